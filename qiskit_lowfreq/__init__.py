@@ -1,0 +1,66 @@
+"""Single-qubit gates beyond the rotating-wave approximation, for fluxonium in Qiskit.
+
+Every public name loads its module on first use, so importing the package is quick.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qiskit_lowfreq._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from qiskit_lowfreq._checks import AccuracyWarning as AccuracyWarning
+    from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
+    from qiskit_lowfreq.backend.readout import Readout as Readout
+    from qiskit_lowfreq.design.gates import design_gates as design_gates
+    from qiskit_lowfreq.design.gates import design_pulse as design_pulse
+    from qiskit_lowfreq.model import presets as presets
+    from qiskit_lowfreq.model.qubit import Qubit as Qubit
+    from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
+    from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
+    from qiskit_lowfreq.pulses.pulse import Pulse as Pulse
+    from qiskit_lowfreq.solvers.errors import gate_error as gate_error
+    from qiskit_lowfreq.solvers.evolution import propagators as propagators
+    from qiskit_lowfreq.transpiler.lowering import LowerToPulses as LowerToPulses
+    from qiskit_lowfreq.transpiler.pulse_gate import PulseGate as PulseGate
+    from qiskit_lowfreq.transpiler.sample_grid import SampleGrid as SampleGrid
+    from qiskit_lowfreq.transpiler.schedule import Schedule as Schedule
+    from qiskit_lowfreq.transpiler.target import add_to_target as add_to_target
+
+_MODULES = {
+    "presets": "model.presets",
+}
+_HOMES = {
+    "AccuracyWarning": "_checks",
+    "FluxoniumBackend": "backend.fluxonium",
+    "GateSet": "pulses.gate_set",
+    "LowerToPulses": "transpiler.lowering",
+    "PhaseResolvedPulse": "pulses.phase_resolved",
+    "Pulse": "pulses.pulse",
+    "PulseGate": "transpiler.pulse_gate",
+    "Qubit": "model.qubit",
+    "Readout": "backend.readout",
+    "SampleGrid": "transpiler.sample_grid",
+    "Schedule": "transpiler.schedule",
+    "add_to_target": "transpiler.target",
+    "design_gates": "design.gates",
+    "design_pulse": "design.gates",
+    "gate_error": "solvers.errors",
+    "propagators": "solvers.evolution",
+}
+__all__ = sorted([*_HOMES, *_MODULES])
+
+if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        if name in _MODULES:
+            return import_module(f"{__name__}.{_MODULES[name]}")
+        if name in _HOMES:
+            return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,70 @@
+"""Everything that differs between Qiskit 1.3 and Qiskit 2."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from functools import cache
+from importlib import metadata
+from types import ModuleType
+from typing import Any
+
+
+@cache
+def version(distribution: str) -> tuple[int, ...]:
+    """The major and minor version of an installed distribution, or () if there is none."""
+    try:
+        return tuple(int(part) for part in re.findall(r"\d+", metadata.version(distribution))[:2])
+    except metadata.PackageNotFoundError:
+        return ()
+
+
+def import_dynamics(feature: str) -> ModuleType:
+    """qiskit-dynamics, or an error that says how to get it."""
+    try:
+        import qiskit_dynamics
+    except ImportError as error:
+        raise ImportError(
+            f"{feature} needs qiskit-dynamics, which works only with Qiskit 1.3. Install the extra "
+            '"dynamics", best in an environment of its own: pip install ".[dynamics]" in a clone '
+            "of qiskit-lowfreq"
+        ) from error
+    return qiskit_dynamics
+
+
+def warn_if_runtime_bypasses_backends() -> None:
+    """Warn if stock experiments would not run on the backend that they are given."""
+    if version("qiskit-ibm-runtime") >= (0, 52):
+        warnings.warn(
+            "with qiskit-ibm-runtime 0.52 or later, experiment.run(backend) silently runs Aer in "
+            'place of this backend; install "qiskit-ibm-runtime<0.52", or pass backend_run=True',
+            RuntimeWarning,
+            stacklevel=4,
+        )
+
+
+def avoid_parallel_transpiling_fault() -> None:
+    """Keep Qiskit 1.3.0 from transpiling lists of circuits in worker processes.
+
+    Its basis translator corrupts the copy of the equivalence library that workers receive, so they
+    return wrong rz angles without a word. Qiskit 1.3.1 mends that; qiskit-dynamics refuses it.
+    """
+    import qiskit
+
+    if qiskit.__version__ == "1.3.0":
+        qiskit.utils.parallel.CONFIG["parallel_enabled"] = False
+
+
+def has_legacy_features() -> bool:
+    """Whether this Qiskit still has `c_if` and pulse calibrations."""
+    return version("qiskit") < (2,)
+
+
+def is_conditioned(instruction: Any) -> bool:
+    """Whether a circuit instruction or a DAG node carries a `c_if`. Qiskit 1.3 only."""
+    return instruction.condition is not None
+
+
+def calibrated_names(circuit: Any) -> set[str]:
+    """The gates to which a circuit attaches Qiskit Pulse schedules."""
+    return set(circuit._calibrations_prop) if has_legacy_features() else set()

@@ -1,0 +1,42 @@
+"""Numba compilation and the threads that run compiled code."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_worker = threading.local()
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, release the GIL, and keep the machine code on disk if possible."""
+    try:
+        return numba.njit(function, nogil=True, error_model="numpy", cache=True)
+    except RuntimeError:  # Numba found no directory that it may write to.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def thread_count() -> int:
+    """The threads that this call may use: NUMBA_NUM_THREADS, or one inside a worker."""
+    if getattr(_worker, "busy", False):
+        return 1
+    return int(vars(numba.config)["NUMBA_NUM_THREADS"])
+
+
+def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """Map over threads that live for this call only.
+
+    Numba's own pools abort the process when entered from two threads or after a fork.
+    """
+    threads = min(thread_count(), len(items))
+    if threads < 2:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "busy", True)) as pool:
+        return list(pool.map(function, items))
