@@ -1,0 +1,1 @@
+"""The qubit: its levels, its drive matrix and its decoherence."""

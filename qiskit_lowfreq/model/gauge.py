@@ -1,0 +1,59 @@
+"""One fixed gauge for the drive matrix, whatever signs a diagonalisation gave its eigenvectors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Relative to the largest element. A diagonalisation leaves about 1e-12 where symmetry demands 0.
+_ROUNDING = 1e-9
+
+
+def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
+    """Scale to N[0, 1] = 1 and phase each level so that N[j - 1, j] is positive.
+
+    Products around closed loops, such as N01 N12 N23 N30, keep their sign. The result is real
+    where a gauge allows it.
+    """
+    matrix = _checked(drive_matrix, levels)
+    floor = _ROUNDING * np.abs(matrix).max()
+    if abs(matrix[0, 1]) <= floor:
+        raise ValueError(f"drive_matrix must couple levels 0 and 1, got N[0, 1] = {matrix[0, 1]:g}")
+    phases = np.ones(levels, dtype=complex)
+    for level in range(1, levels):
+        couplings = np.abs(matrix[:level, level])
+        anchor = level - 1 if couplings[-1] > floor else int(np.argmax(couplings))
+        if couplings[anchor] > floor:
+            phases[level] = phases[anchor] * matrix[level, anchor] / couplings[anchor]
+    matrix = phases.conj()[:, None] * matrix * phases
+    matrix = (matrix + matrix.conj().T) / 2
+    real, imaginary = (np.where(abs(part) > floor, part, 0) for part in (matrix.real, matrix.imag))
+    return (real + 1j * imaginary if imaginary.any() else real) / real[0, 1]
+
+
+def has_parity(drive_matrix: NDArray[Any]) -> bool:
+    """Whether the drive only joins even levels to odd ones, as at half flux."""
+    return not (drive_matrix[::2, ::2].any() or drive_matrix[1::2, 1::2].any())
+
+
+def _checked(drive_matrix: ArrayLike, levels: int) -> NDArray[np.complex128]:
+    try:
+        matrix = np.array(drive_matrix, dtype=complex)
+    except (TypeError, ValueError):
+        raise TypeError(f"drive_matrix must be a matrix of numbers, got {drive_matrix!r}") from None
+    if matrix.shape != (levels, levels):
+        raise ValueError(
+            f"drive_matrix must have shape {(levels, levels)} to match energies, got {matrix.shape}"
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"drive_matrix must be finite, got {matrix[~np.isfinite(matrix)][0]}")
+    mismatch = np.abs(matrix - matrix.conj().T)
+    if mismatch.max() > _ROUNDING * np.abs(matrix).max():
+        j, k = np.unravel_index(mismatch.argmax(), mismatch.shape)
+        raise ValueError(
+            f"drive_matrix must be Hermitian, got N[{j}, {k}] = {matrix[j, k]:g} "
+            f"and N[{k}, {j}] = {matrix[k, j]:g}"
+        )
+    return matrix

@@ -1,0 +1,38 @@
+"""Published devices."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+
+from qiskit_lowfreq.model.qubit import Qubit
+
+__all__ = ["delft", "delft_as_published", "heavy"]
+
+
+@cache
+def delft() -> Qubit:
+    """The device of arXiv:2503.08238, converged: signed matrix elements on eight levels.
+
+    EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz at half flux, charge drive, T1 = 75 us, T2 = 37 us.
+    """
+    return Qubit.fluxonium(4.92281, 0.88049, 0.50083, levels=8, t1=75e-6, t2=37e-6)
+
+
+@cache
+def delft_as_published() -> Qubit:
+    """The same device as that paper models it, for reproducing its figures.
+
+    Four levels, magnitudes of the matrix elements, and the measured f01 of 98.97419 MHz. Gates
+    designed on it have errors near 1e-2 on `delft`.
+    """
+    device = delft()
+    energies = [0.0, 98.97419e6, *device.energies[2:4]]
+    return device.replace(energies=energies, drive_matrix=np.abs(device.drive_matrix[:4, :4]))
+
+
+@cache
+def heavy() -> Qubit:
+    """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
+    return Qubit.fluxonium(3.395, 0.479, 0.132)

@@ -1,0 +1,200 @@
+"""The driven qubit as energies and a drive matrix."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model import circuit, truncation
+from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Qubit:
+    """An immutable qubit with Hamiltonian H(t) = sum_j w_j |j><j| + D(t) N.
+
+    Args:
+        energies: Level energies in Hz, ascending. They are shifted to start at 0.
+        drive_matrix: The Hermitian operator N that the drive couples to, with its signs. It is
+            scaled to N[0, 1] = 1, and each level's phase is chosen to make N[j - 1, j] positive.
+        t1: Relaxation time in seconds, or None for no relaxation.
+        t2: Coherence time in seconds, at most 2 t1, or None for no pure dephasing.
+        thermal_population: The share of level 1 at equilibrium, where every shot starts.
+
+    Example:
+        >>> lf.Qubit([0, 100e6, 4e9], [[0, 1, 0], [1, 0, 15], [0, 15, 0]], t1=75e-6)
+        Qubit(100 MHz, 3 levels, t1=7.5e-05)
+    """
+
+    energies: NDArray[np.float64] = field(compare=False)
+    drive_matrix: NDArray[Any] = field(compare=False)
+    t1: float | None
+    t2: float | None
+    thermal_population: float
+    _value: bytes  # Equality and hashing go by value, so equal qubits share cached tables.
+
+    def __init__(
+        self,
+        energies: ArrayLike,
+        drive_matrix: ArrayLike,
+        t1: float | None = None,
+        t2: float | None = None,
+        *,
+        thermal_population: float = 0.0,
+    ) -> None:
+        levels = _checked_energies(energies)
+        matrix = fix_gauge(drive_matrix, len(levels))
+        t1, t2 = _checked_time("t1", t1), _checked_time("t2", t2)
+        if t1 is not None and t2 is not None and t2 > 2 * t1 * (1 + 1e-12):
+            raise ValueError(f"t2 must be at most 2 * t1 = {2 * t1:g}, got {t2:g}")
+        levels.flags.writeable = matrix.flags.writeable = False
+        vars(self).update(
+            energies=levels,
+            drive_matrix=matrix,
+            t1=t1,
+            t2=t2,
+            thermal_population=_checks.between("thermal_population", thermal_population, 0, 0.5),
+            _value=levels.tobytes() + matrix.tobytes(),
+        )
+
+    @classmethod
+    def fluxonium(
+        cls,
+        EJ: float,
+        EC: float,
+        EL: float,
+        flux: float = 0.5,
+        drive: str = "charge",
+        levels: int | None = None,
+        t1: float | None = None,
+        t2: float | None = None,
+        *,
+        cutoff: int | None = None,
+        thermal_population: float = 0.0,
+    ) -> Qubit:
+        """A fluxonium, diagonalised by scqubits.
+
+        Args:
+            EJ: Josephson energy in GHz.
+            EC: Charging energy in GHz.
+            EL: Inductive energy in GHz.
+            flux: External flux in flux quanta.
+            drive: "charge" or "flux".
+            levels: Levels to keep. By default, enough that four more move the default X gate's
+                error by under 1e-6. A given number that falls short raises a warning.
+            t1: As for `Qubit`.
+            t2: As for `Qubit`.
+            cutoff: Size of scqubits' oscillator basis. Converged by default; a given size that
+                falls short raises a warning.
+            thermal_population: As for `Qubit`.
+        """
+        levels = truncation.checked_levels(levels)
+        spectrum = circuit.fluxonium_spectrum(EJ, EC, EL, flux, drive, cutoff, levels)
+        kept = truncation.truncate(*spectrum, levels)
+        return cls(*kept, t1, t2, thermal_population=thermal_population)
+
+    @classmethod
+    def from_scqubits(
+        cls,
+        obj: Any,
+        drive: str = "charge",
+        levels: int | None = None,
+        t1: float | None = None,
+        t2: float | None = None,
+        *,
+        thermal_population: float = 0.0,
+    ) -> Qubit:
+        """A scqubits `Fluxonium`, `Transmon` or `TunableTransmon`, in scqubits' current units.
+
+        The object is not changed. Its own cutoff is used, with a warning if that is too small;
+        its `truncated_dim` is not. The other arguments are those of `Qubit.fluxonium`.
+        """
+        levels = truncation.checked_levels(levels)
+        kept = truncation.truncate(*circuit.object_spectrum(obj, drive, levels), levels)
+        return cls(*kept, t1, t2, thermal_population=thermal_population)
+
+    @classmethod
+    def two_level(
+        cls,
+        frequency: float,
+        t1: float | None = None,
+        t2: float | None = None,
+        *,
+        thermal_population: float = 0.0,
+    ) -> Qubit:
+        """Two levels, `frequency` Hz apart, driven through sigma_x."""
+        energies = [0.0, _checks.frequency("frequency", frequency)]
+        return cls(energies, [[0, 1], [1, 0]], t1, t2, thermal_population=thermal_population)
+
+    def replace(self, **changes: Any) -> Qubit:
+        """A copy with some of the constructor's arguments changed, such as `t1=None`."""
+        return type(self)(**{**self._arguments(), **changes})
+
+    def without_noise(self) -> Qubit:
+        """A copy with no T1, T2 or thermal population."""
+        quiet = copy.copy(self)
+        vars(quiet).update(t1=None, t2=None, thermal_population=0.0)
+        return quiet
+
+    @property
+    def frequency(self) -> float:
+        """The 0-1 transition frequency in Hz."""
+        return float(self.energies[1])
+
+    @property
+    def levels(self) -> int:
+        """The number of levels."""
+        return len(self.energies)
+
+    @property
+    def chirp_unit(self) -> float:
+        """(N12^2 / alpha_2 - N03^2 / alpha_3) / 2 in seconds: the chirp at Omega_Delta = 1."""
+        unit = 0.0
+        for lower, upper, sign in [(1, 2, 1), (0, 3, -1)]:
+            if upper < self.levels and self.drive_matrix[lower, upper] != 0:
+                alpha = 2 * math.pi * (float(self.energies[upper]) - upper * self.frequency)
+                if alpha == 0:
+                    raise ValueError(f"chirp_unit needs an anharmonic level {upper}, got alpha = 0")
+                unit += sign * abs(self.drive_matrix[lower, upper]) ** 2 / (2 * alpha)
+        return float(unit)
+
+    @property
+    def phase_period(self) -> float:
+        """The period of every gate in the carrier phase: pi at half flux, otherwise 2 pi."""
+        return math.pi if has_parity(self.drive_matrix) else 2 * math.pi
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_value"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.energies.flags.writeable = self.drive_matrix.flags.writeable = False
+
+    def __repr__(self) -> str:
+        names = ("t1", "t2", "thermal_population")
+        noise = "".join(f", {name}={vars(self)[name]:g}" for name in names if vars(self)[name])
+        return f"Qubit({self.frequency / 1e6:.6g} MHz, {self.levels} levels{noise})"
+
+
+def _checked_energies(energies: ArrayLike) -> NDArray[np.float64]:
+    levels = _checks.vector("energies", energies)
+    _checks.integer("the number of energies", len(levels), 2, truncation.MOST_LEVELS)
+    if np.any(np.diff(levels) < 0):
+        raise ValueError(f"energies must be in ascending order, got {levels}")
+    levels = levels - levels[0]
+    _checks.frequency("energies[1] - energies[0]", levels[1])
+    if levels[-1] > 1e12:
+        raise ValueError(f"energies must be in Hz, below 1e12, got {levels[-1]:g}")
+    return levels
+
+
+def _checked_time(name: str, time: float | None) -> float | None:
+    if time is None or (isinstance(time, float) and time == math.inf):
+        return None
+    return _checks.duration(name, time, longest=1.0, likely="e-6")

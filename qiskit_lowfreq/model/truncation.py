@@ -1,0 +1,92 @@
+"""How many levels a model needs.
+
+A slow drive D drags the two lowest levels along with it, so they see a 2 x 2 Hamiltonian h(D).
+Leaving out upper levels changes h, and that change, integrated over an ideal X gate, gives the
+gate error that the truncation costs. No time evolution is needed.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.gauge import fix_gauge
+from qiskit_lowfreq.model.timing import default_duration
+
+MOST_LEVELS = 24
+EXTRA_LEVELS = 4
+_ERROR_LIMIT = 1e-6
+_DRIVE_POINTS = 24
+
+
+def checked_levels(levels: int | None) -> int | None:
+    """The `levels` argument, checked before any diagonalisation."""
+    return None if levels is None else _checks.integer("levels", levels, 2, MOST_LEVELS)
+
+
+def truncate(
+    energies: NDArray[np.float64], matrix: NDArray[Any], levels: int | None
+) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    """Keep `levels` levels, or enough for convergence, and warn if they are too few."""
+    _checks.frequency("the qubit's 0-1 frequency", energies[1])
+    matrix = fix_gauge(matrix, len(energies))
+    if levels is None:
+        # A weakly anharmonic ladder is climbed resonantly, which a slow drive does not show.
+        fewest = 6 if energies[2] < 3 * energies[1] else 4
+        most = min(MOST_LEVELS, len(energies))
+        # Half the limit leaves room for the difference between the ideal and the designed X.
+        fits = (
+            count
+            for count in range(fewest, most, 2)
+            if truncation_error(energies, matrix, count) < _ERROR_LIMIT / 2
+        )
+        levels = next(fits, most)
+    error = truncation_error(energies, matrix, levels)
+    if error > _ERROR_LIMIT:
+        _checks.warn(
+            f"levels={levels} is not converged: {EXTRA_LEVELS} more move the default X gate's "
+            f"error by about {error:.0e}; leave levels out to get enough (up to {MOST_LEVELS})"
+        )
+    elif levels < 4 and energies[2] < 3 * energies[1]:
+        _checks.warn(f"levels={levels} is not converged for a weakly anharmonic qubit; keep 6")
+    return energies[:levels], matrix[:levels, :levels]
+
+
+def truncation_error(energies: NDArray[np.float64], matrix: NDArray[Any], levels: int) -> float:
+    """The estimated error, on four more levels, of a default X that is perfect on `levels`."""
+    length = default_duration(energies[1])
+    drives = np.linspace(-1, 1, 2 * _DRIVE_POINTS + 1) / length
+    small, large = (
+        _dragged_hamiltonian(energies[:count], matrix[:count, :count], drives)
+        for count in (levels, levels + EXTRA_LEVELS)
+    )
+    s = np.linspace(0, 1, 100 + int(16 * energies[1] * length))[:, None]
+    carrier = 2 * np.pi * energies[1] * length * s + np.arange(4) * np.pi / 2 + 0.3
+    change = CubicSpline(drives, large - small)(np.sin(np.pi * s) ** 2 * np.cos(carrier) / length)
+    # The change as a Bloch vector, seen from the frame that turns with the carrier and the gate.
+    transverse = change[..., 1, 0] * np.exp(1j * carrier)
+    axial = (change[..., 0, 0] - change[..., 1, 1]).real / 2
+    turned = (transverse.imag + 1j * axial) * np.exp(-1j * (np.pi * s - np.sin(2 * np.pi * s) / 2))
+    squared = transverse.real.mean(axis=0) ** 2 + np.abs(turned.mean(axis=0)) ** 2
+    return float(2 / 3 * (2 * np.pi * length) ** 2 * squared.mean())
+
+
+def _dragged_hamiltonian(
+    energies: NDArray[np.float64], matrix: NDArray[Any], drives: NDArray[np.float64]
+) -> NDArray[np.complex128]:
+    """h(D) in Hz, in the basis that is carried out from D = 0 without twisting."""
+    values, vectors = np.linalg.eigh(np.diag(energies) + drives[:, None, None] * matrix)
+    result = np.empty((len(drives), 2, 2), dtype=complex)
+    for path in (range(_DRIVE_POINTS, len(drives)), range(_DRIVE_POINTS, -1, -1)):
+        basis = np.eye(len(energies), 2)
+        for index in path:
+            lowest = vectors[index, :, :2]
+            left, _, right = np.linalg.svd(lowest.conj().T @ basis)
+            rotation = left @ right
+            basis = lowest @ rotation
+            result[index] = (rotation.conj().T * values[index, :2]) @ rotation
+    return result

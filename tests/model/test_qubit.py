@@ -1,0 +1,130 @@
+import copy
+import pickle
+
+import numpy as np
+import pytest
+import scqubits
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qiskit_lowfreq as lf
+from tests.reference import FIGURES
+
+HEAVY = (3.395, 0.479, 0.132)
+DELFT = (4.92281, 0.88049, 0.50083)
+
+
+@pytest.mark.parametrize(
+    ("preset", "key"),
+    [(lf.presets.delft, "delft_8_levels"), (lf.presets.delft_as_published, "delft_as_published")],
+)
+def test_presets_match_the_reference(preset, key):
+    qubit, figures = preset(), FIGURES[key]
+    np.testing.assert_allclose(qubit.energies / 1e9, figures["energies_GHz"], atol=2e-9)
+    np.testing.assert_allclose(qubit.drive_matrix, figures["drive_matrix"], atol=2e-7)
+    assert qubit.chirp_unit * 1e9 == pytest.approx(figures["chirp_unit_ns"], abs=1e-6)
+    assert (qubit.t1, qubit.t2, qubit.phase_period) == (75e-6, 37e-6, np.pi)
+
+
+def test_heavy_preset_and_its_unconverged_cutoff():
+    assert lf.presets.heavy().frequency == pytest.approx(13.882e6, abs=1e3)
+    with pytest.warns(lf.AccuracyWarning, match="cutoff=20 is not converged"):
+        coarse = lf.Qubit.fluxonium(*HEAVY, drive="flux", cutoff=20)
+    assert abs(coarse.frequency / 13.882e6 - 1) > 0.05
+
+
+@pytest.mark.parametrize("flux", [0.5, 0.47])
+@pytest.mark.parametrize("drive", ["charge", "flux"])
+def test_the_gauge_does_not_depend_on_the_cutoff(flux, drive):
+    first, *others = (
+        lf.Qubit.fluxonium(*DELFT, flux, drive, levels=12, cutoff=cutoff)
+        for cutoff in (90, 91, 133)
+    )
+    for other in others:
+        np.testing.assert_allclose(other.drive_matrix, first.drive_matrix, atol=1e-4)
+    assert first.phase_period == (np.pi if flux == 0.5 else 2 * np.pi)
+
+
+@given(st.lists(st.floats(0, 7), min_size=8, max_size=8), st.floats(0.01, 100))
+def test_any_gauge_and_scale_give_the_same_qubit(phases, scale):
+    delft = lf.presets.delft()
+    gauge = np.exp(1j * np.array(phases))
+    qubit = lf.Qubit(delft.energies, scale * gauge.conj()[:, None] * delft.drive_matrix * gauge)
+    np.testing.assert_allclose(qubit.drive_matrix, delft.drive_matrix, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda **kw: lf.Qubit.fluxonium(*DELFT, **kw),
+        lambda **kw: lf.Qubit.fluxonium(*HEAVY, **kw),
+        lambda **kw: lf.Qubit.fluxonium(*HEAVY, drive="flux", **kw),
+        lambda **kw: lf.Qubit.fluxonium(2.257, 1.398, 0.523, **kw),
+        lambda **kw: lf.Qubit.fluxonium(*DELFT, flux=0.4999, **kw),
+        lambda **kw: lf.Qubit.fluxonium(5, 1.2, 1, **kw),
+        lambda **kw: lf.Qubit.from_scqubits(scqubits.Transmon(15, 0.3, 0, 30), **kw),
+    ],
+    ids=["delft", "heavy", "heavy-flux", "1GHz", "off-half-flux", "light", "transmon"],
+)
+def test_four_more_levels_leave_the_default_x_alone(build):
+    qubit = build()
+    pulse = lf.design_pulse(qubit, None, np.pi)
+    errors = [lf.gate_error(q, pulse, np.pi) for q in (qubit, build(levels=qubit.levels + 4))]
+    assert abs(errors[1] - errors[0]) < 1e-6
+
+
+def test_the_levels_chosen_and_the_warning_for_too_few():
+    assert lf.Qubit.fluxonium(*DELFT).levels == 8
+    assert lf.presets.heavy().levels == 14
+    with pytest.warns(lf.AccuracyWarning, match="levels=4 is not converged"):
+        lf.Qubit.fluxonium(*DELFT, levels=4)
+
+
+def test_from_scqubits_follows_its_units_and_leaves_the_object_alone(delft):
+    obj = scqubits.Fluxonium(*DELFT, flux=0.5, cutoff=110)
+    np.testing.assert_allclose(lf.Qubit.from_scqubits(obj).energies, delft.energies, rtol=1e-9)
+    assert (obj.cutoff, obj.truncated_dim) == (110, 6)
+    with pytest.warns(UserWarning, match="units"):
+        scqubits.set_units("MHz")
+        try:
+            obj = scqubits.Fluxonium(*(1e3 * np.array(DELFT)), flux=0.5, cutoff=110)
+            qubit = lf.Qubit.from_scqubits(obj)
+        finally:
+            scqubits.set_units("GHz")
+    np.testing.assert_allclose(qubit.energies, delft.energies, rtol=1e-9)
+
+
+def test_a_qubit_is_an_immutable_value(delft):
+    for twin in (copy.deepcopy(delft), pickle.loads(pickle.dumps(delft)), delft.replace()):
+        assert twin == delft and hash(twin) == hash(delft)
+        with pytest.raises(ValueError, match="read-only"):
+            twin.energies[1] = 0
+    assert delft.replace(t1=1e-3) != delft
+    with pytest.raises(AttributeError):
+        delft.t1 = 1e-3
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: lf.Qubit.two_level(0.099), r"frequency must be in Hz.*0\.099e9"),
+        (lambda: lf.Qubit.two_level(np.nan), "frequency must be finite"),
+        (lambda: lf.Qubit.two_level(1e8, t1=1e-5, t2=3e-5), r"t2 must be at most 2 \* t1"),
+        (lambda: lf.Qubit.two_level(1e8, t1=75), "t1 must be in seconds.*75e-6"),
+        (lambda: lf.Qubit.two_level(1e8, t1=0), "t1 must be positive"),
+        (lambda: lf.Qubit.fluxonium(4.92e9, 0.88, 0.5), "EJ must be in GHz.*mean 4.92"),
+        (lambda: lf.Qubit.fluxonium(*DELFT, flux=np.pi), "flux quanta"),
+        (lambda: lf.Qubit.fluxonium(*DELFT, drive="voltage"), "drive must be one of"),
+        (lambda: lf.Qubit.fluxonium(*DELFT, levels=200), "levels must be between 2 and 24"),
+        (lambda: lf.Qubit([0, 0.1], [[0, 1], [1, 0]]), "must be in Hz"),
+        (lambda: lf.Qubit([0, 1e8], [[0, 1], [2, 0]]), "must be Hermitian"),
+        (lambda: lf.Qubit([0, 1e8], [[0, np.nan], [1, 0]]), "must be finite"),
+        (lambda: lf.Qubit([0, 1e8], [[1, 0], [0, 1]]), "must couple levels 0 and 1"),
+        (lambda: lf.Qubit([0, 1e8], np.ones((3, 3))), r"shape \(2, 2\)"),
+        (lambda: lf.Qubit([0, 2e8, 1e8], np.ones((3, 3))), "ascending"),
+        (lambda: lf.Qubit.from_scqubits("fluxonium"), "obj must be a scqubits"),
+    ],
+)
+def test_bad_input(build, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        build()
