@@ -1,0 +1,1 @@
+"""Pulses, their signals, and gate sets."""

@@ -1,0 +1,78 @@
+"""The X and SX pulses of one qubit."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses import files
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
+from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+
+GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
+
+
+@dataclass(frozen=True)
+class GateSet:
+    """The immutable pulses of one qubit, and the frame in which they are played.
+
+    Args:
+        x: The pi pulse.
+        sx: The pi / 2 pulse.
+        frame_frequency: What the controller takes the qubit frequency to be, in Hz. The carrier
+            runs at this frequency between pulses, and detunings count from it.
+
+    Example:
+        >>> lf.GateSet.rwa(100e6, 20e-9).x
+        Pulse(duration=2e-08, amplitude=5e+07)
+    """
+
+    x: AnyPulse
+    sx: AnyPulse
+    frame_frequency: float
+
+    def __post_init__(self) -> None:
+        frame = _checks.frequency("frame_frequency", self.frame_frequency)
+        vars(self).update(frame_frequency=frame)
+        for name in GATE_ANGLES:
+            check_pulse(name, getattr(self, name))
+            # Evaluating the carrier refuses a detuning or chirp that this frame cannot play.
+            resolve(getattr(self, name), 0.0).pulse.carrier_advance(frame)
+
+    @classmethod
+    def rwa(cls, frequency: float, duration: float) -> GateSet:
+        """Uncorrected pulses, which would be exact in the rotating-wave approximation."""
+        duration = _checks.duration("duration", duration)
+        x, sx = (Pulse(duration, rwa_amplitude(duration, angle)) for angle in GATE_ANGLES.values())
+        return cls(x, sx, _checks.frequency("frequency", frequency))
+
+    def replace(self, **changes: Any) -> GateSet:
+        """A copy with `x`, `sx` or `frame_frequency` changed."""
+        return dataclasses.replace(self, **changes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON. An existing file is replaced whole or not at all."""
+        files.write(path, self.__json_encode__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> GateSet:
+        """Read a file written by `save`."""
+        try:
+            return cls.__json_decode__(files.read(path))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"cannot load a GateSet from {path}: {error}") from None
+
+    # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
+    def __json_encode__(self) -> dict[str, Any]:
+        return files.encode(self.x, self.sx, self.frame_frequency)
+
+    @classmethod
+    def __json_decode__(cls, document: Any) -> GateSet:
+        return cls(*files.decode(document))
+
+    def __str__(self) -> str:
+        return f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {self.x}\n  sx: {self.sx}"

@@ -1,0 +1,133 @@
+"""A pulse whose parameters follow the carrier phase."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.pulse import Pulse
+
+Series = tuple[float, ...]
+
+
+class ResolvedPulse(NamedTuple):
+    """What plays at one carrier phase: rz(z_before), the pulse, rz(z_after)."""
+
+    z_before: float
+    pulse: Pulse
+    z_after: float
+
+
+@dataclass(frozen=True, repr=False)
+class PhaseResolvedPulse:
+    """A family of pulses and virtual Z corrections, periodic in the running carrier phase c.
+
+    `design_gates(..., method="phase_resolved")` makes these. Each series holds the coefficients
+    of 1, cos x, sin x, cos 2x, sin 2x, ... at x = 2 pi c / period, and all have the same length.
+
+    Args:
+        duration: As for `Pulse`.
+        taper: As for `Pulse`.
+        period: pi or 2 pi.
+        z_before: Series of the virtual Z before the pulse, in radians.
+        z_after: Series of the virtual Z after it, in radians.
+        amplitude: Series of the amplitude, in Hz.
+        quadrature: Series of the quadrature, in seconds.
+        shape: Series of a_0, b_0, a_1, b_1, ... of `Pulse.shape`.
+    """
+
+    duration: float
+    taper: float
+    period: float
+    z_before: Series
+    z_after: Series
+    amplitude: Series
+    quadrature: Series
+    shape: tuple[Series, ...] = ()
+
+    def __post_init__(self) -> None:
+        terms = len(_checks.vector("amplitude", self.amplitude))
+        if terms % 2 == 0 or len(self.shape) % 2:
+            raise ValueError(
+                "each series must have an odd length and shape an even number of series, "
+                f"got {terms} and {len(self.shape)}"
+            )
+
+        def checked(name: str, series: Series) -> Series:
+            values = _checks.vector(name, series)
+            if len(values) != terms:
+                raise ValueError(f"{name} must have {terms} terms as amplitude, got {len(values)}")
+            return tuple(values.tolist())
+
+        names = ("z_before", "z_after", "amplitude", "quadrature")
+        vars(self).update(
+            {name: checked(name, getattr(self, name)) for name in names},
+            shape=tuple(checked("shape", series) for series in self.shape),
+            period=_checks.choice("period", self.period, (math.pi, 2 * math.pi)),
+        )
+        checked_pulse = self.at(0.0).pulse
+        vars(self).update(duration=checked_pulse.duration, taper=checked_pulse.taper)
+
+    @classmethod
+    def from_table(
+        cls, duration: float, taper: float, period: float, table: NDArray[np.float64]
+    ) -> PhaseResolvedPulse:
+        """The inverse of `table`."""
+        z_before, z_after, amplitude, quadrature, *shape = map(tuple, table)
+        return cls(duration, taper, period, z_before, z_after, amplitude, quadrature, tuple(shape))
+
+    def table(self) -> NDArray[np.float64]:
+        """All series, one a row, in the order of the arguments."""
+        return np.array([self.z_before, self.z_after, self.amplitude, self.quadrature, *self.shape])
+
+    def at(self, carrier_phase: float) -> ResolvedPulse:
+        """The virtual Zs and the pulse for a gate that starts at this carrier phase."""
+        phase = _checks.real("carrier_phase", carrier_phase)
+        values = self.table() @ fourier.basis(phase, len(self.amplitude), self.period)
+        return resolved_from_values(self.duration, self.taper, values)
+
+    def trimmed(self, gain: float = 1.0, quadrature_offset: float = 0.0) -> PhaseResolvedPulse:
+        """A copy with the whole signal scaled by `gain` and the quadrature shifted, in seconds."""
+        gain = _checks.real("gain", gain)
+        offset = _checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)
+        return dataclasses.replace(
+            self,
+            amplitude=tuple(gain * term for term in self.amplitude),
+            quadrature=(self.quadrature[0] + offset, *self.quadrature[1:]),
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"PhaseResolvedPulse(duration={self.duration:.6g}, mean amplitude "
+            f"{self.amplitude[0]:.6g}, {len(self.amplitude) // 2} harmonics)"
+        )
+
+
+AnyPulse = Pulse | PhaseResolvedPulse
+
+
+def resolved_from_values(
+    duration: float, taper: float, values: NDArray[np.float64]
+) -> ResolvedPulse:
+    """The pulse for one value of each row of `PhaseResolvedPulse.table`."""
+    z_before, z_after, amplitude, quadrature, *rest = values.tolist()
+    shape = tuple(zip(rest[::2], rest[1::2], strict=True))
+    pulse = Pulse(duration, amplitude, quadrature, taper=taper, shape=shape)
+    return ResolvedPulse(z_before, pulse, z_after)
+
+
+def resolve(pulse: AnyPulse, carrier_phase: float) -> ResolvedPulse:
+    """What either kind of pulse plays at a carrier phase."""
+    return ResolvedPulse(0.0, pulse, 0.0) if isinstance(pulse, Pulse) else pulse.at(carrier_phase)
+
+
+def check_pulse(name: str, pulse: AnyPulse) -> None:
+    """Refuse anything but the two kinds of pulse."""
+    _checks.instance(name, pulse, Pulse, PhaseResolvedPulse)

@@ -1,0 +1,176 @@
+"""A drive pulse, and the one home of its signal formula."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+
+
+def rwa_amplitude(duration: float, angle: float) -> float:
+    """The amplitude in Hz that turns by `angle` in the rotating-wave approximation."""
+    return angle / (math.pi * duration)
+
+
+@dataclass(frozen=True, repr=False)
+class Pulse:
+    """An immutable drive pulse D(t) = I(t) cos c(t) + Q(t) sin c(t), for 0 <= t <= T.
+
+        I(t)     = 2 pi amplitude sin^2(pi t / T)
+        q(t)     = quadrature dI/dt
+        theta(t) = chirp * integral_0^t (I^2 + q^2)
+        w_d      = 2 pi (frequency - detuning)
+        c(t)     = carrier_phase + w_d t - theta(t)
+        Q(t)     = q(t) w_d / (w_d - theta(t) / t)
+
+    The frequency and the carrier phase are given when the pulse is played.
+
+    Args:
+        duration: T, in seconds.
+        amplitude: Peak of the in-phase envelope, in Hz.
+        quadrature: The paper's lambda, in seconds.
+        detuning: How far the carrier lies below the qubit frequency, in Hz.
+        chirp: In seconds. The paper's Omega_Delta is `chirp / qubit.chirp_unit`.
+        taper: In seconds. Multiplies I and Q by 1 - exp(-(T sin(pi t / T) / (pi taper))^2), which
+            removes the kink of Q at both ends, and the leakage that the kink causes.
+        shape: Pairs (a_k, b_k) for k = 0, 1, ... that add a_k and b_k times I(t) cos(k pi t / T)
+            to I and to Q. Neither `taper` nor `shape` enters theta.
+
+    Example:
+        >>> pulse = lf.Pulse(duration=20e-9, amplitude=50e6)
+        >>> float(pulse.signal(10e-9, frequency=100e6).round())
+        50000000.0
+    """
+
+    duration: float
+    amplitude: float
+    quadrature: float = 0.0
+    detuning: float = 0.0
+    chirp: float = 0.0
+    _: KW_ONLY
+    taper: float = 0.0
+    shape: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        duration = _checks.duration("duration", self.duration)
+        vars(self).update(
+            duration=duration,
+            amplitude=_checked_amplitude(self.amplitude),
+            quadrature=_checks.seconds("quadrature", self.quadrature, longest=1e-4),
+            detuning=_checks.real("detuning", self.detuning),
+            chirp=_checks.seconds("chirp", self.chirp, longest=1e-4),
+            taper=_checks.between("taper (in seconds)", self.taper, 0, duration),
+            shape=_checked_shape(self.shape),
+        )
+
+    def replace(self, **changes: Any) -> Pulse:
+        """A copy with some parameters changed."""
+        return dataclasses.replace(self, **changes)
+
+    def envelopes(
+        self, times: ArrayLike, frequency: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """I(t) / 2 pi and Q(t) / 2 pi in Hz, zero outside the pulse."""
+        return self._evaluate(times, frequency)[:2]
+
+    def carrier(self, times: ArrayLike, frequency: float) -> NDArray[np.float64]:
+        """c(t) - c(0) in radians, for times within the pulse."""
+        return self._evaluate(times, frequency)[2]
+
+    def carrier_advance(self, frequency: float) -> float:
+        """c(T) - c(0) in radians."""
+        shift = float(self._mean_chirp_rate(np.array(np.pi))) if self.chirp else 0.0
+        return (self._drive_frequency(frequency) - shift) * self.duration
+
+    def analytic_signal(self, times: ArrayLike, frequency: float) -> NDArray[np.complex128]:
+        """z(t) in Hz, such that D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]."""
+        in_phase, quadrature, carrier = self._evaluate(times, frequency)
+        return (in_phase - 1j * quadrature) * np.exp(1j * carrier)
+
+    def signal(
+        self, times: ArrayLike, frequency: float, carrier_phase: float = 0.0
+    ) -> NDArray[np.float64]:
+        """D(t) / 2 pi in Hz, for a qubit at `frequency` Hz."""
+        phase = _checks.real("carrier_phase", carrier_phase)
+        return (self.analytic_signal(times, frequency) * np.exp(1j * phase)).real
+
+    def _evaluate(
+        self, times: ArrayLike, frequency: float
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+        drive = self._drive_frequency(frequency)
+        times = _checks.times("times", times, self.duration)
+        x = np.pi * np.clip(times / self.duration, 0, 1)
+        sine, cosine = np.where(times < self.duration, np.sin(x), 0.0), np.cos(x)
+        base = self.amplitude * sine**2
+        shift = self._mean_chirp_rate(x) if self.chirp else 0.0
+        slope = self.amplitude * 2 * np.pi / self.duration * sine * cosine
+        in_phase, quadrature = base, self.quadrature * slope * drive / (drive - shift)
+        if self.shape:
+            # cos(k x) is the Chebyshev polynomial T_k(cos x).
+            extra = base * np.polynomial.chebyshev.chebval(cosine, np.array(self.shape))
+            in_phase, quadrature = in_phase + extra[0], quadrature + extra[1]
+        if self.taper:
+            window = -np.expm1(-((self.duration * sine / (np.pi * self.taper)) ** 2))
+            in_phase, quadrature = in_phase * window, quadrature * window
+        return in_phase, quadrature, (drive - shift) * x * self.duration / np.pi
+
+    def _mean_chirp_rate(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """theta(t) / t at x = pi t / T."""
+        second, fourth = np.sinc(2 * x / np.pi), np.sinc(4 * x / np.pi)
+        in_phase = 3 / 8 - second / 2 + fourth / 8
+        quadrature = (self.quadrature * np.pi / self.duration) ** 2 * (1 - fourth) / 2
+        return self.chirp * (2 * np.pi * self.amplitude) ** 2 * (in_phase + quadrature)
+
+    def _drive_frequency(self, frequency: float) -> float:
+        """w_d, once it is certain that the carrier never stops, where Q would diverge."""
+        frequency = _checks.frequency("frequency", frequency)
+        if abs(self.detuning) >= frequency:
+            raise ValueError(
+                f"detuning must be smaller than the qubit frequency {frequency:g} Hz, "
+                f"got {self.detuning:g}"
+            )
+        drive = 2 * math.pi * (frequency - self.detuning)
+        # The two constants bound the two terms of theta(t) / t over the pulse.
+        peak = 0.4932 + 0.6087 * (self.quadrature * math.pi / self.duration) ** 2
+        limit = 0.95 * drive / max(peak * (2 * math.pi * self.amplitude) ** 2, 1.0)
+        if self.chirp > limit:
+            raise ValueError(
+                f"chirp must be below {limit:.3g} s for this pulse, or it stops the carrier, "
+                f"got {self.chirp:g}"
+            )
+        return drive
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={value}" if name == "shape" else f"{name}={value:.6g}"
+            for name, value in vars(self).items()
+            if value or name == "amplitude"
+        ]
+        return f"Pulse({', '.join(shown)})"
+
+
+def _checked_amplitude(amplitude: float) -> float:
+    amplitude = _checks.real("amplitude", amplitude)
+    # The lower end lets through the rounding residue of a scan that crosses zero.
+    if 1e-6 < abs(amplitude) < 500:
+        unit = "e9" if abs(amplitude) < 1 else "e6"
+        raise ValueError(
+            f"amplitude must be in Hz, either 0 or at least 500, got {amplitude:g}; "
+            f"did you mean {amplitude:g}{unit}?"
+        )
+    return amplitude
+
+
+def _checked_shape(shape: Any) -> tuple[tuple[float, float], ...]:
+    if isinstance(shape, tuple) and not shape:
+        return ()
+    pairs = _checks.reals("shape", shape)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
+        raise ValueError(f"shape must be a list of (in-phase, quadrature) pairs, got {shape!r}")
+    return tuple((a, b) for a, b in pairs.reshape(-1, 2).tolist())
