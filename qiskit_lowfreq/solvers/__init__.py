@@ -1,0 +1,1 @@
+"""Time evolution through one pulse, tables of it over the carrier phase, and error measures."""

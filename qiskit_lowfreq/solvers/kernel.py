@@ -1,0 +1,129 @@
+"""The stepping kernel: one drive in each SIMD lane, real and imaginary parts apart."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._compiled import compiled, thread_count, thread_map
+from qiskit_lowfreq._lanes import LANES, lane_array, load, splat, store
+from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
+
+_WORTH_A_THREAD = 2e7  # Multiply-adds; about a millisecond.
+
+
+def evolve(
+    polynomial: StepPolynomial,
+    signals: NDArray[np.complex128],
+    phases: NDArray[np.float64],
+    start: NDArray[np.complex128],
+    every: int,
+) -> NDArray[np.complex128]:
+    """Apply the steps to each start, recording the state after every `every` steps.
+
+    Args:
+        polynomial: The propagator of a step.
+        signals: Legendre coefficients of the analytic signals: (pulses, steps, coefficients).
+        phases: Carrier phases: (pulses, phases).
+        start: (pulses * phases, levels, columns).
+        every: A divisor of the number of steps.
+
+    Returns:
+        The states, of shape (pulses * phases, steps / every, levels, columns).
+    """
+    count, levels, columns = start.shape
+    steps = signals.shape[1]
+    records = np.empty((count, steps // every, levels, columns), dtype=complex)
+    carriers = np.exp(1j * phases)
+    signals, start = np.ascontiguousarray(signals), np.array(start, dtype=complex, order="C")
+
+    def run(firsts: NDArray[np.int64]) -> None:
+        scratch = (
+            lane_array(signals.shape[2]),
+            lane_array(polynomial.coefficients.shape[2]),
+            lane_array(levels, 2),
+            lane_array(2, columns, levels, 2),
+        )
+        for first in firsts:
+            _evolve_lanes(*polynomial, signals, carriers, start, first, every, records, *scratch)
+
+    blocks = np.arange(0, count, LANES)
+    work = count * steps * multiply_adds(polynomial, columns)
+    threads = min(thread_count(), len(blocks), int(work / _WORTH_A_THREAD) + 1)
+    thread_map(run, np.array_split(blocks, threads))
+    return records
+
+
+def multiply_adds(polynomial: StepPolynomial, columns: int) -> int:
+    """The real multiply-adds of one step of one drive."""
+    entries = polynomial.coefficients.shape[0] ** 2
+    return entries * (int(np.diff(polynomial.spans).sum()) + 4 * columns)
+
+
+@compiled
+def _evolve_lanes(
+    recipe: Any,
+    coefficients: Any,
+    spans: Any,
+    signals: Any,
+    carriers: Any,
+    start: Any,
+    first: int,
+    every: int,
+    records: Any,
+    drive: Any,
+    monomials: Any,
+    row: Any,
+    states: Any,
+) -> None:
+    count, levels, columns = start.shape
+    lanes = min(LANES, count - first)
+    pulses = np.empty(lanes, np.int64)
+    carrier = np.empty(lanes, np.complex128)
+    for lane in range(lanes):
+        pulses[lane], phase = divmod(first + lane, carriers.shape[1])
+        carrier[lane] = carriers[pulses[lane], phase]
+        for j, column in np.ndindex(levels, columns):
+            states[0, column, j, 0, lane] = start[first + lane, j, column].real
+            states[0, column, j, 1, lane] = start[first + lane, j, column].imag
+    store(monomials, 0, splat(1.0))
+
+    for step in range(signals.shape[1]):
+        for lane in range(lanes):
+            for m in range(signals.shape[2]):
+                drive[m, lane] = (signals[pulses[lane], step, m] * carrier[lane]).real
+        for line in range(len(recipe)):
+            value = load(monomials, recipe[line, 1]) * load(drive, recipe[line, 2])
+            store(monomials, recipe[line, 0], value)
+
+        old, new = step % 2, 1 - step % 2
+        for j in range(levels):
+            for k in range(levels):
+                real, imag = splat(0.0), splat(0.0)
+                span = (j + k) % 2
+                # Unsigned indices spare the test for a negative one.
+                for term in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
+                    monomial = load(monomials, term)
+                    real += monomial * coefficients[j, k, term, 0]
+                    imag += monomial * coefficients[j, k, term, 1]
+                store(row, (k, 0), real)
+                store(row, (k, 1), imag)
+            for column in range(columns):
+                rr, ii, ri, ir = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+                for k in range(levels):
+                    a, b = load(row, (k, 0)), load(row, (k, 1))
+                    c, d = load(states, (old, column, k, 0)), load(states, (old, column, k, 1))
+                    rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
+                store(states, (new, column, j, 0), rr - ii)
+                store(states, (new, column, j, 1), ri + ir)
+
+        if (step + 1) % every == 0:
+            for lane in range(lanes):
+                record = records[first + lane, step // every]
+                for j in range(levels):
+                    for column in range(columns):
+                        record[j, column] = complex(
+                            states[new, column, j, 0, lane], states[new, column, j, 1, lane]
+                        )

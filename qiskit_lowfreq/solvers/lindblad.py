@@ -1,0 +1,140 @@
+"""Lindblad evolution, in the frame of the unitary evolution.
+
+There the only generator is the weak dissipator, with each collapse operator L turned into
+U(t)^+ L U(t). Its integral over a stretch of time is again a Lindblad generator, so the result
+is a true channel, at a cost of levels^4 a time step where a direct solve takes levels^5 or more.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._compiled import compiled, thread_map
+from qiskit_lowfreq._lanes import LANES
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.solvers import kernel, packing, stepping
+from qiskit_lowfreq.solvers.protocol import Drives
+
+_LONGEST_STRETCH = 256  # Steps whose propagators are in memory at once.
+_MOST_STRETCHES = 50_000
+
+
+def channels(qubit: Qubit, drives: Drives, tolerance: float) -> NDArray[np.float64]:
+    """Packed lab-frame channels, of shape (pulses, phases, levels^2, levels^2)."""
+    noise = Noise.of(qubit)
+    stretches, steps = _resolution(qubit, noise, drives, tolerance)
+    polynomial, signals = stepping.plan(qubit, drives, tolerance / 2, steps)
+    step = drives.duration / signals.shape[1]
+    owners = np.repeat(np.arange(len(drives.pulses)), drives.phases.shape[1])
+
+    def solve(first: int) -> NDArray[np.float64]:
+        block = slice(first, first + LANES)
+        phases = drives.phases.reshape(-1, 1)[block]
+        unitaries = np.tile(np.eye(qubit.levels, dtype=complex), (len(phases), 1, 1))
+        decay = np.tile(np.eye(qubit.levels**2), (len(phases), 1, 1))
+        for stretch in np.split(signals, stretches, axis=1):
+            path = kernel.evolve(polynomial, stretch[owners[block]], phases, unitaries, 1)
+            for lane in range(len(phases)):
+                generator = _generator(
+                    unitaries[lane],
+                    path[lane],
+                    noise.partners,
+                    noise.jumps * step,
+                    noise.dephasing * step,
+                )
+                # A stretch is so short that the exponential's third order is below tolerance.
+                change = generator @ decay[lane]
+                decay[lane] += change + generator @ change / 2
+            unitaries = np.ascontiguousarray(path[:, -1])
+        return packing.unitary_channel(nearest_unitary(unitaries)) @ decay
+
+    result = np.concatenate(thread_map(solve, range(0, drives.phases.size, LANES)))
+    return result.reshape(*drives.phases.shape, *result.shape[1:])
+
+
+def nearest_unitary(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Remove the solver's slight non-unitarity, which a long circuit would add up."""
+    return 1.5 * matrices - 0.5 * matrices @ (matrices.conj().swapaxes(-1, -2) @ matrices)
+
+
+def _resolution(qubit: Qubit, noise: Noise, drives: Drives, tolerance: float) -> tuple[int, int]:
+    """How many stretches, and how many steps in all."""
+    decay = (noise.relaxation + noise.dephasing) * drives.duration
+    strength = stepping.drive_strength(qubit, drives)
+    # Ignoring time order within each of n stretches costs about decay^2 / n^2 a radian turned.
+    turned = max(math.pi * abs(pulse.amplitude) * pulse.duration for pulse in drives.pulses)
+    stretches = math.ceil(decay * math.sqrt(max(turned, 1.0) / tolerance))
+    if stretches > _MOST_STRETCHES:
+        raise ValueError(
+            f"t1 and t2 must be long against the pulse of {drives.duration:g} s for a tolerance "
+            f"of {tolerance:g}, got {qubit.t1} and {qubit.t2}"
+        )
+    # The trapezoid rule needs one sample a period of the integrand's fastest part, which is twice
+    # the spectrum's width; what remains is an end effect of fourth order in the step.
+    width = qubit.energies[-1] + 4 * drives.frequency + strength / (2 * math.pi)
+    slow_turns = (drives.frequency + 1 / drives.duration) * drives.duration
+    steps = max(
+        2 * width * drives.duration,
+        2 * slow_turns * (decay / tolerance) ** 0.25,
+        stepping.economic_steps(qubit, drives),
+    )
+    stretches = max(stretches, math.ceil(steps / _LONGEST_STRETCH))
+    return stretches, stretches * math.ceil(steps / stretches)
+
+
+@compiled
+def _generator(start: Any, path: Any, partners: Any, jumps: Any, dephasing: float) -> Any:
+    """The dissipator, integrated along `path` by the trapezoid rule. Rates are per step.
+
+    Every term is built from level projectors P_j(t) = U^+ |j><j| U: a jump from j into p is
+    rho -> P_p Tr(P_j rho), and dephasing is rho -> A rho A with A a sum of projectors.
+    """
+    samples, levels = len(path) + 1, len(start)
+    size = levels**2
+    targets, sources = np.zeros((2, samples, size)), np.zeros((2, samples, size))
+    dephasers = np.zeros((samples, size))
+    loss = np.zeros(size)
+    groups = np.empty((4, levels, levels))
+    flat = groups.reshape(4, size)
+    plus, minus = np.empty(levels), np.empty(levels)
+    upward, downward, upper = jumps[1, 0], jumps[0, 1], jumps[1, 0] + jumps[0, 1]
+    for sample in range(samples):
+        unitary = start if sample == 0 else path[sample - 1]
+        weight = 0.5 if sample == 0 or sample == samples - 1 else 1.0
+        # Packed projectors on level 0, level 1, and the upper levels of either partner.
+        flat[:] = 0
+        for j in range(levels):
+            group = j if j < 2 else 2 + partners[j]
+            for b in range(levels):
+                plus[b] = unitary[j, b].real + unitary[j, b].imag
+                minus[b] = unitary[j, b].imag - unitary[j, b].real
+            for a in range(levels):
+                real, imag = unitary[j, a].real, unitary[j, a].imag
+                for b in range(levels):
+                    groups[group, a, b] += real * plus[b] + imag * minus[b]
+        root = np.sqrt(2 * dephasing * weight)
+        for i in range(size):
+            targets[0, sample, i], targets[1, sample, i] = flat[0, i], flat[1, i]
+            sources[0, sample, i] = weight * (downward * flat[1, i] + upper * flat[2, i])
+            sources[1, sample, i] = weight * (upward * flat[0, i] + upper * flat[3, i])
+            dephasers[sample, i] = root * (flat[1, i] + flat[3, i])
+            loss[i] += sources[0, sample, i] + sources[1, sample, i] + root * dephasers[sample, i]
+
+    generator = targets.reshape(-1, size).T @ sources.reshape(-1, size)
+    # rho -> A rho A - {loss, rho} / 2 is bilinear in packed matrices; `pairs` holds the products.
+    pairs = dephasers.T @ dephasers
+    for diagonal in range(0, size, levels + 1):
+        for i in range(size):
+            pairs[diagonal, i] -= loss[i] / 2
+            pairs[i, diagonal] -= loss[i] / 2
+    shape = (levels, levels, levels, levels)
+    pair, entry = pairs.reshape(shape), generator.reshape(shape)
+    for j, k, a, b in np.ndindex(entry.shape):
+        real = pair[j, a, k, b] + pair[a, j, b, k]
+        entry[j, k, a, b] += (real + pair[j, b, a, k] - pair[b, j, k, a]) / 2
+    return generator

@@ -1,0 +1,49 @@
+"""Density matrices as real vectors, and channels as real matrices.
+
+A Hermitian rho is packed as Re rho + Im rho, row by row: the symmetric part of that is the real
+part, and the antisymmetric part the imaginary. Populations stay where they were.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def _transposed(levels: int) -> NDArray[np.int64]:
+    return np.arange(levels**2).reshape(levels, levels).T.ravel()
+
+
+def pack_channel(superoperator: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """From superoperators on row-stacked density matrices, along the last two axes."""
+    swap = _transposed(math.isqrt(superoperator.shape[-1]))
+    return superoperator.real + superoperator.imag[..., swap]
+
+
+def unpack_channel(channel: NDArray[Any]) -> NDArray[np.complex128]:
+    """The inverse of `pack_channel`."""
+    swap = _transposed(math.isqrt(channel.shape[-1]))
+    swapped_rows = channel[..., swap, :]
+    return (channel + swapped_rows[..., swap] + 1j * (channel[..., swap] - swapped_rows)) / 2
+
+
+def restack(superoperator: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """Convert either way between row stacking and Qiskit's column stacking."""
+    swap = _transposed(math.isqrt(superoperator.shape[-1]))
+    return superoperator[..., swap, :][..., swap]
+
+
+def unitary_channel(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """The packed channels of rho -> U rho U^+."""
+    size = unitaries.shape[-1] ** 2
+    product = unitaries[..., :, None, :, None] * unitaries.conj()[..., None, :, None, :]
+    packed = product.real + product.imag.swapaxes(-1, -2)
+    return packed.reshape(*unitaries.shape[:-2], size, size)
+
+
+def qubit_entries(levels: int) -> NDArray[np.int64]:
+    """Where the qubit block lies in a packed density matrix."""
+    return np.array([0, 1, levels, levels + 1])

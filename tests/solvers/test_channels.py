@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit.quantum_info import SuperOp, random_density_matrix
+
+import qiskit_lowfreq as lf
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.evolution import packed_channels
+from tests import reference
+from tests.reference import needs_dynamics
+
+PULSE = lf.Pulse(13.3e-9, 75e6, -1e-9, 5e6, 1.2e-9)
+QUBITS = {
+    "delft": lf.presets.delft,
+    "lossy and warm": lambda: lf.presets.delft_as_published().replace(
+        t1=2e-7, t2=1e-7, thermal_population=0.1
+    ),
+    "two levels": lambda: lf.Qubit.two_level(80e6, 1e-6, 1e-6),
+    "off half flux": lambda: lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49, "flux", t1=1e-5, t2=1e-5),
+}
+
+
+@pytest.mark.parametrize("name", QUBITS)
+def test_a_channel_matches_qutip(name):
+    qubit, phase = QUBITS[name](), 0.9
+    state = random_density_matrix(qubit.levels, seed=1).data
+    first = np.exp(1j * np.arange(qubit.levels) * phase)
+    last = first * np.exp(1j * np.arange(qubit.levels) * PULSE.carrier_advance(qubit.frequency))
+    lab = reference.lindblad(
+        qubit,
+        lambda times: PULSE.signal(times, qubit.frequency, phase),
+        PULSE.duration,
+        state / np.outer(first, first.conj()),
+        1e-13,
+    )
+    expected = lab * np.outer(last, last.conj())
+    for tolerance in (1e-6, 1e-8, 1e-10):
+        (channel,) = packed_channels(qubit, PULSE, [phase], tolerance=tolerance)
+        actual = packing.unpack_channel(channel) @ state.ravel()
+        assert np.abs(actual - expected.ravel()).max() < tolerance
+
+
+@needs_dynamics
+@pytest.mark.parametrize("name", ["lossy and warm", "two levels"])
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-10])
+def test_the_solvers_agree(name, tolerance):
+    native, dynamics = (
+        packed_channels(QUBITS[name](), PULSE, [0.3], solver, tolerance=tolerance)
+        for solver in ("native", "dynamics")
+    )
+    assert np.abs(native - dynamics).max() < tolerance
+
+
+@given(
+    st.floats(5e-9, 4e-8),
+    st.floats(1e6, 1.5e8),
+    st.floats(-1e-9, 1e-9),
+    st.floats(-6.5, -3),
+    st.floats(0.1, 2),
+    st.floats(0, 7),
+)
+def test_channels_are_completely_positive_and_keep_the_trace(
+    duration, amplitude, quadrature, log_t1, ratio, phase
+):
+    qubit = lf.presets.delft_as_published().replace(t1=10**log_t1, t2=ratio * 10**log_t1)
+    pulse = lf.Pulse(duration, amplitude, quadrature)
+    (channel,) = packed_channels(qubit, pulse, [phase], tolerance=1e-8)
+    assert SuperOp(packing.restack(packing.unpack_channel(channel))).is_cptp(atol=1e-8, rtol=0)
+
+
+@pytest.mark.parametrize("preset", [lf.presets.delft, lf.presets.delft_as_published])
+@pytest.mark.parametrize("angle", [np.pi, np.pi / 2])
+def test_the_noisy_error_is_the_papers_coherence_limit(preset, angle):
+    pulse = lf.design_pulse(preset(), 26.7e-9, angle)
+    limit = 1 / 2 - np.exp(-26.7e-9 / 75e-6) / 6 - np.exp(-26.7e-9 / 37e-6) / 3
+    assert lf.gate_error(preset(), pulse, angle, noise=True) == pytest.approx(limit, rel=0.05)

@@ -1,0 +1,136 @@
+import numpy as np
+import pytest
+import scqubits
+
+import qiskit_lowfreq as lf
+from qiskit_lowfreq.solvers import kernel, stepping, tables
+from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.step_polynomial import step_polynomial
+from tests import reference
+from tests.reference import FIGURES, needs_dynamics, without_dynamics
+
+SOLVERS = ["native", pytest.param("dynamics", marks=needs_dynamics)]
+CHIRPED = lf.Pulse(13.3e-9, 75e6, -1e-9, 5e6, 1.2e-9)
+CASES = {
+    "delft": (lf.presets.delft, CHIRPED),
+    "two levels": (lambda: lf.Qubit.two_level(80e6), CHIRPED),
+    "off half flux": (lambda: lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49), CHIRPED),
+    "sharp taper": (
+        lf.presets.delft_as_published,
+        lf.Pulse(1e-8, 1.2e8, -1.5e-9, taper=3e-10, shape=[[0, 0.2], [0.3, 0]]),
+    ),
+    "violent": (lf.presets.delft_as_published, lf.Pulse(2e-9, 5e8)),
+    "transmon": (
+        lambda: lf.Qubit.from_scqubits(scqubits.Transmon(15, 0.3, 0, 30)),
+        lf.Pulse(4e-9, 1.2e8, 2e-10),
+    ),
+}
+
+
+def by_scipy(qubit, pulse, phase):
+    def drive(times):
+        return pulse.signal(times, qubit.frequency, phase)
+
+    lab = reference.lab_unitary(qubit, drive, pulse.duration, 2.3e-14, per_ns=10_000)
+    return reference.logical(lab, phase, phase + pulse.carrier(pulse.duration, qubit.frequency))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("case", FIGURES["authors_unitaries"])
+def test_the_authors_unitaries(published, case, solver):
+    expected = np.array(case["real"]) + 1j * np.array(case["imag"])
+    for tolerance in (1e-6, 1e-10):
+        (unitary,) = lf.propagators(
+            published, lf.Pulse(**case["pulse"]), case["carrier_phase"], solver, tolerance=tolerance
+        )
+        # The reference has ten decimals.
+        assert np.abs(unitary[:2, :2] - expected).max() < tolerance + 7.1e-11
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_every_entry_meets_the_tolerance(case):
+    qubit, pulse = CASES[case][0](), CASES[case][1]
+    expected = by_scipy(qubit, pulse, 0.7)
+    for tolerance in (1e-3, 1e-6, 1e-8, 1e-10):
+        (unitary,) = lf.propagators(qubit, pulse, [0.7], tolerance=tolerance)
+        assert np.abs(unitary - expected).max() < tolerance
+
+
+@needs_dynamics
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-10])
+def test_the_solvers_agree_on_eight_levels(delft, tolerance):
+    native = lf.propagators(delft, CHIRPED, [2.0], tolerance=1e-11)
+    dynamics = lf.propagators(delft, CHIRPED, [2.0], "dynamics", tolerance=tolerance)
+    assert np.abs(native - dynamics).max() < tolerance
+
+
+@without_dynamics
+def test_the_missing_extra_is_named(published):
+    with pytest.raises(ImportError, match=r"pip install .*\[dynamics\]"):
+        lf.FluxoniumBackend(published, solver="dynamics")
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "counts"), [(1, (40, 80, 160)), (2, (20, 40, 80)), (3, (14, 20, 28))]
+)
+def test_the_order_is_twice_the_number_of_legendre_coefficients(coefficients, counts):
+    qubit, pulse = lf.Qubit.two_level(80e6), lf.Pulse(25e-9, 40e6, 1e-9)
+    drives = Drives([pulse], np.array([[0.4]]), qubit.frequency)
+    exact = reference.lab_unitary(qubit, lambda t: pulse.signal(t, 80e6, 0.4), 25e-9, 1e-13)
+    errors = []
+    for steps in counts:
+        signals = stepping.project(drives, steps, coefficients)
+        bounds = tuple(np.abs(signals).max(axis=(0, 1)))
+        polynomial = step_polynomial(qubit, 25e-9 / steps, bounds, 1e-15)
+        final = kernel.evolve(polynomial, signals, drives.phases, np.eye(2)[None], steps)
+        errors.append(np.abs(final[0, 0] - exact).max())
+    assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(
+        2 * coefficients, abs=0.3
+    )
+
+
+def test_a_batch_equals_its_members(delft):
+    phases = np.linspace(0, 6, 101)
+    batch = lf.propagators(delft, CHIRPED, phases)
+    for index in (0, 15, 16, 100):
+        np.testing.assert_allclose(
+            batch[index], lf.propagators(delft, CHIRPED, phases[index])[0], atol=1e-12
+        )
+
+
+@pytest.mark.parametrize("case", ["delft", "off half flux", "violent"])
+def test_a_table_matches_direct_solves_between_its_phases(case):
+    qubit, pulse = CASES[case][0](), CASES[case][1]
+    phases = np.random.default_rng(0).uniform(-7, 7, 9)
+    looked_up = tables.unitaries_at(
+        tables.Source(qubit, pulse, qubit.frequency, "native", 1e-8), phases
+    )
+    assert (
+        np.abs(looked_up - lf.propagators(qubit, pulse, phases, tolerance=1e-10))[..., :2].max()
+        < 1e-8
+    )
+
+
+def test_the_error_is_the_papers_formula(published):
+    pulse, target = lf.Pulse(2e-9, 5e8), np.array([[0, 1], [1, 0]])
+    unitaries = lf.propagators(published, pulse, np.arange(12) * np.pi / 12, tolerance=1e-10)
+    expected = np.mean([reference.error(unitary, target) for unitary in unitaries])
+    assert lf.gate_error(published, pulse, np.pi) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda q: lf.propagators(q, CHIRPED, []), "carrier_phases must be a flat, non-empty"),
+        (lambda q: lf.propagators(q, CHIRPED, [np.nan]), "carrier_phases must be finite"),
+        (lambda q: lf.propagators(q, CHIRPED, [0], "qutip"), "solver must be one of"),
+        (lambda q: lf.propagators(q, CHIRPED, [0], tolerance=1e-16), "tolerance must be between"),
+        (lambda q: lf.propagators(CHIRPED, q, [0]), "qubit must be a Qubit"),
+        (lambda q: lf.propagators(q, lf.Pulse(1e-4, 1e4), [0]), "at most 2000 Larmor periods"),
+        (lambda q: lf.propagators(q, lf.Pulse(2e-8, 1e15), [0]), "time steps"),
+        (lambda q: lf.gate_error(q, CHIRPED, 180), "angle must be in radians"),
+    ],
+)
+def test_bad_input(published, call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call(published)
