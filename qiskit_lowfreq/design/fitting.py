@@ -1,0 +1,162 @@
+"""Least-squares fits of one pulse for all carrier phases: the paper's protocols, on the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.solvers.errors import averaging_phases, error_components, rx
+from qiskit_lowfreq.solvers.evolution import qubit_columns
+
+Vector = NDArray[np.float64]
+
+AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
+TOLERANCE = 1e-6
+_DIFFERENCE = 1e-6
+_GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
+# What one turn of detuning or of chirp must save: a share of the error, and a fixed error on top.
+_MILD_SHARE = 0.05
+_MILD_ERRORS = np.array([1e-12, 1e-7])
+
+
+class Fit(NamedTuple):
+    """A local optimum: the scaled parameters, and the error weighted against their size."""
+
+    point: Vector
+    cost: float
+
+
+class PulseFit:
+    """Fits in scaled parameters: amplitude / RWA, 4 w01 quadrature, and two phases in turns.
+
+    The phases are those that the detuning and the chirp add up to over the pulse.
+    """
+
+    def __init__(self, qubit: Qubit, duration: float, angle: float) -> None:
+        self.qubit, self.duration, self.target = qubit, duration, rx(angle)
+        amplitude = rwa_amplitude(duration, angle)
+        # A pi pulse sets the chirp's scale, which would otherwise diverge at small angles.
+        chirp = 2 * math.pi / (3 / 8 * (2 * math.pi / duration) ** 2 * duration)
+        self.scales = np.array(
+            [amplitude, 1 / (8 * math.pi * qubit.frequency), 1 / duration, chirp]
+        )
+        self.phases = averaging_phases(qubit)
+
+    def pulse(self, point: Vector) -> Pulse:
+        """The pulse at scaled parameters."""
+        return Pulse(self.duration, *(point * self.scales).tolist())
+
+    def best(self, method: str) -> Pulse:
+        """The best pulse that "amplitude", "quadrature", "chirp" or "full" allows."""
+        searches = {
+            "amplitude": self._amplitude,
+            "quadrature": self._quadrature,
+            "chirp": self._chirp,
+            "full": self._full,
+        }
+        return self.pulse(searches[method]().point)
+
+    def _amplitude(self) -> Fit:
+        return self.descend([1, 0, 0, 0], [AMPLITUDE])
+
+    def _quadrature(self) -> Fit:
+        # The crossings of a two-level system and of a charge-driven fluxonium.
+        return _lowest([self.descend([1, q, 0, 0], [AMPLITUDE, QUADRATURE]) for q in (1, -3)])
+
+    def _chirp(self) -> Fit:
+        return self.descend([1, 1, 0, 0], [AMPLITUDE, CHIRP])
+
+    def _full(self) -> Fit:
+        every = [AMPLITUDE, QUADRATURE, DETUNING, CHIRP]
+        # Zeroth-order Magnus theory cancels the dependence on the carrier phase at quadrature 2.
+        seeds = [
+            self.descend([1, 2, 0, 0], [AMPLITUDE, DETUNING]),
+            self._chirp(),
+            self._quadrature(),
+        ]
+        best = _lowest([self.descend(seed.point, every) for seed in seeds])
+        if best.cost < _GOOD_ENOUGH:
+            return best
+        # Short gates have several valleys; enter each at its own quadrature and detuning.
+        seeds = [
+            self.descend([1, quadrature, detuning, 0], [AMPLITUDE, CHIRP], evaluations=8)
+            for quadrature in (-6, -2, 2)
+            for detuning in (-0.6, -0.2, 0.2, 0.6)
+        ]
+        scouts = [self.descend(seed.point, every, evaluations=15) for seed in seeds]
+        scouts.sort(key=lambda fit: fit.cost)
+        return _lowest([best, *(self.descend(scout.point, every) for scout in scouts[:3])])
+
+    def descend(
+        self, start: Sequence[float] | Vector, free: list[int], evaluations: int = 60
+    ) -> Fit:
+        """The nearest optimum in the `free` parameters."""
+        origin = np.array(start, dtype=float)
+        # Along the flat valleys of a full fit, prefer little detuning and chirp.
+        mild = DETUNING in free and CHIRP in free
+
+        def residuals(values: NDArray[np.float64]) -> NDArray[np.float64]:
+            points = np.tile(origin, (len(values), 1))
+            points[:, free] = values
+            return self._residuals(points, mild)
+
+        values, cost = minimise(residuals, origin[free], evaluations)
+        origin[free] = values
+        return Fit(origin, cost)
+
+    def _residuals(self, points: NDArray[np.float64], mild: bool) -> NDArray[np.float64]:
+        pulses = [self.pulse(point) for point in points]
+        columns = qubit_columns(self.qubit, pulses, self.phases, TOLERANCE)
+        components = error_components(columns, self.target).reshape(len(points), -1)
+        turns = points[:, [DETUNING, CHIRP]] * mild
+        weight = (1 + _MILD_SHARE * (turns**2).sum(axis=1, keepdims=True)) / len(self.phases)
+        return np.hstack([components * np.sqrt(weight), np.sqrt(_MILD_ERRORS) * turns])
+
+
+def minimise(
+    residuals: Callable[[NDArray[np.float64]], NDArray[np.float64]], start: Vector, evaluations: int
+) -> tuple[Vector, float]:
+    """Least squares for a function that takes many points at once, so a Jacobian is one solve.
+
+    A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from.
+    """
+    offsets = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
+    try:
+        point, batch = start, residuals(start + offsets)
+    except ValueError:
+        return start, math.inf
+
+    def evaluate(values: Vector) -> NDArray[np.float64]:
+        nonlocal point, batch
+        if not np.array_equal(values, point):
+            try:
+                point, batch = values.copy(), residuals(values + offsets)
+            except ValueError:
+                return np.full_like(batch, np.inf)
+        return batch
+
+    def jacobian(values: Vector) -> NDArray[np.float64]:
+        rows = evaluate(values)
+        return (rows[1:] - rows[0]).T / _DIFFERENCE
+
+    result = least_squares(
+        lambda values: evaluate(values)[0],
+        start,
+        jacobian,
+        ftol=1e-4,
+        xtol=1e-9,
+        gtol=None,
+        max_nfev=evaluations,
+    )
+    return result.x, 2 * result.cost
+
+
+def _lowest(fits: Sequence[Fit]) -> Fit:
+    return min(fits, key=lambda fit: fit.cost)

@@ -1,0 +1,150 @@
+"""Fits a pulse whose parameters are Fourier series in the carrier phase.
+
+All coefficients are fitted at once, over a grid of phases. The series are then smooth by
+construction, and the virtual Z before the pulse, which moves the pulse's own carrier phase, needs
+no inversion. There is more freedom than a gate needs; a small penalty picks the mildest solution.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares
+
+from qiskit_lowfreq.design.fitting import TOLERANCE, PulseFit
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
+from qiskit_lowfreq.pulses.pulse import rwa_amplitude
+from qiskit_lowfreq.solvers.errors import error_components, rx, unitary_error
+from qiskit_lowfreq.solvers.evolution import resolved_columns
+
+Array = NDArray[np.float64]
+
+GOOD_ERROR, USELESS_ERROR = 1e-6, 1e-4
+_AIM = 2e-9
+_SHAPE_PAIRS = 3
+_STAGES = ((3, 1e-4), (5, 1e-5), (8, 1e-5))  # Harmonics, and the weight of the penalty.
+_LOOSE_PENALTY = 1e-2
+_EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
+_SHORTENING = 0.9
+_DIFFERENCE = 1e-6
+# In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
+_TAPERS = (0.2, 0.05)
+
+
+def fit_phase_resolved(
+    qubit: Qubit, duration: float, angle: float
+) -> tuple[PhaseResolvedPulse, float]:
+    """The best pulse found, and its error at the worst carrier phase."""
+    brief = duration * qubit.frequency < _EASY_PERIODS * (abs(angle) / math.pi) ** 0.6
+    attempts = []
+    for taper in _TAPERS[1:] if brief else _TAPERS:
+        attempts.append(_attempt(qubit, duration, angle, taper / qubit.frequency))
+        if attempts[-1][1] < GOOD_ERROR:
+            break
+    return min(attempts, key=lambda attempt: attempt[1])
+
+
+def _attempt(
+    qubit: Qubit, duration: float, angle: float, taper: float
+) -> tuple[PhaseResolvedPulse, float]:
+    """Add harmonics until the error at the worst phase is negligible or stops falling."""
+    problem, table = _first_guess(qubit, duration, angle, taper)
+    best, lowest = table, problem.worst_error(table)
+    for harmonics, penalty in _STAGES:
+        table = problem.fit(table, harmonics, penalty)
+        error = problem.worst_error(table)
+        stalled = error > lowest / 2
+        if error < lowest:
+            best, lowest = table, error
+        if error < _AIM or stalled:
+            break
+    return problem.pulse(best), lowest
+
+
+def _first_guess(
+    qubit: Qubit, duration: float, angle: float, taper: float
+) -> tuple[_Problem, Array]:
+    """Follow a rough solution down from an easy length, past the local minima of short gates."""
+    length = max(duration, _EASY_PERIODS / qubit.frequency)
+    start = PulseFit(qubit, length, angle).best("quadrature")
+    origin = np.zeros(4 + 2 * _SHAPE_PAIRS)
+    origin[2:4] = (
+        start.amplitude / rwa_amplitude(length, angle),
+        2 * math.pi * start.quadrature / length,
+    )
+    table = origin[:, None]
+    while True:
+        problem = _Problem(qubit, length, angle, taper, origin)
+        table = problem.fit(table, 1, _LOOSE_PENALTY)
+        if length == duration:
+            return problem, table
+        length = max(duration, _SHORTENING * length)
+
+
+class _Problem:
+    """Rows are those of `PhaseResolvedPulse.table`, scaled so that each matters about equally."""
+
+    def __init__(
+        self, qubit: Qubit, duration: float, angle: float, taper: float, origin: Array
+    ) -> None:
+        self.qubit, self.duration, self.target, self.origin = qubit, duration, rx(angle), origin
+        self.taper = taper
+        self.scales = np.ones_like(origin)
+        self.scales[2:4] = rwa_amplitude(duration, angle), duration / (2 * math.pi)
+        # Row 4 is a_0, which would only repeat the amplitude.
+        self.free = np.delete(np.arange(len(self.scales)), 4)
+
+    def pulse(self, table: Array) -> PhaseResolvedPulse:
+        return PhaseResolvedPulse.from_table(
+            self.duration, self.taper, self.qubit.phase_period, table * self.scales[:, None]
+        )
+
+    def worst_error(self, table: Array) -> float:
+        """The largest error over a fine grid that shares no phase with the fit's."""
+        phases = fourier.grid(64, self.qubit.phase_period) + 0.01
+        values = fourier.basis(phases, table.shape[1], self.qubit.phase_period) @ table.T
+        return float(unitary_error(self._columns(values, phases), self.target).max())
+
+    def fit(self, table: Array, harmonics: int, penalty: float) -> Array:
+        """The nearest optimum, with `penalty` pulling each coefficient towards the origin."""
+        terms = 2 * harmonics + 1
+        table = np.pad(table, [(0, 0), (0, terms - table.shape[1])])
+        phases = fourier.grid(4 * harmonics + 4, self.qubit.phase_period)
+        basis = fourier.basis(phases, terms, self.qubit.phase_period)
+        origin = np.pad(self.origin[:, None], [(0, 0), (0, terms - 1)])
+        weights = np.tile(penalty * (1 + (np.arange(terms) + 1) // 2), len(self.free))
+        offsets = np.vstack([0 * self.origin, _DIFFERENCE * np.eye(len(table))[self.free]])
+
+        def unpack(change: Array) -> Array:
+            full = origin.copy()
+            full[self.free] += change.reshape(-1, terms)
+            return full
+
+        def components(change: Array, offsets: Array) -> Array:
+            values = basis @ unpack(change).T + offsets[:, None]
+            columns = self._columns(values.reshape(-1, len(table)), np.tile(phases, len(offsets)))
+            parts = error_components(columns, self.target) / math.sqrt(len(phases))
+            return parts.reshape(len(offsets), len(phases), -1)
+
+        def residuals(change: Array) -> Array:
+            return np.concatenate([components(change, offsets[:1]).ravel(), weights * change])
+
+        def jacobian(change: Array) -> Array:
+            # Each phase feels only its own values, so a few solves give every derivative.
+            parts = components(change, offsets)
+            slopes = np.einsum("rpc,pt->pcrt", (parts[1:] - parts[0]) / _DIFFERENCE, basis)
+            return np.vstack([slopes.reshape(-1, len(change)), np.diag(weights)])
+
+        start = (table - origin)[self.free].ravel()
+        result = least_squares(residuals, start, jacobian, ftol=1e-2, gtol=None, max_nfev=25)
+        return unpack(result.x)
+
+    def _columns(self, values: Array, phases: Array) -> NDArray[np.complex128]:
+        resolved = [
+            resolved_from_values(self.duration, self.taper, row * self.scales) for row in values
+        ]
+        return resolved_columns(self.qubit, resolved, phases, TOLERANCE)
