@@ -1,0 +1,1 @@
+"""From circuits to pulse gates, and from those to a schedule with carrier phases."""

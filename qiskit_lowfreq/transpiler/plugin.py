@@ -1,0 +1,30 @@
+"""The stage plugin through which plain `transpile` lowers to pulses."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qiskit.transpiler import PassManager, TranspilerError
+from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
+
+if TYPE_CHECKING:
+    from qiskit.transpiler import PassManagerConfig
+
+
+class PulseSchedulingPlugin(PassManagerStagePlugin):
+    """The scheduling stage "lowfreq"."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        """`LowerToPulses` with the gate sets in the Target."""
+        # Qiskit imports every plugin on any transpile, and other users should not wait for Numba.
+        from qiskit_lowfreq.transpiler.lowering import LowerToPulses
+
+        target = pass_manager_config.target
+        if target is None or "x_pulse" not in target:
+            raise TranspilerError(
+                'the scheduling stage "lowfreq" needs a Target that holds gate sets; do not '
+                "override the backend's basis_gates, coupling_map or dt"
+            )
+        return PassManager([LowerToPulses(target)])

@@ -1,0 +1,63 @@
+"""The times at which a waveform generator can start and stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+
+
+@dataclass(frozen=True)
+class SampleGrid:
+    """A sample rate and length rules. Pulses and delays are padded up to them with tracked idling.
+
+    Args:
+        rate: Samples per second.
+        multiple: Every pulse and delay takes a multiple of this many samples.
+        minimum: Every pulse takes at least this many samples.
+
+    Example:
+        >>> lf.SampleGrid.hdawg().pulse_samples(26.7e-9)
+        80
+    """
+
+    rate: float = SAMPLE_RATE
+    multiple: int = 1
+    minimum: int = 1
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            rate=checked_rate("rate", self.rate),
+            multiple=_checks.integer("multiple", self.multiple, 1, 4096),
+            minimum=_checks.integer("minimum", self.minimum, 1, 65536),
+        )
+
+    @classmethod
+    def hdawg(cls) -> SampleGrid:
+        """Zurich Instruments HDAWG: 2.4 GS/s, multiples of 16, at least 32."""
+        return cls(2.4e9, 16, 32)
+
+    @classmethod
+    def quantum_machines(cls) -> SampleGrid:
+        """Quantum Machines: 1 GS/s, multiples of 4, at least 16."""
+        return cls(1e9, 4, 16)
+
+    def delay_samples(self, seconds: float) -> int:
+        """The samples that a wait takes: rounded up, but not for a rounding error."""
+        blocks = seconds * self.rate / self.multiple
+        return self.multiple * math.ceil(blocks - max(1e-6, 1e-15 * blocks))
+
+    def pulse_samples(self, seconds: float) -> int:
+        """The samples that a pulse takes."""
+        return self.delay_samples(max(seconds, self.minimum / self.rate))
+
+
+def checked_rate(name: str, rate: float) -> float:
+    """A sample rate in samples per second."""
+    rate = _checks.real(name, rate)
+    if not 1e6 <= rate <= 1e13:
+        hint = f"; did you mean {rate:g}e9?" if 0 < rate < 1e3 else ""
+        raise ValueError(f"{name} must be in samples per second, 1e6 to 1e13, got {rate:g}{hint}")
+    return rate

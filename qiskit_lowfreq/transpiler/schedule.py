@@ -1,0 +1,135 @@
+"""A timeline at one starting carrier phase: the signal that an instrument would play."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.transpiler.carrier import carrier_phases
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Event, Timeline
+
+
+class Play(NamedTuple):
+    """One pulse in a schedule: `pulse.signal(t - start, frame_frequency, carrier_phase)`.
+
+    `start` is in seconds, and `angle` is the rotation that the pulse is meant to make.
+    """
+
+    start: float
+    pulse: Pulse
+    frame_frequency: float
+    carrier_phase: float
+    angle: float
+
+
+class Schedule:
+    """Every pulse of a circuit with its start time and carrier phase. See `backend.schedule`.
+
+    Example:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> lf.FluxoniumBackend(lf.presets.delft()).schedule(circuit)
+        Schedule(26.6667 ns, 1 pulse(s) on 1 qubit(s))
+    """
+
+    def __init__(self, timeline: Timeline, carrier_phase: float = 0.0) -> None:
+        self._timeline = timeline
+        self._first_phase = _checks.real("carrier_phase", carrier_phase)
+        self._plays: dict[int, tuple[Play, ...]] = {}
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds, measurements included."""
+        return self._timeline.samples / self.grid.rate
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits in the circuit."""
+        return len(self._timeline.tracks)
+
+    @property
+    def grid(self) -> SampleGrid:
+        """The timing rules that the schedule obeys."""
+        return self._timeline.grid
+
+    @property
+    def carrier_phase(self) -> float:
+        """The carrier phase of every qubit at time 0."""
+        return self._first_phase
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """Each measure, reset and cz as (name, qubits, start, samples, clbit), timed in samples."""
+        return self._timeline.events
+
+    def frame_frequency(self, qubit: int = 0) -> float:
+        """The frequency of the qubit's carrier at time 0, in Hz."""
+        return float(self._timeline.tracks[self._checked(qubit)].frames[0])
+
+    def plays(self, qubit: int = 0) -> tuple[Play, ...]:
+        """The qubit's pulses in order, as (start, pulse, frame_frequency, carrier_phase, angle)."""
+        qubit = self._checked(qubit)
+        if qubit not in self._plays:
+            self._plays[qubit] = tuple(self._resolve(qubit))
+        return self._plays[qubit]
+
+    def final_phase(self, qubit: int = 0) -> float:
+        """The carrier phase c at the end, pending rz included, in [-pi, pi].
+
+        The logical state is exp(i j c) times the lab-frame state's level j.
+        """
+        return float(self._phases(self._checked(qubit))[-1])
+
+    def drive(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.float64]:
+        """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses."""
+        return self.analytic_signal(times, qubit).real
+
+    def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.complex128]:
+        """(I - iQ) exp(i c(t)) / 2 pi in Hz, whose real part is the `drive`."""
+        times, plays = _checks.times("times", times, self.duration), self.plays(qubit)
+        order = np.argsort(times, axis=None)
+        ordered, signal = times.ravel()[order], np.zeros(times.size, dtype=complex)
+        position = 0
+        while position < len(ordered) and plays:
+            # The last pulse that starts by this time takes all times until the next one starts.
+            index = max(bisect_right(plays, ordered[position], key=attrgetter("start")) - 1, 0)
+            play = plays[index]
+            stop = np.searchsorted(
+                ordered, plays[index + 1].start if index + 1 < len(plays) else np.inf
+            )
+            values = play.pulse.analytic_signal(
+                ordered[position:stop] - play.start, play.frame_frequency
+            )
+            signal[order[position:stop]] = values * np.exp(1j * play.carrier_phase)
+            position = int(stop)
+        return signal.reshape(times.shape)[()]
+
+    def _phases(self, qubit: int) -> NDArray[np.float64]:
+        return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
+
+    def _resolve(self, qubit: int) -> Iterator[Play]:
+        track = self._timeline.tracks[qubit]
+        rows = zip(track.plays, track.starts.tolist(), self._phases(qubit).tolist(), strict=True)
+        for index, start, phase in rows:
+            if index != NO_PULSE:
+                rotation = track.rotations[index]
+                z_before, pulse, _ = resolve(rotation.pulse, phase)
+                frame = rotation.frame_frequency
+                yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
+
+    def _checked(self, qubit: int) -> int:
+        return _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
+
+    def __repr__(self) -> str:
+        pulses = sum(int(np.sum(track.plays != NO_PULSE)) for track in self._timeline.tracks)
+        length = self.duration * 1e9
+        return f"Schedule({length:.6g} ns, {pulses} pulse(s) on {self.num_qubits} qubit(s))"

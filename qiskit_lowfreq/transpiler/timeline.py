@@ -1,0 +1,215 @@
+"""A circuit laid out in time, each instruction as early as it can start."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, Rotation, read_rotation
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.target import gate_sets_of, grid_of
+
+NO_PULSE = -1
+CONTROL_FLOW = frozenset({"if_else", "while_loop", "for_loop", "switch_case", "store"})
+NO_CONDITIONS = "classical conditions and control flow are not supported"
+
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+_LONGEST_DELAY = 1e3
+
+
+class Event(NamedTuple):
+    """A measure, reset or cz. `start` and `samples` count samples; only a measure has a clbit."""
+
+    name: str
+    qubits: tuple[int, ...]
+    start: int
+    samples: int
+    clbit: int | None
+
+
+@dataclass(frozen=True)
+class Track:
+    """One qubit's rows. A row is a wait, a virtual Z, and then a pulse or NO_PULSE.
+
+    There is a row without a pulse at each of the qubit's events, and one at the circuit's end.
+
+    Attributes:
+        rotations: The distinct pulse gates.
+        plays: For each row, an index into `rotations`, or NO_PULSE.
+        starts: When each row's pulse starts, in samples.
+        waits: The idle time before it, in seconds, padding included.
+        turns: The virtual Z before it, in radians.
+        frames: The carrier's frequency during the wait: that of the latest pulse's gate set.
+    """
+
+    rotations: tuple[Rotation, ...]
+    plays: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    waits: NDArray[np.float64]
+    turns: NDArray[np.float64]
+    frames: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What happens when. It holds no carrier phase, so one serves every starting phase."""
+
+    tracks: tuple[Track, ...]
+    events: tuple[Event, ...]
+    samples: int
+    grid: SampleGrid
+
+
+@dataclass(slots=True)
+class _Recorder:
+    """A track while it is written."""
+
+    gates: GateSet
+    grid: SampleGrid
+    clock: int = 0
+    turn: float = 0.0
+    rows: list[tuple[int, int, float]] = field(default_factory=list)
+    rotations: list[Rotation] = field(default_factory=list)
+    known: dict[Any, tuple[int, int, float]] = field(default_factory=dict)
+
+    def play(self, key: Any) -> None:
+        """`key` is "x", "sx", or a pulse gate's parameters."""
+        index, samples, axis = self.known.get(key) or self._learn(key)
+        self.rows.append((index, self.clock, self.turn - axis))
+        self.clock += samples
+        self.turn = axis
+
+    def mark(self) -> None:
+        self.rows.append((NO_PULSE, self.clock, self.turn))
+        self.turn = 0.0
+
+    def _learn(self, key: Any) -> tuple[int, int, float]:
+        if key in GATE_ANGLES:
+            rotation = Rotation(
+                getattr(self.gates, key), GATE_ANGLES[key], self.gates.frame_frequency
+            )
+        else:
+            rotation = read_rotation(key)
+        samples = self.grid.pulse_samples(rotation.pulse.duration)
+        self.known[key] = len(self.rotations), samples, rotation.axis
+        self.rotations.append(rotation)
+        return self.known[key]
+
+    def finish(self, end: int) -> Track:
+        self.clock = end
+        self.mark()
+        plays, starts, turns = map(np.array, zip(*self.rows, strict=True))
+        _checks.reals("rz's angle", turns)
+        # NO_PULSE indexes the last entry of these two.
+        lengths = np.array([rotation.pulse.duration for rotation in self.rotations] + [0.0])
+        frames = [rotation.frame_frequency for rotation in self.rotations]
+        frames.append(frames[0] if frames else self.gates.frame_frequency)
+        before = np.append(NO_PULSE, plays[:-1])
+        waits = np.maximum(np.diff(starts, prepend=0) / self.grid.rate - lengths[before], 0.0)
+        latest = np.maximum.accumulate(np.where(before == NO_PULSE, 0, np.arange(len(plays))))
+        return Track(
+            tuple(self.rotations), plays, starts, waits, turns, np.array(frames)[before[latest]]
+        )
+
+
+def lay_out(circuit: QuantumCircuit, target: Target) -> Timeline:
+    """The timeline of a circuit in the Target's basis, lowered to pulse gates or not."""
+    _check_circuit(circuit, target)
+    grid = grid_of(target)
+    recorders = {
+        bit: _Recorder(_required(gates, index), grid)
+        for index, (bit, gates) in enumerate(
+            zip(circuit.qubits, gate_sets_of(target), strict=False)
+        )
+    }
+    only = next(iter(recorders.values())) if len(recorders) == 1 else None
+    legacy = _compat.has_legacy_features()
+    events = []
+    for instruction in circuit.data:
+        name = instruction.name
+        if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(instruction)):
+            raise ValueError(f"{NO_CONDITIONS}, got one on {name!r} in circuit {circuit.name!r}")
+        if name == "rz":
+            (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
+        elif name in GATE_ANGLES:
+            (only or recorders[instruction.qubits[0]]).play(name)
+        elif name in PULSE_GATE_NAMES:
+            (only or recorders[instruction.qubits[0]]).play(tuple(instruction.params))
+        elif name == "barrier":
+            if not only:
+                _synchronise([recorders[bit] for bit in instruction.qubits])
+        elif name == "delay":
+            recorders[instruction.qubits[0]].clock += _delay_samples(instruction.operation, grid)
+        elif name == "id":
+            recorder = recorders[instruction.qubits[0]]
+            recorder.clock += grid.pulse_samples(recorder.gates.x.duration)
+        else:
+            qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
+            samples = grid.delay_samples(_event_duration(name, qubits, target))
+            involved = [recorders[bit] for bit in instruction.qubits]
+            clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
+            events.append(Event(name, qubits, _synchronise(involved), samples, clbit))
+            for recorder in involved:
+                recorder.mark()
+                recorder.clock += samples
+    end = _synchronise(list(recorders.values()))
+    tracks = tuple(recorder.finish(end) for recorder in recorders.values())
+    return Timeline(tracks, tuple(events), end, grid)
+
+
+def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
+    _checks.instance("circuit", circuit, QuantumCircuit)
+    if circuit.num_qubits > target.num_qubits:
+        raise ValueError(
+            f"circuit must fit the backend's {target.num_qubits} qubit(s), got {circuit.num_qubits}"
+        )
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in circuit.parameters)
+        raise ValueError(f"circuit must have no unbound parameters, got {names}; assign them first")
+    if foreign := _compat.calibrated_names(circuit) - set(PULSE_GATE_NAMES):
+        raise ValueError(
+            f"circuit must not attach Qiskit Pulse calibrations, which would be ignored, got some "
+            f"for {sorted(foreign)}; use PulseGate"
+        )
+
+
+def _required(gates: GateSet | None, qubit: int) -> GateSet:
+    if gates is None:
+        raise ValueError(f"target must hold a GateSet for each qubit, got none for qubit {qubit}")
+    return gates
+
+
+def _synchronise(recorders: list[_Recorder]) -> int:
+    latest = max((recorder.clock for recorder in recorders), default=0)
+    for recorder in recorders:
+        recorder.clock = latest
+    return latest
+
+
+def _delay_samples(delay: Any, grid: SampleGrid) -> int:
+    if delay.unit != "dt" and delay.unit not in _SECONDS:
+        raise ValueError(f"a delay must have a fixed duration, got {delay.duration}")
+    seconds = float(delay.duration) * _SECONDS.get(delay.unit, 1 / grid.rate)
+    if not (math.isfinite(seconds) and 0 <= seconds <= _LONGEST_DELAY):
+        raise ValueError(
+            f"a delay must last 0 to {_LONGEST_DELAY:g} s, got {delay.duration} {delay.unit}"
+        )
+    return grid.delay_samples(seconds)
+
+
+def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
+    if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
+        raise ValueError(
+            f"circuit must be in the backend's basis ({', '.join(sorted(target.operation_names))}) "
+            f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "
+            "backend) first"
+        )
+    return getattr(target[name].get(qubits), "duration", None) or 0.0
