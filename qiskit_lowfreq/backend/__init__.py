@@ -1,0 +1,1 @@
+"""The Qiskit backend: its target, execution, readout and results."""

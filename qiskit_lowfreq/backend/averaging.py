@@ -1,0 +1,45 @@
+"""Chooses the starting carrier phases that shots average over."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._lanes import LANES
+from qiskit_lowfreq.backend.evolution import Evolution
+from qiskit_lowfreq.pulses import fourier
+
+Maps = list[list[NDArray[np.float64]]]
+
+MOST_PHASES = 256
+
+
+def averaged_maps(evolutions: Sequence[Evolution], phase: float | None, tolerance: float) -> Maps:
+    """Each qubit's maps at one phase, or on a grid fine enough for a mean within `tolerance`.
+
+    Long circuits of poor gates vary quickly with the phase, so the grid doubles as needed.
+    """
+    if phase is not None:
+        return [evolution.maps(np.array([phase])) for evolution in evolutions]
+    period, count = max(evolution.period for evolution in evolutions), LANES
+    maps = [evolution.maps(fourier.grid(count, period)) for evolution in evolutions]
+    while count < MOST_PHASES and max(map(_highest_harmonics, maps)) > tolerance:
+        count *= 2
+        midpoints = fourier.grid(count, period)[1::2]
+        maps = [
+            list(map(fourier.interleave, known, evolution.maps(midpoints)))
+            for known, evolution in zip(maps, evolutions, strict=True)
+        ]
+    return maps
+
+
+def _highest_harmonics(maps: list[NDArray[np.float64]]) -> float:
+    """The size of the two highest harmonics, in any stretch or in any product from the start."""
+    state, largest = np.ones((1, 1)), 0.0
+    for matrix in maps:
+        state = matrix @ state
+        for values in (matrix, state):
+            largest = max(largest, np.abs(np.fft.rfft(values, axis=0)[-2:]).max() / len(values))
+    return largest

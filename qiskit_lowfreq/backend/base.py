@@ -1,0 +1,104 @@
+"""What every backend that plays our pulses shares: a Target, gate sets, schedules and options."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit
+from qiskit.providers import BackendV2, QubitProperties
+from qiskit.transpiler import InstructionProperties, Target
+
+from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq._version import __version__
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.transpiler.target import add_to_target, empty_target, gate_sets_of
+from qiskit_lowfreq.transpiler.timeline import lay_out
+
+MOST_SHOTS = 10**12
+
+
+class PulseBackend(BackendV2):
+    """Holds no lock and no table, since Qiskit's samplers copy a backend for each job."""
+
+    def __init__(
+        self,
+        name: str,
+        properties: Sequence[QubitProperties],
+        grid: SampleGrid,
+        measures: Sequence[InstructionProperties],
+    ) -> None:
+        super().__init__(name=name, backend_version=__version__)
+        _compat.avoid_parallel_transpiling_fault()
+        _compat.warn_if_runtime_bypasses_backends()
+        self._target = empty_target(len(properties), grid, qubit_properties=list(properties))
+        self._target.add_instruction(Measure(), {(q,): entry for q, entry in enumerate(measures)})
+        self._target.add_instruction(
+            Delay(Parameter("duration")), {(q,): None for q in range(len(properties))}
+        )
+
+    @property
+    def target(self) -> Target:
+        """The instructions with their durations and errors, and the gate sets."""
+        return self._target
+
+    @property
+    def max_circuits(self) -> None:
+        """There is no limit."""
+        return None
+
+    @property
+    def gate_sets(self) -> tuple[GateSet, ...]:
+        """The gate set of each qubit."""
+        return tuple(gates for gates in gate_sets_of(self._target) if gates is not None)
+
+    def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
+        """Play x and sx with these pulses from now on, and update the Target.
+
+        Circuits that are already lowered keep the pulses that they hold.
+        """
+        qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
+        add_to_target(self._target, gates, qubit, model=self._model(qubit))
+
+    def schedule(self, circuit: QuantumCircuit, carrier_phase: float = 0.0) -> Schedule:
+        """The pulses of a circuit in the Target's basis, for one starting carrier phase."""
+        return Schedule(lay_out(circuit, self._target), carrier_phase)
+
+    def get_scheduling_stage_plugin(self) -> str:
+        """Makes plain `transpile` lower to pulses."""
+        return "lowfreq"
+
+    def _model(self, qubit: int) -> Qubit | None:
+        """The model that gives the Target's gate errors, if there is one."""
+        return None
+
+    def _resolve_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        """The backend's options overridden by a call's, with the common ones checked."""
+        options = dict(self.options.items())
+        for name, value in given.items():
+            if name not in options:
+                close = difflib.get_close_matches(name, options, 1)
+                raise TypeError(
+                    f"a run option must be one of {', '.join(options)}, got {name!r}"
+                    + (f"; did you mean {close[0]!r}?" if close else "")
+                )
+            # Qiskit's primitives pass None for what their user did not set.
+            if value is not None or name == "carrier_phase":
+                options[name] = value
+        options["shots"] = _checks.integer("shots", options["shots"], 1, MOST_SHOTS)
+        options["memory"] = _checks.flag("memory", options["memory"])
+        if options["seed_simulator"] is not None:
+            options["seed_simulator"] = _checks.integer("seed_simulator", options["seed_simulator"])
+        if options["carrier_phase"] is not None:
+            options["carrier_phase"] = _checks.real("carrier_phase", options["carrier_phase"])
+        return options
+
+
+def as_circuits(run_input: QuantumCircuit | Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
+    """One circuit or a list of them, as a list."""
+    _checks.instance("circuits", run_input, QuantumCircuit, list, tuple)
+    return [run_input] if isinstance(run_input, QuantumCircuit) else list(run_input)

@@ -1,0 +1,233 @@
+"""The simulated backend."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit, Reset
+from qiskit.circuit.library import CZGate
+from qiskit.providers import JobV1, Options, QubitProperties
+from qiskit.transpiler import InstructionProperties
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._compiled import thread_map
+from qiskit_lowfreq.backend import execution
+from qiskit_lowfreq.backend.base import PulseBackend, as_circuits
+from qiskit_lowfreq.backend.evolution import Model
+from qiskit_lowfreq.backend.groups import Settings
+from qiskit_lowfreq.backend.job import FinishedJob
+from qiskit_lowfreq.backend.operator import qubit_operator
+from qiskit_lowfreq.backend.outcomes import Splitter
+from qiskit_lowfreq.backend.readout import Readout
+from qiskit_lowfreq.design.gates import design_gates
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.timeline import lay_out
+
+_EXACT_AVERAGE = 1e-6
+_SHARE_OF_SHOT_NOISE = 0.02  # Times 1 / sqrt(shots): how far a sampled average may be off.
+
+
+class FluxoniumBackend(PulseBackend):
+    """Simulates circuits at pulse level, with every counter-rotating term.
+
+    Args:
+        qubit: A `Qubit`, or a list of them.
+        gates: A `GateSet`, or a list with one for each qubit. By default, or where an entry is
+            None, `design_gates(qubit)`.
+        solver: "native" or "dynamics".
+        readout: A `Readout`, or a list with one for each qubit. Perfect by default.
+        grid: The sample rate and length rules. 2.4 GS/s with no rules by default.
+        coupling_map: Pairs of qubits that have a CZ, in either direction. The CZ is a gate-level
+            channel, not a pulse.
+        cz_duration: In seconds.
+        cz_error: The CZ's whole average gate error, as two-qubit depolarising noise.
+        measure_duration: In seconds, of a measure or a reset. Both act at their start.
+        tolerance: Of the entries of each pulse's table.
+
+    Example:
+        >>> backend = lf.FluxoniumBackend(lf.presets.delft())
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> backend.run(transpile(circuit, backend), shots=100, noise=False).result().get_counts()
+        {'1': 100}
+    """
+
+    def __init__(
+        self,
+        qubit: Qubit | Sequence[Qubit],
+        gates: GateSet | Sequence[GateSet | None] | None = None,
+        solver: str = "native",
+        *,
+        readout: Readout | Sequence[Readout] | None = None,
+        grid: SampleGrid | None = None,
+        coupling_map: Iterable[Sequence[int]] | None = None,
+        cz_duration: float = 100e-9,
+        cz_error: float = 5e-3,
+        measure_duration: float = 1e-6,
+        tolerance: float = 1e-8,
+    ) -> None:
+        count = len(qubit) if isinstance(qubit, list | tuple) else 1
+        self._qubits = _each("qubit", qubit, _checks.integer("len(qubit)", count, 1), Qubit)
+        self._readouts = _each("readout", readout or Readout(), count, Readout)
+        gate_sets = _each("gates", gates, count, GateSet, type(None))
+        get_solver(solver)
+        self._solver, self._tolerance = solver, checked_tolerance(tolerance)
+        self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)
+        pairs = _checked_pairs(coupling_map, count)
+        grid = SampleGrid() if grid is None else grid
+        _checks.instance("grid", grid, SampleGrid)
+        cz_duration, measure_duration = (
+            grid.delay_samples(_checks.duration(name, value, likely=unit)) / grid.rate
+            for name, value, unit in [
+                ("cz_duration", cz_duration, "e-9"),
+                ("measure_duration", measure_duration, "e-6"),
+            ]
+        )
+        super().__init__(
+            "fluxonium",
+            [QubitProperties(model.t1, model.t2, model.frequency) for model in self._qubits],
+            grid,
+            [InstructionProperties(measure_duration, entry.error) for entry in self._readouts],
+        )
+        resets = {(index,): InstructionProperties(measure_duration, 0.0) for index in range(count)}
+        self._target.add_instruction(Reset(), resets)
+        if pairs:
+            couplers = {pair: InstructionProperties(cz_duration, self._cz_error) for pair in pairs}
+            self._target.add_instruction(CZGate(), couplers)
+        for index, (model, gate_set) in enumerate(zip(self._qubits, gate_sets, strict=True)):
+            self.set_gates(gate_set or design_gates(model), index)
+
+    @property
+    def qubits(self) -> tuple[Qubit, ...]:
+        """The model of each qubit."""
+        return self._qubits
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        return Options(
+            shots=1024,
+            seed_simulator=None,
+            carrier_phase=None,
+            noise=True,
+            memory=False,
+            meas_level=2,
+            meas_return="avg",
+        )
+
+    def run(self, circuits: QuantumCircuit | Sequence[QuantumCircuit], **options: Any) -> JobV1:
+        """Run circuits in the Target's basis, lowered to pulses or not.
+
+        Each result's data also holds "leakage": the population outside the qubit levels at the
+        last measurement, or at the end, summed over the qubits.
+
+        Args:
+            circuits: A circuit or a list of them.
+            **options: These override `backend.options` for this call.
+                shots: 1024 by default.
+                seed_simulator: A whole number makes the counts repeatable.
+                carrier_phase: The starting carrier phase; with None, shots average over it.
+                noise: False turns off T1, T2, thermal population, readout and CZ errors.
+                memory: Whether to return each shot.
+                meas_level: 2 for counts, 1 for IQ data.
+                meas_return: For IQ data, "single" or "avg".
+        """
+        circuits, options = as_circuits(circuits), self._resolve_options(options)
+        shots = options["shots"]
+        iq = _checks.choice("meas_level", options["meas_level"], (1, 2)) == 1
+        meas_return = _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
+        memory = meas_return == "single" if iq else options["memory"]
+        settings, readouts = self._settings(options, _SHARE_OF_SHOT_NOISE / shots**0.5)
+        timelines = [lay_out(circuit, self._target) for circuit in circuits]
+        execution.check_size(timelines, shots, memory, iq)
+        seeds = np.random.SeedSequence(options["seed_simulator"]).spawn(len(circuits))
+
+        def execute(index: int) -> dict[str, Any]:
+            splitter = Splitter(shots, np.random.default_rng(seeds[index]))
+            measured = execution.measure(timelines[index], settings, readouts, splitter, not iq)
+            slots = circuits[index].num_clbits
+            if iq:
+                data = execution.iq_data(measured, readouts, splitter, slots, memory)
+            else:
+                data = execution.counts_data(measured, splitter, memory) if slots else {}
+            return {**data, "leakage": measured.leakage}
+
+        data = thread_map(execute, range(len(circuits)))
+        level = {"meas_level": 1, "meas_return": meas_return} if iq else {"meas_level": 2}
+        return FinishedJob(self, circuits, data, shots=shots, **level)
+
+    def probabilities(self, circuit: QuantumCircuit, **options: Any) -> dict[str, float]:
+        """The exact probability of each bit string, clbit 0 last: what `run` samples.
+
+        Takes `carrier_phase` and `noise` as `run` does.
+        """
+        for name in options:
+            _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
+        settings, readouts = self._settings(self._resolve_options(options), _EXACT_AVERAGE)
+        splitter = Splitter(None, np.random.default_rng())
+        measured = execution.measure(lay_out(circuit, self._target), settings, readouts, splitter)
+        if not measured.measurements:
+            raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")
+        values, weights, _ = execution.tally(measured)
+        keys = [format(value, f"0{circuit.num_clbits}b") for value in values]
+        return dict(sorted(zip(keys, weights.tolist(), strict=True)))
+
+    def operator(
+        self, circuit: QuantumCircuit, carrier_phase: float = 0.0
+    ) -> NDArray[np.complex128]:
+        """The noise-free qubit block of the circuit in the logical frame.
+
+        It compares with Qiskit's `Operator` up to a global phase. Final measurements are ignored.
+        """
+        phase = _checks.real("carrier_phase", carrier_phase)
+        return qubit_operator(lay_out(circuit, self._target), self._models(noise=False), phase)
+
+    def _model(self, qubit: int) -> Qubit:
+        return self._qubits[qubit]
+
+    def _models(self, noise: bool) -> list[Model]:
+        qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
+        return [Model(qubit, self._solver, self._tolerance) for qubit in qubits]
+
+    def _settings(
+        self, options: dict[str, Any], tolerance: float
+    ) -> tuple[Settings, list[Readout]]:
+        noise = _checks.flag("noise", options["noise"])
+        readouts = [
+            entry if noise else Readout(0.0, 0.0, entry.iq_centers, entry.iq_width)
+            for entry in self._readouts
+        ]
+        cz_error = self._cz_error if noise else 0.0
+        return Settings(
+            self._models(noise), cz_error, options["carrier_phase"], tolerance
+        ), readouts
+
+
+def _each(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
+    """One entry a qubit, from a list or from one value for all."""
+    entries = tuple(value) if isinstance(value, list | tuple) else (value,) * count
+    if len(entries) != count:
+        raise ValueError(
+            f"{name} must have one entry for each of {count} qubits, got {len(entries)}"
+        )
+    for entry in entries:
+        _checks.instance(name, entry, *kinds)
+    return entries
+
+
+def _checked_pairs(
+    coupling_map: Iterable[Sequence[int]] | None, count: int
+) -> list[tuple[int, int]]:
+    pairs = set()
+    for pair in [] if coupling_map is None else coupling_map:
+        if np.shape(pair) != (2,) or pair[0] == pair[1]:
+            raise ValueError(f"coupling_map must hold pairs of different qubits, got {pair!r}")
+        first, second = (_checks.integer("a qubit in coupling_map", q, 0, count - 1) for q in pair)
+        pairs |= {(first, second), (second, first)}
+    return sorted(pairs)

@@ -1,0 +1,168 @@
+"""Simulates a group of qubits that CZs join, often a single one, and draws its outcomes.
+
+A mid-circuit measurement splits the shots, and each outcome goes on as a branch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_lowfreq.backend.averaging import averaged_maps
+from qiskit_lowfreq.backend.evolution import Evolution, Model
+from qiskit_lowfreq.backend.outcomes import LEAKED, Outcomes, Splitter
+from qiskit_lowfreq.backend.states import apply_cz, apply_maps, outcome_masks, probabilities
+from qiskit_lowfreq.transpiler.timeline import Event, Timeline
+
+Array = NDArray[np.float64]
+
+MOST_ENTANGLED = 7
+_MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate. With `carrier_phase` None, the average is taken to `averaging_tolerance`."""
+
+    models: Sequence[Model]
+    cz_error: float
+    carrier_phase: float | None
+    averaging_tolerance: float
+
+
+class _Step(NamedTuple):
+    """A map on one axis, a mid-circuit measurement of one, or a CZ on two."""
+
+    name: str
+    axes: tuple[int, ...]
+    maps: Array | None = None
+
+
+def find_groups(timeline: Timeline) -> list[list[int]]:
+    """The sets of qubits that must be simulated together."""
+    count = len(timeline.tracks)
+    pairs = np.array([event.qubits for event in timeline.events if event.name == "cz"], dtype=int)
+    if not len(pairs):
+        return [[qubit] for qubit in range(count)]
+    found, labels = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (count, count)))
+    groups = [np.flatnonzero(labels == label).tolist() for label in range(found)]
+    largest = max(groups, key=len)
+    if len(largest) > MOST_ENTANGLED:
+        raise ValueError(
+            f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates, "
+            f"got {len(largest)}: {largest}"
+        )
+    return groups
+
+
+def simulate_group(
+    timeline: Timeline, group: list[int], settings: Settings, splitter: Splitter
+) -> tuple[Outcomes, list[Event], float]:
+    """The levels found, the measurements that they belong to, and the leaked population.
+
+    A measurement whose clbit a later one overwrites is left out.
+    """
+    evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
+    maps = averaged_maps(evolutions, settings.carrier_phase, settings.averaging_tolerance)
+    events = [event for event in timeline.events if event.qubits[0] in group]
+    steps, midway, final = _program(events, group, maps)
+    final_axes = [group.index(event.qubits[0]) for event in final]
+    others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
+    start = np.ones((1, len(maps[0][0])) + (1,) * len(group))
+    most_branches = max(
+        1, _MOST_NUMBERS // (len(maps[0][0]) * np.prod([m[0].shape[1] for m in maps]))
+    )
+
+    parts, leakage = [], 0.0
+    for states, branches in _run(steps, start, splitter.start(), splitter, settings, most_branches):
+        joint = probabilities(states, range(len(group)))
+        leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
+        leakage += float(branches.weights @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
+        parts.append(splitter.split(branches, joint.sum(axis=others))[0])
+    outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+    last_writers = {event.clbit: event for event in timeline.events if event.name == "measure"}
+    measurements = midway + final
+    columns = [i for i, event in enumerate(measurements) if last_writers[event.clbit] is event]
+    kept = [measurements[column] for column in columns]
+    return Outcomes(outcomes.levels[:, columns], outcomes.weights), kept, leakage / splitter.total
+
+
+def _program(
+    events: list[Event], group: list[int], maps: list[list[Array]]
+) -> tuple[list[_Step], list[Event], list[Event]]:
+    """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
+    stretches = [iter(qubit_maps) for qubit_maps in maps]
+    last = {qubit: event for event in events for qubit in event.qubits}
+    steps, midway = [], []
+    for event in events:
+        axes = tuple(group.index(qubit) for qubit in event.qubits)
+        before = [next(stretches[axis]) for axis in axes]
+        if event.name == "reset":
+            size = before[0].shape[1]
+            before[0] = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0)) @ before[0]
+        steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
+        if event.name == "cz":
+            steps.append(_Step("cz", axes))
+        elif event.name == "measure" and last[event.qubits[0]] is not event:
+            steps.append(_Step("measure", axes))
+            midway.append(event)
+    steps += [_Step("map", (axis,), rest) for axis, left in enumerate(stretches) for rest in left]
+    return steps, midway, [last[q] for q in group if q in last and last[q].name == "measure"]
+
+
+def _run(
+    steps: list[_Step],
+    start: Array,
+    whole: Outcomes,
+    splitter: Splitter,
+    settings: Settings,
+    most_branches: int,
+) -> Iterator[tuple[Array, Outcomes]]:
+    """The final states of all branches, depth first and a few at a time."""
+    pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, whole)])]
+    while pending:
+        task = next(pending[-1], None)
+        if task is None:
+            pending.pop()
+            continue
+        first, states, branches = task
+        for position in range(first, len(steps)):
+            name, axes, maps = steps[position]
+            if maps is not None:
+                states = apply_maps(maps, states, axes[0])
+            elif name == "cz":
+                states = apply_cz(states, axes, settings.cz_error)
+            else:
+                children = _measure(
+                    position + 1, states, branches, axes[0], splitter, most_branches
+                )
+                if len(branches.weights) * 3 <= most_branches:
+                    _, states, branches = next(children)
+                    continue
+                pending.append(children)
+                break
+        else:
+            yield states, branches
+
+
+def _measure(
+    position: int, states: Array, branches: Outcomes, axis: int, splitter: Splitter, batch: int
+) -> Iterator[tuple[int, Array, Outcomes]]:
+    chances = probabilities(states, [axis])
+    children, parents = splitter.split(branches, chances)
+    masks = outcome_masks(states.shape[2 + axis])
+    for first in range(0, len(parents), batch):
+        part = slice(first, first + batch)
+        levels = children.levels[part, -1]
+        factors = masks[levels] / chances[parents[part], levels, None]
+        shape = [len(levels)] + [1] * (states.ndim - 1)
+        shape[2 + axis] = -1
+        chosen = Outcomes(children.levels[part], children.weights[part])
+        yield position, states[parents[part]] * factors.reshape(shape), chosen

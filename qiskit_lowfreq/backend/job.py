@@ -1,0 +1,69 @@
+"""A finished job, and the Result in it."""
+
+from __future__ import annotations
+
+import copy
+import uuid
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2, JobStatus, JobV1
+from qiskit.result import Result
+
+
+class FinishedJob(JobV1):
+    """A job that ran before `run` returned, so that its errors surface at the call."""
+
+    _async = False
+
+    def __init__(
+        self,
+        backend: BackendV2,
+        circuits: Sequence[QuantumCircuit],
+        data: Sequence[dict[str, Any]],
+        **fields: Any,
+    ) -> None:
+        """`fields`, such as shots, go into every experiment's result."""
+        super().__init__(backend, str(uuid.uuid4()))
+        results = [
+            {"success": True, "status": "DONE", "header": _header(circuit), "data": entry, **fields}
+            for circuit, entry in zip(circuits, data, strict=True)
+        ]
+        self._result = Result.from_dict(
+            {
+                "backend_name": backend.name,
+                "backend_version": backend.backend_version,
+                "job_id": self.job_id(),
+                "qobj_id": self.job_id(),
+                "success": True,
+                "results": results,
+            }
+        )
+
+    def submit(self) -> None:
+        """Nothing to do: the job has run."""
+
+    def cancel(self) -> bool:
+        """A finished job cannot be cancelled."""
+        return False
+
+    def result(self, timeout: float | None = None) -> Result:
+        """The result."""
+        return self._result
+
+    def status(self) -> JobStatus:
+        """Always DONE."""
+        return JobStatus.DONE
+
+
+def _header(circuit: QuantumCircuit) -> dict[str, Any]:
+    registers = [[register.name, register.size] for register in circuit.cregs]
+    # Qiskit splits a key by register sizes, which is right only if they tile the bits in order.
+    tiled = [bit for register in circuit.cregs for bit in register] == list(circuit.clbits)
+    return {
+        "name": circuit.name,
+        "metadata": copy.deepcopy(circuit.metadata),
+        "memory_slots": circuit.num_clbits,
+        "creg_sizes": registers if tiled else [["c", circuit.num_clbits]],
+    }

@@ -1,0 +1,58 @@
+"""The noise-free operator of a circuit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq.backend.evolution import Model, unitary_stretches
+from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Timeline
+
+MOST_OPERATOR_QUBITS = 8
+
+
+def qubit_operator(
+    timeline: Timeline, models: Sequence[Model], first_phase: float
+) -> NDArray[np.complex128]:
+    """The qubit block in the logical frame, in Qiskit's order. What leaks by a CZ stays lost."""
+    count = len(timeline.tracks)
+    if count > MOST_OPERATOR_QUBITS:
+        raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
+    _check_unitary(timeline)
+    stretches = [
+        iter(unitary_stretches(model, track, first_phase))
+        for model, track in zip(models, timeline.tracks, strict=False)
+    ]
+    operator = np.eye(2**count, dtype=complex)
+    bits = np.arange(2**count)[:, None] >> np.arange(count) & 1
+
+    def apply_next(qubit: int) -> NDArray[np.complex128]:
+        blocks = operator.reshape(2 ** (count - 1 - qubit), 2, -1)
+        return (next(stretches[qubit])[:2, :2] @ blocks).reshape(operator.shape)
+
+    for event in timeline.events:
+        for qubit in event.qubits:
+            operator = apply_next(qubit)
+        if event.name == "cz":
+            operator[bits[:, event.qubits].all(axis=1)] *= -1
+    for qubit in range(count):
+        operator = apply_next(qubit)
+    return operator
+
+
+def _check_unitary(timeline: Timeline) -> None:
+    for position, event in enumerate(timeline.events):
+        if event.name == "cz":
+            continue
+        (qubit,) = event.qubits
+        track = timeline.tracks[qubit]
+        last_pulse = max(track.starts[track.plays != NO_PULSE], default=-math.inf)
+        later = [other for other in timeline.events[position + 1 :] if qubit in other.qubits]
+        if event.name == "reset" or later or last_pulse >= event.start:
+            raise ValueError(
+                "circuit must have no reset and no mid-circuit measurement to have an operator, "
+                f"got a {event.name} on qubit {qubit}"
+            )

@@ -1,0 +1,59 @@
+"""Operations on the state of a group of qubits.
+
+A state has the axes (branch, carrier phase, qubit, qubit, ...), and each qubit's axis holds its
+visible components. The `axis` arguments count the qubits' axes only.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def outcome_masks(size: int) -> Array:
+    """Which visible components are the population of level 0, of level 1, and leaked."""
+    index = np.arange(size)
+    return np.array([index == 0, index == 3, index > 3], dtype=float)
+
+
+def probabilities(states: Array, axes: Sequence[int]) -> Array:
+    """Of the outcomes on `axes`, for each branch, averaged over the carrier phase."""
+    joint = states.mean(axis=1)
+    for axis, size in enumerate(states.shape[2:]):
+        # An axis of size 1 belongs to a qubit that has not started.
+        masks = outcome_masks(size)
+        joint = np.tensordot(joint, masks.T if axis in axes else masks.sum(axis=0), axes=(1, 0))
+    joint = np.maximum(joint, 0.0)
+    return joint / joint.sum(axis=tuple(range(1, joint.ndim)), keepdims=True)
+
+
+def apply_maps(maps: Array, states: Array, axis: int) -> Array:
+    moved = np.moveaxis(states, 2 + axis, 2)
+    result = maps @ moved.reshape(*moved.shape[:3], -1)
+    return np.moveaxis(result.reshape(*result.shape[:3], *moved.shape[3:]), 2, 2 + axis)
+
+
+def apply_cz(states: Array, axes: tuple[int, ...], error: float) -> Array:
+    """CZ and then depolarising noise, if neither qubit has leaked; otherwise nothing."""
+    pair = np.moveaxis(states, (2 + axes[0], 2 + axes[1]), (-2, -1)).copy()
+    block = pair[..., :4, :4]
+    block[:] = (block.reshape(-1, 16) @ _cz_channel(error).T).reshape(block.shape)
+    return np.moveaxis(pair, (-2, -1), (2 + axes[0], 2 + axes[1]))
+
+
+@lru_cache(maxsize=8)
+def _cz_channel(error: float) -> Array:
+    """On products of two packed qubit blocks."""
+    unit = np.eye(4).reshape(4, 2, 2)
+    hermitian = (unit + unit.swapaxes(1, 2) + 1j * (unit - unit.swapaxes(1, 2))) / 2
+    basis = np.array([np.kron(a, b) for a in hermitian for b in hermitian])
+    signs = np.array([1, 1, 1, -1])
+    ideal = np.einsum("aji,bij->ab", basis, basis * np.outer(signs, signs)).real
+    traces = np.trace(basis, axis1=1, axis2=2).real
+    depolarised = 4 / 3 * error
+    return (1 - depolarised) * ideal + depolarised * np.outer(traces, traces) / 4

@@ -1,0 +1,147 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+
+import qiskit_lowfreq as lf
+from tests import reference
+from tests.reference import DT, circuit_of, needs_dynamics
+
+
+def measured(circuit):
+    return circuit.measure_all(inplace=False)
+
+
+@pytest.mark.parametrize("offset", [1e6, -1e6])
+def test_ramsey_fringes_have_the_period_and_sign_of_the_frames_offset(delft, offset):
+    gates = lf.design_gates(delft).replace(frame_frequency=delft.frequency + offset)
+    backend = lf.FluxoniumBackend(delft, gates)
+    waits, phases = np.arange(0, 2400, 150), []
+    for wait in waits:
+        signals = []
+        for turn in (0, np.pi / 2):
+            circuit = circuit_of("sx", measure=False)
+            circuit.delay(int(wait), 0)
+            circuit.rz(turn, 0)
+            circuit.sx(0)
+            signals.append(2 * backend.probabilities(measured(circuit), noise=False)["1"] - 1)
+        # sx rz(a) sx gives P(1) = (1 + cos a) / 2.
+        phases.append(np.arctan2(-signals[1], signals[0]))
+    # A frame that runs ahead of the qubit adds to c, as a positive rz does.
+    slope = np.polyfit(waits * DT, np.unwrap(phases), 1)[0]
+    assert slope / (2 * np.pi) == pytest.approx(offset, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("build", "gates"),
+    [
+        (lf.presets.delft, lf.design_gates),
+        (
+            lambda: lf.presets.delft_as_published().replace(
+                t1=3e-7, t2=2e-7, thermal_population=0.05
+            ),
+            lambda qubit: lf.GateSet.rwa(qubit.frequency + 1e6, 1.5e-9),
+        ),
+    ],
+    ids=["delft", "leaky and lossy"],
+)
+def test_noisy_probabilities_match_a_lindblad_solve_of_the_whole_signal(build, gates):
+    qubit = build()
+    backend = lf.FluxoniumBackend(qubit, gates(qubit))
+    circuit = reference.random_circuit(7, pulses=3)
+    circuit.delay(60, 0, unit="ns")
+    circuit.compose(reference.random_circuit(8, pulses=2), inplace=True)
+    schedule, warm = backend.schedule(circuit, 0.8), qubit.thermal_population
+    start = np.diag([1 - warm, warm] + [0] * (qubit.levels - 2))
+    expected = (
+        reference.lindblad(qubit, schedule.drive, schedule.duration, start, 1e-11).diagonal().real
+    )
+    assert backend.probabilities(measured(circuit), carrier_phase=0.8)["0"] == pytest.approx(
+        expected[0], abs=1e-7
+    )
+    leakage = backend.run(measured(circuit), carrier_phase=0.8).result().data()["leakage"]
+    assert leakage == pytest.approx(expected[2:].sum(), rel=1e-3)
+
+
+def test_idling_is_exact_at_any_length(delft):
+    backend = lf.FluxoniumBackend(delft.replace(thermal_population=0.04))
+    start = backend.probabilities(circuit_of("x"))["1"]
+    for microseconds in (20, 300, 1e6):
+        circuit = circuit_of("x", measure=False)
+        circuit.delay(microseconds, 0, unit="us")
+        expected = 0.04 + (start - 0.04) * np.exp(-microseconds / 75)
+        assert backend.probabilities(measured(circuit))["1"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("flux", [0.5, 0.495])
+def test_shots_average_over_the_carrier_phase(flux):
+    qubit = lf.Qubit.fluxonium(4.92, 0.88, 0.5, flux, "flux")
+    backend = lf.FluxoniumBackend(qubit, lf.GateSet.rwa(qubit.frequency, 32 * DT))
+    circuit = reference.random_circuit(2, pulses=150)
+    phases = np.arange(301) * 2 * np.pi / 301
+    fixed = [abs(backend.operator(circuit, phase)[0, 0]) ** 2 for phase in phases]
+    assert np.ptp(fixed) > 0.3
+    assert backend.probabilities(measured(circuit))["0"] == pytest.approx(np.mean(fixed), abs=2e-6)
+    assert backend.probabilities(measured(circuit), carrier_phase=phases[7])["0"] == pytest.approx(
+        fixed[7], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_ten_thousand_gates_keep_probabilities_valid(backend, noise):
+    circuit = reference.random_circuit(4, pulses=10_000)
+    probabilities = backend.probabilities(measured(circuit), noise=noise, carrier_phase=0.0)
+    assert sum(probabilities.values()) == pytest.approx(1, abs=1e-12)
+    if noise:
+        assert probabilities["0"] == pytest.approx(0.5, abs=0.02)
+    else:
+        assert probabilities["0"] == pytest.approx(
+            abs(backend.operator(circuit)[0, 0]) ** 2, abs=1e-6
+        )
+
+
+def test_leaked_population_reads_as_1(published):
+    pulse = lf.Pulse(1e-9, 6e8)
+    backend = lf.FluxoniumBackend(published, lf.GateSet(pulse, pulse, published.frequency))
+    populations = np.abs(lf.propagators(published, pulse, [0.5])[0, :, 0]) ** 2
+    options = {"noise": False, "carrier_phase": 0.5}
+    assert populations[2:].sum() > 0.005
+    assert backend.probabilities(circuit_of("x"), **options)["1"] == pytest.approx(
+        populations[1:].sum(), abs=1e-6
+    )
+    leakage = backend.run(circuit_of("x"), **options).result().data()["leakage"]
+    assert leakage == pytest.approx(populations[2:].sum(), abs=1e-6)
+
+
+def test_a_mid_circuit_measurement_collapses_and_a_reset_clears():
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(1e8, t1=1e-5), measure_duration=2e-6)
+    circuit = QuantumCircuit(1, 4)
+    circuit.sx(0)
+    circuit.measure(0, 0)
+    circuit.measure(0, 1)
+    circuit.sx(0)
+    circuit.measure(0, 2)
+    circuit.reset(0)
+    circuit.measure(0, 3)
+    kept = np.exp(-0.2)
+    expected = {
+        f"0{third}{first}": p / 4
+        for third in "01"
+        for first, p in [("00", 1), ("01", 1 - kept), ("11", kept)]
+    }
+    assert backend.probabilities(circuit) == pytest.approx(expected, abs=1e-3)
+    counts = backend.run(circuit, shots=10**6, seed_simulator=1).result().get_counts()
+    assert {key: count / 1e6 for key, count in counts.items()} == pytest.approx(expected, abs=3e-3)
+
+
+@needs_dynamics
+@pytest.mark.parametrize("noise", [False, True])
+def test_whole_circuits_run_on_qiskit_dynamics(noise):
+    qubit = lf.Qubit([0, 1e8, 9e8], [[0, 1, 0], [1, 0, 2], [0, 2, 0]], 2e-6, 1e-6)
+    circuit = measured(reference.random_circuit(1, pulses=8))
+    native, dynamics = (
+        lf.FluxoniumBackend(qubit, solver=solver, tolerance=1e-6).probabilities(
+            circuit, noise=noise
+        )
+        for solver in ("native", "dynamics")
+    )
+    assert dynamics == pytest.approx(native, abs=2e-6)
