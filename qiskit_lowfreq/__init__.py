@@ -11,11 +11,24 @@ from typing import TYPE_CHECKING, Any
 from qiskit_lowfreq._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from qiskit_lowfreq import experiments as experiments
+    from qiskit_lowfreq import export as export
+    from qiskit_lowfreq import plots as plots
     from qiskit_lowfreq._checks import AccuracyWarning as AccuracyWarning
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
+    from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
+    from qiskit_lowfreq.backend.lab import LabError as LabError
     from qiskit_lowfreq.backend.readout import Readout as Readout
+    from qiskit_lowfreq.design import theory as theory
+    from qiskit_lowfreq.design.budgets import budget_sweep as budget_sweep
+    from qiskit_lowfreq.design.budgets import error_budget as error_budget
     from qiskit_lowfreq.design.gates import design_gates as design_gates
     from qiskit_lowfreq.design.gates import design_pulse as design_pulse
+    from qiskit_lowfreq.design.maps import gate_error_map as gate_error_map
+    from qiskit_lowfreq.design.maps import phase_error_map as phase_error_map
+    from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
+    from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
+    from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
     from qiskit_lowfreq.model import presets as presets
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
@@ -30,12 +43,19 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.transpiler.target import add_to_target as add_to_target
 
 _MODULES = {
+    "experiments": "experiments",
+    "export": "export",
+    "plots": "plots",
     "presets": "model.presets",
+    "theory": "design.theory",
 }
 _HOMES = {
     "AccuracyWarning": "_checks",
+    "CalibrationError": "experiments.calibration",
     "FluxoniumBackend": "backend.fluxonium",
     "GateSet": "pulses.gate_set",
+    "LabBackend": "backend.lab",
+    "LabError": "backend.lab",
     "LowerToPulses": "transpiler.lowering",
     "PhaseResolvedPulse": "pulses.phase_resolved",
     "Pulse": "pulses.pulse",
@@ -45,9 +65,15 @@ _HOMES = {
     "SampleGrid": "transpiler.sample_grid",
     "Schedule": "transpiler.schedule",
     "add_to_target": "transpiler.target",
+    "budget_sweep": "design.budgets",
+    "calibrate": "experiments.calibration",
     "design_gates": "design.gates",
     "design_pulse": "design.gates",
+    "error_budget": "design.budgets",
     "gate_error": "solvers.errors",
+    "gate_error_map": "design.maps",
+    "magnus_pulse": "design.theory.first_order",
+    "phase_error_map": "design.maps",
     "propagators": "solvers.evolution",
 }
 __all__ = sorted([*_HOMES, *_MODULES])

@@ -152,6 +152,15 @@ def choice(name: str, value: Any, options: Collection[T]) -> T:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
 
 
+def one_or_many(name: str, value: Any, kind: type[T]) -> list[T]:
+    """One object of a class, or a non-empty list of them, as a list."""
+    entries = list(value) if isinstance(value, list | tuple) else [value]
+    integer(f"len({name})", len(entries), 1)
+    for entry in entries:
+        instance(name, entry, kind)
+    return entries
+
+
 def instance(name: str, value: Any, *kinds: type) -> None:
     """An object of one of the given classes."""
     if not isinstance(value, kinds):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from types import ModuleType
 from typing import Any
 
@@ -21,15 +21,23 @@ def version(distribution: str) -> tuple[int, ...]:
 
 def import_dynamics(feature: str) -> ModuleType:
     """qiskit-dynamics, or an error that says how to get it."""
+    return _import_legacy("qiskit_dynamics", feature)
+
+
+def import_pulse(feature: str) -> ModuleType:
+    """Qiskit Pulse, or an error that says how to get it."""
+    return _import_legacy("qiskit.pulse", feature)
+
+
+def _import_legacy(module: str, feature: str) -> ModuleType:
     try:
-        import qiskit_dynamics
+        return import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"{feature} needs qiskit-dynamics, which works only with Qiskit 1.3. Install the extra "
+            f"{feature} needs {module}, which comes only with Qiskit 1.3. Install the extra "
             '"dynamics", best in an environment of its own: pip install ".[dynamics]" in a clone '
             "of qiskit-lowfreq"
         ) from error
-    return qiskit_dynamics
 
 
 def warn_if_runtime_bypasses_backends() -> None:

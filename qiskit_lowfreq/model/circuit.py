@@ -18,15 +18,18 @@ _CUTOFFS = (110, 170, 260, 400, 600)
 _CONVERGED = 1e-7  # Largest relative change of a transition energy under a larger cutoff.
 
 
+def fluxonium_parameters(EJ: float, EC: float, EL: float, flux: float) -> dict[str, Any]:
+    """Checked keyword arguments for `scqubits.Fluxonium`."""
+    energies = {"EJ": EJ, "EC": EC, "EL": EL}
+    parameters = {name: _checked_gigahertz(name, value) for name, value in energies.items()}
+    return {**parameters, "flux": _checks.between("flux (in flux quanta)", flux, -2, 2)}
+
+
 def fluxonium_spectrum(
     EJ: float, EC: float, EL: float, flux: float, drive: str, cutoff: int | None, levels: int | None
 ) -> Spectrum:
     """Energies in Hz and the drive operator, for more levels than will be kept."""
-    energies = {"EJ": EJ, "EC": EC, "EL": EL}
-    parameters: dict[str, Any] = {
-        name: _checked_gigahertz(name, value) for name, value in energies.items()
-    }
-    parameters["flux"] = _checks.between("flux (in flux quanta)", flux, -2, 2)
+    parameters = fluxonium_parameters(EJ, EC, EL, flux)
     operator = _OPERATORS[_checks.choice("drive", drive, _OPERATORS)]
     if cutoff is not None:
         cutoff = _checks.integer("cutoff", cutoff, max(levels or 0, 6), _CUTOFFS[-1])

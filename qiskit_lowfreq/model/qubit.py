@@ -155,14 +155,10 @@ class Qubit:
     @property
     def chirp_unit(self) -> float:
         """(N12^2 / alpha_2 - N03^2 / alpha_3) / 2 in seconds: the chirp at Omega_Delta = 1."""
-        unit = 0.0
-        for lower, upper, sign in [(1, 2, 1), (0, 3, -1)]:
-            if upper < self.levels and self.drive_matrix[lower, upper] != 0:
-                alpha = 2 * math.pi * (float(self.energies[upper]) - upper * self.frequency)
-                if alpha == 0:
-                    raise ValueError(f"chirp_unit needs an anharmonic level {upper}, got alpha = 0")
-                unit += sign * abs(self.drive_matrix[lower, upper]) ** 2 / (2 * alpha)
-        return float(unit)
+        transitions = nearest_transitions(self).items()
+        return (
+            sum((-1) ** level * size**2 / (2 * alpha) for level, (size, alpha) in transitions) + 0.0
+        )
 
     @property
     def phase_period(self) -> float:
@@ -180,6 +176,18 @@ class Qubit:
         names = ("t1", "t2", "thermal_population")
         noise = "".join(f", {name}={vars(self)[name]:g}" for name in names if vars(self)[name])
         return f"Qubit({self.frequency / 1e6:.6g} MHz, {self.levels} levels{noise})"
+
+
+def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:
+    """|N12| and |N03| with alpha_j = w_j - j w01 in rad/s, by upper level j, where they exist."""
+    transitions = {}
+    for lower, upper in [(1, 2), (0, 3)]:
+        if upper < qubit.levels and qubit.drive_matrix[lower, upper] != 0:
+            alpha = 2 * math.pi * (float(qubit.energies[upper]) - upper * qubit.frequency)
+            if alpha == 0:
+                raise ValueError(f"the qubit must be anharmonic at level {upper}, got alpha = 0")
+            transitions[upper] = float(abs(qubit.drive_matrix[lower, upper])), alpha
+    return transitions
 
 
 def _checked_energies(energies: ArrayLike) -> NDArray[np.float64]:

@@ -88,6 +88,16 @@ class Pulse:
         shift = float(self._mean_chirp_rate(np.array(np.pi))) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration
 
+    def chirp_detunings(self, times: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The paper's Delta(t) = theta / t and Delta'(t) = d(theta)/dt, in Hz, within the pulse.
+
+        The first is the chirp's detuning in the lab frame, the second in the rotating frame.
+        """
+        x = np.pi * np.clip(_checks.times("times", times, self.duration) / self.duration, 0, 1)
+        power = np.sin(x) ** 4 + (self.quadrature * np.pi / self.duration * np.sin(2 * x)) ** 2
+        momentary = self.chirp * 2 * np.pi * self.amplitude**2 * power
+        return self._mean_chirp_rate(x) / (2 * np.pi), momentary
+
     def analytic_signal(self, times: ArrayLike, frequency: float) -> NDArray[np.complex128]:
         """z(t) in Hz, such that D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]."""
         in_phase, quadrature, carrier = self._evaluate(times, frequency)

@@ -14,7 +14,7 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels, propagators
 
-_TOLERANCE = 1e-8
+ERROR_TOLERANCE = 1e-8
 
 
 def averaging_phases(qubit: Qubit) -> NDArray[np.float64]:
@@ -98,10 +98,10 @@ def gate_error(
     phases = averaging_phases(qubit) if carrier_phases is None else carrier_phases
     if _checks.flag("noise", noise):
         channels = packed_channels(
-            qubit, pulse, phases, tolerance=_TOLERANCE, frame_frequency=frame_frequency
+            qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
         )
         return float(channel_error(channels, target).mean())
     unitaries = propagators(
-        qubit, pulse, phases, tolerance=_TOLERANCE, frame_frequency=frame_frequency
+        qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
     )
     return float(unitary_error(unitaries, target).mean())

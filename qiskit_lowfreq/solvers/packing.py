@@ -44,6 +44,11 @@ def unitary_channel(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
     return packed.reshape(*unitaries.shape[:-2], size, size)
 
 
+def leaked_entries(levels: int) -> NDArray[np.int64]:
+    """Where the populations of the upper levels lie in a packed density matrix."""
+    return np.arange(2, levels) * (levels + 1)
+
+
 def qubit_entries(levels: int) -> NDArray[np.int64]:
     """Where the qubit block lies in a packed density matrix."""
     return np.array([0, 1, levels, levels + 1])

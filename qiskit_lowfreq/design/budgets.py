@@ -1,0 +1,212 @@
+"""Where a gate's error comes from, and which gate length is best."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.design.gates import checked_duration, fitted
+from qiskit_lowfreq.design.sweeps import Directory, run_chunks
+from qiskit_lowfreq.model.noise import coherence_limit
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
+from qiskit_lowfreq.pulses.methods import checked_method
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, leakage, rx, unitary_error
+from qiskit_lowfreq.solvers.evolution import propagators
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PHASES = 96
+_PARTS = ("counter_rotating", "higher_levels", "leakage", "decoherence")
+
+
+class GateBudget(NamedTuple):
+    """One gate's errors, averaged over the carrier phase, as the paper defines them.
+
+    Attributes:
+        counter_rotating: The protocol's error on two levels. "chirp" takes that of "quadrature".
+        higher_levels: What the full model adds to that, leakage apart. It is negative where the
+            higher levels happen to help.
+        leakage: The population that leaves the qubit.
+        decoherence: 1 - F_decoh.
+        best_phase: The coherent error at the best carrier phase.
+        worst_phase: The coherent error at the worst.
+    """
+
+    counter_rotating: float
+    higher_levels: float
+    leakage: float
+    decoherence: float
+    best_phase: float
+    worst_phase: float
+
+    @property
+    def coherent(self) -> float:
+        """All but decoherence: what `gate_error` gives."""
+        return self.counter_rotating + self.higher_levels + self.leakage
+
+    @property
+    def total(self) -> float:
+        """All four parts."""
+        return self.coherent + self.decoherence
+
+
+@dataclass(frozen=True, repr=False)
+class ErrorBudget:
+    """The budgets `x` and `sx` of one protocol at one length. It prints as a table."""
+
+    qubit: Qubit
+    duration: float
+    method: str
+    x: GateBudget
+    sx: GateBudget
+
+    @property
+    def coherent(self) -> float:
+        """The mean coherent error of X and SX."""
+        return (self.x.coherent + self.sx.coherent) / 2
+
+    @property
+    def total(self) -> float:
+        """The mean total error of X and SX."""
+        return (self.x.total + self.sx.total) / 2
+
+    def plot(self, axes: Any = None) -> Figure:
+        """Bars for the parts, hatched where negative, and the spread over the carrier phase."""
+        axes = new_figure()[1] if axes is None else axes
+        for offset, name, gate in [(-0.2, "X", self.x), (0.2, "SX", self.sx)]:
+            values = np.array([*gate[:4], gate.coherent])
+            hatches = ["///" if value < 0 else "" for value in values]
+            axes.bar(np.arange(5) + offset, np.abs(values), 0.4, label=name, hatch=hatches)
+            axes.plot([4 + offset] * 2, [gate.best_phase, gate.worst_phase], "k_-")
+        labels = [
+            "counter-\nrotating",
+            "higher\nlevels",
+            "leakage",
+            "decoherence",
+            "coherent\n(spread)",
+        ]
+        axes.set_xticks(range(5), labels, fontsize="small")
+        axes.set(yscale="log", ylabel="gate error", title=self._title())
+        axes.legend(fontsize="small")
+        return axes.figure
+
+    def _title(self) -> str:
+        return f"{self.method}, {self.duration * 1e9:.3g} ns"
+
+    def __repr__(self) -> str:
+        rows = [f"{self._title():<24}{'X':>11}{'SX':>11}"]
+        for name in (*_PARTS, "total", "coherent", "best_phase", "worst_phase"):
+            x, sx = getattr(self.x, name), getattr(self.sx, name)
+            rows.append(f"{name.replace('_', ' '):<24}{x:11.2e}{sx:11.2e}")
+        return "\n".join(rows)
+
+
+@dataclass(frozen=True, repr=False)
+class BudgetSweep:
+    """`budgets[i][j]` belongs to the i-th qubit and the j-th duration. It prints as a table."""
+
+    budgets: tuple[tuple[ErrorBudget, ...], ...]
+
+    @property
+    def best(self) -> ErrorBudget:
+        """The budget with the lowest total error."""
+        return min((budget for row in self.budgets for budget in row), key=lambda b: b.total)
+
+    def plot(self, axes: Any = None) -> Figure:
+        """The coherent and the total error against the gate length."""
+        axes = new_figure()[1] if axes is None else axes
+        for row in self.budgets:
+            lengths = [budget.duration * 1e9 for budget in row]
+            name = f"{row[0].qubit.frequency / 1e6:.4g} MHz"
+            (line,) = axes.semilogy(lengths, [b.total for b in row], "o-", label=f"{name}, total")
+            coherent = [budget.coherent for budget in row]
+            axes.plot(lengths, coherent, ".--", color=line.get_color(), label=f"{name}, coherent")
+        axes.plot(self.best.duration * 1e9, self.best.total, "k*", markersize=14, label="lowest")
+        axes.set(xlabel="gate length (ns)", ylabel="mean error of X and SX", title=self.best.method)
+        axes.legend(fontsize="small")
+        return axes.figure
+
+    def __repr__(self) -> str:
+        best, rows = (
+            self.best,
+            [f"{'f01 (MHz)':>10}{'length (ns)':>13}{'coherent':>11}{'total':>11}"],
+        )
+        for budget in (budget for row in self.budgets for budget in row):
+            rows.append(
+                f"{budget.qubit.frequency / 1e6:10.3f}{budget.duration * 1e9:13.2f}"
+                f"{budget.coherent:11.2e}{budget.total:11.2e}{'  lowest' if budget is best else ''}"
+            )
+        return "\n".join(rows)
+
+
+def error_budget(qubit: Qubit, duration: float | None = None, method: str = "full") -> ErrorBudget:
+    """The error budget of the gates that `design_gates` finds, however poor they are.
+
+    Example:
+        >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
+        >>> f"{budget.x.coherent:.1e} {budget.x.decoherence:.1e}"
+        '1.2e-06 3.0e-04'
+    """
+    _checks.instance("qubit", qubit, Qubit)
+    sweep = budget_sweep(qubit, [checked_duration(qubit, duration)], method, progress=False)
+    return sweep.budgets[0][0]
+
+
+def budget_sweep(
+    qubit: Qubit | Sequence[Qubit],
+    durations: ArrayLike,
+    method: str = "full",
+    executor: Executor | None = None,
+    *,
+    checkpoint: Directory = None,
+    progress: bool | None = None,
+) -> BudgetSweep:
+    """Error budgets over gate lengths in seconds, for one qubit or a list of devices.
+
+    `executor`, `checkpoint` and `progress` are as for `phase_error_map`.
+    """
+    qubits, method = _checks.one_or_many("qubit", qubit, Qubit), checked_method(method)
+    lengths = _checks.vector("durations", durations).tolist()
+    chunks = [
+        (each, checked_duration(each, length), method) for each in qubits for length in lengths
+    ]
+    results = run_chunks("error budgets", _parts, chunks, executor, checkpoint, progress)
+    budgets = [
+        ErrorBudget(*chunk, *(GateBudget(*gate) for gate in result.tolist()))
+        for chunk, result in zip(chunks, results, strict=True)
+    ]
+    starts = range(0, len(budgets), len(lengths))
+    return BudgetSweep(tuple(tuple(budgets[first : first + len(lengths)]) for first in starts))
+
+
+def _parts(qubit: Qubit, duration: float, method: str) -> NDArray[np.float64]:
+    """The fields of `GateBudget`, one row a gate."""
+
+    def errors(model: Qubit, protocol: str, angle: float) -> tuple[NDArray[np.float64], float]:
+        pulse, _ = fitted(model, duration, angle, protocol)
+        # The offset keeps off the phases that the fit used.
+        phases = fourier.grid(_PHASES, model.phase_period) + math.pi / 1000
+        unitaries = propagators(model, pulse, phases, tolerance=ERROR_TOLERANCE)
+        return unitary_error(unitaries, rx(angle)), float(leakage(unitaries).mean())
+
+    rows, two_levels = [], Qubit.two_level(qubit.frequency)
+    for angle in GATE_ANGLES.values():
+        full, leaked = errors(qubit, method, angle)
+        rotating = errors(two_levels, "quadrature" if method == "chirp" else method, angle)[
+            0
+        ].mean()
+        decoherence = coherence_limit(duration, qubit.t1, qubit.t2)
+        higher = full.mean() - leaked - rotating
+        rows.append([rotating, higher, leaked, decoherence, full.min(), full.max()])
+    return np.array(rows)

@@ -1,0 +1,141 @@
+"""Results over a grid of quadratures and detunings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._figures import new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Array = NDArray[np.float64]
+
+_LARGEST_STEP = 0.5  # A larger change of tilt between cells is a wrap-around, not a zero.
+_LEAST_TRANSFER = 0.8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GateErrorMap:
+    """The lowest gate error at each quadrature and detuning. `np.asarray` gives `values`.
+
+    Attributes:
+        quadratures: The first axis, in seconds.
+        detunings: The second axis, in Hz.
+        angle: The gate's rotation.
+        values: The error, averaged over the carrier phase.
+        amplitudes: The amplitude that gives it, in Hz.
+    """
+
+    quadratures: Array
+    detunings: Array
+    angle: float
+    values: Array
+    amplitudes: Array
+
+    def plot(self, axes: Any = None) -> Figure:
+        """A heat map, on new axes or the given ones."""
+        return _heat_map(self, axes, "lowest gate error", norm="log").figure
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype)
+
+    def __repr__(self) -> str:
+        return _summary(self)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PhaseErrorMap:
+    """The phase pseudo-identity at each quadrature and detuning. `np.asarray` gives `values`.
+
+    Attributes:
+        quadratures: The first axis, in seconds.
+        detunings: The second axis, in Hz.
+        angle: The gate's rotation.
+        values: The paper's metric: maximum minus minimum, over the repetitions, of the
+            probability read in X.
+        tilts: The signed error: the tilt of the gate's axis out of the XY plane, in radians.
+        transfers: The population that a pi rotation made of this gate moves to level 1.
+    """
+
+    quadratures: Array
+    detunings: Array
+    angle: float
+    values: Array
+    tilts: Array
+    transfers: Array
+
+    def contour(self, wrapped: bool = False) -> Array:
+        """Rows (quadrature, detuning) at which the signed error passes through zero.
+
+        On the true contour the gate works. On a wrapped one the error is a whole turn, so the
+        sequence looks perfect, but a pi rotation made of the gate moves under 80% to level 1.
+        """
+        grid = np.stack(np.meshgrid(self.quadratures, self.detunings, indexing="ij"), axis=-1)
+        cells = np.dstack([self.tilts, self.transfers, grid])
+        cells = cells[np.argsort(self.quadratures)][:, np.argsort(self.detunings)]
+        points = []
+        for first, second in [(cells[:-1], cells[1:]), (cells[:, :-1], cells[:, 1:])]:
+            crosses = (first[..., 0] < 0) != (second[..., 0] < 0)
+            crosses &= np.abs(second[..., 0] - first[..., 0]) < _LARGEST_STEP
+            first, second = first[crosses], second[crosses]
+            points.append(first + (second - first) * first[:, :1] / (first[:, :1] - second[:, :1]))
+        zeros = np.concatenate(points)
+        zeros = zeros[(zeros[:, 1] > _LEAST_TRANSFER) != wrapped, 2:]
+        return zeros[np.argsort(zeros[:, 1])]
+
+    def plot(self, axes: Any = None) -> Figure:
+        """A heat map with the true and the wrapped contours, on new axes or the given ones."""
+        axes = _heat_map(self, axes, "phase error (max - min)", vmin=0, vmax=1)
+        for wrapped, style, label in [(False, "r.", "true contour"), (True, "w.", "wrapped")]:
+            points = self.contour(wrapped)
+            if len(points):
+                axes.plot(points[:, 1] / 1e6, points[:, 0] * 1e9, style, markersize=3, label=label)
+        if axes.lines:
+            axes.legend(fontsize="x-small", loc="upper left", facecolor="0.8")
+        return axes.figure
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype)
+
+    def __repr__(self) -> str:
+        return _summary(self)
+
+
+def checked_axes(quadratures: ArrayLike, detunings: ArrayLike) -> tuple[Array, Array]:
+    """The two axes of a map, refused if they are plainly in ns or in MHz."""
+    quadratures = _checks.vector("quadratures", quadratures).copy()
+    detunings = _checks.vector("detunings", detunings).copy()
+    _checks.seconds("quadratures", np.abs(quadratures).max(), longest=1e-4)
+    if 1e-6 < np.abs(detunings).max() < 500:
+        raise ValueError(f"detunings must be in Hz, got at most {np.abs(detunings).max():g}")
+    return quadratures, detunings
+
+
+def _heat_map(result: GateErrorMap | PhaseErrorMap, axes: Any, label: str, **style: Any) -> Any:
+    axes = new_figure()[1] if axes is None else axes
+    rows, columns = np.argsort(result.quadratures), np.argsort(result.detunings)
+    mesh = axes.pcolormesh(
+        result.detunings[columns] / 1e6,
+        result.quadratures[rows] * 1e9,
+        result.values[rows][:, columns],
+        **style,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+    title = f"Rx({result.angle / np.pi:.3g} $\\pi$)"
+    axes.set(xlabel="detuning (MHz)", ylabel="quadrature (ns)", title=title)
+    return axes
+
+
+def _summary(result: GateErrorMap | PhaseErrorMap) -> str:
+    row, column = np.unravel_index(np.nanargmin(result.values), result.values.shape)
+    return (
+        f"{type(result).__name__}({len(result.quadratures)} quadratures x {len(result.detunings)} "
+        f"detunings; lowest {result.values[row, column]:.2e} at "
+        f"{result.quadratures[row] * 1e9:.3g} ns, {result.detunings[column] / 1e6:.3g} MHz)"
+    )

@@ -1,0 +1,197 @@
+"""Simulated maps over quadrature and detuning. Every cell is solved; none is interpolated."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
+from qiskit_lowfreq.design.pseudo_identity import Geometry
+from qiskit_lowfreq.design.sweeps import Directory, run_chunks
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.errors import averaging_phases, rx, unitary_error
+from qiskit_lowfreq.solvers.evolution import qubit_columns
+
+Array = NDArray[np.float64]
+
+_CELLS_IN_A_CHUNK = 64
+_MOST_CELLS = 10**6
+_TOLERANCE = 1e-6
+_FIRST_PHASES, _MOST_PHASES = 16, 256
+_STARTING_PHASES = 64
+
+
+def phase_error_map(
+    qubit: Qubit,
+    pulse: Pulse,
+    angle: float,
+    quadratures: ArrayLike,
+    detunings: ArrayLike,
+    executor: Executor | None = None,
+    *,
+    repetitions: int = 20,
+    checkpoint: Directory = None,
+    progress: bool | None = None,
+) -> PhaseErrorMap:
+    """The paper's phase-error experiment, simulated: (gate, Z, gate, Z) repeated, and read in X.
+
+    Each cell is averaged over 64 starting carrier phases. There is no decoherence, the reading
+    is ideal, and, as in the paper, what leaks in a gate does not return.
+
+    Args:
+        qubit: The model.
+        pulse: Gives the duration, amplitude and chirp.
+        angle: The gate's rotation in radians.
+        quadratures: In seconds.
+        detunings: In Hz.
+        executor: Any `concurrent.futures.Executor` to spread the work over.
+        repetitions: The metric spans 0 to this many.
+        checkpoint: A directory in which to keep finished chunks, and from which to resume.
+        progress: Whether to show a progress bar; by default on a terminal or in a notebook.
+
+    Example:
+        >>> pulse = lf.Pulse(40e-9, 25e6)
+        >>> lf.phase_error_map(lf.Qubit.two_level(80e6), pulse, np.pi, [0, 5e-10], [0, 1e6])
+        PhaseErrorMap(2 quadratures x 2 detunings; lowest ... at 0.5 ns, 0 MHz)
+    """
+    axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
+    shared = (qubit, pulse, angle, _checks.integer("repetitions", repetitions, 1, 1000))
+    layers = _sweep("phase-error map", _phase_errors, shared, axes, executor, checkpoint, progress)
+    return PhaseErrorMap(*axes, angle, *layers)
+
+
+def gate_error_map(
+    qubit: Qubit,
+    pulse: Pulse,
+    angle: float,
+    quadratures: ArrayLike,
+    detunings: ArrayLike,
+    executor: Executor | None = None,
+    *,
+    checkpoint: Directory = None,
+    progress: bool | None = None,
+) -> GateErrorMap:
+    """The lowest gate error in each cell, over amplitudes near that of `pulse`.
+
+    The arguments are those of `phase_error_map`.
+    """
+    axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
+    shared = (qubit, pulse, angle)
+    layers = _sweep("gate-error map", _lowest_errors, shared, axes, executor, checkpoint, progress)
+    return GateErrorMap(*axes, angle, *layers)
+
+
+def _checked_angle(angle: float) -> float:
+    angle = _checks.angle("angle", angle)
+    _checks.between("the size of angle", abs(angle), 0.01, math.pi + 1e-9)
+    return angle
+
+
+def _sweep(
+    name: str,
+    function: Callable[..., Array],
+    shared: tuple,
+    axes: tuple[Array, Array],
+    executor: Executor | None,
+    checkpoint: Directory,
+    progress: bool | None,
+) -> list[Array]:
+    qubit, pulse = shared[:2]
+    _checks.instance("qubit", qubit, Qubit)
+    _checks.instance("pulse", pulse, Pulse)
+    _checks.integer("the number of cells", len(axes[0]) * len(axes[1]), 1, _MOST_CELLS)
+    for quadrature, detuning in itertools.product(*((axis.min(), axis.max()) for axis in axes)):
+        pulse.replace(quadrature=quadrature, detuning=detuning).carrier_advance(qubit.frequency)
+    cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
+    chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK]) for first in starts]
+    results = np.concatenate(run_chunks(name, function, chunks, executor, checkpoint, progress))
+    return list(results.T.reshape(-1, len(axes[0]), len(axes[1])))
+
+
+def _phase_errors(
+    qubit: Qubit, pulse: Pulse, angle: float, repetitions: int, cells: Array
+) -> Array:
+    """Columns: the metric, the tilt and the transfer."""
+    pulses = [pulse.replace(quadrature=q, detuning=d) for q, d in cells.tolist()]
+    advances = np.array([each.carrier_advance(qubit.frequency) for each in pulses])
+    gate_at = _lookup(qubit, pulses)
+    ground = np.zeros((_STARTING_PHASES, len(pulses), 2), dtype=complex)
+    ground[..., 0] = 1
+
+    def play(states: NDArray[np.complex128], offsets: Array) -> NDArray[np.complex128]:
+        gates = gate_at(offsets)
+        return gates[..., 0] * states[..., :1] + gates[..., 1] * states[..., 1:]
+
+    states, signals = ground, [np.zeros(len(pulses))]
+    for gate in range(2 * repetitions):
+        states = play(states, gate * (advances + np.pi)) * [1, -1]
+        if gate % 2:
+            signals.append(2 * (states[..., 0].conj() * states[..., 1]).real.mean(axis=0))
+        if gate == 1:
+            first_z = (np.abs(states) ** 2 @ [1, -1]).mean(axis=0)
+    geometry = Geometry("phase", angle)
+    tilts = geometry.turn(signals[1], first_z)[0] / geometry.gain
+
+    states = ground
+    for gate in range(round(math.pi / abs(angle))):
+        states = play(states, gate * advances)
+    transfers = (np.abs(states[..., 1]) ** 2).mean(axis=0)
+    return np.stack([np.ptp(signals, axis=0) / 2, tilts, transfers], axis=1)
+
+
+def _lookup(qubit: Qubit, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.complex128]]:
+    """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
+    period = qubit.phase_period
+
+    def solve(phases: Array) -> NDArray[np.complex128]:
+        return qubit_columns(qubit, pulses, phases, _TOLERANCE)[:, :, :2].swapaxes(0, 1)
+
+    samples = solve(fourier.grid(_FIRST_PHASES, period))
+    while np.abs(fourier.series(samples)[-2:]).max() > _TOLERANCE:
+        if len(samples) >= _MOST_PHASES:
+            raise ValueError(
+                f"a map's pulses must be resolved by {_MOST_PHASES} phases: {pulses[0]}"
+            )
+        samples = fourier.interleave(samples, solve(fourier.grid(2 * len(samples), period)[1::2]))
+    series = np.fft.fft(samples, axis=0) / len(samples)
+    harmonics = np.fft.fftfreq(len(samples), 1 / len(samples)) * 2 * np.pi / period
+    waves = np.exp(1j * np.outer(fourier.grid(_STARTING_PHASES, period), harmonics))
+
+    def gate_at(offsets: Array) -> NDArray[np.complex128]:
+        shifted = series * np.exp(1j * np.outer(harmonics, offsets))[..., None, None]
+        return np.tensordot(waves, shifted, axes=1)
+
+    return gate_at
+
+
+def _lowest_errors(qubit: Qubit, pulse: Pulse, angle: float, cells: Array) -> Array:
+    """Columns: the error and the amplitude. Newton's method runs on all cells at once."""
+    phases, target, step = averaging_phases(qubit), rx(angle), 1e-4
+    gains, lowest = np.ones(len(cells)), np.full((len(cells), 2), np.inf)
+    active = np.arange(len(cells))
+    for _ in range(12):
+        pulses = [
+            pulse.replace(amplitude=pulse.amplitude * (gain + change), quadrature=q, detuning=d)
+            for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
+            for change in (-step, 0, step)
+        ]
+        errors = unitary_error(qubit_columns(qubit, pulses, phases, _TOLERANCE), target)
+        below, here, above = errors.mean(axis=1).reshape(-1, 3).T
+        better = here < lowest[active, 0]
+        lowest[active[better]] = np.c_[here, gains[active] * pulse.amplitude][better]
+        slope, curvature = (above - below) / (2 * step), (above - 2 * here + below) / step**2
+        move = np.clip(-slope / np.maximum(curvature, 1e-9), -0.1, 0.1)
+        gains[active] = np.clip(gains[active] + move, 0.3, 1.7)
+        active = active[np.abs(slope * move) > 1e-4 * here + 1e-14]
+        if not len(active):
+            break
+    return lowest

@@ -1,0 +1,90 @@
+"""The geometry of pseudo-identities: from Bloch components to a signed error per gate.
+
+A gate that turns by `angle` plus d, repeated to a full turn, rotates |0> about X. One whose axis
+is tilted by e out of the XY plane, alternated with Z, rotates |0> by 4 e sin(angle / 2) about an
+axis that is angle / 2 away from Z, in the YZ plane.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+_FADED = 0.25  # Of the first repetition's contrast.
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """How one pseudo-identity turns the Bloch vector. `kind` is "amplitude" or "phase"."""
+
+    kind: str
+    angle: float
+
+    @property
+    def gates(self) -> int:
+        """Gates in one repetition."""
+        return round(2 * math.pi / abs(self.angle)) if self.kind == "amplitude" else 2
+
+    @property
+    def gain(self) -> float:
+        """The turn of one repetition for each radian of error in the gate."""
+        return self.gates if self.kind == "amplitude" else 4 * math.sin(self.angle / 2)
+
+    def turn(self, across: ArrayLike, z: ArrayLike) -> tuple[Array, Array]:
+        """The turn modulo 2 pi, and the length whose noise sets its uncertainty.
+
+        `across` is the Y component for "amplitude", and the X component for "phase".
+        """
+        across, z = np.asarray(across, dtype=float), np.asarray(z, dtype=float)
+        if self.kind == "amplitude":
+            return np.arctan2(-across, z), np.hypot(across, z)
+        sine = math.sin(self.angle / 2)
+        if abs(abs(sine) - 1) < 1e-9:
+            return np.arctan2(across / sine, z), np.hypot(across, z)
+        if abs(sine**2 - 0.5) < 1e-9:
+            # Here x / z = 2 sine tan(turn / 2) exactly, whatever the contrast.
+            half = np.arctan2(across / (2 * sine), z)
+            return wrap(2 * half), np.hypot(across / (2 * sine), z) / 2
+        return np.arctan2(across * sine, z - 1 + sine**2), np.hypot(across * sine, z - 1 + sine**2)
+
+
+class Slope(NamedTuple):
+    """A turn per repetition, its standard error, and the unwrapped turns that it rests on."""
+
+    value: float
+    error: float
+    turns: Array
+
+
+def wrap(angles: ArrayLike) -> Array:
+    """Into [-pi, pi)."""
+    return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
+
+
+def fit_slope(repetitions: ArrayLike, turns: Array, lengths: Array, noise: float) -> Slope:
+    """A line through the origin. Each estimate unwraps the next, longer sequence.
+
+    Points whose contrast has faded, or that the line cannot place, are NaN in the result.
+    """
+    counts = np.asarray(repetitions, dtype=float)
+    unwrapped, weights = np.full(len(counts), np.nan), (lengths / noise) ** 2
+    slope = information = moment = 0.0
+    for index, count in enumerate(counts):
+        miss = float(wrap(turns[index] - slope * count))
+        if information:
+            uncertain = count / math.sqrt(information) > 0.6
+            if uncertain or abs(miss) > 2 or lengths[index] < _FADED * lengths[0]:
+                continue
+        unwrapped[index] = slope * count + miss
+        information += max(weights[index], 1e-12) * count**2
+        moment += weights[index] * count * unwrapped[index]
+        slope = moment / information
+    misfit = np.nansum(weights * (unwrapped - slope * counts) ** 2)
+    spare = max(np.count_nonzero(~np.isnan(unwrapped)) - 1, 1)
+    return Slope(slope, math.sqrt(max(1.0, misfit / spare) / information), unwrapped)

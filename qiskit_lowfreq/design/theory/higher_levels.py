@@ -1,0 +1,88 @@
+"""How the levels above the qubit shift it during a pulse, and how a chirp follows that shift."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.design.fitting import minimise
+from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, error_components, leakage, unitary_error
+from qiskit_lowfreq.solvers.evolution import qubit_columns
+
+Array = NDArray[np.float64]
+
+_NEAR_ONE = 0.5
+
+
+class TwoLevelMatch(NamedTuple):
+    """The result of `match_two_levels`. The errors are against the two-level evolution."""
+
+    omega_delta: float
+    epsilon: float
+    error: float
+    uncorrected_error: float
+    leakage: float
+
+
+def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
+    """max(|N12 W / alpha_2|, |N03 W / alpha_3|). The chirp's theory needs it well below 1.
+
+    Warns:
+        AccuracyWarning: Above 0.5.
+    """
+    _checks.instance("qubit", qubit, Qubit)
+    _checks.instance("pulse", pulse, Pulse)
+    ratios = [abs(coupling / alpha) for coupling, alpha in nearest_transitions(qubit).values()]
+    parameter = 2 * math.pi * abs(pulse.amplitude) * max(ratios, default=0.0)
+    if parameter > _NEAR_ONE:
+        _checks.warn(
+            f"the adiabaticity parameter is {parameter:.2g}; a chirp needs it well below 1"
+        )
+    return parameter
+
+
+def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> TwoLevelMatch:
+    """Fit the chirp and a gain so that the qubit evolves as two levels do under `pulse`.
+
+    The fitted pulse has `omega_delta * qubit.chirp_unit` for its chirp and `epsilon` times the
+    amplitude. The paper does this on four levels at carrier phase 0.
+    """
+    _checks.instance("qubit", qubit, Qubit)
+    _checks.instance("pulse", pulse, Pulse)
+    _checks.choice("pulse.chirp", pulse.chirp, [0.0])
+    phases = np.array([_checks.real("carrier_phase", carrier_phase)])
+    two_levels = Qubit.two_level(qubit.frequency)
+    target = qubit_columns(two_levels, [pulse], phases, ERROR_TOLERANCE)[0, 0]
+
+    def columns(points: Array) -> NDArray[np.complex128]:
+        pulses = [
+            pulse.replace(chirp=scale * qubit.chirp_unit, amplitude=gain * pulse.amplitude)
+            for scale, gain in points.tolist()
+        ]
+        return qubit_columns(qubit, pulses, phases, ERROR_TOLERANCE)[:, 0]
+
+    fits = [
+        minimise(lambda points: error_components(columns(points), target), np.array(start), 60)
+        for start in ([1.0, 1.0], [0.0, 1.0])
+    ]
+    best = min(fits, key=lambda fit: fit[1])[0]
+    evolutions = columns(np.array([best, [0.0, 1.0]]))
+    error, uncorrected = unitary_error(evolutions, target).tolist()
+    omega_delta, epsilon = best.tolist()
+    return TwoLevelMatch(omega_delta, epsilon, error, uncorrected, float(leakage(evolutions[0])))
+
+
+def crossing_quadrature(frequency: float, drive: str = "charge") -> float:
+    """The quadrature in seconds at which, with no detuning or chirp, all angles are nearly right.
+
+    It is 1 / (4 w01) for two levels or a flux drive. A charge drive acts as a flux drive by
+    dD/dt, which adds 1 / w01, so on a converged model it takes -3 / (4 w01).
+    """
+    quarters = {"charge": -3, "flux": 1}[_checks.choice("drive", drive, ("charge", "flux"))]
+    return quarters / (8 * math.pi * _checks.frequency("frequency", frequency))

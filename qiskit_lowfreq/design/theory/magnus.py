@@ -1,0 +1,83 @@
+"""The first two Magnus terms of a driven two-level system, by quadrature.
+
+In the drive frame H = h . sigma, with h_x + i h_y = D(t) exp(i c(t)) and h_z = -(w01 - dc/dt) / 2.
+Over a window, U = exp(-i m . sigma), with m = int h at zeroth order; the first order adds
+int dt h(t) x int^t h.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.collocation import collocation
+
+Array = NDArray[np.float64]
+
+_NODES = 20  # In a panel of at most half a Magnus period, which is exact to rounding.
+_MOST_PERIODS = 1000
+_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def magnus_periods(frequency: float, duration: float, fewest: float = 0.0) -> float:
+    """The gate's length in Magnus periods pi / w01, refused if it is outside the theory."""
+    periods = 2 * _checks.frequency("frequency", frequency) * _checks.duration("duration", duration)
+    if not fewest - 1e-9 <= periods <= _MOST_PERIODS:
+        raise ValueError(
+            f"duration must be {fewest:g} to {_MOST_PERIODS} Magnus periods of "
+            f"{0.5 / frequency:.3g} s for this theory, got {duration:g} s, which is {periods:.3g}"
+        )
+    return periods
+
+
+def magnus_vectors(
+    frequency: float, pulse: Pulse, phases: Array, order: int, start: float, stop: float
+) -> Array:
+    """m over a window, of shape (phases, 3)."""
+    nodes, integrate = collocation(_NODES)
+    panels = 2 + math.ceil(4 * (frequency + abs(pulse.detuning)) * (stop - start))
+    width = (stop - start) / panels
+    times = start + width * (np.arange(panels)[:, None] + nodes)
+    rotors = np.exp(1j * phases)[:, None, None]
+    drive = 2 * np.pi * (pulse.analytic_signal(times, frequency) * rotors).real
+    transverse = drive * rotors * np.exp(1j * pulse.carrier(times, frequency))
+    axial = -np.pi * (pulse.detuning + pulse.chirp_detunings(times)[1]) + 0 * drive
+    field = np.stack([transverse.real, transverse.imag, axial])
+
+    def running(values: Array) -> Array:
+        within = width * values @ integrate
+        totals = within[..., -1:]
+        return within + np.cumsum(totals, axis=-2) - totals
+
+    zeroth = running(field)
+    total = zeroth + running(np.cross(field, zeroth, axis=0)) if order else zeroth
+    return total[..., -1, -1].T
+
+
+def magnus_propagators(
+    frequency: float,
+    pulse: Pulse,
+    carrier_phases: ArrayLike,
+    order: int = 1,
+    *,
+    until: float | None = None,
+) -> NDArray[np.complex128]:
+    """The zeroth- or first-order Magnus propagator on two levels: (phases, 2, 2).
+
+    It approximates `propagators(Qubit.two_level(frequency), ...)` up to a global phase. `until`
+    stops the evolution at that time in seconds, rather than at the pulse's end.
+    """
+    _checks.instance("pulse", pulse, Pulse)
+    magnus_periods(frequency, pulse.duration)
+    phases, order = (
+        _checks.vector("carrier_phases", carrier_phases),
+        _checks.integer("order", order, 0, 1),
+    )
+    stop = pulse.duration if until is None else _checks.between("until", until, 0, pulse.duration)
+    vectors = magnus_vectors(frequency, pulse, phases, order, 0.0, stop)
+    size = np.linalg.norm(vectors, axis=1)[:, None, None]
+    return np.cos(size) * np.eye(2) - 1j * np.sinc(size / np.pi) * np.tensordot(vectors, _PAULIS, 1)
