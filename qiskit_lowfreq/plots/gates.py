@@ -1,0 +1,64 @@
+"""What a gate does to the qubit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, leakage, rx, unitary_error
+from qiskit_lowfreq.solvers.evolution import propagators
+from qiskit_lowfreq.solvers.trajectory import trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def error_against_phase(qubit: Qubit, gates: GateSet) -> Figure:
+    """The coherent error and the leakage of X and SX against the carrier phase."""
+    _checks.instance("gates", gates, GateSet)
+    phases = np.linspace(0, 2 * np.pi, 193)
+    figure, axes = new_figure()
+    for name, angle in GATE_ANGLES.items():
+        options = {"tolerance": ERROR_TOLERANCE, "frame_frequency": gates.frame_frequency}
+        unitaries = propagators(qubit, getattr(gates, name), phases, "native", **options)
+        errors = unitary_error(unitaries, rx(angle))
+        (line,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
+        if qubit.levels > 2:
+            label = f"{name.upper()} leakage"
+            axes.plot(phases / np.pi, leakage(unitaries), ":", color=line.get_color(), label=label)
+    axes.set(xlabel="carrier phase / $\\pi$", ylabel="gate error")
+    axes.legend(fontsize="small")
+    return figure
+
+
+def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Figure:
+    """The path of |0> on the Bloch sphere in the drive frame, and the populations on the way."""
+    _checks.instance("qubit", qubit, Qubit)
+    check_pulse("pulse", pulse)
+    phase = _checks.real("carrier_phase", carrier_phase)
+    z_before, played, _ = resolve(pulse, phase)
+    times, states = trajectory(qubit, played, phase + z_before)
+    populations, coherence = np.abs(states) ** 2, 2 * states[:, 0].conj() * states[:, 1]
+    path = np.array([coherence.real, coherence.imag, populations[:, 0] - populations[:, 1]])
+
+    figure, axes = new_figure(1, 2, size=(9.5, 4.2))
+    axes[0].remove()
+    sphere = figure.add_subplot(1, 2, 1, projection="3d")
+    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(0, np.pi, 13))
+    surface = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
+    sphere.plot_wireframe(*surface, color="0.85", linewidth=0.5)
+    sphere.plot(*path, "C3")
+    sphere.scatter(*path[:, [0, -1]], color=["C0", "C3"], depthshade=False)
+    ticks = {f"{axis}ticks": [-1, 0, 1] for axis in "xyz"}
+    sphere.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=(1, 1, 1), **ticks)
+    for level in range(min(qubit.levels, 6)):
+        axes[1].semilogy(times * 1e9, populations[:, level], label=f"$|{level}\\rangle$")
+    axes[1].set(xlabel="time (ns)", ylabel="population", ylim=(1e-9, 2))
+    axes[1].legend(ncols=3, fontsize="small", loc="lower center")
+    return figure
