@@ -64,9 +64,15 @@ class PulseBackend(BackendV2):
         qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
         add_to_target(self._target, gates, qubit, model=self._model(qubit))
 
-    def schedule(self, circuit: QuantumCircuit, carrier_phase: float = 0.0) -> Schedule:
-        """The pulses of a circuit in the Target's basis, for one starting carrier phase."""
-        return Schedule(lay_out(circuit, self._target), carrier_phase)
+    def schedule(
+        self, circuit: QuantumCircuit, carrier_phase: float = 0.0, *, grid: SampleGrid | None = None
+    ) -> Schedule:
+        """The pulses of a circuit in the Target's basis, for one starting carrier phase.
+
+        `grid` pads for another instrument's length rules than the backend's. Delays in dt keep
+        their length in seconds.
+        """
+        return Schedule(lay_out(circuit, self._target, grid), carrier_phase)
 
     def get_scheduling_stage_plugin(self) -> str:
         """Makes plain `transpile` lower to pulses."""

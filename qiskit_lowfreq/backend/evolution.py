@@ -76,7 +76,7 @@ class Evolution:
         if events and events[-1].name == "measure":
             self._stops = self._stops[:-1]  # Nothing sees what follows.
 
-        upper = np.arange(2, qubit.levels) * (qubit.levels + 1)
+        upper = packing.leaked_entries(qubit.levels)
         self._show = np.eye(qubit.levels**2)[np.append(packing.qubit_entries(qubit.levels), upper)]
         self._inputs = self._show[:5].copy() if lumped else self._show
         if lumped and qubit.levels > 2:

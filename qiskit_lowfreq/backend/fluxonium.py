@@ -73,8 +73,8 @@ class FluxoniumBackend(PulseBackend):
         measure_duration: float = 1e-6,
         tolerance: float = 1e-8,
     ) -> None:
-        count = len(qubit) if isinstance(qubit, list | tuple) else 1
-        self._qubits = _each("qubit", qubit, _checks.integer("len(qubit)", count, 1), Qubit)
+        self._qubits = tuple(_checks.one_or_many("qubit", qubit, Qubit))
+        count = len(self._qubits)
         self._readouts = _each("readout", readout or Readout(), count, Readout)
         gate_sets = _each("gates", gates, count, GateSet, type(None))
         get_solver(solver)
@@ -160,7 +160,7 @@ class FluxoniumBackend(PulseBackend):
 
         data = thread_map(execute, range(len(circuits)))
         level = {"meas_level": 1, "meas_return": meas_return} if iq else {"meas_level": 2}
-        return FinishedJob(self, circuits, data, shots=shots, **level)
+        return FinishedJob(self, circuits, data, [shots] * len(data), **level)
 
     def probabilities(self, circuit: QuantumCircuit, **options: Any) -> dict[str, float]:
         """The exact probability of each bit string, clbit 0 last: what `run` samples.

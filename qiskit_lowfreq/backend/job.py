@@ -22,13 +22,15 @@ class FinishedJob(JobV1):
         backend: BackendV2,
         circuits: Sequence[QuantumCircuit],
         data: Sequence[dict[str, Any]],
+        shots: Sequence[int],
         **fields: Any,
     ) -> None:
-        """`fields`, such as shots, go into every experiment's result."""
+        """`fields`, such as meas_level, go into every experiment's result."""
         super().__init__(backend, str(uuid.uuid4()))
+        fields.update(success=True, status="DONE")
         results = [
-            {"success": True, "status": "DONE", "header": _header(circuit), "data": entry, **fields}
-            for circuit, entry in zip(circuits, data, strict=True)
+            {"header": _header(circuit), "data": entry, "shots": count, **fields}
+            for circuit, entry, count in zip(circuits, data, shots, strict=True)
         ]
         self._result = Result.from_dict(
             {

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq.backend.evolution import Model, unitary_stretches
-from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Timeline
+from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
 
 MOST_OPERATOR_QUBITS = 8
 
@@ -21,7 +20,7 @@ def qubit_operator(
     count = len(timeline.tracks)
     if count > MOST_OPERATOR_QUBITS:
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
-    _check_unitary(timeline)
+    only_final_measurements(timeline, "to have an operator", allow_cz=True)
     stretches = [
         iter(unitary_stretches(model, track, first_phase))
         for model, track in zip(models, timeline.tracks, strict=False)
@@ -41,18 +40,3 @@ def qubit_operator(
     for qubit in range(count):
         operator = apply_next(qubit)
     return operator
-
-
-def _check_unitary(timeline: Timeline) -> None:
-    for position, event in enumerate(timeline.events):
-        if event.name == "cz":
-            continue
-        (qubit,) = event.qubits
-        track = timeline.tracks[qubit]
-        last_pulse = max(track.starts[track.plays != NO_PULSE], default=-math.inf)
-        later = [other for other in timeline.events[position + 1 :] if qubit in other.qubits]
-        if event.name == "reset" or later or last_pulse >= event.start:
-            raise ValueError(
-                "circuit must have no reset and no mid-circuit measurement to have an operator, "
-                f"got a {event.name} on qubit {qubit}"
-            )

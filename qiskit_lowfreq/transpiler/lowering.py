@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from qiskit.circuit import Delay
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
@@ -15,19 +16,20 @@ from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import (
     add_to_target,
-    checked_gate_sets,
     empty_target,
     gate_sets_of,
+    grid_of,
 )
-from qiskit_lowfreq.transpiler.timeline import CONTROL_FLOW, NO_CONDITIONS, lay_out
+from qiskit_lowfreq.transpiler.timeline import CONTROL_FLOW, NO_CONDITIONS, delay_seconds, lay_out
 
 
 class LowerToPulses(TransformationPass):
     """Replace each x and sx with a `PulseGate`, and track the carrier phase.
 
-    rz and delays stay as they are, unbound parameters included. The carrier phases follow from
-    them, and are worked out again whenever the circuit is scheduled or run. If the circuit can be
-    played as it stands, `property_set["pulse_schedule"]` is its `Schedule`; otherwise it is None.
+    rz and delays stay, unbound parameters included; given a Target, delays are rounded up to its
+    grid and written in dt, the only unit that QPY keeps. The carrier phases follow from them, and
+    are worked out again whenever the circuit is scheduled or run. If it can be played as it
+    stands, `property_set["pulse_schedule"]` is its `Schedule`; otherwise that is None.
 
     Args:
         gates: A `GateSet`, a list with one for each qubit, or a Target that holds them. Qubits to
@@ -44,15 +46,14 @@ class LowerToPulses(TransformationPass):
 
     def __init__(self, gates: GateSet | Sequence[GateSet] | Target) -> None:
         super().__init__()
+        self._knows_dt = isinstance(gates, Target) and gates.dt is not None
         if isinstance(gates, Target):
             self._target = gates
             if not any(gate_sets_of(gates)):
                 raise ValueError("gates must be a Target that holds a GateSet; see add_to_target")
         else:
-            gate_sets = checked_gate_sets(gates)
-            self._target = empty_target(
-                _checks.integer("len(gates)", len(gate_sets), 1), SampleGrid()
-            )
+            gate_sets = _checks.one_or_many("gates", gates, GateSet)
+            self._target = empty_target(len(gate_sets), SampleGrid())
             for qubit, gate_set in enumerate(gate_sets):
                 add_to_target(self._target, gate_set, qubit)
 
@@ -70,6 +71,7 @@ class LowerToPulses(TransformationPass):
             if gates is not None
             for name in GATE_ANGLES
         }
+        grid = grid_of(self._target)
         legacy, global_phase = _compat.has_legacy_features(), 0.0
         for node in dag.op_nodes():
             if node.name in CONTROL_FLOW or (legacy and _compat.is_conditioned(node)):
@@ -77,6 +79,9 @@ class LowerToPulses(TransformationPass):
             if node.name in GATE_ANGLES and (node.name, node.qargs[0]) in replacements:
                 global_phase += GATE_ANGLES[node.name] / 2  # X is i Rx(pi).
                 dag.substitute_node(node, replacements[node.name, node.qargs[0]])
+            elif node.name == "delay" and self._knows_dt and not node.op.is_parameterized():
+                samples = grid.delay_samples(delay_seconds(node.op, self._target.dt))
+                dag.substitute_node(node, Delay(samples, "dt"))
         dag.global_phase += global_phase
         try:
             schedule = Schedule(lay_out(dag_to_circuit(dag, copy_operations=False), self._target))

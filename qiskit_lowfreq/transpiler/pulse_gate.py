@@ -70,13 +70,19 @@ class PulseGate(Gate):
     @classmethod
     def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:
         """The "x" or the "sx" gate of a gate set."""
-        _checks.instance("gates", gates, GateSet)
-        name = _checks.choice("name", name, GATE_ANGLES)
-        return cls(getattr(gates, name), GATE_ANGLES[name], gates.frame_frequency)
+        pulse, angle, frame_frequency, _ = gate_rotation(gates, name)
+        return cls(pulse, angle, frame_frequency)
 
     def _define(self) -> None:
         self.definition = QuantumCircuit(1)
         self.definition.r(self.params[1], self.params[2], 0)
+
+
+def gate_rotation(gates: GateSet, name: str) -> Rotation:
+    """The "x" or the "sx" of a gate set."""
+    _checks.instance("gates", gates, GateSet)
+    name = _checks.choice("name", name, GATE_ANGLES)
+    return Rotation(getattr(gates, name), GATE_ANGLES[name], gates.frame_frequency)
 
 
 def read_rotation(params: Sequence[float]) -> Rotation:

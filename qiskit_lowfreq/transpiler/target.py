@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import Gate, Parameter
@@ -109,11 +108,3 @@ def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target
         acquire_alignment=grid.multiple,
         **properties,
     )
-
-
-def checked_gate_sets(gates: GateSet | Sequence[GateSet]) -> list[GateSet]:
-    """One gate set or a list of them, as a list."""
-    gate_sets = list(gates) if isinstance(gates, list | tuple) else [gates]
-    for gate_set in gate_sets:
-        _checks.instance("gates", gate_set, GateSet)
-    return gate_sets  # type: ignore[return-value]

@@ -13,7 +13,12 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, Rotation, read_rotation
+from qiskit_lowfreq.transpiler.pulse_gate import (
+    PULSE_GATE_NAMES,
+    Rotation,
+    gate_rotation,
+    read_rotation,
+)
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.target import gate_sets_of, grid_of
 
@@ -92,12 +97,7 @@ class _Recorder:
         self.turn = 0.0
 
     def _learn(self, key: Any) -> tuple[int, int, float]:
-        if key in GATE_ANGLES:
-            rotation = Rotation(
-                getattr(self.gates, key), GATE_ANGLES[key], self.gates.frame_frequency
-            )
-        else:
-            rotation = read_rotation(key)
+        rotation = gate_rotation(self.gates, key) if key in GATE_ANGLES else read_rotation(key)
         samples = self.grid.pulse_samples(rotation.pulse.duration)
         self.known[key] = len(self.rotations), samples, rotation.axis
         self.rotations.append(rotation)
@@ -120,10 +120,12 @@ class _Recorder:
         )
 
 
-def lay_out(circuit: QuantumCircuit, target: Target) -> Timeline:
+def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = None) -> Timeline:
     """The timeline of a circuit in the Target's basis, lowered to pulse gates or not."""
     _check_circuit(circuit, target)
-    grid = grid_of(target)
+    own_grid = grid_of(target)
+    grid = own_grid if grid is None else grid
+    _checks.instance("grid", grid, SampleGrid)
     recorders = {
         bit: _Recorder(_required(gates, index), grid)
         for index, (bit, gates) in enumerate(
@@ -147,7 +149,8 @@ def lay_out(circuit: QuantumCircuit, target: Target) -> Timeline:
             if not only:
                 _synchronise([recorders[bit] for bit in instruction.qubits])
         elif name == "delay":
-            recorders[instruction.qubits[0]].clock += _delay_samples(instruction.operation, grid)
+            seconds = delay_seconds(instruction.operation, 1 / own_grid.rate)
+            recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
         elif name == "id":
             recorder = recorders[instruction.qubits[0]]
             recorder.clock += grid.pulse_samples(recorder.gates.x.duration)
@@ -165,6 +168,21 @@ def lay_out(circuit: QuantumCircuit, target: Target) -> Timeline:
     return Timeline(tracks, tuple(events), end, grid)
 
 
+def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = False) -> None:
+    """Refuse a reset, a mid-circuit measurement or a CZ. `purpose` completes the message."""
+    last = {qubit: event for event in timeline.events for qubit in event.qubits}
+    for event in timeline.events:
+        track = timeline.tracks[event.qubits[0]]
+        final = event.name == "measure" and last[event.qubits[0]] is event
+        if final and not np.any(track.starts[track.plays != NO_PULSE] >= event.start):
+            continue
+        if not (allow_cz and event.name == "cz"):
+            raise ValueError(
+                f"circuit must have no {'' if allow_cz else 'cz, no '}reset and no mid-circuit "
+                f"measurement {purpose}, got a {event.name} on qubit {event.qubits[0]}"
+            )
+
+
 def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
     _checks.instance("circuit", circuit, QuantumCircuit)
     if circuit.num_qubits > target.num_qubits:
@@ -174,7 +192,7 @@ def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters)
         raise ValueError(f"circuit must have no unbound parameters, got {names}; assign them first")
-    if foreign := _compat.calibrated_names(circuit) - set(PULSE_GATE_NAMES):
+    if foreign := _compat.calibrated_names(circuit) - {*PULSE_GATE_NAMES, "rz", "id"}:
         raise ValueError(
             f"circuit must not attach Qiskit Pulse calibrations, which would be ignored, got some "
             f"for {sorted(foreign)}; use PulseGate"
@@ -194,15 +212,16 @@ def _synchronise(recorders: list[_Recorder]) -> int:
     return latest
 
 
-def _delay_samples(delay: Any, grid: SampleGrid) -> int:
+def delay_seconds(delay: Any, dt: float) -> float:
+    """How long a delay lasts, before any padding."""
     if delay.unit != "dt" and delay.unit not in _SECONDS:
         raise ValueError(f"a delay must have a fixed duration, got {delay.duration}")
-    seconds = float(delay.duration) * _SECONDS.get(delay.unit, 1 / grid.rate)
+    seconds = float(delay.duration) * _SECONDS.get(delay.unit, dt)
     if not (math.isfinite(seconds) and 0 <= seconds <= _LONGEST_DELAY):
         raise ValueError(
             f"a delay must last 0 to {_LONGEST_DELAY:g} s, got {delay.duration} {delay.unit}"
         )
-    return grid.delay_samples(seconds)
+    return seconds
 
 
 def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, qpy, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import RGate
 from qiskit.circuit.random import random_circuit
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -65,6 +65,16 @@ def test_the_pass_alone_keeps_the_global_phase_and_tracks_the_carrier(backend):
     assert manager.property_set["pulse_schedule"].plays() == backend.schedule(circuit).plays()
 
 
+@pytest.mark.parametrize(
+    ("length", "unit", "samples"), [(101, "ns", 243), (0.1, "us", 240), (5, "dt", 5)]
+)
+def test_a_delay_keeps_its_length_through_qpy(backend, length, unit, samples):
+    circuit = QuantumCircuit(1)
+    circuit.delay(length, 0, unit)
+    for each in (circuit, through_qpy(transpile(circuit, backend))):
+        assert round(backend.schedule(each).duration * 2.4e9, 6) == samples
+
+
 def test_parameters_bind_after_transpiling(backend):
     circuit = QuantumCircuit(1)
     circuit.rx(Parameter("a"), 0)
@@ -99,8 +109,6 @@ def test_a_second_transpile_keeps_the_pulses_that_a_circuit_holds(backend, delft
 
 
 def test_the_first_parameter_layouts_still_read(backend):
-    from qiskit.circuit import Gate
-
     gates = lf.GateSet.load(DATA / "gate_set_v1.json")
     circuit = QuantumCircuit(1)
     circuit.append(Gate("x_pulse", 1, [1, np.pi, 0, 99e6, 2e-8, 0, 5e7, 8e-10, 1.25e7, 1e-9]), [0])

@@ -1,0 +1,62 @@
+"""A stock qiskit-dynamics backend for a qubit."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._compat import import_dynamics
+from qiskit_lowfreq.export.frames import FULL_SCALE
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.transpiler.sample_grid import checked_rate
+
+
+def dynamics_backend(
+    qubit: Qubit,
+    sample_rate: float = SAMPLE_RATE,
+    *,
+    frame_frequency: float | None = None,
+    full_scale: float = FULL_SCALE,
+    noise: bool = False,
+) -> Any:
+    """A `DynamicsBackend` with no rotating-wave approximation, for our `ScheduleBlock`s.
+
+    It holds each envelope sample flat under a smooth carrier.
+
+    Args:
+        qubit: The model.
+        sample_rate: That of the schedules' grid.
+        frame_frequency: Of drive channel 0, in Hz. It must be the gate set's; by default it is the
+            qubit's frequency.
+        full_scale: The drive in Hz that a sample of 1 makes, as given to the export.
+        noise: Whether T1, T2 and the thermal population act.
+    """
+    dynamics = import_dynamics("dynamics_backend")
+    _checks.instance("qubit", qubit, Qubit)
+    dt = 1 / checked_rate("sample_rate", sample_rate)
+    frame = qubit.frequency if frame_frequency is None else frame_frequency
+    full_scale = _checks.between("full_scale (in Hz)", full_scale, 1e3, 1e13)
+    dissipators, options = None, {}
+    if _checks.flag("noise", noise):
+        operators = Noise.of(qubit).collapse_operators()
+        dissipators = np.array(operators, dtype=complex) if operators else None
+        populations = np.zeros(qubit.levels)
+        populations[:2] = 1 - qubit.thermal_population, qubit.thermal_population
+        options["initial_state"] = DensityMatrix(np.diag(populations))
+    solver = dynamics.Solver(
+        static_hamiltonian=np.diag(2 * np.pi * qubit.energies),
+        hamiltonian_operators=[2 * np.pi * full_scale * qubit.drive_matrix],
+        static_dissipators=dissipators,
+        hamiltonian_channels=["d0"],
+        channel_carrier_freqs={"d0": _checks.frequency("frame_frequency", frame)},
+        dt=dt,
+        rotating_frame=2 * np.pi * qubit.energies,
+    )
+    # Without max_step, the integrator can stride over a pulse that follows a long wait.
+    integrator = {"method": "DOP853", "atol": 1e-9, "rtol": 1e-9, "max_step": dt}
+    return dynamics.DynamicsBackend(solver, solver_options=integrator, **options)

@@ -1,0 +1,113 @@
+"""Qiskit Pulse schedules. They exist on Qiskit 1.3 only."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import Parameter
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import Target, TranspilerError
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._compat import import_pulse
+from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.transpiler.lowering import LowerToPulses
+from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_rotation, read_rotation
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.transpiler.target import grid_of
+
+
+def schedule_block(schedule: Schedule, *, full_scale: float = FULL_SCALE) -> Any:
+    """A whole circuit as a `ScheduleBlock`, with its frame changes and final measurements.
+
+    Drive channel q must run at `schedule.frame_frequency(q)`, and dt be that of `schedule.grid`.
+    A sample of 1 is a drive of `full_scale` Hz. All acquisitions start with the last one.
+    """
+    pulse = import_pulse("schedule_block")
+    _checks.instance("schedule", schedule, Schedule)
+    block = pulse.ScheduleBlock(name="circuit")
+    for qubit in range(schedule.num_qubits):
+        _append(block, frame_steps(schedule, qubit, full_scale), qubit)
+    latest = max((event.start for event in schedule.events), default=0)
+    for event in {event.clbit: event for event in schedule.events}.values():
+        channel = pulse.AcquireChannel(event.qubits[0])
+        block.append(pulse.Delay(latest, channel))
+        block.append(pulse.Acquire(1, channel, pulse.MemorySlot(event.clbit)))
+    return block
+
+
+def gate_blocks(
+    gates: GateSet,
+    qubit: int = 0,
+    *,
+    grid: SampleGrid | None = None,
+    full_scale: float = FULL_SCALE,
+) -> dict[str, Any]:
+    """`ScheduleBlock`s for "x", "sx" and "rz" of a fixed gate set; rz's has a parameter "angle".
+
+    The drive channel must run at `gates.frame_frequency`. `grid` is 2.4 GS/s by default.
+    """
+    import_pulse("gate_blocks")
+    qubit = _checks.integer("qubit", qubit)
+    steps = {name: gate_steps(gate_rotation(gates, name), grid, full_scale) for name in GATE_ANGLES}
+    steps["rz"] = [Step(0, Parameter("angle"), None)]
+    return {name: _block(name, each, qubit) for name, each in steps.items()}
+
+
+class LowerToCalibrations(LowerToPulses):
+    """`LowerToPulses` that also attaches `ScheduleBlock`s as the circuit's calibrations.
+
+    Args:
+        gates: As for `LowerToPulses`; fixed pulses only. Give a Target for another sample grid.
+        full_scale: The drive in Hz that a sample of 1 makes.
+    """
+
+    def __init__(
+        self, gates: GateSet | Sequence[GateSet] | Target, *, full_scale: float = FULL_SCALE
+    ) -> None:
+        import_pulse("LowerToCalibrations")
+        super().__init__(gates)
+        self._full_scale = full_scale
+
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Lower the circuit, and calibrate its pulse gates, rz and id."""
+        dag, grid = super().run(dag), grid_of(self._target)
+        frames: dict[int, float] = {}
+        for node in dag.op_nodes():
+            if node.name not in (*PULSE_GATE_NAMES, "rz", "id") or dag._has_calibration_for(node):
+                continue
+            qubit = dag.find_bit(node.qargs[0]).index
+            if node.name == "rz":
+                steps = [Step(0, node.op.params[0], None)]
+            elif node.name == "id":
+                steps = [Step(grid.pulse_samples(self._target["id"][qubit,].duration), 0.0, None)]
+            else:
+                rotation = read_rotation(node.op.params)
+                if frames.setdefault(qubit, rotation.frame_frequency) != rotation.frame_frequency:
+                    raise TranspilerError(
+                        f"the pulse gates on qubit {qubit} must share a frame frequency, got "
+                        f"{frames[qubit]} and {rotation.frame_frequency}; use schedule_block"
+                    )
+                steps = gate_steps(rotation, grid, self._full_scale)
+            dag.add_calibration(node.op, [qubit], _block(node.name, steps, qubit))
+        return dag
+
+
+def _block(name: str, steps: list[Step], qubit: int) -> Any:
+    block = import_pulse(name).ScheduleBlock(name=name)
+    _append(block, steps, qubit)
+    return block
+
+
+def _append(block: Any, steps: list[Step], qubit: int) -> None:
+    pulse = import_pulse("a ScheduleBlock")
+    channel = pulse.DriveChannel(qubit)
+    for wait, shift, envelope in steps:
+        if wait:
+            block.append(pulse.Delay(wait, channel))
+        block.append(pulse.ShiftPhase(shift, channel))
+        if envelope is not None:
+            block.append(pulse.Play(pulse.Waveform(envelope), channel))

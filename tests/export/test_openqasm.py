@@ -1,0 +1,158 @@
+import operator
+import sys
+
+import numpy as np
+import openpulse
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from openpulse import ast
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+from scipy.interpolate import CubicSpline
+
+import qiskit_lowfreq as lf
+from tests import reference
+from tests.reference import DT, circuit_of
+
+
+class Player:
+    """Runs a parsed program as the OpenPulse specification describes."""
+
+    def __init__(self, text):
+        self.names, self.measured = {}, []
+        for statement in openpulse.parse(text).statements:
+            self.run(statement)
+
+    def value(self, node):
+        if isinstance(node, ast.Identifier):
+            return self.names[node.name]
+        if isinstance(node, ast.ArrayLiteral):
+            return np.array([self.value(item) for item in node.values])
+        if isinstance(node, ast.UnaryExpression):
+            return -self.value(node.expression)
+        if isinstance(node, ast.BinaryExpression):
+            function = {"+": operator.add, "-": operator.sub}[node.op.name]
+            return function(self.value(node.lhs), self.value(node.rhs))
+        if isinstance(node, ast.FunctionCall):
+            return getattr(self, node.name.name)(*map(self.value, node.arguments))
+        return node.value * (1j if isinstance(node, ast.ImaginaryLiteral) else 1)
+
+    def run(self, node):
+        kind = type(node).__name__
+        if kind == "CalibrationStatement":
+            for statement in node.body:
+                self.run(statement)
+        elif kind in ("ClassicalDeclaration", "ConstantDeclaration"):
+            assert node.identifier.name not in self.names
+            self.names[node.identifier.name] = node.init_expression and self.value(
+                node.init_expression
+            )
+        elif kind == "CalibrationDefinition":
+            assert node.name.name not in self.names
+            self.names[node.name.name] = node
+        elif kind == "QuantumGate":
+            definition = self.names[node.name.name]
+            for formal, actual in zip(definition.arguments, node.arguments, strict=True):
+                self.names[formal.name.name] = self.value(actual)
+            for statement in definition.body:
+                self.run(statement)
+        elif kind == "DelayInstruction":
+            assert node.duration.unit.name == "ns"
+            self.value(node.qubits[0])["time"] += node.duration.value * 1e-9
+        elif kind == "ExpressionStatement":
+            self.value(node.expression)
+        elif kind == "QuantumMeasurementStatement":
+            self.measured.append((node.measure.qubit.name, node.target.indices[0][0].value))
+        else:
+            assert kind == "CalibrationGrammarDeclaration"
+
+    def newframe(self, port, frequency, phase):
+        return {"frequency": frequency, "phase": phase, "time": 0.0, "plays": []}
+
+    def shift_phase(self, frame, angle):
+        frame["phase"] += angle
+
+    def play(self, frame, waveform):
+        frame["plays"].append((frame["time"], waveform * np.exp(1j * frame["phase"])))
+        frame["time"] += len(waveform) / self.names["sample_rate_hz"]
+
+    def operator(self, qubit, index=0, first_phase=0.0):
+        frame, rate = self.names[f"frame_{index}"], self.names["sample_rate_hz"]
+        omega = 2 * np.pi * frame["frequency"]
+
+        def drive(times):
+            envelope = np.zeros(len(times), dtype=complex)
+            for start, values in frame["plays"]:
+                inside = (times >= start) & (times < start + len(values) / rate)
+                smooth = CubicSpline(start + (np.arange(len(values)) + 0.5) / rate, values)
+                envelope[inside] = smooth(times[inside])
+            return self.names["full_scale_hz"] * (envelope * np.exp(1j * omega * times)).real
+
+        lab = reference.lab_unitary(qubit, drive, frame["time"], 1e-9, columns=2)
+        return reference.logical(lab, first_phase, frame["phase"] + omega * frame["time"])
+
+
+@pytest.mark.parametrize(
+    ("method", "duration"), [("chirp", 26.7e-9), ("full", 64 * DT), ("phase_resolved", 32 * DT)]
+)
+def test_a_whole_circuit_plays_its_operator(published, method, duration):
+    backend = lf.FluxoniumBackend(published, lf.design_gates(published, duration, method))
+    circuit = reference.random_circuit(3, pulses=5)
+    player = Player(lf.export.openpulse(backend.schedule(circuit, 0.7), full_scale=2e8))
+    assert (
+        reference.error(player.operator(published, first_phase=0.7), Operator(circuit).data) < 2e-5
+    )
+
+
+def test_defcals_serve_a_circuit_written_after_them(published):
+    gates = lf.design_gates(published, 26.7e-9, "chirp")
+    text = lf.export.defcals(gates, 2, port="drive line", grid=lf.SampleGrid.hdawg())
+    text += "sx $2; rz(0.7) $2; x $2; rz(-2.0) $2; sx $2;"
+    circuit = QuantumCircuit.from_qasm_str(
+        'include "qelib1.inc"; qreg q[1]; sx q; rz(0.7) q; x q; rz(-2.0) q; sx q;'
+    )
+    assert reference.error(Player(text).operator(published, 2), Operator(circuit).data) < 1e-5
+
+
+def test_several_qubits_and_their_measurements(published):
+    qubits = [published, lf.Qubit.two_level(70e6)]
+    circuit = QuantumCircuit(2, 3)
+    circuit.sx(0)
+    circuit.barrier()
+    circuit.x(1)
+    circuit.measure([0, 1], [2, 0])
+    player = Player(
+        lf.export.openpulse(lf.FluxoniumBackend(qubits).schedule(circuit), ports=["a", "a"])
+    )
+    assert player.measured == [("$0", 2), ("$1", 0)]
+    for index, name in enumerate(["sx", "x"]):
+        wanted = Operator(circuit_of(name, measure=False)).data
+        assert reference.error(player.operator(qubits[index], index), wanted) < 1e-6
+
+
+@given(st.text(max_size=8), st.text(max_size=8))
+@example("measure", "frame")
+@example("frame_0", "waveform_0")
+@example("2 fast; }", "im")
+@example("pragma", "dt")
+@example("float", "OPENQASM")
+@example("", "true")
+def test_any_name_stays_an_identifier(name, port):
+    schedule = lf.FluxoniumBackend(lf.Qubit.two_level(5e8)).schedule(circuit_of("x"))
+    assert (
+        len(
+            Player(lf.export.openpulse(schedule, name=name, ports=[port])).names["frame_0"]["plays"]
+        )
+        == 1
+    )
+
+
+def test_what_cannot_be_exported_is_refused(backend, delft, monkeypatch):
+    with pytest.raises(ValueError, match="no mid-circuit measurement"):
+        lf.export.openpulse(backend.schedule(circuit_of("x", "reset")))
+    with pytest.raises(ValueError, match="export a whole circuit"):
+        lf.export.defcals(lf.design_gates(delft, 32 * DT, "phase_resolved"))
+    monkeypatch.setitem(sys.modules, "openpulse", None)
+    with pytest.raises(ImportError, match=r"\[openpulse\]"):
+        lf.export.defcals(backend.gate_sets[0])
