@@ -1,0 +1,22 @@
+"""Calibration and benchmarking experiments for qiskit-experiments.
+
+Candidate pulses travel inside the circuits, so these need only a backend's `target` and `run`.
+"""
+
+from qiskit_lowfreq.experiments.benchmarking import InterleavedRB, StandardRB
+from qiskit_lowfreq.experiments.orbit import Orbit
+from qiskit_lowfreq.experiments.phase_error_scan import PhaseErrorScan
+from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
+from qiskit_lowfreq.experiments.purity import PurityRB
+from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
+
+__all__ = [
+    "AmplitudeError",
+    "InterleavedRB",
+    "Orbit",
+    "PhaseError",
+    "PhaseErrorScan",
+    "PurityRB",
+    "RoughAmplitude",
+    "StandardRB",
+]

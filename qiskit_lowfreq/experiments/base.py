@@ -1,0 +1,148 @@
+"""What all our experiments share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
+from qiskit.providers import BackendV2, JobV1, Options
+from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.target import gate_sets_of
+
+DEFAULT_SHOTS = 8192
+
+
+class PulseExperiment(BaseExperiment):
+    """An experiment on one qubit with a gate set, which is the backend's unless one is given.
+
+    If the backend fails midway, its exception gets the data so far as `experiment_data`.
+    """
+
+    _gates: GateSet | None = None
+
+    def _adopt(self, gates: GateSet | None) -> None:
+        if gates is not None:
+            _checks.instance("gates", gates, GateSet)
+        self._gates = gates
+        # The default path, through a sampler, drops run options such as carrier_phase.
+        self._backend_run = True
+
+    def _remember(self, **arguments: Any) -> None:
+        """Give `config()` checked arguments, since JSON cannot hold a range or an iterator."""
+        for stored in (self.__init_args__, self.__init_kwargs__):
+            stored.update({name: value for name, value in arguments.items() if name in stored})
+
+    @property
+    def gates(self) -> GateSet:
+        """The gate set under test."""
+        return self._gates or backend_gates(self.backend, self.physical_qubits[0])
+
+    @classmethod
+    def _default_run_options(cls) -> Options:
+        options = super()._default_run_options()
+        options.update_options(shots=DEFAULT_SHOTS)
+        return options
+
+    def _finalize(self) -> None:
+        _checks.choice("meas_level", self.run_options.meas_level, [2])
+        _checks.integer("qubit", self.physical_qubits[0], 0, self.backend.target.num_qubits - 1)
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
+    ) -> list[JobV1]:
+        jobs: list[JobV1] = []
+        try:
+            for job in self._submit(circuits, sampler, run_options):
+                jobs.append(job)
+        except Exception as error:
+            unfinished = vars(error).get("job")
+            partial = [unfinished] if isinstance(unfinished, JobV1) else []
+            data = self._initialize_experiment_data()
+            data.add_jobs(jobs + partial)
+            vars(error)["experiment_data"] = data.block_for_results()
+            raise
+        return jobs
+
+    def _submit(
+        self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
+    ) -> Iterator[JobV1]:
+        size = self._max_circuits(self.backend) or len(circuits)
+        for first in range(0, len(circuits), size):
+            yield from super()._run_jobs(circuits[first : first + size], sampler, **run_options)
+
+
+class SequenceExperiment(PulseExperiment):
+    """A `PulseExperiment` whose circuits hold only pulse gates and rz, and need no transpiling."""
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        analysis: BaseAnalysis,
+        gates: GateSet | None,
+        backend: BackendV2 | None,
+    ) -> None:
+        super().__init__(one_qubit(physical_qubits), analysis, backend)
+        self._adopt(gates)
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return [placed(circuit, self.physical_qubits[0]) for circuit in self.circuits()]
+
+
+def one_qubit(physical_qubits: Sequence[int]) -> list[int]:
+    """The `physical_qubits` argument of a one-qubit experiment."""
+    if np.shape(physical_qubits) != (1,):
+        raise ValueError(f"physical_qubits must be a list of one qubit, got {physical_qubits!r}")
+    return [_checks.integer("physical_qubits[0]", physical_qubits[0])]
+
+
+def counts_list(name: str, values: Iterable[int], fewest: int = 1) -> list[int]:
+    """Distinct positive whole numbers, ascending."""
+    numbers = _checks.vector(name, list(values) if isinstance(values, Iterable) else values)
+    distinct = sorted({_checks.integer(name, number, 1, 10**6) for number in numbers})
+    _checks.integer(f"the number of different {name}", len(distinct), fewest)
+    return distinct
+
+
+def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
+    """The gate set that a backend's Target holds for a qubit."""
+    held = [] if backend is None else gate_sets_of(backend.target)
+    gates = held[qubit] if qubit < len(held) else None
+    if gates is None:
+        raise ValueError(f"a GateSet must be given, or a backend that has one for qubit {qubit}")
+    return gates
+
+
+def sequence(gates: Iterable[Gate], **metadata: Any) -> QuantumCircuit:
+    """The gates on one qubit, then a measurement."""
+    circuit = QuantumCircuit(1, 1, metadata=metadata)
+    qubits = tuple(circuit.qubits)
+    for gate in gates:
+        circuit._append(CircuitInstruction(gate, qubits))
+    circuit.measure(0, 0)
+    return circuit
+
+
+def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
+    """A one-qubit circuit moved to a physical qubit."""
+    if qubit == 0:
+        return circuit
+    wide = QuantumCircuit(
+        qubit + 1, circuit.num_clbits, name=circuit.name, metadata=circuit.metadata
+    )
+    wide.compose(circuit, [qubit], inplace=True, copy=False)
+    return wide
+
+
+def with_pulses(circuit: QuantumCircuit, gates: GateSet) -> QuantumCircuit:
+    """A copy of a circuit that acts on one qubit, with this gate set's pulses for x and sx."""
+    pulses = {name: PulseGate.from_gate_set(gates, name) for name in GATE_ANGLES}
+    lowered = circuit.copy_empty_like()
+    for item in circuit.data:
+        lowered._append(item.replace(operation=pulses[item.name]) if item.name in pulses else item)
+    return lowered

@@ -1,0 +1,165 @@
+"""ORBIT: tunes all parameters of both gates for the survival of fixed-length RB sequences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from cmaes import CMA
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2, JobV1
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
+from qiskit_lowfreq.experiments.cliffords import clifford_gates, random_sequence
+from qiskit_lowfreq.experiments.orbit_analysis import OrbitAnalysis
+from qiskit_lowfreq.experiments.parameters import UNITS, one_radian
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.pulse import Pulse
+
+Array = NDArray[np.float64]
+
+_POPULATION = 12
+_SEQUENCES = 10  # For each candidate.
+_CHECKS = 60  # Fresh sequences on which the start and the result are compared.
+_AVERAGED = 3  # The last generations, whose means give the result.
+_EXTRA_X = 0.5  # Makes X as frequent as SX, so that the cost follows their mean error.
+_STIFF, _SOFT = 0.03, 0.4  # First steps across and along the valleys, in radians.
+
+
+class Orbit(SequenceExperiment):
+    """Optimises amplitude, quadrature, detuning and chirp of X and SX together, by CMA-ES.
+
+    Each generation's candidates play the same random sequences, so that their ranking sees less
+    noise. The result "gates" is the tuned `GateSet`. It is good only if, on fresh sequences, it
+    beats the start; "survival_before" and "survival_after" give that comparison. "x_amplitude" and
+    the like hold each parameter with the optimiser's final spread. The circuits depend on earlier
+    counts, so this cannot be part of a composite experiment.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        gates: The start; by default the backend's gate set.
+        length: Cliffords in a sequence. About 0.07 over the start's error works well.
+        budget: The most circuits to run, at least 600.
+        seed: For the sequences and the optimiser.
+        backend: The backend.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        gates: GateSet | None = None,
+        length: int = 40,
+        budget: int = 5000,
+        seed: int | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        super().__init__(physical_qubits, OrbitAnalysis(), gates, backend)
+        self._length = _checks.integer("length", length, 1, 10**5)
+        self._budget = _checks.integer("budget", budget, 600)
+        self._seed = None if seed is None else _checks.integer("seed", seed)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits that measure the start. The rest are made as the counts come in."""
+        sequences = self._sequences(_CHECKS, np.random.default_rng(self._seed))
+        return _circuits(self.gates, sequences, stage="before")
+
+    def _submit(
+        self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
+    ) -> Iterator[JobV1]:
+        start, rng = self.gates, np.random.default_rng(self._seed)
+        checks, directions = self._sequences(_CHECKS, rng), _directions(start)
+        optimiser = CMA(np.zeros(8), 1.0, seed=rng.integers(2**31), population_size=_POPULATION)
+        seeds = np.random.default_rng(run_options.get("seed_simulator"))
+
+        def submit(batch: list[QuantumCircuit]) -> list[JobV1]:
+            options = dict(run_options)
+            if options.get("seed_simulator") is not None:
+                options["seed_simulator"] = int(seeds.integers(2**31))
+            batch = [placed(circuit, self.physical_qubits[0]) for circuit in batch]
+            return list(super(Orbit, self)._submit(batch, sampler, options))
+
+        yield from submit(_circuits(start, checks, stage="before"))
+        means = []
+        for generation in range((self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)):
+            sequences = self._sequences(_SEQUENCES, rng)
+            points: list[Array] = []
+            batch = []
+            while len(points) < _POPULATION:
+                point = optimiser.ask()
+                try:
+                    candidate = _moved(start, directions @ point)
+                except ValueError:  # The pulse cannot be played; draw another.
+                    continue
+                points.append(point)
+                batch += _circuits(candidate, sequences, stage="search", generation=generation)
+            jobs = submit(batch)
+            yield from jobs
+            losses = _losses(jobs).reshape(_POPULATION, _SEQUENCES).mean(axis=1)
+            optimiser.tell(list(zip(points, losses.tolist(), strict=True)))
+            means.append(optimiser.mean)
+        tuned = _moved(start, directions @ np.mean(means[-_AVERAGED:], axis=0))
+        spreads = np.std([directions @ optimiser.ask() for _ in range(200)], axis=0).tolist()
+        final = _circuits(tuned, checks, stage="after")
+        final[0].metadata.update(gates=tuned.__json_encode__(), spreads=spreads)
+        yield from submit(final)
+
+    def _sequences(self, count: int, rng: np.random.Generator) -> list[list[int]]:
+        return [random_sequence(self._length, rng, extra_x=_EXTRA_X) for _ in range(count)]
+
+
+def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> list[QuantumCircuit]:
+    cliffords = clifford_gates(gates)
+    return [
+        sequence(
+            (gate for index in indices for gate in cliffords[index]), sample=sample, **metadata
+        )
+        for sample, indices in enumerate(sequences)
+    ]
+
+
+def _losses(jobs: list[JobV1]) -> Array:
+    results = [job.result() for job in jobs]
+    counts = [
+        result.get_counts(index) for result in results for index in range(len(result.results))
+    ]
+    return np.array([each.get("1", 0) / sum(each.values()) for each in counts])
+
+
+def _directions(gates: GateSet) -> Array:
+    """Columns: steps in the eight parameters that cost about the same error.
+
+    To first order the gate's tilt depends only on chirp - quadrature + kappa detuning. Steps that
+    keep that sum lie along a valley, and may be ten times as long as those across it.
+    """
+    directions = np.zeros((8, 8))
+    s = np.linspace(0, 1, 101)
+    for first, (name, angle) in zip((0, 4), GATE_ANGLES.items(), strict=True):
+        pulse = getattr(gates, name)
+        _checks.instance(f"gates.{name}", pulse, Pulse)
+        exposure = np.cos(angle * (s - np.sin(2 * np.pi * s) / (2 * np.pi) - 0.5))
+        kappa = exposure.sum() / (8 / 3 * exposure @ np.sin(np.pi * s) ** 4)
+        # SX has a quarter of X's power, so one radian of phase takes four times the quadrature.
+        soft = _SOFT * (angle / math.pi) ** 2
+        steps = [
+            [_STIFF, 0, 0, 0],
+            [0, 0, 0, _STIFF],
+            [0, soft, 0, soft],
+            [0, 0, soft / kappa, -soft],
+        ]
+        radians = np.array([one_radian(pulse, parameter, angle) for parameter in UNITS])
+        directions[first : first + 4, first : first + 4] = (np.array(steps) * radians).T
+    return directions
+
+
+def _moved(gates: GateSet, change: Array) -> GateSet:
+    pulses = {}
+    for name, steps in zip(GATE_ANGLES, change.reshape(2, 4).tolist(), strict=True):
+        pulse = getattr(gates, name)
+        pulses[name] = pulse.replace(
+            **{key: getattr(pulse, key) + step for key, step in zip(UNITS, steps, strict=True)}
+        )
+    return gates.replace(**pulses)

@@ -1,0 +1,39 @@
+"""The pulse parameters that experiments scan and calibrations tune."""
+
+from __future__ import annotations
+
+import math
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+
+UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
+
+
+def get_parameter(pulse: AnyPulse, name: str) -> float:
+    """A parameter; for a phase-resolved pulse, its mean over the carrier phase."""
+    if isinstance(pulse, Pulse):
+        return getattr(pulse, _checks.choice("parameter", name, UNITS))
+    name = _checks.choice("a phase-resolved pulse's parameter", name, ("amplitude", "quadrature"))
+    return getattr(pulse, name)[0]
+
+
+def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
+    """The pulse for which `get_parameter` gives `value`."""
+    current = get_parameter(pulse, name)
+    if isinstance(pulse, Pulse):
+        return pulse.replace(**{name: value})
+    if name == "amplitude":
+        return pulse.trimmed(gain=value / current)
+    return pulse.trimmed(quadrature_offset=value - current)
+
+
+def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
+    """The change of a parameter that adds about one radian of rotation or of phase to the gate."""
+    if name == "amplitude":
+        return abs(get_parameter(pulse, name)) / angle
+    if name == "detuning":
+        return 1 / (2 * math.pi * pulse.duration)
+    # Quadrature and chirp both add a phase of their size times the integral of I^2.
+    return 8 / (3 * pulse.duration * (2 * math.pi * rwa_amplitude(pulse.duration, angle)) ** 2)

@@ -1,0 +1,155 @@
+"""The measured phase-error map over quadrature and detuning, for both gates."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import ArtifactData, BaseAnalysis, ExperimentData
+from scipy.spatial.distance import cdist
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
+from qiskit_lowfreq.design.pseudo_identity import Geometry
+from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
+from qiskit_lowfreq.experiments.pseudo_identity import pseudo_identity_circuits
+from qiskit_lowfreq.experiments.pseudo_identity_analysis import LEAST_CONTRAST, trace
+from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+
+Array = NDArray[np.float64]
+
+
+class PhaseErrorScan(SequenceExperiment):
+    """`PhaseError` for X and SX over a grid, with their low-error contours and where those cross.
+
+    The results are "quadrature" and "detuning" at the crossing. The artifacts "x_map" and "sx_map"
+    hold the fields of what `phase_error_map` returns, with "contour" and "wrapped_contour". One
+    more circuit a cell, a plain pi rotation, tells the true contour from the wrapped ones, so
+    calibrate the amplitudes first.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        quadratures: At least three, in seconds.
+        detunings: At least three, in Hz.
+        gates: The gate set; by default the backend's.
+        repetitions: As for `PhaseError`.
+        backend: The backend.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        quadratures: ArrayLike,
+        detunings: ArrayLike,
+        gates: GateSet | None = None,
+        repetitions: Iterable[int] = (1, 2, 3, 5),
+        backend: BackendV2 | None = None,
+    ) -> None:
+        super().__init__(physical_qubits, PhaseErrorScanAnalysis(), gates, backend)
+        self._axes = [np.unique(axis).tolist() for axis in checked_axes(quadratures, detunings)]
+        for name, axis in zip(("quadratures", "detunings"), self._axes, strict=True):
+            _checks.integer(f"the number of different {name}", len(axis), 3)
+        self._repetitions = counts_list("repetitions", repetitions)
+        self._remember(repetitions=self._repetitions)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """An empty circuit for the readout's zero, then the circuits of each cell."""
+        gates, circuits = self.gates, [sequence([], basis="ground")]
+        for name, angle in GATE_ANGLES.items():
+            _checks.instance(f"gates.{name}", getattr(gates, name), Pulse)
+            for quadrature, detuning in itertools.product(*self._axes):
+                cell = {"quadrature": quadrature, "detuning": detuning}
+                pulse = getattr(gates, name).replace(**cell)
+                circuits += pseudo_identity_circuits(
+                    Geometry("phase", angle), pulse, gates, self._repetitions, gate=name, **cell
+                )
+                flip = [PulseGate(pulse, angle, gates.frame_frequency)] * round(math.pi / angle)
+                circuits.append(sequence(flip, basis="flip", gate=name, **cell))
+        return circuits
+
+
+class PhaseErrorScanAnalysis(BaseAnalysis):
+    """See `PhaseErrorScan`."""
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        maps, contrasts = zip(*(_map(experiment_data.data(), n) for n in GATE_ANGLES), strict=True)
+        figure, axes = new_figure(1, 2, size=(10, 4))
+        results: list[Any] = []
+        for name, each, panel in zip(GATE_ANGLES, maps, axes, strict=True):
+            each.plot(panel)
+            fields = {
+                **vars(each),
+                "contour": each.contour(),
+                "wrapped_contour": each.contour(True),
+            }
+            results.append(ArtifactData(name=f"{name}_map", data=fields))
+        point, errors, reason = _crossing(*maps)
+        if min(contrasts) < LEAST_CONTRAST:
+            reason = "the gates move no population; check the readout and the amplitudes"
+        if not reason:
+            for panel in axes:
+                panel.plot(point[1] / 1e6, point[0] * 1e9, "w+", markersize=16, markeredgewidth=2)
+        results.append(result("quadrature", point[0], errors[0], reason, unit="s"))
+        results.append(result("detuning", point[1], errors[1], reason, unit="Hz"))
+        return results, [figure]
+
+
+def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float]:
+    """One gate's map, and the largest swing of the signal that a pi rotation makes."""
+
+    def select(*bases: str) -> list[dict[str, Any]]:
+        return [
+            record
+            for record in records
+            if record["metadata"]["basis"] in bases and record["metadata"].get("gate", name) == name
+        ]
+
+    cell, geometry = ("quadrature", "detuning"), Geometry("phase", GATE_ANGLES[name])
+    (quadratures, detunings, counts, _), table, noise = signals(
+        select("+", "-", "z"), *cell, "repetitions", "basis"
+    )
+    traces = [[trace(geometry, counts, values, noise) for values in row] for row in table]
+    metrics = np.array([[each.metric for each in row] for row in traces])
+    tilts = np.array([[each.signed_error for each in row] for row in traces])
+    swings = signals(select("ground"), "basis").values - signals(select("flip"), *cell).values
+    transfers = swings / max(swings.max(), LEAST_CONTRAST)
+    found = PhaseErrorMap(quadratures, detunings, geometry.angle, metrics, tilts, transfers)
+    return found, float(swings.max())
+
+
+def _crossing(x: PhaseErrorMap, sx: PhaseErrorMap) -> tuple[Array, Array, str | None]:
+    """Where both tilts vanish, from planes fitted around the contours' closest approach."""
+    nowhere, contours = np.full(2, np.nan), [x.contour(), sx.contour()]
+    if not all(map(len, contours)):
+        return nowhere, nowhere, "a gate has no true low-error contour in this range"
+    axes = (x.quadratures, x.detunings)
+    spacing = np.array([np.ptp(axis) / (len(axis) - 1) for axis in axes])
+    distances = cdist(contours[0] / spacing, contours[1] / spacing)
+    first, second = np.unravel_index(distances.argmin(), distances.shape)
+    centre = (contours[0][first] + contours[1][second]) / 2
+    cells = (np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2) - centre) / spacing
+    near = np.argsort((cells**2).sum(axis=1))[:8]
+    design = np.c_[np.ones(len(near)), cells[near]]
+    tilts = np.c_[x.tilts.ravel(), sx.tilts.ravel()][near]
+    planes = np.linalg.lstsq(design, tilts, rcond=None)[0]
+    inverse = np.linalg.pinv(planes[1:].T)
+    offset = -inverse @ planes[0]
+    at = np.append(1, offset)
+    variances = ((tilts - design @ planes) ** 2).sum(axis=0) / (len(near) - 3)
+    errors = np.sqrt(inverse**2 @ variances * (at @ np.linalg.pinv(design.T @ design) @ at))
+    point = centre + offset * spacing
+    inside = all(axis[0] <= value <= axis[-1] for axis, value in zip(axes, point, strict=True))
+    reason = (
+        None if inside and np.abs(offset).max() < 2 else "the contours do not cross in this range"
+    )
+    return point, errors * spacing, reason

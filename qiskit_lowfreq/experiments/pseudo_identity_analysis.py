@@ -1,0 +1,137 @@
+"""From pseudo-identity counts to a signed error per gate, and to the value that cancels it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
+
+from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.design.pseudo_identity import Geometry, Slope, fit_slope
+from qiskit_lowfreq.experiments.parameters import UNITS
+from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
+
+Array = NDArray[np.float64]
+
+LEAST_CONTRAST = 0.1
+_FARTHEST = 2.0  # Half-widths from a scan's centre, beyond which a zero is not believed.
+
+
+class Trace(NamedTuple):
+    """One pulse's sequence: the signal read in Y or X, and what follows from it."""
+
+    across: Array
+    slope: Slope
+    signed_error: float
+    uncertainty: float
+    contrast: float
+
+    @property
+    def metric(self) -> float:
+        """The paper's maximum minus minimum of the probability; no repetition at all gives 1/2."""
+        return float(np.ptp(np.append(self.across, 0.0))) / 2
+
+
+def trace(geometry: Geometry, repetitions: NDArray[Any], values: Array, noise: float) -> Trace:
+    """`values` has the axes (repetitions, basis), with the bases in the order +, -, z."""
+    plus, minus, z = values.T
+    across, z = (plus - minus) / 2, z - np.mean(plus + minus) / 2
+    slope = fit_slope(repetitions, *geometry.turn(across, z), noise)
+    contrast = float(np.hypot(across, z).max())
+    return Trace(across, slope, slope.value / geometry.gain, slope.error / geometry.gain, contrast)
+
+
+class PseudoIdentityAnalysis(BaseAnalysis):
+    """See `AmplitudeError`."""
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        metadata = experiment_data.metadata
+        geometry = Geometry(metadata["kind"], GATE_ANGLES[metadata["gate"]])
+        (values, counts, _), table, noise = signals(
+            experiment_data.data(), "value", "repetitions", "basis"
+        )
+        traces = [trace(geometry, counts, row, noise) for row in table]
+        contrast = float(np.median([each.contrast for each in traces]))
+        reason = None
+        if contrast < max(LEAST_CONTRAST, 5 * noise):
+            reason = (
+                f"the signal has no contrast ({contrast:.2g}); check the readout and the pulses"
+            )
+        figure, axes = new_figure(1, 2, size=(9, 3.6))
+        figure.suptitle(f"{metadata['gate'].upper()} {metadata['kind']} pseudo-identity")
+        if metadata["parameter"] is None:
+            results = _against_repetitions(traces[0], counts, noise, reason, axes)
+        else:
+            results = [_against_values(traces, values, counts, metadata["parameter"], reason, axes)]
+        return results, [figure]
+
+
+def _against_repetitions(
+    only: Trace, counts: NDArray[Any], noise: float, reason: str | None, axes: Any
+) -> list[AnalysisResultData]:
+    if not reason and np.isnan(only.slope.turns).mean() > 0.5:
+        reason = "the sequence does not turn steadily; use fewer repetitions"
+    axes[0].errorbar(counts, (1 - only.across) / 2, noise / 8**0.5, fmt="o-")
+    axes[0].set(xlabel="repetitions", ylabel="P(1)", title=f"max - min = {only.metric:.3g}")
+    axes[1].plot(counts, only.slope.turns, "o", counts, only.slope.value * counts, "k-")
+    title = f"{only.signed_error:.3g} $\\pm$ {only.uncertainty:.1g} rad a gate"
+    axes[1].set(xlabel="repetitions", ylabel="turn (rad)", title=title)
+    return [
+        result("signed_error", only.signed_error, only.uncertainty, reason, unit="rad"),
+        result("max_minus_min", only.metric, noise / 2, reason),
+    ]
+
+
+def _against_values(
+    traces: list[Trace],
+    values: Array,
+    counts: NDArray[Any],
+    parameter: str,
+    reason: str | None,
+    axes: Any,
+) -> AnalysisResultData:
+    errors, sigmas = np.array([(each.signed_error, each.uncertainty) for each in traces]).T
+    metrics = [each.metric for each in traces]
+    centre, half = (values[0] + values[-1]) / 2, (values[-1] - values[0]) / 2
+    x = (values - centre) / half
+    # A wide scan bends and may wrap, so the line goes through the points nearest its best cell.
+    best = np.argmin(np.abs(errors) + 0.01 * np.abs(x))
+    near = np.sort(np.argsort(np.abs(x - x[best]))[: 3 if len(x) < 9 else 5])
+    line, covariance = np.polyfit(x[near], errors[near], 1, w=1 / sigmas[near], cov="unscaled")
+    misfit = np.sum(((errors - np.polyval(line, x)) / sigmas)[near] ** 2) / (len(near) - 2)
+    covariance = covariance * max(1.0, misfit)
+    slope = line[0] or np.finfo(float).tiny
+    zero = float(np.clip(-line[1] / slope, -1e6, 1e6))
+    spread = np.sqrt(np.array([zero, 1]) @ covariance @ [zero, 1]) / abs(slope)
+    if not reason and abs(slope) < 3 * np.sqrt(covariance[0, 0]):
+        reason = f"the error does not depend clearly on the {parameter} over this range"
+    outside = not reason and abs(zero) > _FARTHEST
+    if outside:
+        reason = f"the {parameter} that cancels the error lies far outside this range"
+
+    label = f"{parameter} ({UNITS[parameter]})"
+    axes[0].plot(values, metrics, "o-")
+    axes[0].set(xlabel=label, ylabel="max - min")
+    axes[1].errorbar(values, errors, sigmas, fmt="o")
+    axes[1].plot(values[near], np.polyval(line, x[near]), "k-")
+    axes[1].axhline(0, color="0.7", linewidth=0.8)
+    title = "no optimum" if reason else f"optimum {centre + half * zero:.6g}"
+    axes[1].set(xlabel=label, ylabel="signed error (rad a gate)", title=title)
+    for each in axes:
+        each.locator_params(axis="x", nbins=4)
+    usable = np.isfinite([each.slope.turns for each in traces]).all(axis=0)
+    return result(
+        "optimum",
+        centre + half * zero,
+        half * spread,
+        reason,
+        unit=UNITS[parameter],
+        outside=outside,
+        usable_repetitions=int(counts[usable].max()),
+        scanned=values.tolist(),
+        signed_errors=errors.tolist(),
+        max_minus_min=metrics,
+    )

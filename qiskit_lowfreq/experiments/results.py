@@ -1,0 +1,56 @@
+"""Between ExperimentData and arrays."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
+from uncertainties import ufloat
+
+Array = NDArray[np.float64]
+
+
+class Signals(NamedTuple):
+    """P(0) - P(1), averaged over circuits with the same metadata.
+
+    Attributes:
+        axes: The sorted values of each metadata key.
+        values: One axis a key.
+        noise: The shot noise of one value, at its largest.
+    """
+
+    axes: list[NDArray[Any]]
+    values: Array
+    noise: float
+
+
+def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
+    """Arrange counts on the full grid of some metadata keys."""
+    axes, indices = zip(
+        *(np.unique([r["metadata"][key] for r in records], return_inverse=True) for key in keys),
+        strict=True,
+    )
+    zeros, shots = np.zeros((2, *map(len, axes)))
+    np.add.at(zeros, indices, [record["counts"].get("0", 0) for record in records])
+    np.add.at(shots, indices, [sum(record["counts"].values()) for record in records])
+    if not shots.size or not shots.all():
+        raise ValueError(f"the data must cover every {', '.join(keys)}, but some are missing")
+    return Signals(list(axes), 2 * zeros / shots - 1, float(shots.min() ** -0.5))
+
+
+def result(
+    name: str, value: float, error: float, reason: str | None = None, **extra: Any
+) -> AnalysisResultData:
+    """A value with its uncertainty. It is good unless there is a reason why not."""
+    number = ufloat(value, max(error, 1e-300) if np.isfinite(error) else np.nan)
+    quality = "bad" if reason else "good"
+    return AnalysisResultData(
+        name, number, quality=quality, extra={"reason": reason or "", **extra}
+    )
+
+
+def find(data: ExperimentData, name: str) -> Any:
+    """The row of one analysis result."""
+    return data.analysis_results(name, dataframe=True).iloc[0]

@@ -1,0 +1,95 @@
+"""A wide amplitude scan, for a start that is far off."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
+from qiskit_lowfreq.experiments.parameters import get_parameter, with_parameter
+from qiskit_lowfreq.experiments.pseudo_identity_analysis import LEAST_CONTRAST
+from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+
+
+class RoughAmplitude(SequenceExperiment):
+    """Plays X, or SX SX, against the amplitude. The result "optimum" is the first maximum, in Hz.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        gate: "x" or "sx".
+        gates: The gate set; by default the backend's.
+        gains: The amplitudes to try, as multiples of the gate's. By default 13 from 0.1 to 1.5.
+        backend: The backend.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        gate: str = "x",
+        gates: GateSet | None = None,
+        gains: ArrayLike | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        super().__init__(physical_qubits, RoughAmplitudeAnalysis(), gates, backend)
+        self._gate = _checks.choice("gate", gate, GATE_ANGLES)
+        gains = np.linspace(0.1, 1.5, 13) if gains is None else _checks.vector("gains", gains)
+        self._gains = sorted({_checks.between("gains", gain, 0, 100) for gain in gains})
+        _checks.integer("the number of different gains", len(self._gains), 5)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """One circuit for each gain."""
+        pulse, angle = getattr(self.gates, self._gate), GATE_ANGLES[self._gate]
+        nominal, circuits = get_parameter(pulse, "amplitude"), []
+        if not nominal:
+            raise ValueError(f"the {self._gate} gate must have an amplitude to scale, got 0")
+        for gain in self._gains:
+            candidate = with_parameter(pulse, "amplitude", gain * nominal)
+            gate = PulseGate(candidate, angle, self.gates.frame_frequency)
+            circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))
+        return circuits
+
+
+class RoughAmplitudeAnalysis(BaseAnalysis):
+    """Fits offset + contrast sin^2(pi amplitude / (2 optimum))."""
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        (amplitudes,), values, noise = signals(experiment_data.data(), "amplitude")
+        excited, reach = (1 - values) / 2, amplitudes[np.abs(amplitudes).argmax()]
+        # The model is linear but for the optimum, so a fine search finds the global minimum.
+        trials = reach * np.geomspace(1.5 / len(amplitudes), 4, 2000)
+        shapes = np.sin(np.pi / 2 * amplitudes / trials[:, None]) ** 2
+        centred = shapes - shapes.mean(axis=1, keepdims=True)
+        contrasts = np.clip(centred @ excited / (centred**2).sum(axis=1), 0, 1)
+        curves = excited.mean() + contrasts[:, None] * centred
+        squares = ((curves - excited) ** 2).sum(axis=1)
+        best = int(squares.argmin())
+        variance = max(squares[best] / (len(amplitudes) - 3), noise**2 / 4)
+        plausible = trials[squares <= squares[best] + variance]
+        spread = max(np.ptp(plausible) / 2, 1e-3 * abs(trials[best]))
+
+        swing, reason, outside = float(np.ptp(curves[best])), None, False
+        if swing < max(LEAST_CONTRAST / 2, 4 * noise):
+            reason = f"the qubit hardly responds (a swing of {swing:.2g}); check drive and readout"
+        elif math.sqrt(squares[best] / len(amplitudes)) > 0.2 * swing:
+            reason = "the response is not a Rabi oscillation; check the frequency"
+        elif outside := bool(trials[best] / reach > 1):
+            reason = "the first maximum lies beyond the largest amplitude"
+        figure, axes = new_figure()
+        axes.errorbar(amplitudes / 1e6, excited, noise / 2, fmt="o")
+        axes.plot(amplitudes / 1e6, curves[best], "k-")
+        title = "no optimum" if reason else f"optimum {trials[best] / 1e6:.4g} MHz"
+        axes.set(xlabel="amplitude (MHz)", ylabel="P(1)", title=title)
+        return [result("optimum", trials[best], spread, reason, unit="Hz", outside=outside)], [
+            figure
+        ]
