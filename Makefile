@@ -1,0 +1,56 @@
+# Each target sets up its own environment under .venv*/, with nothing but Python and make.
+PYTHON ?= python3
+UV := .venv-tools/bin/uv
+QISKIT2 := .venv-qiskit2/bin
+QISKIT1 := .venv-qiskit1/bin
+
+# The tests fill the cores by themselves; threads inside each would only contend.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -q -n auto --dist worksteal --disable-warnings
+
+.PHONY: demo test lint test-qiskit2 test-qiskit1 test-install bench docs clean
+
+demo: .venv/ready
+	.venv/bin/python examples/quickstart.py
+
+test: lint test-qiskit2 test-qiskit1
+
+lint: .venv-qiskit2/ready
+	$(QISKIT2)/ruff check .
+	$(QISKIT2)/ruff format --check .
+	$(QISKIT2)/mypy
+	$(QISKIT2)/lint-imports --no-cache
+
+test-qiskit2: .venv-qiskit2/ready
+	$(call PYTEST,$(QISKIT2))
+
+# Tests marked "once" are slow and do not depend on the Qiskit version.
+test-qiskit1: .venv-qiskit1/ready
+	$(call PYTEST,$(QISKIT1)) -m "not once"
+
+test-install: $(UV)
+	UV=$(abspath $(UV)) PYTHON=$(PYTHON) sh .ci/install
+
+bench: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks
+
+docs: .venv/ready
+	.venv/bin/python docs/api.py > docs/api.md
+	for example in quickstart calibration phase_resolved; do \
+		.venv/bin/python examples/$$example.py --output docs/images || exit 1; done
+
+clean:
+	rm -rf .venv .venv-* output
+
+$(UV):
+	$(PYTHON) -m venv .venv-tools
+	.venv-tools/bin/python -m pip install --quiet uv
+
+.venv/ready: INSTALL = -e .
+.venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask]" "qiskit>=2" --group test --group lint
+.venv-qiskit1/ready: INSTALL = -e ".[dynamics,openpulse,dask]" --group test
+.venv-bench/ready: INSTALL = -e ".[dynamics]" --group bench
+
+%/ready: pyproject.toml | $(UV)
+	$(UV) venv --quiet --clear --python $(PYTHON) $*
+	$(UV) pip install --quiet --compile-bytecode --python $* $(INSTALL)
+	touch $@
