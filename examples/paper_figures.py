@@ -1,4 +1,4 @@
-"""Regenerates the simulated figures of arXiv:2503.08238, and prints the numbers behind its claims."""
+"""Regenerates the simulated figures of arXiv:2503.08238, and prints the numbers in them."""
 
 import argparse
 import warnings
@@ -127,9 +127,7 @@ def first_order():
         axes[0, 0].plot(lengths * 1e9, plain, colour + "--", label="uncorrected")
         for panel, column in zip(axes.flat[1:], points.T, strict=True):
             panel.plot(lengths * 1e9, column, colour + ".", label=f"{name}, optimised")
-    print(
-        f"Exact optimum from 5 Magnus periods up: error at most {errors[lengths >= 5 * PERIOD].mean(1).max():.1e}"
-    )
+    print(f"Exact optimum, 5+ Magnus periods: {errors[lengths >= 5 * PERIOD].mean(1).max():.1e}")
     print(f"Exact over first-order detuning at 80 ns: {points[-1, 2] / theory[-1, 2]:.2f}")
     for panel, column in zip(axes.flat[1:], theory.T, strict=True):
         panel.plot(lengths * 1e9, column, "k", linewidth=1, label="magnus_pulse")
@@ -161,9 +159,8 @@ def quadrature_detuning_maps():
                 for q, d, a in rows
                 if a > 0
             ]
-            print(
-                f"Beta contour, {angle / np.pi} pi in {length * 1e9:.0f} ns: errors {min(errors):.0e} to {max(errors):.0e}"
-            )
+            gate = f"{angle / np.pi} pi in {length * 1e9:.0f} ns"
+            print(f"Beta contour, {gate}: errors {min(errors):.0e} to {max(errors):.0e}")
     best = lf.gate_error_map(TWO_LEVELS, lf.GateSet.rwa(F, 35e-9).x, np.pi, [crossing], [0])
     print(f"Crossing at 2.8 Larmor periods: X error {best.values[0, 0]:.1e}")
     return figure
@@ -210,9 +207,7 @@ def higher_levels():
     for panel in (axes[1, 1], *axes[2]):
         panel.legend(fontsize="x-small")
     scale, gain, corrected, uncorrected, leakage = np.median(matches, axis=(0, 1))
-    print(
-        f"Four against two levels, medians: uncorrected {uncorrected:.0e}, corrected {corrected:.0e},"
-    )
+    print(f"Four against two levels, medians: before {uncorrected:.0e}, after {corrected:.0e},")
     print(f"  leakage {leakage:.0e}, Omega_Delta {scale:.2f}, epsilon {gain:.3f}")
     return figure
 

@@ -1,4 +1,4 @@
-"""Phase-resolved gates beside the paper's: error against length, and against errors in the model."""
+"""Phase-resolved gates beside the paper's: error against length and against model faults."""
 
 import argparse
 from pathlib import Path
@@ -31,6 +31,11 @@ for label, method in [
 ]:
     (budgets,) = lf.budget_sweep(qubit, lengths, method).budgets
     axes.semilogy(lengths * 1e9, [budget.coherent for budget in budgets], "o-", label=label)
+larger, on_larger = lf.Qubit.fluxonium(EJ, EC, EL, levels=12), []
+for gates in (lf.design_gates(qubit, length, "phase_resolved") for length in lengths):
+    x, sx = lf.gate_error(larger, gates.x, np.pi), lf.gate_error(larger, gates.sx, np.pi / 2)
+    on_larger.append((x + sx) / 2)
+axes.plot(lengths * 1e9, on_larger, "C4.:", label="the same, played\non four more levels")
 axes.plot(
     lengths * 1e9, [budget.x.decoherence for budget in budgets], "k--", label="coherence limit"
 )
@@ -43,9 +48,7 @@ figure.savefig(arguments.output / "phase_resolved.png", dpi=100)
 print("Phase-resolved gates at the worst carrier phase")
 for samples in [32] if arguments.quick else [32, 24]:
     budget = lf.error_budget(qubit, samples * DT, "phase_resolved")
-    print(
-        f"  {samples * DT * 1e9:.1f} ns: X {budget.x.worst_phase:.1e}, SX {budget.sx.worst_phase:.1e}"
-    )
+    print(f"  {samples} samples: X {budget.x.worst_phase:.1e}, SX {budget.sx.worst_phase:.1e}")
 
 
 def error(gates, model=qubit, gain=1.0, offset=0.0, frame=None):
@@ -94,3 +97,7 @@ sets = {
 print("\n| fault |", " | ".join(sets), "|")
 for name, fault in list(faults.items())[:: 4 if arguments.quick else 1]:
     print(f"| {name} |", " | ".join(f"{error(gates, **fault):.1e}" for gates in sets.values()), "|")
+
+if not arguments.quick:
+    converged = lf.design_gates(device(levels=12), 32 * DT, "phase_resolved")
+    print(f"\nDesigned on 12 levels, played on 16: {error(converged, device(levels=16)):.1e}")

@@ -69,7 +69,7 @@ def test_forked_workers_run_jobs():
 def test_a_fork_does_not_wait_for_a_table_that_its_parent_is_computing():
     parent, started, release = os.getpid(), threading.Event(), threading.Event()
 
-    @_cache.bounded_cache
+    @_cache.BoundedCache
     def table(key):
         if os.getpid() == parent:
             started.set()
@@ -89,7 +89,7 @@ def test_a_fork_does_not_wait_for_a_table_that_its_parent_is_computing():
 def test_the_cache_is_bounded_in_bytes():
     computed = []
 
-    @_cache.bounded_cache
+    @_cache.BoundedCache
     def table(key):
         computed.append(key)
         return (np.empty(_cache.MOST_BYTES // 3, np.uint8),)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2
-from qiskit_experiments.framework import BaseAnalysis, ExperimentData
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq import _checks
@@ -128,7 +128,7 @@ class PurityAnalysis(BaseAnalysis):
             (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=f"{name}: {error:.2e}")
             axes.plot(lengths, mean, "o", color=line.get_color())
         if (limit := experiment_data.metadata["coherence_limit"]) is not None:
-            results.append(result("coherence_limit", limit, 0.0))
+            results.append(AnalysisResultData("coherence_limit", limit, quality="good"))
             curve = fits[1, 0] * (1 - 2 * limit * PULSES_PER_CLIFFORD) ** fine
             axes.plot(fine, curve, "k:", label=f"coherence limit: {limit:.2e}")
         axes.set(xlabel="Cliffords", ylabel="signal")

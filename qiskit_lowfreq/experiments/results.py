@@ -44,7 +44,7 @@ def result(
     name: str, value: float, error: float, reason: str | None = None, **extra: Any
 ) -> AnalysisResultData:
     """A value with its uncertainty. It is good unless there is a reason why not."""
-    number = ufloat(value, max(error, 1e-300) if np.isfinite(error) else np.nan)
+    number = ufloat(value, max(error, 1e-12 * abs(value), 1e-30) if np.isfinite(error) else np.nan)
     quality = "bad" if reason else "good"
     return AnalysisResultData(
         name, number, quality=quality, extra={"reason": reason or "", **extra}

@@ -8,6 +8,7 @@ do not limit h.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._lanes import LANES, load, splat, store
 from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.solvers.collocation import collocation
@@ -46,14 +48,15 @@ def step_polynomial(
 ) -> StepPolynomial:
     """Every term that can exceed `threshold` while |c_m| <= bounds[m], for a step in seconds."""
     turns = 2 * np.pi * qubit.energies * step
-    nodes, integrate = collocation(4 * int(5 + turns[-1] / 6))
-    rotation = np.exp(1j * np.outer(turns, nodes))
-    shapes = np.ascontiguousarray(legendre.legvander(2 * nodes - 1, len(bounds) - 1).T)
+    blocks = math.ceil((20 + turns[-1] * 2 / 3) / LANES)
+    nodes, integrate = collocation(blocks * LANES)
+    frame = np.exp(1j * np.outer(turns, nodes)).reshape(-1, blocks, LANES)
+    rotated = -1j * qubit.drive_matrix[..., None, None] * frame[:, None] * frame.conj()
     terms, parents, factors, degrees = _dyson_terms(
-        -1j * qubit.drive_matrix,
-        rotation,
-        shapes,
-        integrate.astype(complex),
+        np.abs(qubit.drive_matrix),
+        np.stack([rotated.real, rotated.imag], axis=2),
+        _legendre_shapes(blocks, len(bounds)),
+        integrate,
         np.array(bounds),
         threshold,
     )
@@ -71,22 +74,32 @@ def step_polynomial(
     return StepPolynomial(recipe, coefficients, np.array(spans))
 
 
+@lru_cache(maxsize=32)
+def _legendre_shapes(blocks: int, count: int) -> NDArray[np.float64]:
+    nodes, _ = collocation(blocks * LANES)
+    values = legendre.legvander(2 * nodes - 1, count - 1).T
+    return np.array(values.reshape(count, blocks, LANES), dtype=float, order="C")
+
+
 @compiled
 def _dyson_terms(
-    coupling: Any, rotation: Any, shapes: Any, integrate: Any, bounds: Any, threshold: float
+    coupling: Any, rotated: Any, shapes: Any, integrate: Any, bounds: Any, threshold: float
 ) -> Any:
     """Grow the series degree by degree, in the interaction picture.
 
-    The coefficient of a monomial is the integral of the coupling times P_m times the coefficient
-    of the monomial with one c_m less, summed over m. Exponents are packed into one integer.
+    The coefficient of a monomial is the integral of -i N(t) times P_m times the coefficient of the
+    monomial with one c_m less, summed over m. A monomial's exponents are packed into one integer,
+    and a path holds its coefficient at each node, laid out as `rotated`, which is -i N(t): (row,
+    column, real or imaginary, block of nodes, lane).
     """
-    levels, nodes = rotation.shape
-    paths = [np.zeros((levels, levels, nodes), np.complex128)]
+    levels, nodes = coupling.shape[0], len(integrate)
+    shape = rotated.shape
+    paths, source, coupled = [np.zeros(shape)], np.empty(shape), np.empty(shape)
     for j in range(levels):
-        paths[0][j, j, :] = 1
-    keys, parents, factors, degrees = [0], [0], [0], [0]
-    scales = [1.0]
-    tried = [0]
+        paths[0][j, j, 0] = 1
+    keys, parents, factors, degrees, tried = [0], [0], [0], [0], [0]
+    scales, sizes, norm = [1.0], [1.0], np.sqrt((coupling**2).sum(axis=1).max())
+    lower = np.empty(len(bounds), np.int64)
     parent = 0
     while parent < len(keys) < _MOST_TERMS:
         for factor in range(len(bounds)):
@@ -94,51 +107,66 @@ def _dyson_terms(
             if key in tried:
                 continue
             tried.append(key)
-            source = np.zeros((levels, levels, nodes), np.complex128)
+            reach = 0.0
             for m in range(len(bounds)):
-                lower = key - (1 << (_EXPONENT_BITS * m))
-                for other in range(len(keys)):
-                    if keys[other] == lower:
-                        _add_weighted(source, paths[other], shapes[m])
-            _rotate(source, rotation.conj())
-            source = (coupling @ source.reshape(levels, -1)).reshape(levels, levels, nodes)
-            _rotate(source, rotation)
-            path = (source.reshape(-1, nodes) @ integrate).reshape(levels, levels, nodes)
+                wanted = key - (1 << (_EXPONENT_BITS * m))
+                lower[m] = keys.index(wanted) if wanted in keys else -1
+                reach += sizes[lower[m]] * bounds[m] * norm if lower[m] >= 0 else 0.0
+            if reach < threshold * (degrees[parent] + 1) or len(keys) == _MOST_TERMS:
+                continue
+            source[:] = 0
+            for m in range(len(bounds)):
+                if lower[m] >= 0:
+                    _add_weighted(source, paths[lower[m]], shapes[m])
+            _couple(coupled, coupling, rotated, source)
+            path = (coupled.reshape(-1, nodes) @ integrate).reshape(shape)
             scale = scales[parent] * bounds[factor]
-            if scale * _largest(path) > threshold and len(keys) < _MOST_TERMS:
+            size = scale * _largest(path.reshape(-1, 2, nodes))
+            if size > threshold:
                 paths.append(path)
                 keys.append(key)
                 parents.append(parent)
                 factors.append(factor)
                 degrees.append(degrees[parent] + 1)
                 scales.append(scale)
-            elif factor > 0 and scale * _largest(path) < threshold / 100:
-                break  # Higher Legendre coefficients are smaller still.
+                sizes.append(size)
         parent += 1
     terms = np.empty((len(keys), levels, levels), np.complex128)
-    for term in range(len(keys)):
-        for j, k in np.ndindex(levels, levels):
-            terms[term, j, k] = paths[term][j, k, -1]
+    for term, path in enumerate(paths):
+        for j in range(levels):
+            for k in range(levels):
+                terms[term, j, k] = complex(path[j, k, 0, -1, -1], path[j, k, 1, -1, -1])
     return terms, np.array(parents), np.array(factors), np.array(degrees)
 
 
 @compiled
 def _add_weighted(total: Any, path: Any, weights: Any) -> None:
-    for j, k in np.ndindex(total.shape[:2]):
-        for node in range(len(weights)):
-            total[j, k, node] += weights[node] * path[j, k, node]
+    shape = (-1, len(weights), LANES)
+    sums, values = total.reshape(shape), path.reshape(shape)
+    for row in range(len(sums)):
+        for block in range(len(weights)):
+            here = (row, block)
+            store(sums, here, load(sums, here) + load(values, here) * load(weights, block))
 
 
 @compiled
-def _rotate(path: Any, rotation: Any) -> None:
-    for j, k in np.ndindex(path.shape[:2]):
-        for node in range(path.shape[2]):
-            path[j, k, node] *= rotation[j, node]
+def _couple(result: Any, coupling: Any, rotated: Any, source: Any) -> None:
+    """result = rotated @ source at each node, skipping the coupling's zeros."""
+    for j, k, block in np.ndindex(source.shape[0], source.shape[1], source.shape[3]):
+        real, imag = splat(0.0), splat(0.0)
+        for i in range(len(coupling)):
+            if coupling[j, i] != 0:
+                a, b = load(rotated, (j, i, 0, block)), load(rotated, (j, i, 1, block))
+                c, d = load(source, (i, k, 0, block)), load(source, (i, k, 1, block))
+                real, imag = real + a * c - b * d, imag + a * d + b * c
+        store(result, (j, k, 0, block), real)
+        store(result, (j, k, 1, block), imag)
 
 
 @compiled
 def _largest(path: Any) -> float:
     largest = 0.0
-    for value in path.ravel():
-        largest = max(largest, value.real**2 + value.imag**2)
+    for row in range(len(path)):
+        for node in range(1, path.shape[2], 2):
+            largest = max(largest, path[row, 0, node] ** 2 + path[row, 1, node] ** 2)
     return np.sqrt(largest)

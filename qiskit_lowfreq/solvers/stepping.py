@@ -18,9 +18,12 @@ COEFFICIENTS = 6
 MOST_STEPS = 1_000_000
 
 # Radians per step. They set the speed only; the terms kept, and `plan`'s check, set the accuracy.
-_DRIVE_TURN = 2.0
+_DRIVE_TURN = 1.7
 _CARRIER_TURN = 0.4
 _STATIC_TURN = 60.0
+# The largest term left out of a step, against that step's share of the tolerance. Terms reach
+# their bounds only at the pulse's peak, so the errors found are a half of the tolerance at most.
+_DROPPED = 1.5
 
 
 class Plan(NamedTuple):
@@ -63,12 +66,13 @@ def plan(qubit: Qubit, drives: Drives, tolerance: float, steps: int) -> Plan:
         sizes = np.abs(signals)
         # The first coefficient left out is extrapolated from the last two that are kept.
         before, last = sizes[:, :, -2:].sum(axis=1).max(axis=0)
-        if coupling * last * min(1.0, last / max(before, 1e-300)) < 4 * tolerance:
+        if coupling * last * min(1.0, last / max(before, 1e-300)) < tolerance:
             break
         steps *= 2
     bounds = tuple(_round_up(size, 8 if m == 0 else 1) for m, size in enumerate(sizes.max((0, 1))))
     return Plan(
-        step_polynomial(qubit, drives.duration / steps, bounds, tolerance / steps / 2), signals
+        step_polynomial(qubit, drives.duration / steps, bounds, _DROPPED * tolerance / steps),
+        signals,
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._cache import bounded_cache
+from qiskit_lowfreq._cache import BoundedCache
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
@@ -68,7 +68,7 @@ class ChannelTable(NamedTuple):
     values: NDArray[np.float64]
 
 
-@bounded_cache
+@BoundedCache
 def unitary_series(source: Source) -> tuple[NDArray[np.complex128]]:
     """The Fourier coefficients of the propagator, of shape (terms, levels, levels)."""
     slack = np.where(np.arange(source.qubit.levels) < 2, 1.0, _LEAKED_SLACK)
@@ -82,7 +82,7 @@ def unitaries_at(source: Source, phases: NDArray[np.float64]) -> NDArray[np.comp
     return nearest_unitary(np.tensordot(basis, series, axes=1))
 
 
-@bounded_cache
+@BoundedCache
 def channel_table(source: Source) -> ChannelTable:
     """The table of the pulse's channel, with the T1 and T2 of the source's qubit."""
     slack = _slack(source.qubit.levels)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qiskit.circuit.library import SXGate, XGate
 from qiskit.quantum_info import average_gate_fidelity
+from uncertainties import nominal_value
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.results import find
@@ -19,7 +20,7 @@ def run(experiment, backend, **options):
 
 
 def value(data, name):
-    return find(data, name).value.nominal_value
+    return nominal_value(find(data, name).value)
 
 
 def predicted(qubit, gates):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import scqubits
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.solvers import kernel, stepping, tables
@@ -54,6 +56,26 @@ def test_every_entry_meets_the_tolerance(case):
     for tolerance in (1e-3, 1e-6, 1e-8, 1e-10):
         (unitary,) = lf.propagators(qubit, pulse, [0.7], tolerance=tolerance)
         assert np.abs(unitary - expected).max() < tolerance
+
+
+@given(
+    st.sampled_from(list(CASES)[:3]),
+    st.floats(8e-9, 1e-7),
+    st.floats(0.1, 1.5),
+    st.floats(-4, 4),
+    st.floats(0, 2e-9),
+)
+def test_any_pulse_meets_the_tolerance(case, duration, turns, quadrature, taper):
+    qubit = CASES[case][0]()
+    pulse = lf.Pulse(
+        duration, turns / duration, quadrature * 4e-10, taper=taper if taper > 3e-10 else 0
+    )
+    exact = lf.propagators(qubit, pulse, [0, 1, 2], tolerance=1e-11)
+    for tolerance in (1e-4, 1e-6, 1e-8):
+        assert (
+            np.abs(lf.propagators(qubit, pulse, [0, 1, 2], tolerance=tolerance) - exact).max()
+            < tolerance
+        )
 
 
 @needs_dynamics

@@ -1,0 +1,93 @@
+"""The full propagator of a 26.7 ns X at 96 carrier phases, with entries within 5e-7."""
+
+import time
+
+import numba
+import numpy as np
+
+import qiskit_lowfreq as lf
+from benchmarks.peers import PEERS
+from benchmarks.timing import timed
+from qiskit_lowfreq._lanes import LANES, lane_array, load, store
+from qiskit_lowfreq.solvers import kernel, stepping
+from qiskit_lowfreq.solvers.protocol import Drives
+
+PHASES, ACCURACY = np.arange(96) * np.pi / 96, 5e-7
+
+
+@numba.njit
+def _multiply_add(values, rounds):
+    a, b, c, d = load(values, 0), load(values, 1), load(values, 2), load(values, 3)
+    e, f = load(values, 4), load(values, 5)
+    for _ in range(rounds):
+        a, b, c, d, e, f = (
+            a * 0.9 + 1.0,
+            b * 0.9 + 1.0,
+            c * 0.9 + 1.0,
+            d * 0.9 + 1.0,
+            e * 0.9 + 1.0,
+            f * 0.9 + 1.0,
+        )
+    store(values, 0, a + b + c + d + e + f)
+
+
+def peak_rate():
+    """Multiply-adds a second on one core, in registers."""
+    values, rounds = lane_array(6), 10**7
+    return 6 * LANES * rounds / timed(lambda: _multiply_add(values, rounds), 5)[0]
+
+
+def kernel_rate(qubit, pulse):
+    """The same for the stepping kernel, on one block of lanes and so on one core."""
+    drives = Drives([pulse], PHASES[None, :LANES], qubit.frequency)
+    polynomial, signals = stepping.plan(
+        qubit, drives, ACCURACY, stepping.economic_steps(qubit, drives)
+    )
+    signals = np.tile(signals, (1, 20, 1))
+    start = np.tile(np.eye(qubit.levels), (LANES, 1, 1))
+    seconds, _ = timed(
+        lambda: kernel.evolve(polynomial, signals, drives.phases, start, signals.shape[1]), 9
+    )
+    return LANES * signals.shape[1] * kernel.multiply_adds(polynomial, qubit.levels) / seconds
+
+
+def compare(qubit):
+    pulse = lf.design_pulse(qubit, 64 / 2.4e9, np.pi, "quadrature")
+    exact = lf.propagators(qubit, pulse, PHASES, tolerance=1e-11)
+    ours, result = timed(lambda: lf.propagators(qubit, pulse, PHASES, tolerance=ACCURACY), 30)
+    ours /= len(PHASES)
+    print(
+        f"\nPropagators on {qubit.levels} levels\n{'':<26}{'a solve':>12}{'error':>10}{'ratio':>9}"
+    )
+    print(f"{'qiskit-lowfreq':<26}{ours * 1e3:9.3f} ms{np.abs(result - exact).max():10.1e}")
+
+    scale, ladder = 2e-9 * np.pi, np.arange(qubit.levels)
+    signal = (
+        pulse.duration * 1e9,
+        scale * pulse.amplitude,
+        pulse.quadrature * 1e9,
+        scale * qubit.frequency,
+    )
+    last = PHASES + pulse.carrier_advance(qubit.frequency)
+    lab = (
+        np.exp(-1j * np.outer(last, ladder))[..., None]
+        * exact
+        * np.exp(1j * np.outer(PHASES, ladder))[:, None]
+    )
+    for name, (build, count) in PEERS.items():
+        solve, settings = build(scale * qubit.energies, np.array(qubit.drive_matrix), *signal)
+        for setting in settings:
+            error = np.abs(solve(PHASES[:count], setting) - lab[:count]).max()
+            if error < ACCURACY:
+                break
+        start = time.perf_counter()
+        solve(PHASES[:count], setting)
+        theirs = (time.perf_counter() - start) / count
+        print(f"{name:<26}{theirs * 1e3:9.3f} ms{error:10.1e}{theirs / ours:8.0f}x")
+    rate, peak = kernel_rate(qubit, pulse), peak_rate()
+    print(f"Kernel: {2e-9 * rate:.0f} of a core's {2e-9 * peak:.0f} GFLOP/s, {rate / peak:.0%}")
+
+
+def main():
+    compare(lf.presets.delft_as_published())
+    compare(lf.presets.delft())

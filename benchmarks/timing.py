@@ -1,0 +1,24 @@
+"""Timing with nothing cached but machine code."""
+
+import time
+
+from qiskit_lowfreq.design import gates
+from qiskit_lowfreq.solvers import step_polynomial, tables
+
+
+def forget():
+    step_polynomial.step_polynomial.cache_clear()
+    gates._fitted.cache_clear()
+    tables.unitary_series.clear()
+    tables.channel_table.clear()
+
+
+def timed(function, repeats=1):
+    """The shortest of a few calls, in seconds, and the last one's result."""
+    shortest = float("inf")
+    for _ in range(repeats):
+        forget()
+        start = time.perf_counter()
+        result = function()
+        shortest = min(shortest, time.perf_counter() - start)
+    return shortest, result

@@ -1,0 +1,77 @@
+"""Whole tasks against their time limits."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+import qiskit_lowfreq as lf
+from benchmarks.timing import timed
+
+DT = 1 / 2.4e9
+FIRST_COUNTS = """
+import qiskit_lowfreq as lf
+from qiskit import QuantumCircuit, transpile
+backend = lf.FluxoniumBackend(lf.presets.delft())
+circuit = QuantumCircuit(1)
+circuit.h(0)
+circuit.measure_all()
+backend.run(transpile(circuit, backend)).result().get_counts()
+"""
+
+
+def maps():
+    qubit = lf.presets.delft_as_published()
+    axes = np.linspace(-6, 4, 41) / (8 * np.pi * qubit.frequency), np.linspace(-20e6, 20e6, 41)
+    for samples in (32, 48, 64, 80, 96):
+        gates = lf.design_gates(qubit, samples * DT, "amplitude")
+        for pulse, angle in [(gates.x, np.pi), (gates.sx, np.pi / 2)]:
+            lf.phase_error_map(qubit, pulse, angle, *axes, progress=False)
+
+
+def calibration():
+    qubit = lf.presets.delft()
+    lf.calibrate(
+        lf.FluxoniumBackend(qubit, lf.GateSet.rwa(qubit.frequency, 64 * DT)), seed=1, progress=False
+    )
+
+
+def main():
+    delft, heavy = lf.presets.delft(), lf.presets.heavy()
+    lf.FluxoniumBackend(delft)
+    print(f"\n{'Task':<52}{'time':>9}{'limit':>9}")
+    with tempfile.TemporaryDirectory() as cache:
+
+        def first_counts():
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, "-c", FIRST_COUNTS], check=True, env=environment)
+
+        for name, limit, task in [
+            ("import to first counts, compiling", 30, first_counts),
+            ("import to first counts", 5, first_counts),
+            ("phase-error maps, 41 x 41, 2 gates, 5 lengths", 30, maps),
+            ("P3 calibration of delft", 30, calibration),
+            ("first-order Magnus pulse", 1, lambda: lf.magnus_pulse(80e6, 40e-9, np.pi)),
+            ("default gates on delft", 5, lambda: lf.design_gates(delft)),
+            ("default gates on heavy", 5, lambda: lf.design_gates(heavy)),
+            ("full gates on delft, 13.3 ns", 5, lambda: lf.design_gates(delft, 32 * DT)),
+            (
+                "phase-resolved gates on delft, 13.3 ns",
+                20,
+                lambda: lf.design_gates(delft, 32 * DT, "phase_resolved"),
+            ),
+            (
+                "phase-resolved gates on delft, 10 ns",
+                20,
+                lambda: lf.design_gates(delft, 24 * DT, "phase_resolved"),
+            ),
+            (
+                "phase-resolved gates on heavy, one period",
+                20,
+                lambda: lf.design_gates(heavy, 1 / heavy.frequency, "phase_resolved"),
+            ),
+        ]:
+            seconds, _ = timed(task)
+            print(f"{name:<52}{seconds:7.2f} s{limit:7} s{'' if seconds < limit else '  MISSED'}")
