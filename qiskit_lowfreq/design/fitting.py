@@ -20,6 +20,7 @@ Vector = NDArray[np.float64]
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
 TOLERANCE = 1e-6
 _DIFFERENCE = 1e-6
+_LONG_PERIODS = 4
 _GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
 # What one turn of detuning or of chirp must save: a share of the error, and a fixed error on top.
 _MILD_SHARE = 0.05
@@ -76,12 +77,11 @@ class PulseFit:
     def _full(self) -> Fit:
         every = [AMPLITUDE, QUADRATURE, DETUNING, CHIRP]
         # Zeroth-order Magnus theory cancels the dependence on the carrier phase at quadrature 2.
-        seeds = [
-            self.descend([1, 2, 0, 0], [AMPLITUDE, DETUNING]),
-            self._chirp(),
-            self._quadrature(),
-        ]
-        best = _lowest([self.descend(seed.point, every) for seed in seeds])
+        best = self.descend(self.descend([1, 2, 0, 0], [AMPLITUDE, DETUNING]).point, every)
+        # In a long gate that dependence is gone anyway, and a milder pulse may do as well.
+        if best.cost >= _GOOD_ENOUGH or self.duration * self.qubit.frequency > _LONG_PERIODS:
+            seeds = [self._chirp(), self._quadrature()]
+            best = _lowest([best, *(self.descend(seed.point, every) for seed in seeds)])
         if best.cost < _GOOD_ENOUGH:
             return best
         # Short gates have several valleys; enter each at its own quadrature and detuning.

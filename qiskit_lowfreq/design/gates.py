@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.design.phase_resolved import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
 from qiskit_lowfreq.model.qubit import Qubit
@@ -46,7 +47,12 @@ def design_gates(qubit: Qubit, duration: float | None = None, method: str = "ful
         >>> lf.gate_error(qubit, gates.x, np.pi) < 2e-8
         True
     """
-    x, sx = (design_pulse(qubit, duration, angle, method) for angle in GATE_ANGLES.values())
+    _checks.instance("qubit", qubit, Qubit)
+    duration, method = checked_duration(qubit, duration), checked_method(method)
+    angles = list(GATE_ANGLES.values())
+    # Both fits run at once here; `design_pulse` then finds them cached, and warns in this thread.
+    thread_map(lambda angle: fitted(qubit, duration, angle, method), angles)
+    x, sx = (design_pulse(qubit, duration, angle, method) for angle in angles)
     return GateSet(x, sx, qubit.frequency)
 
 

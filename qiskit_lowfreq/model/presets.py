@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.remembered import remembered_fluxonium
 
 __all__ = ["delft", "delft_as_published", "heavy"]
 
@@ -17,7 +18,7 @@ def delft() -> Qubit:
 
     EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz at half flux, charge drive, T1 = 75 us, T2 = 37 us.
     """
-    return Qubit.fluxonium(4.92281, 0.88049, 0.50083, levels=8, t1=75e-6, t2=37e-6)
+    return remembered_fluxonium(4.92281, 0.88049, 0.50083, levels=8).replace(t1=75e-6, t2=37e-6)
 
 
 @cache
@@ -35,4 +36,4 @@ def delft_as_published() -> Qubit:
 @cache
 def heavy() -> Qubit:
     """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
-    return Qubit.fluxonium(3.395, 0.479, 0.132)
+    return remembered_fluxonium(3.395, 0.479, 0.132, levels=14)

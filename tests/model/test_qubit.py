@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.model.remembered import remembered_fluxonium
 from tests.reference import FIGURES
 
 HEAVY = (3.395, 0.479, 0.132)
@@ -24,6 +25,20 @@ def test_presets_match_the_reference(preset, key):
     np.testing.assert_allclose(qubit.drive_matrix, figures["drive_matrix"], atol=2e-7)
     assert qubit.chirp_unit * 1e9 == pytest.approx(figures["chirp_unit_ns"], abs=1e-6)
     assert (qubit.t1, qubit.t2, qubit.phase_period) == (75e-6, 37e-6, np.pi)
+
+
+def test_a_remembered_preset_is_what_scqubits_gives(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    fresh = remembered_fluxonium(*DELFT, levels=8)
+    (file,) = tmp_path.iterdir()
+    assert fresh == remembered_fluxonium(*DELFT, levels=8)
+    np.testing.assert_allclose(
+        fresh.drive_matrix, lf.Qubit.fluxonium(*DELFT).drive_matrix, atol=1e-9
+    )
+    file.write_bytes(file.read_bytes()[:500])
+    assert fresh == remembered_fluxonium(*DELFT, levels=8)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(file))
+    assert fresh == remembered_fluxonium(*DELFT, levels=8)
 
 
 def test_heavy_preset_and_its_unconverged_cutoff():
@@ -75,7 +90,7 @@ def test_four_more_levels_leave_the_default_x_alone(build):
 
 def test_the_levels_chosen_and_the_warning_for_too_few():
     assert lf.Qubit.fluxonium(*DELFT).levels == 8
-    assert lf.presets.heavy().levels == 14
+    assert lf.Qubit.fluxonium(*HEAVY).levels == lf.presets.heavy().levels == 14
     with pytest.warns(lf.AccuracyWarning, match="levels=4 is not converged"):
         lf.Qubit.fluxonium(*DELFT, levels=4)
 
