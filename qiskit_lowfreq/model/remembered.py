@@ -26,6 +26,6 @@ def remembered_fluxonium(EJ: float, EC: float, EL: float, levels: int) -> Qubit:
     qubit = Qubit.fluxonium(EJ, EC, EL, levels=levels)
     with suppress(OSError):
         directory.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as file:
-            np.savez(file, energies=qubit.energies, drive_matrix=qubit.drive_matrix)
+        with replacing(path) as output:
+            np.savez(output, energies=qubit.energies, drive_matrix=qubit.drive_matrix)
     return qubit

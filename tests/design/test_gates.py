@@ -6,6 +6,8 @@ import pytest
 import qiskit_lowfreq as lf
 from tests.reference import DT, FIGURES
 
+pytestmark = pytest.mark.once
+
 PRESETS = {"delft_8_levels": lf.presets.delft, "delft_as_published": lf.presets.delft_as_published}
 
 

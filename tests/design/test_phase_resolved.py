@@ -24,6 +24,7 @@ def backend(delft):
     return lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "phase_resolved"))
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(("duration", "limits"), [(32 * DT, (1e-9, 1e-9)), (10e-9, (2e-7, 1e-9))])
 def test_the_worst_phase_on_delft_by_integrating_the_signal(delft, duration, limits):
     gates = lf.design_gates(delft, duration, "phase_resolved")
@@ -36,6 +37,7 @@ def test_the_worst_phase_on_delft_by_integrating_the_signal(delft, duration, lim
             assert reference.error(actual, Operator(circuit).data) < limit
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("periods", [1.3225, 0.992])
 @pytest.mark.parametrize(
     "build",
@@ -59,6 +61,7 @@ def test_off_half_flux_the_period_doubles():
     assert gates.x.period == 2 * np.pi and errors(qubit, gates, "x").max() < 1e-7
 
 
+@pytest.mark.once
 def test_too_short_a_gate_is_refused(delft):
     with pytest.raises(ValueError, match="duration must be long enough for a good gate"):
         lf.design_gates(delft, 7e-9, "phase_resolved")

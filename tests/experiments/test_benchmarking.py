@@ -79,6 +79,7 @@ def test_purity_rb_separates_coherent_from_incoherent_error(published):
     assert value(again, "total_error") == value(data, "total_error") and again.data() == counts
 
 
+@pytest.mark.once
 def test_averaging_over_the_carrier_phase_looks_like_decoherence(delft):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "quadrature"))
     experiment = lf.experiments.PurityRB([0], [1, 50, 200, 500], num_samples=30, seed=1)
@@ -88,6 +89,7 @@ def test_averaging_over_the_carrier_phase_looks_like_decoherence(delft):
     assert value(averaged, "incoherent_error") > 2 * value(fixed, "incoherent_error")
 
 
+@pytest.mark.once
 def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
     errors = [
         value(
@@ -102,6 +104,7 @@ def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
     assert errors[1] / errors[0] == pytest.approx(0.5, abs=0.06)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("preset", "seed"),
     [(lf.presets.delft_as_published, 1), (lf.presets.delft_as_published, 2), (lf.presets.delft, 3)],

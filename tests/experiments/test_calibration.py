@@ -57,6 +57,7 @@ def test_the_papers_headline_from_rwa_pulses(published, seed):
     assert len(result.data) == len(result.steps) and "x chirp" in str(result)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("rough", [False, True], ids=["wrong model", "and 20% off"])
 @pytest.mark.parametrize("method", ["quadrature", "chirp"])
 @pytest.mark.parametrize("samples", [48, 64, 96])
@@ -72,6 +73,7 @@ def test_from_the_wrong_model_to_the_optimum(delft, published, samples, method, 
     assert backend.gate_sets == (start,)
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("gain", [0.15, 2.0, 3.0])
 def test_a_start_that_is_far_off(gain):
     qubit = lf.Qubit.two_level(2e8, 1e-4, 1e-4)
@@ -80,6 +82,7 @@ def test_a_start_that_is_far_off(gain):
     assert np.all(errors(qubit, gates) < 1.1 * errors(qubit, lf.design_gates(qubit, 4e-8, "P1")))
 
 
+@pytest.mark.once
 def test_p4_improves_on_p2(published):
     start = lf.GateSet.rwa(published.frequency, 32 * DT)
     result = lf.calibrate(lf.FluxoniumBackend(published), "P4", start, seed=1)
@@ -88,6 +91,7 @@ def test_p4_improves_on_p2(published):
     assert errors(published, result.gates).mean() < p2.mean() / 2
 
 
+@pytest.mark.once
 def test_a_phase_resolved_set_is_trimmed(delft):
     good = lf.design_gates(delft, 32 * DT, "phase_resolved")
     start = good.replace(x=good.x.trimmed(1.02), sx=good.sx.trimmed(0.98, 5e-11))

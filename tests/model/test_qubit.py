@@ -11,6 +11,8 @@ import qiskit_lowfreq as lf
 from qiskit_lowfreq.model.remembered import remembered_fluxonium
 from tests.reference import FIGURES
 
+pytestmark = pytest.mark.once
+
 HEAVY = (3.395, 0.479, 0.132)
 DELFT = (4.92281, 0.88049, 0.50083)
 
