@@ -77,10 +77,9 @@ def seconds(name: str, value: Any, longest: float = LONGEST_PULSE, likely: str =
     """A time of either sign, small enough not to be nanoseconds given by mistake."""
     number = real(name, value)
     if abs(number) >= longest:
-        raise ValueError(
-            f"{name} must be in seconds, below {longest:g}, got {number:g}; "
-            f"did you mean {number:g}{likely}?"
-        )
+        plausible = 1e-4 <= abs(number) < 1e5
+        hint = f"did you mean {number:g}{likely}?" if plausible else "are the arguments in order?"
+        raise ValueError(f"{name} must be in seconds, below {longest:g}, got {number:g}; {hint}")
     return number
 
 
@@ -97,7 +96,7 @@ def frequency(name: str, value: Any) -> float:
     number = real(name, value)
     if not LOWEST_FREQUENCY <= number <= HIGHEST_FREQUENCY:
         unit = "e9" if number < 10 else "e6"
-        hint = f"; did you mean {number:g}{unit}?" if 0 < number < LOWEST_FREQUENCY else ""
+        hint = f"; did you mean {number:g}{unit}?" if 1e-3 <= number < LOWEST_FREQUENCY else ""
         raise ValueError(
             f"{name} must be in Hz, between {LOWEST_FREQUENCY:g} and {HIGHEST_FREQUENCY:g}, "
             f"got {number:g}{hint}"
@@ -164,7 +163,10 @@ def one_or_many(name: str, value: Any, kind: type[T]) -> list[T]:
 def instance(name: str, value: Any, *kinds: type) -> None:
     """An object of one of the given classes."""
     if not isinstance(value, kinds):
-        wanted = " or ".join(kind.__name__ for kind in kinds)
+        wanted = " or ".join(kind.__name__.removesuffix("Type") for kind in kinds)
         shown = repr(value)
-        shown = shown if len(shown) < 60 else f"a {type(value).__name__}"
+        if callable(value) and hasattr(value, "__name__"):
+            shown = f"the function {value.__name__}; call it first"
+        elif len(shown) >= 60:
+            shown = f"a {type(value).__name__}"
         raise TypeError(f"{name} must be a {wanted}, got {shown}")

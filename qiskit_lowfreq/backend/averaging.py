@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq import _checks
 from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq.backend.evolution import Evolution
 from qiskit_lowfreq.pulses import fourier
 
 Maps = list[list[NDArray[np.float64]]]
 
-MOST_PHASES = 256
+_USUAL_PHASES = 256  # Finer than the paper's steps of one degree.
+_MOST_PHASES = 4096
+_SLACK = 25  # Beyond the usual grid, refine only while the error exceeds this many tolerances.
 
 
 def averaged_maps(evolutions: Sequence[Evolution], phase: float | None, tolerance: float) -> Maps:
@@ -25,7 +28,16 @@ def averaged_maps(evolutions: Sequence[Evolution], phase: float | None, toleranc
         return [evolution.maps(np.array([phase])) for evolution in evolutions]
     period, count = max(evolution.period for evolution in evolutions), LANES
     maps = [evolution.maps(fourier.grid(count, period)) for evolution in evolutions]
-    while count < MOST_PHASES and max(map(_highest_harmonics, maps)) > tolerance:
+    most = _MOST_PHASES if len(evolutions) == 1 else _USUAL_PHASES
+    while (tail := max(map(_highest_harmonics, maps))) > tolerance:
+        if count >= _USUAL_PHASES and tail < _SLACK * tolerance:
+            break
+        if count >= most:
+            _checks.warn(
+                f"the average over {count} carrier phases may be off by {tail:.0e}, since this "
+                "circuit varies so quickly with the phase; fix carrier_phase, or use better gates"
+            )
+            break
         count *= 2
         midpoints = fourier.grid(count, period)[1::2]
         maps = [

@@ -17,7 +17,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target, gate_sets_of
-from qiskit_lowfreq.transpiler.timeline import lay_out
+from qiskit_lowfreq.transpiler.timeline import FOREIGN_TURNS, lay_out
 
 MOST_SHOTS = 10**12
 
@@ -63,6 +63,12 @@ class PulseBackend(BackendV2):
         """
         qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
         add_to_target(self._target, gates, qubit, model=self._model(qubit))
+        frequency = self._target.qubit_properties[qubit].frequency
+        if abs(gates.frame_frequency - frequency) * gates.x.duration > FOREIGN_TURNS:
+            _checks.warn(
+                f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
+                f"at {frequency:.6g} Hz; are they another qubit's?"
+            )
 
     def schedule(
         self, circuit: QuantumCircuit, carrier_phase: float = 0.0, *, grid: SampleGrid | None = None

@@ -8,7 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.backend.groups import Settings, find_groups, simulate_group
+from qiskit_lowfreq.backend.groups import (
+    Settings,
+    check_work,
+    find_groups,
+    read_measurements,
+    simulate_group,
+)
 from qiskit_lowfreq.backend.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.backend.readout import Readout, confusion
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
@@ -29,8 +35,11 @@ def check_size(timelines: Sequence[Timeline], shots: int, memory: bool, iq: bool
     """Refuse at once a job that is too entangled, or would exhaust the memory."""
     records = 0.0
     for timeline in timelines:
-        measured = [event.qubits[0] for event in timeline.events if event.name == "measure"]
-        groups = [group for group in find_groups(timeline) if set(group) & set(measured)]
+        read, groups = read_measurements(timeline), find_groups(timeline)
+        measured = [event.qubits[0] for event in timeline.events if id(event) in read]
+        groups = [group for group in groups if set(group) & set(measured)]
+        for group in groups:
+            check_work(timeline, group, shots)
         rows = shots if memory or len(groups) > 1 else min(shots, 3 ** min(len(measured), 30))
         # An IQ point takes as much room as twenty references to a shared string.
         records += rows * (memory or rows == shots) * (20 * len(measured) if iq and memory else 1)

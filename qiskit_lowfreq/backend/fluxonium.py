@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -17,7 +19,7 @@ from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.backend import execution
 from qiskit_lowfreq.backend.base import PulseBackend, as_circuits
 from qiskit_lowfreq.backend.evolution import Model
-from qiskit_lowfreq.backend.groups import Settings
+from qiskit_lowfreq.backend.groups import Settings, check_work, find_groups
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.backend.operator import qubit_operator
 from qiskit_lowfreq.backend.outcomes import Splitter
@@ -38,8 +40,8 @@ class FluxoniumBackend(PulseBackend):
 
     Args:
         qubit: A `Qubit`, or a list of them.
-        gates: A `GateSet`, or a list with one for each qubit. By default, or where an entry is
-            None, `design_gates(qubit)`.
+        gates: A `GateSet` for all, or a list with one for each qubit. By default, or where an entry
+            is None, `design_gates(qubit)`.
         solver: "native" or "dynamics".
         readout: A `Readout`, or a list with one for each qubit. Perfect by default.
         grid: The sample rate and length rules. 2.4 GS/s with no rules by default.
@@ -84,7 +86,10 @@ class FluxoniumBackend(PulseBackend):
         grid = SampleGrid() if grid is None else grid
         _checks.instance("grid", grid, SampleGrid)
         cz_duration, measure_duration = (
-            grid.delay_samples(_checks.duration(name, value, likely=unit)) / grid.rate
+            grid.delay_samples(
+                _checks.between(name, _checks.seconds(name, value, likely=unit), 0, 1)
+            )
+            / grid.rate
             for name, value, unit in [
                 ("cz_duration", cz_duration, "e-9"),
                 ("measure_duration", measure_duration, "e-6"),
@@ -146,6 +151,8 @@ class FluxoniumBackend(PulseBackend):
         settings, readouts = self._settings(options, _SHARE_OF_SHOT_NOISE / shots**0.5)
         timelines = [lay_out(circuit, self._target) for circuit in circuits]
         execution.check_size(timelines, shots, memory, iq)
+        if any(circuit.num_clbits == 0 for circuit in circuits):
+            warnings.warn("a circuit measures nothing, so its result has no counts", stacklevel=2)
         seeds = np.random.SeedSequence(options["seed_simulator"]).spawn(len(circuits))
 
         def execute(index: int) -> dict[str, Any]:
@@ -171,7 +178,10 @@ class FluxoniumBackend(PulseBackend):
             _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
         settings, readouts = self._settings(self._resolve_options(options), _EXACT_AVERAGE)
         splitter = Splitter(None, np.random.default_rng())
-        measured = execution.measure(lay_out(circuit, self._target), settings, readouts, splitter)
+        timeline = lay_out(circuit, self._target)
+        for group in find_groups(timeline):
+            check_work(timeline, group, math.inf)
+        measured = execution.measure(timeline, settings, readouts, splitter)
         if not measured.measurements:
             raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")
         values, weights, _ = execution.tally(measured)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq.backend.averaging import averaged_maps
 from qiskit_lowfreq.backend.evolution import Evolution, Model
 from qiskit_lowfreq.backend.outcomes import LEAKED, Outcomes, Splitter
@@ -23,6 +24,7 @@ from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 Array = NDArray[np.float64]
 
 MOST_ENTANGLED = 7
+_MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.
 _MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
 
 
@@ -61,6 +63,29 @@ def find_groups(timeline: Timeline) -> list[list[int]]:
     return groups
 
 
+def read_measurements(timeline: Timeline) -> set[int]:
+    """The `id`s of the measurements whose clbit no later one overwrites."""
+    latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
+    return set(map(id, latest.values()))
+
+
+def check_work(timeline: Timeline, group: list[int], shots: float) -> None:
+    """Refuse a group whose mid-circuit measurements would branch for many minutes."""
+    events = [event for event in timeline.events if event.qubits[0] in group]
+    last = {qubit: event for event in events for qubit in event.qubits}
+    read, branches, work = read_measurements(timeline), 1.0, 0.0
+    for event in events:
+        work += branches * LANES * 5 ** len(group)
+        if id(event) in read and last[event.qubits[0]] is not event:
+            branches = min(2 * branches, shots)
+    if work > _MOST_WORK:
+        raise ValueError(
+            f"circuit must have fewer mid-circuit measurements, joined qubits or shots: qubits "
+            f"{group} would take up to {branches:.0f} branches through {len(events)} events, which "
+            f"is {work / _MOST_WORK:.2g} times the limit"
+        )
+
+
 def simulate_group(
     timeline: Timeline, group: list[int], settings: Settings, splitter: Splitter
 ) -> tuple[Outcomes, list[Event], float]:
@@ -71,7 +96,7 @@ def simulate_group(
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
     maps = averaged_maps(evolutions, settings.carrier_phase, settings.averaging_tolerance)
     events = [event for event in timeline.events if event.qubits[0] in group]
-    steps, midway, final = _program(events, group, maps)
+    steps, midway, final = _program(events, group, maps, read_measurements(timeline))
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = np.ones((1, len(maps[0][0])) + (1,) * len(group))
@@ -87,15 +112,11 @@ def simulate_group(
         parts.append(splitter.split(branches, joint.sum(axis=others))[0])
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
-    last_writers = {event.clbit: event for event in timeline.events if event.name == "measure"}
-    measurements = midway + final
-    columns = [i for i, event in enumerate(measurements) if last_writers[event.clbit] is event]
-    kept = [measurements[column] for column in columns]
-    return Outcomes(outcomes.levels[:, columns], outcomes.weights), kept, leakage / splitter.total
+    return outcomes, midway + final, leakage / splitter.total
 
 
 def _program(
-    events: list[Event], group: list[int], maps: list[list[Array]]
+    events: list[Event], group: list[int], maps: list[list[Array]], read: set[int]
 ) -> tuple[list[_Step], list[Event], list[Event]]:
     """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
     stretches = [iter(qubit_maps) for qubit_maps in maps]
@@ -107,14 +128,17 @@ def _program(
         if event.name == "reset":
             size = before[0].shape[1]
             before[0] = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0)) @ before[0]
+        elif event.name == "measure" and id(event) not in read:
+            # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
+            before[0] = outcome_masks(before[0].shape[1]).sum(axis=0)[:, None] * before[0]
         steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
         if event.name == "cz":
             steps.append(_Step("cz", axes))
-        elif event.name == "measure" and last[event.qubits[0]] is not event:
+        elif id(event) in read and last[event.qubits[0]] is not event:
             steps.append(_Step("measure", axes))
             midway.append(event)
     steps += [_Step("map", (axis,), rest) for axis, left in enumerate(stretches) for rest in left]
-    return steps, midway, [last[q] for q in group if q in last and last[q].name == "measure"]
+    return steps, midway, [last[q] for q in group if id(last.get(q)) in read]
 
 
 def _run(

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_count, thread_map
 from qiskit_lowfreq._files import replacing
+from qiskit_lowfreq._progress import progress_bar
 
 Chunk = tuple[Any, ...]
 Result = NDArray[np.float64]
@@ -51,12 +51,6 @@ def run_chunks(
                 store.save(index, result)
             bar.update()
     return [results[index] for index in range(len(chunks))]
-
-
-def progress_bar(name: str, total: int | None, progress: bool | None, initial: int = 0) -> Any:
-    """A tqdm bar; with `progress` None it hides itself where the output is a file."""
-    hidden = None if progress is None else not _checks.flag("progress", progress)
-    return tqdm(desc=name, total=total, initial=initial, disable=hidden, leave=False)
 
 
 def _compute(

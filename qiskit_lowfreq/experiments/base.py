@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, Gate, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.providers import BackendV2, JobV1, Options
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 
@@ -118,7 +118,7 @@ def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
     return gates
 
 
-def sequence(gates: Iterable[Gate], **metadata: Any) -> QuantumCircuit:
+def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
     """The gates on one qubit, then a measurement."""
     circuit = QuantumCircuit(1, 1, metadata=metadata)
     qubits = tuple(circuit.qubits)

@@ -11,7 +11,7 @@ from qiskit.providers import BackendV2
 from qiskit_experiments.framework import BaseExperiment, ExperimentData, ParallelExperiment
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.design.sweeps import progress_bar
+from qiskit_lowfreq._progress import progress_bar
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, backend_gates
 from qiskit_lowfreq.experiments.orbit import Orbit
 from qiskit_lowfreq.experiments.protocols import BadFit, Protocol

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import Gate
+from qiskit.circuit import Instruction
 from qiskit.circuit.library import RZGate, SXGate, XGate
 
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -36,12 +36,12 @@ def random_sequence(
     return [*indices, int(np.flatnonzero(products[:, total] == (_X if flipped else 0))[0])]
 
 
-def clifford_gates(gates: GateSet) -> list[list[Gate]]:
+def clifford_gates(gates: GateSet) -> list[list[Instruction]]:
     """The gates of each Clifford, with this gate set's pulses."""
     return _spelled({name: PulseGate.from_gate_set(gates, name) for name in GATE_ANGLES})
 
 
-def _spelled(pulses: dict[str, Gate]) -> list[list[Gate]]:
+def _spelled(pulses: dict[str, Instruction]) -> list[list[Instruction]]:
     turns = [[RZGate(quarter * math.pi / 2)] if quarter else [] for quarter in range(4)]
     return [
         turns[before] + ([pulses[pulse]] if pulse else []) + turns[after]

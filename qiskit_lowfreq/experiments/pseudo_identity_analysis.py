@@ -56,10 +56,10 @@ class PseudoIdentityAnalysis(BaseAnalysis):
         traces = [trace(geometry, counts, row, noise) for row in table]
         contrast = float(np.median([each.contrast for each in traces]))
         reason = None
-        if contrast < max(LEAST_CONTRAST, 5 * noise):
-            reason = (
-                f"the signal has no contrast ({contrast:.2g}); check the readout and the pulses"
-            )
+        if contrast < LEAST_CONTRAST:
+            reason = f"the signal has no contrast ({contrast:.2g}); check readout and pulses"
+        elif contrast < 5 * noise:
+            reason = f"the signal ({contrast:.2g}) is lost in shot noise; raise shots"
         figure, axes = new_figure(1, 2, size=(9, 3.6))
         figure.suptitle(f"{metadata['gate'].upper()} {metadata['kind']} pseudo-identity")
         if metadata["parameter"] is None:
@@ -107,7 +107,7 @@ def _against_values(
     zero = float(np.clip(-line[1] / slope, -1e6, 1e6))
     spread = np.sqrt(np.array([zero, 1]) @ covariance @ [zero, 1]) / abs(slope)
     if not reason and abs(slope) < 3 * np.sqrt(covariance[0, 0]):
-        reason = f"the error does not depend clearly on the {parameter} over this range"
+        reason = f"the error does not depend clearly on the {parameter}; raise shots, or scan wider"
     outside = not reason and abs(zero) > _FARTHEST
     if outside:
         reason = f"the {parameter} that cancels the error lies far outside this range"

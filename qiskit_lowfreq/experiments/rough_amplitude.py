@@ -79,8 +79,10 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         spread = max(np.ptp(plausible) / 2, 1e-3 * abs(trials[best]))
 
         swing, reason, outside = float(np.ptp(curves[best])), None, False
-        if swing < max(LEAST_CONTRAST / 2, 4 * noise):
+        if swing < LEAST_CONTRAST / 2:
             reason = f"the qubit hardly responds (a swing of {swing:.2g}); check drive and readout"
+        elif swing < 4 * noise:
+            reason = f"the response (a swing of {swing:.2g}) is lost in shot noise; raise shots"
         elif math.sqrt(squares[best] / len(amplitudes)) > 0.2 * swing:
             reason = "the response is not a Rabi oscillation; check the frequency"
         elif outside := bool(trials[best] / reach > 1):

@@ -23,7 +23,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
 
     Example:
         >>> qubit = lf.presets.delft()
-        >>> lf.export.channels(qubit, lf.design_gates(qubit))["x"].is_cptp()
+        >>> bool(lf.export.channels(qubit, lf.design_gates(qubit))["x"].is_cptp())
         True
     """
     _checks.instance("qubit", qubit, Qubit)

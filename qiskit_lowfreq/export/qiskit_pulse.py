@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.circuit import Parameter
+from qiskit.circuit import Gate, Parameter
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TranspilerError
 
@@ -92,7 +92,8 @@ class LowerToCalibrations(LowerToPulses):
                         f"{frames[qubit]} and {rotation.frame_frequency}; use schedule_block"
                     )
                 steps = gate_steps(rotation, grid, self._full_scale)
-            dag.add_calibration(node.op, [qubit], _block(node.name, steps, qubit))
+            gate = Gate(node.name, 1, node.op.params)  # Only a Gate is keyed by its parameters.
+            dag.add_calibration(gate, [qubit], _block(node.name, steps, qubit))
         return dag
 
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._files import replacing
-from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.transpiler.sampling import sample_drive, sample_envelope, scaled
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
@@ -20,7 +19,7 @@ SAMPLES_VERSION = 1
 
 def samples(
     schedule: Schedule,
-    sample_rate: float = SAMPLE_RATE,
+    sample_rate: float | None = None,
     qubit: int = 0,
     *,
     full_scale: float | None = None,
@@ -34,7 +33,8 @@ def samples(
 
     Args:
         schedule: From `backend.schedule`.
-        sample_rate: Samples per second; any rate above twice the carrier's frequency.
+        sample_rate: Samples per second; any rate above twice the carrier's frequency. By default
+            that of the schedule's grid, which is 2.4e9 unless you chose another.
         qubit: Which qubit's line.
         full_scale: The drive in Hz that the instrument's largest sample makes. With it the samples
             lie within [-1, 1], and clipping is an error.
@@ -47,12 +47,14 @@ def samples(
         >>> lf.export.samples(schedule, full_scale=100e6, bits=16).shape
         (64,)
     """
-    return _quantised(sample_drive(schedule, sample_rate, qubit, full_scale), full_scale, bits)
+    return _quantised(
+        sample_drive(schedule, _rate(schedule, sample_rate), qubit, full_scale), full_scale, bits
+    )
 
 
 def envelopes(
     schedule: Schedule,
-    sample_rate: float = SAMPLE_RATE,
+    sample_rate: float | None = None,
     qubit: int = 0,
     *,
     oscillator: float | None = None,
@@ -66,14 +68,16 @@ def envelopes(
     are those of `samples`.
     """
     frequency = _oscillator(schedule, qubit, oscillator)
-    signal = scaled(sample_envelope(schedule, sample_rate, qubit, frequency), full_scale)
+    signal = scaled(
+        sample_envelope(schedule, _rate(schedule, sample_rate), qubit, frequency), full_scale
+    )
     return _quantised(signal.real, full_scale, bits), _quantised(-signal.imag, full_scale, bits)
 
 
 def save_samples(
     path: str | os.PathLike[str],
     schedule: Schedule,
-    sample_rate: float = SAMPLE_RATE,
+    sample_rate: float | None = None,
     qubit: int = 0,
     *,
     iq: bool = False,
@@ -85,7 +89,9 @@ def save_samples(
     settings are further arrays in an NPZ file, and "# key = value" lines atop a CSV file.
     `options` go to `samples` or `envelopes`.
     """
+    _checks.instance("path", path, str, os.PathLike)
     suffix = _checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))
+    sample_rate = _rate(schedule, sample_rate)
     if _checks.flag("iq", iq):
         columns = dict(zip("iq", envelopes(schedule, sample_rate, qubit, **options), strict=True))
     else:
@@ -110,6 +116,11 @@ def save_samples(
             lines = [*(f"# {key} = {value}" for key, value in header.items()), ",".join(columns)]
             table = np.column_stack(list(columns.values()))
             np.savetxt(file, table, "%.17g", ",", header="\n".join(lines), comments="")
+
+
+def _rate(schedule: Schedule, sample_rate: float | None) -> float:
+    _checks.instance("schedule", schedule, Schedule)
+    return schedule.grid.rate if sample_rate is None else sample_rate
 
 
 def _oscillator(schedule: Schedule, qubit: int, oscillator: float | None) -> float:

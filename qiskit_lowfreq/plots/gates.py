@@ -60,5 +60,5 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     for level in range(min(qubit.levels, 6)):
         axes[1].semilogy(times * 1e9, populations[:, level], label=f"$|{level}\\rangle$")
     axes[1].set(xlabel="time (ns)", ylabel="population", ylim=(1e-9, 2))
-    axes[1].legend(ncols=3, fontsize="small", loc="lower center")
+    axes[1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return figure

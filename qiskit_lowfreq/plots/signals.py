@@ -64,7 +64,8 @@ def schedule(schedule: Schedule) -> Figure:
             if qubit in event.qubits:
                 start = event.start / schedule.grid.rate * 1e9
                 axes.axvline(start, color="0.4", linestyle=":")
-                axes.text(start, 0, event.name, rotation=90, va="center", fontsize="x-small")
+                place = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
+                axes.annotate(event.name, (start, 0), rotation=90, fontsize="x-small", **place)
         axes.margins(y=0.3)
         axes.set_ylabel(f"qubit {qubit}: D / 2$\\pi$ (MHz)")
     rows[-1, 0].set_xlabel("time (ns)")

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qiskit.circuit import Delay
+from qiskit.circuit import Delay, Measure
 from qiskit.converters import dag_to_circuit
-from qiskit.dagcircuit import DAGCircuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.pulse_gate import (
+    PULSE_GATE_NAMES,
+    PulseGate,
+    gate_rotation,
+    read_rotation,
+)
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import (
@@ -31,6 +36,9 @@ class LowerToPulses(TransformationPass):
     are worked out again whenever the circuit is scheduled or run. If it can be played as it
     stands, `property_set["pulse_schedule"]` is its `Schedule`; otherwise that is None.
 
+    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's X or SX then
+    becomes the other's; any other pulse made for a different qubit's frame is an error.
+
     Args:
         gates: A `GateSet`, a list with one for each qubit, or a Target that holds them. Qubits to
             which a Target gives no gate set are left alone.
@@ -46,7 +54,8 @@ class LowerToPulses(TransformationPass):
 
     def __init__(self, gates: GateSet | Sequence[GateSet] | Target) -> None:
         super().__init__()
-        self._knows_dt = isinstance(gates, Target) and gates.dt is not None
+        self._from_target = isinstance(gates, Target)
+        self._knows_dt = getattr(gates, "dt", None) is not None
         if isinstance(gates, Target):
             self._target = gates
             if not any(gate_sets_of(gates)):
@@ -56,6 +65,7 @@ class LowerToPulses(TransformationPass):
             self._target = empty_target(len(gate_sets), SampleGrid())
             for qubit, gate_set in enumerate(gate_sets):
                 add_to_target(self._target, gate_set, qubit)
+            self._target.add_instruction(Measure(), {(q,): None for q in range(len(gate_sets))})
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Lower the circuit in place."""
@@ -79,6 +89,8 @@ class LowerToPulses(TransformationPass):
             if node.name in GATE_ANGLES and (node.name, node.qargs[0]) in replacements:
                 global_phase += GATE_ANGLES[node.name] / 2  # X is i Rx(pi).
                 dag.substitute_node(node, replacements[node.name, node.qargs[0]])
+            elif node.name in PULSE_GATE_NAMES and self._from_target and len(gate_sets) > 1:
+                self._follow_layout(dag, node, gate_sets)
             elif node.name == "delay" and self._knows_dt and not node.op.is_parameterized():
                 samples = grid.delay_samples(delay_seconds(node.op, self._target.dt))
                 dag.substitute_node(node, Delay(samples, "dt"))
@@ -89,3 +101,16 @@ class LowerToPulses(TransformationPass):
             schedule = None
         self.property_set["pulse_schedule"] = schedule
         return dag
+
+    @staticmethod
+    def _follow_layout(dag: DAGCircuit, node: DAGOpNode, gate_sets: list[GateSet | None]) -> None:
+        qubit, rotation = dag.find_bit(node.qargs[0]).index, read_rotation(node.op.params)
+        own, name = gate_sets[qubit], node.name.removesuffix("_pulse")
+        owners = [g for g in gate_sets if g and g.frame_frequency == rotation.frame_frequency]
+        if name in GATE_ANGLES and any(gate_rotation(g, name) == rotation for g in owners) and own:
+            dag.substitute_node(node, PulseGate.from_gate_set(own, name))
+        elif owners and own not in owners:
+            raise TranspilerError(
+                f"a pulse gate must stay on the qubit that it was made for, got one for qubit "
+                f"{gate_sets.index(owners[0])} on qubit {qubit}; pin it with initial_layout"
+            )

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -31,12 +31,13 @@ class Rotation(NamedTuple):
     axis: float = 0.0
 
 
-class PulseGate(Gate):
+class PulseGate(Instruction):
     """A rotation about an axis in the XY plane, played as a given pulse.
 
     The gate holds its whole pulse as float parameters, and no carrier phase: that is worked out
     from the circuit whenever it is scheduled, so editing a circuit cannot leave a stale one.
-    Other tools see the ideal rotation `RGate(angle, axis)` as its definition.
+    Other tools see the ideal rotation `RGate(angle, axis)` as its definition. To Qiskit it is an
+    `Instruction` and not a `Gate`, since the optimiser would merge a gate into its neighbours.
 
     Args:
         pulse: A pulse made for this angle, as by `design_pulse`.
@@ -65,7 +66,9 @@ class PulseGate(Gate):
             rest = [pulse.period, float(len(pulse.amplitude)), *pulse.table().ravel().tolist()]
         standard = [name for name, turn in GATE_ANGLES.items() if (angle, axis) == (turn, 0)]
         name = f"{standard[0] if standard else 'r'}_pulse"
-        super().__init__(name, 1, [layout, angle, axis, frame, pulse.duration, pulse.taper, *rest])
+        super().__init__(
+            name, 1, 0, [layout, angle, axis, frame, pulse.duration, pulse.taper, *rest]
+        )
 
     @classmethod
     def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit.circuit import Gate, Parameter
+from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import IGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
@@ -49,7 +49,7 @@ def add_to_target(
     _checks.instance("gates", gates, GateSet)
     qubit = _checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     grid = grid_of(target)
-    entries: list[tuple[Gate, InstructionProperties | None]] = []
+    entries: list[tuple[Instruction, InstructionProperties | None]] = []
     for standard in (XGate(), SXGate()):
         pulse, error = getattr(gates, standard.name), None
         duration = grid.pulse_samples(pulse.duration) / grid.rate

@@ -28,6 +28,7 @@ NO_CONDITIONS = "classical conditions and control flow are not supported"
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _LONGEST_DELAY = 1e3
+FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
 
 
 class Event(NamedTuple):
@@ -165,6 +166,8 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
                 recorder.clock += samples
     end = _synchronise(list(recorders.values()))
     tracks = tuple(recorder.finish(end) for recorder in recorders.values())
+    for qubit, recorder in enumerate(recorders.values()):
+        _warn_of_foreign_pulses(recorder, qubit, target)
     return Timeline(tracks, tuple(events), end, grid)
 
 
@@ -197,6 +200,18 @@ def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
             f"circuit must not attach Qiskit Pulse calibrations, which would be ignored, got some "
             f"for {sorted(foreign)}; use PulseGate"
         )
+
+
+def _warn_of_foreign_pulses(recorder: _Recorder, qubit: int, target: Target) -> None:
+    properties = target.qubit_properties[qubit] if target.qubit_properties else None
+    own = [recorder.gates.frame_frequency, getattr(properties, "frequency", None) or math.inf]
+    for pulse, _, frame, _ in recorder.rotations:
+        if min(abs(frame - frequency) for frequency in own) * pulse.duration > FOREIGN_TURNS:
+            _checks.warn(
+                f"a pulse gate made for {frame:.6g} Hz is played on qubit {qubit}, whose frame is "
+                f"{own[0]:.6g} Hz; was the circuit lowered for another qubit or backend?"
+            )
+            return
 
 
 def _required(gates: GateSet | None, qubit: int) -> GateSet:

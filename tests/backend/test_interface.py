@@ -37,6 +37,11 @@ def test_the_target_follows_new_gates_and_copies_stay_apart(backend, delft):
     assert all(twin.gate_sets == (lf.design_gates(delft),) for twin in twins)
 
 
+def test_another_qubits_gates_are_pointed_out(backend):
+    with pytest.warns(lf.AccuracyWarning, match="another qubit's"):
+        backend.set_gates(lf.GateSet.rwa(70e6, 4e-8))
+
+
 def test_seeds_repeat_and_circuits_differ(backend):
     def run(seed):
         result = backend.run([circuit_of("sx")] * 2, seed_simulator=seed, memory=True).result()
@@ -77,6 +82,8 @@ def test_circuits_that_do_nothing(backend):
     ).result()
     assert result.get_counts(1) == {"00": 1024}
     assert "counts" not in result.data(2) and 0 < result.data(2)["leakage"] < 1e-6
+    with pytest.warns(UserWarning, match="measures nothing"):
+        backend.run(QuantumCircuit(1))
     assert backend.run([]).result().results == []
     np.testing.assert_array_equal(backend.operator(QuantumCircuit(1)), np.eye(2))
     assert backend.schedule(QuantumCircuit(1)).duration == 0
@@ -183,7 +190,10 @@ def with_rz(angle):
         (lambda b: b.operator(circuit_of("x", "reset")), "no reset"),
         (lambda b: b.probabilities(circuit_of(measure=False)), "must measure"),
         (lambda b: b.set_gates(b.gate_sets[0], 1), "qubit must be between 0 and 0"),
-        (lambda b: lf.FluxoniumBackend(lf.presets.delft), "qubit must be a Qubit"),
+        (
+            lambda b: lf.FluxoniumBackend(lf.presets.delft),
+            "qubit must be a Qubit, got the function delft",
+        ),
         (lambda b: lf.FluxoniumBackend(b.qubits, [None, None]), "gates must have one entry"),
         (lambda b: lf.FluxoniumBackend(b.qubits, coupling_map=[(0, 1)]), "coupling_map"),
         (lambda b: lf.Readout(3), "p1_given_0 must be between"),

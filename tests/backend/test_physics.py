@@ -145,3 +145,31 @@ def test_whole_circuits_run_on_qiskit_dynamics(noise):
         for solver in ("native", "dynamics")
     )
     assert dynamics == pytest.approx(native, abs=2e-6)
+
+
+def test_an_overwritten_measurement_still_collapses(backend):
+    circuit = QuantumCircuit(1, 1)
+    for _ in range(50):
+        circuit.compose(circuit_of("sx", measure=False), inplace=True)
+        circuit.measure(0, 0)
+    # Fifty undisturbed quarter turns would end in |1>.
+    assert backend.probabilities(circuit, noise=False) == pytest.approx(
+        {"0": 0.5, "1": 0.5}, abs=1e-4
+    )
+
+
+def test_an_average_that_cannot_be_resolved_says_so():
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(80e6), lf.GateSet.rwa(80e6, 12.5e-9))
+    # Two whole Magnus periods: every gate sees the same phase, so the operator is a power.
+    unitaries = lf.propagators(
+        backend.qubits[0], backend.gate_sets[0].x, np.arange(5001) * np.pi / 5001, tolerance=1e-11
+    )
+    expected = np.mean(np.abs(np.linalg.matrix_power(unitaries, 10_000)[:, 0, 0]) ** 2)
+    assert backend.probabilities(circuit_of(*["x"] * 10_000))["0"] == pytest.approx(
+        expected, abs=5e-5
+    )
+    pair = lf.FluxoniumBackend(backend.qubits * 2, backend.gate_sets * 2, coupling_map=[(0, 1)])
+    circuit = QuantumCircuit(2).compose(circuit_of(*["x"] * 10_000, measure=False), [0])
+    circuit.cz(0, 1)
+    with pytest.warns(lf.AccuracyWarning, match="256 carrier phases may be off"):
+        pair.probabilities(measured(circuit))

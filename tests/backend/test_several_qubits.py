@@ -113,3 +113,13 @@ def test_too_large_a_group_and_an_uncoupled_pair_are_refused(published):
     circuit.cz(0, 2)
     with pytest.raises(ValueError, match=r"coupling map, got 'cz' on qubits \[0, 2\]"):
         backend.run(circuit)
+
+
+def test_too_much_branching_is_refused(published):
+    circuit = QuantumCircuit(7, 28)
+    for layer in range(4):
+        circuit.sx(range(7))
+        circuit.cz(range(6), range(1, 7))
+        circuit.measure(range(7), range(7 * layer, 7 * layer + 7))
+    with pytest.raises(ValueError, match="fewer mid-circuit measurements"):
+        line(published, 7).run(circuit)

@@ -52,7 +52,7 @@ def test_envelopes_through_a_mixer_make_the_circuit(backend, published, oscillat
 @pytest.mark.parametrize("grid", [lf.SampleGrid.hdawg(), lf.SampleGrid.quantum_machines()])
 def test_length_rules_hold_and_the_padding_is_tracked(backend, published, grid):
     schedule = backend.schedule(CIRCUIT, grid=grid)
-    codes = lf.export.samples(schedule, grid.rate, full_scale=60e6, bits=16)
+    codes = lf.export.samples(schedule, full_scale=60e6, bits=16)
     assert codes.dtype == np.int16 and len(codes) % grid.multiple == 0
     assert all(round(play.start * grid.rate) % grid.multiple == 0 for play in schedule.plays())
     assert error(published, schedule, smooth(codes / 32767 * 60e6, grid.rate)) < 2e-5

@@ -48,6 +48,7 @@ def test_numpy_scalars_make_an_equal_pulse():
     ("build", "message"),
     [
         (lambda: lf.Pulse(26.7, 4e7), r"duration must be in seconds.*did you mean 26\.7e-9"),
+        (lambda: lf.Pulse(4e7, 2e-8), "are the arguments in order"),
         (lambda: lf.Pulse(-2e-8, 4e7), "duration must be positive"),
         (lambda: lf.Pulse(2e-8, 0.04), "amplitude must be in Hz"),
         (lambda: lf.Pulse(2e-8, np.nan), "amplitude must be finite"),

@@ -168,3 +168,47 @@ def test_conditions_are_refused_not_dropped(backend):
             transpile(circuit, backend)
         with pytest.raises(ValueError, match="classical conditions"):
             backend.run(circuit)
+
+
+@pytest.fixture
+def unlike_qubits():
+    qubits = [lf.Qubit.two_level(f, t, t) for f, t in [(80e6, 2e-5), (100e6, 5e-5), (130e6, 5e-4)]]
+    return lf.FluxoniumBackend(qubits, coupling_map=[(0, 1), (1, 2)])
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_pulses_follow_a_second_layout(unlike_qubits, level):
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    circuit.cx(0, 1)
+    circuit.measure_all()
+    first = transpile(circuit, unlike_qubits, initial_layout=[0, 1])
+    for layout in (None, [2, 1, 0]):
+        second = transpile(first, unlike_qubits, optimization_level=level, initial_layout=layout)
+        assert unlike_qubits.probabilities(second, noise=False)["11"] > 1 - 1e-5
+
+
+def test_a_users_pulse_never_moves_quietly(unlike_qubits):
+    circuit = QuantumCircuit(1)
+    circuit.append(lf.PulseGate(lf.Pulse(4e-8, 25e6), np.pi, 80e6), [0])
+    with pytest.raises(
+        TranspilerError, match=r"for qubit 0 on qubit 2; pin it with initial_layout"
+    ):
+        transpile(circuit, unlike_qubits, initial_layout=[2])
+    with pytest.warns(lf.AccuracyWarning, match="lowered for another qubit or backend"):
+        lf.FluxoniumBackend(unlike_qubits.qubits[2]).run(circuit)
+
+
+@pytest.mark.parametrize("level", range(4))
+def test_pulses_between_czs_are_not_optimised_away(unlike_qubits, level):
+    circuit, pulses = (
+        QuantumCircuit(2),
+        [lf.Pulse(4e-8, amplitude) for amplitude in (3e6, 5e6, 9e6)],
+    )
+    for pulse in pulses:
+        circuit.cz(0, 1)
+        circuit.append(lf.PulseGate(pulse, 1.0, 80e6), [0])
+    circuit.cz(0, 1)
+    for each in (circuit, through_qpy(circuit)):
+        lowered = transpile(each, unlike_qubits, initial_layout=[0, 1], optimization_level=level)
+        assert [play.pulse for play in unlike_qubits.schedule(lowered).plays(0)] == pulses
