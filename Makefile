@@ -4,8 +4,9 @@ UV := .venv-tools/bin/uv
 QISKIT2 := .venv-qiskit2/bin
 QISKIT1 := .venv-qiskit1/bin
 
-# The tests fill the cores by themselves; threads inside each would only contend.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -q -n auto --dist worksteal --disable-warnings
+# The tests fill the cores by themselves, so threads inside each would only contend. Ours stay on
+# for the shorter run on Qiskit 1, so that they are tested.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
 
 .PHONY: demo test lint test-qiskit2 test-qiskit1 test-install bench docs clean
 
@@ -21,7 +22,7 @@ lint: .venv-qiskit2/ready
 	$(QISKIT2)/lint-imports --no-cache
 
 test-qiskit2: .venv-qiskit2/ready
-	$(call PYTEST,$(QISKIT2))
+	NUMBA_NUM_THREADS=1 $(call PYTEST,$(QISKIT2))
 
 # Tests marked "once" are slow and do not depend on the Qiskit version.
 test-qiskit1: .venv-qiskit1/ready

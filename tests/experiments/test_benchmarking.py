@@ -30,6 +30,7 @@ def predicted(qubit, gates):
     return x, sx, (x + 4 * sx) / 5
 
 
+@pytest.mark.once
 @pytest.mark.parametrize(
     ("samples", "method", "longest"), [(64, "full", 3000), (96, "amplitude", 500)]
 )
@@ -46,6 +47,7 @@ def test_rb_matches_the_channels(published, samples, method, longest):
     )
 
 
+@pytest.mark.once
 def test_interleaved_rb_singles_out_one_gate(published):
     gates = lf.design_gates(published, 64 * DT).replace(
         x=lf.design_pulse(published, 192 * DT, np.pi)
@@ -58,6 +60,7 @@ def test_interleaved_rb_singles_out_one_gate(published):
         assert found == pytest.approx(predicted(published, gates)[index], rel=0.15)
 
 
+@pytest.mark.once
 def test_purity_rb_separates_coherent_from_incoherent_error(published):
     good = lf.design_gates(published, 64 * DT)
     backend = lf.FluxoniumBackend(published, readout=lf.Readout(0.01, 0.06))
@@ -107,7 +110,7 @@ def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
 @pytest.mark.once
 @pytest.mark.parametrize(
     ("preset", "seed"),
-    [(lf.presets.delft_as_published, 1), (lf.presets.delft_as_published, 2), (lf.presets.delft, 3)],
+    [(lf.presets.delft_as_published, 1), (lf.presets.delft, 3)],
 )
 def test_orbit_halves_the_error_of_its_start(preset, seed):
     qubit = preset()

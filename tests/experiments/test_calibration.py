@@ -45,7 +45,9 @@ def scaled(gates, x, sx):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.once) for seed in (1, 2))]
+)
 def test_the_papers_headline_from_rwa_pulses(published, seed):
     start = lf.GateSet.rwa(published.frequency, 64 * DT)
     result = lf.calibrate(Opaque(lf.FluxoniumBackend(published, start)), "P3", start, seed=seed)

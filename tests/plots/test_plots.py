@@ -8,6 +8,8 @@ import qiskit_lowfreq as lf
 from tests import reference
 from tests.reference import DT
 
+pytestmark = pytest.mark.once
+
 
 def curves(figure, index=0):
     assert isinstance(figure, Figure)

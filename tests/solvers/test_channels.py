@@ -21,6 +21,7 @@ QUBITS = {
 }
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("name", QUBITS)
 def test_a_channel_matches_qutip(name):
     qubit, phase = QUBITS[name](), 0.9
@@ -52,6 +53,7 @@ def test_the_solvers_agree(name, tolerance):
     assert np.abs(native - dynamics).max() < tolerance
 
 
+@pytest.mark.once
 @given(
     st.floats(5e-9, 4e-8),
     st.floats(1e6, 1.5e8),

@@ -49,6 +49,7 @@ def test_the_authors_unitaries(published, case, solver):
         assert np.abs(unitary[:2, :2] - expected).max() < tolerance + 7.1e-11
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("case", CASES)
 def test_every_entry_meets_the_tolerance(case):
     qubit, pulse = CASES[case][0](), CASES[case][1]
@@ -58,6 +59,7 @@ def test_every_entry_meets_the_tolerance(case):
         assert np.abs(unitary - expected).max() < tolerance
 
 
+@pytest.mark.once
 @given(
     st.sampled_from(list(CASES)[:3]),
     st.floats(8e-9, 1e-7),
