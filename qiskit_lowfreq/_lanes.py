@@ -8,6 +8,7 @@ Numba's disk cache does not notice edits here: delete `__pycache__` after changi
 
 from __future__ import annotations
 
+import math
 import operator
 from typing import Any
 
@@ -38,7 +39,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def lane_array(*shape: int) -> NDArray[np.float64]:
     """Zeros of shape (*shape, LANES), aligned so that no load straddles a cache line."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     memory = np.zeros(size + 8)
     offset = (-memory.ctypes.data % 64) // 8
     return memory[offset : offset + size].reshape(*shape, LANES)

@@ -43,7 +43,7 @@ def evolve(
         scratch = (
             lane_array(signals.shape[2]),
             lane_array(polynomial.coefficients.shape[2]),
-            lane_array(levels, 2),
+            lane_array(levels, levels, 2),
             lane_array(2, columns, levels, 2),
         )
         for first in firsts:
@@ -58,8 +58,8 @@ def evolve(
 
 def multiply_adds(polynomial: StepPolynomial, columns: int) -> int:
     """The real multiply-adds of one step of one drive."""
-    entries = polynomial.coefficients.shape[0] ** 2
-    return entries * (int(np.diff(polynomial.spans).sum()) + 4 * columns)
+    lengths = polynomial.spans[..., 1] - polynomial.spans[..., 0]
+    return 2 * int(lengths.sum()) + 4 * lengths.size * columns
 
 
 @compiled
@@ -75,7 +75,7 @@ def _evolve_lanes(
     records: Any,
     drive: Any,
     monomials: Any,
-    row: Any,
+    matrix: Any,
     states: Any,
 ) -> None:
     count, levels, columns = start.shape
@@ -98,22 +98,28 @@ def _evolve_lanes(
             value = load(monomials, recipe[line, 1]) * load(drive, recipe[line, 2])
             store(monomials, recipe[line, 0], value)
 
-        old, new = step % 2, 1 - step % 2
         for j in range(levels):
             for k in range(levels):
                 real, imag = splat(0.0), splat(0.0)
-                span = (j + k) % 2
                 # Unsigned indices spare the test for a negative one.
-                for term in range(np.uint64(spans[span, 0]), np.uint64(spans[span, 1])):
+                for term in range(np.uint64(spans[j, k, 0]), np.uint64(spans[j, k, 1])):
                     monomial = load(monomials, term)
                     real += monomial * coefficients[j, k, term, 0]
                     imag += monomial * coefficients[j, k, term, 1]
-                store(row, (k, 0), real)
-                store(row, (k, 1), imag)
+                if j > k:  # The antisymmetric part; an earlier row holds the symmetric one.
+                    a, b = load(matrix, (k, j, 0)), load(matrix, (k, j, 1))
+                    store(matrix, (k, j, 0), a - real)
+                    store(matrix, (k, j, 1), b - imag)
+                    real, imag = a + real, b + imag
+                store(matrix, (j, k, 0), real)
+                store(matrix, (j, k, 1), imag)
+
+        old, new = step % 2, 1 - step % 2
+        for j in range(levels):
             for column in range(columns):
                 rr, ii, ri, ir = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
                 for k in range(levels):
-                    a, b = load(row, (k, 0)), load(row, (k, 1))
+                    a, b = load(matrix, (j, k, 0)), load(matrix, (j, k, 1))
                     c, d = load(states, (old, column, k, 0)), load(states, (old, column, k, 1))
                     rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
                 store(states, (new, column, j, 0), rr - ii)

@@ -23,18 +23,17 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.solvers.collocation import collocation
 
 _MOST_TERMS = 1024
-_EXPONENT_BITS = 8
 
 
 class StepPolynomial(NamedTuple):
-    """U = sum_t coefficients[:, :, t] * monomial[t].
+    """The propagator U of a step, as sums of coefficient times monomial.
 
     Attributes:
         recipe: Rows (t, s, m) that say monomial[t] = monomial[s] * c_m, in an order that works.
             monomial[0] is 1.
-        coefficients: Of shape (levels, levels, terms, 2), real and imaginary parts last.
-        spans: Entry (j, k) needs only the terms in range(*spans[(j + k) % 2]). Under parity,
-            those are the terms of even or of odd degree, which halves the work.
+        coefficients: Of shape (levels, levels, terms, 2), real and imaginary parts last. On and
+            above the diagonal they give (U + U^T) / 2, and below it (U - U^T) / 2.
+        spans: Entry (j, k) needs only the terms in range(*spans[j, k]). See `_sort_by_symmetry`.
     """
 
     recipe: NDArray[np.int64]
@@ -47,31 +46,50 @@ def step_polynomial(
     qubit: Qubit, step: float, bounds: tuple[float, ...], threshold: float
 ) -> StepPolynomial:
     """Every term that can exceed `threshold` while |c_m| <= bounds[m], for a step in seconds."""
-    turns = 2 * np.pi * qubit.energies * step
+    turns = 2 * np.pi * step * qubit.energies
     blocks = math.ceil((20 + turns[-1] * 2 / 3) / LANES)
     nodes, integrate = collocation(blocks * LANES)
-    frame = np.exp(1j * np.outer(turns, nodes)).reshape(-1, blocks, LANES)
+    frame = np.exp(1j * turns[:, None] * nodes).reshape(-1, blocks, LANES)
     rotated = -1j * qubit.drive_matrix[..., None, None] * frame[:, None] * frame.conj()
-    terms, parents, factors, degrees = _dyson_terms(
+    # Under parity an even and an odd column never fill the same row, so they can share one.
+    sharing = 2 if has_parity(qubit.drive_matrix) else 1
+    column = np.arange(qubit.levels) // sharing
+    ends, keys, parents, factors = _dyson_terms(
         np.abs(qubit.drive_matrix),
         np.stack([rotated.real, rotated.imag], axis=2),
+        column,
         _legendre_shapes(blocks, len(bounds)),
         integrate,
         np.array(bounds),
         threshold,
     )
-    if len(terms) == _MOST_TERMS:
+    if len(keys) == _MOST_TERMS:
         raise ValueError(f"the drive must vary little within a step, got coefficients {bounds}")
-    order = np.argsort(degrees % 2, kind="stable")
+    order, spans = _sort_by_symmetry(keys, qubit.levels, sharing, np.isrealobj(qubit.drive_matrix))
     position = np.argsort(order)
     recipe = np.stack([position, position[parents], factors], axis=1)[1:]
-    matrices = np.exp(-1j * turns)[:, None] * terms[order]
-    coefficients = np.ascontiguousarray(matrices.transpose(1, 2, 0))[..., None].view(float)
-    even = int(np.sum(degrees % 2 == 0))
-    spans = (
-        [[0, even], [even, len(terms)]] if has_parity(qubit.drive_matrix) else [[0, len(terms)]] * 2
-    )
-    return StepPolynomial(recipe, coefficients, np.array(spans))
+    halves = np.exp(-1j * turns)[:, None, None] / 2 * ends[..., order][:, column]
+    signs = np.where(np.tri(qubit.levels, k=-1), -1.0, 1.0)[..., None]
+    coefficients = np.ascontiguousarray(halves + signs * halves.swapaxes(0, 1))
+    return StepPolynomial(recipe, coefficients[..., None].view(float), spans)
+
+
+def _sort_by_symmetry(
+    keys: NDArray[np.int64], levels: int, parities: int, real: bool
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """An order of the terms, and the span within it that each entry needs.
+
+    Each symmetry halves the kernel's work. Under parity, entry (j, k) takes only the degrees that
+    are even or odd as j + k is. With a real drive matrix, reversing time transposes U and negates
+    the odd c_m, so the terms that it negates make up U - U^T, and the others U + U^T.
+    """
+    exponents = keys.astype("<i8").view(np.uint8).reshape(len(keys), -1)
+    kinds = 2 * (exponents.sum(axis=1) % parities) + real * (exponents[:, 1::2].sum(axis=1) % 2)
+    order = np.argsort(kinds, kind="stable")
+    k = np.arange(levels)
+    j = k[:, None]
+    wanted = 2 * ((j + k) % parities) + real * (j > k)
+    return order, np.searchsorted(kinds[order], wanted[..., None] + np.arange(2))
 
 
 @lru_cache(maxsize=32)
@@ -83,36 +101,40 @@ def _legendre_shapes(blocks: int, count: int) -> NDArray[np.float64]:
 
 @compiled
 def _dyson_terms(
-    coupling: Any, rotated: Any, shapes: Any, integrate: Any, bounds: Any, threshold: float
+    coupling: Any,
+    rotated: Any,
+    column: Any,
+    shapes: Any,
+    integrate: Any,
+    bounds: Any,
+    threshold: float,
 ) -> Any:
     """Grow the series degree by degree, in the interaction picture.
 
     The coefficient of a monomial is the integral of -i N(t) times P_m times the coefficient of the
-    monomial with one c_m less, summed over m. A monomial's exponents are packed into one integer,
-    and a path holds its coefficient at each node, laid out as `rotated`, which is -i N(t): (row,
-    column, real or imaginary, block of nodes, lane).
+    monomial with one c_m less, summed over m. A monomial's key holds its exponents, a byte each,
+    and its path holds its coefficient at each node, laid out as `rotated`, which is -i N(t): (row,
+    column, real or imaginary, block of nodes, lane). Level j starts in column[j].
     """
-    levels, nodes = coupling.shape[0], len(integrate)
-    shape = rotated.shape
+    levels, columns, nodes = len(column), column[-1] + 1, len(integrate)
+    shape = (levels, columns, 2, nodes // LANES, LANES)
     paths, source, coupled = [np.zeros(shape)], np.empty(shape), np.empty(shape)
     for j in range(levels):
-        paths[0][j, j, 0] = 1
-    keys, parents, factors, degrees, tried = [0], [0], [0], [0], [0]
+        paths[0][j, column[j], 0] = 1
+    keys, parents, factors, degrees = [0], [0], [0], [0]
     scales, sizes, norm = [1.0], [1.0], np.sqrt((coupling**2).sum(axis=1).max())
     lower = np.empty(len(bounds), np.int64)
     parent = 0
     while parent < len(keys) < _MOST_TERMS:
         for factor in range(len(bounds)):
-            key = keys[parent] + (1 << (_EXPONENT_BITS * factor))
-            if key in tried:
-                continue
-            tried.append(key)
-            reach = 0.0
+            key = keys[parent] + (1 << 8 * factor)
+            reach, tried = 0.0, False
             for m in range(len(bounds)):
-                wanted = key - (1 << (_EXPONENT_BITS * m))
-                lower[m] = keys.index(wanted) if wanted in keys else -1
-                reach += sizes[lower[m]] * bounds[m] * norm if lower[m] >= 0 else 0.0
-            if reach < threshold * (degrees[parent] + 1) or len(keys) == _MOST_TERMS:
+                lower[m] = _find(keys, key - (1 << 8 * m)) if (key >> 8 * m) & 255 else -1
+                if lower[m] >= 0:
+                    reach += sizes[lower[m]] * bounds[m] * norm
+                    tried |= lower[m] < parent
+            if tried or reach < threshold * (degrees[parent] + 1) or len(keys) == _MOST_TERMS:
                 continue
             source[:] = 0
             for m in range(len(bounds)):
@@ -131,12 +153,21 @@ def _dyson_terms(
                 scales.append(scale)
                 sizes.append(size)
         parent += 1
-    terms = np.empty((len(keys), levels, levels), np.complex128)
+    ends = np.empty((levels, columns, len(keys)), np.complex128)
     for term, path in enumerate(paths):
         for j in range(levels):
-            for k in range(levels):
-                terms[term, j, k] = complex(path[j, k, 0, -1, -1], path[j, k, 1, -1, -1])
-    return terms, np.array(parents), np.array(factors), np.array(degrees)
+            for k in range(columns):
+                ends[j, k, term] = complex(path[j, k, 0, -1, -1], path[j, k, 1, -1, -1])
+    return ends, np.array(keys), np.array(parents), np.array(factors)
+
+
+@compiled
+def _find(keys: Any, key: int) -> int:
+    """The key's index, or -1. Those sought were added lately, so it starts from the end."""
+    index = len(keys) - 1
+    while index >= 0 and keys[index] != key:
+        index -= 1
+    return index
 
 
 @compiled
