@@ -60,6 +60,21 @@ def test_every_entry_meets_the_tolerance(case):
 
 
 @pytest.mark.once
+@pytest.mark.parametrize("levels", [4, 5])
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("parity", [True, False])
+def test_only_the_symmetries_that_hold_are_used(parity, real, levels):
+    parts = np.random.default_rng(levels).uniform(1, 3, (2, levels, levels))
+    matrix = parts[0] if real else parts[0] + 1j * parts[1]
+    if parity:
+        matrix[::2, ::2] = matrix[1::2, 1::2] = 0
+    qubit = lf.Qubit([0, 1e8, 0.9e9, 1.3e9, 2e9][:levels], matrix + matrix.conj().T)
+    assert np.isrealobj(qubit.drive_matrix) == real
+    (unitary,) = lf.propagators(qubit, CHIRPED, [0.7], tolerance=1e-10)
+    assert np.abs(unitary - by_scipy(qubit, CHIRPED, 0.7)).max() < 1e-10
+
+
+@pytest.mark.once
 @given(
     st.sampled_from(list(CASES)[:3]),
     st.floats(8e-9, 1e-7),
