@@ -1,6 +1,7 @@
 """The full propagator of a 26.7 ns X at 96 carrier phases, with entries within 5e-7."""
 
-import time
+import math
+from functools import partial
 
 import numba
 import numpy as np
@@ -33,8 +34,9 @@ def _multiply_add(values, rounds):
 
 def peak_rate():
     """Multiply-adds a second on one core, in registers."""
-    values, rounds = lane_array(6), 10**7
-    return 6 * LANES * rounds / timed(lambda: _multiply_add(values, rounds), 5)[0]
+    values, rounds = lane_array(6), 10**6
+    _multiply_add(values, 1)  # Compiles.
+    return 6 * LANES * rounds / best_time(lambda: _multiply_add(values, rounds))
 
 
 def kernel_rate(qubit, pulse):
@@ -45,17 +47,23 @@ def kernel_rate(qubit, pulse):
     )
     signals = np.tile(signals, (1, 20, 1))
     start = np.tile(np.eye(qubit.levels), (LANES, 1, 1))
-    seconds, _ = timed(
-        lambda: kernel.evolve(polynomial, signals, drives.phases, start, signals.shape[1]), 9
+    seconds = best_time(
+        lambda: kernel.evolve(polynomial, signals, drives.phases, start, signals.shape[1])
     )
     return LANES * signals.shape[1] * kernel.multiply_adds(polynomial, qubit.levels) / seconds
+
+
+def best_time(function):
+    """The shortest call in about two seconds, so that every solver meets the same noise."""
+    first, _ = timed(function)
+    return min(first, timed(function, math.ceil(2 / first))[0])
 
 
 def compare(qubit):
     pulse = lf.design_pulse(qubit, 64 / 2.4e9, np.pi, "quadrature")
     exact = lf.propagators(qubit, pulse, PHASES, tolerance=1e-11)
-    ours, result = timed(lambda: lf.propagators(qubit, pulse, PHASES, tolerance=ACCURACY), 30)
-    ours /= len(PHASES)
+    solve = partial(lf.propagators, qubit, pulse, PHASES, tolerance=ACCURACY)
+    result, ours = solve(), best_time(solve) / len(PHASES)
     print(
         f"\nPropagators on {qubit.levels} levels\n{'':<26}{'a solve':>12}{'error':>10}{'ratio':>9}"
     )
@@ -80,9 +88,7 @@ def compare(qubit):
             error = np.abs(solve(PHASES[:count], setting) - lab[:count]).max()
             if error < ACCURACY:
                 break
-        start = time.perf_counter()
-        solve(PHASES[:count], setting)
-        theirs = (time.perf_counter() - start) / count
+        theirs = best_time(partial(solve, PHASES[:count], setting)) / count
         print(f"{name:<26}{theirs * 1e3:9.3f} ms{error:10.1e}{theirs / ours:8.0f}x")
     rate, peak = kernel_rate(qubit, pulse), peak_rate()
     print(f"Kernel: {2e-9 * rate:.0f} of a core's {2e-9 * peak:.0f} GFLOP/s, {rate / peak:.0%}")
