@@ -15,7 +15,7 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
     """Scale to N[0, 1] = 1 and phase each level so that N[j - 1, j] is positive.
 
     Products around closed loops, such as N01 N12 N23 N30, keep their sign. The result is real
-    where a gauge allows it.
+    where a gauge allows it, and fixing it again changes no bit.
     """
     matrix = _checked(drive_matrix, levels)
     floor = _ROUNDING * np.abs(matrix).max()
@@ -26,16 +26,21 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
         couplings = np.abs(matrix[:level, level])
         anchor = level - 1 if couplings[-1] > floor else int(np.argmax(couplings))
         if couplings[anchor] > floor:
-            phases[level] = phases[anchor] * matrix[level, anchor] / couplings[anchor]
+            phases[level] = phases[anchor] * _divide(matrix[level, anchor], couplings[anchor])
     matrix = phases.conj()[:, None] * matrix * phases
     matrix = (matrix + matrix.conj().T) / 2
     real, imaginary = (np.where(abs(part) > floor, part, 0) for part in (matrix.real, matrix.imag))
-    return (real + 1j * imaginary if imaginary.any() else real) / real[0, 1]
+    return _divide(real + 1j * imaginary, real[0, 1]) if imaginary.any() else real / real[0, 1]
 
 
 def has_parity(drive_matrix: NDArray[Any]) -> bool:
     """Whether the drive only joins even levels to odd ones, as at half flux."""
     return not (drive_matrix[::2, ::2].any() or drive_matrix[1::2, 1::2].any())
+
+
+def _divide(value: Any, divisor: float) -> Any:
+    """NumPy's complex division multiplies by a reciprocal, so that x / x can miss 1."""
+    return value.real / divisor + 1j * (value.imag / divisor)
 
 
 def _checked(drive_matrix: ArrayLike, levels: int) -> NDArray[np.complex128]:

@@ -111,6 +111,15 @@ def test_from_scqubits_follows_its_units_and_leaves_the_object_alone(delft):
     np.testing.assert_allclose(qubit.energies, delft.energies, rtol=1e-9)
 
 
+@pytest.mark.parametrize("imaginary", [0, 1j])
+def test_building_a_qubit_again_changes_no_bit(imaginary):
+    generator = np.random.default_rng(0)
+    for parts in generator.normal(size=(200, 2, 5, 5)):
+        matrix = parts[0] + imaginary * parts[1]
+        qubit = lf.Qubit(np.cumsum(generator.uniform(1e8, 2e9, 5)), matrix + matrix.conj().T)
+        assert qubit.replace() == qubit
+
+
 def test_a_qubit_is_an_immutable_value(delft):
     for twin in (copy.deepcopy(delft), pickle.loads(pickle.dumps(delft)), delft.replace()):
         assert twin == delft and hash(twin) == hash(delft)
