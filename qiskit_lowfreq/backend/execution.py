@@ -39,7 +39,7 @@ def check_size(timelines: Sequence[Timeline], shots: int, memory: bool, iq: bool
         measured = [event.qubits[0] for event in timeline.events if id(event) in read]
         groups = [group for group in groups if set(group) & set(measured)]
         for group in groups:
-            check_work(timeline, group, shots)
+            check_work(timeline, group, read, shots)
         rows = shots if memory or len(groups) > 1 else min(shots, 3 ** min(len(measured), 30))
         # An IQ point takes as much room as twenty references to a shared string.
         records += rows * (memory or rows == shots) * (20 * len(measured) if iq and memory else 1)
@@ -61,10 +61,11 @@ def measure(
 ) -> Measured:
     """Simulate each group of qubits apart, and join what they report."""
     busy = {qubit for event in timeline.events for qubit in event.qubits}
+    read = read_measurements(timeline)
     parts, measurements, leakage = [], [], 0.0
     for group in find_groups(timeline):
         if group[0] in busy or timeline.tracks[group[0]].rotations:
-            outcomes, events, leaked = simulate_group(timeline, group, settings, splitter)
+            outcomes, events, leaked = simulate_group(timeline, group, read, settings, splitter)
             matrices = [confusion(readouts[event.qubits[0]], classified) for event in events]
             parts.append(_report(outcomes, matrices, splitter))
             measurements += events

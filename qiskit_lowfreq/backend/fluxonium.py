@@ -19,7 +19,7 @@ from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.backend import execution
 from qiskit_lowfreq.backend.base import PulseBackend, as_circuits
 from qiskit_lowfreq.backend.evolution import Model
-from qiskit_lowfreq.backend.groups import Settings, check_work, find_groups
+from qiskit_lowfreq.backend.groups import Settings, check_work, find_groups, read_measurements
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.backend.operator import qubit_operator
 from qiskit_lowfreq.backend.outcomes import Splitter
@@ -179,8 +179,9 @@ class FluxoniumBackend(PulseBackend):
         settings, readouts = self._settings(self._resolve_options(options), _EXACT_AVERAGE)
         splitter = Splitter(None, np.random.default_rng())
         timeline = lay_out(circuit, self._target)
+        read = read_measurements(timeline)
         for group in find_groups(timeline):
-            check_work(timeline, group, math.inf)
+            check_work(timeline, group, read, math.inf)
         measured = execution.measure(timeline, settings, readouts, splitter)
         if not measured.measurements:
             raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")

@@ -69,14 +69,19 @@ def read_measurements(timeline: Timeline) -> set[int]:
     return set(map(id, latest.values()))
 
 
-def check_work(timeline: Timeline, group: list[int], shots: float) -> None:
+def _branching(events: list[Event], read: set[int]) -> set[int]:
+    """The `id`s of the read measurements whose qubit is used again."""
+    last = {qubit: event for event in events for qubit in event.qubits}
+    return {id(e) for e in events if id(e) in read and last[e.qubits[0]] is not e}
+
+
+def check_work(timeline: Timeline, group: list[int], read: set[int], shots: float) -> None:
     """Refuse a group whose mid-circuit measurements would branch for many minutes."""
     events = [event for event in timeline.events if event.qubits[0] in group]
-    last = {qubit: event for event in events for qubit in event.qubits}
-    read, branches, work = read_measurements(timeline), 1.0, 0.0
+    branching, branches, work = _branching(events, read), 1.0, 0.0
     for event in events:
         work += branches * LANES * 5 ** len(group)
-        if id(event) in read and last[event.qubits[0]] is not event:
+        if id(event) in branching:
             branches = min(2 * branches, shots)
     if work > _MOST_WORK:
         raise ValueError(
@@ -87,16 +92,16 @@ def check_work(timeline: Timeline, group: list[int], shots: float) -> None:
 
 
 def simulate_group(
-    timeline: Timeline, group: list[int], settings: Settings, splitter: Splitter
+    timeline: Timeline, group: list[int], read: set[int], settings: Settings, splitter: Splitter
 ) -> tuple[Outcomes, list[Event], float]:
     """The levels found, the measurements that they belong to, and the leaked population.
 
-    A measurement whose clbit a later one overwrites is left out.
+    Only the measurements in `read` are reported; see `read_measurements`.
     """
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
     maps = averaged_maps(evolutions, settings.carrier_phase, settings.averaging_tolerance)
     events = [event for event in timeline.events if event.qubits[0] in group]
-    steps, midway, final = _program(events, group, maps, read_measurements(timeline))
+    steps, midway, final = _program(events, group, maps, read)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = np.ones((1, len(maps[0][0])) + (1,) * len(group))
@@ -120,8 +125,8 @@ def _program(
 ) -> tuple[list[_Step], list[Event], list[Event]]:
     """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
     stretches = [iter(qubit_maps) for qubit_maps in maps]
-    last = {qubit: event for event in events for qubit in event.qubits}
-    steps, midway = [], []
+    branching = _branching(events, read)
+    steps, midway, final = [], [], {}
     for event in events:
         axes = tuple(group.index(qubit) for qubit in event.qubits)
         before = [next(stretches[axis]) for axis in axes]
@@ -134,11 +139,13 @@ def _program(
         steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
         if event.name == "cz":
             steps.append(_Step("cz", axes))
-        elif id(event) in read and last[event.qubits[0]] is not event:
+        elif id(event) in branching:
             steps.append(_Step("measure", axes))
             midway.append(event)
+        elif id(event) in read:
+            final[event.qubits[0]] = event
     steps += [_Step("map", (axis,), rest) for axis, left in enumerate(stretches) for rest in left]
-    return steps, midway, [last[q] for q in group if id(last.get(q)) in read]
+    return steps, midway, [final[qubit] for qubit in group if qubit in final]
 
 
 def _run(
