@@ -31,8 +31,13 @@ test-qiskit1: .venv-qiskit1/ready
 test-install: $(UV)
 	UV=$(abspath $(UV)) PYTHON=$(PYTHON) sh .ci/install
 
-bench: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks
+# The first two cases need qiskit-dynamics, and so Qiskit 1.3. On Linux, taskset holds every peer
+# to the one core that we use.
+ONE_CORE = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(if $(shell command -v taskset),taskset -c 0)
+
+bench: .venv-bench/ready .venv-qiskit2/ready
+	$(ONE_CORE) .venv-bench/bin/python -m benchmarks propagators dynamics
+	$(QISKIT2)/python -m benchmarks circuits workflows scaling
 
 docs: .venv/ready
 	.venv/bin/python docs/api.py > docs/api.md

@@ -1,15 +1,19 @@
-"""`python -m benchmarks [case ...]` runs each case beside its peers, and prints the ratios."""
+"""`python -m benchmarks case ...` runs each case beside its peers, and prints the ratios."""
 
 import importlib
-import os
 import platform
 import sys
 
-CASES = ["propagators", "circuits", "workflows", "scaling"]
+import qiskit
+
+from qiskit_lowfreq._compiled import thread_count
+
+CASES = ["propagators", "dynamics", "circuits", "workflows", "scaling"]
 
 if __name__ == "__main__":
-    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for case in sys.argv[1:] or CASES:
-        if case not in CASES:
-            sys.exit(f"a case must be one of {', '.join(CASES)}, got {case!r}")
+    if not sys.argv[1:] or set(sys.argv[1:]) - set(CASES):
+        sys.exit(f"name one or more of {', '.join(CASES)}, got {sys.argv[1:]}")
+    versions = f"Python {platform.python_version()}, Qiskit {qiskit.__version__}"
+    print(f"\n== {platform.machine()}, {thread_count()} thread(s), {versions}")
+    for case in sys.argv[1:]:
         importlib.import_module(f"benchmarks.{case}").main()

@@ -1,12 +1,12 @@
 """Stock RB circuits on `delft`, with T1 and T2, at 8192 shots."""
 
-from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_experiments.library import StandardRB
 
 import qiskit_lowfreq as lf
 from benchmarks.timing import timed
+from qiskit_lowfreq._compiled import thread_count
 
 
 def main():
@@ -17,28 +17,18 @@ def main():
     pulses = sum(circuit.count_ops().get(name, 0) for circuit in circuits for name in ("x", "sx"))
     print(f"\nRandomized benchmarking: {len(circuits)} circuits, {pulses} pulses")
 
-    def run(simulator, what=circuits, **options):
-        return timed(lambda: simulator.run(what, shots=8192, **options).result(), 2)[0]
+    def run(simulator):
+        return timed(lambda: simulator.run(circuits, shots=8192).result(), 3)[0]
 
-    ours = run(backend)
-    print(f"{'qiskit-lowfreq':<36}{ours:10.2f} s")
     short = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 32 / 2.4e9, "phase_resolved"))
     noise = NoiseModel(basis_gates=["rz", "sx", "x"])
     error = thermal_relaxation_error(qubit.t1, qubit.t2, backend.gate_sets[0].x.duration)
     noise.add_all_qubit_quantum_error(error, ["sx", "x"])
-    one = QuantumCircuit(1)
-    one.sx(0)
-    one.measure_all()
-    block = lf.export.schedule_block(backend.schedule(one))
-    for name, seconds in [
-        ("the same, phase-resolved gates", run(short)),
-        (
-            "Aer, gate-level density matrix",
-            run(AerSimulator(method="density_matrix", noise_model=noise)),
-        ),
-        (
-            "DynamicsBackend, from one pulse",
-            pulses * run(lf.export.dynamics_backend(qubit, noise=True), block),
-        ),
-    ]:
-        print(f"{name:<36}{seconds:10.2f} s{seconds / ours:10.1f}x")
+    aer = AerSimulator(
+        method="density_matrix", noise_model=noise, max_parallel_threads=thread_count()
+    )
+    theirs = run(aer)
+    print(f"{'Aer, gate-level density matrix':<44}{theirs:8.2f} s")
+    for name, simulator in [("qiskit-lowfreq", backend), ("  with phase-resolved gates", short)]:
+        seconds = run(simulator)
+        print(f"{name:<44}{seconds:8.2f} s{seconds / theirs:8.2f} of Aer's time")

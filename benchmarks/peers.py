@@ -121,5 +121,5 @@ PEERS = {
     "dynamiqs (jit, batched)": (with_dynamiqs, 96),
     "QuTiP vern9": (with_qutip, 8),
     "qiskit-dynamics": (with_qiskit_dynamics, 2),
-    "plain Numba loop": (with_plain_numba, 96),
 }
+BASELINES = {"our own plain Numba loop": (with_plain_numba, 96)}

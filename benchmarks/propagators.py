@@ -1,4 +1,7 @@
-"""The full propagator of a 26.7 ns X at 96 carrier phases, with entries within 5e-7."""
+"""The full propagator of a 26.7 ns X at 96 carrier phases, with entries within 5e-7.
+
+Most peers cannot use a second thread, so `make bench` runs this case on one core.
+"""
 
 import math
 from functools import partial
@@ -7,11 +10,12 @@ import numba
 import numpy as np
 
 import qiskit_lowfreq as lf
-from benchmarks.peers import PEERS
+from benchmarks.peers import BASELINES, PEERS
 from benchmarks.timing import timed
 from qiskit_lowfreq._lanes import LANES, lane_array, load, store
 from qiskit_lowfreq.solvers import kernel, stepping
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.convergence import truncate
+from qiskit_lowfreq.solvers.playing import play
 
 PHASES, ACCURACY = np.arange(96) * np.pi / 96, 5e-7
 
@@ -41,16 +45,16 @@ def peak_rate():
 
 def kernel_rate(qubit, pulse):
     """The same for the stepping kernel, on one block of lanes and so on one core."""
-    drives = Drives([pulse], PHASES[None, :LANES], qubit.frequency)
-    polynomial, signals = stepping.plan(
-        qubit, drives, ACCURACY, stepping.economic_steps(qubit, drives)
-    )
+    drives = play(pulse, PHASES[:LANES], qubit.frequency).drives
+    hamiltonian = truncate(qubit, drives, ACCURACY).hamiltonian
+    steps = stepping.economic_steps(hamiltonian, drives)
+    ((polynomial, signals, _),) = stepping.plans(hamiltonian, drives, ACCURACY, steps)
     signals = np.tile(signals, (1, 20, 1))
-    start = np.tile(np.eye(qubit.levels), (LANES, 1, 1))
+    start = np.tile(np.eye(hamiltonian.levels), (LANES, 1, 1))
     seconds = best_time(
         lambda: kernel.evolve(polynomial, signals, drives.phases, start, signals.shape[1])
     )
-    return LANES * signals.shape[1] * kernel.multiply_adds(polynomial, qubit.levels) / seconds
+    return LANES * signals.shape[1] * kernel.multiply_adds(polynomial, hamiltonian.levels) / seconds
 
 
 def best_time(function):
@@ -82,7 +86,7 @@ def compare(qubit):
         * exact
         * np.exp(1j * np.outer(PHASES, ladder))[:, None]
     )
-    for name, (build, count) in PEERS.items():
+    for name, (build, count) in (PEERS | BASELINES).items():
         solve, settings = build(scale * qubit.energies, np.array(qubit.drive_matrix), *signal)
         for setting in settings:
             error = np.abs(solve(PHASES[:count], setting) - lab[:count]).max()
@@ -96,4 +100,8 @@ def compare(qubit):
 
 def main():
     compare(lf.presets.delft_as_published())
-    compare(lf.presets.delft())
+    delft = lf.presets.delft()
+    compare(lf.Qubit(delft.energies[:8], delft.drive_matrix[:8, :8]))
+    pulse = lf.design_pulse(delft, 64 / 2.4e9, np.pi, "quadrature")
+    seconds = best_time(partial(lf.propagators, delft, pulse, PHASES, tolerance=ACCURACY))
+    print(f"\nThe whole circuit, choice of levels included: {seconds / len(PHASES) * 1e3:.3f} ms")

@@ -3,14 +3,15 @@
 import time
 
 from qiskit_lowfreq.design import gates
-from qiskit_lowfreq.solvers import step_polynomial, tables
+from qiskit_lowfreq.solvers import dynamics, step_polynomial, tables
 
 
 def forget():
     step_polynomial.step_polynomial.cache_clear()
+    dynamics._dyson_solver.cache_clear()
     gates._fitted.cache_clear()
     tables.unitary_series.clear()
-    tables.channel_table.clear()
+    tables.pulse_table.clear()
 
 
 def timed(function, repeats=1):

@@ -7,7 +7,7 @@ from scipy import signal
 
 import qiskit_lowfreq as lf
 
-RATE, FINE, FULL_SCALE, MARGIN = 2.4e9, 256, 150e6, 16
+RATE, FINE, FULL_SCALE, MARGIN = 2.4e9, 512, 150e6, 16
 qubit = lf.presets.delft()
 
 
@@ -24,7 +24,7 @@ def analogue(codes, cutoff):
 
 
 def propagate(drive):
-    """Split steps of 1.6 ps, independent of the package's solvers."""
+    """Split steps of 0.8 ps, independent of the package's solvers."""
     step = 2 * np.pi / (RATE * FINE)
     couplings, basis = np.linalg.eigh(qubit.drive_matrix)
     half = np.exp(-0.5j * step * qubit.energies)

@@ -31,11 +31,6 @@ for label, method in [
 ]:
     (budgets,) = lf.budget_sweep(qubit, lengths, method).budgets
     axes.semilogy(lengths * 1e9, [budget.coherent for budget in budgets], "o-", label=label)
-larger, on_larger = lf.Qubit.fluxonium(EJ, EC, EL, levels=12), []
-for gates in (lf.design_gates(qubit, length, "phase_resolved") for length in lengths):
-    x, sx = lf.gate_error(larger, gates.x, np.pi), lf.gate_error(larger, gates.sx, np.pi / 2)
-    on_larger.append((x + sx) / 2)
-axes.plot(lengths * 1e9, on_larger, "C4.:", label="the same, played\non four more levels")
 axes.plot(
     lengths * 1e9, [budget.x.decoherence for budget in budgets], "k--", label="coherence limit"
 )
@@ -72,8 +67,8 @@ def error(gates, model=qubit, gain=1.0, offset=0.0, frame=None):
     return np.mean(errors)
 
 
-def device(change=0.0, levels=8):
-    return lf.Qubit.fluxonium(EJ * (1 + change), EC, EL, levels=levels)
+def device(change):
+    return lf.Qubit.fluxonium(EJ * (1 + change), EC, EL)
 
 
 faults = {
@@ -86,7 +81,6 @@ faults = {
     "EJ +1%, frame follows": {"model": device(1e-2)},
     "starting phase +0.01 rad": {"offset": 0.01},
     "starting phase +0.1 rad": {"offset": 0.1},
-    "four more levels": {"model": device(levels=12)},
 }
 sets = {
     "phase-resolved, 13.3 ns": lf.design_gates(qubit, 32 * DT, "phase_resolved"),
@@ -97,7 +91,3 @@ sets = {
 print("\n| fault |", " | ".join(sets), "|")
 for name, fault in list(faults.items())[:: 4 if arguments.quick else 1]:
     print(f"| {name} |", " | ".join(f"{error(gates, **fault):.1e}" for gates in sets.values()), "|")
-
-if not arguments.quick:
-    converged = lf.design_gates(device(levels=12), 32 * DT, "phase_resolved")
-    print(f"\nDesigned on 12 levels, played on 16: {error(converged, device(levels=16)):.1e}")

@@ -13,6 +13,7 @@ import pytest
 from qiskit import QuantumCircuit, transpile
 
 import qiskit_lowfreq as lf
+from tests.reference import needs_dynamics
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -67,6 +68,9 @@ def test_the_docstrings_examples():
     ("name", "pictures", "says"),
     [
         ("quickstart", 1, r"\ncorrected +1\.3e-08"),
+        pytest.param(
+            "qiskit_dynamics_solver", 0, r"e-06 after it\n.*\(2\.\d.*e-04", marks=needs_dynamics
+        ),
         ("aer_noise_model", 0, r"0\.06\d+ at pulse level"),
         pytest.param("converter", 0, r"chirp.*\| 1\.4e-05 .*\| 3\.0e-06", marks=pytest.mark.once),
         pytest.param("calibration --quick", 3, r"mean 5\.7\de-07", marks=pytest.mark.once),

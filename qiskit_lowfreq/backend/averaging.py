@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq.backend.evolution import Evolution
 from qiskit_lowfreq.pulses import fourier
 
@@ -26,11 +25,13 @@ def averaged_maps(evolutions: Sequence[Evolution], phase: float | None, toleranc
     """
     if phase is not None:
         return [evolution.maps(np.array([phase])) for evolution in evolutions]
-    period, count = max(evolution.period for evolution in evolutions), LANES
-    maps = [evolution.maps(fourier.grid(count, period)) for evolution in evolutions]
+    period = max(evolution.period for evolution in evolutions)
     most = _MOST_PHASES if len(evolutions) == 1 else _USUAL_PHASES
-    while (tail := max(map(_highest_harmonics, maps))) > tolerance:
-        if count >= _USUAL_PHASES and tail < _SLACK * tolerance:
+    grids = [fourier.refinements(evolution.maps, period) for evolution in evolutions]
+    for maps in zip(*grids, strict=True):
+        count = len(maps[0][0])
+        tail = max(map(_highest_harmonics, maps))
+        if tail <= tolerance or (count >= _USUAL_PHASES and tail < _SLACK * tolerance):
             break
         if count >= most:
             _checks.warn(
@@ -38,13 +39,7 @@ def averaged_maps(evolutions: Sequence[Evolution], phase: float | None, toleranc
                 "circuit varies so quickly with the phase; fix carrier_phase, or use better gates"
             )
             break
-        count *= 2
-        midpoints = fourier.grid(count, period)[1::2]
-        maps = [
-            list(map(fourier.interleave, known, evolution.maps(midpoints)))
-            for known, evolution in zip(maps, evolutions, strict=True)
-        ]
-    return maps
+    return list(maps)
 
 
 def _highest_harmonics(maps: list[NDArray[np.float64]]) -> float:

@@ -14,10 +14,14 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._lanes import LANES, lane_array
 from qiskit_lowfreq.backend import kernel
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, phase_period
 from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.tables import ChannelTable, Source, channel_table, unitaries_at
+from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
+from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
 from qiskit_lowfreq.transpiler.carrier import carrier_phases
 from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Timeline, Track
 
@@ -26,21 +30,76 @@ Array = NDArray[np.float64]
 _OPERATOR_ROWS = 4096  # Propagators in memory at once.
 
 
-class Model(NamedTuple):
-    """A qubit, and how its pulses are solved."""
+class Model:
+    """A qubit, and how its pulses are solved. It serves one job, and remembers their levels."""
 
-    qubit: Qubit
-    solver: str
-    tolerance: float
+    def __init__(self, qubit: Qubit, solver: str, tolerance: float) -> None:
+        self.qubit = qubit
+        self.solver = solver
+        self.tolerance = tolerance
+        self._needed: dict[tuple[AnyPulse, float], Hamiltonian] = {}
+
+    def hamiltonian(self, track: Track) -> Hamiltonian:
+        """On enough levels for each of the track's pulses."""
+        needed = [self._for_pulse(each.pulse, each.frame_frequency) for each in track.rotations]
+        undriven = Hamiltonian.direct(self.qubit.energies, self.qubit.drive_matrix).truncated(2)
+        return max(needed, key=lambda each: each.levels, default=undriven)
 
     def sources(self, track: Track) -> list[Source]:
         """What to tabulate for each of the track's rotations."""
+        hamiltonian = self.hamiltonian(track)
+        noise = Noise.of(self.qubit, hamiltonian)
         return [
             Source(
-                self.qubit, rotation.pulse, rotation.frame_frequency, self.solver, self.tolerance
+                hamiltonian,
+                noise,
+                rotation.pulse,
+                rotation.frame_frequency,
+                phase_period(self.qubit.phase_period, rotation.pulse),
+                self.solver,
+                self.tolerance,
             )
             for rotation in track.rotations
         ]
+
+    def _for_pulse(self, pulse: AnyPulse, frame: float) -> Hamiltonian:
+        if (pulse, frame) not in self._needed:
+            played = play(pulse, PROBE_PHASES, frame)
+            self._needed[pulse, frame] = checked_hamiltonian(self.qubit, played, self.tolerance)
+        return self._needed[pulse, frame]
+
+
+class JoinedTables(NamedTuple):
+    """The tables of a track's pulses, in the flat arrays that the kernel takes.
+
+    Attributes:
+        entries: Those of every `Table`.
+        values: Likewise.
+        spans: For each table: its first entry, its first of the decay, the entry after its last,
+            its first value, and the most terms in any of its series.
+        harmonics: For each table, 2 pi over its period.
+    """
+
+    entries: NDArray[np.uint32]
+    values: Array
+    spans: NDArray[np.int64]
+    harmonics: Array
+
+    @classmethod
+    def of(cls, sources: list[Source]) -> JoinedTables:
+        """Look up or compute each source's table."""
+        tables = [pulse_table(source) for source in sources]
+        spans = np.zeros((len(tables), 5), dtype=np.int64)
+        first_entry = 0
+        first_value = 0
+        for span, table in zip(spans, tables, strict=True):
+            middle, last = first_entry + np.cumsum(table.counts)
+            span[:] = first_entry, middle, last, first_value, table.entries[:, 2].max()
+            first_entry = last
+            first_value += len(table.values)
+        entries = np.concatenate([np.empty((0, 3), np.uint32), *(t.entries for t in tables)])
+        values = np.concatenate([np.empty(0), *(table.values for table in tables)])
+        return cls(entries, values, spans, np.array([2 * math.pi / s.period for s in sources]))
 
 
 class Evolution:
@@ -55,14 +114,16 @@ class Evolution:
 
     def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
         qubit, self._track = model.qubit, timeline.tracks[index]
+        hamiltonian = model.hamiltonian(self._track)
+        levels = self._levels = hamiltonian.levels
         sources = model.sources(self._track)
         self.period = max([qubit.phase_period, *(source.period for source in sources)])
-        self._tables = _joined([channel_table(source) for source in sources], sources)
-        noise = Noise.of(qubit)
+        self._tables = JoinedTables.of(sources)
+        noise = Noise.of(qubit, hamiltonian)
         self._idling = (
-            np.array(qubit.energies),
+            np.array(hamiltonian.energies),
             noise.coherence_decay(),
-            noise.partners,
+            np.array(noise.partners),
             noise.relaxation,
             qubit.thermal_population,
         )
@@ -76,10 +137,10 @@ class Evolution:
         if events and events[-1].name == "measure":
             self._stops = self._stops[:-1]  # Nothing sees what follows.
 
-        upper = packing.leaked_entries(qubit.levels)
-        self._show = np.eye(qubit.levels**2)[np.append(packing.qubit_entries(qubit.levels), upper)]
+        upper = packing.leaked_entries(levels)
+        self._show = np.eye(levels**2)[np.append(packing.qubit_entries(levels), upper)]
         self._inputs = self._show[:5].copy() if lumped else self._show
-        if lumped and qubit.levels > 2:
+        if lumped and levels > 2:
             self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
         excited = qubit.thermal_population
         self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
@@ -94,49 +155,45 @@ class Evolution:
         track = self._track
         columns = (track.plays, track.waits, self._noisy_waits, track.turns, track.frames)
         phases = carrier_phases(track, first_phases)
-        basis = lane_array(int(self._tables[0][:, 2].max(initial=0)) + 3)
+        terms = int(self._tables.spans[:, -1].max(initial=0))
+        scratch = kernel.new_scratch(len(self._inputs), self._levels, terms)
         maps = []
         for first, stop in zip([0, *self._stops], self._stops, strict=False):
             inputs = self._inputs if first else self._start
-            states, spare = lane_array(2, *inputs.shape)
+            states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]
             rows = tuple(column[first:stop] for column in columns)
             kernel.advance(
-                rows, phases[first:stop], self._tables, self._idling, states, spare, basis
+                rows, phases[first:stop], tuple(self._tables), self._idling, states, scratch
             )
             maps.append((self._show @ states).T)
         return maps
-
-
-def _joined(tables: list[ChannelTable], sources: list[Source]) -> tuple[NDArray, ...]:
-    """All tables in the flat arrays that the kernel takes."""
-    tables = [ChannelTable(np.empty((0, 3), np.uint32), np.empty(0)), *tables]
-    entries, values = (np.concatenate(parts) for parts in zip(*tables, strict=True))
-    offsets = np.cumsum([[len(part) for part in table] for table in tables], axis=0)
-    return entries, values, offsets, np.array([2 * math.pi / source.period for source in sources])
 
 
 def unitary_stretches(
     model: Model, track: Track, first_phase: float
 ) -> list[NDArray[np.complex128]]:
     """The noise-free propagators from each event to the next, on all levels."""
-    qubit, sources = model.qubit, model.sources(track)
+    hamiltonian = model.hamiltonian(track)
+    sources = model.sources(track)
     phases = carrier_phases(track, np.array([first_phase]))[:, 0]
-    ladder, identity = np.arange(qubit.levels), np.eye(qubit.levels, dtype=complex)
+    ladder, identity = np.arange(hamiltonian.levels), np.eye(hamiltonian.levels, dtype=complex)
     stretches, product = [], identity
     for first in range(0, len(phases), _OPERATOR_ROWS):
         rows = slice(first, first + _OPERATOR_ROWS)
         plays = track.plays[rows]
         steps = np.tile(identity, (len(plays), 1, 1))
-        for play in set(plays) - {NO_PULSE}:
-            steps[plays == play] = unitaries_at(sources[play], phases[rows][plays == play])
-        cycles = (qubit.energies - np.outer(track.frames[rows], ladder)) * track.waits[rows, None]
+        for index in set(plays) - {NO_PULSE}:
+            steps[plays == index] = unitaries_at(sources[index], phases[rows][plays == index])
+        cycles = (hamiltonian.energies - np.outer(track.frames[rows], ladder)) * track.waits[
+            rows, None
+        ]
         steps *= np.exp(1j * (np.outer(track.turns[rows], ladder) - 2 * np.pi * (cycles % 1)))[
             :, None
         ]
-        for play, step in zip(plays, steps, strict=True):
+        for index, step in zip(plays, steps, strict=True):
             product = step @ product
-            if play == NO_PULSE:
+            if index == NO_PULSE:
                 stretches.append(product)
                 product = identity
     return stretches

@@ -39,7 +39,7 @@ class Splitter:
             shares = outcomes.weights[:, None] * flat
             _check_size(int(np.count_nonzero(shares > _NEGLIGIBLE)))
         else:
-            shares = self.rng.multinomial(outcomes.weights, flat)
+            shares = self.rng.multinomial(outcomes.weights, np.minimum(flat, 1.0))
         parents, *found = np.nonzero(shares.reshape(chances.shape) > _NEGLIGIBLE)
         columns = np.array(found, np.uint8).reshape(-1, len(parents)).T
         levels = np.hstack([outcomes.levels[parents], columns])

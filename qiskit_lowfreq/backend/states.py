@@ -12,6 +12,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq.solvers import packing
+
 Array = NDArray[np.float64]
 
 
@@ -49,8 +51,7 @@ def apply_cz(states: Array, axes: tuple[int, ...], error: float) -> Array:
 @lru_cache(maxsize=8)
 def _cz_channel(error: float) -> Array:
     """On products of two packed qubit blocks."""
-    unit = np.eye(4).reshape(4, 2, 2)
-    hermitian = (unit + unit.swapaxes(1, 2) + 1j * (unit - unit.swapaxes(1, 2))) / 2
+    hermitian = packing.hermitian_basis(2)
     basis = np.array([np.kron(a, b) for a in hermitian for b in hermitian])
     signs = np.array([1, 1, 1, -1])
     ideal = np.einsum("aji,bij->ab", basis, basis * np.outer(signs, signs)).real

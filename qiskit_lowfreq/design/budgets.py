@@ -20,8 +20,9 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.methods import checked_method
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, leakage, rx, unitary_error
-from qiskit_lowfreq.solvers.evolution import propagators
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
+from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -197,7 +198,7 @@ def _parts(qubit: Qubit, duration: float, method: str) -> NDArray[np.float64]:
         pulse, _ = fitted(model, duration, angle, protocol)
         # The offset keeps off the phases that the fit used.
         phases = fourier.grid(_PHASES, model.phase_period) + math.pi / 1000
-        unitaries = propagators(model, pulse, phases, tolerance=ERROR_TOLERANCE)
+        unitaries = qubit_columns(model, pulse, phases, tolerance=ERROR_TOLERANCE)
         return unitary_error(unitaries, rx(angle)), float(leakage(unitaries).mean())
 
     rows, two_levels = [], Qubit.two_level(qubit.frequency)

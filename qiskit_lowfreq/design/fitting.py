@@ -10,15 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
-from qiskit_lowfreq.solvers.errors import averaging_phases, error_components, rx
-from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.errors import averaging_phases
+from qiskit_lowfreq.solvers.fidelity import error_components, rx
 
 Vector = NDArray[np.float64]
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
-TOLERANCE = 1e-6
 _DIFFERENCE = 1e-6
 _LONG_PERIODS = 4
 _GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
@@ -40,15 +39,15 @@ class PulseFit:
     The phases are those that the detuning and the chirp add up to over the pulse.
     """
 
-    def __init__(self, qubit: Qubit, duration: float, angle: float) -> None:
-        self.qubit, self.duration, self.target = qubit, duration, rx(angle)
+    def __init__(self, bench: Bench, duration: float, angle: float) -> None:
+        self.bench, self.duration, self.target = bench, duration, rx(angle)
         amplitude = rwa_amplitude(duration, angle)
         # A pi pulse sets the chirp's scale, which would otherwise diverge at small angles.
         chirp = 2 * math.pi / (3 / 8 * (2 * math.pi / duration) ** 2 * duration)
         self.scales = np.array(
-            [amplitude, 1 / (8 * math.pi * qubit.frequency), 1 / duration, chirp]
+            [amplitude, 1 / (8 * math.pi * bench.frequency), 1 / duration, chirp]
         )
-        self.phases = averaging_phases(qubit)
+        self.phases = averaging_phases(bench.period)
 
     def pulse(self, point: Vector) -> Pulse:
         """The pulse at scaled parameters."""
@@ -79,7 +78,7 @@ class PulseFit:
         # Zeroth-order Magnus theory cancels the dependence on the carrier phase at quadrature 2.
         best = self.descend(self.descend([1, 2, 0, 0], [AMPLITUDE, DETUNING]).point, every)
         # In a long gate that dependence is gone anyway, and a milder pulse may do as well.
-        if best.cost >= _GOOD_ENOUGH or self.duration * self.qubit.frequency > _LONG_PERIODS:
+        if best.cost >= _GOOD_ENOUGH or self.duration * self.bench.frequency > _LONG_PERIODS:
             seeds = [self._chirp(), self._quadrature()]
             best = _lowest([best, *(self.descend(seed.point, every) for seed in seeds)])
         if best.cost < _GOOD_ENOUGH:
@@ -113,7 +112,7 @@ class PulseFit:
 
     def _residuals(self, points: NDArray[np.float64], mild: bool) -> NDArray[np.float64]:
         pulses = [self.pulse(point) for point in points]
-        columns = qubit_columns(self.qubit, pulses, self.phases, TOLERANCE)
+        columns = self.bench.columns(pulses, self.phases)
         components = error_components(columns, self.target).reshape(len(points), -1)
         turns = points[:, [DETUNING, CHIRP]] * mild
         weight = (1 + _MILD_SHARE * (turns**2).sum(axis=1, keepdims=True)) / len(self.phases)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
+from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.design.phase_resolved import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
 from qiskit_lowfreq.model.qubit import Qubit
@@ -13,8 +14,10 @@ from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.pulses.pulse import rwa_amplitude
-from qiskit_lowfreq.solvers.errors import gate_error
+from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
+from qiskit_lowfreq.solvers.fidelity import unitary_error
+from qiskit_lowfreq.solvers.playing import play
 
 _POOR_ERRORS = {"amplitude": 0.2, "phase_resolved": GOOD_ERROR}
 _POOR_ERROR = 1e-3
@@ -66,6 +69,7 @@ def design_pulse(
     if abs(rwa_amplitude(duration, angle)) < 1e3:
         raise ValueError(f"angle must need an amplitude of at least 1 kHz, got {angle:g}")
     pulse, error = fitted(qubit, duration, angle, method)
+    checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
     found = (
         f"the {method!r} pulse for an angle of {angle:.4g} stays poor, with an error of "
         f"{error:.1e} at {duration:g} s ({duration * qubit.frequency:.3g} Larmor periods)"
@@ -99,7 +103,22 @@ def fitted(qubit: Qubit, duration: float, angle: float, method: str) -> tuple[An
 
 @lru_cache(maxsize=256)
 def _fitted(qubit: Qubit, duration: float, angle: float, method: str) -> tuple[AnyPulse, float]:
+    def bench_for(pulse: AnyPulse) -> Bench:
+        return Bench.for_gates(qubit, play(pulse, PROBE_PHASES, qubit.frequency))
+
+    bench = bench_for(Pulse(duration, rwa_amplitude(duration, angle)))
+    while True:
+        pulse, error = _fit(bench, duration, angle, method)
+        # A pulse that needs more levels than it was fitted on may have fitted their absence.
+        needed = bench_for(pulse)
+        if needed.hamiltonian.levels <= bench.hamiltonian.levels:
+            return pulse, error
+        bench = needed
+
+
+def _fit(bench: Bench, duration: float, angle: float, method: str) -> tuple[AnyPulse, float]:
     if method == "phase_resolved":
-        return fit_phase_resolved(qubit, duration, angle)
-    pulse = PulseFit(qubit, duration, angle).best(method)
-    return pulse, gate_error(qubit, pulse, angle)
+        return fit_phase_resolved(bench, duration, angle)
+    fit = PulseFit(bench, duration, angle)
+    pulse = fit.best(method)
+    return pulse, float(unitary_error(bench.columns([pulse], fit.phases), fit.target).mean())

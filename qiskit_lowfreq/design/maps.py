@@ -11,21 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.errors import averaging_phases, rx, unitary_error
-from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
+from qiskit_lowfreq.solvers.errors import averaging_phases
+from qiskit_lowfreq.solvers.fidelity import rx, unitary_error
+from qiskit_lowfreq.solvers.playing import play_fixed
 
 Array = NDArray[np.float64]
 
 _CELLS_IN_A_CHUNK = 64
 _MOST_CELLS = 10**6
-_TOLERANCE = 1e-6
-_FIRST_PHASES, _MOST_PHASES = 16, 256
+_MOST_PHASES = 256
 _STARTING_PHASES = 64
 
 
@@ -108,8 +110,10 @@ def _sweep(
     _checks.instance("qubit", qubit, Qubit)
     _checks.instance("pulse", pulse, Pulse)
     _checks.integer("the number of cells", len(axes[0]) * len(axes[1]), 1, _MOST_CELLS)
-    for quadrature, detuning in itertools.product(*((axis.min(), axis.max()) for axis in axes)):
-        pulse.replace(quadrature=quadrature, detuning=detuning).carrier_advance(qubit.frequency)
+    # The corners drive hardest. Errors and warnings about them belong here, not in a worker.
+    corners = itertools.product(*((axis.min(), axis.max()) for axis in axes))
+    extremes = [pulse.replace(quadrature=q, detuning=d) for q, d in corners]
+    checked_hamiltonian(qubit, play_fixed(extremes, PROBE_PHASES, qubit.frequency), TOLERANCE)
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
     chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK]) for first in starts]
@@ -148,20 +152,25 @@ def _phase_errors(
     return np.stack([np.ptp(signals, axis=0) / 2, tilts, transfers], axis=1)
 
 
+def _bench(qubit: Qubit, pulses: list[Pulse]) -> Bench:
+    return Bench.for_gates(qubit, play_fixed(pulses, PROBE_PHASES, qubit.frequency))
+
+
 def _lookup(qubit: Qubit, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.complex128]]:
     """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
     period = qubit.phase_period
+    bench = _bench(qubit, pulses)
 
-    def solve(phases: Array) -> NDArray[np.complex128]:
-        return qubit_columns(qubit, pulses, phases, _TOLERANCE)[:, :, :2].swapaxes(0, 1)
+    def solve(phases: Array) -> list[NDArray[np.complex128]]:
+        return [bench.columns(pulses, phases)[:, :, :2].swapaxes(0, 1)]
 
-    samples = solve(fourier.grid(_FIRST_PHASES, period))
-    while np.abs(fourier.series(samples)[-2:]).max() > _TOLERANCE:
+    for (samples,) in fourier.refinements(solve, period):
+        if np.abs(fourier.series(samples)[-2:]).max() <= TOLERANCE:
+            break
         if len(samples) >= _MOST_PHASES:
             raise ValueError(
                 f"a map's pulses must be resolved by {_MOST_PHASES} phases: {pulses[0]}"
             )
-        samples = fourier.interleave(samples, solve(fourier.grid(2 * len(samples), period)[1::2]))
     series = np.fft.fft(samples, axis=0) / len(samples)
     harmonics = np.fft.fftfreq(len(samples), 1 / len(samples)) * 2 * np.pi / period
     waves = np.exp(1j * np.outer(fourier.grid(_STARTING_PHASES, period), harmonics))
@@ -175,7 +184,7 @@ def _lookup(qubit: Qubit, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.c
 
 def _lowest_errors(qubit: Qubit, pulse: Pulse, angle: float, cells: Array) -> Array:
     """Columns: the error and the amplitude. Newton's method runs on all cells at once."""
-    phases, target, step = averaging_phases(qubit), rx(angle), 1e-4
+    phases, target, step = averaging_phases(qubit.phase_period), rx(angle), 1e-4
     gains, lowest = np.ones(len(cells)), np.full((len(cells), 2), np.inf)
     active = np.arange(len(cells))
     for _ in range(12):
@@ -184,7 +193,7 @@ def _lowest_errors(qubit: Qubit, pulse: Pulse, angle: float, cells: Array) -> Ar
             for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
             for change in (-step, 0, step)
         ]
-        errors = unitary_error(qubit_columns(qubit, pulses, phases, _TOLERANCE), target)
+        errors = unitary_error(_bench(qubit, pulses).columns(pulses, phases), target)
         below, here, above = errors.mean(axis=1).reshape(-1, 3).T
         better = here < lowest[active, 0]
         lowest[active[better]] = np.c_[here, gains[active] * pulse.amplitude][better]

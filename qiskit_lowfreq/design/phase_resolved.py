@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq.design.fitting import TOLERANCE, PulseFit
-from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.design.bench import Bench
+from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
-from qiskit_lowfreq.solvers.errors import error_components, rx, unitary_error
-from qiskit_lowfreq.solvers.evolution import resolved_columns
+from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 Array = NDArray[np.float64]
 
@@ -36,23 +35,23 @@ _TAPERS = (0.2, 0.05)
 
 
 def fit_phase_resolved(
-    qubit: Qubit, duration: float, angle: float
+    bench: Bench, duration: float, angle: float
 ) -> tuple[PhaseResolvedPulse, float]:
     """The best pulse found, and its error at the worst carrier phase."""
-    brief = duration * qubit.frequency < _EASY_PERIODS * (abs(angle) / math.pi) ** 0.6
+    brief = duration * bench.frequency < _EASY_PERIODS * (abs(angle) / math.pi) ** 0.6
     attempts = []
     for taper in _TAPERS[1:] if brief else _TAPERS:
-        attempts.append(_attempt(qubit, duration, angle, taper / qubit.frequency))
+        attempts.append(_attempt(bench, duration, angle, taper / bench.frequency))
         if attempts[-1][1] < GOOD_ERROR:
             break
     return min(attempts, key=lambda attempt: attempt[1])
 
 
 def _attempt(
-    qubit: Qubit, duration: float, angle: float, taper: float
+    bench: Bench, duration: float, angle: float, taper: float
 ) -> tuple[PhaseResolvedPulse, float]:
     """Add harmonics until the error at the worst phase is negligible or stops falling."""
-    problem, table = _first_guess(qubit, duration, angle, taper)
+    problem, table = _first_guess(bench, duration, angle, taper)
     best, lowest = table, problem.worst_error(table)
     for harmonics, penalty in _STAGES:
         table = problem.fit(table, harmonics, penalty)
@@ -66,11 +65,11 @@ def _attempt(
 
 
 def _first_guess(
-    qubit: Qubit, duration: float, angle: float, taper: float
+    bench: Bench, duration: float, angle: float, taper: float
 ) -> tuple[_Problem, Array]:
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
-    length = max(duration, _EASY_PERIODS / qubit.frequency)
-    start = PulseFit(qubit, length, angle).best("quadrature")
+    length = max(duration, _EASY_PERIODS / bench.frequency)
+    start = PulseFit(bench, length, angle).best("quadrature")
     origin = np.zeros(4 + 2 * _SHAPE_PAIRS)
     origin[2:4] = (
         start.amplitude / rwa_amplitude(length, angle),
@@ -78,7 +77,7 @@ def _first_guess(
     )
     table = origin[:, None]
     while True:
-        problem = _Problem(qubit, length, angle, taper, origin)
+        problem = _Problem(bench, length, angle, taper, origin)
         table = problem.fit(table, 1, _LOOSE_PENALTY)
         if length == duration:
             return problem, table
@@ -89,9 +88,9 @@ class _Problem:
     """Rows are those of `PhaseResolvedPulse.table`, scaled so that each matters about equally."""
 
     def __init__(
-        self, qubit: Qubit, duration: float, angle: float, taper: float, origin: Array
+        self, bench: Bench, duration: float, angle: float, taper: float, origin: Array
     ) -> None:
-        self.qubit, self.duration, self.target, self.origin = qubit, duration, rx(angle), origin
+        self.bench, self.duration, self.target, self.origin = bench, duration, rx(angle), origin
         self.taper = taper
         self.scales = np.ones_like(origin)
         self.scales[2:4] = rwa_amplitude(duration, angle), duration / (2 * math.pi)
@@ -100,21 +99,21 @@ class _Problem:
 
     def pulse(self, table: Array) -> PhaseResolvedPulse:
         return PhaseResolvedPulse.from_table(
-            self.duration, self.taper, self.qubit.phase_period, table * self.scales[:, None]
+            self.duration, self.taper, self.bench.period, table * self.scales[:, None]
         )
 
     def worst_error(self, table: Array) -> float:
         """The largest error over a fine grid that shares no phase with the fit's."""
-        phases = fourier.grid(64, self.qubit.phase_period) + 0.01
-        values = fourier.basis(phases, table.shape[1], self.qubit.phase_period) @ table.T
+        phases = fourier.grid(64, self.bench.period) + 0.01
+        values = fourier.basis(phases, table.shape[1], self.bench.period) @ table.T
         return float(unitary_error(self._columns(values, phases), self.target).max())
 
     def fit(self, table: Array, harmonics: int, penalty: float) -> Array:
         """The nearest optimum, with `penalty` pulling each coefficient towards the origin."""
         terms = 2 * harmonics + 1
         table = np.pad(table, [(0, 0), (0, terms - table.shape[1])])
-        phases = fourier.grid(4 * harmonics + 4, self.qubit.phase_period)
-        basis = fourier.basis(phases, terms, self.qubit.phase_period)
+        phases = fourier.grid(4 * harmonics + 4, self.bench.period)
+        basis = fourier.basis(phases, terms, self.bench.period)
         origin = np.pad(self.origin[:, None], [(0, 0), (0, terms - 1)])
         weights = np.tile(penalty * (1 + (np.arange(terms) + 1) // 2), len(self.free))
         offsets = np.vstack([0 * self.origin, _DIFFERENCE * np.eye(len(table))[self.free]])
@@ -147,4 +146,4 @@ class _Problem:
         resolved = [
             resolved_from_values(self.duration, self.taper, row * self.scales) for row in values
         ]
-        return resolved_columns(self.qubit, resolved, phases, TOLERANCE)
+        return self.bench.resolved_columns(resolved, phases)

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
-import hashlib
 import os
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_count, thread_map
-from qiskit_lowfreq._files import replacing
 from qiskit_lowfreq._progress import progress_bar
+from qiskit_lowfreq.design.checkpoints import Checkpoint
 
 Chunk = tuple[Any, ...]
 Result = NDArray[np.float64]
 Directory = str | os.PathLike[str] | None
-
-CHECKPOINT_VERSION = 1
 
 
 def run_chunks(
@@ -41,7 +34,7 @@ def run_chunks(
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    store = None if checkpoint is None else _Checkpoint(checkpoint, _fingerprint((name, chunks)))
+    store = None if checkpoint is None else Checkpoint(checkpoint, (name, chunks))
     results = store.load() if store else {}
     missing = {index: chunk for index, chunk in enumerate(chunks) if index not in results}
     with progress_bar(name, len(chunks), progress, initial=len(results)) as bar:
@@ -71,67 +64,3 @@ def _compute(
     finally:
         for future in futures:
             future.cancel()
-
-
-class _Checkpoint:
-    """One NPZ file a chunk, each with the format version and a hash of the sweep's inputs."""
-
-    def __init__(self, directory: str | os.PathLike[str], fingerprint: str) -> None:
-        self.directory, self.fingerprint = Path(directory), fingerprint
-        self.directory.mkdir(parents=True, exist_ok=True)
-
-    def save(self, index: int, values: Result) -> None:
-        with replacing(self.directory / f"chunk-{index:06d}.npz") as file:
-            np.savez(
-                file,
-                version=CHECKPOINT_VERSION,
-                inputs=self.fingerprint,
-                index=index,
-                values=values,
-            )
-
-    def load(self) -> dict[int, Result]:
-        results = {}
-        for path in sorted(self.directory.glob("chunk-*.npz")):
-            try:
-                with open(path, "rb") as file, np.load(file) as saved:
-                    version = int(saved["version"])
-                    if version == CHECKPOINT_VERSION:
-                        inputs, index, values = (
-                            saved[key] for key in ("inputs", "index", "values")
-                        )
-            except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
-                _checks.warn(f"the checkpoint {path} is damaged, so its chunk is computed again")
-                continue
-            if version != CHECKPOINT_VERSION:
-                raise ValueError(
-                    f"checkpoint must have format version {CHECKPOINT_VERSION}, got {version} in "
-                    f"{path}; upgrade qiskit-lowfreq"
-                )
-            if str(inputs) != self.fingerprint:
-                raise ValueError(
-                    f"checkpoint must come from the same inputs, got {path} from another sweep; "
-                    "give each sweep a directory of its own"
-                )
-            results[int(index)] = values
-        return results
-
-
-def _fingerprint(value: Any) -> str:
-    """A hash of nested tuples, arrays, numbers and dataclasses that is the same in any process."""
-    if isinstance(value, np.ndarray):
-        text = repr(value.tolist())
-    elif isinstance(value, list | tuple):
-        text = ",".join(map(_fingerprint, value))
-    elif dataclasses.is_dataclass(value):
-        # Fields at their defaults are left out, so that a new field orphans no checkpoint.
-        fields = [(f, getattr(value, f.name)) for f in dataclasses.fields(value)]
-        text = ",".join(
-            f"{field.name}={_fingerprint(entry)}"
-            for field, entry in fields
-            if field.name[0] != "_"
-            and (field.default is dataclasses.MISSING or entry != field.default)
-        )
-    else:
-        text = repr(value)
-    return hashlib.sha256(text.encode()).hexdigest()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from qiskit.quantum_info import SuperOp
 
@@ -29,14 +31,16 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     _checks.instance("qubit", qubit, Qubit)
     _checks.instance("gates", gates, GateSet)
     model = qubit if _checks.flag("noise", noise) else qubit.without_noise()
-    entries, phases = packing.qubit_entries(qubit.levels), fourier.grid(_PHASES, 2 * np.pi)
+    phases = fourier.grid(_PHASES, 2 * np.pi)
     results = {}
     for name in GATE_ANGLES:
         options = {"tolerance": 1e-9, "frame_frequency": gates.frame_frequency}
         full = packed_channels(model, getattr(gates, name), phases, "native", **options).mean(
             axis=0
         )
+        levels = math.isqrt(len(full))
+        entries = packing.qubit_entries(levels)
         block = full[entries][:, entries]
-        block[3] += full[packing.leaked_entries(qubit.levels)][:, entries].sum(axis=0)
+        block[3] += full[packing.leaked_entries(levels)][:, entries].sum(axis=0)
         results[name] = SuperOp(packing.restack(packing.unpack_channel(block)))
     return results

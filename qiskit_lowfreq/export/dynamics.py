@@ -10,6 +10,7 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_dynamics
 from qiskit_lowfreq.export.frames import FULL_SCALE
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
@@ -43,7 +44,8 @@ def dynamics_backend(
     full_scale = _checks.between("full_scale (in Hz)", full_scale, 1e3, 1e13)
     dissipators, options = None, {}
     if _checks.flag("noise", noise):
-        operators = Noise.of(qubit).collapse_operators()
+        hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
+        operators = Noise.of(qubit, hamiltonian).collapse_operators()
         dissipators = np.array(operators, dtype=complex) if operators else None
         populations = np.zeros(qubit.levels)
         populations[:2] = 1 - qubit.thermal_population, qubit.thermal_population

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.truncation import EXTRA_LEVELS, MOST_LEVELS
-
-Spectrum = tuple[NDArray[np.float64], NDArray[Any]]
+from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 _OPERATORS = {"charge": "n_operator", "flux": "phi_operator"}
 _CUTOFFS = (110, 170, 260, 400, 600)
 _CONVERGED = 1e-7  # Largest relative change of a transition energy under a larger cutoff.
+
+
+class _Spectrum(NamedTuple):
+    """Energies in Hz, and operators in the eigenbasis. Only a charge drive needs the flux."""
+
+    energies: NDArray[np.float64]
+    drive: NDArray[Any]
+    flux: NDArray[Any] | None
 
 
 def fluxonium_parameters(EJ: float, EC: float, EL: float, flux: float) -> dict[str, Any]:
@@ -25,30 +33,31 @@ def fluxonium_parameters(EJ: float, EC: float, EL: float, flux: float) -> dict[s
     return {**parameters, "flux": _checks.between("flux (in flux quanta)", flux, -2, 2)}
 
 
-def fluxonium_spectrum(
+def fluxonium_circuit(
     EJ: float, EC: float, EL: float, flux: float, drive: str, cutoff: int | None, levels: int | None
-) -> Spectrum:
-    """Energies in Hz and the drive operator, for more levels than will be kept."""
+) -> WholeCircuit:
+    """A fluxonium, at a cutoff that converges the lowest `levels`, or the lowest 16."""
     parameters = fluxonium_parameters(EJ, EC, EL, flux)
-    operator = _OPERATORS[_checks.choice("drive", drive, _OPERATORS)]
+    drive = _checks.choice("drive", drive, _OPERATORS)
     if cutoff is not None:
         cutoff = _checks.integer("cutoff", cutoff, max(levels or 0, 6), _CUTOFFS[-1])
     import scqubits
 
-    def solve(size: int) -> Spectrum:
-        return _diagonalise(scqubits.Fluxonium(**parameters, cutoff=size), operator, 1e9)
+    def solve(size: int) -> _Spectrum:
+        return _diagonalise(scqubits.Fluxonium(**parameters, cutoff=size), drive, 1e9)
 
     if cutoff is not None:
-        return _checked_cutoff(solve, cutoff, "cutoff", levels)
+        return _at_given_cutoff(solve, cutoff, "cutoff", levels)
     spectrum = solve(_CUTOFFS[0])
     for size in _CUTOFFS[1:]:
-        previous, spectrum = spectrum, solve(size)
+        previous = spectrum
+        spectrum = solve(size)
         if _change(previous, spectrum, levels) < _CONVERGED:
-            return spectrum
+            return WholeCircuit.from_operators(*spectrum)
     raise ValueError(f"the spectrum must converge by a cutoff of {size}, but not at {parameters}")
 
 
-def object_spectrum(obj: Any, drive: str, levels: int | None) -> Spectrum:
+def object_circuit(obj: Any, drive: str, levels: int | None) -> WholeCircuit:
     """The same for a user's scqubits object, at its own cutoff."""
     import scqubits
 
@@ -58,30 +67,35 @@ def object_spectrum(obj: Any, drive: str, levels: int | None) -> Spectrum:
             "other circuits, pass their energies and matrix elements to Qubit"
         )
     is_fluxonium = isinstance(obj, scqubits.Fluxonium)
-    operator = _OPERATORS[
-        _checks.choice("drive", drive, _OPERATORS if is_fluxonium else ["charge"])
-    ]
+    drive = _checks.choice("drive", drive, _OPERATORS if is_fluxonium else ["charge"])
     name = "cutoff" if is_fluxonium else "ncut"
     if levels is not None and levels > obj.hilbertdim():
         raise ValueError(f"levels must be at most obj's dimension {obj.hilbertdim()}, got {levels}")
 
-    def solve(size: int) -> Spectrum:
-        copy = type(obj)(**{**obj.get_initdata(), name: size})
-        return _diagonalise(copy, operator, scqubits.to_standard_units(1.0))
+    def solve(size: int) -> _Spectrum:
+        # A copy keeps all that a subclass adds; building the object again would not.
+        resized = copy.copy(obj)
+        setattr(resized, name, size)
+        return _diagonalise(resized, drive, scqubits.to_standard_units(1.0))
 
-    return _checked_cutoff(solve, getattr(obj, name), name, levels)
+    return _at_given_cutoff(solve, getattr(obj, name), name, levels)
 
 
-def _diagonalise(obj: Any, operator: str, unit: float) -> Spectrum:
+def _diagonalise(obj: Any, drive: str, unit: float) -> _Spectrum:
     count = min(MOST_LEVELS + EXTRA_LEVELS, obj.hilbertdim())
     energies, vectors = obj.eigensys(evals_count=count)
-    matrix = vectors.conj().T @ getattr(obj, operator)() @ vectors
-    return (energies - energies[0]) * unit, matrix
+
+    def in_eigenbasis(operator: str) -> NDArray[Any]:
+        return vectors.conj().T @ getattr(obj, operator)() @ vectors
+
+    has_flux_form = drive == "charge" and hasattr(obj, "phi_operator")
+    flux = in_eigenbasis("phi_operator") if has_flux_form else None
+    return _Spectrum((energies - energies[0]) * unit, in_eigenbasis(_OPERATORS[drive]), flux)
 
 
-def _checked_cutoff(
-    solve: Callable[[int], Spectrum], size: int, name: str, levels: int | None
-) -> Spectrum:
+def _at_given_cutoff(
+    solve: Callable[[int], _Spectrum], size: int, name: str, levels: int | None
+) -> WholeCircuit:
     spectrum = solve(size)
     change = _change(spectrum, solve(max(_CUTOFFS[1], size * 3 // 2)), levels)
     if change > 10 * _CONVERGED:
@@ -89,14 +103,14 @@ def _checked_cutoff(
             f"{name}={size} is not converged: a larger one moves a transition by {change:.1e} "
             f"of its frequency; raise {name}"
         )
-    return spectrum
+    return WholeCircuit.from_operators(*spectrum)
 
 
-def _change(coarse: Spectrum, fine: Spectrum, levels: int | None) -> float:
-    count = min(levels or 16, len(coarse[0]))
+def _change(coarse: _Spectrum, fine: _Spectrum, levels: int | None) -> float:
+    excited = slice(1, min(levels or 16, len(coarse.energies)))
     # The floor keeps a degenerate pair, which Qubit refuses, from dividing by zero.
-    scale = np.maximum(fine[0][1:count], _checks.LOWEST_FREQUENCY)
-    return float(np.max(np.abs(coarse[0][1:count] - fine[0][1:count]) / scale))
+    scale = np.maximum(fine.energies[excited], _checks.LOWEST_FREQUENCY)
+    return float(np.max(np.abs(coarse.energies[excited] - fine.energies[excited]) / scale))
 
 
 def _checked_gigahertz(name: str, value: float) -> float:

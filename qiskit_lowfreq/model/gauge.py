@@ -21,16 +21,23 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
     floor = _ROUNDING * np.abs(matrix).max()
     if abs(matrix[0, 1]) <= floor:
         raise ValueError(f"drive_matrix must couple levels 0 and 1, got N[0, 1] = {matrix[0, 1]:g}")
-    phases = np.ones(levels, dtype=complex)
-    for level in range(1, levels):
-        couplings = np.abs(matrix[:level, level])
-        anchor = level - 1 if couplings[-1] > floor else int(np.argmax(couplings))
-        if couplings[anchor] > floor:
-            phases[level] = phases[anchor] * _divide(matrix[level, anchor], couplings[anchor])
+    phases = gauge_phases(matrix)
     matrix = phases.conj()[:, None] * matrix * phases
     matrix = (matrix + matrix.conj().T) / 2
     real, imaginary = (np.where(abs(part) > floor, part, 0) for part in (matrix.real, matrix.imag))
     return _divide(real + 1j * imaginary, real[0, 1]) if imaginary.any() else real / real[0, 1]
+
+
+def gauge_phases(matrix: NDArray[Any]) -> NDArray[np.complex128]:
+    """The phase factors g for which g^+ N g has the signs of `fix_gauge`."""
+    floor = _ROUNDING * np.abs(matrix).max()
+    phases = np.ones(len(matrix), dtype=complex)
+    for level in range(1, len(matrix)):
+        couplings = np.abs(matrix[:level, level])
+        anchor = level - 1 if couplings[-1] > floor else int(np.argmax(couplings))
+        if couplings[anchor] > floor:
+            phases[level] = phases[anchor] * _divide(matrix[level, anchor], couplings[anchor])
+    return phases
 
 
 def has_parity(drive_matrix: NDArray[Any]) -> bool:

@@ -14,11 +14,12 @@ __all__ = ["delft", "delft_as_published", "heavy"]
 
 @cache
 def delft() -> Qubit:
-    """The device of arXiv:2503.08238, converged: signed matrix elements on eight levels.
+    """The device of arXiv:2503.08238, as a whole circuit.
 
     EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz at half flux, charge drive, T1 = 75 us, T2 = 37 us.
     """
-    return remembered_fluxonium(4.92281, 0.88049, 0.50083, levels=8).replace(t1=75e-6, t2=37e-6)
+    circuit = remembered_fluxonium(4.92281, 0.88049, 0.50083)
+    return Qubit._from_circuit(circuit).replace(t1=75e-6, t2=37e-6)
 
 
 @cache
@@ -36,4 +37,4 @@ def delft_as_published() -> Qubit:
 @cache
 def heavy() -> Qubit:
     """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
-    return remembered_fluxonium(3.395, 0.479, 0.132, levels=14)
+    return Qubit._from_circuit(remembered_fluxonium(3.395, 0.479, 0.132))

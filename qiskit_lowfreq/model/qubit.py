@@ -11,13 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.model import circuit, truncation
+from qiskit_lowfreq.model import truncation
+from qiskit_lowfreq.model.circuit import fluxonium_circuit, object_circuit
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
+from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Qubit:
     """An immutable qubit with Hamiltonian H(t) = sum_j w_j |j><j| + D(t) N.
+
+    This constructor takes the levels as they are given. `fluxonium` and `from_scqubits` keep the
+    whole circuit instead, and each result is then converged in the number of levels.
 
     Args:
         energies: Level energies in Hz, ascending. They are shifted to start at 0.
@@ -38,6 +43,8 @@ class Qubit:
     t2: float | None
     thermal_population: float
     _value: bytes  # Equality and hashing go by value, so equal qubits share cached tables.
+    _untruncated: bool = False
+    _circuit: WholeCircuit | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -86,8 +93,9 @@ class Qubit:
             EL: Inductive energy in GHz.
             flux: External flux in flux quanta.
             drive: "charge" or "flux".
-            levels: Levels to keep. By default, enough that four more move the default X gate's
-                error by under 1e-6. A given number that falls short raises a warning.
+            levels: By default there is no truncation: every result is that of the whole circuit.
+                A number makes the model exactly that many levels, with a warning wherever a
+                gate is too strong for them.
             t1: As for `Qubit`.
             t2: As for `Qubit`.
             cutoff: Size of scqubits' oscillator basis. Converged by default; a given size that
@@ -95,9 +103,9 @@ class Qubit:
             thermal_population: As for `Qubit`.
         """
         levels = truncation.checked_levels(levels)
-        spectrum = circuit.fluxonium_spectrum(EJ, EC, EL, flux, drive, cutoff, levels)
-        kept = truncation.truncate(*spectrum, levels)
-        return cls(*kept, t1, t2, thermal_population=thermal_population)
+        circuit = fluxonium_circuit(EJ, EC, EL, flux, drive, cutoff, levels)
+        qubit = cls._from_circuit(circuit, levels)
+        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population)
 
     @classmethod
     def from_scqubits(
@@ -116,8 +124,17 @@ class Qubit:
         its `truncated_dim` is not. The other arguments are those of `Qubit.fluxonium`.
         """
         levels = truncation.checked_levels(levels)
-        kept = truncation.truncate(*circuit.object_spectrum(obj, drive, levels), levels)
-        return cls(*kept, t1, t2, thermal_population=thermal_population)
+        qubit = cls._from_circuit(object_circuit(obj, drive, levels), levels)
+        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population)
+
+    @classmethod
+    def _from_circuit(cls, circuit: WholeCircuit, levels: int | None = None) -> Qubit:
+        if levels is not None:
+            truncation.warn_if_too_few(circuit, levels)
+        shown = slice(levels or truncation.shown_levels(circuit))
+        qubit = cls(circuit.energies[shown], circuit.drive_matrix[shown, shown])
+        vars(qubit).update(_circuit=circuit, _untruncated=levels is None)
+        return qubit
 
     @classmethod
     def two_level(
@@ -133,8 +150,15 @@ class Qubit:
         return cls(energies, [[0, 1], [1, 0]], t1, t2, thermal_population=thermal_population)
 
     def replace(self, **changes: Any) -> Qubit:
-        """A copy with some of the constructor's arguments changed, such as `t1=None`."""
-        return type(self)(**{**self._arguments(), **changes})
+        """A copy with some of the constructor's arguments changed, such as `t1=None`.
+
+        With other `energies` or another `drive_matrix` it is no longer the circuit that it was
+        built from, and its levels are taken as they are given.
+        """
+        changed = type(self)(**{**self._arguments(), **changes})
+        if changed._value == self._value:
+            vars(changed).update(_circuit=self._circuit, _untruncated=self._untruncated)
+        return changed
 
     def without_noise(self) -> Qubit:
         """A copy with no T1, T2 or thermal population."""
@@ -149,7 +173,7 @@ class Qubit:
 
     @property
     def levels(self) -> int:
-        """The number of levels."""
+        """The number of levels in `energies` and `drive_matrix`."""
         return len(self.energies)
 
     @property
@@ -166,7 +190,7 @@ class Qubit:
         return math.pi if has_parity(self.drive_matrix) else 2 * math.pi
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_value"}
+        return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -175,7 +199,8 @@ class Qubit:
     def __repr__(self) -> str:
         names = ("t1", "t2", "thermal_population")
         noise = "".join(f", {name}={vars(self)[name]:g}" for name in names if vars(self)[name])
-        return f"Qubit({self.frequency / 1e6:.6g} MHz, {self.levels} levels{noise})"
+        size = "whole circuit" if self._untruncated else f"{self.levels} levels"
+        return f"Qubit({self.frequency / 1e6:.6g} MHz, {size}{noise})"
 
 
 def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:

@@ -12,20 +12,21 @@ import numpy as np
 
 from qiskit_lowfreq._files import replacing
 from qiskit_lowfreq._version import __version__
-from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.circuit import fluxonium_circuit
+from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 
-def remembered_fluxonium(EJ: float, EC: float, EL: float, levels: int) -> Qubit:
-    """`Qubit.fluxonium`, from disk if these releases have computed it before."""
+def remembered_fluxonium(EJ: float, EC: float, EL: float) -> WholeCircuit:
+    """A charge-driven fluxonium at half flux, from disk if these releases have computed it."""
     directory = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parent / "__pycache__")
     releases = f"{__version__}-{metadata.version('scqubits')}"
-    path = directory / f"fluxonium-{EJ}-{EC}-{EL}-{levels}-{releases}.npz"
+    path = directory / f"circuit-{EJ}-{EC}-{EL}-{releases}.npz"
     unreadable = suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
     with unreadable, open(path, "rb") as file, np.load(file) as saved:
-        return Qubit(saved["energies"], saved["drive_matrix"])
-    qubit = Qubit.fluxonium(EJ, EC, EL, levels=levels)
+        return WholeCircuit(saved["energies"], saved["drive_matrix"], saved["flux_matrix"])
+    circuit = fluxonium_circuit(EJ, EC, EL, 0.5, "charge", cutoff=None, levels=None)
     with suppress(OSError):
         directory.mkdir(parents=True, exist_ok=True)
         with replacing(path) as output:
-            np.savez(output, energies=qubit.energies, drive_matrix=qubit.drive_matrix)
-    return qubit
+            np.savez(output, **vars(circuit))
+    return circuit

@@ -1,4 +1,4 @@
-"""How many levels a model needs.
+"""How many levels a qubit's `energies` and `drive_matrix` need.
 
 A slow drive D drags the two lowest levels along with it, so they see a 2 x 2 Hamiltonian h(D).
 Leaving out upper levels changes h, and that change, integrated over an ideal X gate, gives the
@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.model.gauge import fix_gauge
 from qiskit_lowfreq.model.timing import default_duration
+from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 MOST_LEVELS = 24
 EXTRA_LEVELS = 4
-_ERROR_LIMIT = 1e-6
+_FEWEST_SHOWN = 8
+_SHOWN_ERROR = 2e-9  # Of an X of half the default length, on the levels that a circuit shows.
+_GIVEN_ERROR = 1e-6  # Of the default X, on levels that the user gives.
 _DRIVE_POINTS = 24
 
 
@@ -28,37 +30,34 @@ def checked_levels(levels: int | None) -> int | None:
     return None if levels is None else _checks.integer("levels", levels, 2, MOST_LEVELS)
 
 
-def truncate(
-    energies: NDArray[np.float64], matrix: NDArray[Any], levels: int | None
-) -> tuple[NDArray[np.float64], NDArray[Any]]:
-    """Keep `levels` levels, or enough for convergence, and warn if they are too few."""
-    _checks.frequency("the qubit's 0-1 frequency", energies[1])
-    matrix = fix_gauge(matrix, len(energies))
-    if levels is None:
-        # A weakly anharmonic ladder is climbed resonantly, which a slow drive does not show.
-        fewest = 6 if energies[2] < 3 * energies[1] else 4
-        most = min(MOST_LEVELS, len(energies))
-        # Half the limit leaves room for the difference between the ideal and the designed X.
-        fits = (
-            count
-            for count in range(fewest, most, 2)
-            if truncation_error(energies, matrix, count) < _ERROR_LIMIT / 2
-        )
-        levels = next(fits, most)
-    error = truncation_error(energies, matrix, levels)
-    if error > _ERROR_LIMIT:
+def shown_levels(circuit: WholeCircuit) -> int:
+    """Enough levels for other tools to play short gates on, without the flux form."""
+    most = min(MOST_LEVELS, len(circuit.energies))
+    length = default_duration(circuit.energies[1]) / 2
+    for levels in range(_FEWEST_SHOWN, most, 2):
+        if truncation_error(circuit, levels, length) < _SHOWN_ERROR:
+            return levels
+    return most
+
+
+def warn_if_too_few(circuit: WholeCircuit, levels: int) -> None:
+    """Warn if the levels that a user gives cannot carry even the default gates."""
+    energies = circuit.energies
+    error = truncation_error(circuit, levels, default_duration(energies[1]))
+    if error > _GIVEN_ERROR:
         _checks.warn(
             f"levels={levels} is not converged: {EXTRA_LEVELS} more move the default X gate's "
-            f"error by about {error:.0e}; leave levels out to get enough (up to {MOST_LEVELS})"
+            f"error by about {error:.0e}; leave levels out to get the whole circuit"
         )
+    # A weakly anharmonic ladder is climbed resonantly, which a slow drive does not show.
     elif levels < 4 and energies[2] < 3 * energies[1]:
         _checks.warn(f"levels={levels} is not converged for a weakly anharmonic qubit; keep 6")
-    return energies[:levels], matrix[:levels, :levels]
 
 
-def truncation_error(energies: NDArray[np.float64], matrix: NDArray[Any], levels: int) -> float:
-    """The estimated error, on four more levels, of a default X that is perfect on `levels`."""
-    length = default_duration(energies[1])
+def truncation_error(circuit: WholeCircuit, levels: int, length: float) -> float:
+    """The estimated error, on four more levels, of an X of `length` that is perfect on `levels`."""
+    energies = circuit.energies
+    matrix = circuit.drive_matrix
     drives = np.linspace(-1, 1, 2 * _DRIVE_POINTS + 1) / length
     small, large = (
         _dragged_hamiltonian(energies[:count], matrix[:count, :count], drives)

@@ -11,8 +11,9 @@ from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, leakage, rx, unitary_error
-from qiskit_lowfreq.solvers.evolution import propagators
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
+from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
 from qiskit_lowfreq.solvers.trajectory import trajectory
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ def error_against_phase(qubit: Qubit, gates: GateSet) -> Figure:
     figure, axes = new_figure()
     for name, angle in GATE_ANGLES.items():
         options = {"tolerance": ERROR_TOLERANCE, "frame_frequency": gates.frame_frequency}
-        unitaries = propagators(qubit, getattr(gates, name), phases, "native", **options)
+        unitaries = qubit_columns(qubit, getattr(gates, name), phases, **options)
         errors = unitary_error(unitaries, rx(angle))
         (line,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
         if qubit.levels > 2:

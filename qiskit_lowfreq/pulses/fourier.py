@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+Sampler = Callable[[NDArray[np.float64]], list[NDArray[Any]]]
+
+FIRST_PHASES = 16
 
 
 def grid(count: int, period: float) -> NDArray[np.float64]:
@@ -28,6 +33,19 @@ def series(samples: NDArray[Any]) -> NDArray[Any]:
     return np.tensordot(weights, samples, axes=1)
 
 
-def interleave(samples: NDArray[Any], midpoints: NDArray[Any]) -> NDArray[Any]:
-    """Values on a grid of twice the density, from those on a grid and between its points."""
-    return np.stack([samples, midpoints], axis=1).reshape(-1, *samples.shape[1:])
+def refinements(sample: Sampler, period: float) -> Iterator[list[NDArray[Any]]]:
+    """Samples on a `grid` of 16 phases, then of 32, and so on without end.
+
+    `sample(phases)` returns a list of arrays with the phases along axis 0. It is asked for each
+    phase only once.
+    """
+    count = FIRST_PHASES
+    samples = sample(grid(count, period))
+    while True:
+        yield samples
+        count *= 2
+        midpoints = sample(grid(count, period)[1::2])
+        samples = [
+            np.stack([known, new], axis=1).reshape(count, *known.shape[1:])
+            for known, new in zip(samples, midpoints, strict=True)
+        ]

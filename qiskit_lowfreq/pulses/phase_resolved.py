@@ -128,6 +128,11 @@ def resolve(pulse: AnyPulse, carrier_phase: float) -> ResolvedPulse:
     return ResolvedPulse(0.0, pulse, 0.0) if isinstance(pulse, Pulse) else pulse.at(carrier_phase)
 
 
+def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
+    """The period in the carrier phase of what a pulse does to a qubit that has its own."""
+    return qubit_period if isinstance(pulse, Pulse) else max(qubit_period, pulse.period)
+
+
 def check_pulse(name: str, pulse: AnyPulse) -> None:
     """Refuse anything but the two kinds of pulse."""
     _checks.instance(name, pulse, Pulse, PhaseResolvedPulse)

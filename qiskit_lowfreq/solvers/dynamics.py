@@ -1,91 +1,159 @@
-"""The same evolution through qiskit-dynamics, with no rotating-wave approximation."""
+"""The same evolution through qiskit-dynamics, with no rotating-wave approximation.
+
+Its `DysonSolver` expands one time step once, and then serves every carrier phase and every pulse
+of a similar strength. Inside, time is counted in steps.
+"""
 
 from __future__ import annotations
 
-import warnings
+import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq._compat import import_dynamics
-from qiskit_lowfreq._progress import progress_bar
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers import packing, stepping
+from qiskit_lowfreq.solvers.protocol import Channels, Drives
 
-_NANOSECOND = 1e-9  # The unit of time inside, so that the integrator sees numbers near 1.
-_QUICK_LEVELS = 4
-_SPLINE_POINTS = 4000  # For each carrier period: the spline is then exact to rounding.
+# Each term costs a product of whole superoperators, so short steps with few terms are cheapest.
+STEPS_PER_NATIVE_STEP = 4
+_DROPPED = 0.5  # The bound on a term that is left out, against a step's share of the tolerance.
+_EXPANSION_SHARE = 1e-3  # Of the tolerance, for the integrals within a step.
+_LEAST_EXPANSION_TOLERANCE = 3e-14
+
+Label = tuple[int, ...]
 
 
 class DynamicsSolver:
-    """qiskit-dynamics' `Solver`, with SciPy's adaptive DOP853, one drive at a time."""
+    """qiskit-dynamics' `DysonSolver`, with its `LindbladModel` for T1 and T2."""
 
     def __init__(self) -> None:
-        self._dynamics = import_dynamics('solver="dynamics"')
+        import_dynamics('solver="dynamics"')
 
     def unitaries(
-        self, qubit: Qubit, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
     ) -> NDArray[np.complex128]:
         """See `Solver.unitaries`."""
-        return self._solve(qubit, drives, tolerance, np.eye(qubit.levels, columns))
+        return _solve(hamiltonian, None, drives, np.eye(hamiltonian.levels, columns), tolerance)
 
-    def channels(self, qubit: Qubit, drives: Drives, tolerance: float) -> NDArray[np.float64]:
+    def channels(
+        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+    ) -> Channels:
         """See `Solver.channels`."""
-        if qubit.levels > _QUICK_LEVELS:
-            warnings.warn(
-                f"with T1 and T2 on {qubit.levels} levels, qiskit-dynamics takes tens of seconds "
-                f"for each of {drives.phases.size} carrier phases of each pulse; noise=False, "
-                'fewer levels, a larger tolerance or solver="native" are quicker',
-                RuntimeWarning,
-                stacklevel=2,
-            )
-        operators = Noise.of(qubit).collapse_operators() or [np.zeros_like(qubit.drive_matrix)]
-        dissipators = np.sqrt(_NANOSECOND) * np.array(operators, dtype=complex)
-        start = np.eye(qubit.levels**2)
-        stacked = self._solve(
-            qubit, drives, tolerance, start, static_dissipators=dissipators, vectorized=True
-        )
-        return packing.pack_channel(packing.restack(stacked))
+        stacked = _solve(hamiltonian, noise, drives, np.eye(hamiltonian.levels**2), tolerance)
+        channels = packing.pack_channel(packing.restack(stacked))
+        unitaries = self.unitaries(hamiltonian, drives, tolerance, hamiltonian.levels)
+        decays = np.linalg.solve(packing.unitary_channel(unitaries), channels)
+        return Channels(unitaries, decays.astype(float))
 
-    def _solve(
-        self, qubit: Qubit, drives: Drives, tolerance: float, start: NDArray[Any], **model: Any
-    ) -> NDArray[np.complex128]:
-        energies = 2 * np.pi * _NANOSECOND * qubit.energies
-        solver = self._dynamics.Solver(
-            static_hamiltonian=np.diag(energies),
-            hamiltonian_operators=[2 * np.pi * _NANOSECOND * qubit.drive_matrix],
-            rotating_frame=energies,
-            **model,
-        )
-        end = drives.duration / _NANOSECOND
-        # The integrator bounds each step's root-mean-square error; this wants the largest in all.
-        local = max(tolerance / 1000, 3e-14)
-        times = np.linspace(0, end, int(_SPLINE_POINTS * (1 + drives.frequency * drives.duration)))
-        results = np.empty((*drives.phases.shape, *start.shape), dtype=complex)
-        bar = progress_bar("qiskit-dynamics", drives.phases.size, None, delay=5)
-        for index, pulse in enumerate(drives.pulses):
-            # The integrator asks for one time at once, where a spline is far quicker.
-            envelope = CubicSpline(
-                times, pulse.analytic_signal(times * _NANOSECOND, drives.frequency)
-            )
-            for column, phase in enumerate(drives.phases[index]):
-                results[index, column] = solver.solve(
-                    t_span=[0, end],
-                    y0=start.astype(complex),
-                    signals=[self._dynamics.Signal(envelope, carrier_freq=0.0, phase=phase)],
-                    t_eval=[end],
-                    method="DOP853",
-                    atol=local,
-                    rtol=local,
-                    max_step=end / 20,
-                ).y[-1]
-                bar.update()
-        bar.close()
-        free: NDArray[Any] = np.exp(-1j * energies * end)
-        if model:
-            free = np.kron(free.conj(), free)
-        return free[:, None] * results
+
+def evolve_steps(
+    hamiltonian: Hamiltonian,
+    noise: Noise | None,
+    coefficients: NDArray[np.float64],
+    step: float,
+    starts: NDArray[Any],
+    tolerance: float,
+) -> NDArray[np.complex128]:
+    """Lab-frame evolution under drives that are given step by step.
+
+    Args:
+        hamiltonian: The model.
+        noise: With None the states are kets, and otherwise column-stacked density matrices.
+        coefficients: As from `stepping.project`, but real: (drives, steps, coefficients).
+        step: In seconds.
+        starts: (drives, dimension, states).
+        tolerance: For all steps together.
+    """
+    dynamics = import_dynamics('solver="dynamics"')
+    steps = coefficients.shape[1]
+    # A commutator has twice the norm of its operator.
+    norm = hamiltonian.coupling_norm * (1 if noise is None else 2)
+    decay = 0.0 if noise is None else 2 * (noise.relaxation + noise.dephasing) * step
+    sizes = [*(norm * np.abs(coefficients).max(axis=(0, 1))), decay]
+    labels = _labels(sizes, _DROPPED * tolerance / steps)
+    local = max(_EXPANSION_SHARE * tolerance, _LEAST_EXPANSION_TOLERANCE)
+    solver = _dyson_solver(hamiltonian, noise, step, labels, local)
+
+    def final_state(table: NDArray[np.float64], start: NDArray[Any]) -> NDArray[np.complex128]:
+        def drive(times: NDArray[np.float64]) -> NDArray[np.float64]:
+            index = np.clip(np.floor(times).astype(int), 0, steps - 1)
+            shapes = legendre.legvander(2 * (times - index) - 1, table.shape[1] - 1)
+            return (shapes * table[index]).sum(axis=-1).reshape(np.shape(times))
+
+        signals = [dynamics.Signal(drive), dynamics.Signal(np.ones_like)]
+        return solver.solve(0.0, steps, start.astype(complex), signals).y[-1]
+
+    rotating = np.array([final_state(*pair) for pair in zip(coefficients, starts, strict=True)])
+    return np.exp(-1j * steps * _frame(hamiltonian, noise, step))[:, None] * rotating
+
+
+def _solve(
+    hamiltonian: Hamiltonian,
+    noise: Noise | None,
+    drives: Drives,
+    start: NDArray[np.float64],
+    tolerance: float,
+) -> NDArray[np.complex128]:
+    steps = STEPS_PER_NATIVE_STEP * stepping.economic_steps(hamiltonian, drives)
+    states = np.tile(start.astype(complex), (drives.phases.size, 1, 1))
+    carriers = np.exp(1j * drives.phases)[..., None, None]
+    for signals, step, share in stepping.projections(hamiltonian, drives, tolerance, steps):
+        coefficients = (signals[:, None] * carriers).real.reshape(-1, *signals.shape[1:])
+        states = evolve_steps(hamiltonian, noise, coefficients, step, states, share)
+    return states.reshape(*drives.phases.shape, *start.shape)
+
+
+def _labels(sizes: list[float], threshold: float) -> tuple[Label, ...]:
+    """The products of perturbations whose term can exceed `threshold`, and each one alone."""
+    labels: list[Label] = [(index,) for index in range(len(sizes))]
+    for label in labels:
+        for index in range(label[-1], len(sizes)):
+            longer = (*label, index)
+            powers = [longer.count(each) for each in range(len(sizes))]
+            bound = math.prod(s**p / math.factorial(p) for s, p in zip(sizes, powers, strict=True))
+            if bound > threshold:
+                labels.append(longer)
+    return tuple(labels)
+
+
+def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> NDArray[np.float64]:
+    """How far each component of a state turns in one step, in radians."""
+    turns = 2 * np.pi * step * hamiltonian.energies
+    return turns if noise is None else (turns - turns[:, None]).ravel()
+
+
+@lru_cache(maxsize=8)
+def _dyson_solver(
+    hamiltonian: Hamiltonian,
+    noise: Noise | None,
+    step: float,
+    labels: tuple[Label, ...],
+    tolerance: float,
+) -> Any:
+    """Its perturbations are the drive's Chebyshev coefficients, and last the dissipator."""
+    dynamics = import_dynamics('solver="dynamics"')
+    drive = -1j * hamiltonian.coupling
+    dissipator = np.zeros_like(drive)
+    if noise is not None:
+        model = dynamics.models.LindbladModel
+        jumps = np.sqrt(step) * np.array(noise.collapse_operators() or [dissipator], dtype=complex)
+        drive = model(static_hamiltonian=hamiltonian.coupling, vectorized=True).evaluate(0.0)
+        dissipator = model(static_dissipators=jumps, vectorized=True).evaluate(0.0)
+    return dynamics.DysonSolver(
+        operators=np.array([drive, dissipator]),
+        rotating_frame=_frame(hamiltonian, noise, step),
+        dt=1.0,
+        carrier_freqs=[0.0, 0.0],
+        chebyshev_orders=[stepping.COEFFICIENTS - 1, 0],
+        include_imag=[False, False],
+        expansion_labels=[list(label) for label in labels],
+        integration_method="DOP853",
+        atol=tolerance,
+        rtol=tolerance,
+    )

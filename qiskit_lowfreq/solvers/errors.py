@@ -1,4 +1,4 @@
-"""Gate errors and leakage."""
+"""A pulse's gate error."""
 
 from __future__ import annotations
 
@@ -11,60 +11,15 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.evolution import packed_channels, propagators
+from qiskit_lowfreq.solvers.evolution import packed_channels, qubit_columns
+from qiskit_lowfreq.solvers.fidelity import channel_error, rx, unitary_error
 
 ERROR_TOLERANCE = 1e-8
 
 
-def averaging_phases(qubit: Qubit) -> NDArray[np.float64]:
+def averaging_phases(period: float) -> NDArray[np.float64]:
     """The phases k pi / 12 over one period: 12 at half flux, otherwise 24."""
-    return fourier.grid(round(12 * qubit.phase_period / math.pi), qubit.phase_period)
-
-
-def rx(angle: float) -> NDArray[np.complex128]:
-    """The rotation about X."""
-    cosine, sine = math.cos(angle / 2), math.sin(angle / 2)
-    return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
-
-
-def leakage(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
-    """The population that leaves the qubit, averaged over qubit states, for (..., levels, >= 2)."""
-    return (np.abs(unitaries[..., 2:, :2]) ** 2).sum(axis=(-1, -2)) / 2
-
-
-def error_components(
-    unitaries: NDArray[np.complex128], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
-    """Real numbers along a new last axis, whose squares add up to the gate error.
-
-    With M = target^+ U = m_0 + m . sigma on the qubit block, the error
-    1 - (Tr M M^+ + |Tr M|^2) / 6 equals leakage + 2 |m|^2 / 3. Nothing cancels in that form, so an
-    error of 1e-12 needs entries good to only 1e-7, and it suits least squares.
-    """
-    m = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
-    a, b, c, d = m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]
-    vector = np.stack([b + c, 1j * (b - c), a - d], axis=-1) / math.sqrt(6)
-    vector *= np.exp(-1j * np.angle(a + d))[..., None]
-    return np.concatenate([vector.imag, vector.real, np.sqrt(leakage(unitaries))[..., None]], -1)
-
-
-def unitary_error(
-    unitaries: NDArray[np.complex128], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
-    """The gate error of each propagator against a 2 x 2 target."""
-    return (error_components(unitaries, target) ** 2).sum(axis=-1)
-
-
-def channel_error(
-    channels: NDArray[np.float64], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
-    """The same for packed channels."""
-    entries = packing.qubit_entries(math.isqrt(channels.shape[-1]))
-    block = channels[..., entries, :][..., entries]
-    kept = block[..., ::3, ::3].sum(axis=(-1, -2))
-    overlap = (block * packing.unitary_channel(target)).sum(axis=(-1, -2))
-    return 1 - (kept + overlap) / 6
+    return fourier.grid(round(12 * period / math.pi), period)
 
 
 def gate_error(
@@ -95,13 +50,13 @@ def gate_error(
     """
     _checks.instance("qubit", qubit, Qubit)
     target = rx(_checks.angle("angle", angle))
-    phases = averaging_phases(qubit) if carrier_phases is None else carrier_phases
+    phases = averaging_phases(qubit.phase_period) if carrier_phases is None else carrier_phases
     if _checks.flag("noise", noise):
         channels = packed_channels(
             qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
         )
         return float(channel_error(channels, target).mean())
-    unitaries = propagators(
+    unitaries = qubit_columns(
         qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
     )
     return float(unitary_error(unitaries, target).mean())

@@ -15,46 +15,50 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled, thread_map
 from qiskit_lowfreq._lanes import LANES
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.solvers import kernel, packing, stepping
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers import kernel, stepping
+from qiskit_lowfreq.solvers.protocol import Channels, Drives
 
 _LONGEST_STRETCH = 256  # Steps whose propagators are in memory at once.
 _MOST_STRETCHES = 50_000
 
 
-def channels(qubit: Qubit, drives: Drives, tolerance: float) -> NDArray[np.float64]:
-    """Packed lab-frame channels, of shape (pulses, phases, levels^2, levels^2)."""
-    noise = Noise.of(qubit)
-    stretches, steps = _resolution(qubit, noise, drives, tolerance)
-    polynomial, signals = stepping.plan(qubit, drives, tolerance / 2, steps)
-    step = drives.duration / signals.shape[1]
-    owners = np.repeat(np.arange(len(drives.pulses)), drives.phases.shape[1])
+def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float) -> Channels:
+    """See `Solver.channels`."""
+    levels = hamiltonian.levels
+    stretch_count, steps = _resolution(hamiltonian, noise, drives, tolerance)
+    stretches = []
+    for plan in stepping.plans(hamiltonian, drives, tolerance / 2, steps):
+        plan_steps = plan.signals.shape[1]
+        share = plan_steps * plan.step / drives.duration
+        count = min(math.ceil(stretch_count * share - 1e-9), plan_steps)
+        stretches += [plan._replace(signals=s) for s in np.array_split(plan.signals, count, axis=1)]
+    owners = np.repeat(np.arange(len(drives.signals)), drives.phases.shape[1])
+    partners = np.array(noise.partners)
+    jumps = noise.jumps()
 
-    def solve(first: int) -> NDArray[np.float64]:
+    def solve(first: int) -> Channels:
         block = slice(first, first + LANES)
         phases = drives.phases.reshape(-1, 1)[block]
-        unitaries = np.tile(np.eye(qubit.levels, dtype=complex), (len(phases), 1, 1))
-        decay = np.tile(np.eye(qubit.levels**2), (len(phases), 1, 1))
-        for stretch in np.split(signals, stretches, axis=1):
-            path = kernel.evolve(polynomial, stretch[owners[block]], phases, unitaries, 1)
+        unitaries = np.tile(np.eye(levels, dtype=complex), (len(phases), 1, 1))
+        decays = np.tile(np.eye(levels**2), (len(phases), 1, 1))
+        for polynomial, signals, step in stretches:
+            path = kernel.evolve(polynomial, signals[owners[block]], phases, unitaries, 1)
             for lane in range(len(phases)):
                 generator = _generator(
-                    unitaries[lane],
-                    path[lane],
-                    noise.partners,
-                    noise.jumps * step,
-                    noise.dephasing * step,
+                    unitaries[lane], path[lane], partners, jumps * step, noise.dephasing * step
                 )
                 # A stretch is so short that the exponential's third order is below tolerance.
-                change = generator @ decay[lane]
-                decay[lane] += change + generator @ change / 2
+                change = generator @ decays[lane]
+                decays[lane] += change + generator @ change / 2
             unitaries = np.ascontiguousarray(path[:, -1])
-        return packing.unitary_channel(nearest_unitary(unitaries)) @ decay
+        return Channels(nearest_unitary(unitaries), decays)
 
-    result = np.concatenate(thread_map(solve, range(0, drives.phases.size, LANES)))
-    return result.reshape(*drives.phases.shape, *result.shape[1:])
+    blocks = thread_map(solve, range(0, drives.phases.size, LANES))
+    unitaries, decays = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    batch = drives.phases.shape
+    return Channels(unitaries.reshape(*batch, levels, -1), decays.reshape(*batch, levels**2, -1))
 
 
 def nearest_unitary(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -62,26 +66,28 @@ def nearest_unitary(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
     return 1.5 * matrices - 0.5 * matrices @ (matrices.conj().swapaxes(-1, -2) @ matrices)
 
 
-def _resolution(qubit: Qubit, noise: Noise, drives: Drives, tolerance: float) -> tuple[int, int]:
+def _resolution(
+    hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+) -> tuple[int, int]:
     """How many stretches, and how many steps in all."""
     decay = (noise.relaxation + noise.dephasing) * drives.duration
-    strength = stepping.drive_strength(qubit, drives)
+    strength = stepping.drive_strength(hamiltonian, drives)
     # Ignoring time order within each of n stretches costs about decay^2 / n^2 a radian turned.
-    turned = max(math.pi * abs(pulse.amplitude) * pulse.duration for pulse in drives.pulses)
+    turned = math.pi * max(signal.peak for signal in drives.signals) * drives.duration
     stretches = math.ceil(decay * math.sqrt(max(turned, 1.0) / tolerance))
     if stretches > _MOST_STRETCHES:
         raise ValueError(
             f"t1 and t2 must be long against the pulse of {drives.duration:g} s for a tolerance "
-            f"of {tolerance:g}, got {qubit.t1} and {qubit.t2}"
+            f"of {tolerance:g}, got decay rates of {noise.relaxation:g} and {noise.dephasing:g} / s"
         )
     # The trapezoid rule needs one sample a period of the integrand's fastest part, which is twice
     # the spectrum's width; what remains is an end effect of fourth order in the step.
-    width = qubit.energies[-1] + 4 * drives.frequency + strength / (2 * math.pi)
+    width = hamiltonian.energies[-1] + 4 * drives.frequency + strength / (2 * math.pi)
     slow_turns = (drives.frequency + 1 / drives.duration) * drives.duration
     steps = max(
         2 * width * drives.duration,
         2 * slow_turns * (decay / tolerance) ** 0.25,
-        stepping.economic_steps(qubit, drives),
+        stepping.economic_steps(hamiltonian, drives),
     )
     stretches = max(stretches, math.ceil(steps / _LONGEST_STRETCH))
     return stretches, stretches * math.ceil(steps / stretches)

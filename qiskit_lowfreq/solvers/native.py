@@ -2,43 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import kernel, lindblad, stepping
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.protocol import Channels, Drives
 
-_MOST_PULSE_STEPS = 250_000  # Pulses times steps in memory at once.
+_MOST_SIGNAL_STEPS = 250_000  # Signals times steps in memory at once.
 
 
 class NativeSolver:
-    """Steps with a precomputed Dyson series, batched over pulses and carrier phases."""
+    """Steps with a precomputed Dyson series, batched over signals and carrier phases."""
 
     def unitaries(
-        self, qubit: Qubit, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
     ) -> NDArray[np.complex128]:
         """See `Solver.unitaries`."""
-        steps = stepping.economic_steps(qubit, drives)
+        steps = stepping.economic_steps(hamiltonian, drives)
+        batch_size = max(1, _MOST_SIGNAL_STEPS // steps)
+        rows = range(len(drives.signals))
         results = []
-        for batch in _batches(drives, steps):
-            polynomial, signals = stepping.plan(qubit, batch, tolerance, steps)
-            identity = np.eye(qubit.levels, columns, dtype=complex)
-            start = np.broadcast_to(identity, (batch.phases.size, *identity.shape))
-            results.append(
-                kernel.evolve(polynomial, signals, batch.phases, start, signals.shape[1])
-            )
-        return np.concatenate(results).reshape(*drives.phases.shape, qubit.levels, columns)
+        for first in rows[::batch_size]:
+            batch = drives.subset(rows[first : first + batch_size])
+            states = _identities(batch, hamiltonian.levels, columns)
+            for polynomial, signals, _ in stepping.plans(hamiltonian, batch, tolerance, steps):
+                every = signals.shape[1]
+                states = kernel.evolve(polynomial, signals, batch.phases, states, every)[:, 0]
+            results.append(states)
+        return np.concatenate(results).reshape(*drives.phases.shape, hamiltonian.levels, columns)
 
-    def channels(self, qubit: Qubit, drives: Drives, tolerance: float) -> NDArray[np.float64]:
+    def channels(
+        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+    ) -> Channels:
         """See `Solver.channels`."""
-        return lindblad.channels(qubit, drives, tolerance)
+        return lindblad.channels(hamiltonian, noise, drives, tolerance)
 
 
-def _batches(drives: Drives, steps: int) -> Iterator[Drives]:
-    size = max(1, _MOST_PULSE_STEPS // steps)
-    for first in range(0, len(drives.pulses), size):
-        part = slice(first, first + size)
-        yield Drives(drives.pulses[part], drives.phases[part], drives.frequency)
+def paths(
+    hamiltonian: Hamiltonian, drives: Drives, tolerance: float, fewest_steps: int = 1
+) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+    """The times at which steps end, and what levels 0 and 1 have become by then.
+
+    The states have the shape (signals * phases, times, levels, 2).
+    """
+    steps = max(fewest_steps, stepping.economic_steps(hamiltonian, drives))
+    states = [_identities(drives, hamiltonian.levels, 2)[:, None]]
+    lengths = [0.0]
+    for polynomial, signals, step in stepping.plans(hamiltonian, drives, tolerance, steps):
+        states.append(kernel.evolve(polynomial, signals, drives.phases, states[-1][:, -1], 1))
+        lengths += [step] * signals.shape[1]
+    return np.minimum(np.cumsum(lengths), drives.duration), np.concatenate(states, axis=1)
+
+
+def _identities(drives: Drives, levels: int, columns: int) -> NDArray[np.complex128]:
+    identity = np.eye(levels, columns, dtype=complex)
+    return np.broadcast_to(identity, (drives.phases.size, levels, columns))

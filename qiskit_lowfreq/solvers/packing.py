@@ -17,6 +17,13 @@ def _transposed(levels: int) -> NDArray[np.int64]:
     return np.arange(levels**2).reshape(levels, levels).T.ravel()
 
 
+def hermitian_basis(levels: int) -> NDArray[np.complex128]:
+    """The Hermitian matrix that each packed unit vector stands for: (levels^2, levels, levels)."""
+    units = np.eye(levels**2, dtype=complex).reshape(-1, levels, levels)
+    transposed = units.swapaxes(1, 2)
+    return (units + transposed + 1j * (units - transposed)) / 2
+
+
 def pack_channel(superoperator: NDArray[np.complex128]) -> NDArray[np.float64]:
     """From superoperators on row-stacked density matrices, along the last two axes."""
     swap = _transposed(math.isqrt(superoperator.shape[-1]))

@@ -1,38 +1,63 @@
-"""What a solver must do."""
+"""What a solver takes, and what it must do."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
 
 MOST_CYCLES = 2000
 
 
-@dataclass(frozen=True)
-class Drives:
-    """A batch of drive signals: each pulse at each of its carrier phases.
+class Signal(Protocol):
+    """A complex signal z(t) in Hz. At a carrier phase, the drive is 2 pi Re[z(t) exp(i phase)].
 
-    Attributes:
-        pulses: Pulses of one duration.
-        phases: Their carrier phases at t = 0, of shape (pulses, phases).
-        frequency: The frame frequency in Hz.
+    It is continuous from 0 to its duration, and smooth between its breakpoints. It need not
+    vanish at its ends. Its `frequency` and `peak` only guide the choice of a time step.
     """
 
-    pulses: Sequence[Pulse]
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """The times within it at which a derivative jumps, ascending."""
+
+    @property
+    def frequency(self) -> float:
+        """Roughly that of its carrier, in Hz."""
+
+    @property
+    def peak(self) -> float:
+        """Roughly its largest size, in Hz."""
+
+    def __call__(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """Its values at times from 0 to the duration, both included."""
+
+
+@dataclass(frozen=True)
+class Drives:
+    """A batch of drives: each signal at each of its carrier phases.
+
+    Attributes:
+        signals: Signals of one duration, with the same breakpoints.
+        phases: Their carrier phases at t = 0, of shape (signals, phases).
+    """
+
+    signals: Sequence[Signal]
     phases: NDArray[np.float64]
-    frequency: float
 
     def __post_init__(self) -> None:
-        durations = {pulse.duration for pulse in self.pulses}
-        if len(durations) != 1:
-            raise ValueError(f"pulses in a batch must share one duration, got {sorted(durations)}")
+        timings = {(signal.duration, signal.breakpoints) for signal in self.signals}
+        if len(timings) != 1:
+            raise ValueError(f"a batch must share its duration and breakpoints, got {timings}")
         if self.duration * self.frequency > MOST_CYCLES:
             raise ValueError(
                 f"duration must be at most {MOST_CYCLES} Larmor periods "
@@ -41,17 +66,53 @@ class Drives:
 
     @property
     def duration(self) -> float:
-        """The pulses' duration in seconds."""
-        return self.pulses[0].duration
+        """The signals' duration in seconds."""
+        return self.signals[0].duration
+
+    @property
+    def frequency(self) -> float:
+        """Roughly the carriers' frequency in Hz."""
+        return self.signals[0].frequency
+
+    @property
+    def edges(self) -> NDArray[np.float64]:
+        """The start, the breakpoints and the end."""
+        return np.array([0.0, *self.signals[0].breakpoints, self.duration])
+
+    def subset(self, rows: Sequence[int], columns: slice = slice(None)) -> Drives:
+        """Some of the signals, at some of their phases."""
+        return Drives([self.signals[row] for row in rows], self.phases[list(rows), columns])
+
+    def values(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """D / 2 pi in Hz at a list of times: (signals, phases, times)."""
+        analytic = np.array([signal(times) for signal in self.signals])
+        return (analytic[:, None] * np.exp(1j * self.phases)[..., None]).real
+
+
+class Channels(NamedTuple):
+    """Noisy evolution, as a weak decay that is followed by the noise-free propagator.
+
+    Attributes:
+        unitaries: Of shape (..., levels, levels).
+        decays: Packed channels near the identity: (..., levels^2, levels^2). See `packing`.
+    """
+
+    unitaries: NDArray[np.complex128]
+    decays: NDArray[np.float64]
 
 
 class Solver(Protocol):
-    """Evolves in the lab frame, with every entry of the result within `tolerance`."""
+    """Evolves in the lab frame, in the Hamiltonian's own form and gauge.
+
+    Every entry of a result is within `tolerance`. The leading axes are (signals, phases).
+    """
 
     def unitaries(
-        self, qubit: Qubit, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
     ) -> NDArray[np.complex128]:
-        """The first columns of each propagator, of shape (pulses, phases, levels, columns)."""
+        """The first columns of each propagator: (signals, phases, levels, columns)."""
 
-    def channels(self, qubit: Qubit, drives: Drives, tolerance: float) -> NDArray[np.float64]:
-        """Lindblad evolution on packed density matrices: (pulses, phases, levels^2, levels^2)."""
+    def channels(
+        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+    ) -> Channels:
+        """The Lindblad evolution."""

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import LANES, load, splat, store
 from qiskit_lowfreq.model.gauge import has_parity
-from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.solvers.collocation import collocation
 
 _MOST_TERMS = 1024
@@ -43,19 +43,19 @@ class StepPolynomial(NamedTuple):
 
 @lru_cache(maxsize=32)
 def step_polynomial(
-    qubit: Qubit, step: float, bounds: tuple[float, ...], threshold: float
+    hamiltonian: Hamiltonian, step: float, bounds: tuple[float, ...], threshold: float
 ) -> StepPolynomial:
     """Every term that can exceed `threshold` while |c_m| <= bounds[m], for a step in seconds."""
-    turns = 2 * np.pi * step * qubit.energies
+    turns = 2 * np.pi * step * hamiltonian.energies
     blocks = math.ceil((20 + turns[-1] * 2 / 3) / LANES)
     nodes, integrate = collocation(blocks * LANES)
     frame = np.exp(1j * turns[:, None] * nodes).reshape(-1, blocks, LANES)
-    rotated = -1j * qubit.drive_matrix[..., None, None] * frame[:, None] * frame.conj()
+    rotated = -1j * hamiltonian.coupling[..., None, None] * frame[:, None] * frame.conj()
     # Under parity an even and an odd column never fill the same row, so they can share one.
-    sharing = 2 if has_parity(qubit.drive_matrix) else 1
-    column = np.arange(qubit.levels) // sharing
+    sharing = 2 if has_parity(hamiltonian.coupling) else 1
+    column = np.arange(hamiltonian.levels) // sharing
     ends, keys, parents, factors = _dyson_terms(
-        np.abs(qubit.drive_matrix),
+        np.abs(hamiltonian.coupling),
         np.stack([rotated.real, rotated.imag], axis=2),
         column,
         _legendre_shapes(blocks, len(bounds)),
@@ -65,11 +65,13 @@ def step_polynomial(
     )
     if len(keys) == _MOST_TERMS:
         raise ValueError(f"the drive must vary little within a step, got coefficients {bounds}")
-    order, spans = _sort_by_symmetry(keys, qubit.levels, sharing, np.isrealobj(qubit.drive_matrix))
+    order, spans = _sort_by_symmetry(
+        keys, hamiltonian.levels, sharing, np.isrealobj(hamiltonian.coupling)
+    )
     position = np.argsort(order)
     recipe = np.stack([position, position[parents], factors], axis=1)[1:]
     halves = np.exp(-1j * turns)[:, None, None] / 2 * ends[..., order][:, column]
-    signs = np.where(np.tri(qubit.levels, k=-1), -1.0, 1.0)[..., None]
+    signs = np.where(np.tri(hamiltonian.levels, k=-1), -1.0, 1.0)[..., None]
     coefficients = np.ascontiguousarray(halves + signs * halves.swapaxes(0, 1))
     return StepPolynomial(recipe, coefficients[..., None].view(float), spans)
 

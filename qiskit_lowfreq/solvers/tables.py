@@ -1,131 +1,167 @@
-"""A pulse's channel as a Fourier series in the carrier phase, so that circuits solve nothing."""
+"""A pulse's evolution as a Fourier series in the carrier phase, so that circuits solve nothing."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._cache import BoundedCache
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.evolution import packed_channels, propagators
+from qiskit_lowfreq.solvers.evolution import get_solver
+from qiskit_lowfreq.solvers.frames import drive_frame_channels, drive_frame_unitaries, shift_phases
 from qiskit_lowfreq.solvers.lindblad import nearest_unitary
+from qiskit_lowfreq.solvers.playing import Played, play
 
-_FIRST_PHASES = 16
 _MOST_PHASES = 512
 _MOST_NUMBERS = 3e7
 # Entries that act on leaked amplitudes meet numbers near 1e-4, so they may be this much coarser.
 _LEAKED_SLACK = 100.0
-_DROPPED = 1e-4  # Coefficients below this share of the tolerance are left out.
+_DROPPED = 1e-2  # Coefficients below this share of the tolerance are left out.
 
 
 class Source(NamedTuple):
-    """Everything that a table depends on."""
+    """Everything that a table depends on. `period` is the table's, in the carrier phase."""
 
-    qubit: Qubit
+    hamiltonian: Hamiltonian
+    noise: Noise
     pulse: AnyPulse
     frame_frequency: float
+    period: float
     solver: str
     tolerance: float
 
-    @property
-    def period(self) -> float:
-        """The table's period in the carrier phase."""
-        if isinstance(self.pulse, Pulse):
-            return self.qubit.phase_period
-        return max(self.qubit.phase_period, self.pulse.period)
-
-    def solve(self, evolve: Callable[..., NDArray[Any]], phases: NDArray[np.float64]) -> Any:
-        """Call `propagators` or `packed_channels` on this pulse."""
-        return evolve(
-            self.qubit,
-            self.pulse,
-            phases,
-            self.solver,
-            tolerance=self.tolerance,
-            frame_frequency=self.frame_frequency,
-        )
+    def played(self, phases: NDArray[np.float64]) -> Played:
+        """The pulse at these carrier phases."""
+        return play(self.pulse, phases, self.frame_frequency)
 
 
-class ChannelTable(NamedTuple):
-    """A sparse series of a packed channel.
+class Table(NamedTuple):
+    """Sparse series of a pulse's propagator and of the decay before it; see `Channels`.
 
     Attributes:
-        entries: Rows (output, input, number of terms), sorted by the number of terms, which keeps
-            the processor's branch prediction right.
+        entries: Rows (row, column, number of terms). The propagator's come first, with the real
+            and imaginary parts of column k as columns 2 k and 2 k + 1. Those of the packed decay,
+            less the identity, follow. Each part is sorted by the number of terms, which keeps the
+            processor's branch prediction right.
         values: The entries' coefficients, one entry after another.
+        counts: How many entries the propagator has, and how many the decay.
     """
 
     entries: NDArray[np.uint32]
     values: NDArray[np.float64]
+    counts: NDArray[np.int64]
 
 
 @BoundedCache
-def unitary_series(source: Source) -> tuple[NDArray[np.complex128]]:
-    """The Fourier coefficients of the propagator, of shape (terms, levels, levels)."""
-    slack = np.where(np.arange(source.qubit.levels) < 2, 1.0, _LEAKED_SLACK)
-    return (_converged(source, lambda phases: source.solve(propagators, phases), slack),)
+def pulse_table(source: Source) -> Table:
+    """The table that circuits apply."""
+    levels = source.hamiltonian.levels
+    unitary_slack, decay_slack = _slacks(levels)
+    if source.noise:
+        unitaries, decays = _channel_series(source)
+    else:
+        unitaries = unitary_series(source)[0]
+        decays = np.zeros((1, levels**2, levels**2))
+    parts = np.ascontiguousarray(unitaries).view(float)
+    least = _DROPPED * source.tolerance
+    unitary_entries, unitary_values = _sparse(parts, least * np.repeat(unitary_slack, 2))
+    # A leaked amplitude is seen only once a later pulse has brought some 1e-4 of it back.
+    output_slack = decay_slack.copy()
+    output_slack[packing.leaked_entries(levels)] = 1.0
+    decay_entries, decay_values = _sparse(decays, least * np.outer(output_slack, decay_slack))
+    return Table(
+        np.concatenate([unitary_entries, decay_entries]),
+        np.concatenate([unitary_values, decay_values]),
+        np.array([len(unitary_entries), len(decay_entries)]),
+    )
+
+
+@BoundedCache
+def unitary_series(source: Source) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    """The series of the propagator, (terms, levels, levels), and of its `shift_phases`."""
+    hamiltonian = source.hamiltonian
+
+    def sample(phases: NDArray[np.float64]) -> list[NDArray]:
+        played = source.played(phases)
+        solver = get_solver(source.solver)
+        unitaries = drive_frame_unitaries(solver, hamiltonian, played, source.tolerance)
+        unitaries = nearest_unitary(unitaries.reshape(len(phases), *unitaries.shape[2:]))
+        return [unitaries, shift_phases(hamiltonian, played.drives).ravel()]
+
+    unitaries, shifts = _converged(source, sample, [_slacks(hamiltonian.levels)[0], np.ones(1)])
+    return unitaries, shifts
 
 
 def unitaries_at(source: Source, phases: NDArray[np.float64]) -> NDArray[np.complex128]:
     """The propagator at any carrier phases, looked up."""
-    (series,) = unitary_series(source)
-    basis = fourier.basis(phases, len(series), source.period)
-    return nearest_unitary(np.tensordot(basis, series, axes=1))
+    unitaries, shifts = unitary_series(source)
+    basis = fourier.basis(phases, len(unitaries), source.period)
+    global_phases = np.exp(1j * basis @ shifts)[:, None, None]
+    return global_phases * nearest_unitary(np.tensordot(basis, unitaries, axes=1))
 
 
-@BoundedCache
-def channel_table(source: Source) -> ChannelTable:
-    """The table of the pulse's channel, with the T1 and T2 of the source's qubit."""
-    slack = _slack(source.qubit.levels)
-    if Noise.of(source.qubit):
-        series = _converged(source, lambda phases: source.solve(packed_channels, phases), slack)
-    else:
-        series = _converged(
-            source, lambda phases: packing.unitary_channel(unitaries_at(source, phases)), slack
+def _channel_series(source: Source) -> list[NDArray]:
+    """The series of the propagator, and of the decay less the identity."""
+    levels = source.hamiltonian.levels
+
+    def sample(phases: NDArray[np.float64]) -> list[NDArray]:
+        unitaries, decays = drive_frame_channels(
+            get_solver(source.solver),
+            source.hamiltonian,
+            source.noise,
+            source.played(phases),
+            source.tolerance,
         )
-    matters = np.abs(series) > _DROPPED * source.tolerance * slack
-    lengths = np.where(matters.any(axis=0), len(series) - matters[::-1].argmax(axis=0), 0)
-    outputs, inputs = np.nonzero(lengths)
-    order = np.argsort(lengths[outputs, inputs], kind="stable")
-    outputs, inputs = outputs[order], inputs[order]
-    kept = np.arange(len(series)) < lengths[outputs, inputs, None]
-    entries = np.stack([outputs, inputs, lengths[outputs, inputs]], axis=1).astype(np.uint32)
-    return ChannelTable(entries, series[:, outputs, inputs].T[kept])
+        changes = decays.reshape(len(phases), levels**2, levels**2) - np.eye(levels**2)
+        return [unitaries.reshape(len(phases), levels, levels), changes]
+
+    return _converged(source, sample, _slacks(levels))
 
 
-@lru_cache(maxsize=8)
-def _slack(levels: int) -> NDArray[np.float64]:
-    slack = np.full(levels**2, _LEAKED_SLACK)
-    slack[packing.qubit_entries(levels)] = 1.0
-    return slack
-
-
-def _converged(
-    source: Source,
-    sample: Callable[[NDArray[np.float64]], NDArray[Any]],
-    slack: NDArray[np.float64],
-) -> NDArray[Any]:
-    """Double the phases until the two highest harmonics are within tolerance."""
-    samples = sample(fourier.grid(_FIRST_PHASES, source.period))
-    while True:
-        series, count = fourier.series(samples), len(samples)
-        tail = float(np.max(np.abs(series[-4:]) / slack))
+def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -> list[NDArray]:
+    """The series of each sampled array, with its two highest harmonics within tolerance."""
+    for samples in fourier.refinements(sample, source.period):
+        series = [fourier.series(each) for each in samples]
+        pairs = zip(series, slacks, strict=True)
+        tail = max(float(np.max(np.abs(each[-4:]) / slack)) for each, slack in pairs)
         if tail < source.tolerance:
-            return series
-        if count >= _MOST_PHASES or 2 * samples.size > _MOST_NUMBERS:
+            break
+        count = len(samples[0])
+        if count >= _MOST_PHASES or 2 * max(each.size for each in samples) > _MOST_NUMBERS:
             raise ValueError(
                 f"a pulse must be resolved by {count} carrier phases to a tolerance of "
                 f"{source.tolerance:g}, got {tail:.1e} for {source.pulse}; use a gentler pulse or "
                 "raise the backend's tolerance"
             )
-        midpoints = fourier.grid(2 * count, source.period)[1::2]
-        samples = fourier.interleave(samples, sample(midpoints))
+    return series
+
+
+def _sparse(
+    series: NDArray[np.float64], least: NDArray[np.float64]
+) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
+    """Entries and values of a matrix's series, each entry up to its last term above `least`."""
+    matters = np.abs(series) > least
+    lengths = np.where(matters.any(axis=0), len(series) - matters[::-1].argmax(axis=0), 0)
+    rows, columns = np.nonzero(lengths)
+    order = np.argsort(lengths[rows, columns], kind="stable")
+    rows = rows[order]
+    columns = columns[order]
+    kept = np.arange(len(series)) < lengths[rows, columns, None]
+    entries = np.stack([rows, columns, lengths[rows, columns]], axis=1).astype(np.uint32)
+    return entries, series[:, rows, columns].T[kept]
+
+
+@lru_cache(maxsize=8)
+def _slacks(levels: int) -> list[NDArray[np.float64]]:
+    """How many tolerances each column of a propagator, and of a decay, may be off."""
+    unitary = np.where(np.arange(levels) < 2, 1.0, _LEAKED_SLACK)
+    decay = np.full(levels**2, _LEAKED_SLACK)
+    decay[packing.qubit_entries(levels)] = 1.0
+    return [unitary, decay]

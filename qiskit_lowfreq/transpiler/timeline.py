@@ -28,6 +28,7 @@ NO_CONDITIONS = "classical conditions and control flow are not supported"
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _LONGEST_DELAY = 1e3
+_NO_WAIT = 1e-21  # Seconds: the rounding residue of a pulse that fills its samples.
 FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
 
 
@@ -82,19 +83,25 @@ class _Recorder:
     grid: SampleGrid
     clock: int = 0
     turn: float = 0.0
-    rows: list[tuple[int, int, float]] = field(default_factory=list)
+    plays: list[int] = field(default_factory=list)
+    starts: list[int] = field(default_factory=list)
+    turns: list[float] = field(default_factory=list)
     rotations: list[Rotation] = field(default_factory=list)
     known: dict[Any, tuple[int, int, float]] = field(default_factory=dict)
 
     def play(self, key: Any) -> None:
         """`key` is "x", "sx", or a pulse gate's parameters."""
         index, samples, axis = self.known.get(key) or self._learn(key)
-        self.rows.append((index, self.clock, self.turn - axis))
+        self.plays.append(index)
+        self.starts.append(self.clock)
+        self.turns.append(self.turn - axis)
         self.clock += samples
         self.turn = axis
 
     def mark(self) -> None:
-        self.rows.append((NO_PULSE, self.clock, self.turn))
+        self.plays.append(NO_PULSE)
+        self.starts.append(self.clock)
+        self.turns.append(self.turn)
         self.turn = 0.0
 
     def _learn(self, key: Any) -> tuple[int, int, float]:
@@ -107,14 +114,16 @@ class _Recorder:
     def finish(self, end: int) -> Track:
         self.clock = end
         self.mark()
-        plays, starts, turns = map(np.array, zip(*self.rows, strict=True))
-        _checks.reals("rz's angle", turns)
+        plays = np.array(self.plays)
+        starts = np.array(self.starts)
+        turns = _checks.reals("rz's angle", self.turns)
         # NO_PULSE indexes the last entry of these two.
         lengths = np.array([rotation.pulse.duration for rotation in self.rotations] + [0.0])
         frames = [rotation.frame_frequency for rotation in self.rotations]
         frames.append(frames[0] if frames else self.gates.frame_frequency)
         before = np.append(NO_PULSE, plays[:-1])
-        waits = np.maximum(np.diff(starts, prepend=0) / self.grid.rate - lengths[before], 0.0)
+        waits = np.diff(starts, prepend=0) / self.grid.rate - lengths[before]
+        waits[waits < _NO_WAIT] = 0.0
         latest = np.maximum.accumulate(np.where(before == NO_PULSE, 0, np.arange(len(plays))))
         return Track(
             tuple(self.rotations), plays, starts, waits, turns, np.array(frames)[before[latest]]

@@ -4,6 +4,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from tests import reference
+from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of, needs_dynamics
 
 
@@ -35,7 +36,7 @@ def test_ramsey_fringes_have_the_period_and_sign_of_the_frames_offset(delft, off
 @pytest.mark.parametrize(
     ("build", "gates"),
     [
-        (lf.presets.delft, lf.design_gates),
+        (delft_on_8_levels, lf.design_gates),
         (
             lambda: lf.presets.delft_as_published().replace(
                 t1=3e-7, t2=2e-7, thermal_population=0.05
@@ -147,6 +148,17 @@ def test_whole_circuits_run_on_qiskit_dynamics(noise):
         for solver in ("native", "dynamics")
     )
     assert dynamics == pytest.approx(native, abs=2e-6)
+
+
+@needs_dynamics
+def test_a_noisy_circuit_on_delft_runs_on_qiskit_dynamics(delft):
+    circuit = measured(reference.random_circuit(1, pulses=8))
+    assert {"x", "sx"} <= set(circuit.count_ops())
+    native, dynamics = (
+        lf.FluxoniumBackend(delft, solver=solver).probabilities(circuit)
+        for solver in ("native", "dynamics")
+    )
+    assert dynamics == pytest.approx(native, abs=1e-7)
 
 
 def test_an_overwritten_measurement_still_collapses(backend):

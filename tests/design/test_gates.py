@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
+from tests.models import delft_on_8_levels
 from tests.reference import DT, FIGURES
 
 pytestmark = pytest.mark.once
 
-PRESETS = {"delft_8_levels": lf.presets.delft, "delft_as_published": lf.presets.delft_as_published}
+PRESETS = {
+    "delft_8_levels": delft_on_8_levels,
+    "delft_whole_circuit": lf.presets.delft,
+    "delft_as_published": lf.presets.delft_as_published,
+}
 
 
 @pytest.mark.parametrize("samples", [32, 48, 64, 80, 96])

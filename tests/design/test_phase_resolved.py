@@ -7,7 +7,7 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
 
 import qiskit_lowfreq as lf
-from tests import reference
+from tests import reference, whole_circuit
 from tests.reference import DT, circuit_of, needs_dynamics
 
 UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
@@ -22,19 +22,6 @@ def errors(qubit, gates, name):
 @pytest.fixture
 def backend(delft):
     return lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "phase_resolved"))
-
-
-@pytest.mark.once
-@pytest.mark.parametrize(("duration", "limits"), [(32 * DT, (1e-9, 1e-9)), (10e-9, (2e-7, 1e-9))])
-def test_the_worst_phase_on_delft_by_integrating_the_signal(delft, duration, limits):
-    gates = lf.design_gates(delft, duration, "phase_resolved")
-    backend = lf.FluxoniumBackend(delft, gates)
-    for name, limit in zip(("x", "sx"), limits, strict=True):
-        circuit, table = circuit_of(name, measure=False), errors(delft, gates, name)
-        assert table.max() < limit
-        for phase in (UNSEEN[table.argmax()], UNSEEN[0]):
-            actual = reference.played(delft, backend.schedule(circuit, phase), tolerance=1e-12)
-            assert reference.error(actual, Operator(circuit).data) < limit
 
 
 @pytest.mark.once
@@ -75,9 +62,9 @@ def test_a_lowered_circuit_is_compiled_again_at_any_phase(backend, delft):
     lowered = qpy.load(io.BytesIO(file.getvalue()))[0].assign_parameters([0.4])
     wanted = Operator(circuit.assign_parameters([0.4])).data
     assert "x_pulse" in str(lowered.draw()).lower()
-    other = lf.FluxoniumBackend(delft)
+    other, device = lf.FluxoniumBackend(delft), whole_circuit.fluxonium(*whole_circuit.DELFT)
     for phase in (0.0, 2.2):
-        actual = reference.played(delft, other.schedule(lowered, phase), tolerance=1e-11)
+        (actual,) = whole_circuit.played(device, [other.schedule(lowered, phase)])
         assert reference.error(actual, wanted) < 1e-8
         assert np.abs(actual - other.operator(lowered, phase)).max() < 1e-7
     shifted = QuantumCircuit(1)

@@ -85,17 +85,17 @@ def test_chunks_of_other_inputs_or_versions_are_refused_and_damaged_ones_redone(
     expected = sweep(checkpoint=tmp_path)
     with pytest.raises(ValueError, match="must come from the same inputs"):
         sweep(pulse=PULSE.replace(amplitude=25e6 + 1e-6), checkpoint=tmp_path)
-    chunk = tmp_path / "chunk-000002.npz"
+    chunk = tmp_path / "chunk-000002-v2.npz"
     chunk.write_bytes(chunk.read_bytes()[:300])
     with pytest.warns(lf.AccuracyWarning, match="damaged"):
         np.testing.assert_array_equal(sweep(checkpoint=tmp_path), expected)
-    np.savez(chunk, version=2)
-    with pytest.raises(ValueError, match="format version 1, got 2"):
+    np.savez(chunk, version=3)
+    with pytest.raises(ValueError, match="version of at most 2, got 3"):
         sweep(checkpoint=tmp_path)
 
 
 def test_a_version_1_checkpoint_still_resumes(tmp_path):
-    copy(DATA / "checkpoint_v1.npz", tmp_path / "chunk-000000.npz")
+    copy(DATA / "released" / "checkpoint_v1.npz", tmp_path / "chunk-000000.npz")
     executor, arguments = Counting(), (QUBIT, PULSE, np.pi, [0.0, 5e-10], [0.0])
     resumed = lf.phase_error_map(*arguments, executor, checkpoint=tmp_path)
     assert executor.count == 0

@@ -23,24 +23,28 @@ DELFT = (4.92281, 0.88049, 0.50083)
 )
 def test_presets_match_the_reference(preset, key):
     qubit, figures = preset(), FIGURES[key]
-    np.testing.assert_allclose(qubit.energies / 1e9, figures["energies_GHz"], atol=2e-9)
-    np.testing.assert_allclose(qubit.drive_matrix, figures["drive_matrix"], atol=2e-7)
+    np.testing.assert_allclose(qubit.energies[:8] / 1e9, figures["energies_GHz"], atol=2e-9)
+    np.testing.assert_allclose(qubit.drive_matrix[:8, :8], figures["drive_matrix"], atol=2e-7)
     assert qubit.chirp_unit * 1e9 == pytest.approx(figures["chirp_unit_ns"], abs=1e-6)
     assert (qubit.t1, qubit.t2, qubit.phase_period) == (75e-6, 37e-6, np.pi)
 
 
 def test_a_remembered_preset_is_what_scqubits_gives(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    fresh = remembered_fluxonium(*DELFT, levels=8)
+
+    def remembered():
+        return lf.Qubit._from_circuit(remembered_fluxonium(*DELFT))
+
+    fresh = remembered()
     (file,) = tmp_path.iterdir()
-    assert fresh == remembered_fluxonium(*DELFT, levels=8)
+    assert fresh == remembered()
     np.testing.assert_allclose(
         fresh.drive_matrix, lf.Qubit.fluxonium(*DELFT).drive_matrix, atol=1e-9
     )
     file.write_bytes(file.read_bytes()[:500])
-    assert fresh == remembered_fluxonium(*DELFT, levels=8)
+    assert fresh == remembered()
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(file))
-    assert fresh == remembered_fluxonium(*DELFT, levels=8)
+    assert fresh == remembered()
 
 
 def test_heavy_preset_and_its_unconverged_cutoff():
@@ -65,34 +69,19 @@ def test_the_gauge_does_not_depend_on_the_cutoff(flux, drive):
 @given(st.lists(st.floats(0, 7), min_size=8, max_size=8), st.floats(0.01, 100))
 def test_any_gauge_and_scale_give_the_same_qubit(phases, scale):
     delft = lf.presets.delft()
-    gauge = np.exp(1j * np.array(phases))
+    gauge = np.exp(1j * np.resize(phases, delft.levels))
     qubit = lf.Qubit(delft.energies, scale * gauge.conj()[:, None] * delft.drive_matrix * gauge)
     np.testing.assert_allclose(qubit.drive_matrix, delft.drive_matrix, atol=1e-11)
 
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda **kw: lf.Qubit.fluxonium(*DELFT, **kw),
-        lambda **kw: lf.Qubit.fluxonium(*HEAVY, **kw),
-        lambda **kw: lf.Qubit.fluxonium(*HEAVY, drive="flux", **kw),
-        lambda **kw: lf.Qubit.fluxonium(2.257, 1.398, 0.523, **kw),
-        lambda **kw: lf.Qubit.fluxonium(*DELFT, flux=0.4999, **kw),
-        lambda **kw: lf.Qubit.fluxonium(5, 1.2, 1, **kw),
-        lambda **kw: lf.Qubit.from_scqubits(scqubits.Transmon(15, 0.3, 0, 30), **kw),
-    ],
-    ids=["delft", "heavy", "heavy-flux", "1GHz", "off-half-flux", "light", "transmon"],
-)
-def test_four_more_levels_leave_the_default_x_alone(build):
-    qubit = build()
-    pulse = lf.design_pulse(qubit, None, np.pi)
-    errors = [lf.gate_error(q, pulse, np.pi) for q in (qubit, build(levels=qubit.levels + 4))]
-    assert abs(errors[1] - errors[0]) < 1e-6
+def test_a_whole_circuit_stays_one_until_its_levels_are_changed(delft):
+    assert "whole circuit" in repr(delft.replace(t1=1e-3).without_noise())
+    assert "whole circuit" in repr(pickle.loads(pickle.dumps(delft)))
+    assert "whole circuit" not in repr(delft.replace(energies=1.01 * delft.energies))
+    assert delft != lf.Qubit(delft.energies, delft.drive_matrix, delft.t1, delft.t2)
 
 
-def test_the_levels_chosen_and_the_warning_for_too_few():
-    assert lf.Qubit.fluxonium(*DELFT).levels == 8
-    assert lf.Qubit.fluxonium(*HEAVY).levels == lf.presets.heavy().levels == 14
+def test_the_warning_for_too_few_levels():
     with pytest.warns(lf.AccuracyWarning, match="levels=4 is not converged"):
         lf.Qubit.fluxonium(*DELFT, levels=4)
 

@@ -37,7 +37,7 @@ resolved = st.builds(
     series(-1e-9, 1e-9),
     st.tuples(series(-1, 1), series(-1, 1)),
 )
-VERSION_1 = (DATA / "gate_set_v1.json").read_text()
+VERSION_1 = (DATA / "released" / "gate_set_v1.json").read_text()
 IN_VERSION_1 = lf.GateSet(
     lf.Pulse(2e-8, 5e7, 8e-10, 1.25e7, 1e-9),
     lf.PhaseResolvedPulse(
@@ -56,7 +56,7 @@ def test_a_round_trip_is_exact(tmp_path_factory, x, sx, frequency):
 
 
 def test_version_1_still_opens():
-    assert lf.GateSet.load(DATA / "gate_set_v1.json") == IN_VERSION_1
+    assert lf.GateSet.load(DATA / "released" / "gate_set_v1.json") == IN_VERSION_1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,16 +10,19 @@ import qiskit_lowfreq as lf
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels
 from tests import reference
+from tests.models import delft_on_8_levels, first_levels
 from tests.reference import needs_dynamics
 
 PULSE = lf.Pulse(13.3e-9, 75e6, -1e-9, 5e6, 1.2e-9)
 QUBITS = {
-    "delft": lf.presets.delft,
+    "delft": delft_on_8_levels,
     "lossy and warm": lambda: lf.presets.delft_as_published().replace(
         t1=2e-7, t2=1e-7, thermal_population=0.1
     ),
     "two levels": lambda: lf.Qubit.two_level(80e6, 1e-6, 1e-6),
-    "off half flux": lambda: lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49, "flux", t1=1e-5, t2=1e-5),
+    "off half flux": lambda: first_levels(
+        lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49, "flux", t1=1e-5, t2=1e-5), 4
+    ),
 }
 
 
@@ -71,9 +76,31 @@ def test_channels_are_completely_positive_and_keep_the_trace(
     assert SuperOp(packing.restack(packing.unpack_channel(channel))).is_cptp(atol=1e-8, rtol=0)
 
 
-@pytest.mark.parametrize("preset", [lf.presets.delft, lf.presets.delft_as_published])
+@pytest.mark.once
+def test_noise_on_a_whole_circuit_acts_in_the_flux_form(delft):
+    qubit, phase = delft.replace(t1=2e-6, t2=1e-6, thermal_population=0.1), 0.9
+    (channel,) = packed_channels(qubit, PULSE, [phase], tolerance=1e-8)
+    levels = round(len(channel) ** 0.5)
+    kept = first_levels(qubit, levels)
+    gaps = kept.energies[:, None] - kept.energies + np.eye(levels)
+    flux = SimpleNamespace(**vars(kept), levels=levels)
+    flux.drive_matrix = kept.drive_matrix * qubit.frequency / (1j * gaps)
+
+    def slope(times):
+        inside = np.clip(times, 1e-14, PULSE.duration - 2e-14)
+        after, before = (PULSE.signal(inside + h, qubit.frequency, phase) for h in (1e-14, -1e-14))
+        return -(after - before) / 2e-14 / (2 * np.pi * qubit.frequency)
+
+    state = np.diag([0.2, 0.8] + [0] * (levels - 2))
+    expected = reference.lindblad(flux, slope, PULSE.duration, state, 1e-12).diagonal().real
+    np.testing.assert_allclose((channel @ state.ravel())[:: levels + 1], expected, atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("preset", "share"), [(lf.presets.delft, 0.002), (lf.presets.delft_as_published, 0.05)]
+)
 @pytest.mark.parametrize("angle", [np.pi, np.pi / 2])
-def test_the_noisy_error_is_the_papers_coherence_limit(preset, angle):
+def test_the_noisy_error_is_the_papers_coherence_limit(preset, share, angle):
     pulse = lf.design_pulse(preset(), 26.7e-9, angle)
     limit = 1 / 2 - np.exp(-26.7e-9 / 75e-6) / 6 - np.exp(-26.7e-9 / 37e-6) / 3
-    assert lf.gate_error(preset(), pulse, angle, noise=True) == pytest.approx(limit, rel=0.05)
+    assert lf.gate_error(preset(), pulse, angle, noise=True) == pytest.approx(limit, rel=share)

@@ -5,25 +5,28 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import kernel, stepping, tables
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.playing import play
 from qiskit_lowfreq.solvers.step_polynomial import step_polynomial
 from tests import reference
+from tests.models import delft_on_8_levels, first_levels
 from tests.reference import FIGURES, needs_dynamics, without_dynamics
 
 SOLVERS = ["native", pytest.param("dynamics", marks=needs_dynamics)]
 CHIRPED = lf.Pulse(13.3e-9, 75e6, -1e-9, 5e6, 1.2e-9)
 CASES = {
-    "delft": (lf.presets.delft, CHIRPED),
+    "delft": (delft_on_8_levels, CHIRPED),
     "two levels": (lambda: lf.Qubit.two_level(80e6), CHIRPED),
-    "off half flux": (lambda: lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49), CHIRPED),
+    "off half flux": (lambda: first_levels(lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.49), 8), CHIRPED),
     "sharp taper": (
         lf.presets.delft_as_published,
         lf.Pulse(1e-8, 1.2e8, -1.5e-9, taper=3e-10, shape=[[0, 0.2], [0.3, 0]]),
     ),
     "violent": (lf.presets.delft_as_published, lf.Pulse(2e-9, 5e8)),
     "transmon": (
-        lambda: lf.Qubit.from_scqubits(scqubits.Transmon(15, 0.3, 0, 30)),
+        lambda: first_levels(lf.Qubit.from_scqubits(scqubits.Transmon(15, 0.3, 0, 30)), 6),
         lf.Pulse(4e-9, 1.2e8, 2e-10),
     ),
 }
@@ -97,9 +100,9 @@ def test_any_pulse_meets_the_tolerance(case, duration, turns, quadrature, taper)
 
 @needs_dynamics
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-10])
-def test_the_solvers_agree_on_eight_levels(delft, tolerance):
-    native = lf.propagators(delft, CHIRPED, [2.0], tolerance=1e-11)
-    dynamics = lf.propagators(delft, CHIRPED, [2.0], "dynamics", tolerance=tolerance)
+def test_the_solvers_agree_on_eight_levels(tolerance):
+    native = lf.propagators(delft_on_8_levels(), CHIRPED, [2.0], tolerance=1e-11)
+    dynamics = lf.propagators(delft_on_8_levels(), CHIRPED, [2.0], "dynamics", tolerance=tolerance)
     assert np.abs(native - dynamics).max() < tolerance
 
 
@@ -114,13 +117,16 @@ def test_the_missing_extra_is_named(published):
 )
 def test_the_order_is_twice_the_number_of_legendre_coefficients(coefficients, counts):
     qubit, pulse = lf.Qubit.two_level(80e6), lf.Pulse(25e-9, 40e6, 1e-9)
-    drives = Drives([pulse], np.array([[0.4]]), qubit.frequency)
+    drives = play(pulse, np.array([0.4]), qubit.frequency).drives
+    hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
     exact = reference.lab_unitary(qubit, lambda t: pulse.signal(t, 80e6, 0.4), 25e-9, 1e-13)
     errors = []
     for steps in counts:
-        signals = stepping.project(drives, steps, coefficients)
+        signals = stepping.project(
+            hamiltonian, drives, np.linspace(0, 25e-9, steps + 1), coefficients
+        )
         bounds = tuple(np.abs(signals).max(axis=(0, 1)))
-        polynomial = step_polynomial(qubit, 25e-9 / steps, bounds, 1e-15)
+        polynomial = step_polynomial(hamiltonian, 25e-9 / steps, bounds, 1e-15)
         final = kernel.evolve(polynomial, signals, drives.phases, np.eye(2)[None], steps)
         errors.append(np.abs(final[0, 0] - exact).max())
     assert -np.polyfit(np.log(counts), np.log(errors), 1)[0] == pytest.approx(
@@ -128,7 +134,8 @@ def test_the_order_is_twice_the_number_of_legendre_coefficients(coefficients, co
     )
 
 
-def test_a_batch_equals_its_members(delft):
+def test_a_batch_equals_its_members():
+    delft = delft_on_8_levels()
     phases = np.linspace(0, 6, 101)
     batch = lf.propagators(delft, CHIRPED, phases)
     for index in (0, 15, 16, 100):
@@ -141,9 +148,12 @@ def test_a_batch_equals_its_members(delft):
 def test_a_table_matches_direct_solves_between_its_phases(case):
     qubit, pulse = CASES[case][0](), CASES[case][1]
     phases = np.random.default_rng(0).uniform(-7, 7, 9)
-    looked_up = tables.unitaries_at(
-        tables.Source(qubit, pulse, qubit.frequency, "native", 1e-8), phases
+    hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
+    noise = Noise.of(qubit.without_noise(), hamiltonian)
+    source = tables.Source(
+        hamiltonian, noise, pulse, qubit.frequency, qubit.phase_period, "native", 1e-8
     )
+    looked_up = tables.unitaries_at(source, phases)
     assert (
         np.abs(looked_up - lf.propagators(qubit, pulse, phases, tolerance=1e-10))[..., :2].max()
         < 1e-8

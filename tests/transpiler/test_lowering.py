@@ -109,7 +109,7 @@ def test_a_second_transpile_keeps_the_pulses_that_a_circuit_holds(backend, delft
 
 
 def test_the_first_parameter_layouts_still_read(backend):
-    gates = lf.GateSet.load(DATA / "gate_set_v1.json")
+    gates = lf.GateSet.load(DATA / "released" / "gate_set_v1.json")
     circuit = QuantumCircuit(1)
     circuit.append(Gate("x_pulse", 1, [1, np.pi, 0, 99e6, 2e-8, 0, 5e7, 8e-10, 1.25e7, 1e-9]), [0])
     table = [0, 0.1, 0.2, 0, 0.3, 0.4, 5e7, 1e6, -1e6, -1e-9, 0, 0, 0, 0, 0, 0.5, 0, 0.25]

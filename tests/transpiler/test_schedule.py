@@ -5,14 +5,15 @@ from qiskit.quantum_info import Operator
 
 import qiskit_lowfreq as lf
 from tests import reference
+from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of
 
 
 @pytest.mark.parametrize(
     ("preset", "method", "duration", "phase"),
     [
-        (lf.presets.delft, "chirp", 64 * DT, 0.0),
-        (lf.presets.delft, "full", 26.7e-9, 1.1),
+        (delft_on_8_levels, "chirp", 64 * DT, 0.0),
+        (delft_on_8_levels, "full", 26.7e-9, 1.1),
         (lf.presets.delft_as_published, "chirp", 26.7e-9, -2.0),
         (lf.presets.delft_as_published, "full", 64 * DT, 4.0),
     ],

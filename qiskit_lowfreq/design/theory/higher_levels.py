@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, error_components, leakage, unitary_error
+from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
 from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.fidelity import error_components, leakage, unitary_error
+from qiskit_lowfreq.solvers.playing import play
 
 Array = NDArray[np.float64]
 
@@ -58,14 +61,15 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     _checks.choice("pulse.chirp", pulse.chirp, [0.0])
     phases = np.array([_checks.real("carrier_phase", carrier_phase)])
     two_levels = Qubit.two_level(qubit.frequency)
-    target = qubit_columns(two_levels, [pulse], phases, ERROR_TOLERANCE)[0, 0]
+    target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
+    bench = Bench.for_gates(qubit, play(pulse, phases, qubit.frequency), ERROR_TOLERANCE)
 
     def columns(points: Array) -> NDArray[np.complex128]:
         pulses = [
             pulse.replace(chirp=scale * qubit.chirp_unit, amplitude=gain * pulse.amplitude)
             for scale, gain in points.tolist()
         ]
-        return qubit_columns(qubit, pulses, phases, ERROR_TOLERANCE)[:, 0]
+        return bench.columns(pulses, phases)[:, 0]
 
     fits = [
         minimise(lambda points: error_components(columns(points), target), np.array(start), 60)

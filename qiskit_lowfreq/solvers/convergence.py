@@ -1,0 +1,144 @@
+"""Chooses the levels on which given drives act as they do on the whole circuit.
+
+A solve on some levels shows how hard the state is driven towards those left out. To second order
+in that coupling, a level j that is left out shifts the state by |<j| s C |psi>|^2 over its
+detuning. The sum of those shifts, all taken as positive and integrated over the pulse, bounds the
+error of the propagator's qubit block: its *doubt*.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.truncation import MOST_LEVELS
+from qiskit_lowfreq.solvers.fidelity import leakage
+from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
+from qiskit_lowfreq.solvers.native import NativeSolver, paths
+from qiskit_lowfreq.solvers.playing import Played
+from qiskit_lowfreq.solvers.protocol import Drives
+
+# The doubt that is aimed for follows the solver's tolerance, within this range.
+_LEAST_AIM = 6e-8
+_MOST_AIM = 1e-6
+# With this doubt d, an error e moves by 2 d sqrt(e) + d^2, which is within 5% of e plus 2e-9.
+_TOLERABLE_DOUBT = 1e-5
+_TOLERABLE_ERROR = 3e-7  # Between a gate on given levels and on the whole circuit.
+_FEWEST_LEVELS = 4
+_PROBED_SIGNALS = 8
+_PROBE_TIMES = 32  # In each Larmor period, for the estimate that needs no solve.
+PROBE_PHASES = np.array([0.3, 1.1, 1.9, 2.7 + np.pi])
+
+
+class Truncation(NamedTuple):
+    """A Hamiltonian, and how far the entries of its propagators may be from the circuit's."""
+
+    hamiltonian: Hamiltonian
+    doubt: float
+
+
+def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamiltonian:
+    """The Hamiltonian to solve, with a warning if its results are not those of the circuit."""
+    hamiltonian, doubt = truncate(qubit, played.drives, tolerance)
+    if doubt > _TOLERABLE_DOUBT:
+        _checks.warn(
+            f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
+            f"be off by {doubt:.0e}, and a gate error by {doubt**2:.0e} or more; use a gentler or "
+            "longer pulse"
+        )
+    if qubit._circuit is not None and not qubit._untruncated:
+        _warn_of_given_levels(hamiltonian, qubit._circuit.hamiltonian, played)
+    return hamiltonian
+
+
+def truncate(qubit: Qubit, drives: Drives, tolerance: float) -> Truncation:
+    """The fewest levels of a whole circuit that these drives need, or the levels as given."""
+    if qubit._circuit is None or not qubit._untruncated:
+        return Truncation(Hamiltonian.direct(qubit.energies, qubit.drive_matrix), 0.0)
+    return _truncate(qubit._circuit.hamiltonian, drives, tolerance)
+
+
+def _truncate(whole: Hamiltonian, drives: Drives, tolerance: float) -> Truncation:
+    aim = float(np.clip(tolerance / 2, _LEAST_AIM, _MOST_AIM))
+    probe = drives.subset(*_probed(drives))
+    most = min(MOST_LEVELS, whole.levels)
+
+    # The undriven qubit states give a lower estimate, which spares the solves on too few levels.
+    count = round(_PROBE_TIMES * (1 + drives.frequency * drives.duration))
+    times = np.linspace(0, drives.duration, count)
+    power = _power(whole, probe, times)
+    for levels in [*range(_FEWEST_LEVELS, most, 2), most]:
+        undriven = np.eye(levels, 2, dtype=complex)[None, None]
+        if levels < most and _doubt(whole, probe, power, undriven) > aim:
+            continue
+        hamiltonian = whole.truncated(levels)
+        step_ends, states = paths(hamiltonian, probe, tolerance)
+        doubt = _doubt(whole, probe, _power(whole, probe, step_ends), states[:, 1:])
+        if doubt <= aim:
+            break
+    return Truncation(hamiltonian, doubt)
+
+
+def _probed(drives: Drives) -> tuple[list[int], slice]:
+    """Some rows and columns of a batch that stand for all of it, the strongest signal included."""
+    signals, phases = drives.phases.shape
+    rows = set(np.linspace(0, signals - 1, _PROBED_SIGNALS).astype(int).tolist())
+    rows.add(int(np.argmax([signal.peak for signal in drives.signals])))
+    return sorted(rows), slice(None, None, max(1, phases // len(PROBE_PHASES)))
+
+
+def _power(whole: Hamiltonian, drives: Drives, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The integral of s^2 between each two times, in 1/s: (signals * phases, times - 1)."""
+    values = 2 * np.pi * drives.values(times).reshape(-1, len(times))
+    steps = np.diff(times)
+    if whole.in_flux_form:
+        return (np.diff(values) / (2 * np.pi * whole.frequency)) ** 2 / steps
+    return (values[:, :-1] ** 2 + values[:, 1:] ** 2) / 2 * steps
+
+
+def _doubt(
+    whole: Hamiltonian, drives: Drives, power: NDArray[np.float64], states: NDArray[np.complex128]
+) -> float:
+    """For `states` of shape (drives, times - 1, kept levels, 2), or one that broadcasts so."""
+    kept = states.shape[-2]
+    coupling = np.abs(whole.coupling[kept:, :kept])
+    gaps = whole.energies[kept:, None] - whole.energies[:kept]
+    # On resonance, the pulse's own width takes the place of the detuning.
+    detunings = 2 * np.pi * np.maximum(np.abs(gaps - drives.frequency), 1 / drives.duration)
+    reach = (coupling / np.sqrt(detunings)) @ np.abs(states)
+    shifts = (reach**2).sum(axis=-2)
+    doubt = (power[..., None] * shifts).sum(axis=1).max()
+    if whole.in_flux_form:
+        # A drive that starts or ends with a jump throws population into every level.
+        jumps = drives.values(np.array([0.0, drives.duration])) / whole.frequency
+        doubt += (jumps**2).sum(axis=-1).max() * (coupling[:, :2] ** 2).sum()
+    return float(doubt)
+
+
+def _warn_of_given_levels(given: Hamiltonian, whole: Hamiltonian, played: Played) -> None:
+    rows, columns = _probed(played.drives)
+    probe = Played(
+        played.drives.subset(rows, columns),
+        played.first_phases[rows, columns],
+        played.last_phases[rows, columns],
+    )
+    converged = _truncate(whole, probe.drives, _MOST_AIM).hamiltonian
+    found, true = (
+        drive_frame_unitaries(NativeSolver(), each, probe, _MOST_AIM, columns=2)
+        for each in (given, converged)
+    )
+    # Up to a global phase, a third of the squared distance is the error between the two.
+    overlaps = (true[..., :2, :].conj() * found[..., :2, :]).sum(axis=(-1, -2), keepdims=True)
+    difference = found[..., :2, :] - true[..., :2, :] * np.exp(1j * np.angle(overlaps))
+    distances = (np.abs(difference) ** 2).sum(axis=(-1, -2)) / 3
+    error = float(np.max(distances + np.abs(leakage(found) - leakage(true))))
+    if error > _TOLERABLE_ERROR:
+        _checks.warn(
+            f"a gate is too strong for levels={given.levels}: on the whole circuit it differs by "
+            f"an error of {error:.0e}; leave levels out"
+        )

@@ -1,0 +1,90 @@
+"""From what a solver returns to the drive frame, in the qubit's own form and gauge."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.solvers import packing, stepping
+from qiskit_lowfreq.solvers.playing import Played
+from qiskit_lowfreq.solvers.protocol import Channels, Drives, Solver
+
+_SILENT = 1e-13  # A drive this far below the qubit frequency is the rounding residue of zero.
+_NODES = 16  # Of the quadrature rule, on a panel of at most half a carrier period.
+_FEWEST_PANELS = 64
+
+
+def drive_frame_unitaries(
+    solver: Solver,
+    hamiltonian: Hamiltonian,
+    played: Played,
+    tolerance: float,
+    columns: int | None = None,
+) -> NDArray[np.complex128]:
+    """V(T) U V(0)^+, less the `shift_phases`: (signals, phases, levels, columns)."""
+    columns = columns or hamiltonian.levels
+    changes = _changes_of_form(hamiltonian, played.drives)
+    if changes is None:
+        lab = solver.unitaries(hamiltonian, played.drives, tolerance, columns)
+    else:
+        lab = solver.unitaries(hamiltonian, played.drives, tolerance, hamiltonian.levels)
+        lab = changes[1] @ lab @ changes[0][..., :columns]
+    entering, leaving = _rotations(hamiltonian, played)
+    return leaving[..., None] * lab * entering[..., None, :columns]
+
+
+def drive_frame_channels(
+    solver: Solver, hamiltonian: Hamiltonian, noise: Noise, played: Played, tolerance: float
+) -> Channels:
+    """The same with T1 and T2."""
+    identity = np.eye(hamiltonian.levels)
+    entering, leaving = (part[..., None] * identity for part in _rotations(hamiltonian, played))
+    if (changes := _changes_of_form(hamiltonian, played.drives)) is not None:
+        entering = changes[0] @ entering
+        leaving = leaving @ changes[1]
+    unitaries, decays = solver.channels(hamiltonian, noise, played.drives, tolerance)
+    turn = packing.unitary_channel(entering)
+    return Channels(leaving @ unitaries @ entering, turn.swapaxes(-1, -2) @ decays @ turn)
+
+
+def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> NDArray[np.float64]:
+    """The global phase shift * integral D^2 dt that the flux form leaves out: (signals, phases)."""
+    if hamiltonian.shift is None:
+        return np.zeros(drives.phases.shape)
+    panels = max(_FEWEST_PANELS, math.ceil(2 * drives.frequency * drives.duration))
+    edges = np.union1d(np.linspace(0, drives.duration, panels + 1), drives.edges)
+    nodes, transform = stepping.gauss_transform(_NODES)
+    widths = np.diff(edges)[:, None]
+    times = (edges[:-1, None] + widths * nodes).ravel()
+    weights = (widths * transform[:, 0]).ravel()
+    signals = 2 * np.pi * np.array([signal(times) for signal in drives.signals])
+    # Re[z exp(i phase)]^2 is a steady part, and one that turns with twice the phase.
+    steady = np.abs(signals) ** 2 @ weights
+    turning = (signals**2 @ weights)[:, None] * np.exp(2j * drives.phases)
+    return hamiltonian.shift * (steady[:, None] + turning.real) / 2
+
+
+def _rotations(
+    hamiltonian: Hamiltonian, played: Played
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """The diagonals of g^+ V(0)^+ and V(T) g, of shape (signals, phases, levels)."""
+    ladder = 1j * np.arange(hamiltonian.levels)
+    entering = np.exp(-played.first_phases[..., None] * ladder) * hamiltonian.gauge.conj()
+    leaving = np.exp(played.last_phases[..., None] * ladder) * hamiltonian.gauge
+    return entering, leaving
+
+
+def _changes_of_form(
+    hamiltonian: Hamiltonian, drives: Drives
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]] | None:
+    """Into the flux form at the start and out of it at the end, unless the drive is 0 there."""
+    if not hamiltonian.in_flux_form:
+        return None
+    ends = drives.values(np.array([0.0, drives.duration]))
+    if np.abs(ends).max() < _SILENT * hamiltonian.frequency:
+        return None
+    return hamiltonian.change_of_form(ends[..., 0]), hamiltonian.change_of_form(-ends[..., 1])

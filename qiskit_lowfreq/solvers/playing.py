@@ -1,0 +1,84 @@
+"""Pulses as a solver's drives, with the carrier phases that define their drive frame."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.protocol import Drives
+
+
+@dataclass(frozen=True)
+class PulseSignal:
+    """The `Signal` of a pulse whose frame runs at `frequency` Hz."""
+
+    pulse: Pulse
+    frequency: float
+
+    @property
+    def duration(self) -> float:
+        """See `Signal`."""
+        return self.pulse.duration
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """See `Signal`."""
+        return ()
+
+    @property
+    def peak(self) -> float:
+        """See `Signal`."""
+        quadrature_share = math.pi * abs(self.pulse.quadrature) / self.duration
+        return abs(self.pulse.amplitude) * max(1.0, quadrature_share)
+
+    def __call__(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+        # A pulse is already off at its duration, and a solver wants the limit from within.
+        within = np.clip(times, 0.0, math.nextafter(self.duration, 0.0))
+        return self.pulse.analytic_signal(within, self.frequency)
+
+
+class Played(NamedTuple):
+    """A batch of gates.
+
+    Attributes:
+        drives: Their signals.
+        first_phases: The running carrier phase before each gate: (signals, phases).
+        last_phases: The same after it, virtual Zs included.
+    """
+
+    drives: Drives
+    first_phases: NDArray[np.float64]
+    last_phases: NDArray[np.float64]
+
+
+def play(pulse: AnyPulse, phases: NDArray[np.float64], frequency: float) -> Played:
+    """One gate of either kind, at each of a list of carrier phases."""
+    if isinstance(pulse, Pulse):
+        return play_fixed([pulse], phases, frequency)
+    return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)
+
+
+def play_fixed(pulses: Sequence[Pulse], phases: NDArray[np.float64], frequency: float) -> Played:
+    """Pulses of one duration, each at all of the carrier phases."""
+    phases = np.broadcast_to(phases, (len(pulses), len(phases)))
+    drives = Drives([PulseSignal(pulse, frequency) for pulse in pulses], phases)
+    advances = np.array([[pulse.carrier_advance(frequency)] for pulse in pulses])
+    return Played(drives, phases, phases + advances)
+
+
+def play_resolved(
+    resolved: Sequence[ResolvedPulse], phases: NDArray[np.float64], frequency: float
+) -> Played:
+    """Pulses with virtual Zs, each at its own carrier phase."""
+    first_phases = phases[:, None]
+    own_phases = first_phases + [[item.z_before] for item in resolved]
+    drives = Drives([PulseSignal(item.pulse, frequency) for item in resolved], own_phases)
+    advances = [[item.pulse.carrier_advance(frequency) + item.z_after] for item in resolved]
+    return Played(drives, first_phases, own_phases + advances)
