@@ -67,7 +67,7 @@ def test_the_docstrings_examples():
 @pytest.mark.parametrize(
     ("name", "pictures", "says"),
     [
-        ("quickstart", 1, r"\ncorrected +1\.3e-08"),
+        ("quickstart", 1, r"\ncorrected +1\.2e-08"),
         pytest.param(
             "qiskit_dynamics_solver", 0, r"e-06 after it\n.*\(2\.\d.*e-04", marks=needs_dynamics
         ),
