@@ -14,12 +14,13 @@ if TYPE_CHECKING:
     from qiskit_lowfreq import experiments as experiments
     from qiskit_lowfreq import export as export
     from qiskit_lowfreq import plots as plots
+    from qiskit_lowfreq import presets as presets
+    from qiskit_lowfreq import theory as theory
     from qiskit_lowfreq._checks import AccuracyWarning as AccuracyWarning
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
     from qiskit_lowfreq.backend.readout import Readout as Readout
-    from qiskit_lowfreq.design import theory as theory
     from qiskit_lowfreq.design.budgets import budget_sweep as budget_sweep
     from qiskit_lowfreq.design.budgets import error_budget as error_budget
     from qiskit_lowfreq.design.gates import design_gates as design_gates
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
     from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
     from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
-    from qiskit_lowfreq.model import presets as presets
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
@@ -42,13 +42,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.transpiler.schedule import Schedule as Schedule
     from qiskit_lowfreq.transpiler.target import add_to_target as add_to_target
 
-_MODULES = {
-    "experiments": "experiments",
-    "export": "export",
-    "plots": "plots",
-    "presets": "model.presets",
-    "theory": "design.theory",
-}
+_MODULES = ("experiments", "export", "plots", "presets", "theory")
 _HOMES = {
     "AccuracyWarning": "_checks",
     "CalibrationError": "experiments.calibration",
@@ -82,7 +76,7 @@ if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt 
 
     def __getattr__(name: str) -> Any:
         if name in _MODULES:
-            return import_module(f"{__name__}.{_MODULES[name]}")
+            return import_module(f"{__name__}.{name}")
         if name in _HOMES:
             return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

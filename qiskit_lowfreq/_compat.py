@@ -68,6 +68,17 @@ def has_legacy_features() -> bool:
     return version("qiskit") < (2,)
 
 
+def saves_by_base_class() -> bool:
+    """Whether QPY tells a gate from an instruction by `base_class`, as the transpiler does.
+
+    Only then can a pulse gate be a `Gate` to the OpenQASM 3 exporter, and still be safe from the
+    optimiser once it has been saved and loaded.
+    """
+    from qiskit.qpy import common
+
+    return hasattr(common, "QPY_RUST_WRITE_MIN_VERSION")
+
+
 def is_conditioned(instruction: Any) -> bool:
     """Whether a circuit instruction or a DAG node carries a `c_if`. Qiskit 1.3 only."""
     return instruction.condition is not None

@@ -1,5 +1,6 @@
 """Imports, threads, forks, caches and a read-only installation."""
 
+import importlib
 import multiprocessing
 import os
 import shutil
@@ -46,6 +47,11 @@ def test_every_public_name_loads_and_is_documented():
     assert all(getattr(lf, name).__doc__ for name in lf.__all__)
     with pytest.raises(AttributeError, match="no attribute 'Qbit'"):
         _ = lf.Qbit
+
+
+@pytest.mark.parametrize("name", ["presets", "theory", "plots", "export", "experiments"])
+def test_a_public_module_imports_by_its_name(name):
+    assert importlib.import_module(f"qiskit_lowfreq.{name}") is getattr(lf, name)
 
 
 def counts(seed):

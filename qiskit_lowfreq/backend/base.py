@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit
 from qiskit.providers import BackendV2, QubitProperties
-from qiskit.transpiler import InstructionProperties, Target
+from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq._version import __version__
@@ -19,11 +19,15 @@ from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target, gate_sets_of
 from qiskit_lowfreq.transpiler.timeline import FOREIGN_TURNS, lay_out
 
+Circuits: TypeAlias = QuantumCircuit | Sequence[QuantumCircuit]
+
 MOST_SHOTS = 10**12
 
 
 class PulseBackend(BackendV2):
     """Holds no lock and no table, since Qiskit's samplers copy a backend for each job."""
+
+    _full_scale: float | None = None
 
     def __init__(
         self,
@@ -52,6 +56,12 @@ class PulseBackend(BackendV2):
         return None
 
     @property
+    def coupling_map(self) -> CouplingMap:
+        """The pairs of qubits that have a CZ. Qiskit Aer needs a map even where there are none."""
+        coupling = super().coupling_map
+        return CouplingMap() if coupling is None else coupling
+
+    @property
     def gate_sets(self) -> tuple[GateSet, ...]:
         """The gate set of each qubit."""
         return tuple(gates for gates in gate_sets_of(self._target) if gates is not None)
@@ -62,7 +72,9 @@ class PulseBackend(BackendV2):
         Circuits that are already lowered keep the pulses that they hold.
         """
         qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
-        add_to_target(self._target, gates, qubit, model=self._model(qubit))
+        add_to_target(
+            self._target, gates, qubit, model=self._model(qubit), full_scale=self._full_scale
+        )
         frequency = self._target.qubit_properties[qubit].frequency
         if abs(gates.frame_frequency - frequency) * gates.x.duration > FOREIGN_TURNS:
             _checks.warn(
@@ -110,7 +122,9 @@ class PulseBackend(BackendV2):
         return options
 
 
-def as_circuits(run_input: QuantumCircuit | Sequence[QuantumCircuit]) -> list[QuantumCircuit]:
-    """One circuit or a list of them, as a list."""
-    _checks.instance("circuits", run_input, QuantumCircuit, list, tuple)
-    return [run_input] if isinstance(run_input, QuantumCircuit) else list(run_input)
+def as_circuits(circuits: Circuits | None, options: dict[str, Any]) -> list[QuantumCircuit]:
+    """The circuits of a call to `run` as a list. `BackendV2` calls that argument `run_input`."""
+    if circuits is None:
+        circuits = options.pop("run_input", None)
+    _checks.instance("circuits", circuits, QuantumCircuit, list, tuple)
+    return [circuits] if isinstance(circuits, QuantumCircuit) else list(circuits or [])

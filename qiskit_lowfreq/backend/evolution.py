@@ -21,7 +21,7 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, phase_period
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
-from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
+from qiskit_lowfreq.solvers.tables import LEAKED_SLACK, Source, pulse_table, unitaries_at
 from qiskit_lowfreq.transpiler.carrier import carrier_phases
 from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Timeline, Track
 
@@ -116,6 +116,7 @@ class Evolution:
         qubit, self._track = model.qubit, timeline.tracks[index]
         hamiltonian = model.hamiltonian(self._track)
         levels = self._levels = hamiltonian.levels
+        self._tolerance = model.tolerance
         sources = model.sources(self._track)
         self.period = max([qubit.phase_period, *(source.period for source in sources)])
         self._tables = JoinedTables.of(sources)
@@ -166,8 +167,21 @@ class Evolution:
             kernel.advance(
                 rows, phases[first:stop], tuple(self._tables), self._idling, states, scratch
             )
+            self._check_trace(inputs, states, pulses=int(stop - first))
             maps.append((self._show @ states).T)
         return maps
+
+    def _check_trace(self, before: Array, after: Array, pulses: int) -> None:
+        """Probabilities are renormalised later, which must never hide more than the tolerance."""
+        populations = slice(None, None, self._levels + 1)
+        change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
+        # Leaked inputs are tabulated more coarsely, by design.
+        allowed = LEAKED_SLACK * self._tolerance * pulses
+        if not np.abs(change).max() <= allowed:
+            raise RuntimeError(
+                f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
+                f"{np.abs(change).max():.1e}; please report this circuit"
+            )
 
 
 def unitary_stretches(

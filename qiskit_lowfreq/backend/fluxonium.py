@@ -17,7 +17,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.backend import execution
-from qiskit_lowfreq.backend.base import PulseBackend, as_circuits
+from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.evolution import Model
 from qiskit_lowfreq.backend.groups import Settings, check_work, find_groups, read_measurements
 from qiskit_lowfreq.backend.job import FinishedJob
@@ -126,14 +126,14 @@ class FluxoniumBackend(PulseBackend):
             meas_return="avg",
         )
 
-    def run(self, circuits: QuantumCircuit | Sequence[QuantumCircuit], **options: Any) -> JobV1:
+    def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
         """Run circuits in the Target's basis, lowered to pulses or not.
 
         Each result's data also holds "leakage": the population outside the qubit levels at the
         last measurement, or at the end, summed over the qubits.
 
         Args:
-            circuits: A circuit or a list of them.
+            circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
                 shots: 1024 by default.
                 seed_simulator: A whole number makes the counts repeatable.
@@ -143,7 +143,8 @@ class FluxoniumBackend(PulseBackend):
                 meas_level: 2 for counts, 1 for IQ data.
                 meas_return: For IQ data, "single" or "avg".
         """
-        circuits, options = as_circuits(circuits), self._resolve_options(options)
+        circuits = as_circuits(circuits, options)
+        options = self._resolve_options(options)
         shots = options["shots"]
         iq = _checks.choice("meas_level", options["meas_level"], (1, 2)) == 1
         meas_return = _checks.choice("meas_return", options["meas_return"], ("avg", "single"))

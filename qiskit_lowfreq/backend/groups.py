@@ -115,6 +115,7 @@ def simulate_group(
         leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
         leakage += float(branches.weights @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
         parts.append(splitter.split(branches, joint.sum(axis=others))[0])
+        splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
     return outcomes, midway + final, leakage / splitter.total

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.backend.base import PulseBackend, as_circuits
+from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
+from qiskit_lowfreq.backend.instrument import Instrument
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
@@ -73,12 +74,11 @@ class LabBackend(PulseBackend):
             grid = SampleGrid(checked_rate("sample_rate", grid))
         if not callable(play):
             raise TypeError(f"play must be a function of (samples, shots), got {play!r}")
-        # A closure is shared by copies of the backend, where a bound method would have its
-        # instrument copied too.
-        self._play: Play = lambda samples, shots: play(samples, shots)
+        self._instrument = Instrument(play)
         self._full_scale = full_scale
         properties = QubitProperties(known.t1, known.t2, known.frequency)
-        super().__init__("lab", [properties], grid, [InstructionProperties(0.0)])
+        # The readout error is not known, but Qiskit Aer cannot read a Target that says None.
+        super().__init__("lab", [properties], grid, [InstructionProperties(0.0, 0.0)])
         self.set_gates(gates or GateSet.rwa(frequency, default_duration(known.frequency)))
         probe = QuantumCircuit(1)
         probe.x(0)
@@ -95,11 +95,11 @@ class LabBackend(PulseBackend):
             meas_level=2,
         )
 
-    def run(self, circuits: QuantumCircuit | Sequence[QuantumCircuit], **options: Any) -> JobV1:
+    def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
         """Play circuits that end in their one measurement.
 
         Args:
-            circuits: A circuit or a list of them.
+            circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
                 shots: 1024 by default.
                 carrier_phase: The starting carrier phase. With None, the shots are shared among
@@ -111,7 +111,8 @@ class LabBackend(PulseBackend):
         Raises:
             LabError: If `play` raises or returns bad counts. It holds the data so far.
         """
-        circuits, options = as_circuits(circuits), self._resolve_options(options)
+        circuits = as_circuits(circuits, options)
+        options = self._resolve_options(options)
         _checks.choice("meas_level", options["meas_level"], [2])
         shots, phases = options["shots"], [options["carrier_phase"]]
         if options["memory"]:
@@ -122,19 +123,31 @@ class LabBackend(PulseBackend):
         shares = [len(range(index, shots, len(phases))) for index in range(len(phases))]
         timelines = [self._checked_timeline(circuit) for circuit in circuits]
         tallies: list[Counter[str]] = []
-        for circuit, timeline in zip(circuits, timelines, strict=True):
-            keys, tally = ["0x0", hex(1 << (timeline.events[0].clbit or 0))], Counter[str]()
-            try:
-                for phase, share in zip(phases, shares, strict=True):
-                    counts = _checked_counts(self._play(self._samples(timeline, phase), share))
-                    tally += Counter(dict(zip(keys, counts, strict=True)))
-            except Exception as error:
-                raise LabError(
-                    f"circuit {len(tallies)} ({circuit.name!r}) failed: {error!r}",
-                    self._job(circuits, [*tallies, tally] if tally else tallies, options),
-                ) from error
-            tallies.append(tally)
+        with self._instrument.lock:
+            for circuit, timeline in zip(circuits, timelines, strict=True):
+                keys, tally = ["0x0", hex(1 << (timeline.events[0].clbit or 0))], Counter[str]()
+                try:
+                    for phase, share in zip(phases, shares, strict=True):
+                        returned = self._instrument.function(self._samples(timeline, phase), share)
+                        tally += Counter(dict(zip(keys, _checked_counts(returned), strict=True)))
+                except BaseException as error:
+                    job = self._job(circuits, [*tallies, tally] if tally else tallies, options)
+                    if not isinstance(error, Exception):
+                        vars(error)["job"] = job  # Ctrl-C stays what it is, and keeps the data too.
+                        raise
+                    message = f"circuit {len(tallies)} ({circuit.name!r}) failed: {error!r}"
+                    raise LabError(message, job) from error
+                tallies.append(tally)
         return self._job(circuits, tallies, options)
+
+    def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
+        """Play x and sx with these pulses from now on, and update the Target.
+
+        Their frame is the lab's best knowledge of the qubit, so it becomes the Target's frequency.
+        """
+        super().set_gates(gates, qubit)
+        known = self._target.qubit_properties[0]
+        self._target.qubit_properties = [QubitProperties(known.t1, known.t2, gates.frame_frequency)]
 
     def _checked_timeline(self, circuit: QuantumCircuit) -> Timeline:
         timeline = lay_out(circuit, self._target)

@@ -37,7 +37,7 @@ class Splitter:
         flat = chances.reshape(len(chances), -1)
         if self._exact:
             shares = outcomes.weights[:, None] * flat
-            _check_size(int(np.count_nonzero(shares > _NEGLIGIBLE)))
+            self.check_rows(int(np.count_nonzero(shares > _NEGLIGIBLE)))
         else:
             shares = self.rng.multinomial(outcomes.weights, np.minimum(flat, 1.0))
         parents, *found = np.nonzero(shares.reshape(chances.shape) > _NEGLIGIBLE)
@@ -53,7 +53,7 @@ class Splitter:
         if not self._exact:
             levels = np.hstack([self.shots(part) for part in parts])
             return Outcomes(levels, np.ones(len(levels), dtype=int))
-        _check_size(np.prod([len(part.weights) for part in parts], dtype=float))
+        self.check_rows(np.prod([len(part.weights) for part in parts], dtype=float))
         rows = np.indices([len(part.weights) for part in parts]).reshape(len(parts), -1)
         picks = list(zip(parts, rows, strict=True))
         weights = np.prod([part.weights[row] for part, row in picks], axis=0)
@@ -67,10 +67,10 @@ class Splitter:
         """The row of each shot, in random order."""
         return self.rng.permutation(np.repeat(np.arange(len(outcomes.weights)), outcomes.weights))
 
-
-def _check_size(rows: float) -> None:
-    if rows > MOST_EXACT_OUTCOMES:
-        raise ValueError(
-            f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact probabilities, "
-            f"got {rows:.3g} or more; sample it with run"
-        )
+    def check_rows(self, rows: float) -> None:
+        """Refuse exact probabilities for too many outcomes. Shots set their own bound."""
+        if self._exact and rows > MOST_EXACT_OUTCOMES:
+            raise ValueError(
+                f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact "
+                f"probabilities, got {rows:.3g} or more; sample it with run"
+            )

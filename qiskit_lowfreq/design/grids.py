@@ -60,7 +60,8 @@ class PhaseErrorMap:
         values: The paper's metric: maximum minus minimum, over the repetitions, of the
             probability read in X.
         tilts: The signed error: the tilt of the gate's axis out of the XY plane, in radians.
-        transfers: The population that a pi rotation made of this gate moves to level 1.
+        transfers: The population that this gate moves to level 1 when it is repeated to the nearest
+            to a pi rotation, as a share of what a perfect gate would move.
     """
 
     quadratures: Array

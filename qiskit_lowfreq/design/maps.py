@@ -66,7 +66,10 @@ def phase_error_map(
     """
     axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
     shared = (qubit, pulse, angle, _checks.integer("repetitions", repetitions, 1, 1000))
-    layers = _sweep("phase-error map", _phase_errors, shared, axes, executor, checkpoint, progress)
+    corrected = _ideal_transfer(angle) < 1 - 1e-12  # Checkpoints of format 1 did not divide by it.
+    layers = _sweep(
+        "phase-error map", _phase_errors, shared, axes, executor, checkpoint, progress, corrected
+    )
     return PhaseErrorMap(*axes, angle, *layers)
 
 
@@ -105,6 +108,7 @@ def _sweep(
     executor: Executor | None,
     checkpoint: Directory,
     progress: bool | None,
+    corrected: bool = False,
 ) -> list[Array]:
     qubit, pulse = shared[:2]
     _checks.instance("qubit", qubit, Qubit)
@@ -117,7 +121,9 @@ def _sweep(
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
     chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK]) for first in starts]
-    results = np.concatenate(run_chunks(name, function, chunks, executor, checkpoint, progress))
+    results = np.concatenate(
+        run_chunks(name, function, chunks, executor, checkpoint, progress, corrected)
+    )
     return list(results.T.reshape(-1, len(axes[0]), len(axes[1])))
 
 
@@ -146,10 +152,16 @@ def _phase_errors(
     tilts = geometry.turn(signals[1], first_z)[0] / geometry.gain
 
     states = ground
-    for gate in range(round(math.pi / abs(angle))):
+    flip_gates = round(math.pi / abs(angle))
+    for gate in range(flip_gates):
         states = play(states, gate * advances)
-    transfers = (np.abs(states[..., 1]) ** 2).mean(axis=0)
+    transfers = (np.abs(states[..., 1]) ** 2).mean(axis=0) / _ideal_transfer(angle)
     return np.stack([np.ptp(signals, axis=0) / 2, tilts, transfers], axis=1)
+
+
+def _ideal_transfer(angle: float) -> float:
+    """The population that perfect gates move, in the number of them that comes nearest to pi."""
+    return math.sin(round(math.pi / abs(angle)) * angle / 2) ** 2
 
 
 def _bench(qubit: Qubit, pulses: list[Pulse]) -> Bench:

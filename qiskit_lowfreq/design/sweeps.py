@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any
@@ -26,15 +27,17 @@ def run_chunks(
     executor: Executor | None,
     checkpoint: Directory,
     progress: bool | None,
+    corrected: bool = False,
 ) -> list[Result]:
     """`function(*chunk)` for each chunk, in order.
 
     `name` labels the progress bar and is part of a checkpoint's identity, so it must not change.
-    With `progress` None, the bar shows on a terminal or in a notebook.
+    With `progress` None, the bar shows on a terminal or in a notebook. `corrected` is as for
+    `Checkpoint`.
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    store = None if checkpoint is None else Checkpoint(checkpoint, (name, chunks))
+    store = None if checkpoint is None else Checkpoint(checkpoint, (name, chunks), corrected)
     results = store.load() if store else {}
     missing = {index: chunk for index, chunk in enumerate(chunks) if index not in results}
     with progress_bar(name, len(chunks), progress, initial=len(results)) as bar:
@@ -57,10 +60,18 @@ def _compute(
         return
     if hasattr(executor, "get_executor"):  # A Dask client, whose own futures are of another kind.
         executor = executor.get_executor()
-    futures = {executor.submit(function, *chunk): index for index, chunk in chunks.items()}
+    # Dask names a task by its arguments, and a retry would find the cancelled task of that name.
+    attempt = uuid.uuid4().hex
+    futures = {
+        executor.submit(_call, attempt, function, *chunk): index for index, chunk in chunks.items()
+    }
     try:
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
         for future in futures:
             future.cancel()
+
+
+def _call(attempt: str, function: Callable[..., Result], *chunk: Any) -> Result:
+    return function(*chunk)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
-from qiskit_lowfreq.transpiler.target import gate_sets_of
+from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of
 
 DEFAULT_SHOTS = 8192
 
@@ -49,6 +50,11 @@ class PulseExperiment(BaseExperiment):
         options.update_options(shots=DEFAULT_SHOTS)
         return options
 
+    def _full_scale(self) -> float:
+        if self.backend is None:
+            return math.inf
+        return full_scale_of(self.backend.target, self.physical_qubits[0])
+
     def _finalize(self) -> None:
         _checks.choice("meas_level", self.run_options.meas_level, [2])
         _checks.integer("qubit", self.physical_qubits[0], 0, self.backend.target.num_qubits - 1)
@@ -60,7 +66,7 @@ class PulseExperiment(BaseExperiment):
         try:
             for job in self._submit(circuits, sampler, run_options):
                 jobs.append(job)
-        except Exception as error:
+        except BaseException as error:
             unfinished = vars(error).get("job")
             partial = [unfinished] if isinstance(unfinished, JobV1) else []
             data = self._initialize_experiment_data()

@@ -17,6 +17,7 @@ from qiskit_lowfreq.experiments.orbit import Orbit
 from qiskit_lowfreq.experiments.protocols import BadFit, Protocol
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
+from qiskit_lowfreq.transpiler.target import full_scale_of
 
 _LONGEST_SEQUENCE = 512
 
@@ -132,6 +133,7 @@ def calibrate(
             method,
             budget,
             seed,
+            full_scale_of(backend.target, each),
         )
         for each, gates in zip(qubits, starts, strict=True)
     ]

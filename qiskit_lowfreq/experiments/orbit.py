@@ -16,7 +16,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
 from qiskit_lowfreq.experiments.cliffords import clifford_gates, random_sequence
 from qiskit_lowfreq.experiments.orbit_analysis import OrbitAnalysis
-from qiskit_lowfreq.experiments.parameters import UNITS, one_radian
+from qiskit_lowfreq.experiments.parameters import UNITS, headroom, one_radian
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 
@@ -84,6 +84,7 @@ class Orbit(SequenceExperiment):
 
         yield from submit(_circuits(start, checks, stage="before"))
         means = []
+        clipped = 0
         for generation in range((self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)):
             sequences = self._sequences(_SEQUENCES, rng)
             points: list[Array] = []
@@ -93,6 +94,11 @@ class Orbit(SequenceExperiment):
                 try:
                     candidate = _moved(start, directions @ point)
                 except ValueError:  # The pulse cannot be played; draw another.
+                    continue
+                pulses = (candidate.x, candidate.sx)
+                if min(headroom(pulse, start, self._full_scale()) for pulse in pulses) < 1:
+                    clipped += 1
+                    _checks.integer("the number of candidates beyond full scale", clipped, 0, 10**4)
                     continue
                 points.append(point)
                 batch += _circuits(candidate, sequences, stage="search", generation=generation)

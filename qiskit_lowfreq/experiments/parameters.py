@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, peak_drive
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
 UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
+_MARGIN = 0.995  # For a peak that lies between the times at which it is sought.
 
 
 def get_parameter(pulse: AnyPulse, name: str) -> float:
@@ -37,3 +39,10 @@ def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
         return 1 / (2 * math.pi * pulse.duration)
     # Quadrature and chirp both add a phase of their size times the integral of I^2.
     return 8 / (3 * pulse.duration * (2 * math.pi * rwa_amplitude(pulse.duration, angle)) ** 2)
+
+
+def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
+    """By what factor a pulse's amplitude can grow before it would clip."""
+    if math.isinf(full_scale):
+        return math.inf
+    return _MARGIN * full_scale / max(peak_drive(pulse, gates.frame_frequency), 1.0)

@@ -16,7 +16,12 @@ from qiskit_experiments.framework import BaseExperiment, ExperimentData
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.experiments.orbit import Orbit
-from qiskit_lowfreq.experiments.parameters import get_parameter, one_radian, with_parameter
+from qiskit_lowfreq.experiments.parameters import (
+    get_parameter,
+    headroom,
+    one_radian,
+    with_parameter,
+)
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
@@ -53,6 +58,7 @@ class Protocol:
     method: str
     budget: int
     seed: int | None
+    full_scale: float
 
     def __post_init__(self) -> None:
         kind = PhaseResolvedPulse if self.method == "phase_resolved" else Pulse
@@ -96,6 +102,12 @@ class Protocol:
                 raise BadFit(f"{step}: {found.reason}")
             nominal = get_parameter(getattr(self.gates, gate), "amplitude")
             gain = min(found.value.nominal_value / nominal, 2.5)
+            room = headroom(getattr(self.gates, gate), self.gates, self.full_scale)
+            if gain > room and not (found.outside and room > 1.5):
+                raise BadFit(
+                    f"{step}: the gate needs {gain / room:.0%} of full scale or more; lengthen it"
+                )
+            gain = min(gain, room)
             if abs(gain - 1) > 0.1:
                 self._set(gate, "amplitude", gain * nominal)
             if 0.6 < gain < 1.4:
@@ -138,7 +150,7 @@ class Protocol:
         half = radian * min(0.5 / length, 0.1) * (1 if kind is AmplitudeError else 2)
         for _ in range(_MOST_MOVES):
             centre = get_parameter(getattr(self.gates, gate), parameter)
-            values = centre + half * np.array([-1.0, 0.0, 1.0])
+            values = self._scan(gate, parameter, centre, half)
             experiment = kind([self.qubit], gate, self.gates, repetitions, parameter, values)
             found = find((yield step, experiment), "optimum")
             if found.quality != "good" and not found.outside:
@@ -149,6 +161,23 @@ class Protocol:
                 usable = found.usable_repetitions * unit
                 return abs(centre + move - first) / radian, int(usable)
         raise BadFit(f"{step}: {found.reason}")
+
+    def _scan(self, gate: str, parameter: str, centre: float, half: float) -> list[float]:
+        """Three values around `centre`, as widely spread as full scale allows."""
+        pulse = getattr(self.gates, gate)
+
+        def fits(value: float) -> bool:
+            candidate = with_parameter(pulse, parameter, value)
+            return headroom(candidate, self.gates, self.full_scale) >= 1
+
+        if not fits(centre):
+            raise BadFit(f"{gate} {parameter}: the gate needs more than full scale; lengthen it")
+        ends = []
+        for reach in (-half, half):
+            while not fits(centre + reach):
+                reach /= 2
+            ends.append(centre + reach)
+        return [ends[0], (ends[0] + ends[1]) / 2, ends[1]]
 
     def _set(self, gate: str, parameter: str, value: float) -> None:
         pulse = with_parameter(getattr(self.gates, gate), parameter, value)

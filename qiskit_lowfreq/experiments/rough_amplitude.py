@@ -15,7 +15,7 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
-from qiskit_lowfreq.experiments.parameters import get_parameter, with_parameter
+from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import LEAST_CONTRAST
 from qiskit_lowfreq.experiments.results import result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -29,7 +29,8 @@ class RoughAmplitude(SequenceExperiment):
         physical_qubits: A list of one qubit.
         gate: "x" or "sx".
         gates: The gate set; by default the backend's.
-        gains: The amplitudes to try, as multiples of the gate's. By default 13 from 0.1 to 1.5.
+        gains: The amplitudes to try, as multiples of the gate's. By default 13 from 0.1 to 1.5,
+            or to as much as the instrument's full scale allows.
         backend: The backend.
     """
 
@@ -43,9 +44,11 @@ class RoughAmplitude(SequenceExperiment):
     ) -> None:
         super().__init__(physical_qubits, RoughAmplitudeAnalysis(), gates, backend)
         self._gate = _checks.choice("gate", gate, GATE_ANGLES)
-        gains = np.linspace(0.1, 1.5, 13) if gains is None else _checks.vector("gains", gains)
-        self._gains = sorted({_checks.between("gains", gain, 0, 100) for gain in gains})
-        _checks.integer("the number of different gains", len(self._gains), 5)
+        self._gains = None
+        if gains is not None:
+            listed = _checks.vector("gains", gains)
+            self._gains = sorted({_checks.between("gains", gain, 0, 100) for gain in listed})
+            _checks.integer("the number of different gains", len(self._gains), 5)
 
     def circuits(self) -> list[QuantumCircuit]:
         """One circuit for each gain."""
@@ -53,7 +56,8 @@ class RoughAmplitude(SequenceExperiment):
         nominal, circuits = get_parameter(pulse, "amplitude"), []
         if not nominal:
             raise ValueError(f"the {self._gate} gate must have an amplitude to scale, got 0")
-        for gain in self._gains:
+        largest = min(1.5, headroom(pulse, self.gates, self._full_scale()))
+        for gain in self._gains or np.linspace(largest / 15, largest, 13).tolist():
             candidate = with_parameter(pulse, "amplitude", gain * nominal)
             gate = PulseGate(candidate, angle, self.gates.frame_frequency)
             circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))

@@ -16,7 +16,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, Rotation
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.transpiler.pulse_gate import gate_for
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.sampling import sample_play, scaled
 from qiskit_lowfreq.transpiler.schedule import Schedule
@@ -76,9 +77,8 @@ def gate_steps(rotation: Rotation, grid: SampleGrid | None, full_scale: float) -
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "
             "differ at each carrier phase; export a whole circuit's schedule instead"
         )
-    pulse, angle, frame, axis = rotation
     target = empty_target(1, SampleGrid() if grid is None else grid)
-    add_to_target(target, GateSet(pulse, pulse, frame))
+    add_to_target(target, GateSet(rotation.pulse, rotation.pulse, rotation.frame_frequency))
     circuit = QuantumCircuit(1)
-    circuit.append(PulseGate(pulse, angle, frame, axis=axis), [0])
+    circuit.append(gate_for(rotation), [0])
     return frame_steps(Schedule(lay_out(circuit, target)), 0, full_scale)

@@ -6,17 +6,26 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import gate_rotation
+from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
 _OURS = re.compile(
     r"(frame|waveform)_\d+|sample_rate_hz|full_scale_hz|format_version|c|theta|r?[xz]|sx"
 )
-_BUILT_IN = {"newframe", "play", "shift_phase", "pi", "tau", "euler", "U"}
+_BUILT_IN = {
+    *"pi tau euler U true false pragma sizeof real imag".split(),
+    *"arccos arcsin arctan ceiling cos exp floor log mod popcount pow".split(),
+    *"rotl rotr sin sqrt tan".split(),
+    *"newframe play capture get_phase set_phase shift_phase".split(),
+    *"get_frequency set_frequency shift_frequency mix sum phase_shift scale".split(),
+    *"constant drag gaussian gaussian_square sech sine".split(),
+}
 PROGRAM_VERSION = 1
 
 
@@ -41,16 +50,15 @@ def openpulse(
     _checks.instance("schedule", schedule, Schedule)
     qubits = range(_checks.integer("the number of qubits", schedule.num_qubits, 1))
     ports = [f"d{qubit}" for qubit in qubits] if ports is None else ports
-    if len(_checks.one_or_many("ports", ports, str)) != len(qubits) or isinstance(ports, str):
-        raise ValueError(
-            f"ports must list one name for each of {len(qubits)} qubits, got {ports!r}"
-        )
+    if isinstance(ports, str):
+        raise ValueError(f"ports must be a list of names, got {ports!r}")
+    ports = _for_each_qubit("ports", ports, str, len(qubits))
     program, body = _Program(schedule.grid, full_scale), []
     for qubit, port in zip(qubits, ports, strict=True):
         program.add_frame(qubit, port, schedule.frame_frequency(qubit))
         body += program.statements(qubit, frame_steps(schedule, qubit, full_scale))
     ast, wires = program.ast, [program.ast.Identifier(f"${qubit}") for qubit in qubits]
-    gate = program.own_identifier(name)
+    gate = ast.Identifier(program.valid_name(name, avoiding_ports=True))
     program.body += [
         ast.CalibrationDefinition(gate, [], wires, None, body),
         ast.QuantumGate([], gate, [], wires),
@@ -68,32 +76,52 @@ def openpulse(
 
 
 def defcals(
-    gates: GateSet,
-    qubit: int = 0,
+    gates: GateSet | Sequence[GateSet],
+    qubit: int | Sequence[int] = 0,
     *,
-    port: str | None = None,
+    port: str | Sequence[str] | None = None,
     grid: SampleGrid | None = None,
     full_scale: float = FULL_SCALE,
 ) -> str:
-    """OpenQASM 3 text that defines x, sx and rz of a fixed gate set; append a circuit to it.
+    """OpenQASM 3 text that defines x, sx and rz of fixed gate sets; append a circuit to it.
 
-    `port` is "d0", "d1", ... by default, and `grid` 2.4 GS/s. See also `openpulse`.
+    Args:
+        gates: A gate set, or a list of them for one program that drives several qubits.
+        qubit: The qubit, or one for each gate set. A list of gate sets defaults to 0, 1, ...
+        port: The name of each qubit's port; "d0", "d1", ... by default.
+        grid: The sample rate and length rules; 2.4 GS/s by default.
+        full_scale: The drive in Hz that a sample of 1 makes.
     """
-    qubit, grid = _checks.integer("qubit", qubit), SampleGrid() if grid is None else grid
-    steps = {name: gate_steps(gate_rotation(gates, name), grid, full_scale) for name in GATE_ANGLES}
+    gate_sets = _checks.one_or_many("gates", gates, GateSet)
+    listed = np.atleast_1d(qubit).tolist()
+    if len(gate_sets) > 1 and np.ndim(qubit) == 0 and qubit == 0:
+        listed = list(range(len(gate_sets)))
+    qubits = [_checks.integer("qubit", each) for each in listed]
+    if not len(set(qubits)) == len(qubits) == len(gate_sets):
+        raise ValueError(f"qubit must name a different qubit for each gate set, got {qubit}")
+    ports = [f"d{each}" for each in qubits] if port is None else port
+    ports = _for_each_qubit("port", ports, str, len(qubits))
+    grid = SampleGrid() if grid is None else grid
+    _checks.instance("grid", grid, SampleGrid)
+
     program = _Program(grid, full_scale)
-    program.add_frame(qubit, f"d{qubit}" if port is None else port, gates.frame_frequency)
-    ast, wires = program.ast, [program.ast.Identifier(f"${qubit}")]
-    for name, each in steps.items():
-        body = program.statements(qubit, each)
-        program.body.append(ast.CalibrationDefinition(ast.Identifier(name), [], wires, None, body))
-    theta = ast.Identifier("theta")
-    arguments = [ast.ClassicalArgument(ast.AngleType(None), theta)]
-    body = [program.call("shift_phase", qubit, theta)]
-    program.body.append(
-        ast.CalibrationDefinition(ast.Identifier("rz"), arguments, wires, None, body)
-    )
+    ast = program.ast
+    for gate_set, index, port_name in zip(gate_sets, qubits, ports, strict=True):
+        program.add_frame(index, port_name, gate_set.frame_frequency)
+        for name in GATE_ANGLES:
+            steps = gate_steps(gate_rotation(gate_set, name), grid, full_scale)
+            program.define(name, [], index, program.statements(index, steps))
+        theta = ast.Identifier("theta")
+        arguments = [ast.ClassicalArgument(ast.AngleType(None), theta)]
+        program.define("rz", arguments, index, [program.call("shift_phase", index, theta)])
     return program.text()
+
+
+def _for_each_qubit(name: str, value: Any, kind: type, count: int) -> list[Any]:
+    entries: list[Any] = _checks.one_or_many(name, value, kind)
+    if len(entries) != count:
+        raise ValueError(f"{name} must list one name for each of {count} qubits, got {value!r}")
+    return entries
 
 
 class _Program:
@@ -110,7 +138,7 @@ class _Program:
         self.ast: Any = ast
         self._dumps, self._rate = printer.dumps, grid.rate
         self._taken = _BUILT_IN | {word.strip("'") for word in parser.openpulseLexer.literalNames}
-        self._taken |= {"true", "false", "pragma"}
+        self._ports: dict[str, str] = {}  # The user's name for each identifier.
         self._waveforms: dict[bytes, Any] = {}
         self.body: list[Any] = []
         self._declarations = [
@@ -122,23 +150,40 @@ class _Program:
             ]
         ]
 
-    def own_identifier(self, wanted: str) -> Any:
-        """A user's name, changed as little as makes it valid and unique."""
+    def valid_name(self, wanted: str, avoiding_ports: bool = False) -> str:
+        """A user's name, changed as little as makes it a free identifier."""
         _checks.instance("a name", wanted, str)
         name = re.sub(r"^(?=\d|$)|\W", "_", wanted, flags=re.ASCII)
-        while name in self._taken or _OURS.fullmatch(name):
+        taken = self._taken | self._ports.keys() if avoiding_ports else self._taken
+        while name in taken or _OURS.fullmatch(name):
             name += "_"
-        self._taken.add(name)
-        return self.ast.Identifier(name)
+        return name
 
     def add_frame(self, qubit: int, port: str, frequency: float) -> None:
-        ast, identifier = self.ast, self.own_identifier(port)
-        arguments = [identifier, ast.FloatLiteral(frequency), ast.FloatLiteral(0.0)]
+        """Qubits may share a port, but two ports never share an identifier."""
+        ast = self.ast
+        name = self.valid_name(port)
+        if name not in self._ports:
+            self._ports[name] = port
+            declaration = ast.ClassicalDeclaration(ast.PortType(), ast.Identifier(name), None)
+            self._declarations.append(declaration)
+        elif self._ports[name] != port:
+            raise ValueError(
+                f"ports must stay different as identifiers, got {self._ports[name]!r} and "
+                f"{port!r}, which both become {name}"
+            )
+        arguments = [ast.Identifier(name), ast.FloatLiteral(frequency), ast.FloatLiteral(0.0)]
         frame = ast.FunctionCall(ast.Identifier("newframe"), arguments)
-        self._declarations += [
-            ast.ClassicalDeclaration(ast.PortType(), identifier, None),
-            ast.ClassicalDeclaration(ast.FrameType(), self._frame(qubit), frame),
-        ]
+        self._declarations.append(
+            ast.ClassicalDeclaration(ast.FrameType(), self._frame(qubit), frame)
+        )
+
+    def define(self, name: str, arguments: list[Any], qubit: int, body: list[Any]) -> None:
+        ast = self.ast
+        wires = [ast.Identifier(f"${qubit}")]
+        self.body.append(
+            ast.CalibrationDefinition(ast.Identifier(name), arguments, wires, None, body)
+        )
 
     def statements(self, qubit: int, steps: list[Step]) -> list[Any]:
         ast, statements = self.ast, []

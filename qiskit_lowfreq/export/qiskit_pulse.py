@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.circuit import Gate, Parameter
+from qiskit.circuit import Gate, Instruction, Parameter
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TranspilerError
 
@@ -13,8 +14,9 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_pulse
 from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.rotation import gate_rotation, rotation_text
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
-from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_rotation, read_rotation
+from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import grid_of
@@ -77,6 +79,12 @@ class LowerToCalibrations(LowerToPulses):
         dag, grid = super().run(dag), grid_of(self._target)
         frames: dict[int, float] = {}
         for node in dag.op_nodes():
+            if node.name in PULSE_GATE_NAMES:
+                # Qiskit tells calibrations apart by a gate's parameters alone.
+                rotation = read_rotation(node.op)
+                numbered = gate_for(rotation)
+                numbered.params = [float(zlib.crc32(rotation_text(rotation).encode()))]
+                node = dag.substitute_node(node, numbered)
             if node.name not in (*PULSE_GATE_NAMES, "rz", "id") or dag._has_calibration_for(node):
                 continue
             qubit = dag.find_bit(node.qargs[0]).index
@@ -85,7 +93,7 @@ class LowerToCalibrations(LowerToPulses):
             elif node.name == "id":
                 steps = [Step(grid.pulse_samples(self._target["id"][qubit,].duration), 0.0, None)]
             else:
-                rotation = read_rotation(node.op.params)
+                rotation = read_rotation(node.op)
                 if frames.setdefault(qubit, rotation.frame_frequency) != rotation.frame_frequency:
                     raise TranspilerError(
                         f"the pulse gates on qubit {qubit} must share a frame frequency, got "
@@ -95,6 +103,10 @@ class LowerToCalibrations(LowerToPulses):
             gate = Gate(node.name, 1, node.op.params)  # Only a Gate is keyed by its parameters.
             dag.add_calibration(gate, [qubit], _block(node.name, steps, qubit))
         return dag
+
+    def _lowered_delay(self, delay: Instruction, grid: SampleGrid) -> Instruction:
+        """A pulse backend knows only Qiskit's own `Delay`."""
+        return delay if delay.is_parameterized() else super()._lowered_delay(delay, grid)
 
 
 def _block(name: str, steps: list[Step], qubit: int) -> Any:

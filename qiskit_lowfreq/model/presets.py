@@ -9,8 +9,6 @@ import numpy as np
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.remembered import remembered_fluxonium
 
-__all__ = ["delft", "delft_as_published", "heavy"]
-
 
 @cache
 def delft() -> Qubit:

@@ -8,9 +8,9 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq.pulses import files
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
+from qiskit_lowfreq import _checks, _documents
+from qiskit_lowfreq.pulses import codec
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
 GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
@@ -39,9 +39,7 @@ class GateSet:
         frame = _checks.frequency("frame_frequency", self.frame_frequency)
         vars(self).update(frame_frequency=frame)
         for name in GATE_ANGLES:
-            check_pulse(name, getattr(self, name))
-            # Evaluating the carrier refuses a detuning or chirp that this frame cannot play.
-            resolve(getattr(self, name), 0.0).pulse.carrier_advance(frame)
+            check_playable(name, getattr(self, name), frame)
 
     @classmethod
     def rwa(cls, frequency: float, duration: float) -> GateSet:
@@ -56,23 +54,20 @@ class GateSet:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON. An existing file is replaced whole or not at all."""
-        files.write(path, self.__json_encode__())
+        _documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> GateSet:
         """Read a file written by `save`."""
-        try:
-            return cls.__json_decode__(files.read(path))
-        except (TypeError, ValueError, OverflowError) as error:
-            raise ValueError(f"cannot load a GateSet from {path}: {error}") from None
+        return _documents.load(path, "GateSet", cls.__json_decode__)
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:
-        return files.encode(self.x, self.sx, self.frame_frequency)
+        return codec.encode(self.x, self.sx, self.frame_frequency)
 
     @classmethod
     def __json_decode__(cls, document: Any) -> GateSet:
-        return cls(*files.decode(document))
+        return cls(*codec.decode(document))
 
     def __str__(self) -> str:
         return f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {self.x}\n  sx: {self.sx}"

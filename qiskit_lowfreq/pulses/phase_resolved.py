@@ -136,3 +136,30 @@ def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
 def check_pulse(name: str, pulse: AnyPulse) -> None:
     """Refuse anything but the two kinds of pulse."""
     _checks.instance(name, pulse, Pulse, PhaseResolvedPulse)
+
+
+def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:
+    """Refuse a pulse that a circuit or a file could not hold, or that this frame cannot play."""
+    check_pulse(name, pulse)
+    kind = Pulse if isinstance(pulse, Pulse) else PhaseResolvedPulse
+    subclasses = type(pulse).__mro__[: type(pulse).__mro__.index(kind)]
+    changed = [
+        key for each in subclasses for key in vars(each) if key[:2] != "__" and key in vars(kind)
+    ]
+    if changed:
+        raise TypeError(
+            f"{name} must keep the signal of {kind.__name__}, since only its parameters are saved, "
+            f"got a {type(pulse).__name__} that overrides {changed[0]}"
+        )
+    # Evaluating the carrier refuses a detuning or chirp that would stop it.
+    resolve(pulse, 0.0).pulse.carrier_advance(frame_frequency)
+
+
+def peak_drive(pulse: AnyPulse, frame_frequency: float) -> float:
+    """The largest |D| / 2 pi at any time and carrier phase, in Hz."""
+    phases = [0.0] if isinstance(pulse, Pulse) else fourier.grid(32, pulse.period).tolist()
+    times = np.linspace(0, pulse.duration, 257)
+    signals = [
+        resolve(pulse, phase).pulse.analytic_signal(times, frame_frequency) for phase in phases
+    ]
+    return float(np.abs(signals).max())

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
+from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.evolution import packed_channels, qubit_columns
 from qiskit_lowfreq.solvers.fidelity import channel_error, rx, unitary_error
 
@@ -20,6 +21,16 @@ ERROR_TOLERANCE = 1e-8
 def averaging_phases(period: float) -> NDArray[np.float64]:
     """The phases k pi / 12 over one period: 12 at half flux, otherwise 24."""
     return fourier.grid(round(12 * period / math.pi), period)
+
+
+def _default_phases(qubit: Qubit, pulse: AnyPulse) -> NDArray[np.float64]:
+    if isinstance(pulse, Pulse):
+        return averaging_phases(qubit.phase_period)
+    # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
+    # origin, shares none with the grid that the series were fitted on.
+    period = phase_period(qubit.phase_period, pulse)
+    count = max(12, 2 * len(pulse.amplitude)) * round(period / pulse.period) * 2 + 1
+    return fourier.grid(count, period) + 0.1
 
 
 def gate_error(
@@ -40,7 +51,8 @@ def gate_error(
         qubit: The model.
         pulse: The pulse.
         angle: The intended rotation, in radians.
-        carrier_phases: The phases to average over; by default k pi / 12 over one period.
+        carrier_phases: The phases to average over; by default k pi / 12 over one period, or a
+            finer grid for a phase-resolved pulse.
         frame_frequency: The gate set's frame in Hz; the qubit's frequency by default.
         noise: Whether T1 and T2 act.
 
@@ -50,7 +62,8 @@ def gate_error(
     """
     _checks.instance("qubit", qubit, Qubit)
     target = rx(_checks.angle("angle", angle))
-    phases = averaging_phases(qubit.phase_period) if carrier_phases is None else carrier_phases
+    check_pulse("pulse", pulse)
+    phases = _default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
     if _checks.flag("noise", noise):
         channels = packed_channels(
             qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency

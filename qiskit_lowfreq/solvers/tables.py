@@ -22,7 +22,7 @@ from qiskit_lowfreq.solvers.playing import Played, play
 _MOST_PHASES = 512
 _MOST_NUMBERS = 3e7
 # Entries that act on leaked amplitudes meet numbers near 1e-4, so they may be this much coarser.
-_LEAKED_SLACK = 100.0
+LEAKED_SLACK = 100.0
 _DROPPED = 1e-2  # Coefficients below this share of the tolerance are left out.
 
 
@@ -161,7 +161,7 @@ def _sparse(
 @lru_cache(maxsize=8)
 def _slacks(levels: int) -> list[NDArray[np.float64]]:
     """How many tolerances each column of a propagator, and of a decay, may be off."""
-    unitary = np.where(np.arange(levels) < 2, 1.0, _LEAKED_SLACK)
-    decay = np.full(levels**2, _LEAKED_SLACK)
+    unitary = np.where(np.arange(levels) < 2, 1.0, LEAKED_SLACK)
+    decay = np.full(levels**2, LEAKED_SLACK)
     decay[packing.qubit_entries(levels)] = 1.0
     return [unitary, decay]

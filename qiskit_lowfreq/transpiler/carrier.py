@@ -26,7 +26,7 @@ def carrier_phases(track: Track, first_phases: NDArray[np.float64]) -> NDArray[n
     terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
     advances = np.zeros((len(track.rotations), terms))
     harmonics = np.ones(len(track.rotations))
-    for index, (pulse, _, frame, _) in enumerate(track.rotations):
+    for index, (pulse, _, frame, *_) in enumerate(track.rotations):
         advances[index, 0] = resolve(pulse, 0.0).pulse.carrier_advance(frame)
         if isinstance(pulse, PhaseResolvedPulse):
             advances[index, : len(pulse.amplitude)] += np.add(pulse.z_before, pulse.z_after)

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qiskit.circuit import Delay, Measure
+from qiskit.circuit import Instruction, Measure
 from qiskit.converters import dag_to_circuit
-from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import (
-    PULSE_GATE_NAMES,
-    PulseGate,
-    gate_rotation,
-    read_rotation,
-)
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, savable_delay
+from qiskit_lowfreq.transpiler.pulse_gate import gate_for, is_pulse_gate, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import (
@@ -25,19 +22,21 @@ from qiskit_lowfreq.transpiler.target import (
     gate_sets_of,
     grid_of,
 )
-from qiskit_lowfreq.transpiler.timeline import CONTROL_FLOW, NO_CONDITIONS, delay_seconds, lay_out
+from qiskit_lowfreq.transpiler.timeline import CONTROL_FLOW, NO_CONDITIONS, lay_out
 
 
 class LowerToPulses(TransformationPass):
     """Replace each x and sx with a `PulseGate`, and track the carrier phase.
 
-    rz and delays stay, unbound parameters included; given a Target, delays are rounded up to its
-    grid and written in dt, the only unit that QPY keeps. The carrier phases follow from them, and
-    are worked out again whenever the circuit is scheduled or run. If it can be played as it
-    stands, `property_set["pulse_schedule"]` is its `Schedule`; otherwise that is None.
+    rz and delays stay, unbound parameters included. Given a Target, delays are rounded up to its
+    grid and written in dt, the only unit that QPY keeps; an unbound one in another unit becomes the
+    instruction `delay_seconds`. The carrier phases are worked out again whenever the circuit is
+    scheduled or run. If it can be played as it stands, `property_set["pulse_schedule"]` is its
+    `Schedule`; otherwise that is None.
 
-    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's X or SX then
-    becomes the other's; any other pulse made for a different qubit's frame is an error.
+    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's present X or
+    SX then becomes the other's. Any other pulse stays as it is, and is an error if it was made for
+    the frame of a different qubit.
 
     Args:
         gates: A `GateSet`, a list with one for each qubit, or a Target that holds them. Qubits to
@@ -75,25 +74,35 @@ class LowerToPulses(TransformationPass):
                 f"gates must hold a GateSet for each of {dag.num_qubits()} qubits, "
                 f"got {len(gate_sets)}"
             )
+        indices = {bit: index for index, bit in enumerate(dag.qubits)}
         replacements = {
-            (name, bit): PulseGate.from_gate_set(gates, name)
-            for bit, gates in zip(dag.qubits, gate_sets, strict=False)
+            (name, qubit): gate_for(
+                gate_rotation(gates, name)._replace(qubit=qubit if self._from_target else None)
+            )
+            for qubit, gates in enumerate(gate_sets[: dag.num_qubits()])
             if gates is not None
             for name in GATE_ANGLES
         }
         grid = grid_of(self._target)
-        legacy, global_phase = _compat.has_legacy_features(), 0.0
+        legacy = _compat.has_legacy_features()
+        global_phase = 0.0
         for node in dag.op_nodes():
-            if node.name in CONTROL_FLOW or (legacy and _compat.is_conditioned(node)):
-                raise TranspilerError(f"{NO_CONDITIONS}, got one on {node.name!r}")
-            if node.name in GATE_ANGLES and (node.name, node.qargs[0]) in replacements:
-                global_phase += GATE_ANGLES[node.name] / 2  # X is i Rx(pi).
-                dag.substitute_node(node, replacements[node.name, node.qargs[0]])
-            elif node.name in PULSE_GATE_NAMES and self._from_target and len(gate_sets) > 1:
-                self._follow_layout(dag, node, gate_sets)
-            elif node.name == "delay" and self._knows_dt and not node.op.is_parameterized():
-                samples = grid.delay_samples(delay_seconds(node.op, self._target.dt))
-                dag.substitute_node(node, Delay(samples, "dt"))
+            name = node.name
+            if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(node)):
+                raise TranspilerError(f"{NO_CONDITIONS}, got one on {name!r}")
+            if node.num_qubits != 1 or gate_sets[qubit := indices[node.qargs[0]]] is None:
+                continue
+            if name in GATE_ANGLES:
+                global_phase += GATE_ANGLES[name] / 2  # X is i Rx(pi).
+                dag.substitute_node(node, replacements[name, qubit])
+            elif is_pulse_gate(name):
+                rotation = read_rotation(node.op)
+                if self._from_target:
+                    rotation = _follow_layout(rotation, qubit, gate_sets)
+                if rotation is not getattr(node.op, "_rotation", None):
+                    dag.substitute_node(node, gate_for(rotation))
+            elif name in DELAY_NAMES and self._knows_dt:
+                dag.substitute_node(node, self._lowered_delay(node.op, grid))
         dag.global_phase += global_phase
         try:
             schedule = Schedule(lay_out(dag_to_circuit(dag, copy_operations=False), self._target))
@@ -102,15 +111,29 @@ class LowerToPulses(TransformationPass):
         self.property_set["pulse_schedule"] = schedule
         return dag
 
-    @staticmethod
-    def _follow_layout(dag: DAGCircuit, node: DAGOpNode, gate_sets: list[GateSet | None]) -> None:
-        qubit, rotation = dag.find_bit(node.qargs[0]).index, read_rotation(node.op.params)
-        own, name = gate_sets[qubit], node.name.removesuffix("_pulse")
-        owners = [g for g in gate_sets if g and g.frame_frequency == rotation.frame_frequency]
-        if name in GATE_ANGLES and any(gate_rotation(g, name) == rotation for g in owners) and own:
-            dag.substitute_node(node, PulseGate.from_gate_set(own, name))
-        elif owners and own not in owners:
-            raise TranspilerError(
-                f"a pulse gate must stay on the qubit that it was made for, got one for qubit "
-                f"{gate_sets.index(owners[0])} on qubit {qubit}; pin it with initial_layout"
-            )
+    def _lowered_delay(self, delay: Instruction, grid: SampleGrid) -> Instruction:
+        return savable_delay(delay, grid)
+
+
+def _follow_layout(rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]) -> Rotation:
+    """What a pulse gate that layout and routing have put on `qubit` must be there."""
+    own = gate_sets[qubit]
+    assert own is not None
+    frames = [gates and gates.frame_frequency for gates in gate_sets]
+    foreign = rotation.frame_frequency != own.frame_frequency and rotation.frame_frequency in frames
+    origin = rotation.qubit
+    if origin is None and foreign:
+        origin = frames.index(rotation.frame_frequency)
+    if origin is None or origin == qubit or origin >= len(gate_sets):
+        return rotation
+
+    plain = rotation._replace(axis=0.0, qubit=None)
+    for name in GATE_ANGLES:
+        if (former := gate_sets[origin]) is not None and gate_rotation(former, name) == plain:
+            return gate_rotation(own, name)._replace(axis=rotation.axis, qubit=qubit)
+    if foreign:
+        raise TranspilerError(
+            f"a pulse gate must stay on the qubit that it was made for, got one for qubit {origin} "
+            f"on qubit {qubit}; pin it with initial_layout"
+        )
+    return rotation

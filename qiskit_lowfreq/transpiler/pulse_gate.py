@@ -2,42 +2,42 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NoReturn
 
-import numpy as np
-from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.circuit import Gate, Instruction, QuantumCircuit, QuantumRegister
+from qiskit.circuit.exceptions import CircuitError
+from qiskit.circuit.library import RGate
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse, check_pulse, resolve
-from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
+from qiskit_lowfreq.pulses.rotation import (
+    TEXT_PREFIX,
+    Rotation,
+    gate_rotation,
+    rotation_from_parameters,
+    rotation_from_text,
+    rotation_text,
+)
 
 PULSE_GATE_NAMES = ("x_pulse", "sx_pulse", "r_pulse")
+# QPY gives back a plain instruction, which Qiskit renames when it inverts or reverses a circuit.
+RENAMED_PULSE_GATES = tuple(
+    name + suffix
+    for name in PULSE_GATE_NAMES
+    for suffix in ("_dg", "_reverse", "_dg_reverse", "_reverse_dg")
+)
 
-# The first parameter says how to read the rest. QPY files hold these, so a layout never changes:
-# a new one takes a new number. Each starts: layout, angle, axis, frame frequency, duration, taper.
-_FIXED = 1.0  # Then amplitude, quadrature, detuning, chirp, and the pairs of `shape`.
-_PHASE_RESOLVED = 2.0  # Then period, terms in a series, and the rows of `table()`.
-
-
-class Rotation(NamedTuple):
-    """All that a pulse gate says."""
-
-    pulse: AnyPulse
-    angle: float
-    frame_frequency: float
-    axis: float = 0.0
+_Base: Any = Gate if _compat.saves_by_base_class() else Instruction
 
 
-class PulseGate(Instruction):
+class PulseGate(_Base):
     """A rotation about an axis in the XY plane, played as a given pulse.
 
-    The gate holds its whole pulse as float parameters, and no carrier phase: that is worked out
-    from the circuit whenever it is scheduled, so editing a circuit cannot leave a stale one.
-    Other tools see the ideal rotation `RGate(angle, axis)` as its definition. To Qiskit it is an
-    `Instruction` and not a `Gate`, since the optimiser would merge a gate into its neighbours.
+    The gate holds its whole pulse, and no carrier phase: that is worked out from the circuit
+    whenever it is scheduled, so editing a circuit cannot leave a stale one. Other tools see the
+    ideal rotation `RGate(angle, axis)` as its definition. The transpiler treats it as an
+    `Instruction` and not a `Gate`, since it would merge a gate into its neighbours.
 
     Args:
         pulse: A pulse made for this angle, as by `design_pulse`.
@@ -53,54 +53,89 @@ class PulseGate(Instruction):
     def __init__(
         self, pulse: AnyPulse, angle: float, frame_frequency: float, *, axis: float = 0.0
     ) -> None:
-        check_pulse("pulse", pulse)
-        angle, axis = _checks.angle("angle", angle), _checks.angle("axis", axis)
         frame = _checks.frequency("frame_frequency", frame_frequency)
-        resolve(pulse, 0.0).pulse.carrier_advance(frame)
-        if isinstance(pulse, Pulse):
-            layout = _FIXED
-            rest = [pulse.amplitude, pulse.quadrature, pulse.detuning, pulse.chirp]
-            rest += [term for pair in pulse.shape for term in pair]
-        else:
-            layout = _PHASE_RESOLVED
-            rest = [pulse.period, float(len(pulse.amplitude)), *pulse.table().ravel().tolist()]
-        standard = [name for name, turn in GATE_ANGLES.items() if (angle, axis) == (turn, 0)]
-        name = f"{standard[0] if standard else 'r'}_pulse"
-        super().__init__(
-            name, 1, 0, [layout, angle, axis, frame, pulse.duration, pulse.taper, *rest]
+        check_playable("pulse", pulse, frame)
+        self._hold(
+            Rotation(pulse, _checks.angle("angle", angle), frame, _checks.angle("axis", axis))
         )
 
     @classmethod
     def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:
         """The "x" or the "sx" gate of a gate set."""
-        pulse, angle, frame_frequency, _ = gate_rotation(gates, name)
-        return cls(pulse, angle, frame_frequency)
+        return gate_for(gate_rotation(gates, name))
+
+    @property
+    def base_class(self) -> type[Instruction]:
+        """`Instruction`, which is how the transpiler and QPY tell what kind of thing this is."""
+        return Instruction
+
+    def inverse(self, annotated: bool = False) -> PulseGate:
+        """The same pulse, about the opposite axis."""
+        return gate_for(read_rotation(self).inverse())
+
+    def reverse_ops(self) -> PulseGate:
+        """This gate: one pulse has no order to reverse."""
+        return self
+
+    def control(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refused, since no pulse would be left."""
+        raise CircuitError("a pulse gate cannot be controlled; control its definition instead")
+
+    def power(self, exponent: float, annotated: bool = False) -> NoReturn:
+        """Refused, since corrections do not scale with the angle."""
+        raise CircuitError(
+            f"a pulse gate has no powers, got {exponent}; use repeat, inverse or design_pulse"
+        )
+
+    def _hold(self, rotation: Rotation) -> None:
+        standard = [name for name, angle in GATE_ANGLES.items() if rotation.angle == angle]
+        name = standard[0] if standard and rotation.axis == 0 else "r"
+        # Qiskit's drawers print every parameter, so the pulse is not among them.
+        Instruction.__init__(self, f"{name}_pulse", 1, 0, [])
+        self._rotation = rotation
 
     def _define(self) -> None:
-        self.definition = QuantumCircuit(1)
-        self.definition.r(self.params[1], self.params[2], 0)
+        # Of all the places where a definition can hold text, QPY keeps only a register's name.
+        register = QuantumRegister(1, rotation_text(read_rotation(self)))
+        self.definition = QuantumCircuit(register)
+        self.definition.append(self._qasm_decomposition(), [0])
 
+    def _qasm_decomposition(self) -> RGate:
+        rotation = read_rotation(self)
+        return RGate(rotation.angle, rotation.axis)
 
-def gate_rotation(gates: GateSet, name: str) -> Rotation:
-    """The "x" or the "sx" of a gate set."""
-    _checks.instance("gates", gates, GateSet)
-    name = _checks.choice("name", name, GATE_ANGLES)
-    return Rotation(getattr(gates, name), GATE_ANGLES[name], gates.frame_frequency)
+    _qasm2_decomposition = _qasm_decomposition
 
-
-def read_rotation(params: Sequence[float]) -> Rotation:
-    """Decode a pulse gate's parameters. After QPY, those and its name are all that is left."""
-    if len(params) < 10 or params[0] not in (_FIXED, _PHASE_RESOLVED):
-        raise ValueError(
-            f"a pulse gate must come from PulseGate in this or an earlier release, got the "
-            f"parameters {list(params)}"
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Instruction)
+            and other.name == self.name
+            and read_rotation(other)._replace(qubit=None)
+            == read_rotation(self)._replace(qubit=None)
+            and getattr(other, "_condition", None) == getattr(self, "_condition", None)
         )
-    layout, angle, axis, frame, duration, taper, *rest = _checks.vector("params", params).tolist()
-    pulse: AnyPulse
-    if layout == _FIXED:
-        shape = tuple(zip(rest[4::2], rest[5::2], strict=True))
-        pulse = Pulse(duration, *rest[:4], taper=taper, shape=shape)
+
+
+def gate_for(rotation: Rotation) -> PulseGate:
+    """The gate that plays a rotation which is already checked."""
+    gate = PulseGate.__new__(PulseGate)
+    gate._hold(rotation)
+    return gate
+
+
+def is_pulse_gate(name: str) -> bool:
+    """Whether an instruction of this name holds a pulse."""
+    return name in PULSE_GATE_NAMES or name in RENAMED_PULSE_GATES
+
+
+def read_rotation(operation: Instruction) -> Rotation:
+    """What a pulse gate says, also after QPY and from earlier releases."""
+    if (rotation := getattr(operation, "_rotation", None)) is not None:
+        return rotation
+    definition = operation._definition
+    names = [] if definition is None else [register.name for register in definition.qregs]
+    if names and names[0].startswith(TEXT_PREFIX):
+        rotation = rotation_from_text(names[0])
     else:
-        table = np.reshape(rest[2:], (-1, math.floor(rest[1])))
-        pulse = PhaseResolvedPulse.from_table(duration, taper, rest[0], table)
-    return Rotation(pulse, angle, frame, axis)
+        rotation = rotation_from_parameters(tuple(operation.params))
+    return rotation.inverse() if "_dg" in operation.name else rotation

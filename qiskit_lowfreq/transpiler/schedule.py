@@ -106,9 +106,9 @@ class Schedule:
             stop = np.searchsorted(
                 ordered, plays[index + 1].start if index + 1 < len(plays) else np.inf
             )
-            values = play.pulse.analytic_signal(
-                ordered[position:stop] - play.start, play.frame_frequency
-            )
+            # Long after its end a pulse is still off, but would take the time for nanoseconds.
+            own_times = np.minimum(ordered[position:stop] - play.start, play.pulse.duration)
+            values = play.pulse.analytic_signal(own_times, play.frame_frequency)
             signal[order[position:stop]] = values * np.exp(1j * play.carrier_phase)
             position = int(stop)
         return signal.reshape(times.shape)[()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from qiskit.circuit import Instruction, Parameter
@@ -13,71 +14,88 @@ from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.solvers.errors import gate_error
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.delays import SecondsDelay
+from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+
+_TARGET_SETTINGS = (
+    "description",
+    "num_qubits",
+    "dt",
+    "granularity",
+    "min_length",
+    "pulse_alignment",
+    "acquire_alignment",
+    "qubit_properties",
+    "concurrent_measurements",
+)
 
 
 class GateSetProperties(InstructionProperties):
-    """Instruction properties that also hold the qubit's gate set."""
+    """Instruction properties that also hold the qubit's gate set, and its largest drive in Hz."""
 
     def __new__(cls, *args: Any, **kwargs: Any) -> GateSetProperties:
         return super().__new__(cls)
 
-    def __init__(self, duration: float, error: float | None, gates: GateSet) -> None:
+    def __init__(
+        self, duration: float, error: float | None, gates: GateSet, full_scale: float | None = None
+    ) -> None:
         super().__init__()
-        self.duration, self.error, self.gates = duration, error, gates
+        self.duration = duration
+        self.error = error
+        self.gates = gates
+        self.full_scale = full_scale
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.duration, self.error, self.gates)
+        return type(self), (self.duration, self.error, self.gates, self.full_scale)
 
 
 def add_to_target(
-    target: Target, gates: GateSet, qubit: int = 0, *, model: Qubit | None = None
+    target: Target,
+    gates: GateSet,
+    qubit: int = 0,
+    *,
+    model: Qubit | None = None,
+    full_scale: float | None = None,
 ) -> None:
     """Give one qubit of any Target this gate set: x, sx, rz, id and the pulse gates, in place.
 
-    `LowerToPulses(target)` then plays these pulses on that qubit.
+    `LowerToPulses(target)` then plays these pulses on that qubit. Other qubits are not changed.
 
     Args:
-        target: The Target. Its dt, granularity and min_length set the durations.
+        target: The Target. Its dt, granularity, min_length and alignments set the durations.
         gates: The gate set.
         qubit: The qubit's index.
         model: If given, each gate's error is set to its coherent error on this model plus the
             coherence limit. Otherwise the errors are None.
+        full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep
+            their scans below it.
     """
     _checks.instance("target", target, Target)
     _checks.instance("gates", gates, GateSet)
     qubit = _checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     grid = grid_of(target)
-    entries: list[tuple[Instruction, InstructionProperties | None]] = []
-    for standard in (XGate(), SXGate()):
-        pulse, error = getattr(gates, standard.name), None
+    entries: dict[str, InstructionProperties | None] = {}
+    for name, angle in GATE_ANGLES.items():
+        pulse = getattr(gates, name)
         duration = grid.pulse_samples(pulse.duration) / grid.rate
+        error = None
         if model is not None:
-            angle, frame = GATE_ANGLES[standard.name], gates.frame_frequency
-            error = gate_error(model, pulse, angle, frame_frequency=frame)
+            error = gate_error(model, pulse, angle, frame_frequency=gates.frame_frequency)
             error += coherence_limit(duration, model.t1, model.t2)
-        entries.append((standard, InstructionProperties(duration, error)))
-        pulse_gate = PulseGate.from_gate_set(gates, standard.name)
-        entries.append((pulse_gate, GateSetProperties(duration, error, gates)))
+        entries[name] = InstructionProperties(duration, error)
+        entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
     length = grid.pulse_samples(gates.x.duration) / grid.rate
+    entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
     idle_error = None if model is None else coherence_limit(length, model.t1, model.t2)
-    entries += [
-        (PulseGate(gates.x, 0.0, gates.frame_frequency), InstructionProperties(length)),
-        (IGate(), InstructionProperties(length, idle_error)),
-        (RZGate(Parameter("angle")), InstructionProperties(0.0, 0.0)),
-    ]
-    for gate, _ in entries:
-        if gate.name in target and not target.instruction_supported(gate.name, (qubit,)):
-            raise ValueError(f"target must list {gate.name} for qubit {qubit}, or for none")
-    for gate, properties in entries:
-        if gate.name not in target:
-            # A Target cannot add a qubit to an instruction later, so list them all now.
-            qubits = range(max(target.num_qubits or 0, qubit + 1))
-            target.add_instruction(gate, {(index,): None for index in qubits})
-        if (qubit,) in target[gate.name]:
-            target.update_instruction_properties(gate.name, (qubit,), properties)
+    entries["id"] = InstructionProperties(length, idle_error)
+    entries["rz"] = InstructionProperties(0.0, 0.0)
+
+    _list_basis(target, [qubit])
+    for name, properties in entries.items():
+        if (qubit,) in target[name]:  # Otherwise the Target has it for all qubits alike.
+            target.update_instruction_properties(name, (qubit,), properties)
 
 
 def gate_sets_of(target: Target) -> list[GateSet | None]:
@@ -88,18 +106,25 @@ def gate_sets_of(target: Target) -> list[GateSet | None]:
     ]
 
 
+def full_scale_of(target: Target, qubit: int) -> float:
+    """The largest drive that a qubit's instrument can play, in Hz; infinite if it is not known."""
+    return getattr(target.get("x_pulse", {}).get((qubit,)), "full_scale", None) or math.inf
+
+
 def grid_of(target: Target) -> SampleGrid:
     """The Target's timing rules."""
     if target.dt is None:
         return SampleGrid()
-    # 1 / (1 / rate) can be off in the last digit.
-    return SampleGrid(float(f"{1 / target.dt:.15g}"), target.granularity, target.min_length)
+    # Lengths that are multiples of every alignment keep every start aligned.
+    multiple = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
+    rate = float(f"{1 / target.dt:.15g}")  # 1 / (1 / rate) can be off in the last digit.
+    return SampleGrid(rate, multiple, target.min_length)
 
 
 def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target:
-    """A Target with these timing rules and no instructions."""
+    """A Target with these timing rules, whose qubits all await a gate set."""
     _checks.instance("grid", grid, SampleGrid)
-    return Target(
+    target = Target(
         num_qubits=num_qubits,
         dt=1 / grid.rate,
         granularity=grid.multiple,
@@ -108,3 +133,48 @@ def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target
         acquire_alignment=grid.multiple,
         **properties,
     )
+    _list_basis(target, list(range(num_qubits)))
+    return target
+
+
+def _list_basis(target: Target, qubits: list[int]) -> None:
+    """Make the Target list the basis of a gate set for these qubits, with no properties yet."""
+    basis = [
+        XGate(),
+        SXGate(),
+        IGate(),
+        RZGate(Parameter("angle")),
+        SecondsDelay(Parameter("seconds"), Parameter("dt")),
+        *(Instruction(name, 1, 0, []) for name in (*PULSE_GATE_NAMES, *RENAMED_PULSE_GATES)),
+    ]
+    unlisted = dict.fromkeys((qubit,) for qubit in qubits)
+    too_narrow = [
+        operation.name
+        for operation in basis
+        if operation.name in target
+        and None not in target[operation.name]
+        and not unlisted.keys() <= target[operation.name].keys()
+    ]
+    if too_narrow:
+        _widen(target, too_narrow, unlisted)
+    for operation in basis:
+        if operation.name not in target:
+            target.add_instruction(operation, dict(unlisted))
+
+
+def _widen(target: Target, names: list[str], unlisted: dict[tuple[int], None]) -> None:
+    """A Target cannot add a qubit to an instruction, so take on the state of a rebuilt one."""
+    rebuilt = Target(**{setting: getattr(target, setting) for setting in _TARGET_SETTINGS})
+    for name in target:
+        operation = target.operation_from_name(name)
+        if isinstance(operation, type):  # Control flow, which has no properties.
+            rebuilt.add_instruction(operation, name=name)
+            continue
+        if hasattr(target, "gate_has_angle_bounds") and target.gate_has_angle_bounds(name):
+            raise ValueError(
+                f"target must list {names[0]} for qubit {next(iter(unlisted))[0]} beforehand, "
+                f"since its angle bounds on {name} could not be kept"
+            )
+        properties = {**unlisted, **target[name]} if name in names else dict(target[name])
+        rebuilt.add_instruction(operation, properties, name=name)
+    target.__setstate__(rebuilt.__getstate__())

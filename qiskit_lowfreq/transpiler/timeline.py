@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +13,12 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, delay_seconds
 from qiskit_lowfreq.transpiler.pulse_gate import (
     PULSE_GATE_NAMES,
-    Rotation,
-    gate_rotation,
+    RENAMED_PULSE_GATES,
+    is_pulse_gate,
     read_rotation,
 )
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
@@ -26,8 +28,6 @@ NO_PULSE = -1
 CONTROL_FLOW = frozenset({"if_else", "while_loop", "for_loop", "switch_case", "store"})
 NO_CONDITIONS = "classical conditions and control flow are not supported"
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
-_LONGEST_DELAY = 1e3
 _NO_WAIT = 1e-21  # Seconds: the rounding residue of a pulse that fills its samples.
 FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
 
@@ -86,12 +86,14 @@ class _Recorder:
     plays: list[int] = field(default_factory=list)
     starts: list[int] = field(default_factory=list)
     turns: list[float] = field(default_factory=list)
-    rotations: list[Rotation] = field(default_factory=list)
-    known: dict[Any, tuple[int, int, float]] = field(default_factory=dict)
+    rotations: dict[Rotation, int] = field(default_factory=dict)
+    known: dict[str | int, tuple[int, int, float, str | Rotation]] = field(default_factory=dict)
 
-    def play(self, key: Any) -> None:
-        """`key` is "x", "sx", or a pulse gate's parameters."""
-        index, samples, axis = self.known.get(key) or self._learn(key)
+    def play(self, key: str | int, gate: str | Rotation) -> None:
+        """`gate` is "x", "sx" or a rotation. Its `key`, the name or the id, is quick to hash."""
+        if key not in self.known:
+            self.known[key] = self._learn(gate)
+        index, samples, axis, _ = self.known[key]
         self.plays.append(index)
         self.starts.append(self.clock)
         self.turns.append(self.turn - axis)
@@ -104,12 +106,14 @@ class _Recorder:
         self.turns.append(self.turn)
         self.turn = 0.0
 
-    def _learn(self, key: Any) -> tuple[int, int, float]:
-        rotation = gate_rotation(self.gates, key) if key in GATE_ANGLES else read_rotation(key)
+    def _learn(self, gate: str | Rotation) -> tuple[int, int, float, str | Rotation]:
+        rotation = gate_rotation(self.gates, gate) if isinstance(gate, str) else gate
+        # Gates that differ only in their axis or their origin share one table.
+        played = rotation._replace(axis=0.0, qubit=None)
+        index = self.rotations.setdefault(played, len(self.rotations))
         samples = self.grid.pulse_samples(rotation.pulse.duration)
-        self.known[key] = len(self.rotations), samples, rotation.axis
-        self.rotations.append(rotation)
-        return self.known[key]
+        # The entry keeps the rotation alive, so that its id is not used again.
+        return index, samples, rotation.axis, gate
 
     def finish(self, end: int) -> Track:
         self.clock = end
@@ -152,13 +156,14 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
         if name == "rz":
             (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
         elif name in GATE_ANGLES:
-            (only or recorders[instruction.qubits[0]]).play(name)
-        elif name in PULSE_GATE_NAMES:
-            (only or recorders[instruction.qubits[0]]).play(tuple(instruction.params))
+            (only or recorders[instruction.qubits[0]]).play(name, name)
+        elif is_pulse_gate(name):
+            rotation = read_rotation(instruction.operation)
+            (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
         elif name == "barrier":
             if not only:
                 _synchronise([recorders[bit] for bit in instruction.qubits])
-        elif name == "delay":
+        elif name in DELAY_NAMES:
             seconds = delay_seconds(instruction.operation, 1 / own_grid.rate)
             recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
         elif name == "id":
@@ -214,7 +219,7 @@ def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
 def _warn_of_foreign_pulses(recorder: _Recorder, qubit: int, target: Target) -> None:
     properties = target.qubit_properties[qubit] if target.qubit_properties else None
     own = [recorder.gates.frame_frequency, getattr(properties, "frequency", None) or math.inf]
-    for pulse, _, frame, _ in recorder.rotations:
+    for pulse, _, frame, *_ in recorder.rotations:
         if min(abs(frame - frequency) for frequency in own) * pulse.duration > FOREIGN_TURNS:
             _checks.warn(
                 f"a pulse gate made for {frame:.6g} Hz is played on qubit {qubit}, whose frame is "
@@ -236,22 +241,11 @@ def _synchronise(recorders: list[_Recorder]) -> int:
     return latest
 
 
-def delay_seconds(delay: Any, dt: float) -> float:
-    """How long a delay lasts, before any padding."""
-    if delay.unit != "dt" and delay.unit not in _SECONDS:
-        raise ValueError(f"a delay must have a fixed duration, got {delay.duration}")
-    seconds = float(delay.duration) * _SECONDS.get(delay.unit, dt)
-    if not (math.isfinite(seconds) and 0 <= seconds <= _LONGEST_DELAY):
-        raise ValueError(
-            f"a delay must last 0 to {_LONGEST_DELAY:g} s, got {delay.duration} {delay.unit}"
-        )
-    return seconds
-
-
 def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
     if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
+        basis = sorted(set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1]})
         raise ValueError(
-            f"circuit must be in the backend's basis ({', '.join(sorted(target.operation_names))}) "
+            f"circuit must be in the backend's basis ({', '.join(basis)}) "
             f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "
             "backend) first"
         )

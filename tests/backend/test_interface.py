@@ -11,6 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq import _compat
+from qiskit_lowfreq.backend import groups, outcomes
 from tests.reference import DT, circuit_of
 
 
@@ -113,6 +114,25 @@ def test_many_mid_circuit_measurements(backend):
     bits = np.array([list(shot) for shot in memory], dtype=int)
     assert len(set(memory)) == 4000
     assert np.abs(bits.mean(axis=0) - 0.5).max() < 0.04
+
+
+def test_the_limit_on_exact_outcomes_counts_all_branches(backend, monkeypatch):
+    monkeypatch.setattr(outcomes, "MOST_EXACT_OUTCOMES", 500)
+    monkeypatch.setattr(groups, "_MOST_NUMBERS", 2000)
+    circuit = QuantumCircuit(1, 10)
+    for clbit in range(10):
+        circuit.sx(0)
+        circuit.measure(0, clbit)
+    with pytest.raises(ValueError, match="at most 500 outcomes"):
+        backend.probabilities(circuit, noise=False)
+
+
+def test_run_takes_qiskits_name_for_its_argument(backend):
+    lab = lf.LabBackend(1e8, 2.4e9, lambda samples, shots: {"1": shots})
+    for each in (backend, lab):
+        for keyword in ("run_input", "circuits"):
+            job = each.run(**{keyword: circuit_of("x")}, shots=7, seed_simulator=1)
+            assert job.result().get_counts() == {"1": 7}
 
 
 def test_the_primitives(backend):

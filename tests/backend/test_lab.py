@@ -1,4 +1,8 @@
+import copy
+import pickle
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,13 +20,14 @@ FREQUENCY, RATE = 1e8, 2.4e9
 class MockLab:
     """A two-level qubit behind a converter that holds each sample. It knows only the samples."""
 
-    def __init__(self, fails_after=np.inf):
+    def __init__(self, fails_after=np.inf, gain=87e6):
+        self.gain = gain
         self.rng, self.calls, self.fails_after = np.random.default_rng(0), 0, fails_after
         self.lock = threading.Lock()  # Instruments cannot be copied.
 
     def unitary(self, samples):
         # The true full scale is 13% below the 100 MHz that the backend is told.
-        x, z = 2 * np.pi * 87e6 * samples / RATE, -np.pi * FREQUENCY / RATE
+        x, z = 2 * np.pi * self.gain * samples / RATE, -np.pi * FREQUENCY / RATE
         size = np.hypot(x, z)
         a, b = np.cos(size) - 1j * z * np.sin(size) / size, -1j * x * np.sin(size) / size
         while len(a) > 1:
@@ -42,8 +47,8 @@ class MockLab:
         ones = self.rng.binomial(shots, 0.02 + 0.95 * abs(self.unitary(samples)[1, 0]) ** 2)
         return {"0": shots - ones, "1": ones}
 
-    def backend(self):
-        return lf.LabBackend(FREQUENCY, lf.SampleGrid.hdawg(), self.play, full_scale=1e8)
+    def backend(self, **options):
+        return lf.LabBackend(FREQUENCY, lf.SampleGrid.hdawg(), self.play, full_scale=1e8, **options)
 
     def error(self, backend, name):
         circuit, errors = circuit_of(name, measure=False), []
@@ -121,6 +126,46 @@ def test_a_failure_midway_keeps_the_data_so_far():
     assert [len(data.data()) for data in stopped.value.data] == [13, 2]
     assert backend.gate_sets == before == (stopped.value.results[0].gates,)
     assert "no result" in str(stopped.value.results[0])
+
+
+def test_one_instrument_plays_one_job_at_a_time():
+    class Generator:
+        def play(self, samples, shots):
+            self.loaded = samples
+            time.sleep(0.002)
+            return {"1" if self.loaded.any() else "0": shots}
+
+    generator = Generator()
+    first, second = (lf.LabBackend(FREQUENCY, RATE, generator.play) for _ in "12")
+    jobs = [(first, ["x"]), (copy.deepcopy(first), []), (second, []), (second, ["x"])] * 2
+    with ThreadPoolExecutor(8) as pool:
+        results = pool.map(lambda job: job[0].run(circuit_of(*job[1])).result(), jobs)
+    assert [each.get_counts() for each in results] == [{str(len(x)): 1024} for _, x in jobs]
+
+
+def always_one(samples, shots):
+    return {"1": shots}
+
+
+def test_a_lab_and_its_jobs_pickle():
+    twin = pickle.loads(pickle.dumps(lf.LabBackend(FREQUENCY, RATE, always_one)))
+    assert twin.run(circuit_of("x")).result().get_counts() == {"1": 1024}
+    job = MockLab().backend().run(circuit_of("x"))
+    loaded = pickle.loads(pickle.dumps(job))
+    assert loaded.result().get_counts() == job.result().get_counts()
+    with pytest.raises(lf.LabError, match="unpickled without its function"):
+        loaded.backend().run(circuit_of("x"))
+
+
+def test_a_calibration_keeps_a_corrected_frequency_and_stays_within_full_scale():
+    lab = MockLab(gain=42e6)
+    backend = lf.LabBackend(FREQUENCY + 3e5, lf.SampleGrid.hdawg(), lab.play, full_scale=1e8)
+    backend.set_gates(backend.gate_sets[0].replace(frame_frequency=FREQUENCY))
+    gates = lf.calibrate(backend, "quadrature", shots=1024, longest_sequence=16).gates
+    assert gates.frame_frequency == FREQUENCY
+    assert gates.x.amplitude == pytest.approx(37.5e6 / 0.42, rel=0.02)
+    with pytest.raises(lf.CalibrationError, match="of full scale"):
+        lf.calibrate(MockLab(gain=30e6).backend(), "quadrature", shots=1024, longest_sequence=4)
 
 
 @pytest.mark.parametrize("counts", [None, {"2": 5}, {"0": 0.4}, {"0": -1}, {}])

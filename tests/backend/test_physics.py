@@ -3,6 +3,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.backend import evolution
 from tests import reference
 from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of, needs_dynamics
@@ -90,16 +91,26 @@ def test_shots_average_over_the_carrier_phase(flux):
 
 
 @pytest.mark.parametrize("noise", [False, True])
-def test_ten_thousand_gates_keep_probabilities_valid(backend, noise):
+def test_ten_thousand_gates_stay_true(backend, noise):
     circuit = reference.random_circuit(4, pulses=10_000)
     probabilities = backend.probabilities(measured(circuit), noise=noise, carrier_phase=0.0)
-    assert sum(probabilities.values()) == pytest.approx(1, abs=1e-12)
     if noise:
         assert probabilities["0"] == pytest.approx(0.5, abs=0.02)
     else:
         assert probabilities["0"] == pytest.approx(
             abs(backend.operator(circuit)[0, 0]) ** 2, abs=1e-6
         )
+
+
+def test_a_loss_of_probability_is_not_renormalised_away(backend, monkeypatch):
+    true_table = evolution.pulse_table
+
+    def lossy_table(source):
+        return true_table(source)._replace(values=0.9999 * true_table(source).values)
+
+    monkeypatch.setattr(evolution, "pulse_table", lossy_table)
+    with pytest.raises(RuntimeError, match=r"conserve probability.*2\.0e-04"):
+        backend.probabilities(circuit_of("x"))
 
 
 def test_leaked_population_reads_as_1(published):

@@ -40,6 +40,17 @@ def test_the_true_contour_passes_through_the_designed_pulse(published):
     assert np.abs(true[:, 1]).max() < 5e6 < np.abs(wrapped[:, 1]).min()
 
 
+@pytest.mark.parametrize("angle", [2 * np.pi / 3, -2.2, 0.9])
+def test_the_contour_of_any_angle_is_a_true_one(angle):
+    qubit = lf.Qubit.two_level(80e6)
+    pulse = lf.design_pulse(qubit, 40e-9, angle, "quadrature")
+    axes = pulse.quadrature + np.linspace(-5e-10, 5e-10, 8), np.linspace(-1e5, 1e5, 3)
+    result = lf.phase_error_map(qubit, pulse, angle, *axes)
+    assert not len(result.contour(wrapped=True))
+    true = result.contour()
+    assert np.interp(0, true[:, 1], true[:, 0]) == pytest.approx(pulse.quadrature, abs=2e-11)
+
+
 def test_the_lowest_error_in_a_cell():
     qubit, unit = lf.Qubit.two_level(80e6), 1 / (8 * np.pi * 80e6)
     result = lf.gate_error_map(qubit, lf.Pulse(40e-9, 25e6), np.pi, [unit, -3 * unit], [0, 2e6])

@@ -48,6 +48,13 @@ def test_off_half_flux_the_period_doubles():
     assert gates.x.period == 2 * np.pi and errors(qubit, gates, "x").max() < 1e-7
 
 
+def test_the_error_averages_over_the_pulses_own_period():
+    off, half = (lf.Qubit.fluxonium(4.92, 0.88, 0.5, flux, "flux") for flux in (0.498, 0.5))
+    pulse = lf.design_pulse(off, 1.5 / off.frequency, np.pi, "phase_resolved")
+    dense = lf.gate_error(half, pulse, np.pi, carrier_phases=np.arange(200) * np.pi / 100)
+    assert lf.gate_error(half, pulse, np.pi) == pytest.approx(dense, rel=1e-6)
+
+
 @pytest.mark.once
 def test_too_short_a_gate_is_refused(delft):
     with pytest.raises(ValueError, match="duration must be long enough for a good gate"):

@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.design.sweeps import run_chunks
 from tests.reference import DATA
 
 pytestmark = pytest.mark.once
@@ -70,6 +71,35 @@ def test_dask_gives_the_serial_numbers_also_when_a_worker_is_lost(tmp_path, publ
         assert (tmp_path / "died").exists()
         arguments = [published, QUBIT], [30e-9, 40e-9], "chirp"
         assert lf.budget_sweep(*arguments, client) == lf.budget_sweep(*arguments)
+
+
+def failing_while(marker, index):
+    time.sleep(0.05)
+    if os.path.exists(marker):
+        raise OSError("the disk is away")
+    return np.array([float(index)])
+
+
+def test_a_dask_sweep_can_be_retried_at_once(tmp_path):
+    options = {
+        "processes": False,
+        "protocol": "tcp",
+        "dashboard_address": None,
+        "local_directory": tmp_path,
+    }
+    chunks = [(str(tmp_path / "away"), index) for index in range(12)]
+    with (
+        LocalCluster(n_workers=1, host="127.0.0.1", **options) as cluster,
+        Client(cluster) as client,
+    ):
+        for executor in (client, client.get_executor()):
+            (tmp_path / "away").touch()
+            with pytest.raises(OSError, match="away"):
+                run_chunks("sweep", failing_while, chunks, executor, None, False)
+            (tmp_path / "away").unlink()
+            assert run_chunks("sweep", failing_while, chunks, executor, None, False) == list(
+                range(12)
+            )
 
 
 def test_an_interrupted_sweep_resumes(tmp_path):

@@ -70,7 +70,7 @@ def test_from_the_wrong_model_to_the_optimum(delft, published, samples, method, 
     backend = lf.FluxoniumBackend(delft, start, readout=lf.Readout(0.03 * rough, 0.03 * rough))
     gates = lf.calibrate(backend, method, seed=samples + rough).gates
     assert np.all(
-        errors(delft, gates) < 2 * errors(delft, lf.design_gates(delft, samples * DT, method))
+        errors(delft, gates) < 1.02 * errors(delft, lf.design_gates(delft, samples * DT, method))
     )
     assert backend.gate_sets == (start,)
 

@@ -49,10 +49,11 @@ class Player:
                 node.init_expression
             )
         elif kind == "CalibrationDefinition":
-            assert node.name.name not in self.names
-            self.names[node.name.name] = node
+            key = node.name.name, *(qubit.name for qubit in node.qubits)
+            assert node.name.name not in self.names and key not in self.names
+            self.names[key] = node
         elif kind == "QuantumGate":
-            definition = self.names[node.name.name]
+            definition = self.names[(node.name.name, *(qubit.name for qubit in node.qubits))]
             for formal, actual in zip(definition.arguments, node.arguments, strict=True):
                 self.names[formal.name.name] = self.value(actual)
             for statement in definition.body:
@@ -113,6 +114,22 @@ def test_defcals_serve_a_circuit_written_after_them(published):
         'include "qelib1.inc"; qreg q[1]; sx q; rz(0.7) q; x q; rz(-2.0) q; sx q;'
     )
     assert reference.error(Player(text).operator(published, 2), Operator(circuit).data) < 1e-5
+
+
+def test_one_program_defines_the_gates_of_several_qubits(published):
+    qubits = [published, lf.Qubit.two_level(70e6)]
+    gates = [lf.design_gates(qubit) for qubit in qubits]
+    player = Player(lf.export.defcals(gates, [3, 1]) + "sx $3; x $1;")
+    for qubit, index, name in zip(qubits, [3, 1], ["sx", "x"], strict=True):
+        wanted = Operator(circuit_of(name, measure=False)).data
+        assert reference.error(player.operator(qubit, index), wanted) < 1e-6
+    with pytest.raises(ValueError, match="'a b' and 'a_b', which both become a_b"):
+        lf.export.defcals(gates, port=["a b", "a_b"])
+
+
+@pytest.mark.parametrize("name", ["sin", "set_phase", "gaussian"])
+def test_a_built_in_name_is_not_taken_for_the_gate(backend, name):
+    assert f"defcal {name}_ $0" in lf.export.openpulse(backend.schedule(circuit_of("x")), name=name)
 
 
 def test_several_qubits_and_their_measurements(published):

@@ -100,6 +100,21 @@ def test_from_scqubits_follows_its_units_and_leaves_the_object_alone(delft):
     np.testing.assert_allclose(qubit.energies, delft.energies, rtol=1e-9)
 
 
+def test_a_scqubits_subclass_is_used_as_it_is():
+    class SecondHarmonic(scqubits.Fluxonium):
+        EJ2 = 0.0
+
+        def hamiltonian(self, energy_esys=False):
+            return super().hamiltonian() - self.EJ2 * self.cos_phi_operator(
+                2, 4 * np.pi * self.flux
+            )
+
+    obj = SecondHarmonic(*DELFT, flux=0.5, cutoff=110)
+    obj.EJ2 = 0.3
+    assert lf.Qubit.from_scqubits(obj).frequency == pytest.approx(1e9 * obj.E01(), rel=1e-9)
+    assert obj.cutoff == 110
+
+
 @pytest.mark.parametrize("imaginary", [0, 1j])
 def test_building_a_qubit_again_changes_no_bit(imaginary):
     generator = np.random.default_rng(0)

@@ -121,7 +121,7 @@ def test_the_first_parameter_layouts_still_read(backend):
 
 def test_lowered_circuits_draw(backend):
     lowered = transpile(circuit_of("h"), backend)
-    assert "sx_pulse" in str(lowered.draw("text")).lower()
+    assert "┤ sx_pulse ├" in str(lowered.draw("text")).lower()
     assert lowered.draw("mpl").axes
 
 

@@ -78,6 +78,13 @@ def test_length_rules_are_scheduled(published):
     assert reference.error(reference.played(published, schedule), Operator(circuit).data) < 1e-5
 
 
+def test_the_signal_long_after_a_pulse_is_zero(backend):
+    circuit = circuit_of("x", measure=False)
+    circuit.delay(11, 0, "ms")
+    schedule = backend.schedule(circuit)
+    assert not schedule.drive(np.linspace(1e-6, schedule.duration, 500)).any()
+
+
 def test_a_pulse_after_a_millisecond_is_played(backend):
     circuit = QuantumCircuit(1)
     circuit.delay(1, 0, unit="ms")

@@ -1,0 +1,104 @@
+"""All that a pulse gate says, and the forms in which saved circuits hold it."""
+
+from __future__ import annotations
+
+import json
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses import codec
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
+from qiskit_lowfreq.pulses.pulse import Pulse
+
+# QPY files hold these layouts, so one never changes: a new one takes a new number.
+# Layouts 1 and 2 are float parameters: layout, angle, axis, frame frequency, duration, taper, ...
+_FIXED = 1.0  # ... amplitude, quadrature, detuning, chirp, and the pairs of `shape`.
+_PHASE_RESOLVED = 2.0  # ... period, terms in a series, and the rows of `table()`.
+_TEXT = 3  # JSON, with the pulse as in a gate-set file.
+TEXT_PREFIX = "lowfreq"
+
+
+class Rotation(NamedTuple):
+    """A pulse, and what it is meant to do.
+
+    Attributes:
+        pulse: The pulse.
+        angle: In radians.
+        frame_frequency: In Hz.
+        axis: The azimuth of the axis, in radians.
+        qubit: The qubit whose own X or SX this was when it was lowered, if any.
+    """
+
+    pulse: AnyPulse
+    angle: float
+    frame_frequency: float
+    axis: float = 0.0
+    qubit: int | None = None
+
+    def inverse(self) -> Rotation:
+        """The same pulse about the opposite axis."""
+        return self._replace(axis=self.axis - math.pi if self.axis > 0 else self.axis + math.pi)
+
+
+def gate_rotation(gates: GateSet, name: str) -> Rotation:
+    """The "x" or the "sx" of a gate set."""
+    _checks.instance("gates", gates, GateSet)
+    name = _checks.choice("name", name, GATE_ANGLES)
+    return Rotation(getattr(gates, name), GATE_ANGLES[name], gates.frame_frequency)
+
+
+@lru_cache(maxsize=1024)
+def rotation_text(rotation: Rotation) -> str:
+    """Layout 3."""
+    document = {
+        "layout": _TEXT,
+        "pulse": codec.encode_pulse(rotation.pulse),
+        "angle_rad": rotation.angle,
+        "frame_frequency_hz": rotation.frame_frequency,
+        "axis_rad": rotation.axis,
+        "qubit": rotation.qubit,
+    }
+    return TEXT_PREFIX + json.dumps(document, separators=(",", ":"))
+
+
+@lru_cache(maxsize=1024)
+def rotation_from_text(text: str) -> Rotation:
+    """The inverse of `rotation_text`."""
+    document = json.loads(text.removeprefix(TEXT_PREFIX))
+    if document["layout"] != _TEXT:
+        raise ValueError(
+            f"a pulse gate must have a layout of at most {_TEXT}, got {document['layout']}; "
+            "upgrade qiskit-lowfreq"
+        )
+    return Rotation(
+        codec.decode_pulse("a pulse gate", document["pulse"]),
+        document["angle_rad"],
+        document["frame_frequency_hz"],
+        document["axis_rad"],
+        document["qubit"],
+    )
+
+
+@lru_cache(maxsize=1024)
+def rotation_from_parameters(parameters: tuple[float, ...]) -> Rotation:
+    """Read layout 1 or 2."""
+    if len(parameters) < 10 or parameters[0] not in (_FIXED, _PHASE_RESOLVED):
+        raise ValueError(
+            f"a pulse gate must come from PulseGate in this or an earlier release, got the "
+            f"parameters {list(parameters)}"
+        )
+    values = _checks.vector("params", parameters).tolist()
+    layout, angle, axis, frame, duration, taper, *rest = values
+    pulse: AnyPulse
+    if layout == _FIXED:
+        shape = tuple(zip(rest[4::2], rest[5::2], strict=True))
+        pulse = Pulse(duration, *rest[:4], taper=taper, shape=shape)
+    else:
+        table = np.reshape(rest[2:], (-1, math.floor(rest[1])))
+        pulse = PhaseResolvedPulse.from_table(duration, taper, rest[0], table)
+    return Rotation(pulse, angle, frame, axis)

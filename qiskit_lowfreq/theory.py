@@ -1,0 +1,4 @@
+"""The paper's theory: Magnus expansions on two levels, and the effect of the higher levels."""
+
+from qiskit_lowfreq.design.theory import *  # noqa: F403
+from qiskit_lowfreq.design.theory import __all__ as __all__
