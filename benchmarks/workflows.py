@@ -69,6 +69,11 @@ def main():
             ("default gates on heavy", 5, lambda: lf.design_gates(heavy)),
             ("full gates on delft, 13.3 ns", 5, lambda: lf.design_gates(delft, 32 * DT)),
             (
+                "shaped gates on delft, 13.3 ns",
+                10,
+                lambda: lf.design_gates(delft, 32 * DT, "shaped"),
+            ),
+            (
                 "phase-resolved gates on delft, 13.3 ns",
                 20,
                 lambda: lf.design_gates(delft, 32 * DT, "phase_resolved"),

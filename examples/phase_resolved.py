@@ -1,4 +1,4 @@
-"""Phase-resolved gates beside the paper's: error against length and against model faults."""
+"""Shaped and phase-resolved gates beside the paper's: error against length and model faults."""
 
 import argparse
 from pathlib import Path
@@ -27,6 +27,7 @@ for label, method in [
     ("P2 quadrature", "P2"),
     ("P3 chirp", "P3"),
     ("P4 full", "P4"),
+    ("shaped", "shaped"),
     ("phase-resolved", "phase_resolved"),
 ]:
     (budgets,) = lf.budget_sweep(qubit, lengths, method).budgets
@@ -40,10 +41,11 @@ axes.set(
 figure.legend(loc="outside right upper")
 figure.savefig(arguments.output / "phase_resolved.png", dpi=100)
 
-print("Phase-resolved gates at the worst carrier phase")
-for samples in [32] if arguments.quick else [32, 24]:
-    budget = lf.error_budget(qubit, samples * DT, "phase_resolved")
-    print(f"  {samples} samples: X {budget.x.worst_phase:.1e}, SX {budget.sx.worst_phase:.1e}")
+for method in ("shaped", "phase_resolved"):
+    print(f"{method} gates at the worst carrier phase")
+    for samples in [32] if arguments.quick else [32, 28, 24]:
+        budget = lf.error_budget(qubit, samples * DT, method)
+        print(f"  {samples} samples: X {budget.x.worst_phase:.1e}, SX {budget.sx.worst_phase:.1e}")
 
 
 def error(gates, model=qubit, gain=1.0, offset=0.0, frame=None):
@@ -83,6 +85,7 @@ faults = {
     "starting phase +0.1 rad": {"offset": 0.1},
 }
 sets = {
+    "shaped, 13.3 ns": lf.design_gates(qubit, 32 * DT, "shaped"),
     "phase-resolved, 13.3 ns": lf.design_gates(qubit, 32 * DT, "phase_resolved"),
     "P4, 13.3 ns": lf.design_gates(qubit, 32 * DT, "P4"),
     "P3, 26.7 ns": lf.design_gates(qubit, 64 * DT, "P3"),

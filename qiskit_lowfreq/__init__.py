@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
-    from qiskit_lowfreq.backend.readout import Readout as Readout
     from qiskit_lowfreq.design.budgets import budget_sweep as budget_sweep
     from qiskit_lowfreq.design.budgets import error_budget as error_budget
     from qiskit_lowfreq.design.gates import design_gates as design_gates
@@ -31,9 +30,11 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
     from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
+    from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
     from qiskit_lowfreq.pulses.pulse import Pulse as Pulse
+    from qiskit_lowfreq.simulation.readout import Readout as Readout
     from qiskit_lowfreq.solvers.errors import gate_error as gate_error
     from qiskit_lowfreq.solvers.evolution import propagators as propagators
     from qiskit_lowfreq.transpiler.lowering import LowerToPulses as LowerToPulses
@@ -46,6 +47,7 @@ _MODULES = ("experiments", "export", "plots", "presets", "theory")
 _HOMES = {
     "AccuracyWarning": "_checks",
     "CalibrationError": "experiments.calibration",
+    "Envelope": "pulses.envelope",
     "FluxoniumBackend": "backend.fluxonium",
     "GateSet": "pulses.gate_set",
     "LabBackend": "backend.lab",
@@ -55,7 +57,7 @@ _HOMES = {
     "Pulse": "pulses.pulse",
     "PulseGate": "transpiler.pulse_gate",
     "Qubit": "model.qubit",
-    "Readout": "backend.readout",
+    "Readout": "simulation.readout",
     "SampleGrid": "transpiler.sample_grid",
     "Schedule": "transpiler.schedule",
     "add_to_target": "transpiler.target",

@@ -48,6 +48,29 @@ def lab_unitary(qubit, drive, duration, tolerance=1e-10, columns=None, per_ns=20
     return solution.y[:, -1].reshape(start.shape)
 
 
+def band_limited(samples, rate):
+    """What an ideal converter makes of samples taken in the middle of their periods."""
+    middles = (np.arange(len(samples)) + 0.5) / rate
+
+    def signal(times):
+        offsets = (np.asarray(times)[..., None] - middles) * rate
+        return (np.sinc(offsets) * np.exp(-((offsets / 5) ** 2))) @ samples
+
+    return signal
+
+
+def mixed(qubit, envelope, rate, frequency):
+    """The lab-frame propagator under complex samples that modulate a carrier."""
+    smooth, margin = band_limited(envelope, rate), 20 / rate
+
+    def drive(times):
+        return (smooth(times - margin) * np.exp(2j * np.pi * frequency * (times - margin))).real
+
+    lab = lab_unitary(qubit, drive, len(envelope) / rate + 2 * margin, columns=2, per_ns=40)
+    unwind = np.exp(2j * np.pi * qubit.energies * margin)
+    return unwind[:, None] * lab * unwind[:2]
+
+
 def logical(lab, first_phase, last_phase):
     """V(T) U V(0)^+."""
     rows, columns = (np.arange(size) for size in lab.shape)

@@ -76,7 +76,7 @@ class PulseBackend(BackendV2):
             self._target, gates, qubit, model=self._model(qubit), full_scale=self._full_scale
         )
         frequency = self._target.qubit_properties[qubit].frequency
-        if abs(gates.frame_frequency - frequency) * gates.x.duration > FOREIGN_TURNS:
+        if abs(gates.frame_frequency - frequency) * gates.sx.duration > FOREIGN_TURNS:
             _checks.warn(
                 f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
                 f"at {frequency:.6g} Hz; are they another qubit's?"

@@ -16,17 +16,17 @@ from qiskit.transpiler import InstructionProperties
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
-from qiskit_lowfreq.backend import execution
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
-from qiskit_lowfreq.backend.evolution import Model
-from qiskit_lowfreq.backend.groups import Settings, check_work, find_groups, read_measurements
 from qiskit_lowfreq.backend.job import FinishedJob
-from qiskit_lowfreq.backend.operator import qubit_operator
-from qiskit_lowfreq.backend.outcomes import Splitter
-from qiskit_lowfreq.backend.readout import Readout
 from qiskit_lowfreq.design.gates import design_gates
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.simulation import execution
+from qiskit_lowfreq.simulation.groups import Settings, check_work, find_groups, read_measurements
+from qiskit_lowfreq.simulation.operator import qubit_operator
+from qiskit_lowfreq.simulation.outcomes import Splitter
+from qiskit_lowfreq.simulation.readout import Readout
+from qiskit_lowfreq.simulation.tabulated import Model
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.timeline import lay_out

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.design.gates import checked_duration, fitted
+from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
 from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.model.qubit import Qubit
@@ -195,7 +196,7 @@ def _parts(qubit: Qubit, duration: float, method: str) -> NDArray[np.float64]:
     """The fields of `GateBudget`, one row a gate."""
 
     def errors(model: Qubit, protocol: str, angle: float) -> tuple[NDArray[np.float64], float]:
-        pulse, _ = fitted(model, duration, angle, protocol)
+        pulse, _ = fitted(model, Request(duration, angle, protocol))
         # The offset keeps off the phases that the fit used.
         phases = fourier.grid(_PHASES, model.phase_period) + math.pi / 1000
         unitaries = qubit_columns(model, pulse, phases, tolerance=ERROR_TOLERANCE)

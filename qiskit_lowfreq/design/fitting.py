@@ -11,15 +11,17 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq.design.bench import Bench
+from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 from qiskit_lowfreq.solvers.errors import averaging_phases
-from qiskit_lowfreq.solvers.fidelity import error_components, rx
+from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 Vector = NDArray[np.float64]
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
 _DIFFERENCE = 1e-6
 _LONG_PERIODS = 4
+_TAPER = 0.2  # In Larmor periods, for an envelope that does not end flat.
 _GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
 # What one turn of detuning or of chirp must save: a share of the error, and a fixed error on top.
 _MILD_SHARE = 0.05
@@ -33,25 +35,38 @@ class Fit(NamedTuple):
     cost: float
 
 
+def fit_protocol(bench: Bench, request: Request) -> tuple[Pulse, float]:
+    """The best pulse of one of the paper's protocols, and its error."""
+    fit = PulseFit(bench, request)
+    pulse = fit.best(request.method)
+    return pulse, float(unitary_error(bench.columns([pulse], fit.phases), fit.target).mean())
+
+
 class PulseFit:
     """Fits in scaled parameters: amplitude / RWA, 4 w01 quadrature, and two phases in turns.
 
     The phases are those that the detuning and the chirp add up to over the pulse.
     """
 
-    def __init__(self, bench: Bench, duration: float, angle: float) -> None:
-        self.bench, self.duration, self.target = bench, duration, rx(angle)
-        amplitude = rwa_amplitude(duration, angle)
-        # A pi pulse sets the chirp's scale, which would otherwise diverge at small angles.
-        chirp = 2 * math.pi / (3 / 8 * (2 * math.pi / duration) ** 2 * duration)
-        self.scales = np.array(
-            [amplitude, 1 / (8 * math.pi * bench.frequency), 1 / duration, chirp]
-        )
+    def __init__(self, bench: Bench, request: Request) -> None:
+        self.bench = bench
+        self.duration = request.duration
+        self.envelope = request.envelope
+        self.target = rx(request.angle)
         self.phases = averaging_phases(bench.period)
+        # A pi pulse sets the chirp's scale, which would otherwise diverge at small angles.
+        pi_peak = 2 * math.pi * rwa_amplitude(self.duration, math.pi, self.envelope)
+        chirp = 2 * math.pi / (self.envelope.mean_power * pi_peak**2 * self.duration)
+        quadrature = 1 / (8 * math.pi * bench.frequency)
+        self.scales = np.array([request.rwa_amplitude, quadrature, 1 / self.duration, chirp])
+        self.taper = 0.0
+        if not self.envelope.ends_flat:
+            self.taper = min(_TAPER / bench.frequency, self.duration / 4)
 
     def pulse(self, point: Vector) -> Pulse:
         """The pulse at scaled parameters."""
-        return Pulse(self.duration, *(point * self.scales).tolist())
+        parameters = (point * self.scales).tolist()
+        return Pulse(self.duration, *parameters, taper=self.taper, envelope=self.envelope)
 
     def best(self, method: str) -> Pulse:
         """The best pulse that "amplitude", "quadrature", "chirp" or "full" allows."""
@@ -120,11 +135,15 @@ class PulseFit:
 
 
 def minimise(
-    residuals: Callable[[NDArray[np.float64]], NDArray[np.float64]], start: Vector, evaluations: int
+    residuals: Callable[[NDArray[np.float64]], NDArray[np.float64]],
+    start: Vector,
+    evaluations: int,
+    least_gain: float = 1e-4,
 ) -> tuple[Vector, float]:
     """Least squares for a function that takes many points at once, so a Jacobian is one solve.
 
-    A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from.
+    A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from. The
+    search ends once a step lowers the cost by less than the share `least_gain`.
     """
     offsets = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
     try:
@@ -149,7 +168,7 @@ def minimise(
         lambda values: evaluate(values)[0],
         start,
         jacobian,
-        ftol=1e-4,
+        ftol=least_gain,
         xtol=1e-9,
         gtol=None,
         max_nfev=evaluations,

@@ -2,29 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
-from qiskit_lowfreq.design.fitting import PulseFit
+from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.phase_resolved import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
+from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.design.shaped import fit_shaped
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
-from qiskit_lowfreq.solvers.fidelity import unitary_error
 from qiskit_lowfreq.solvers.playing import play
 
-_POOR_ERRORS = {"amplitude": 0.2, "phase_resolved": GOOD_ERROR}
+_FITS: dict[str, Callable[[Bench, Request], tuple[AnyPulse, float]]] = {
+    "phase_resolved": fit_phase_resolved,
+    "shaped": fit_shaped,
+}
+_POOR_ERRORS = {"amplitude": 0.2, "phase_resolved": GOOD_ERROR, "shaped": GOOD_ERROR}
 _POOR_ERROR = 1e-3
 _PERIODS = (0.5, 500)
 
 
-def design_gates(qubit: Qubit, duration: float | None = None, method: str = "full") -> GateSet:
+def design_gates(
+    qubit: Qubit,
+    duration: float | None = None,
+    method: str = "full",
+    *,
+    envelope: Envelope = SINE_SQUARED,
+    max_peak: float | None = None,
+    max_bandwidth: float | None = None,
+    x_as_two_sx: bool = False,
+) -> GateSet:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
     Args:
@@ -35,11 +52,22 @@ def design_gates(qubit: Qubit, duration: float | None = None, method: str = "ful
             "quadrature" (P2): amplitude and quadrature.
             "chirp" (P3): amplitude and chirp, at a quadrature of 1 / (4 w01).
             "full" (P4): amplitude, quadrature, detuning and chirp.
+            "shaped": one fixed pulse, with the fewest terms of `Pulse.shape` that bring its error
+            under 5e-8 at every carrier phase.
             "phase_resolved": a pulse and virtual Zs for each carrier phase.
+        envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
+            would make the signal jump.
+        max_peak: For "shaped", the largest |D| / 2 pi in Hz; by default 1.2 times the RWA pulse's.
+        max_bandwidth: For "shaped", how far from the carrier its highest term may reach, in Hz.
+        x_as_two_sx: Design only SX, and play it twice for X.
+
+    Returns:
+        The gate set, in the frame of the qubit's frequency.
 
     Warns:
         AccuracyWarning: If a gate's error stays above 1e-3. "amplitude" is the uncorrected
-            baseline, and warns only above 0.2; "phase_resolved" warns above 1e-6 at any phase.
+            baseline, and warns only above 0.2; "shaped" and "phase_resolved" warn above 1e-6 at
+            any phase.
 
     Raises:
         ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase.
@@ -50,36 +78,65 @@ def design_gates(qubit: Qubit, duration: float | None = None, method: str = "ful
         >>> lf.gate_error(qubit, gates.x, np.pi) < 2e-8
         True
     """
-    _checks.instance("qubit", qubit, Qubit)
-    duration, method = checked_duration(qubit, duration), checked_method(method)
-    angles = list(GATE_ANGLES.values())
-    # Both fits run at once here; `design_pulse` then finds them cached, and warns in this thread.
-    thread_map(lambda angle: fitted(qubit, duration, angle, method), angles)
-    x, sx = (design_pulse(qubit, duration, angle, method) for angle in angles)
-    return GateSet(x, sx, qubit.frequency)
+    names = ["sx"] if _checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
+    requests = [
+        checked_request(
+            qubit, duration, GATE_ANGLES[name], method, envelope, max_peak, max_bandwidth
+        )
+        for name in names
+    ]
+    # Both fits run at once here; `_designed` then finds them cached, and warns in this thread.
+    thread_map(lambda request: fitted(qubit, request), requests)
+    pulses = {
+        name: _designed(qubit, request) for name, request in zip(names, requests, strict=True)
+    }
+    return GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
 
 
 def design_pulse(
-    qubit: Qubit, duration: float | None, angle: float, method: str = "full"
+    qubit: Qubit,
+    duration: float | None,
+    angle: float,
+    method: str = "full",
+    *,
+    envelope: Envelope = SINE_SQUARED,
+    max_peak: float | None = None,
+    max_bandwidth: float | None = None,
 ) -> AnyPulse:
     """One pulse for Rx(angle); see `design_gates`. Corrections do not scale with the angle."""
+    request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
+    return _designed(qubit, request)
+
+
+def checked_request(
+    qubit: Qubit,
+    duration: float | None,
+    angle: float,
+    method: str,
+    envelope: Envelope = SINE_SQUARED,
+    max_peak: float | None = None,
+    max_bandwidth: float | None = None,
+) -> Request:
+    """The arguments of `design_pulse`, checked."""
     _checks.instance("qubit", qubit, Qubit)
-    method, angle = checked_method(method), _checks.angle("angle", angle)
+    check_envelope(envelope)
     duration = checked_duration(qubit, duration)
-    if abs(rwa_amplitude(duration, angle)) < 1e3:
+    request = Request(duration, _checks.angle("angle", angle), checked_method(method), envelope)
+    amplitude = abs(request.rwa_amplitude)
+    if amplitude < 1e3:
         raise ValueError(f"angle must need an amplitude of at least 1 kHz, got {angle:g}")
-    pulse, error = fitted(qubit, duration, angle, method)
-    checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
-    found = (
-        f"the {method!r} pulse for an angle of {angle:.4g} stays poor, with an error of "
-        f"{error:.1e} at {duration:g} s ({duration * qubit.frequency:.3g} Larmor periods)"
-    )
-    if method == "phase_resolved" and error > USELESS_ERROR:
-        raise ValueError(f"duration must be long enough for a good gate, but {found}")
-    if error > _POOR_ERRORS.get(method, _POOR_ERROR):
-        other = "" if method == "phase_resolved" else ', or method="phase_resolved"'
-        _checks.warn(f"{found}; try a longer duration{other}")
-    return pulse
+    if request.method != "shaped" and (max_peak, max_bandwidth) != (None, None):
+        raise ValueError(f'max_peak and max_bandwidth must come with "shaped", got {method!r}')
+    if max_peak is not None:
+        # Even a square pulse needs this much to make the angle.
+        least = amplitude * envelope.area
+        request = replace(
+            request, max_peak=_checks.between("max_peak (in Hz)", max_peak, least, 1e12)
+        )
+    if max_bandwidth is not None:
+        bandwidth = _checks.between("max_bandwidth (in Hz)", max_bandwidth, 1 / duration, 1e12)
+        request = replace(request, max_bandwidth=bandwidth)
+    return request
 
 
 def checked_duration(qubit: Qubit, duration: float | None) -> float:
@@ -96,29 +153,43 @@ def checked_duration(qubit: Qubit, duration: float | None) -> float:
     return duration
 
 
-def fitted(qubit: Qubit, duration: float, angle: float, method: str) -> tuple[AnyPulse, float]:
-    """The pulse and its error, however poor, for checked arguments."""
-    return _fitted(qubit.without_noise(), duration, angle, method)
+def fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
+    """The pulse and its error, however poor."""
+    return _fitted(qubit.without_noise(), request)
+
+
+def _designed(qubit: Qubit, request: Request) -> AnyPulse:
+    """The fitted pulse, with a warning or an error if it is not to be trusted."""
+    pulse, error = fitted(qubit, request)
+    checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
+    method = request.method
+    found = (
+        f"the {method!r} pulse for an angle of {request.angle:.4g} stays poor, with an error of "
+        f"{error:.1e} at {request.duration:g} s ({request.duration * qubit.frequency:.3g} Larmor "
+        "periods)"
+    )
+    if method == "phase_resolved" and error > USELESS_ERROR:
+        raise ValueError(f"duration must be long enough for a good gate, but {found}")
+    if error > _POOR_ERRORS.get(method, _POOR_ERROR):
+        others = {"phase_resolved": "", "shaped": ', wider limits, or method="phase_resolved"'}
+        other = others.get(method, ', or method="shaped"')
+        _checks.warn(f"{found}; try a longer duration{other}")
+    return pulse
 
 
 @lru_cache(maxsize=256)
-def _fitted(qubit: Qubit, duration: float, angle: float, method: str) -> tuple[AnyPulse, float]:
+def _fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
     def bench_for(pulse: AnyPulse) -> Bench:
         return Bench.for_gates(qubit, play(pulse, PROBE_PHASES, qubit.frequency))
 
-    bench = bench_for(Pulse(duration, rwa_amplitude(duration, angle)))
+    fit = _FITS.get(request.method, fit_protocol)
+    # A corrected pulse drives harder than a plain one, and this guess spares most second fits.
+    strong = Pulse(request.duration, 1.5 * request.rwa_amplitude, envelope=request.envelope)
+    bench = bench_for(strong)
     while True:
-        pulse, error = _fit(bench, duration, angle, method)
+        pulse, error = fit(bench, request)
         # A pulse that needs more levels than it was fitted on may have fitted their absence.
         needed = bench_for(pulse)
         if needed.hamiltonian.levels <= bench.hamiltonian.levels:
             return pulse, error
         bench = needed
-
-
-def _fit(bench: Bench, duration: float, angle: float, method: str) -> tuple[AnyPulse, float]:
-    if method == "phase_resolved":
-        return fit_phase_resolved(bench, duration, angle)
-    fit = PulseFit(bench, duration, angle)
-    pulse = fit.best(method)
-    return pulse, float(unitary_error(bench.columns([pulse], fit.phases), fit.target).mean())

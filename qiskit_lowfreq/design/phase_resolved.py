@@ -8,6 +8,7 @@ no inversion. There is more freedom than a gate needs; a small penalty picks the
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +16,9 @@ from scipy.optimize import least_squares
 
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import PulseFit
+from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
-from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 Array = NDArray[np.float64]
@@ -34,24 +35,22 @@ _DIFFERENCE = 1e-6
 _TAPERS = (0.2, 0.05)
 
 
-def fit_phase_resolved(
-    bench: Bench, duration: float, angle: float
-) -> tuple[PhaseResolvedPulse, float]:
+def fit_phase_resolved(bench: Bench, request: Request) -> tuple[PhaseResolvedPulse, float]:
     """The best pulse found, and its error at the worst carrier phase."""
-    brief = duration * bench.frequency < _EASY_PERIODS * (abs(angle) / math.pi) ** 0.6
+    # A smaller rotation is easy in less time; the power is empirical.
+    easy_periods = _EASY_PERIODS * (abs(request.angle) / math.pi) ** 0.6
+    brief = request.duration * bench.frequency < easy_periods
     attempts = []
     for taper in _TAPERS[1:] if brief else _TAPERS:
-        attempts.append(_attempt(bench, duration, angle, taper / bench.frequency))
+        attempts.append(_attempt(bench, request, taper / bench.frequency))
         if attempts[-1][1] < GOOD_ERROR:
             break
     return min(attempts, key=lambda attempt: attempt[1])
 
 
-def _attempt(
-    bench: Bench, duration: float, angle: float, taper: float
-) -> tuple[PhaseResolvedPulse, float]:
+def _attempt(bench: Bench, request: Request, taper: float) -> tuple[PhaseResolvedPulse, float]:
     """Add harmonics until the error at the worst phase is negligible or stops falling."""
-    problem, table = _first_guess(bench, duration, angle, taper)
+    problem, table = _first_guess(bench, request, taper)
     best, lowest = table, problem.worst_error(table)
     for harmonics, penalty in _STAGES:
         table = problem.fit(table, harmonics, penalty)
@@ -64,42 +63,44 @@ def _attempt(
     return problem.pulse(best), lowest
 
 
-def _first_guess(
-    bench: Bench, duration: float, angle: float, taper: float
-) -> tuple[_Problem, Array]:
+def _first_guess(bench: Bench, request: Request, taper: float) -> tuple[_Problem, Array]:
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
-    length = max(duration, _EASY_PERIODS / bench.frequency)
-    start = PulseFit(bench, length, angle).best("quadrature")
+    longer = replace(request, duration=max(request.duration, _EASY_PERIODS / bench.frequency))
+    start = PulseFit(bench, longer).best("quadrature")
     origin = np.zeros(4 + 2 * _SHAPE_PAIRS)
-    origin[2:4] = (
-        start.amplitude / rwa_amplitude(length, angle),
-        2 * math.pi * start.quadrature / length,
-    )
+    origin[2] = start.amplitude / longer.rwa_amplitude
+    origin[3] = 2 * math.pi * start.quadrature / longer.duration
     table = origin[:, None]
     while True:
-        problem = _Problem(bench, length, angle, taper, origin)
+        problem = _Problem(bench, longer, taper, origin)
         table = problem.fit(table, 1, _LOOSE_PENALTY)
-        if length == duration:
+        if longer == request:
             return problem, table
-        length = max(duration, _SHORTENING * length)
+        longer = replace(request, duration=max(request.duration, _SHORTENING * longer.duration))
 
 
 class _Problem:
     """Rows are those of `PhaseResolvedPulse.table`, scaled so that each matters about equally."""
 
-    def __init__(
-        self, bench: Bench, duration: float, angle: float, taper: float, origin: Array
-    ) -> None:
-        self.bench, self.duration, self.target, self.origin = bench, duration, rx(angle), origin
+    def __init__(self, bench: Bench, request: Request, taper: float, origin: Array) -> None:
+        self.bench = bench
+        self.duration = request.duration
+        self.envelope = request.envelope
+        self.target = rx(request.angle)
+        self.origin = origin
         self.taper = taper
         self.scales = np.ones_like(origin)
-        self.scales[2:4] = rwa_amplitude(duration, angle), duration / (2 * math.pi)
+        self.scales[2:4] = request.rwa_amplitude, request.duration / (2 * math.pi)
         # Row 4 is a_0, which would only repeat the amplitude.
         self.free = np.delete(np.arange(len(self.scales)), 4)
 
     def pulse(self, table: Array) -> PhaseResolvedPulse:
         return PhaseResolvedPulse.from_table(
-            self.duration, self.taper, self.bench.period, table * self.scales[:, None]
+            self.duration,
+            self.taper,
+            self.bench.period,
+            table * self.scales[:, None],
+            envelope=self.envelope,
         )
 
     def worst_error(self, table: Array) -> float:
@@ -144,6 +145,7 @@ class _Problem:
 
     def _columns(self, values: Array, phases: Array) -> NDArray[np.complex128]:
         resolved = [
-            resolved_from_values(self.duration, self.taper, row * self.scales) for row in values
+            resolved_from_values(self.duration, self.taper, self.envelope, row * self.scales)
+            for row in values
         ]
         return self.bench.resolved_columns(resolved, phases)

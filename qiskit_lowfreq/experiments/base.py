@@ -13,7 +13,7 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.pulse_gate import gates_for
 from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of
 
 DEFAULT_SHOTS = 8192
@@ -147,8 +147,11 @@ def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
 
 def with_pulses(circuit: QuantumCircuit, gates: GateSet) -> QuantumCircuit:
     """A copy of a circuit that acts on one qubit, with this gate set's pulses for x and sx."""
-    pulses = {name: PulseGate.from_gate_set(gates, name) for name in GATE_ANGLES}
+    pulses = {name: gates_for(gates, name) for name in GATE_ANGLES}
     lowered = circuit.copy_empty_like()
     for item in circuit.data:
-        lowered._append(item.replace(operation=pulses[item.name]) if item.name in pulses else item)
+        for operation in pulses.get(item.name, ()):
+            lowered._append(item.replace(operation=operation))
+        if item.name not in pulses:
+            lowered._append(item)
     return lowered

@@ -158,7 +158,9 @@ def _setup(
     if frame is None:
         frame = getattr(known, "frequency", None) or start.frame_frequency
     if longest is None:
-        coherent = (getattr(known, "t2", None) or np.inf) / (2 * start.x.duration)
+        coherent = (getattr(known, "t2", None) or np.inf) / (
+            2 * max(pulse.duration for pulse in start.pulses.values())
+        )
         longest = int(np.clip(coherent, 4, _LONGEST_SEQUENCE))
     return start.replace(frame_frequency=frame), _checks.integer(
         "longest_sequence", longest, 4, 10**5

@@ -11,7 +11,7 @@ from qiskit.circuit import Instruction
 from qiskit.circuit.library import RZGate, SXGate, XGate
 
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.pulse_gate import gates_for
 
 PULSES_PER_CLIFFORD = 20 / 24
 
@@ -38,13 +38,13 @@ def random_sequence(
 
 def clifford_gates(gates: GateSet) -> list[list[Instruction]]:
     """The gates of each Clifford, with this gate set's pulses."""
-    return _spelled({name: PulseGate.from_gate_set(gates, name) for name in GATE_ANGLES})
+    return _spelled({name: gates_for(gates, name) for name in GATE_ANGLES})
 
 
-def _spelled(pulses: dict[str, Instruction]) -> list[list[Instruction]]:
+def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
     turns = [[RZGate(quarter * math.pi / 2)] if quarter else [] for quarter in range(4)]
     return [
-        turns[before] + ([pulses[pulse]] if pulse else []) + turns[after]
+        turns[before] + (pulses[pulse] if pulse else []) + turns[after]
         for before, pulse, after in _CLIFFORDS
     ]
 
@@ -53,7 +53,7 @@ def _spelled(pulses: dict[str, Instruction]) -> list[list[Instruction]]:
 def _products() -> NDArray[np.int64]:
     """products[a, b] is the index of Clifford b followed by Clifford a."""
     matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
-    for index, gates in enumerate(_spelled({"x": XGate(), "sx": SXGate()})):
+    for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):
         for gate in gates:
             matrices[index] = gate.to_matrix() @ matrices[index]
     overlaps = np.einsum("cik,aij,bjk->abc", matrices.conj(), matrices, matrices)

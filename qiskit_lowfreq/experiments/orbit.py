@@ -11,6 +11,8 @@ from cmaes import CMA
 from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, JobV1
+from scipy.integrate import cumulative_trapezoid
+from scipy.linalg import block_diag
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
@@ -72,7 +74,9 @@ class Orbit(SequenceExperiment):
     ) -> Iterator[JobV1]:
         start, rng = self.gates, np.random.default_rng(self._seed)
         checks, directions = self._sequences(_CHECKS, rng), _directions(start)
-        optimiser = CMA(np.zeros(8), 1.0, seed=rng.integers(2**31), population_size=_POPULATION)
+        optimiser = CMA(
+            np.zeros(len(directions)), 1.0, seed=rng.integers(2**31), population_size=_POPULATION
+        )
         seeds = np.random.default_rng(run_options.get("seed_simulator"))
 
         def submit(batch: list[QuantumCircuit]) -> list[JobV1]:
@@ -95,7 +99,7 @@ class Orbit(SequenceExperiment):
                     candidate = _moved(start, directions @ point)
                 except ValueError:  # The pulse cannot be played; draw another.
                     continue
-                pulses = (candidate.x, candidate.sx)
+                pulses = candidate.pulses.values()
                 if min(headroom(pulse, start, self._full_scale()) for pulse in pulses) < 1:
                     clipped += 1
                     _checks.integer("the number of candidates beyond full scale", clipped, 0, 10**4)
@@ -136,18 +140,21 @@ def _losses(jobs: list[JobV1]) -> Array:
 
 
 def _directions(gates: GateSet) -> Array:
-    """Columns: steps in the eight parameters that cost about the same error.
+    """Columns: steps in each pulse's four parameters that cost about the same error.
 
     To first order the gate's tilt depends only on chirp - quadrature + kappa detuning. Steps that
     keep that sum lie along a valley, and may be ten times as long as those across it.
     """
-    directions = np.zeros((8, 8))
-    s = np.linspace(0, 1, 101)
-    for first, (name, angle) in zip((0, 4), GATE_ANGLES.items(), strict=True):
-        pulse = getattr(gates, name)
+    blocks = []
+    fractions = np.linspace(0, 1, 101)
+    for name, pulse in gates.pulses.items():
         _checks.instance(f"gates.{name}", pulse, Pulse)
-        exposure = np.cos(angle * (s - np.sin(2 * np.pi * s) / (2 * np.pi) - 0.5))
-        kappa = exposure.sum() / (8 / 3 * exposure @ np.sin(np.pi * s) ** 4)
+        angle = GATE_ANGLES[name]
+        shape = pulse.envelope.values(fractions)
+        progress = cumulative_trapezoid(shape.real, fractions, initial=0) / pulse.envelope.area
+        # How much a Z rotation at each moment tilts the gate's axis.
+        exposure = np.cos(angle * (progress - 0.5))
+        kappa = exposure.sum() * pulse.envelope.mean_power / (exposure @ np.abs(shape) ** 2)
         # SX has a quarter of X's power, so one radian of phase takes four times the quadrature.
         soft = _SOFT * (angle / math.pi) ** 2
         steps = [
@@ -157,13 +164,13 @@ def _directions(gates: GateSet) -> Array:
             [0, 0, soft / kappa, -soft],
         ]
         radians = np.array([one_radian(pulse, parameter, angle) for parameter in UNITS])
-        directions[first : first + 4, first : first + 4] = (np.array(steps) * radians).T
-    return directions
+        blocks.append((np.array(steps) * radians).T)
+    return block_diag(*blocks)
 
 
 def _moved(gates: GateSet, change: Array) -> GateSet:
     pulses = {}
-    for name, steps in zip(GATE_ANGLES, change.reshape(2, 4).tolist(), strict=True):
+    for name, steps in zip(gates.pulses, change.reshape(-1, len(UNITS)).tolist(), strict=True):
         pulse = getattr(gates, name)
         pulses[name] = pulse.replace(
             **{key: getattr(pulse, key) + step for key, step in zip(UNITS, steps, strict=True)}

@@ -11,7 +11,7 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.experiments.parameters import UNITS
 from qiskit_lowfreq.experiments.results import result, signals
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GateSet
 
 
 class OrbitAnalysis(BaseAnalysis):
@@ -41,7 +41,7 @@ class OrbitAnalysis(BaseAnalysis):
             result("survival_before", before.mean(), before.std() / root),
             result("survival_after", after.mean(), after.std() / root),
         ]
-        pairs = itertools.product(GATE_ANGLES, UNITS)
+        pairs = itertools.product(gates.pulses, UNITS)
         for (gate, key), spread in zip(pairs, final["spreads"], strict=True):
             value = getattr(getattr(gates, gate), key)
             results.append(result(f"{gate}_{key}", value, spread, reason, unit=UNITS[key]))

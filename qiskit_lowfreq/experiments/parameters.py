@@ -38,7 +38,8 @@ def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
     if name == "detuning":
         return 1 / (2 * math.pi * pulse.duration)
     # Quadrature and chirp both add a phase of their size times the integral of I^2.
-    return 8 / (3 * pulse.duration * (2 * math.pi * rwa_amplitude(pulse.duration, angle)) ** 2)
+    peak = 2 * math.pi * rwa_amplitude(pulse.duration, angle, pulse.envelope)
+    return 1 / (pulse.envelope.mean_power * peak**2 * pulse.duration)
 
 
 def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:

@@ -66,7 +66,7 @@ class PhaseErrorScan(SequenceExperiment):
         """An empty circuit for the readout's zero, then the circuits of each cell."""
         gates, circuits = self.gates, [sequence([], basis="ground")]
         for name, angle in GATE_ANGLES.items():
-            _checks.instance(f"gates.{name}", getattr(gates, name), Pulse)
+            _checks.instance(f"gates.{name}", gates.pulse(name), Pulse)
             for quadrature, detuning in itertools.product(*self._axes):
                 cell = {"quadrature": quadrature, "detuning": detuning}
                 pulse = getattr(gates, name).replace(**cell)

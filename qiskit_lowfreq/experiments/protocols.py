@@ -62,7 +62,7 @@ class Protocol:
 
     def __post_init__(self) -> None:
         kind = PhaseResolvedPulse if self.method == "phase_resolved" else Pulse
-        for name in GATE_ANGLES:
+        for name in self.gates.pulses:
             _checks.instance(
                 f"for method {self.method!r}, start.{name}", getattr(self.gates, name), kind
             )
@@ -70,7 +70,7 @@ class Protocol:
 
     def steps(self) -> Steps[GateSet]:
         """All experiments in turn. SX comes first, since it reads out every sequence."""
-        for gate in ("sx", "x"):
+        for gate in reversed(self.gates.pulses):
             yield from self._rough(gate)
             yield from self._refine(gate)
         if self.method == "full":

@@ -75,7 +75,7 @@ class _PseudoIdentity(SequenceExperiment):
     def circuits(self) -> list[QuantumCircuit]:
         """Three circuits for each number of repetitions and each value."""
         gates, geometry = self.gates, Geometry(self._kind, GATE_ANGLES[self._gate])
-        pulse, circuits = getattr(gates, self._gate), []
+        pulse, circuits = gates.pulse(self._gate), []
         for value in self._values:
             candidate = with_parameter(pulse, self._parameter, value) if self._parameter else pulse
             circuits += pseudo_identity_circuits(

@@ -26,7 +26,7 @@ from qiskit_lowfreq.experiments.results import result, signals
 from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
-from qiskit_lowfreq.transpiler.target import grid_of
+from qiskit_lowfreq.transpiler.target import gate_samples, grid_of
 
 Array = NDArray[np.float64]
 
@@ -79,9 +79,7 @@ class PurityRB(SequenceExperiment):
         ]
         if properties is not None and (properties.t1 or properties.t2):
             grid = grid_of(target)
-            x, sx = (
-                grid.pulse_samples(p.duration) / grid.rate for p in (self.gates.x, self.gates.sx)
-            )
+            x, sx = (gate_samples(self.gates, name, grid) / grid.rate for name in ("x", "sx"))
             limit = coherence_limit((x + 4 * sx) / 5, properties.t1, properties.t2)
         return {**super()._metadata(), "coherence_limit": limit}
 

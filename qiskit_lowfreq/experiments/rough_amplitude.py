@@ -52,7 +52,7 @@ class RoughAmplitude(SequenceExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """One circuit for each gain."""
-        pulse, angle = getattr(self.gates, self._gate), GATE_ANGLES[self._gate]
+        pulse, angle = self.gates.pulse(self._gate), GATE_ANGLES[self._gate]
         nominal, circuits = get_parameter(pulse, "amplitude"), []
         if not nominal:
             raise ValueError(f"the {self._gate} gate must have an amplitude to scale, got 0")

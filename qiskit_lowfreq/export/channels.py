@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
+from numpy.typing import NDArray
 from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq import _checks
@@ -13,6 +15,7 @@ from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels
+from qiskit_lowfreq.solvers.playing import play
 
 _PHASES = 63  # Over 2 pi; an odd number loses nothing where the period is pi.
 
@@ -34,13 +37,23 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     phases = fourier.grid(_PHASES, 2 * np.pi)
     results = {}
     for name in GATE_ANGLES:
-        options = {"tolerance": 1e-9, "frame_frequency": gates.frame_frequency}
-        full = packed_channels(model, getattr(gates, name), phases, "native", **options).mean(
-            axis=0
-        )
+        full = _gate_channels(model, gates, name, phases).mean(axis=0)
         levels = math.isqrt(len(full))
         entries = packing.qubit_entries(levels)
         block = full[entries][:, entries]
         block[3] += full[packing.leaked_entries(levels)][:, entries].sum(axis=0)
         results[name] = SuperOp(packing.restack(packing.unpack_channel(block)))
     return results
+
+
+def _gate_channels(
+    qubit: Qubit, gates: GateSet, name: str, phases: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The packed channel of a gate's one or two pulses, at each carrier phase."""
+    spelling = gates.spelling(name)
+    pulse = gates.pulse(spelling[0])
+    frame = gates.frame_frequency
+    if len(spelling) > 1:
+        phases = np.concatenate([phases, play(pulse, phases, frame).last_phases.ravel()])
+    solved = packed_channels(qubit, pulse, phases, tolerance=1e-9, frame_frequency=frame)
+    return reduce(np.matmul, np.split(solved, len(spelling))[::-1])

@@ -70,15 +70,16 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float) -> list[Step]
     ]
 
 
-def gate_steps(rotation: Rotation, grid: SampleGrid | None, full_scale: float) -> list[Step]:
-    """The steps of one gate, which hold at any carrier phase."""
-    if not isinstance(rotation.pulse, Pulse):
+def gate_steps(rotations: list[Rotation], grid: SampleGrid | None, full_scale: float) -> list[Step]:
+    """The steps of one gate's pulses, which hold at any carrier phase."""
+    if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "
             "differ at each carrier phase; export a whole circuit's schedule instead"
         )
     target = empty_target(1, SampleGrid() if grid is None else grid)
-    add_to_target(target, GateSet(rotation.pulse, rotation.pulse, rotation.frame_frequency))
+    add_to_target(target, GateSet(None, rotations[0].pulse, rotations[0].frame_frequency))
     circuit = QuantumCircuit(1)
-    circuit.append(gate_for(rotation), [0])
+    for rotation in rotations:
+        circuit.append(gate_for(rotation), [0])
     return frame_steps(Schedule(lay_out(circuit, target)), 0, full_scale)

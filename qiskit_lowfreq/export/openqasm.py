@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
@@ -109,7 +109,7 @@ def defcals(
     for gate_set, index, port_name in zip(gate_sets, qubits, ports, strict=True):
         program.add_frame(index, port_name, gate_set.frame_frequency)
         for name in GATE_ANGLES:
-            steps = gate_steps(gate_rotation(gate_set, name), grid, full_scale)
+            steps = gate_steps(gate_rotations(gate_set, name), grid, full_scale)
             program.define(name, [], index, program.statements(index, steps))
         theta = ast.Identifier("theta")
         arguments = [ast.ClassicalArgument(ast.AngleType(None), theta)]

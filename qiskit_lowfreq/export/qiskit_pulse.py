@@ -14,7 +14,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_pulse
 from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import gate_rotation, rotation_text
+from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
 from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
@@ -54,7 +54,9 @@ def gate_blocks(
     """
     import_pulse("gate_blocks")
     qubit = _checks.integer("qubit", qubit)
-    steps = {name: gate_steps(gate_rotation(gates, name), grid, full_scale) for name in GATE_ANGLES}
+    steps = {
+        name: gate_steps(gate_rotations(gates, name), grid, full_scale) for name in GATE_ANGLES
+    }
     steps["rz"] = [Step(0, Parameter("angle"), None)]
     return {name: _block(name, each, qubit) for name, each in steps.items()}
 
@@ -99,7 +101,7 @@ class LowerToCalibrations(LowerToPulses):
                         f"the pulse gates on qubit {qubit} must share a frame frequency, got "
                         f"{frames[qubit]} and {rotation.frame_frequency}; use schedule_block"
                     )
-                steps = gate_steps(rotation, grid, self._full_scale)
+                steps = gate_steps([rotation], grid, self._full_scale)
             gate = Gate(node.name, 1, node.op.params)  # Only a Gate is keyed by its parameters.
             dag.add_calibration(gate, [qubit], _block(node.name, steps, qubit))
         return dag

@@ -11,9 +11,8 @@ from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
-from qiskit_lowfreq.solvers.evolution import qubit_columns
 from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
+from qiskit_lowfreq.solvers.sequences import gate_columns
 from qiskit_lowfreq.solvers.trajectory import trajectory
 
 if TYPE_CHECKING:
@@ -22,12 +21,12 @@ if TYPE_CHECKING:
 
 def error_against_phase(qubit: Qubit, gates: GateSet) -> Figure:
     """The coherent error and the leakage of X and SX against the carrier phase."""
+    _checks.instance("qubit", qubit, Qubit)
     _checks.instance("gates", gates, GateSet)
     phases = np.linspace(0, 2 * np.pi, 193)
     figure, axes = new_figure()
     for name, angle in GATE_ANGLES.items():
-        options = {"tolerance": ERROR_TOLERANCE, "frame_frequency": gates.frame_frequency}
-        unitaries = qubit_columns(qubit, getattr(gates, name), phases, **options)
+        unitaries = gate_columns(qubit, gates, name, phases)
         errors = unitary_error(unitaries, rx(angle))
         (line,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
         if qubit.levels > 2:

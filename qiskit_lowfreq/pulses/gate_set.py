@@ -10,6 +10,7 @@ from typing import Any
 
 from qiskit_lowfreq import _checks, _documents
 from qiskit_lowfreq.pulses import codec
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
@@ -21,7 +22,7 @@ class GateSet:
     """The immutable pulses of one qubit, and the frame in which they are played.
 
     Args:
-        x: The pi pulse.
+        x: The pi pulse, or None to play X as two SX.
         sx: The pi / 2 pulse.
         frame_frequency: What the controller takes the qubit frequency to be, in Hz. The carrier
             runs at this frequency between pulses, and detunings count from it.
@@ -31,22 +32,44 @@ class GateSet:
         Pulse(duration=2e-08, amplitude=5e+07)
     """
 
-    x: AnyPulse
+    x: AnyPulse | None
     sx: AnyPulse
     frame_frequency: float
 
     def __post_init__(self) -> None:
         frame = _checks.frequency("frame_frequency", self.frame_frequency)
         vars(self).update(frame_frequency=frame)
-        for name in GATE_ANGLES:
-            check_playable(name, getattr(self, name), frame)
+        for name, pulse in self.pulses.items():
+            check_playable(name, pulse, frame)
 
     @classmethod
-    def rwa(cls, frequency: float, duration: float) -> GateSet:
+    def rwa(
+        cls, frequency: float, duration: float, *, envelope: Envelope = SINE_SQUARED
+    ) -> GateSet:
         """Uncorrected pulses, which would be exact in the rotating-wave approximation."""
         duration = _checks.duration("duration", duration)
-        x, sx = (Pulse(duration, rwa_amplitude(duration, angle)) for angle in GATE_ANGLES.values())
+        check_envelope(envelope)
+        x, sx = (
+            Pulse(duration, rwa_amplitude(duration, angle, envelope), envelope=envelope)
+            for angle in GATE_ANGLES.values()
+        )
         return cls(x, sx, _checks.frequency("frequency", frequency))
+
+    @property
+    def pulses(self) -> dict[str, AnyPulse]:
+        """The pulses by name: "x" and "sx", or "sx" alone."""
+        return {"sx": self.sx} if self.x is None else {"x": self.x, "sx": self.sx}
+
+    def spelling(self, name: str) -> tuple[str, ...]:
+        """The names of the pulses that are played for the gate "x" or "sx"."""
+        name = _checks.choice("name", name, GATE_ANGLES)
+        return (name,) if name in self.pulses else ("sx", "sx")
+
+    def pulse(self, name: str) -> AnyPulse:
+        """The pulse "x" or "sx", or an error if this set has no X pulse."""
+        if len(self.spelling(name)) > 1:
+            raise ValueError('gates must have an X pulse for this, got a set that plays "sx" twice')
+        return self.pulses[name]
 
     def replace(self, **changes: Any) -> GateSet:
         """A copy with `x`, `sx` or `frame_frequency` changed."""
@@ -70,4 +93,5 @@ class GateSet:
         return cls(*codec.decode(document))
 
     def __str__(self) -> str:
-        return f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {self.x}\n  sx: {self.sx}"
+        x = "two SX" if self.x is None else self.x
+        return f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {x}\n  sx: {self.sx}"

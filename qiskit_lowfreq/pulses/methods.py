@@ -3,7 +3,7 @@
 from qiskit_lowfreq import _checks
 
 PAPER_METHODS = {"P1": "amplitude", "P2": "quadrature", "P3": "chirp", "P4": "full"}
-METHODS = (*PAPER_METHODS.values(), "phase_resolved")
+METHODS = (*PAPER_METHODS.values(), "shaped", "phase_resolved")
 
 
 def checked_method(method: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 Series = tuple[float, ...]
@@ -41,6 +42,7 @@ class PhaseResolvedPulse:
         amplitude: Series of the amplitude, in Hz.
         quadrature: Series of the quadrature, in seconds.
         shape: Series of a_0, b_0, a_1, b_1, ... of `Pulse.shape`.
+        envelope: As for `Pulse`.
     """
 
     duration: float
@@ -51,6 +53,8 @@ class PhaseResolvedPulse:
     amplitude: Series
     quadrature: Series
     shape: tuple[Series, ...] = ()
+    _: KW_ONLY
+    envelope: Envelope = SINE_SQUARED
 
     def __post_init__(self) -> None:
         terms = len(_checks.vector("amplitude", self.amplitude))
@@ -77,11 +81,27 @@ class PhaseResolvedPulse:
 
     @classmethod
     def from_table(
-        cls, duration: float, taper: float, period: float, table: NDArray[np.float64]
+        cls,
+        duration: float,
+        taper: float,
+        period: float,
+        table: NDArray[np.float64],
+        *,
+        envelope: Envelope = SINE_SQUARED,
     ) -> PhaseResolvedPulse:
         """The inverse of `table`."""
         z_before, z_after, amplitude, quadrature, *shape = map(tuple, table)
-        return cls(duration, taper, period, z_before, z_after, amplitude, quadrature, tuple(shape))
+        return cls(
+            duration,
+            taper,
+            period,
+            z_before,
+            z_after,
+            amplitude,
+            quadrature,
+            tuple(shape),
+            envelope=envelope,
+        )
 
     def table(self) -> NDArray[np.float64]:
         """All series, one a row, in the order of the arguments."""
@@ -91,7 +111,7 @@ class PhaseResolvedPulse:
         """The virtual Zs and the pulse for a gate that starts at this carrier phase."""
         phase = _checks.real("carrier_phase", carrier_phase)
         values = self.table() @ fourier.basis(phase, len(self.amplitude), self.period)
-        return resolved_from_values(self.duration, self.taper, values)
+        return resolved_from_values(self.duration, self.taper, self.envelope, values)
 
     def trimmed(self, gain: float = 1.0, quadrature_offset: float = 0.0) -> PhaseResolvedPulse:
         """A copy with the whole signal scaled by `gain` and the quadrature shifted, in seconds."""
@@ -114,12 +134,12 @@ AnyPulse = Pulse | PhaseResolvedPulse
 
 
 def resolved_from_values(
-    duration: float, taper: float, values: NDArray[np.float64]
+    duration: float, taper: float, envelope: Envelope, values: NDArray[np.float64]
 ) -> ResolvedPulse:
     """The pulse for one value of each row of `PhaseResolvedPulse.table`."""
     z_before, z_after, amplitude, quadrature, *rest = values.tolist()
     shape = tuple(zip(rest[::2], rest[1::2], strict=True))
-    pulse = Pulse(duration, amplitude, quadrature, taper=taper, shape=shape)
+    pulse = Pulse(duration, amplitude, quadrature, taper=taper, shape=shape, envelope=envelope)
     return ResolvedPulse(z_before, pulse, z_after)
 
 

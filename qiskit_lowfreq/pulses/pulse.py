@@ -11,18 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
+
+_SLOWEST_CARRIER = 0.05  # Of w_d. The chirp may not slow the carrier more, since Q would diverge.
 
 
-def rwa_amplitude(duration: float, angle: float) -> float:
+def rwa_amplitude(duration: float, angle: float, envelope: Envelope = SINE_SQUARED) -> float:
     """The amplitude in Hz that turns by `angle` in the rotating-wave approximation."""
-    return angle / (math.pi * duration)
+    return angle / (2 * math.pi * envelope.area * duration)
 
 
 @dataclass(frozen=True, repr=False)
 class Pulse:
     """An immutable drive pulse D(t) = I(t) cos c(t) + Q(t) sin c(t), for 0 <= t <= T.
 
-        I(t)     = 2 pi amplitude sin^2(pi t / T)
+        I(t)     = 2 pi amplitude e(t / T), where e is sin^2(pi t / T) by default
         q(t)     = quadrature dI/dt
         theta(t) = chirp * integral_0^t (I^2 + q^2)
         w_d      = 2 pi (frequency - detuning)
@@ -41,6 +44,7 @@ class Pulse:
             removes the kink of Q at both ends, and the leakage that the kink causes.
         shape: Pairs (a_k, b_k) for k = 0, 1, ... that add a_k and b_k times I(t) cos(k pi t / T)
             to I and to Q. Neither `taper` nor `shape` enters theta.
+        envelope: The `Envelope` e. If it is complex, these formulas hold for I + iQ together.
 
     Example:
         >>> pulse = lf.Pulse(duration=20e-9, amplitude=50e6)
@@ -56,8 +60,10 @@ class Pulse:
     _: KW_ONLY
     taper: float = 0.0
     shape: tuple[tuple[float, float], ...] = ()
+    envelope: Envelope = SINE_SQUARED
 
     def __post_init__(self) -> None:
+        check_envelope(self.envelope)
         duration = _checks.duration("duration", self.duration)
         vars(self).update(
             duration=duration,
@@ -85,7 +91,7 @@ class Pulse:
 
     def carrier_advance(self, frequency: float) -> float:
         """c(T) - c(0) in radians."""
-        shift = float(self._mean_chirp_rate(np.array(np.pi))) if self.chirp else 0.0
+        shift = float(self._chirp_rate(self.envelope._total_powers)) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration
 
     def chirp_detunings(self, times: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -93,10 +99,10 @@ class Pulse:
 
         The first is the chirp's detuning in the lab frame, the second in the rotating frame.
         """
-        x = np.pi * np.clip(_checks.times("times", times, self.duration) / self.duration, 0, 1)
-        power = np.sin(x) ** 4 + (self.quadrature * np.pi / self.duration * np.sin(2 * x)) ** 2
-        momentary = self.chirp * 2 * np.pi * self.amplitude**2 * power
-        return self._mean_chirp_rate(x) / (2 * np.pi), momentary
+        fractions = np.clip(_checks.times("times", times, self.duration) / self.duration, 0, 1)
+        mean = self._chirp_rate(self.envelope._mean_powers(fractions))
+        momentary = self._chirp_rate(self.envelope._powers(fractions))
+        return mean / (2 * np.pi), momentary / (2 * np.pi)
 
     def analytic_signal(self, times: ArrayLike, frequency: float) -> NDArray[np.complex128]:
         """z(t) in Hz, such that D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]."""
@@ -115,27 +121,28 @@ class Pulse:
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
         drive = self._drive_frequency(frequency)
         times = _checks.times("times", times, self.duration)
-        x = np.pi * np.clip(times / self.duration, 0, 1)
-        sine, cosine = np.where(times < self.duration, np.sin(x), 0.0), np.cos(x)
-        base = self.amplitude * sine**2
-        shift = self._mean_chirp_rate(x) if self.chirp else 0.0
-        slope = self.amplitude * 2 * np.pi / self.duration * sine * cosine
-        in_phase, quadrature = base, self.quadrature * slope * drive / (drive - shift)
+        fractions = np.clip(times / self.duration, 0, 1)
+        amplitude = np.where((times >= 0) & (times < self.duration), self.amplitude, 0.0)
+        shift = self._chirp_rate(self.envelope._mean_powers(fractions)) if self.chirp else 0.0
+        base = amplitude * self.envelope.values(fractions)
+        slope = amplitude * self.envelope.slopes(fractions) / self.duration
+        both = base + 1j * self.quadrature * slope * drive / (drive - shift)  # I + iQ
         if self.shape:
+            terms = np.array(self.shape) @ [1, 1j]
             # cos(k x) is the Chebyshev polynomial T_k(cos x).
-            extra = base * np.polynomial.chebyshev.chebval(cosine, np.array(self.shape))
-            in_phase, quadrature = in_phase + extra[0], quadrature + extra[1]
+            both += base * np.polynomial.chebyshev.chebval(np.cos(np.pi * fractions), terms)
         if self.taper:
-            window = -np.expm1(-((self.duration * sine / (np.pi * self.taper)) ** 2))
-            in_phase, quadrature = in_phase * window, quadrature * window
-        return in_phase, quadrature, (drive - shift) * x * self.duration / np.pi
+            from_end = self.duration * np.sin(np.pi * fractions) / np.pi
+            both *= -np.expm1(-((from_end / self.taper) ** 2))
+        return both.real, both.imag, (drive - shift) * fractions * self.duration
 
-    def _mean_chirp_rate(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
-        """theta(t) / t at x = pi t / T."""
-        second, fourth = np.sinc(2 * x / np.pi), np.sinc(4 * x / np.pi)
-        in_phase = 3 / 8 - second / 2 + fourth / 8
-        quadrature = (self.quadrature * np.pi / self.duration) ** 2 * (1 - fourth) / 2
-        return self.chirp * (2 * np.pi * self.amplitude) ** 2 * (in_phase + quadrature)
+    def _chirp_rate(self, powers: NDArray[np.float64]) -> NDArray[np.float64]:
+        """chirp (I^2 + q^2) in rad/s, from the envelope's three powers or from their means."""
+        return self.chirp * (2 * np.pi * self.amplitude) ** 2 * (powers @ self._power_weights())
+
+    def _power_weights(self) -> NDArray[np.float64]:
+        scaled = self.quadrature / self.duration
+        return np.array([1.0, scaled, scaled**2])
 
     def _drive_frequency(self, frequency: float) -> float:
         """w_d, once it is certain that the carrier never stops, where Q would diverge."""
@@ -146,9 +153,11 @@ class Pulse:
                 f"got {self.detuning:g}"
             )
         drive = 2 * math.pi * (frequency - self.detuning)
-        # The two constants bound the two terms of theta(t) / t over the pulse.
-        peak = 0.4932 + 0.6087 * (self.quadrature * math.pi / self.duration) ** 2
-        limit = 0.95 * drive / max(peak * (2 * math.pi * self.amplitude) ** 2, 1.0)
+        if self.chirp <= 0:
+            return drive
+        largest_mean = self.envelope._largest_mean_powers @ np.abs(self._power_weights())
+        power = float(largest_mean) * (2 * math.pi * self.amplitude) ** 2
+        limit = (1 - _SLOWEST_CARRIER) * drive / max(power, 1.0)
         if self.chirp > limit:
             raise ValueError(
                 f"chirp must be below {limit:.3g} s for this pulse, or it stops the carrier, "
@@ -158,9 +167,9 @@ class Pulse:
 
     def __repr__(self) -> str:
         shown = [
-            f"{name}={value}" if name == "shape" else f"{name}={value:.6g}"
+            f"{name}={value}" if name in ("shape", "envelope") else f"{name}={value:.6g}"
             for name, value in vars(self).items()
-            if value or name == "amplitude"
+            if (value and value != SINE_SQUARED) or name == "amplitude"
         ]
         return f"Pulse({', '.join(shown)})"
 

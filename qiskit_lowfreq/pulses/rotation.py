@@ -48,8 +48,13 @@ class Rotation(NamedTuple):
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
     """The "x" or the "sx" of a gate set."""
     _checks.instance("gates", gates, GateSet)
-    name = _checks.choice("name", name, GATE_ANGLES)
-    return Rotation(getattr(gates, name), GATE_ANGLES[name], gates.frame_frequency)
+    return Rotation(gates.pulse(name), GATE_ANGLES[name], gates.frame_frequency)
+
+
+def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
+    """All that a gate set plays for "x" or "sx"."""
+    _checks.instance("gates", gates, GateSet)
+    return [gate_rotation(gates, each) for each in gates.spelling(name)]
 
 
 @lru_cache(maxsize=1024)

@@ -23,7 +23,8 @@ def averaging_phases(period: float) -> NDArray[np.float64]:
     return fourier.grid(round(12 * period / math.pi), period)
 
 
-def _default_phases(qubit: Qubit, pulse: AnyPulse) -> NDArray[np.float64]:
+def default_phases(qubit: Qubit, pulse: AnyPulse) -> NDArray[np.float64]:
+    """The carrier phases that a pulse's error is averaged over."""
     if isinstance(pulse, Pulse):
         return averaging_phases(qubit.phase_period)
     # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
@@ -63,7 +64,7 @@ def gate_error(
     _checks.instance("qubit", qubit, Qubit)
     target = rx(_checks.angle("angle", angle))
     check_pulse("pulse", pulse)
-    phases = _default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
+    phases = default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
     if _checks.flag("noise", noise):
         channels = packed_channels(
             qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency

@@ -30,7 +30,7 @@ class PulseSignal:
     @property
     def breakpoints(self) -> tuple[float, ...]:
         """See `Signal`."""
-        return ()
+        return tuple(self.duration * fraction for fraction in self.pulse.envelope.breakpoints)
 
     @property
     def peak(self) -> float:

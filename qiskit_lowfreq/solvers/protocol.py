@@ -55,9 +55,9 @@ class Drives:
     phases: NDArray[np.float64]
 
     def __post_init__(self) -> None:
-        timings = {(signal.duration, signal.breakpoints) for signal in self.signals}
-        if len(timings) != 1:
-            raise ValueError(f"a batch must share its duration and breakpoints, got {timings}")
+        durations = {signal.duration for signal in self.signals}
+        if len(durations) != 1:
+            raise ValueError(f"signals in a batch must share one duration, got {sorted(durations)}")
         if self.duration * self.frequency > MOST_CYCLES:
             raise ValueError(
                 f"duration must be at most {MOST_CYCLES} Larmor periods "

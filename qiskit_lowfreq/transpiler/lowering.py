@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qiskit.circuit import Instruction, Measure
-from qiskit.converters import dag_to_circuit
-from qiskit.dagcircuit import DAGCircuit
+from qiskit.circuit import Instruction, Measure, QuantumCircuit
+from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation, gate_rotations
 from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, savable_delay
-from qiskit_lowfreq.transpiler.pulse_gate import gate_for, is_pulse_gate, read_rotation
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, gate_for, is_pulse_gate, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import (
@@ -76,9 +76,7 @@ class LowerToPulses(TransformationPass):
             )
         indices = {bit: index for index, bit in enumerate(dag.qubits)}
         replacements = {
-            (name, qubit): gate_for(
-                gate_rotation(gates, name)._replace(qubit=qubit if self._from_target else None)
-            )
+            (name, qubit): [gate_for(each) for each in self._own(gates, name, qubit)]
             for qubit, gates in enumerate(gate_sets[: dag.num_qubits()])
             if gates is not None
             for name in GATE_ANGLES
@@ -94,13 +92,13 @@ class LowerToPulses(TransformationPass):
                 continue
             if name in GATE_ANGLES:
                 global_phase += GATE_ANGLES[name] / 2  # X is i Rx(pi).
-                dag.substitute_node(node, replacements[name, qubit])
+                _substitute(dag, node, replacements[name, qubit])
             elif is_pulse_gate(name):
-                rotation = read_rotation(node.op)
+                rotations = [read_rotation(node.op)]
                 if self._from_target:
-                    rotation = _follow_layout(rotation, qubit, gate_sets)
-                if rotation is not getattr(node.op, "_rotation", None):
-                    dag.substitute_node(node, gate_for(rotation))
+                    rotations = _follow_layout(rotations[0], qubit, gate_sets)
+                if rotations[0] is not getattr(node.op, "_rotation", None):
+                    _substitute(dag, node, [gate_for(each) for each in rotations])
             elif name in DELAY_NAMES and self._knows_dt:
                 dag.substitute_node(node, self._lowered_delay(node.op, grid))
         dag.global_phase += global_phase
@@ -111,11 +109,28 @@ class LowerToPulses(TransformationPass):
         self.property_set["pulse_schedule"] = schedule
         return dag
 
+    def _own(self, gates: GateSet, name: str, qubit: int) -> list[Rotation]:
+        """A qubit's X or SX, marked as its own if the qubits are a Target's."""
+        owner = qubit if self._from_target else None
+        return [each._replace(qubit=owner) for each in gate_rotations(gates, name)]
+
     def _lowered_delay(self, delay: Instruction, grid: SampleGrid) -> Instruction:
         return savable_delay(delay, grid)
 
 
-def _follow_layout(rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]) -> Rotation:
+def _substitute(dag: DAGCircuit, node: DAGOpNode, gates: list[PulseGate]) -> None:
+    if len(gates) == 1:
+        dag.substitute_node(node, gates[0])
+        return
+    sequence = QuantumCircuit(1)
+    for gate in gates:
+        sequence.append(gate, [0])
+    dag.substitute_node_with_dag(node, circuit_to_dag(sequence))
+
+
+def _follow_layout(
+    rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]
+) -> list[Rotation]:
     """What a pulse gate that layout and routing have put on `qubit` must be there."""
     own = gate_sets[qubit]
     assert own is not None
@@ -125,15 +140,17 @@ def _follow_layout(rotation: Rotation, qubit: int, gate_sets: list[GateSet | Non
     if origin is None and foreign:
         origin = frames.index(rotation.frame_frequency)
     if origin is None or origin == qubit or origin >= len(gate_sets):
-        return rotation
+        return [rotation]
 
     plain = rotation._replace(axis=0.0, qubit=None)
-    for name in GATE_ANGLES:
-        if (former := gate_sets[origin]) is not None and gate_rotation(former, name) == plain:
-            return gate_rotation(own, name)._replace(axis=rotation.axis, qubit=qubit)
+    former = gate_sets[origin]
+    for name in former.pulses if former else ():
+        if former and plain == gate_rotation(former, name):
+            moved = gate_rotations(own, name)
+            return [each._replace(axis=rotation.axis, qubit=qubit) for each in moved]
     if foreign:
         raise TranspilerError(
             f"a pulse gate must stay on the qubit that it was made for, got one for qubit {origin} "
             f"on qubit {qubit}; pin it with initial_layout"
         )
-    return rotation
+    return [rotation]

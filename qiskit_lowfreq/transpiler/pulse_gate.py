@@ -15,6 +15,7 @@ from qiskit_lowfreq.pulses.rotation import (
     TEXT_PREFIX,
     Rotation,
     gate_rotation,
+    gate_rotations,
     rotation_from_parameters,
     rotation_from_text,
     rotation_text,
@@ -121,6 +122,11 @@ def gate_for(rotation: Rotation) -> PulseGate:
     gate = PulseGate.__new__(PulseGate)
     gate._hold(rotation)
     return gate
+
+
+def gates_for(gates: GateSet, name: str) -> list[PulseGate]:
+    """All that a gate set plays for "x" or "sx"."""
+    return [gate_for(rotation) for rotation in gate_rotations(gates, name)]
 
 
 def is_pulse_gate(name: str) -> bool:

@@ -45,8 +45,9 @@ def sample_play(play: Play, rate: float, oscillator: float) -> tuple[int, NDArra
     pulse = play.pulse
     fine = np.linspace(0, pulse.duration, 65)
     carriers = play.frame_frequency - pulse.detuning - pulse.chirp_detunings(fine)[1]
-    # The envelope's own sidebands lie one over its duration to either side.
-    highest = np.abs(carriers - oscillator).max() + 1 / pulse.duration
+    # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.
+    sidebands = max(2, len(pulse.shape) + 1) / (2 * pulse.duration)
+    highest = np.abs(carriers - oscillator).max() + sidebands
     if highest >= rate / 2:
         raise ValueError(
             f"sample_rate must be above twice the signal's {highest:.4g} Hz, got {rate:g}: the "

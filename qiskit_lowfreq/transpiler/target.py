@@ -13,7 +13,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.solvers.errors import gate_error
+from qiskit_lowfreq.solvers.sequences import gate_set_error
 from qiskit_lowfreq.transpiler.delays import SecondsDelay
 from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
@@ -76,17 +76,17 @@ def add_to_target(
     qubit = _checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     grid = grid_of(target)
     entries: dict[str, InstructionProperties | None] = {}
-    for name, angle in GATE_ANGLES.items():
-        pulse = getattr(gates, name)
-        duration = grid.pulse_samples(pulse.duration) / grid.rate
+    for name in GATE_ANGLES:
+        duration = gate_samples(gates, name, grid) / grid.rate
         error = None
         if model is not None:
-            error = gate_error(model, pulse, angle, frame_frequency=gates.frame_frequency)
+            padding = gate_samples(gates, "sx", grid) / grid.rate - gates.sx.duration
+            error = gate_set_error(model, gates, name, padding)
             error += coherence_limit(duration, model.t1, model.t2)
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
-    length = grid.pulse_samples(gates.x.duration) / grid.rate
+    length = gate_samples(gates, "x", grid) / grid.rate
     entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
     idle_error = None if model is None else coherence_limit(length, model.t1, model.t2)
     entries["id"] = InstructionProperties(length, idle_error)
@@ -96,6 +96,11 @@ def add_to_target(
     for name, properties in entries.items():
         if (qubit,) in target[name]:  # Otherwise the Target has it for all qubits alike.
             target.update_instruction_properties(name, (qubit,), properties)
+
+
+def gate_samples(gates: GateSet, name: str, grid: SampleGrid) -> int:
+    """The samples that "x" or "sx" takes, padding included."""
+    return sum(grid.pulse_samples(gates.pulse(each).duration) for each in gates.spelling(name))
 
 
 def gate_sets_of(target: Target) -> list[GateSet | None]:

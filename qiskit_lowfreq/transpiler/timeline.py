@@ -22,7 +22,7 @@ from qiskit_lowfreq.transpiler.pulse_gate import (
     read_rotation,
 )
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.target import gate_sets_of, grid_of
+from qiskit_lowfreq.transpiler.target import gate_samples, gate_sets_of, grid_of
 
 NO_PULSE = -1
 CONTROL_FLOW = frozenset({"if_else", "while_loop", "for_loop", "switch_case", "store"})
@@ -88,6 +88,10 @@ class _Recorder:
     turns: list[float] = field(default_factory=list)
     rotations: dict[Rotation, int] = field(default_factory=dict)
     known: dict[str | int, tuple[int, int, float, str | Rotation]] = field(default_factory=dict)
+    spellings: dict[str, tuple[str, ...]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.spellings = {name: self.gates.spelling(name) for name in GATE_ANGLES}
 
     def play(self, key: str | int, gate: str | Rotation) -> None:
         """`gate` is "x", "sx" or a rotation. Its `key`, the name or the id, is quick to hash."""
@@ -156,7 +160,9 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
         if name == "rz":
             (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
         elif name in GATE_ANGLES:
-            (only or recorders[instruction.qubits[0]]).play(name, name)
+            recorder = only or recorders[instruction.qubits[0]]
+            for each in recorder.spellings[name]:
+                recorder.play(each, each)
         elif is_pulse_gate(name):
             rotation = read_rotation(instruction.operation)
             (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
@@ -168,7 +174,7 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
             recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
         elif name == "id":
             recorder = recorders[instruction.qubits[0]]
-            recorder.clock += grid.pulse_samples(recorder.gates.x.duration)
+            recorder.clock += gate_samples(recorder.gates, "x", grid)
         else:
             qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
             samples = grid.delay_samples(_event_duration(name, qubits, target))

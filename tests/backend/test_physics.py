@@ -3,7 +3,7 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.backend import evolution
+from qiskit_lowfreq.simulation import tabulated
 from tests import reference
 from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of, needs_dynamics
@@ -103,12 +103,12 @@ def test_ten_thousand_gates_stay_true(backend, noise):
 
 
 def test_a_loss_of_probability_is_not_renormalised_away(backend, monkeypatch):
-    true_table = evolution.pulse_table
+    true_table = tabulated.pulse_table
 
     def lossy_table(source):
         return true_table(source)._replace(values=0.9999 * true_table(source).values)
 
-    monkeypatch.setattr(evolution, "pulse_table", lossy_table)
+    monkeypatch.setattr(tabulated, "pulse_table", lossy_table)
     with pytest.raises(RuntimeError, match=r"conserve probability.*2\.0e-04"):
         backend.probabilities(circuit_of("x"))
 

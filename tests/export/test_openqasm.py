@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from openpulse import ast
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
-from scipy.interpolate import CubicSpline
 
 import qiskit_lowfreq as lf
 from tests import reference
+from tests.models import ENVELOPES
 from tests.reference import DT, circuit_of
 
 
@@ -81,16 +81,10 @@ class Player:
     def operator(self, qubit, index=0, first_phase=0.0):
         frame, rate = self.names[f"frame_{index}"], self.names["sample_rate_hz"]
         omega = 2 * np.pi * frame["frequency"]
-
-        def drive(times):
-            envelope = np.zeros(len(times), dtype=complex)
-            for start, values in frame["plays"]:
-                inside = (times >= start) & (times < start + len(values) / rate)
-                smooth = CubicSpline(start + (np.arange(len(values)) + 0.5) / rate, values)
-                envelope[inside] = smooth(times[inside])
-            return self.names["full_scale_hz"] * (envelope * np.exp(1j * omega * times)).real
-
-        lab = reference.lab_unitary(qubit, drive, frame["time"], 1e-9, columns=2)
+        envelope = np.zeros(round(frame["time"] * rate), dtype=complex)
+        for start, values in frame["plays"]:
+            envelope[round(start * rate) :][: len(values)] = self.names["full_scale_hz"] * values
+        lab = reference.mixed(qubit, envelope, rate, frame["frequency"])
         return reference.logical(lab, first_phase, frame["phase"] + omega * frame["time"])
 
 
@@ -114,6 +108,25 @@ def test_defcals_serve_a_circuit_written_after_them(published):
         'include "qelib1.inc"; qreg q[1]; sx q; rz(0.7) q; x q; rz(-2.0) q; sx q;'
     )
     assert reference.error(Player(text).operator(published, 2), Operator(circuit).data) < 1e-5
+
+
+@pytest.mark.once
+def test_shaped_defcals_keep_their_quality(delft):
+    gates = lf.design_gates(delft, 32 * DT, "shaped")
+    text = lf.export.defcals(gates) + "rz(0.4) $0; x $0; rz(0.7) $0; sx $0;"
+    circuit = QuantumCircuit.from_qasm_str(
+        'include "qelib1.inc"; qreg q[1]; rz(0.4) q; x q; rz(0.7) q; sx q;'
+    )
+    assert reference.error(Player(text).operator(delft), Operator(circuit).data) < 1e-7
+
+
+@pytest.mark.parametrize("envelope", ENVELOPES.values(), ids=ENVELOPES)
+def test_any_envelope_and_x_as_two_sx(envelope):
+    qubit = lf.Qubit.two_level(1e8)
+    gates = lf.design_gates(qubit, 40e-9, envelope=envelope, x_as_two_sx=True)
+    player = Player(lf.export.defcals(gates) + "x $0;")
+    assert len(player.names["frame_0"]["plays"]) == 2
+    assert reference.error(player.operator(qubit), np.eye(2)[::-1]) < 2e-5
 
 
 def test_one_program_defines_the_gates_of_several_qubits(published):

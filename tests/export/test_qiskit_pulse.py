@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit.quantum_info import Operator
 from qiskit.transpiler import PassManager
 
 import qiskit_lowfreq as lf
@@ -70,6 +71,23 @@ def test_gate_blocks_compose_by_hand(published):
     assert populations(lf.export.dynamics_backend(published), program)[1] == pytest.approx(
         np.sin(0.35) ** 2, abs=1e-3
     )
+
+
+@needs_dynamics
+def test_shaped_gate_blocks_keep_their_quality(delft):
+    from qiskit import pulse
+
+    gates = lf.design_gates(delft, 32 * DT, "shaped")
+    blocks = lf.export.gate_blocks(gates, full_scale=1e8)
+    omega, phase, samples = 2 * np.pi * delft.frequency, 0.0, []
+    for _, item in (*blocks["x"].instructions, *blocks["sx"].instructions):
+        if isinstance(item, pulse.ShiftPhase):
+            phase += item.phase
+        else:
+            samples.append(item.pulse.samples * np.exp(1j * phase))
+    lab = reference.mixed(delft, 1e8 * np.concatenate(samples), 1 / DT, delft.frequency)
+    actual = reference.logical(lab, 0, phase + omega * 64 * DT)
+    assert reference.error(actual, Operator(circuit_of("x", "sx", measure=False)).data) < 1e-7
 
 
 @needs_dynamics

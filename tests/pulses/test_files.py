@@ -10,6 +10,15 @@ import qiskit_lowfreq as lf
 from tests.reference import DATA
 
 small = st.floats(-1e-9, 1e-9)
+envelopes = st.one_of(
+    st.just(lf.Envelope.sine_squared()),
+    st.builds(lf.Envelope.gaussian, st.floats(0.1, 0.4)),
+    st.builds(lf.Envelope.flat_top, st.floats(0.1, 0.5)),
+    st.builds(
+        lambda inner: lf.Envelope.from_samples([0, *(3 + z for z in inner), 0]),
+        st.lists(st.complex_numbers(max_magnitude=1), min_size=2, max_size=5),
+    ),
+)
 fixed = st.builds(
     lf.Pulse,
     st.floats(1e-8, 1e-6),
@@ -19,6 +28,7 @@ fixed = st.builds(
     small,
     taper=st.floats(0, 1e-9),
     shape=st.lists(st.tuples(st.floats(-1, 1), st.floats(-1, 1)), max_size=3),
+    envelope=envelopes,
 )
 
 
@@ -36,6 +46,7 @@ resolved = st.builds(
     series(1e6, 1e7),
     series(-1e-9, 1e-9),
     st.tuples(series(-1, 1), series(-1, 1)),
+    envelope=envelopes,
 )
 VERSION_1 = (DATA / "released" / "gate_set_v1.json").read_text()
 IN_VERSION_1 = lf.GateSet(
@@ -48,7 +59,7 @@ IN_VERSION_1 = lf.GateSet(
 )  # fmt: skip
 
 
-@given(fixed | resolved, fixed | resolved, st.floats(9e7, 1e9))
+@given(st.none() | fixed | resolved, fixed | resolved, st.floats(9e7, 1e9))
 def test_a_round_trip_is_exact(tmp_path_factory, x, sx, frequency):
     gates, path = lf.GateSet(x, sx, frequency), tmp_path_factory.getbasetemp() / "gates.json"
     gates.save(path)
@@ -73,7 +84,7 @@ def test_a_file_loads_as_editors_save_it(tmp_path, encoding):
         (VERSION_1[:200], "truncated"),
         ("", "truncated"),
         ("[]", "JSON object"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), "version 2 is newer"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), "version 3 is newer"),
         (VERSION_1.replace("chirp_s", "chirp_ns"), "unknown key 'chirp_ns'.*missing key 'chirp_s'"),
         (VERSION_1.replace('"chirp_s"', '"detuning_hz"'), "'detuning_hz' stands twice"),
         (VERSION_1.replace("2e-08", "20"), "in x, duration must be in seconds"),

@@ -58,7 +58,9 @@ def test_reported_errors_are_true_from_14_mhz_to_1_ghz(circuit, periods, method)
     ):
         reported = lf.gate_error(qubit, gates.x, np.pi, carrier_phases=[phase])
         assert reported == pytest.approx(true, rel=0.01, abs=4e-10)
-    assert backend.target["x"][0,].error == lf.gate_error(qubit, gates.x, np.pi)
+    assert backend.target["x"][0,].error == pytest.approx(
+        lf.gate_error(qubit, gates.x, np.pi), abs=1e-10
+    )
 
 
 def test_a_circuits_operator_and_probabilities_are_true(delft):

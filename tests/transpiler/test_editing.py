@@ -72,8 +72,9 @@ def test_edits_keep_every_pulse_and_delay(pair, edits, level, bind_late):
             pulses = pulses[::-1]
             circuit = circuit.inverse() if edit == "inverse" else circuit.reverse_ops()
             wanted = wanted.conj().T if edit == "inverse" else Operator(again(circuit)).data
-            if edits.count("reverse") > 1 or edits.count("inverse") > 1:
-                circuit = again(circuit, 0)
+            if "qpy" in edits:
+                # Qiskit's own inverse of a loaded instruction is a plain gate; see the manual.
+                circuit = again(circuit, min(level, 1))
         elif edit in ("repeat", "compose"):
             pulses, waited, wanted = 2 * pulses, 2 * waited, wanted @ wanted
             circuit = circuit.repeat(2) if edit == "repeat" else circuit.compose(circuit)

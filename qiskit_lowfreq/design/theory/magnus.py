@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.collocation import collocation
 
@@ -40,8 +41,14 @@ def magnus_vectors(
     """m over a window, of shape (phases, 3)."""
     nodes, integrate = collocation(_NODES)
     panels = 2 + math.ceil(4 * (frequency + abs(pulse.detuning)) * (stop - start))
-    width = (stop - start) / panels
-    times = start + width * (np.arange(panels)[:, None] + nodes)
+    breaks = pulse.duration * np.array(pulse.envelope.breakpoints)
+    # An envelope may vary faster than the carrier.
+    panels *= 1 if pulse.envelope == SINE_SQUARED else 8
+    edges = np.union1d(
+        np.linspace(start, stop, panels + 1), breaks[(start < breaks) & (breaks < stop)]
+    )
+    width = np.diff(edges)[:, None] if stop > start else np.zeros((1, 1))
+    times = edges[: len(width), None] + width * nodes
     rotors = np.exp(1j * phases)[:, None, None]
     drive = 2 * np.pi * (pulse.analytic_signal(times, frequency) * rotors).real
     transverse = drive * rotors * np.exp(1j * pulse.carrier(times, frequency))

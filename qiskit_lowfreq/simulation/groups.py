@@ -15,10 +15,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_lowfreq._lanes import LANES
-from qiskit_lowfreq.backend.averaging import averaged_maps
-from qiskit_lowfreq.backend.evolution import Evolution, Model
-from qiskit_lowfreq.backend.outcomes import LEAKED, Outcomes, Splitter
-from qiskit_lowfreq.backend.states import apply_cz, apply_maps, outcome_masks, probabilities
+from qiskit_lowfreq.simulation.averaging import averaged_maps
+from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
+from qiskit_lowfreq.simulation.states import apply_cz, apply_maps, outcome_masks, probabilities
+from qiskit_lowfreq.simulation.tabulated import Evolution, Model
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 Array = NDArray[np.float64]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.backend.evolution import Evolution
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.simulation.tabulated import Evolution
 
 Maps = list[list[NDArray[np.float64]]]
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.backend.evolution import Model, unitary_stretches
+from qiskit_lowfreq.simulation.tabulated import Model, unitary_stretches
 from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
 
 MOST_OPERATOR_QUBITS = 8

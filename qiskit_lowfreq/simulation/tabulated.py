@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._lanes import LANES, lane_array
-from qiskit_lowfreq.backend import kernel
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, phase_period
+from qiskit_lowfreq.simulation import table_kernel as kernel
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.backend.groups import (
+from qiskit_lowfreq.simulation.groups import (
     Settings,
     check_work,
     find_groups,
     read_measurements,
     simulate_group,
 )
-from qiskit_lowfreq.backend.outcomes import Outcomes, Splitter
-from qiskit_lowfreq.backend.readout import Readout, confusion
+from qiskit_lowfreq.simulation.outcomes import Outcomes, Splitter
+from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 MOST_RECORDS = 2e7  # Shots that one job holds one by one.

@@ -1,0 +1,281 @@
+"""The shape of a pulse, whatever its length and strength."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import CubicSpline, PPoly
+
+from qiskit_lowfreq import _checks
+
+_MOST_SAMPLES = 4096
+# Integrals come from polynomials of this degree on this many pieces, which is exact to rounding.
+_DEGREE = 7
+_PIECES = 256
+
+
+class Envelope(ABC):
+    """An immutable shape e(u) with a peak of 1, over the fraction u = t / T of a pulse.
+
+    Make one with the four methods below, and pass it as `envelope=` to `Pulse`, `GateSet.rwa` or
+    `design_gates`. A complex shape holds I in its real part and Q in its imaginary part.
+
+    Example:
+        >>> round(lf.Envelope.flat_top(ramp=0.25).area, 6)
+        0.75
+    """
+
+    @staticmethod
+    def sine_squared() -> Envelope:
+        """sin^2(pi u), the default: Eq. (9) of the paper."""
+        return SineSquared()
+
+    @staticmethod
+    def gaussian(sigma: float = 0.25) -> Envelope:
+        """A Gaussian, lifted to start and end at zero. `sigma` is a share of the pulse."""
+        return Gaussian(sigma)
+
+    @staticmethod
+    def flat_top(ramp: float = 0.25) -> Envelope:
+        """A plateau between two cosine ramps, each of which takes the share `ramp` of the pulse."""
+        return FlatTop(ramp)
+
+    @staticmethod
+    def from_samples(samples: ArrayLike) -> Envelope:
+        """A cubic spline through real or complex values, equally spaced from u = 0 to u = 1.
+
+        They are scaled to a peak of 1, and turned so that their area is real and positive, which
+        makes the rotation one about X. Ends that are not zero are played as the jumps they are.
+        """
+        values = np.asarray(samples)
+        if values.dtype.kind not in "fiuc" or values.ndim != 1:
+            raise TypeError(f"samples must be a flat list of numbers, got {samples!r}")
+        return Sampled(tuple(values.real.tolist()), tuple(values.imag.tolist()))
+
+    @abstractmethod
+    def values(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+        """e(u), for u from 0 to 1."""
+
+    @abstractmethod
+    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+        """de/du, for u from 0 to 1."""
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """The fractions at which a derivative jumps."""
+        return ()
+
+    @cached_property
+    def area(self) -> float:
+        """The integral of e(u) from 0 to 1."""
+        return float(self._integral(self.values)(1.0).real)
+
+    @property
+    def mean_power(self) -> float:
+        """The integral of |e(u)|^2 from 0 to 1."""
+        return float(self._total_powers[0])
+
+    @property
+    def ends_flat(self) -> bool:
+        """Whether e and its slope vanish at both ends, so that no quadrature makes a pulse jump."""
+        ends = np.array([0.0, 1.0])
+        return bool(np.abs([self.values(ends), self.slopes(ends) / 100]).max() < 1e-4)
+
+    def _mean_powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The means from 0 to u of the three `_powers`, along a new last axis."""
+        earliest = np.maximum(fractions, 1e-100)  # At 0 the mean is the value itself.
+        return self._energies(earliest) / earliest[..., None]
+
+    def _powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The coefficients of 1, k and k^2 in |e + i k de/du|^2, along a new last axis."""
+        values = self.values(fractions)
+        slopes = self.slopes(fractions)
+        cross = -2 * (np.conj(values) * slopes).imag
+        return np.stack([np.abs(values) ** 2, cross, np.abs(slopes) ** 2], axis=-1)
+
+    @cached_property
+    def _largest_mean_powers(self) -> NDArray[np.float64]:
+        return np.abs(self._mean_powers(np.linspace(0, 1, 1001))).max(axis=0)
+
+    @cached_property
+    def _total_powers(self) -> NDArray[np.float64]:
+        return self._mean_powers(np.array(1.0))
+
+    @cached_property
+    def _energies(self) -> PPoly:
+        return self._integral(self._powers)
+
+    def _integral(self, function: Any) -> PPoly:
+        """The running integral of a function that is smooth between the breakpoints."""
+        smooth = np.array([0.0, *self.breakpoints, 1.0])
+        parts = math.ceil(_PIECES / (len(smooth) - 1))
+        edges = np.interp(
+            np.arange((len(smooth) - 1) * parts + 1) / parts, range(len(smooth)), smooth
+        )
+        widths = np.diff(edges)
+        nodes = (1 + np.polynomial.chebyshev.chebpts1(_DEGREE + 1)) / 2
+        samples = function(edges[:-1] + np.outer(nodes, widths))
+        coefficients = np.tensordot(np.linalg.inv(np.vander(nodes)), samples, axes=1)
+        scales = widths ** np.arange(_DEGREE, -1, -1)[:, None]
+        scales = scales.reshape(scales.shape + (1,) * (samples.ndim - 2))
+        return PPoly(coefficients / scales, edges).antiderivative()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in getattr(self, "__dataclass_fields__", ())}
+
+
+@dataclass(frozen=True, repr=False)
+class SineSquared(Envelope):
+    """See `Envelope.sine_squared`."""
+
+    area = 0.5
+
+    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.values`."""
+        return np.sin(np.pi * fractions) ** 2
+
+    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.slopes`."""
+        return np.pi * np.sin(2 * np.pi * fractions)
+
+    def _mean_powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        second = np.sinc(2 * fractions)
+        fourth = np.sinc(4 * fractions)
+        in_phase = 3 / 8 - second / 2 + fourth / 8
+        return np.stack([in_phase, 0 * in_phase, np.pi**2 * (1 - fourth) / 2], axis=-1)
+
+    def __repr__(self) -> str:
+        return "Envelope.sine_squared()"
+
+
+@dataclass(frozen=True, repr=False)
+class Gaussian(Envelope):
+    """See `Envelope.gaussian`."""
+
+    sigma: float
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            sigma=_checks.between("sigma (a share of the pulse)", self.sigma, 0.02, 2)
+        )
+
+    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.values`."""
+        return (self._bell(fractions) - self._bell(0.0)) / (1 - self._bell(0.0))
+
+    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.slopes`."""
+        return (0.5 - fractions) / self.sigma**2 * self._bell(fractions) / (1 - self._bell(0.0))
+
+    def _bell(self, fractions: NDArray[np.float64] | float) -> Any:
+        return np.exp(-(((fractions - 0.5) / self.sigma) ** 2) / 2)
+
+    def __repr__(self) -> str:
+        return f"Envelope.gaussian({self.sigma:g})"
+
+
+@dataclass(frozen=True, repr=False)
+class FlatTop(Envelope):
+    """See `Envelope.flat_top`."""
+
+    ramp: float
+
+    def __post_init__(self) -> None:
+        vars(self).update(ramp=_checks.between("ramp (a share of the pulse)", self.ramp, 1e-3, 0.5))
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """See `Envelope.breakpoints`."""
+        return (self.ramp, 1 - self.ramp) if self.ramp < 0.5 else ()
+
+    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.values`."""
+        return np.sin(np.pi / 2 * self._climbed(fractions)) ** 2
+
+    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """See `Envelope.slopes`."""
+        rising = np.sign(0.5 - fractions)
+        return rising * np.pi / (2 * self.ramp) * np.sin(np.pi * self._climbed(fractions))
+
+    def _climbed(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The share of the nearer ramp that lies towards the pulse's end."""
+        return np.minimum(np.minimum(fractions, 1 - fractions) / self.ramp, 1.0)
+
+    def __repr__(self) -> str:
+        return f"Envelope.flat_top({self.ramp:g})"
+
+
+@dataclass(frozen=True, repr=False)
+class Sampled(Envelope):
+    """See `Envelope.from_samples`. It keeps the samples as they were given."""
+
+    real: tuple[float, ...]
+    imag: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        real = _checks.vector("samples", self.real)
+        imag = _checks.vector("samples", self.imag)
+        _checks.integer("the number of samples", len(real), 4, _MOST_SAMPLES)
+        _checks.choice("the number of imaginary parts", len(imag), [len(real)])
+        vars(self).update(real=tuple(real.tolist()), imag=tuple(imag.tolist()))
+        _ = self._spline
+
+    @cached_property
+    def breakpoints(self) -> tuple[float, ...]:
+        """See `Envelope.breakpoints`."""
+        return tuple(np.linspace(0, 1, len(self.real))[1:-1].tolist())
+
+    def values(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+        """See `Envelope.values`."""
+        return self._spline(fractions)
+
+    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+        """See `Envelope.slopes`."""
+        return self._spline(fractions, 1)
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        samples = np.array(self.real) + 1j * np.array(self.imag)
+        knots = np.linspace(0, 1, len(samples))
+        area = complex(CubicSpline(knots, samples).integrate(0, 1))
+        peak = np.abs(samples).max()
+        if abs(area) <= 1e-3 * peak:
+            raise ValueError(
+                f"samples must have an area, or they rotate nothing, got a mean of {abs(area):.2g} "
+                f"at a peak of {peak:.2g}"
+            )
+        return CubicSpline(knots, samples * (abs(area) / area / peak))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.real, self.imag))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        return f"Envelope.from_samples(<{len(self.real)} values>)"
+
+
+SINE_SQUARED = SineSquared()
+KINDS: dict[str, type[Envelope]] = {
+    "sine_squared": SineSquared,
+    "gaussian": Gaussian,
+    "flat_top": FlatTop,
+    "samples": Sampled,
+}
+
+
+def check_envelope(envelope: Envelope) -> None:
+    """Refuse anything but the kinds that files and circuits can hold."""
+    if type(envelope) not in KINDS.values():
+        raise TypeError(
+            "envelope must come from Envelope.sine_squared, gaussian, flat_top or from_samples, "
+            f"got {envelope!r}"
+        )

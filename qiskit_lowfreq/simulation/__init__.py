@@ -1,0 +1,1 @@
+"""What happens to the qubits: pulses along a timeline, and the branches of measurements."""
