@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
+    from qiskit_lowfreq.backend.virtual_lab import VirtualLab as VirtualLab
     from qiskit_lowfreq.design.budgets import budget_sweep as budget_sweep
     from qiskit_lowfreq.design.budgets import error_budget as error_budget
     from qiskit_lowfreq.design.gates import design_gates as design_gates
@@ -29,10 +30,13 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
     from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
     from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
+    from qiskit_lowfreq.model.line import DriveLine as DriveLine
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
+    from qiskit_lowfreq.model.signal_path import Converter as Converter
     from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
+    from qiskit_lowfreq.pulses.predistortion import Predistortion as Predistortion
     from qiskit_lowfreq.pulses.pulse import Pulse as Pulse
     from qiskit_lowfreq.simulation.readout import Readout as Readout
     from qiskit_lowfreq.solvers.errors import gate_error as gate_error
@@ -48,6 +52,10 @@ _HOMES = {
     "AccuracyWarning": "_checks",
     "CalibrationError": "experiments.calibration",
     "Envelope": "pulses.envelope",
+    "Converter": "model.signal_path",
+    "DriveLine": "model.line",
+    "Predistortion": "pulses.predistortion",
+    "VirtualLab": "backend.virtual_lab",
     "FluxoniumBackend": "backend.fluxonium",
     "GateSet": "pulses.gate_set",
     "LabBackend": "backend.lab",

@@ -104,6 +104,20 @@ def frequency(name: str, value: Any) -> float:
     return number
 
 
+def sample_rate(name: str, value: Any) -> float:
+    """A rate in samples per second."""
+    rate = real(name, value)
+    if not 1e6 <= rate <= 1e13:
+        hint = f"; did you mean {rate:g}e9?" if 0 < rate < 1e3 else ""
+        raise ValueError(f"{name} must be in samples per second, 1e6 to 1e13, got {rate:g}{hint}")
+    return rate
+
+
+def full_scale(value: Any) -> float:
+    """The drive in Hz that an instrument's largest sample makes."""
+    return between("full_scale (in Hz)", value, 1e3, 1e13)
+
+
 def angle(name: str, value: Any) -> float:
     """A rotation angle in radians, small enough not to be degrees given by mistake."""
     number = real(name, value)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -54,6 +55,21 @@ def check_keys(
     faults += [f"the missing key {key!r}" for key in keys if key not in entry]
     if faults:
         raise ValueError(f"{name} has {' and '.join(faults)}")
+
+
+def encode_kind(value: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
+    """A dataclass of one of several kinds, as the kind's name and its fields."""
+    (kind,) = (name for name, each in kinds.items() if type(value) is each)
+    return {"kind": kind, **{f.name: getattr(value, f.name) for f in dataclasses.fields(value)}}
+
+
+def decode_kind(name: str, entry: Any, kinds: Mapping[str, type]) -> Any:
+    """The inverse of `encode_kind`. Errors call the entry by `name`."""
+    check_keys(name, entry, ["kind"], optional=entry)
+    kind = kinds[_checks.choice(f"the kind of {name}", entry["kind"], kinds)]
+    fields = [field.name for field in dataclasses.fields(kind)]
+    check_keys(name, entry, ["kind", *fields])
+    return kind(**{field: entry[field] for field in fields})
 
 
 def _parse(contents: bytes) -> Any:

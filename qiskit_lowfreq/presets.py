@@ -1,5 +1,5 @@
 """Published devices."""
 
-from qiskit_lowfreq.model.presets import delft, delft_as_published, heavy
+from qiskit_lowfreq.model.presets import delft, delft_as_published, delft_line, heavy
 
-__all__ = ["delft", "delft_as_published", "heavy"]
+__all__ = ["delft", "delft_as_published", "delft_line", "heavy"]

@@ -13,6 +13,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq._version import __version__
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
@@ -72,8 +73,15 @@ class PulseBackend(BackendV2):
         Circuits that are already lowered keep the pulses that they hold.
         """
         qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
+        path = self._path(qubit)
         add_to_target(
-            self._target, gates, qubit, model=self._model(qubit), full_scale=self._full_scale
+            self._target,
+            gates,
+            qubit,
+            model=self._model(qubit),
+            line=path.line,
+            converter=path.converter,
+            full_scale=self._full_scale,
         )
         frequency = self._target.qubit_properties[qubit].frequency
         if abs(gates.frame_frequency - frequency) * gates.sx.duration > FOREIGN_TURNS:
@@ -90,7 +98,9 @@ class PulseBackend(BackendV2):
         `grid` pads for another instrument's length rules than the backend's. Delays in dt keep
         their length in seconds.
         """
-        return Schedule(lay_out(circuit, self._target, grid), carrier_phase)
+        timeline = lay_out(circuit, self._target, grid)
+        devices = [(self._model(q), self._path(q).line) for q in range(len(timeline.tracks))]
+        return Schedule(timeline, carrier_phase, devices=devices)
 
     def get_scheduling_stage_plugin(self) -> str:
         """Makes plain `transpile` lower to pulses."""
@@ -99,6 +109,10 @@ class PulseBackend(BackendV2):
     def _model(self, qubit: int) -> Qubit | None:
         """The model that gives the Target's gate errors, if there is one."""
         return None
+
+    def _path(self, qubit: int) -> SignalPath:
+        """The converter and the line, as far as they are known."""
+        return SignalPath(self._target.qubit_properties[qubit].frequency)
 
     def _resolve_options(self, given: dict[str, Any]) -> dict[str, Any]:
         """The backend's options overridden by a call's, with the common ones checked."""

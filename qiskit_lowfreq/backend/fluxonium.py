@@ -19,14 +19,16 @@ from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import design_gates
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.simulation import execution
 from qiskit_lowfreq.simulation.groups import Settings, check_work, find_groups, read_measurements
+from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.outcomes import Splitter
 from qiskit_lowfreq.simulation.readout import Readout
-from qiskit_lowfreq.simulation.tabulated import Model
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.timeline import lay_out
@@ -41,10 +43,13 @@ class FluxoniumBackend(PulseBackend):
     Args:
         qubit: A `Qubit`, or a list of them.
         gates: A `GateSet` for all, or a list with one for each qubit. By default, or where an entry
-            is None, `design_gates(qubit)`.
+            is None, `design_gates(qubit)`, which knows nothing of the line.
         solver: "native" or "dynamics".
+        line: A `DriveLine` for all qubits, or a list with one for each. The whole filtered waveform
+            is then solved, so that tails run into later pulses.
+        converter: The `Converter` that plays the samples. Without one, the signal is smooth.
         readout: A `Readout`, or a list with one for each qubit. Perfect by default.
-        grid: The sample rate and length rules. 2.4 GS/s with no rules by default.
+        grid: The sample rate and length rules. By default the converter's rate, or 2.4 GS/s.
         coupling_map: Pairs of qubits that have a CZ, in either direction. The CZ is a gate-level
             channel, not a pulse.
         cz_duration: In seconds.
@@ -61,12 +66,16 @@ class FluxoniumBackend(PulseBackend):
         {'1': 100}
     """
 
+    _paths: tuple[SignalPath, ...] = ()  # Pickles from release 0.1 have none.
+
     def __init__(
         self,
         qubit: Qubit | Sequence[Qubit],
         gates: GateSet | Sequence[GateSet | None] | None = None,
         solver: str = "native",
         *,
+        line: DriveLine | Sequence[DriveLine | None] | None = None,
+        converter: Converter | None = None,
         readout: Readout | Sequence[Readout] | None = None,
         grid: SampleGrid | None = None,
         coupling_map: Iterable[Sequence[int]] | None = None,
@@ -83,8 +92,13 @@ class FluxoniumBackend(PulseBackend):
         self._solver, self._tolerance = solver, checked_tolerance(tolerance)
         self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)
         pairs = _checked_pairs(coupling_map, count)
-        grid = SampleGrid() if grid is None else grid
-        _checks.instance("grid", grid, SampleGrid)
+        lines = _each("line", line, count, DriveLine, type(None))
+        self._paths = tuple(
+            SignalPath.of(model.frequency, each, converter)
+            for model, each in zip(self._qubits, lines, strict=True)
+        )
+        grid = _checked_grid(grid, converter)
+        self._full_scale = None if converter is None else converter.full_scale
         cz_duration, measure_duration = (
             grid.delay_samples(
                 _checks.between(name, _checks.seconds(name, value, likely=unit), 0, 1)
@@ -203,9 +217,15 @@ class FluxoniumBackend(PulseBackend):
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
 
+    def _path(self, qubit: int) -> SignalPath:
+        return self._paths[qubit] if self._paths else SignalPath(self._qubits[qubit].frequency)
+
     def _models(self, noise: bool) -> list[Model]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
-        return [Model(qubit, self._solver, self._tolerance) for qubit in qubits]
+        return [
+            Model(qubit, self._path(index), self._solver, self._tolerance)
+            for index, qubit in enumerate(qubits)
+        ]
 
     def _settings(
         self, options: dict[str, Any], tolerance: float
@@ -231,6 +251,15 @@ def _each(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
     for entry in entries:
         _checks.instance(name, entry, *kinds)
     return entries
+
+
+def _checked_grid(grid: SampleGrid | None, converter: Converter | None) -> SampleGrid:
+    if grid is None:
+        return SampleGrid() if converter is None else SampleGrid(converter.rate)
+    _checks.instance("grid", grid, SampleGrid)
+    if converter is not None and converter.rate != grid.rate:
+        raise ValueError(f"converter.rate must be the grid's {grid.rate:g}, got {converter.rate:g}")
+    return grid
 
 
 def _checked_pairs(

@@ -19,7 +19,7 @@ from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid, checked_rate
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.sampling import sample_drive
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.timeline import Timeline, lay_out, only_final_measurements
@@ -71,7 +71,7 @@ class LabBackend(PulseBackend):
         known = Qubit.two_level(frequency, t1, t2)
         grid = sample_rate
         if not isinstance(grid, SampleGrid):
-            grid = SampleGrid(checked_rate("sample_rate", grid))
+            grid = SampleGrid(_checks.sample_rate("sample_rate", grid))
         if not callable(play):
             raise TypeError(f"play must be a function of (samples, shots), got {play!r}")
         self._instrument = Instrument(play)

@@ -13,17 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq.design.gates import checked_duration, fitted
+from qiskit_lowfreq.design.gates import checked_duration, fitted, predistorted, through
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
-from qiskit_lowfreq.solvers.evolution import qubit_columns
 from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
+from qiskit_lowfreq.solvers.sequences import gate_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +33,16 @@ _PHASES = 96
 _PARTS = ("counter_rotating", "higher_levels", "leakage", "decoherence")
 
 
-class GateBudget(NamedTuple):
+class _Fields(NamedTuple):
+    counter_rotating: float
+    higher_levels: float
+    leakage: float
+    decoherence: float
+    best_phase: float
+    worst_phase: float
+
+
+class GateBudget(_Fields):
     """One gate's errors, averaged over the carrier phase, as the paper defines them.
 
     Attributes:
@@ -43,24 +53,28 @@ class GateBudget(NamedTuple):
         decoherence: 1 - F_decoh.
         best_phase: The coherent error at the best carrier phase.
         worst_phase: The coherent error at the worst.
+        line: What the drive line adds to the coherent error, after the design has allowed for it.
+            It is not among the tuple's entries, and can be negative.
     """
 
-    counter_rotating: float
-    higher_levels: float
-    leakage: float
-    decoherence: float
-    best_phase: float
-    worst_phase: float
+    line: float = 0.0
 
     @property
     def coherent(self) -> float:
         """All but decoherence: what `gate_error` gives."""
-        return self.counter_rotating + self.higher_levels + self.leakage
+        return self.counter_rotating + self.higher_levels + self.leakage + self.line
 
     @property
     def total(self) -> float:
-        """All four parts."""
+        """All parts."""
         return self.coherent + self.decoherence
+
+
+def _gate_budget(row: list[float]) -> GateBudget:
+    """From a row of `_parts`."""
+    budget = GateBudget(*row[:6])
+    vars(budget).update(zip(["line"], row[6:], strict=False))
+    return budget
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,29 +100,28 @@ class ErrorBudget:
     def plot(self, axes: Any = None) -> Figure:
         """Bars for the parts, hatched where negative, and the spread over the carrier phase."""
         axes = new_figure()[1] if axes is None else axes
+        parts = self._parts()
+        count = len(parts) + 1
         for offset, name, gate in [(-0.2, "X", self.x), (0.2, "SX", self.sx)]:
-            values = np.array([*gate[:4], gate.coherent])
+            values = np.array([*(getattr(gate, part) for part in parts), gate.coherent])
             hatches = ["///" if value < 0 else "" for value in values]
-            axes.bar(np.arange(5) + offset, np.abs(values), 0.4, label=name, hatch=hatches)
-            axes.plot([4 + offset] * 2, [gate.best_phase, gate.worst_phase], "k_-")
-        labels = [
-            "counter-\nrotating",
-            "higher\nlevels",
-            "leakage",
-            "decoherence",
-            "coherent\n(spread)",
-        ]
-        axes.set_xticks(range(5), labels, fontsize="small")
+            axes.bar(np.arange(count) + offset, np.abs(values), 0.4, label=name, hatch=hatches)
+            axes.plot([count - 1 + offset] * 2, [gate.best_phase, gate.worst_phase], "k_-")
+        labels = [*(part.replace("_", "\n") for part in parts), "coherent\n(spread)"]
+        axes.set_xticks(range(count), labels, fontsize="small")
         axes.set(yscale="log", ylabel="gate error", title=self._title())
         axes.legend(fontsize="small")
         return axes.figure
+
+    def _parts(self) -> list[str]:
+        return [*_PARTS, "line"] if self.x.line or self.sx.line else list(_PARTS)
 
     def _title(self) -> str:
         return f"{self.method}, {self.duration * 1e9:.3g} ns"
 
     def __repr__(self) -> str:
         rows = [f"{self._title():<24}{'X':>11}{'SX':>11}"]
-        for name in (*_PARTS, "total", "coherent", "best_phase", "worst_phase"):
+        for name in (*self._parts(), "total", "coherent", "best_phase", "worst_phase"):
             x, sx = getattr(self.x, name), getattr(self.sx, name)
             rows.append(f"{name.replace('_', ' '):<24}{x:11.2e}{sx:11.2e}")
         return "\n".join(rows)
@@ -152,7 +165,14 @@ class BudgetSweep:
         return "\n".join(rows)
 
 
-def error_budget(qubit: Qubit, duration: float | None = None, method: str = "full") -> ErrorBudget:
+def error_budget(
+    qubit: Qubit,
+    duration: float | None = None,
+    method: str = "full",
+    *,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
+) -> ErrorBudget:
     """The error budget of the gates that `design_gates` finds, however poor they are.
 
     Example:
@@ -161,7 +181,14 @@ def error_budget(qubit: Qubit, duration: float | None = None, method: str = "ful
         '1.2e-06 3.0e-04'
     """
     _checks.instance("qubit", qubit, Qubit)
-    sweep = budget_sweep(qubit, [checked_duration(qubit, duration)], method, progress=False)
+    sweep = budget_sweep(
+        qubit,
+        [checked_duration(qubit, duration)],
+        method,
+        line=line,
+        converter=converter,
+        progress=False,
+    )
     return sweep.budgets[0][0]
 
 
@@ -171,44 +198,63 @@ def budget_sweep(
     method: str = "full",
     executor: Executor | None = None,
     *,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
     checkpoint: Directory = None,
     progress: bool | None = None,
 ) -> BudgetSweep:
     """Error budgets over gate lengths in seconds, for one qubit or a list of devices.
 
-    `executor`, `checkpoint` and `progress` are as for `phase_error_map`.
+    `executor`, `checkpoint` and `progress` are as for `phase_error_map`, and `line` and
+    `converter` as for `design_gates`.
     """
     qubits, method = _checks.one_or_many("qubit", qubit, Qubit), checked_method(method)
     lengths = _checks.vector("durations", durations).tolist()
-    chunks = [
-        (each, checked_duration(each, length), method) for each in qubits for length in lengths
-    ]
+    chunks: list[tuple[Any, ...]] = []
+    for each in qubits:
+        path = SignalPath.of(each.frequency, line, converter)
+        # Without a line, a chunk is what it was in earlier checkpoints.
+        extra = [path] if path else []
+        chunks += [(each, checked_duration(each, length), method, *extra) for length in lengths]
     results = run_chunks("error budgets", _parts, chunks, executor, checkpoint, progress)
     budgets = [
-        ErrorBudget(*chunk, *(GateBudget(*gate) for gate in result.tolist()))
+        ErrorBudget(*chunk[:3], *map(_gate_budget, result.tolist()))
         for chunk, result in zip(chunks, results, strict=True)
     ]
     starts = range(0, len(budgets), len(lengths))
     return BudgetSweep(tuple(tuple(budgets[first : first + len(lengths)]) for first in starts))
 
 
-def _parts(qubit: Qubit, duration: float, method: str) -> NDArray[np.float64]:
-    """The fields of `GateBudget`, one row a gate."""
+def _parts(
+    qubit: Qubit, duration: float, method: str, path: SignalPath | None = None
+) -> NDArray[np.float64]:
+    """One row a gate: the fields of `GateBudget`, and then the line's share if there is a line."""
+    full, leaked = _errors(qubit, duration, method)
+    two_level_method = "quadrature" if method == "chirp" else method
+    rotating = _errors(Qubit.two_level(qubit.frequency), duration, two_level_method)[0].mean(axis=1)
+    higher = full.mean(axis=1) - leaked - rotating
+    decoherence = np.full(2, coherence_limit(duration, qubit.t1, qubit.t2))
+    played = _errors(qubit, duration, method, path)[0] if path else full
+    columns = [rotating, higher, leaked, decoherence, played.min(axis=1), played.max(axis=1)]
+    if path:
+        columns.append(played.mean(axis=1) - full.mean(axis=1))
+    return np.array(columns).T
 
-    def errors(model: Qubit, protocol: str, angle: float) -> tuple[NDArray[np.float64], float]:
-        pulse, _ = fitted(model, Request(duration, angle, protocol))
-        # The offset keeps off the phases that the fit used.
-        phases = fourier.grid(_PHASES, model.phase_period) + math.pi / 1000
-        unitaries = qubit_columns(model, pulse, phases, tolerance=ERROR_TOLERANCE)
-        return unitary_error(unitaries, rx(angle)), float(leakage(unitaries).mean())
 
-    rows, two_levels = [], Qubit.two_level(qubit.frequency)
-    for angle in GATE_ANGLES.values():
-        full, leaked = errors(qubit, method, angle)
-        rotating = errors(two_levels, "quadrature" if method == "chirp" else method, angle)[
-            0
-        ].mean()
-        decoherence = coherence_limit(duration, qubit.t1, qubit.t2)
-        higher = full.mean() - leaked - rotating
-        rows.append([rotating, higher, leaked, decoherence, full.min(), full.max()])
-    return np.array(rows)
+def _errors(
+    qubit: Qubit, duration: float, method: str, path: SignalPath | None = None
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The errors of X and SX against the carrier phase, and the mean leakage of each."""
+    path = path or SignalPath(qubit.frequency)
+    requests = [through(Request(duration, angle, method), path) for angle in GATE_ANGLES.values()]
+    x, sx = (fitted(qubit, request)[0] for request in requests)
+    gates = predistorted(qubit, GateSet(x, sx, qubit.frequency), method, path)
+    # The offset keeps off the phases that the fit used.
+    phases = fourier.grid(_PHASES, qubit.phase_period) + math.pi / 1000
+    errors = []
+    leakages = []
+    for name, angle in GATE_ANGLES.items():
+        columns = gate_columns(qubit, gates, name, phases, path)
+        errors.append(unitary_error(columns, rx(angle)))
+        leakages.append(leakage(columns).mean())
+    return np.array(errors), np.array(leakages)

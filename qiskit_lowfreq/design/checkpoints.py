@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._files import replacing
+from qiskit_lowfreq.model.line_elements import KINDS as LINE_ELEMENTS
 from qiskit_lowfreq.model.qubit import Qubit
 
 VERSION = 2
@@ -117,6 +118,8 @@ def _fingerprint(value: Any) -> str:
         )
         if _holds_whole_circuit(value):
             text += ",whole circuit"
+        elif type(value) in LINE_ELEMENTS.values():
+            text += type(value).__name__  # A low-pass and a high-pass have the same fields.
     else:
         text = repr(value)
     return hashlib.sha256(text.encode()).hexdigest()

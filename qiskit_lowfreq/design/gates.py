@@ -11,9 +11,12 @@ from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.phase_resolved import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
+from qiskit_lowfreq.design.predistortion import design_predistortion
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.shaped import fit_shaped
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -22,6 +25,7 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.sequences import gate_set_error
 
 _FITS: dict[str, Callable[[Bench, Request], tuple[AnyPulse, float]]] = {
     "phase_resolved": fit_phase_resolved,
@@ -29,6 +33,7 @@ _FITS: dict[str, Callable[[Bench, Request], tuple[AnyPulse, float]]] = {
 }
 _POOR_ERRORS = {"amplitude": 0.2, "phase_resolved": GOOD_ERROR, "shaped": GOOD_ERROR}
 _POOR_ERROR = 1e-3
+_POOR_PREDISTORTION = 1e-5
 _PERIODS = (0.5, 500)
 
 
@@ -37,6 +42,8 @@ def design_gates(
     duration: float | None = None,
     method: str = "full",
     *,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
     envelope: Envelope = SINE_SQUARED,
     max_peak: float | None = None,
     max_bandwidth: float | None = None,
@@ -55,6 +62,9 @@ def design_gates(
             "shaped": one fixed pulse, with the fewest terms of `Pulse.shape` that bring its error
             under 5e-8 at every carrier phase.
             "phase_resolved": a pulse and virtual Zs for each carrier phase.
+        line: The drive line. The paper's four methods fit their parameters through it, as a lab's
+            calibration would. For the other two, the gate set gets a predistortion that undoes it.
+        converter: The converter before the line. A predistortion stays within its full scale.
         envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
             would make the signal jump.
         max_peak: For "shaped", the largest |D| / 2 pi in Hz; by default 1.2 times the RWA pulse's.
@@ -85,12 +95,23 @@ def design_gates(
         )
         for name in names
     ]
+    path = SignalPath.of(qubit.frequency, line, converter)
+    requests = [through(request, path) for request in requests]
     # Both fits run at once here; `_designed` then finds them cached, and warns in this thread.
     thread_map(lambda request: fitted(qubit, request), requests)
     pulses = {
         name: _designed(qubit, request) for name, request in zip(names, requests, strict=True)
     }
-    return GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
+    gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
+    gates = predistorted(qubit, gates, requests[0].method, path)
+    if gates.predistortion is not None:
+        error = max(gate_set_error(qubit, gates, name, path) for name in names)
+        if error > max(_POOR_PREDISTORTION, *(2 * fitted(qubit, each)[1] for each in requests)):
+            _checks.warn(
+                f"the predistorted gates stay poor, with an error of {error:.1e}; the line is hard "
+                "to undo, full scale is tight, or the converter's images need a low-pass filter"
+            )
+    return gates
 
 
 def design_pulse(
@@ -102,10 +123,36 @@ def design_pulse(
     envelope: Envelope = SINE_SQUARED,
     max_peak: float | None = None,
     max_bandwidth: float | None = None,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
 ) -> AnyPulse:
     """One pulse for Rx(angle); see `design_gates`. Corrections do not scale with the angle."""
     request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
-    return _designed(qubit, request)
+    path = SignalPath.of(qubit.frequency, line, converter)
+    if path and request.method in _FITS:
+        raise ValueError(
+            f"line and converter must go to design_gates for {method!r}, since its pulses stay as "
+            "they are and the gate set's predistortion undoes the line"
+        )
+    return _designed(qubit, through(request, path))
+
+
+def through(request: Request, path: SignalPath) -> Request:
+    """The request for a pulse that is played through a path."""
+    if not path or request.method in _FITS:
+        return request
+    # Rounding to bits would make the fit's derivatives noisy.
+    held = None if path.converter is None else Converter(path.converter.rate)
+    return replace(request, path=replace(path, converter=held))
+
+
+def predistorted(qubit: Qubit, gates: GateSet, method: str, path: SignalPath) -> GateSet:
+    """The gates, with the predistortion that their method needs on this path."""
+    if not path or method not in _FITS:
+        return gates
+    by_slope = qubit._circuit is not None and qubit._circuit.flux_matrix is not None
+    full_scale = None if path.converter is None else path.converter.full_scale
+    return gates.replace(predistortion=design_predistortion(path, gates, by_slope, full_scale))
 
 
 def checked_request(
@@ -180,7 +227,7 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
 @lru_cache(maxsize=256)
 def _fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
     def bench_for(pulse: AnyPulse) -> Bench:
-        return Bench.for_gates(qubit, play(pulse, PROBE_PHASES, qubit.frequency))
+        return Bench.for_pulses(qubit, [pulse], request.path)
 
     fit = _FITS.get(request.method, fit_protocol)
     # A corrected pulse drives harder than a plain one, and this guess spares most second fits.

@@ -15,8 +15,11 @@ from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.errors import averaging_phases
@@ -39,6 +42,7 @@ def phase_error_map(
     detunings: ArrayLike,
     executor: Executor | None = None,
     *,
+    line: DriveLine | None = None,
     repetitions: int = 20,
     checkpoint: Directory = None,
     progress: bool | None = None,
@@ -55,6 +59,7 @@ def phase_error_map(
         quadratures: In seconds.
         detunings: In Hz.
         executor: Any `concurrent.futures.Executor` to spread the work over.
+        line: The drive line. Each gate then carries its neighbours' tails, as in a long train.
         repetitions: The metric spans 0 to this many.
         checkpoint: A directory in which to keep finished chunks, and from which to resume.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
@@ -68,7 +73,15 @@ def phase_error_map(
     shared = (qubit, pulse, angle, _checks.integer("repetitions", repetitions, 1, 1000))
     corrected = _ideal_transfer(angle) < 1 - 1e-12  # Checkpoints of format 1 did not divide by it.
     layers = _sweep(
-        "phase-error map", _phase_errors, shared, axes, executor, checkpoint, progress, corrected
+        "phase-error map",
+        _phase_errors,
+        shared,
+        axes,
+        executor,
+        checkpoint,
+        progress,
+        line,
+        corrected,
     )
     return PhaseErrorMap(*axes, angle, *layers)
 
@@ -81,6 +94,7 @@ def gate_error_map(
     detunings: ArrayLike,
     executor: Executor | None = None,
     *,
+    line: DriveLine | None = None,
     checkpoint: Directory = None,
     progress: bool | None = None,
 ) -> GateErrorMap:
@@ -90,7 +104,9 @@ def gate_error_map(
     """
     axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
     shared = (qubit, pulse, angle)
-    layers = _sweep("gate-error map", _lowest_errors, shared, axes, executor, checkpoint, progress)
+    layers = _sweep(
+        "gate-error map", _lowest_errors, shared, axes, executor, checkpoint, progress, line
+    )
     return GateErrorMap(*axes, angle, *layers)
 
 
@@ -108,6 +124,7 @@ def _sweep(
     executor: Executor | None,
     checkpoint: Directory,
     progress: bool | None,
+    line: DriveLine | None,
     corrected: bool = False,
 ) -> list[Array]:
     qubit, pulse = shared[:2]
@@ -120,7 +137,11 @@ def _sweep(
     checked_hamiltonian(qubit, play_fixed(extremes, PROBE_PHASES, qubit.frequency), TOLERANCE)
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
-    chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK]) for first in starts]
+    path = SignalPath.of(qubit.frequency, line)
+    path.check_band(max(map(bandwidth, extremes)))
+    # Without a line, a chunk is what it was in earlier checkpoints.
+    extra = [path] if path else []
+    chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK], *extra) for first in starts]
     results = np.concatenate(
         run_chunks(name, function, chunks, executor, checkpoint, progress, corrected)
     )
@@ -128,12 +149,18 @@ def _sweep(
 
 
 def _phase_errors(
-    qubit: Qubit, pulse: Pulse, angle: float, repetitions: int, cells: Array
+    qubit: Qubit,
+    pulse: Pulse,
+    angle: float,
+    repetitions: int,
+    cells: Array,
+    path: SignalPath | None = None,
 ) -> Array:
     """Columns: the metric, the tilt and the transfer."""
     pulses = [pulse.replace(quadrature=q, detuning=d) for q, d in cells.tolist()]
     advances = np.array([each.carrier_advance(qubit.frequency) for each in pulses])
-    gate_at = _lookup(qubit, pulses)
+    bench = Bench.for_pulses(qubit, pulses, path)
+    gate_at = _lookup(bench, pulses)
     ground = np.zeros((_STARTING_PHASES, len(pulses), 2), dtype=complex)
     ground[..., 0] = 1
 
@@ -164,17 +191,12 @@ def _ideal_transfer(angle: float) -> float:
     return math.sin(round(math.pi / abs(angle)) * angle / 2) ** 2
 
 
-def _bench(qubit: Qubit, pulses: list[Pulse]) -> Bench:
-    return Bench.for_gates(qubit, play_fixed(pulses, PROBE_PHASES, qubit.frequency))
-
-
-def _lookup(qubit: Qubit, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.complex128]]:
+def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.complex128]]:
     """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
-    period = qubit.phase_period
-    bench = _bench(qubit, pulses)
+    period = bench.period
 
     def solve(phases: Array) -> list[NDArray[np.complex128]]:
-        return [bench.columns(pulses, phases)[:, :, :2].swapaxes(0, 1)]
+        return [bench.columns_in_a_train(pulses, phases, math.pi)[:, :, :2].swapaxes(0, 1)]
 
     for (samples,) in fourier.refinements(solve, period):
         if np.abs(fourier.series(samples)[-2:]).max() <= TOLERANCE:
@@ -194,7 +216,9 @@ def _lookup(qubit: Qubit, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.c
     return gate_at
 
 
-def _lowest_errors(qubit: Qubit, pulse: Pulse, angle: float, cells: Array) -> Array:
+def _lowest_errors(
+    qubit: Qubit, pulse: Pulse, angle: float, cells: Array, path: SignalPath | None = None
+) -> Array:
     """Columns: the error and the amplitude. Newton's method runs on all cells at once."""
     phases, target, step = averaging_phases(qubit.phase_period), rx(angle), 1e-4
     gains, lowest = np.ones(len(cells)), np.full((len(cells), 2), np.inf)
@@ -205,7 +229,9 @@ def _lowest_errors(qubit: Qubit, pulse: Pulse, angle: float, cells: Array) -> Ar
             for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
             for change in (-step, 0, step)
         ]
-        errors = unitary_error(_bench(qubit, pulses).columns(pulses, phases), target)
+        errors = unitary_error(
+            Bench.for_pulses(qubit, pulses, path).columns(pulses, phases), target
+        )
         below, here, above = errors.mean(axis=1).reshape(-1, 3).T
         better = here < lowest[active, 0]
         lowest[active[better]] = np.c_[here, gains[active] * pulse.amplitude][better]

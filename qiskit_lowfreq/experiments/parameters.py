@@ -8,6 +8,8 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, peak_drive
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import peak_in_a_train
 
 UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
 _MARGIN = 0.995  # For a peak that lies between the times at which it is sought.
@@ -46,4 +48,9 @@ def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
     """By what factor a pulse's amplitude can grow before it would clip."""
     if math.isinf(full_scale):
         return math.inf
-    return _MARGIN * full_scale / max(peak_drive(pulse, gates.frame_frequency), 1.0)
+    peak = peak_drive(pulse, gates.frame_frequency)
+    if gates.predistortion is not None:
+        peak = peak_in_a_train(
+            Rotation(pulse, 0.0, gates.frame_frequency, predistortion=gates.predistortion)
+        )
+    return _MARGIN * full_scale / max(peak, 1.0)

@@ -73,7 +73,11 @@ class PhaseErrorScan(SequenceExperiment):
                 circuits += pseudo_identity_circuits(
                     Geometry("phase", angle), pulse, gates, self._repetitions, gate=name, **cell
                 )
-                flip = [PulseGate(pulse, angle, gates.frame_frequency)] * round(math.pi / angle)
+                flip = [
+                    PulseGate(
+                        pulse, angle, gates.frame_frequency, predistortion=gates.predistortion
+                    )
+                ] * round(math.pi / angle)
                 circuits.append(sequence(flip, basis="flip", gate=name, **cell))
         return circuits
 

@@ -30,7 +30,9 @@ def pseudo_identity_circuits(
 
     The difference of the first two is free of readout bias and of the reading pulse's own errors.
     """
-    gate = PulseGate(pulse, geometry.angle, gates.frame_frequency)
+    gate = PulseGate(
+        pulse, geometry.angle, gates.frame_frequency, predistortion=gates.predistortion
+    )
     read = PulseGate.from_gate_set(gates, "sx")
     phase = geometry.kind == "phase"
     unit = [gate, RZGate(math.pi)] * 2 if phase else [gate] * geometry.gates

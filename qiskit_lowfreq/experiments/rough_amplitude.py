@@ -59,7 +59,9 @@ class RoughAmplitude(SequenceExperiment):
         largest = min(1.5, headroom(pulse, self.gates, self._full_scale()))
         for gain in self._gains or np.linspace(largest / 15, largest, 13).tolist():
             candidate = with_parameter(pulse, "amplitude", gain * nominal)
-            gate = PulseGate(candidate, angle, self.gates.frame_frequency)
+            gate = PulseGate(
+                candidate, angle, self.gates.frame_frequency, predistortion=self.gates.predistortion
+            )
             circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))
         return circuits
 

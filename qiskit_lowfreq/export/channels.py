@@ -33,6 +33,11 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     """
     _checks.instance("qubit", qubit, Qubit)
     _checks.instance("gates", gates, GateSet)
+    if gates.predistortion is not None:
+        raise ValueError(
+            "gates must have no predistortion to be channels one by one, since predistorted pulses "
+            "overlap; where it undoes the line, use gates.replace(predistortion=None)"
+        )
     model = qubit if _checks.flag("noise", noise) else qubit.without_noise()
     phases = fourier.grid(_PHASES, 2 * np.pi)
     results = {}

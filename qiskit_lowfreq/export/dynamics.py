@@ -14,7 +14,6 @@ from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
-from qiskit_lowfreq.transpiler.sample_grid import checked_rate
 
 
 def dynamics_backend(
@@ -39,9 +38,9 @@ def dynamics_backend(
     """
     dynamics = import_dynamics("dynamics_backend")
     _checks.instance("qubit", qubit, Qubit)
-    dt = 1 / checked_rate("sample_rate", sample_rate)
+    dt = 1 / _checks.sample_rate("sample_rate", sample_rate)
     frame = qubit.frequency if frame_frequency is None else frame_frequency
-    full_scale = _checks.between("full_scale (in Hz)", full_scale, 1e3, 1e13)
+    full_scale = _checks.full_scale(full_scale)
     dissipators, options = None, {}
     if _checks.flag("noise", noise):
         hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)

@@ -7,6 +7,7 @@ the chirp folded in. A phase shift after each pulse makes up for what those did 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,15 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.transpiler.pulse_gate import gate_for
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import sample_play, scaled
+from qiskit_lowfreq.transpiler.sampling import busy_spans, check_nyquist, sample_envelope, scaled
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 from qiskit_lowfreq.transpiler.timeline import lay_out, only_final_measurements
 
 FULL_SCALE = 1e9  # A sample of 1 is a drive of 1 GHz, unless the user says otherwise.
+
+
+_Piece = tuple[int, float, NDArray[np.complex128]]  # A first sample, a frame phase and an envelope.
 
 
 class Step(NamedTuple):
@@ -43,31 +47,45 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float) -> list[Step]
     _checks.instance("schedule", schedule, Schedule)
     only_final_measurements(schedule._timeline, "to be exported as frame operations")
     rate, frequency = schedule.grid.rate, schedule.frame_frequency(qubit)
-    envelopes: dict[tuple[Pulse, float], NDArray[np.complex128]] = {}
-    steps, clock, phase = [], 0, 0.0
-
-    def shift_to(carrier_phase: float, time: float) -> float:
-        return math.remainder(
-            carrier_phase - 2 * math.pi * (frequency * time % 1) - phase, math.tau
-        )
-
-    for play in schedule.plays(qubit):
-        key = play.pulse, play.frame_frequency
-        if key not in envelopes:
-            values = sample_play(play._replace(start=0.0, carrier_phase=0.0), rate, frequency)[1]
-            padding = schedule.grid.pulse_samples(play.pulse.duration) - len(values)
-            envelopes[key] = scaled(
-                np.pad(values, (0, padding)), _checks.real("full_scale", full_scale)
-            )
-        start, shift = round(play.start * rate), shift_to(play.carrier_phase, play.start)
-        steps.append(Step(start - clock, shift, envelopes[key]))
-        clock, phase = start + len(envelopes[key]), math.remainder(phase + shift, math.tau)
+    full_scale = _checks.full_scale(full_scale)
     ends = [event.start for event in schedule.events if qubit in event.qubits]
     end = ends[0] if ends else round(schedule.duration * rate)
-    return [
-        *steps,
-        Step(end - clock, shift_to(schedule.final_phase(qubit), schedule.duration), None),
-    ]
+    overlapping = any(each.predistortion is not None for each in schedule._pulses(qubit).rotations)
+    pieces = _bursts if overlapping else _single_pulses
+    steps = []
+    clock = 0
+    phase = 0.0
+    for start, wanted_phase, envelope in pieces(schedule, qubit, full_scale):
+        shift = math.remainder(wanted_phase - phase, math.tau)
+        steps.append(Step(start - clock, shift, envelope))
+        clock = start + len(envelope)
+        phase = math.remainder(phase + shift, math.tau)
+    last_phase = schedule.final_phase(qubit) - 2 * math.pi * (frequency * schedule.duration % 1)
+    return [*steps, Step(end - clock, math.remainder(last_phase - phase, math.tau), None)]
+
+
+def _single_pulses(schedule: Schedule, qubit: int, full_scale: float) -> Iterator[_Piece]:
+    rate = schedule.grid.rate
+    frequency = schedule.frame_frequency(qubit)
+    envelopes: dict[tuple[Pulse, float], NDArray[np.complex128]] = {}
+    for start, pulse, frame, carrier_phase, angle in schedule.plays(qubit):
+        if (pulse, frame) not in envelopes:
+            check_nyquist(Rotation(pulse, angle, frame), rate, frequency)
+            times = (np.arange(schedule.grid.pulse_samples(pulse.duration)) + 0.5) / rate
+            values = pulse.analytic_signal(times, frame) * np.exp(-2j * np.pi * frequency * times)
+            envelopes[pulse, frame] = scaled(values, full_scale)
+        phase = carrier_phase - 2 * math.pi * (frequency * start % 1)
+        yield round(start * rate), phase, envelopes[pulse, frame]
+
+
+def _bursts(schedule: Schedule, qubit: int, full_scale: float) -> Iterator[_Piece]:
+    """Predistorted pulses overlap, so each run of them becomes one waveform."""
+    grid = schedule.grid
+    signal = scaled(
+        sample_envelope(schedule, grid.rate, qubit, schedule.frame_frequency(qubit)), full_scale
+    )
+    for first, stop in busy_spans(signal, grid):
+        yield first, 0.0, signal[first:stop]
 
 
 def gate_steps(rotations: list[Rotation], grid: SampleGrid | None, full_scale: float) -> list[Step]:
@@ -76,6 +94,12 @@ def gate_steps(rotations: list[Rotation], grid: SampleGrid | None, full_scale: f
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "
             "differ at each carrier phase; export a whole circuit's schedule instead"
+        )
+    if any(rotation.predistortion is not None for rotation in rotations):
+        raise ValueError(
+            "gates must have no predistortion to be defined one by one, since predistorted pulses "
+            "overlap; export a whole circuit's schedule, or load gates.predistortion.taps into the "
+            "instrument's own filter and export gates.replace(predistortion=None)"
         )
     target = empty_target(1, SampleGrid() if grid is None else grid)
     add_to_target(target, GateSet(None, rotations[0].pulse, rotations[0].frame_frequency))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._files import replacing
+from qiskit_lowfreq.export.hold import warn_of_hold
 from qiskit_lowfreq.transpiler.sampling import sample_drive, sample_envelope, scaled
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
@@ -27,6 +28,8 @@ def samples(
 ) -> NDArray[Any]:
     """The directly synthesised signal D / 2 pi in Hz, at the middle of each sample.
 
+    It includes the gates' predistortion.
+
     Measurements and CZs are silent stretches; `schedule.events` says where. For an instrument's
     length rules, schedule on its `SampleGrid` and sample at that grid's rate: padding added later
     would move the carrier phase.
@@ -40,6 +43,9 @@ def samples(
             lie within [-1, 1], and clipping is an error.
         bits: With `full_scale`, return signed whole numbers for a converter of this many bits.
 
+    Warns:
+        AccuracyWarning: If holding each sample would add an error above 1e-3 to a gate.
+
     Example:
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.x(0)
@@ -47,9 +53,10 @@ def samples(
         >>> lf.export.samples(schedule, full_scale=100e6, bits=16).shape
         (64,)
     """
-    return _quantised(
-        sample_drive(schedule, _rate(schedule, sample_rate), qubit, full_scale), full_scale, bits
-    )
+    rate = _rate(schedule, sample_rate)
+    signal = _quantised(sample_drive(schedule, rate, qubit, full_scale), full_scale, bits)
+    warn_of_hold(schedule, rate, qubit)
+    return signal
 
 
 def envelopes(

@@ -46,6 +46,10 @@ class Noise:
     def __bool__(self) -> bool:
         return self.relaxation > 0 or self.dephasing > 0
 
+    def silenced(self) -> Noise:
+        """No decoherence, on the same levels."""
+        return Noise(0.0, 0.0, 0.0, self.partners)
+
     def jumps(self) -> NDArray[np.float64]:
         """Entry (p, j) is the rate from level j into qubit level p, in 1/s."""
         shares = np.equal.outer([0, 1], self.partners).astype(float)

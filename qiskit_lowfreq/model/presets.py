@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.remembered import remembered_fluxonium
 
@@ -36,3 +37,12 @@ def delft_as_published() -> Qubit:
 def heavy() -> Qubit:
     """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
     return Qubit._from_circuit(remembered_fluxonium(3.395, 0.479, 0.132))
+
+
+def delft_line() -> DriveLine:
+    """A cable that loses 2.95 dB at 98.97 MHz, behind which `delft` matches the paper's maps.
+
+    The loss is the one number that is fitted to those maps, by `examples/measured_data.py`. The
+    line is inferred and not measured; other lines fit as well.
+    """
+    return DriveLine.cable(loss_db=2.95, at=98.97419e6)

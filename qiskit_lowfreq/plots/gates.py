@@ -8,7 +8,9 @@ import numpy as np
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
 from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
@@ -19,19 +21,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def error_against_phase(qubit: Qubit, gates: GateSet) -> Figure:
+def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None = None) -> Figure:
     """The coherent error and the leakage of X and SX against the carrier phase."""
     _checks.instance("qubit", qubit, Qubit)
     _checks.instance("gates", gates, GateSet)
     phases = np.linspace(0, 2 * np.pi, 193)
     figure, axes = new_figure()
     for name, angle in GATE_ANGLES.items():
-        unitaries = gate_columns(qubit, gates, name, phases)
+        unitaries = gate_columns(qubit, gates, name, phases, SignalPath.of(qubit.frequency, line))
         errors = unitary_error(unitaries, rx(angle))
-        (line,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
+        (curve,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
         if qubit.levels > 2:
             label = f"{name.upper()} leakage"
-            axes.plot(phases / np.pi, leakage(unitaries), ":", color=line.get_color(), label=label)
+            axes.plot(phases / np.pi, leakage(unitaries), ":", color=curve.get_color(), label=label)
     axes.set(xlabel="carrier phase / $\\pi$", ylabel="gate error")
     axes.legend(fontsize="small")
     return figure

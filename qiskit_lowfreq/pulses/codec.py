@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq._documents import check_keys, check_version
+from qiskit_lowfreq._documents import check_keys, check_version, decode_kind, encode_kind
 from qiskit_lowfreq.pulses.envelope import KINDS as ENVELOPES
-from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
+from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 FORMAT = "qiskit-lowfreq gate set"
 VERSION = 2
 
 _KINDS: dict[str, type] = {"fixed": Pulse, "phase_resolved": PhaseResolvedPulse}
+_PREDISTORTION = {"taps": "taps", "spacing_s": "spacing", "lead": "lead"}
 _COMMON = {
     "duration_s": "duration",
     "amplitude_hz": "amplitude",
@@ -34,21 +35,29 @@ _KEYS = {
 }
 
 
-def encode(x: AnyPulse | None, sx: AnyPulse, frame_frequency: float) -> dict[str, Any]:
+def encode(
+    x: AnyPulse | None, sx: AnyPulse, frame_frequency: float, predistortion: Predistortion | None
+) -> dict[str, Any]:
     """The document for a gate set, in the oldest version that can hold it."""
     entries = {"x": None if x is None else encode_pulse(x), "sx": encode_pulse(sx)}
     plain = all(entry is not None and "envelope" not in entry for entry in entries.values())
-    version = 1 if plain else 2
+    if predistortion is not None:
+        entries["predistortion"] = encode_predistortion(predistortion)
+    version = 1 if plain and predistortion is None else 2
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame_frequency, **entries}
 
 
-def decode(document: Any) -> tuple[AnyPulse | None, AnyPulse, float]:
-    """The X pulse, the SX pulse and the frame frequency of a document."""
+def decode(document: Any) -> dict[str, Any]:
+    """The arguments of `GateSet` from a document."""
     check_version(document, FORMAT, VERSION)
-    check_keys("the file", document, ["format", "version", "frame_frequency_hz", "x", "sx"])
-    x = None if document["x"] is None else decode_pulse("x", document["x"])
-    sx = decode_pulse("sx", document["sx"])
-    return x, sx, _checks.frequency("frame_frequency_hz", document["frame_frequency_hz"])
+    keys = ["format", "version", "frame_frequency_hz", "x", "sx"]
+    check_keys("the file", document, keys, optional=["predistortion"])
+    return {
+        "x": None if document["x"] is None else decode_pulse("x", document["x"]),
+        "sx": decode_pulse("sx", document["sx"]),
+        "frame_frequency": _checks.frequency("frame_frequency_hz", document["frame_frequency_hz"]),
+        "predistortion": decode_predistortion(document),
+    }
 
 
 def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
@@ -56,7 +65,7 @@ def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
     kind = "fixed" if isinstance(pulse, Pulse) else "phase_resolved"
     entry = {"kind": kind, **{key: getattr(pulse, field) for key, field in _KEYS[kind].items()}}
     if pulse.envelope != SINE_SQUARED:
-        entry["envelope"] = _encode_envelope(pulse.envelope)
+        entry["envelope"] = encode_kind(pulse.envelope, ENVELOPES)
     return entry
 
 
@@ -69,20 +78,20 @@ def decode_pulse(name: str, entry: Any) -> AnyPulse:
     try:
         fields = {field: entry[key] for key, field in _KEYS[kind].items()}
         if "envelope" in entry:
-            fields["envelope"] = _decode_envelope(entry["envelope"])
+            fields["envelope"] = decode_kind("envelope", entry["envelope"], ENVELOPES)
         return _KINDS[kind](**fields)
     except (TypeError, ValueError) as error:
         raise ValueError(f"in {name}, {error}") from None
 
 
-def _encode_envelope(envelope: Envelope) -> dict[str, Any]:
-    (kind,) = (name for name, each in ENVELOPES.items() if type(envelope) is each)
-    return {"kind": kind, **envelope.__getstate__()}
+def encode_predistortion(predistortion: Predistortion) -> dict[str, Any]:
+    """The entry for a predistortion."""
+    return {key: getattr(predistortion, field) for key, field in _PREDISTORTION.items()}
 
 
-def _decode_envelope(entry: Any) -> Envelope:
-    check_keys("envelope", entry, ["kind"], optional=entry)
-    kind: Any = ENVELOPES[_checks.choice("envelope.kind", entry["kind"], ENVELOPES)]
-    names = [field.name for field in dataclasses.fields(kind)]
-    check_keys("envelope", entry, ["kind", *names])
-    return kind(**{name: entry[name] for name in names})
+def decode_predistortion(document: dict[str, Any]) -> Predistortion | None:
+    """The predistortion of a gate set or a gate, if its document has one."""
+    if (entry := document.get("predistortion")) is None:
+        return None
+    check_keys("predistortion", entry, _PREDISTORTION)
+    return Predistortion(**{field: entry[key] for key, field in _PREDISTORTION.items()})

@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from qiskit_lowfreq import _checks, _documents
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
+from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
 GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
@@ -26,6 +27,7 @@ class GateSet:
         sx: The pi / 2 pulse.
         frame_frequency: What the controller takes the qubit frequency to be, in Hz. The carrier
             runs at this frequency between pulses, and detunings count from it.
+        predistortion: The filter through which these pulses are sent, to undo the drive line.
 
     Example:
         >>> lf.GateSet.rwa(100e6, 20e-9).x
@@ -35,10 +37,13 @@ class GateSet:
     x: AnyPulse | None
     sx: AnyPulse
     frame_frequency: float
+    _: KW_ONLY
+    predistortion: Predistortion | None = None
 
     def __post_init__(self) -> None:
         frame = _checks.frequency("frame_frequency", self.frame_frequency)
         vars(self).update(frame_frequency=frame)
+        check_predistortion(self.predistortion)
         for name, pulse in self.pulses.items():
             check_playable(name, pulse, frame)
 
@@ -72,7 +77,7 @@ class GateSet:
         return self.pulses[name]
 
     def replace(self, **changes: Any) -> GateSet:
-        """A copy with `x`, `sx` or `frame_frequency` changed."""
+        """A copy with `x`, `sx`, `frame_frequency` or `predistortion` changed."""
         return dataclasses.replace(self, **changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -86,12 +91,15 @@ class GateSet:
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:
-        return codec.encode(self.x, self.sx, self.frame_frequency)
+        return codec.encode(self.x, self.sx, self.frame_frequency, self.predistortion)
 
     @classmethod
     def __json_decode__(cls, document: Any) -> GateSet:
-        return cls(*codec.decode(document))
+        return cls(**codec.decode(document))
 
     def __str__(self) -> str:
         x = "two SX" if self.x is None else self.x
-        return f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {x}\n  sx: {self.sx}"
+        text = f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {x}\n  sx: {self.sx}"
+        return (
+            text if self.predistortion is None else f"{text}\n  sent through {self.predistortion}"
+        )

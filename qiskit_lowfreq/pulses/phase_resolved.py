@@ -183,3 +183,12 @@ def peak_drive(pulse: AnyPulse, frame_frequency: float) -> float:
         resolve(pulse, phase).pulse.analytic_signal(times, frame_frequency) for phase in phases
     ]
     return float(np.abs(signals).max())
+
+
+def bandwidth(pulse: AnyPulse) -> float:
+    """How far from the frame's frequency a pulse's spectrum reaches, in Hz.
+
+    The envelope's main lobe ends at 2 / T, and each further pair of shape terms adds 1 / 2T.
+    """
+    played = resolve(pulse, 0.0).pulse
+    return abs(played.detuning) + (4 + max(len(played.shape) - 1, 0)) / (2 * pulse.duration)

@@ -13,6 +13,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
+from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 # QPY files hold these layouts, so one never changes: a new one takes a new number.
@@ -32,6 +33,7 @@ class Rotation(NamedTuple):
         frame_frequency: In Hz.
         axis: The azimuth of the axis, in radians.
         qubit: The qubit whose own X or SX this was when it was lowered, if any.
+        predistortion: The filter through which the pulse is sent, if any.
     """
 
     pulse: AnyPulse
@@ -39,6 +41,7 @@ class Rotation(NamedTuple):
     frame_frequency: float
     axis: float = 0.0
     qubit: int | None = None
+    predistortion: Predistortion | None = None
 
     def inverse(self) -> Rotation:
         """The same pulse about the opposite axis."""
@@ -48,7 +51,12 @@ class Rotation(NamedTuple):
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
     """The "x" or the "sx" of a gate set."""
     _checks.instance("gates", gates, GateSet)
-    return Rotation(gates.pulse(name), GATE_ANGLES[name], gates.frame_frequency)
+    return Rotation(
+        gates.pulse(name),
+        GATE_ANGLES[name],
+        gates.frame_frequency,
+        predistortion=gates.predistortion,
+    )
 
 
 def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
@@ -68,6 +76,8 @@ def rotation_text(rotation: Rotation) -> str:
         "axis_rad": rotation.axis,
         "qubit": rotation.qubit,
     }
+    if rotation.predistortion is not None:
+        document["predistortion"] = codec.encode_predistortion(rotation.predistortion)
     return TEXT_PREFIX + json.dumps(document, separators=(",", ":"))
 
 
@@ -86,6 +96,7 @@ def rotation_from_text(text: str) -> Rotation:
         document["frame_frequency_hz"],
         document["axis_rad"],
         document["qubit"],
+        codec.decode_predistortion(document),
     )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.simulation.tabulated import Evolution
+from qiskit_lowfreq.simulation.evolution import Evolution
 
 Maps = list[list[NDArray[np.float64]]]
 

@@ -16,9 +16,10 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq.simulation.averaging import averaged_maps
+from qiskit_lowfreq.simulation.evolution import Evolution
+from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
 from qiskit_lowfreq.simulation.states import apply_cz, apply_maps, outcome_masks, probabilities
-from qiskit_lowfreq.simulation.tabulated import Evolution, Model
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 Array = NDArray[np.float64]

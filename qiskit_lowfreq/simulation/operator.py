@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.simulation.tabulated import Model, unitary_stretches
+from qiskit_lowfreq.simulation.evolution import unitary_stretches
+from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
 
 MOST_OPERATOR_QUBITS = 8
@@ -22,8 +23,8 @@ def qubit_operator(
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
     only_final_measurements(timeline, "to have an operator", allow_cz=True)
     stretches = [
-        iter(unitary_stretches(model, track, first_phase))
-        for model, track in zip(models, timeline.tracks, strict=False)
+        iter(unitary_stretches(models[index], timeline, index, first_phase))
+        for index in range(count)
     ]
     operator = np.eye(2**count, dtype=complex)
     bits = np.arange(2**count)[:, None] >> np.arange(count) & 1

@@ -1,72 +1,24 @@
-"""One qubit's evolution between its measurements, resets and CZs.
-
-Those events see only the *visible* components of a state: the packed qubit block, and then the
-populations of the upper levels.
-"""
+"""Plays a track by looking each pulse up in its table, and idles exactly between them."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._lanes import LANES, lane_array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, phase_period
-from qiskit_lowfreq.simulation import table_kernel as kernel
-from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
-from qiskit_lowfreq.solvers.playing import play
-from qiskit_lowfreq.solvers.tables import LEAKED_SLACK, Source, pulse_table, unitaries_at
-from qiskit_lowfreq.transpiler.carrier import carrier_phases
-from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Timeline, Track
+from qiskit_lowfreq.simulation import table_kernel
+from qiskit_lowfreq.solvers.density import Idling
+from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
+from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Stretch, Track
 
 Array = NDArray[np.float64]
 
 _OPERATOR_ROWS = 4096  # Propagators in memory at once.
-
-
-class Model:
-    """A qubit, and how its pulses are solved. It serves one job, and remembers their levels."""
-
-    def __init__(self, qubit: Qubit, solver: str, tolerance: float) -> None:
-        self.qubit = qubit
-        self.solver = solver
-        self.tolerance = tolerance
-        self._needed: dict[tuple[AnyPulse, float], Hamiltonian] = {}
-
-    def hamiltonian(self, track: Track) -> Hamiltonian:
-        """On enough levels for each of the track's pulses."""
-        needed = [self._for_pulse(each.pulse, each.frame_frequency) for each in track.rotations]
-        undriven = Hamiltonian.direct(self.qubit.energies, self.qubit.drive_matrix).truncated(2)
-        return max(needed, key=lambda each: each.levels, default=undriven)
-
-    def sources(self, track: Track) -> list[Source]:
-        """What to tabulate for each of the track's rotations."""
-        hamiltonian = self.hamiltonian(track)
-        noise = Noise.of(self.qubit, hamiltonian)
-        return [
-            Source(
-                hamiltonian,
-                noise,
-                rotation.pulse,
-                rotation.frame_frequency,
-                phase_period(self.qubit.phase_period, rotation.pulse),
-                self.solver,
-                self.tolerance,
-            )
-            for rotation in track.rotations
-        ]
-
-    def _for_pulse(self, pulse: AnyPulse, frame: float) -> Hamiltonian:
-        if (pulse, frame) not in self._needed:
-            played = play(pulse, PROBE_PHASES, frame)
-            self._needed[pulse, frame] = checked_hamiltonian(self.qubit, played, self.tolerance)
-        return self._needed[pulse, frame]
 
 
 class JoinedTables(NamedTuple):
@@ -102,112 +54,69 @@ class JoinedTables(NamedTuple):
         return cls(entries, values, spans, np.array([2 * math.pi / s.period for s in sources]))
 
 
-class Evolution:
-    """The maps on visible components that take a qubit from each event to the next.
+class TabulatedPulses:
+    """Evolves one qubit through the stretches of its track, in the logical frame."""
 
-    Args:
-        model: The qubit.
-        timeline: The circuit.
-        index: Which of the circuit's qubits.
-        lumped: Whether to count all leaked population as level 2 at each event.
-    """
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        noise: Noise,
+        sources: list[Source],
+        track: Track,
+        rate: float,
+        tolerance: float,
+    ) -> None:
+        self.hamiltonian = hamiltonian
+        self.tolerance = tolerance
+        self._idling = tuple(Idling.of(hamiltonian, noise))
+        self._sources = sources
+        self._track = track
+        self._rate = rate
 
-    def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
-        qubit, self._track = model.qubit, timeline.tracks[index]
-        hamiltonian = model.hamiltonian(self._track)
-        levels = self._levels = hamiltonian.levels
-        self._tolerance = model.tolerance
-        sources = model.sources(self._track)
-        self.period = max([qubit.phase_period, *(source.period for source in sources)])
-        self._tables = JoinedTables.of(sources)
-        noise = Noise.of(qubit, hamiltonian)
-        self._idling = (
-            np.array(hamiltonian.energies),
-            noise.coherence_decay(),
-            np.array(noise.partners),
-            noise.relaxation,
-            qubit.thermal_population,
-        )
-        self._stops = np.flatnonzero(self._track.plays == NO_PULSE) + 1
-        events = [event for event in timeline.events if index in event.qubits]
-        # A CZ's stated error already holds the decoherence during it.
-        self._noisy_waits = self._track.waits.copy()
-        for stop, event in zip(self._stops, events, strict=False):
-            if event.name == "cz":
-                self._noisy_waits[stop] -= event.samples / timeline.grid.rate
-        if events and events[-1].name == "measure":
-            self._stops = self._stops[:-1]  # Nothing sees what follows.
+    def advance(self, stretch: Stretch, phases: Array, states: Array) -> None:
+        """Evolve packed states of shape (inputs, levels^2, LANES) in place, with T1 and T2.
 
-        upper = packing.leaked_entries(levels)
-        self._show = np.eye(levels**2)[np.append(packing.qubit_entries(levels), upper)]
-        self._inputs = self._show[:5].copy() if lumped else self._show
-        if lumped and levels > 2:
-            self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
-        excited = qubit.thermal_population
-        self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
-
-    def maps(self, first_phases: Array) -> list[Array]:
-        """One array (phases, outputs, inputs) a stretch. The first has one input: the start."""
-        padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
-        blocks = [self._lane_maps(phases) for phases in padded]
-        return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
-
-    def _lane_maps(self, first_phases: Array) -> list[Array]:
+        `phases` are the stretch's `own_phases`, of shape (rows + 1, LANES).
+        """
         track = self._track
-        columns = (track.plays, track.waits, self._noisy_waits, track.turns, track.frames)
-        phases = carrier_phases(track, first_phases)
+        rows = stretch.rows
+        noisy_waits = track.waits[rows].copy()
+        noisy_waits[0] -= stretch.noise_free / self._rate
+        columns = (
+            track.plays[rows],
+            track.waits[rows],
+            noisy_waits,
+            track.turns[rows],
+            track.frames[rows],
+        )
         terms = int(self._tables.spans[:, -1].max(initial=0))
-        scratch = kernel.new_scratch(len(self._inputs), self._levels, terms)
-        maps = []
-        for first, stop in zip([0, *self._stops], self._stops, strict=False):
-            inputs = self._inputs if first else self._start
-            states = lane_array(*inputs.shape)
-            states[:] = inputs[..., None]
-            rows = tuple(column[first:stop] for column in columns)
-            kernel.advance(
-                rows, phases[first:stop], tuple(self._tables), self._idling, states, scratch
-            )
-            self._check_trace(inputs, states, pulses=int(stop - first))
-            maps.append((self._show @ states).T)
-        return maps
+        scratch = table_kernel.new_scratch(len(states), self.hamiltonian.levels, terms)
+        table_kernel.advance(
+            columns, phases[1:], tuple(self._tables), self._idling, states, scratch
+        )
 
-    def _check_trace(self, before: Array, after: Array, pulses: int) -> None:
-        """Probabilities are renormalised later, which must never hide more than the tolerance."""
-        populations = slice(None, None, self._levels + 1)
-        change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
-        # Leaked inputs are tabulated more coarsely, by design.
-        allowed = LEAKED_SLACK * self._tolerance * pulses
-        if not np.abs(change).max() <= allowed:
-            raise RuntimeError(
-                f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
-                f"{np.abs(change).max():.1e}; please report this circuit"
-            )
+    def unitary(self, stretch: Stretch, phases: Array) -> NDArray[np.complex128]:
+        """The noise-free propagator on all levels, for `own_phases` of shape (rows + 1,)."""
+        product = np.eye(self.hamiltonian.levels, dtype=complex)
+        for first in range(stretch.rows.start, stretch.rows.stop, _OPERATOR_ROWS):
+            rows = slice(first, min(first + _OPERATOR_ROWS, stretch.rows.stop))
+            own = phases[1 + first - stretch.rows.start :][: rows.stop - first]
+            for step in self._row_unitaries(rows, own):
+                product = step @ product
+        return product
 
-
-def unitary_stretches(
-    model: Model, track: Track, first_phase: float
-) -> list[NDArray[np.complex128]]:
-    """The noise-free propagators from each event to the next, on all levels."""
-    hamiltonian = model.hamiltonian(track)
-    sources = model.sources(track)
-    phases = carrier_phases(track, np.array([first_phase]))[:, 0]
-    ladder, identity = np.arange(hamiltonian.levels), np.eye(hamiltonian.levels, dtype=complex)
-    stretches, product = [], identity
-    for first in range(0, len(phases), _OPERATOR_ROWS):
-        rows = slice(first, first + _OPERATOR_ROWS)
+    def _row_unitaries(self, rows: slice, phases: Array) -> NDArray[np.complex128]:
+        track = self._track
         plays = track.plays[rows]
-        steps = np.tile(identity, (len(plays), 1, 1))
+        ladder = np.arange(self.hamiltonian.levels)
+        pulses = np.tile(np.eye(len(ladder), dtype=complex), (len(plays), 1, 1))
         for index in set(plays) - {NO_PULSE}:
-            steps[plays == index] = unitaries_at(sources[index], phases[rows][plays == index])
-        cycles = (hamiltonian.energies - np.outer(track.frames[rows], ladder)) * track.waits[
-            rows, None
-        ]
-        steps *= np.exp(1j * (np.outer(track.turns[rows], ladder) - 2 * np.pi * (cycles % 1)))[
-            :, None
-        ]
-        for index, step in zip(plays, steps, strict=True):
-            product = step @ product
-            if index == NO_PULSE:
-                stretches.append(product)
-                product = identity
-    return stretches
+            pulses[plays == index] = unitaries_at(self._sources[index], phases[plays == index])
+        detunings = self.hamiltonian.energies - np.outer(track.frames[rows], ladder)
+        cycles = detunings * track.waits[rows, None] % 1
+        before = np.exp(1j * (np.outer(track.turns[rows], ladder) - 2 * np.pi * cycles))
+        return pulses * before[:, None]
+
+    @cached_property
+    def _tables(self) -> JoinedTables:
+        return JoinedTables.of(self._sources)

@@ -17,7 +17,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import MOST_LEVELS
-from qiskit_lowfreq.solvers.fidelity import leakage
+from qiskit_lowfreq.solvers.fidelity import leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
 from qiskit_lowfreq.solvers.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.playing import Played
@@ -27,7 +27,7 @@ from qiskit_lowfreq.solvers.protocol import Drives
 _LEAST_AIM = 6e-8
 _MOST_AIM = 1e-6
 # With this doubt d, an error e moves by 2 d sqrt(e) + d^2, which is within 5% of e plus 2e-9.
-_TOLERABLE_DOUBT = 1e-5
+TOLERABLE_DOUBT = 1e-5
 _TOLERABLE_ERROR = 3e-7  # Between a gate on given levels and on the whole circuit.
 _FEWEST_LEVELS = 4
 _PROBED_SIGNALS = 8
@@ -45,7 +45,7 @@ class Truncation(NamedTuple):
 def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamiltonian:
     """The Hamiltonian to solve, with a warning if its results are not those of the circuit."""
     hamiltonian, doubt = truncate(qubit, played.drives, tolerance)
-    if doubt > _TOLERABLE_DOUBT:
+    if doubt > TOLERABLE_DOUBT:
         _checks.warn(
             f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
             f"be off by {doubt:.0e}, and a gate error by {doubt**2:.0e} or more; use a gentler or "
@@ -133,9 +133,7 @@ def _warn_of_given_levels(given: Hamiltonian, whole: Hamiltonian, played: Played
         for each in (given, converged)
     )
     # Up to a global phase, a third of the squared distance is the error between the two.
-    overlaps = (true[..., :2, :].conj() * found[..., :2, :]).sum(axis=(-1, -2), keepdims=True)
-    difference = found[..., :2, :] - true[..., :2, :] * np.exp(1j * np.angle(overlaps))
-    distances = (np.abs(difference) ** 2).sum(axis=(-1, -2)) / 3
+    distances = (np.abs(phase_aligned_difference(found, true)) ** 2).sum(axis=(-1, -2)) / 3
     error = float(np.max(distances + np.abs(leakage(found) - leakage(true))))
     if error > _TOLERABLE_ERROR:
         _checks.warn(

@@ -22,8 +22,8 @@ from qiskit_lowfreq.solvers.protocol import Channels, Drives
 
 # Each term costs a product of whole superoperators, so short steps with few terms are cheapest.
 STEPS_PER_NATIVE_STEP = 4
-_DROPPED = 0.5  # The bound on a term that is left out, against a step's share of the tolerance.
-_EXPANSION_SHARE = 1e-3  # Of the tolerance, for the integrals within a step.
+_DROPPED = 0.5  # The bound on a term that is left out, against a step's tolerance.
+_EXPANSION_SHARE = 0.25  # Of a step's tolerance, for the integrals within a step.
 _LEAST_EXPANSION_TOLERANCE = 3e-14
 
 Label = tuple[int, ...]
@@ -51,8 +51,35 @@ class DynamicsSolver:
         decays = np.linalg.solve(packing.unitary_channel(unitaries), channels)
         return Channels(unitaries, decays.astype(float))
 
+    def step_kets(
+        self,
+        hamiltonian: Hamiltonian,
+        drives: NDArray[np.float64],
+        step: float,
+        kets: NDArray[np.complex128],
+        tolerance: float,
+    ) -> NDArray[np.complex128]:
+        """See `Solver.step_kets`."""
+        return _evolve_steps(hamiltonian, None, drives, step, kets, tolerance)
 
-def evolve_steps(
+    def step_densities(
+        self,
+        hamiltonian: Hamiltonian,
+        noise: Noise,
+        drives: NDArray[np.float64],
+        step: float,
+        states: NDArray[np.float64],
+        tolerance: float,
+    ) -> None:
+        """See `Solver.step_densities`."""
+        basis = packing.hermitian_basis(hamiltonian.levels)
+        stacked = np.einsum("ipd,pjk->dkji", states, basis).reshape(len(drives), len(basis), -1)
+        evolved = _evolve_steps(hamiltonian, noise, drives, step, stacked, tolerance)
+        # Stacked by columns, a Hermitian matrix reads as its conjugate does by rows.
+        states[:] = (evolved.real - evolved.imag).T
+
+
+def _evolve_steps(
     hamiltonian: Hamiltonian,
     noise: Noise | None,
     coefficients: NDArray[np.float64],
@@ -68,7 +95,7 @@ def evolve_steps(
         coefficients: As from `stepping.project`, but real: (drives, steps, coefficients).
         step: In seconds.
         starts: (drives, dimension, states).
-        tolerance: For all steps together.
+        tolerance: For one step.
     """
     dynamics = import_dynamics('solver="dynamics"')
     steps = coefficients.shape[1]
@@ -76,7 +103,7 @@ def evolve_steps(
     norm = hamiltonian.coupling_norm * (1 if noise is None else 2)
     decay = 0.0 if noise is None else 2 * (noise.relaxation + noise.dephasing) * step
     sizes = [*(norm * np.abs(coefficients).max(axis=(0, 1))), decay]
-    labels = _labels(sizes, _DROPPED * tolerance / steps)
+    labels = _labels(sizes, _DROPPED * tolerance)
     local = max(_EXPANSION_SHARE * tolerance, _LEAST_EXPANSION_TOLERANCE)
     solver = _dyson_solver(hamiltonian, noise, step, labels, local)
 
@@ -105,7 +132,8 @@ def _solve(
     carriers = np.exp(1j * drives.phases)[..., None, None]
     for signals, step, share in stepping.projections(hamiltonian, drives, tolerance, steps):
         coefficients = (signals[:, None] * carriers).real.reshape(-1, *signals.shape[1:])
-        states = evolve_steps(hamiltonian, noise, coefficients, step, states, share)
+        step_tolerance = share / signals.shape[1]
+        states = _evolve_steps(hamiltonian, noise, coefficients, step, states, step_tolerance)
     return states.reshape(*drives.phases.shape, *start.shape)
 
 

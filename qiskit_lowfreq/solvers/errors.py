@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
+from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.solvers.evolution import packed_channels, qubit_columns
 from qiskit_lowfreq.solvers.fidelity import channel_error, rx, unitary_error
+from qiskit_lowfreq.solvers.through_line import (
+    checked_engine,
+    gate_channels_through,
+    gate_columns_through,
+    gate_rate,
+)
 
 ERROR_TOLERANCE = 1e-8
 
@@ -42,6 +53,9 @@ def gate_error(
     carrier_phases: ArrayLike | None = None,
     frame_frequency: float | None = None,
     noise: bool = False,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
+    predistortion: Predistortion | None = None,
 ) -> float:
     """The pulse's average gate error as Rx(angle), leakage included.
 
@@ -56,6 +70,12 @@ def gate_error(
             finer grid for a phase-resolved pulse.
         frame_frequency: The gate set's frame in Hz; the qubit's frequency by default.
         noise: Whether T1 and T2 act.
+        line: The drive line. The error is then that of the gate on its own, its tails included.
+        converter: The converter before the line.
+        predistortion: The filter through which the pulse is sent, such as `gates.predistortion`.
+
+    Returns:
+        The error, from 0 to 1.
 
     Example:
         >>> round(lf.gate_error(lf.Qubit.two_level(80e6), lf.Pulse(25e-9, 40e6), np.pi), 5)
@@ -65,12 +85,22 @@ def gate_error(
     target = rx(_checks.angle("angle", angle))
     check_pulse("pulse", pulse)
     phases = default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
-    if _checks.flag("noise", noise):
-        channels = packed_channels(
-            qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
-        )
-        return float(channel_error(channels, target).mean())
-    unitaries = qubit_columns(
-        qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame_frequency
-    )
-    return float(unitary_error(unitaries, target).mean())
+    noise = _checks.flag("noise", noise)
+    check_predistortion(predistortion)
+    path = SignalPath.of(qubit.frequency, line, converter)
+    if path or predistortion is not None:
+        frame = qubit.frequency if frame_frequency is None else frame_frequency
+        frame = _checks.frequency("frame_frequency", frame)
+        rotation = Rotation(pulse, angle, frame, predistortion=predistortion)
+        engine = checked_engine(qubit, path, rotation, gate_rate(path, pulse.duration))
+        phases = _checks.vector("carrier_phases", phases)
+        if noise:
+            return float(
+                channel_error(gate_channels_through(engine, qubit, rotation, phases), target).mean()
+            )
+        return float(unitary_error(gate_columns_through(engine, rotation, phases), target).mean())
+
+    options: dict[str, Any] = {"tolerance": ERROR_TOLERANCE, "frame_frequency": frame_frequency}
+    if noise:
+        return float(channel_error(packed_channels(qubit, pulse, phases, **options), target).mean())
+    return float(unitary_error(qubit_columns(qubit, pulse, phases, **options), target).mean())

@@ -44,6 +44,16 @@ def unitary_error(
     return (error_components(unitaries, target) ** 2).sum(axis=-1)
 
 
+def phase_aligned_difference(
+    first: NDArray[np.complex128], second: NDArray[np.complex128]
+) -> NDArray[np.complex128]:
+    """The difference between the qubit blocks of propagators, with their global phases matched."""
+    first = first[..., :2, :2]
+    second = second[..., :2, :2]
+    overlaps = (second.conj() * first).sum(axis=(-1, -2), keepdims=True)
+    return first - second * np.exp(1j * np.angle(overlaps))
+
+
 def channel_error(
     channels: NDArray[np.float64], target: NDArray[np.complex128]
 ) -> NDArray[np.float64]:

@@ -33,7 +33,7 @@ def drive_frame_unitaries(
     else:
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, hamiltonian.levels)
         lab = changes[1] @ lab @ changes[0][..., :columns]
-    entering, leaving = _rotations(hamiltonian, played)
+    entering, leaving = frame_rotations(hamiltonian, played)
     return leaving[..., None] * lab * entering[..., None, :columns]
 
 
@@ -42,7 +42,9 @@ def drive_frame_channels(
 ) -> Channels:
     """The same with T1 and T2."""
     identity = np.eye(hamiltonian.levels)
-    entering, leaving = (part[..., None] * identity for part in _rotations(hamiltonian, played))
+    entering, leaving = (
+        part[..., None] * identity for part in frame_rotations(hamiltonian, played)
+    )
     if (changes := _changes_of_form(hamiltonian, played.drives)) is not None:
         entering = changes[0] @ entering
         leaving = leaving @ changes[1]
@@ -68,7 +70,7 @@ def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> NDArray[np.float64
     return hamiltonian.shift * (steady[:, None] + turning.real) / 2
 
 
-def _rotations(
+def frame_rotations(
     hamiltonian: Hamiltonian, played: Played
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """The diagonals of g^+ V(0)^+ and V(T) g, of shape (signals, phases, levels)."""

@@ -88,31 +88,12 @@ def _evolve_lanes(
         for j, column in np.ndindex(levels, columns):
             states[0, column, j, 0, lane] = start[first + lane, j, column].real
             states[0, column, j, 1, lane] = start[first + lane, j, column].imag
-    store(monomials, 0, splat(1.0))
 
     for step in range(signals.shape[1]):
         for lane in range(lanes):
             for m in range(signals.shape[2]):
                 drive[m, lane] = (signals[pulses[lane], step, m] * carrier[lane]).real
-        for line in range(len(recipe)):
-            value = load(monomials, recipe[line, 1]) * load(drive, recipe[line, 2])
-            store(monomials, recipe[line, 0], value)
-
-        for j in range(levels):
-            for k in range(levels):
-                real, imag = splat(0.0), splat(0.0)
-                # Unsigned indices spare the test for a negative one.
-                for term in range(np.uint64(spans[j, k, 0]), np.uint64(spans[j, k, 1])):
-                    monomial = load(monomials, term)
-                    real += monomial * coefficients[j, k, term, 0]
-                    imag += monomial * coefficients[j, k, term, 1]
-                if j > k:  # The antisymmetric part; an earlier row holds the symmetric one.
-                    a, b = load(matrix, (k, j, 0)), load(matrix, (k, j, 1))
-                    store(matrix, (k, j, 0), a - real)
-                    store(matrix, (k, j, 1), b - imag)
-                    real, imag = a + real, b + imag
-                store(matrix, (j, k, 0), real)
-                store(matrix, (j, k, 1), imag)
+        fill_step(recipe, coefficients, spans, drive, monomials, matrix)
 
         old, new = step % 2, 1 - step % 2
         for j in range(levels):
@@ -133,3 +114,31 @@ def _evolve_lanes(
                         record[j, column] = complex(
                             states[new, column, j, 0, lane], states[new, column, j, 1, lane]
                         )
+
+
+@compiled
+def fill_step(
+    recipe: Any, coefficients: Any, spans: Any, drive: Any, monomials: Any, matrix: Any
+) -> None:
+    """Evaluate a `StepPolynomial` at `drive` into `matrix`: (levels, levels, 2, LANES)."""
+    levels = len(matrix)
+    store(monomials, 0, splat(1.0))
+    for line in range(len(recipe)):
+        value = load(monomials, recipe[line, 1]) * load(drive, recipe[line, 2])
+        store(monomials, recipe[line, 0], value)
+
+    for j in range(levels):
+        for k in range(levels):
+            real, imag = splat(0.0), splat(0.0)
+            # Unsigned indices spare the test for a negative one.
+            for term in range(np.uint64(spans[j, k, 0]), np.uint64(spans[j, k, 1])):
+                monomial = load(monomials, term)
+                real += monomial * coefficients[j, k, term, 0]
+                imag += monomial * coefficients[j, k, term, 1]
+            if j > k:  # The antisymmetric part; an earlier row holds the symmetric one.
+                a, b = load(matrix, (k, j, 0)), load(matrix, (k, j, 1))
+                store(matrix, (k, j, 0), a - real)
+                store(matrix, (k, j, 1), b - imag)
+                real, imag = a + real, b + imag
+            store(matrix, (j, k, 0), real)
+            store(matrix, (j, k, 1), imag)

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers import kernel, lindblad, stepping
+from qiskit_lowfreq.solvers import density, kernel, lindblad, stepping
 from qiskit_lowfreq.solvers.protocol import Channels, Drives
+from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
 
 _MOST_SIGNAL_STEPS = 250_000  # Signals times steps in memory at once.
 
@@ -39,6 +40,35 @@ class NativeSolver:
         """See `Solver.channels`."""
         return lindblad.channels(hamiltonian, noise, drives, tolerance)
 
+    def step_kets(
+        self,
+        hamiltonian: Hamiltonian,
+        drives: NDArray[np.float64],
+        step: float,
+        kets: NDArray[np.complex128],
+        tolerance: float,
+    ) -> NDArray[np.complex128]:
+        """See `Solver.step_kets`."""
+        polynomial = _polynomial(hamiltonian, drives, step, tolerance)
+        no_phases = np.zeros((len(drives), 1))
+        return kernel.evolve(polynomial, drives.astype(complex), no_phases, kets, drives.shape[1])[
+            :, 0
+        ]
+
+    def step_densities(
+        self,
+        hamiltonian: Hamiltonian,
+        noise: Noise,
+        drives: NDArray[np.float64],
+        step: float,
+        states: NDArray[np.float64],
+        tolerance: float,
+    ) -> None:
+        """See `Solver.step_densities`. It takes one drive for each lane."""
+        polynomial = _polynomial(hamiltonian, drives, step, tolerance)
+        idling = density.Idling.of(hamiltonian, noise)
+        density.evolve(polynomial, drives, idling, step if noise else 0.0, states)
+
 
 def paths(
     hamiltonian: Hamiltonian, drives: Drives, tolerance: float, fewest_steps: int = 1
@@ -54,6 +84,16 @@ def paths(
         states.append(kernel.evolve(polynomial, signals, drives.phases, states[-1][:, -1], 1))
         lengths += [step] * signals.shape[1]
     return np.minimum(np.cumsum(lengths), drives.duration), np.concatenate(states, axis=1)
+
+
+def _polynomial(
+    hamiltonian: Hamiltonian, drives: NDArray[np.float64], step: float, tolerance: float
+) -> StepPolynomial:
+    flat = drives.reshape(len(drives), -1)
+    largest = np.maximum(flat.max(axis=0), -flat.min(axis=0)).reshape(drives.shape[1:]).max(axis=0)
+    # Coarse bounds let the blocks of a long waveform, and of the next, share one polynomial.
+    bounds = 2 ** np.ceil(np.log2(np.maximum(largest, tolerance / 100)))
+    return stepping.polynomial_for(hamiltonian, step, bounds, tolerance)
 
 
 def _identities(drives: Drives, levels: int, columns: int) -> NDArray[np.complex128]:

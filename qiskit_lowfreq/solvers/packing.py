@@ -59,3 +59,12 @@ def leaked_entries(levels: int) -> NDArray[np.int64]:
 def qubit_entries(levels: int) -> NDArray[np.int64]:
     """Where the qubit block lies in a packed density matrix."""
     return np.array([0, 1, levels, levels + 1])
+
+
+def rephase(states: NDArray[np.float64], factors: NDArray[np.complex128]) -> None:
+    """rho_jk -> f_j rho_jk conj(f_k) in place.
+
+    The states have the shape (..., levels^2, lanes), and the factors (levels, lanes).
+    """
+    products = (factors[:, None] * factors.conj()).reshape(-1, factors.shape[1])
+    states[:] = states * products.real + states[..., _transposed(len(factors)), :] * products.imag

@@ -116,3 +116,28 @@ class Solver(Protocol):
         self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
     ) -> Channels:
         """The Lindblad evolution."""
+
+    def step_kets(
+        self,
+        hamiltonian: Hamiltonian,
+        drives: NDArray[np.float64],
+        step: float,
+        kets: NDArray[np.complex128],
+        tolerance: float,
+    ) -> NDArray[np.complex128]:
+        """Evolve kets (drives, levels, columns) through equal steps of `step` seconds.
+
+        `drives` holds each step's coefficients, as from `stepping.project` but real: (drives,
+        steps, coefficients). Here `tolerance` is for one step.
+        """
+
+    def step_densities(
+        self,
+        hamiltonian: Hamiltonian,
+        noise: Noise,
+        drives: NDArray[np.float64],
+        step: float,
+        states: NDArray[np.float64],
+        tolerance: float,
+    ) -> None:
+        """The same for packed states (inputs, levels^2, drives) with T1 and T2, in place."""

@@ -6,24 +6,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, default_phases
 from qiskit_lowfreq.solvers.evolution import propagators
 from qiskit_lowfreq.solvers.fidelity import rx, unitary_error
 from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.through_line import checked_engine, gate_columns_through, gate_rate
 
 
 def gate_columns(
-    qubit: Qubit, gates: GateSet, name: str, phases: NDArray[np.float64], padding: float = 0.0
+    qubit: Qubit,
+    gates: GateSet,
+    name: str,
+    phases: NDArray[np.float64],
+    path: SignalPath | None = None,
+    padding: float = 0.0,
 ) -> NDArray[np.complex128]:
-    """What levels 0 and 1 become under "x" or "sx": (phases, qubit.levels, 2).
+    """What levels 0 and 1 become under "x" or "sx": (phases, levels, 2).
 
     `padding` is the idle time between two pulses, in seconds.
     """
+    rotations = gate_rotations(gates, name)
+    pulse = rotations[0].pulse
+    if path or gates.predistortion is not None:
+        path = path or SignalPath(qubit.frequency)
+        slot = pulse.duration + padding
+        engine = checked_engine(qubit, path, rotations[0], gate_rate(path, slot))
+        return gate_columns_through(engine, rotations[0], phases, len(rotations), slot)
+
     frame = gates.frame_frequency
     detunings = qubit.energies - frame * np.arange(qubit.levels)
     columns = np.eye(qubit.levels, 2, dtype=complex)
-    for index, pulse in enumerate(map(gates.pulse, gates.spelling(name))):
+    for index in range(len(rotations)):
         if index:
             columns = np.exp(-2j * np.pi * detunings * padding)[:, None] * columns
         unitaries = propagators(
@@ -34,8 +50,12 @@ def gate_columns(
     return columns
 
 
-def gate_set_error(qubit: Qubit, gates: GateSet, name: str, padding: float = 0.0) -> float:
-    """The `gate_error` of "x" or "sx", in the gate set's frame."""
+def gate_set_error(
+    qubit: Qubit, gates: GateSet, name: str, path: SignalPath | None = None, padding: float = 0.0
+) -> float:
+    """The `gate_error` of "x" or "sx", in the gate set's frame and with its predistortion."""
     phases = default_phases(qubit, gates.pulse(gates.spelling(name)[0]))
-    columns = gate_columns(qubit, gates, name, phases, padding)
+    columns = gate_columns(
+        qubit, gates, name, phases, path, padding if len(gates.spelling(name)) > 1 else 0.0
+    )
     return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())

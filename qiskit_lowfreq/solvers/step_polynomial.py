@@ -41,7 +41,7 @@ class StepPolynomial(NamedTuple):
     spans: NDArray[np.int64]
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def step_polynomial(
     hamiltonian: Hamiltonian, step: float, bounds: tuple[float, ...], threshold: float
 ) -> StepPolynomial:

@@ -35,6 +35,11 @@ def carrier_phases(track: Track, first_phases: NDArray[np.float64]) -> NDArray[n
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
 
 
+def phases_from_start(track: Track, first_phases: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The first phases, and then the `carrier_phases`: (rows + 1, first phases)."""
+    return np.vstack([first_phases, carrier_phases(track, first_phases)])
+
+
 @compiled
 def _accumulate(plays: Any, gaps: Any, advances: Any, harmonics: Any, first_phases: Any) -> Any:
     phases = np.empty((len(plays), len(first_phases)))

@@ -11,6 +11,7 @@ from qiskit.circuit.library import RGate
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
+from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.rotation import (
     TEXT_PREFIX,
     Rotation,
@@ -45,6 +46,7 @@ class PulseGate(_Base):
         angle: The rotation, in radians.
         frame_frequency: As for `GateSet`.
         axis: The azimuth of the rotation axis in radians: 0 for X, pi / 2 for Y.
+        predistortion: As for `GateSet`. A gate is sent through its own, never the backend's.
 
     Example:
         >>> lf.PulseGate(lf.Pulse(20e-9, 50e6), np.pi, 100e6).name
@@ -52,13 +54,19 @@ class PulseGate(_Base):
     """
 
     def __init__(
-        self, pulse: AnyPulse, angle: float, frame_frequency: float, *, axis: float = 0.0
+        self,
+        pulse: AnyPulse,
+        angle: float,
+        frame_frequency: float,
+        *,
+        axis: float = 0.0,
+        predistortion: Predistortion | None = None,
     ) -> None:
         frame = _checks.frequency("frame_frequency", frame_frequency)
         check_playable("pulse", pulse, frame)
-        self._hold(
-            Rotation(pulse, _checks.angle("angle", angle), frame, _checks.angle("axis", axis))
-        )
+        check_predistortion(predistortion)
+        angle = _checks.angle("angle", angle)
+        self._hold(Rotation(pulse, angle, frame, _checks.angle("axis", axis), None, predistortion))
 
     @classmethod
     def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:

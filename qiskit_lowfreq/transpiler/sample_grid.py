@@ -29,7 +29,7 @@ class SampleGrid:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            rate=checked_rate("rate", self.rate),
+            rate=_checks.sample_rate("rate", self.rate),
             multiple=_checks.integer("multiple", self.multiple, 1, 4096),
             minimum=_checks.integer("minimum", self.minimum, 1, 65536),
         )
@@ -52,12 +52,3 @@ class SampleGrid:
     def pulse_samples(self, seconds: float) -> int:
         """The samples that a pulse takes."""
         return self.delay_samples(max(seconds, self.minimum / self.rate))
-
-
-def checked_rate(name: str, rate: float) -> float:
-    """A sample rate in samples per second."""
-    rate = _checks.real(name, rate)
-    if not 1e6 <= rate <= 1e13:
-        hint = f"; did you mean {rate:g}e9?" if 0 < rate < 1e3 else ""
-        raise ValueError(f"{name} must be in samples per second, 1e6 to 1e13, got {rate:g}{hint}")
-    return rate

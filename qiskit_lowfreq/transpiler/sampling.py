@@ -1,13 +1,19 @@
-"""A schedule's signal at the middle of each sample."""
+"""A schedule's signal, with its predistortion, at the middle of each sample."""
 
 from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid, checked_rate
-from qiskit_lowfreq.transpiler.schedule import Play, Schedule
+from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import Sampling, place, template
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.schedule import Schedule
 
 MOST_SAMPLES = 50_000_000
 
@@ -17,9 +23,7 @@ def sample_drive(
 ) -> NDArray[np.float64]:
     """The directly synthesised signal. `count` is the number of samples; by default all."""
     signal = np.zeros(_sample_count(schedule, rate) if count is None else _checked_count(count))
-    for play in schedule.plays(qubit):
-        first, values = sample_play(play, rate, 0.0)
-        signal[first : first + len(values)] += values.real[: len(signal) - first]
+    _add_pulses(signal, schedule, rate, qubit, oscillator=0.0)
     return scaled(signal, full_scale)
 
 
@@ -28,43 +32,68 @@ def sample_envelope(
 ) -> NDArray[np.complex128]:
     """I - iQ in Hz, against an oscillator of this frequency that has phase 0 at time 0."""
     signal = np.zeros(_sample_count(schedule, rate), dtype=complex)
-    for play in schedule.plays(qubit):
-        first, values = sample_play(play, rate, oscillator)
-        start_phase = 2 * np.pi * (oscillator * play.start % 1)
-        signal[first : first + len(values)] += values[: len(signal) - first] * np.exp(
-            -1j * start_phase
-        )
+    _add_pulses(signal, schedule, rate, qubit, oscillator)
+    playing = np.flatnonzero(signal)
+    signal[playing] *= np.exp(-2j * np.pi * (oscillator / rate * (playing + 0.5) % 1))
     return signal
 
 
-def sample_play(play: Play, rate: float, oscillator: float) -> tuple[int, NDArray[np.complex128]]:
-    """A pulse's first sample, and its analytic signal from there on.
+def busy_spans(signal: NDArray[Any], grid: SampleGrid) -> list[tuple[int, int]]:
+    """The first and the after-last sample of each run that is not silent, on the grid."""
+    blocks = np.pad(signal != 0, (0, -len(signal) % grid.multiple)).reshape(-1, grid.multiple)
+    edges = np.flatnonzero(np.diff(blocks.any(axis=1), prepend=False, append=False))
+    spans: list[tuple[int, int]] = []
+    for first, stop in (edges * grid.multiple).reshape(-1, 2).tolist():
+        if spans and first - spans[-1][1] < grid.minimum:
+            first = spans.pop()[0]
+        spans.append((first, min(max(stop, first + grid.minimum), len(signal))))
+    return spans
 
-    The signal is seen from an oscillator that has phase 0 at the pulse's start.
-    """
-    pulse = play.pulse
-    fine = np.linspace(0, pulse.duration, 65)
-    carriers = play.frame_frequency - pulse.detuning - pulse.chirp_detunings(fine)[1]
-    # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.
-    sidebands = max(2, len(pulse.shape) + 1) / (2 * pulse.duration)
-    highest = np.abs(carriers - oscillator).max() + sidebands
+
+def check_nyquist(rotation: Rotation, rate: float, oscillator: float) -> None:
+    """Refuse a gate whose signal, seen from an oscillator, is too fast for the samples."""
+    highest = _highest_frequency(rotation, oscillator)
     if highest >= rate / 2:
         raise ValueError(
             f"sample_rate must be above twice the signal's {highest:.4g} Hz, got {rate:g}: the "
             "carrier is past the Nyquist frequency"
         )
-    first = int(np.ceil(play.start * rate - 0.5))
-    stop = int(np.ceil((play.start + pulse.duration) * rate - 0.5))
-    times = (np.arange(first, stop) + 0.5) / rate - play.start
-    rotation = np.exp(1j * (play.carrier_phase - 2 * np.pi * oscillator * times))
-    return first, pulse.analytic_signal(times, play.frame_frequency) * rotation
+
+
+@lru_cache(maxsize=256)
+def _highest_frequency(rotation: Rotation, oscillator: float) -> float:
+    pulse = resolve(rotation.pulse, 0.0).pulse
+    chirps = pulse.chirp_detunings(np.linspace(0, pulse.duration, 65))[1]
+    carriers = rotation.frame_frequency - pulse.detuning - chirps
+    # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.
+    sidebands = max(2, len(pulse.shape) + 1) / (2 * pulse.duration)
+    return float(np.abs(carriers - oscillator).max() + sidebands)
+
+
+def _add_pulses(
+    signal: NDArray[Any], schedule: Schedule, rate: float, qubit: int, oscillator: float
+) -> None:
+    rotations, indices, starts, phases = schedule._pulses(qubit)
+    for rotation in rotations:
+        check_nyquist(rotation, rate, oscillator)
+    if rate == schedule.grid.rate:
+        templates = [template(rotation, Sampling(rate)) for rotation in rotations]
+    else:
+        # At another rate a pulse starts between samples, and each such offset has its own values.
+        positions = starts * rate / schedule.grid.rate
+        starts = np.floor(positions).astype(int)
+        kinds, indices = np.unique(np.c_[indices, positions - starts], axis=0, return_inverse=True)
+        templates = [
+            template(rotations[int(index)], Sampling(rate, None, offset)) for index, offset in kinds
+        ]
+    place(signal[None, :, None], templates, indices.ravel(), starts, phases[:, None])
 
 
 def scaled(signal: NDArray, full_scale: float | None) -> NDArray:
     """The signal as a fraction of full scale, refused if it would clip."""
     if full_scale is None:
         return signal
-    full_scale = _checks.between("full_scale (in Hz)", full_scale, 1e3, 1e13)
+    full_scale = _checks.full_scale(full_scale)
     peak = np.abs(signal).max(initial=0.0)
     if peak > full_scale:
         raise ValueError(
@@ -76,7 +105,7 @@ def scaled(signal: NDArray, full_scale: float | None) -> NDArray:
 
 def _sample_count(schedule: Schedule, rate: float) -> int:
     _checks.instance("schedule", schedule, Schedule)
-    rate, grid = checked_rate("sample_rate", rate), schedule.grid
+    rate, grid = _checks.sample_rate("sample_rate", rate), schedule.grid
     if rate != grid.rate or not schedule.duration:
         return _checked_count(SampleGrid(rate).delay_samples(schedule.duration))
     # Only a schedule without pulses can be shorter than the instrument's minimum.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -11,11 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.transpiler.carrier import carrier_phases
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Event, Timeline
+
+Device = tuple[Qubit | None, DriveLine]  # What a backend knows of a qubit, for the exports' checks.
 
 
 class Play(NamedTuple):
@@ -31,6 +36,22 @@ class Play(NamedTuple):
     angle: float
 
 
+class Pulses(NamedTuple):
+    """A qubit's pulses as arrays, for the exports.
+
+    Attributes:
+        rotations: The distinct gates.
+        indices: Which of them each pulse is.
+        starts: The sample at which each starts.
+        phases: The running carrier phase there.
+    """
+
+    rotations: tuple[Rotation, ...]
+    indices: NDArray[np.int64]
+    starts: NDArray[np.int64]
+    phases: NDArray[np.float64]
+
+
 class Schedule:
     """Every pulse of a circuit with its start time and carrier phase. See `backend.schedule`.
 
@@ -41,7 +62,12 @@ class Schedule:
         Schedule(26.6667 ns, 1 pulse(s) on 1 qubit(s))
     """
 
-    def __init__(self, timeline: Timeline, carrier_phase: float = 0.0) -> None:
+    _devices: tuple[Device, ...] = ()
+
+    def __init__(
+        self, timeline: Timeline, carrier_phase: float = 0.0, *, devices: Sequence[Device] = ()
+    ) -> None:
+        self._devices = tuple(devices)
         self._timeline = timeline
         self._first_phase = _checks.real("carrier_phase", carrier_phase)
         self._plays: dict[int, tuple[Play, ...]] = {}
@@ -90,7 +116,10 @@ class Schedule:
         return float(self._phases(self._checked(qubit))[-1])
 
     def drive(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.float64]:
-        """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses."""
+        """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses.
+
+        This is the signal that is wanted at the qubit. The exports add the gates' predistortion.
+        """
         return self.analytic_signal(times, qubit).real
 
     def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.complex128]:
@@ -112,6 +141,13 @@ class Schedule:
             signal[order[position:stop]] = values * np.exp(1j * play.carrier_phase)
             position = int(stop)
         return signal.reshape(times.shape)[()]
+
+    def _pulses(self, qubit: int) -> Pulses:
+        track = self._timeline.tracks[self._checked(qubit)]
+        played = track.plays != NO_PULSE
+        return Pulses(
+            track.rotations, track.plays[played], track.starts[played], self._phases(qubit)[played]
+        )
 
     def _phases(self, qubit: int) -> NDArray[np.float64]:
         return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]

@@ -10,8 +10,10 @@ from qiskit.circuit.library import IGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.solvers.sequences import gate_set_error
 from qiskit_lowfreq.transpiler.delays import SecondsDelay
@@ -56,6 +58,8 @@ def add_to_target(
     qubit: int = 0,
     *,
     model: Qubit | None = None,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
     full_scale: float | None = None,
 ) -> None:
     """Give one qubit of any Target this gate set: x, sx, rz, id and the pulse gates, in place.
@@ -68,6 +72,8 @@ def add_to_target(
         qubit: The qubit's index.
         model: If given, each gate's error is set to its coherent error on this model plus the
             coherence limit. Otherwise the errors are None.
+        line: The drive line that those errors are to include.
+        converter: Likewise.
         full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep
             their scans below it.
     """
@@ -81,7 +87,8 @@ def add_to_target(
         error = None
         if model is not None:
             padding = gate_samples(gates, "sx", grid) / grid.rate - gates.sx.duration
-            error = gate_set_error(model, gates, name, padding)
+            path = SignalPath.of(model.frequency, line, converter)
+            error = gate_set_error(model, gates, name, path, padding)
             error += coherence_limit(duration, model.t1, model.t2)
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale)

@@ -65,6 +65,26 @@ class Track:
     frames: NDArray[np.float64]
 
 
+class Stretch(NamedTuple):
+    """The rows of a track from one of its events to the next. Times are in samples.
+
+    Attributes:
+        rows: They end with the one row that has no pulse.
+        start: When the event before it starts.
+        end: When the event after it starts.
+        noise_free: For how long T1 and T2 do not act at first. A CZ's error already holds them.
+    """
+
+    rows: slice
+    start: int
+    end: int
+    noise_free: int
+
+    def own_phases(self, phases: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Its part of `phases_from_start`: the carrier phase at its start, and at each row."""
+        return phases[self.rows.start : self.rows.stop + 1]
+
+
 @dataclass(frozen=True)
 class Timeline:
     """What happens when. It holds no carrier phase, so one serves every starting phase."""
@@ -73,6 +93,26 @@ class Timeline:
     events: tuple[Event, ...]
     samples: int
     grid: SampleGrid
+
+    def stretches(self, qubit: int) -> list[Stretch]:
+        """One before each of the qubit's events, and one after the last."""
+        track = self.tracks[qubit]
+        stops = (np.flatnonzero(track.plays == NO_PULSE) + 1).tolist()
+        ends = [int(track.starts[stop - 1]) for stop in stops]
+        events = [event for event in self.events if qubit in event.qubits]
+        quiet = [event.samples if event.name == "cz" else 0 for event in events]
+        rows = map(slice, [0, *stops], stops)
+        return list(map(Stretch, rows, [0, *ends], ends, [0, *quiet]))
+
+
+class _Known(NamedTuple):
+    """A gate that a recorder has met. Holding the `gate` keeps its id from being used again."""
+
+    position: int
+    samples: int
+    axis: float
+    margins: tuple[int, int] | None
+    gate: str | Rotation
 
 
 @dataclass(slots=True)
@@ -83,11 +123,14 @@ class _Recorder:
     grid: SampleGrid
     clock: int = 0
     turn: float = 0.0
+    # A predistorted pulse starts early and ends late, and must stay clear of events.
+    free_from: int = 0
+    ringing_until: int = 0
     plays: list[int] = field(default_factory=list)
     starts: list[int] = field(default_factory=list)
     turns: list[float] = field(default_factory=list)
     rotations: dict[Rotation, int] = field(default_factory=dict)
-    known: dict[str | int, tuple[int, int, float, str | Rotation]] = field(default_factory=dict)
+    known: dict[str | int, _Known] = field(default_factory=dict)
     spellings: dict[str, tuple[str, ...]] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +140,10 @@ class _Recorder:
         """`gate` is "x", "sx" or a rotation. Its `key`, the name or the id, is quick to hash."""
         if key not in self.known:
             self.known[key] = self._learn(gate)
-        index, samples, axis, _ = self.known[key]
+        index, samples, axis, margins, _ = self.known[key]
+        if margins:
+            self.clock = max(self.clock, self.free_from + margins[0])
+            self.ringing_until = max(self.ringing_until, self.clock + samples + margins[1])
         self.plays.append(index)
         self.starts.append(self.clock)
         self.turns.append(self.turn - axis)
@@ -110,14 +156,17 @@ class _Recorder:
         self.turns.append(self.turn)
         self.turn = 0.0
 
-    def _learn(self, gate: str | Rotation) -> tuple[int, int, float, str | Rotation]:
+    def _learn(self, gate: str | Rotation) -> _Known:
         rotation = gate_rotation(self.gates, gate) if isinstance(gate, str) else gate
         # Gates that differ only in their axis or their origin share one table.
         played = rotation._replace(axis=0.0, qubit=None)
         index = self.rotations.setdefault(played, len(self.rotations))
         samples = self.grid.pulse_samples(rotation.pulse.duration)
-        # The entry keeps the rotation alive, so that its id is not used again.
-        return index, samples, rotation.axis, gate
+        margins = None
+        if rotation.predistortion is not None:
+            earliest, latest = rotation.predistortion.delays[[0, -1]].tolist()
+            margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
+        return _Known(index, samples, rotation.axis, margins, gate)
 
     def finish(self, end: int) -> Track:
         self.clock = end
@@ -180,11 +229,12 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
             samples = grid.delay_samples(_event_duration(name, qubits, target))
             involved = [recorders[bit] for bit in instruction.qubits]
             clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
-            events.append(Event(name, qubits, _synchronise(involved), samples, clbit))
+            events.append(Event(name, qubits, _settle(involved), samples, clbit))
             for recorder in involved:
                 recorder.mark()
                 recorder.clock += samples
-    end = _synchronise(list(recorders.values()))
+                recorder.free_from = recorder.clock
+    end = _settle(list(recorders.values()))
     tracks = tuple(recorder.finish(end) for recorder in recorders.values())
     for qubit, recorder in enumerate(recorders.values()):
         _warn_of_foreign_pulses(recorder, qubit, target)
@@ -238,6 +288,13 @@ def _required(gates: GateSet | None, qubit: int) -> GateSet:
     if gates is None:
         raise ValueError(f"target must hold a GateSet for each qubit, got none for qubit {qubit}")
     return gates
+
+
+def _settle(recorders: list[_Recorder]) -> int:
+    """Synchronise once every tail has been played."""
+    for recorder in recorders:
+        recorder.clock = max(recorder.clock, recorder.ringing_until)
+    return _synchronise(recorders)
 
 
 def _synchronise(recorders: list[_Recorder]) -> int:

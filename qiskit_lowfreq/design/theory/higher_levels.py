@@ -16,7 +16,6 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
 from qiskit_lowfreq.solvers.evolution import qubit_columns
 from qiskit_lowfreq.solvers.fidelity import error_components, leakage, unitary_error
-from qiskit_lowfreq.solvers.playing import play
 
 Array = NDArray[np.float64]
 
@@ -62,7 +61,7 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     phases = np.array([_checks.real("carrier_phase", carrier_phase)])
     two_levels = Qubit.two_level(qubit.frequency)
     target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
-    bench = Bench.for_gates(qubit, play(pulse, phases, qubit.frequency), ERROR_TOLERANCE)
+    bench = Bench.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
 
     def columns(points: Array) -> NDArray[np.complex128]:
         pulses = [

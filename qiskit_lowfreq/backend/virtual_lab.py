@@ -1,0 +1,155 @@
+"""A simulated lab, which knows only the samples that it is given."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.simulation.readout import Readout, confusion
+from qiskit_lowfreq.solvers import resolution
+from qiskit_lowfreq.solvers.waveform import Engine, Waveform
+
+_AIM = 2e-6
+_PROBE_PERIODS = 3
+
+
+class VirtualLab:
+    """A qubit behind a converter and a line, for rehearsing your own waveforms and scripts.
+
+    Its `play` fits `LabBackend`. Like an instrument it holds each sample, so give the line a
+    low-pass filter as you would in a lab. Long runs of zeros cost nothing.
+
+    Args:
+        qubit: The device, with its T1, T2 and thermal population.
+        sample_rate: Samples per second.
+        line: The drive line; perfect by default.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes at the qubit's frequency.
+            Larger samples are clipped. Without it, samples are in Hz.
+        bits: The converter's resolution.
+        readout: The assignment errors; none by default.
+        seed: Makes the counts repeatable.
+
+    Example:
+        >>> lab = lf.VirtualLab(lf.presets.delft(), line=lf.DriveLine.lowpass(750e6), seed=1)
+        >>> backend = lf.LabBackend(99.191e6, 2.4e9, lab.play, lf.design_gates(lab.qubit))
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> backend.run(circuit.measure_all(inplace=False), shots=70).result().get_counts()
+        {'1': 70}
+    """
+
+    def __init__(
+        self,
+        qubit: Qubit,
+        sample_rate: float = SAMPLE_RATE,
+        *,
+        line: DriveLine | None = None,
+        full_scale: float | None = None,
+        bits: int | None = None,
+        readout: Readout | None = None,
+        seed: int | None = None,
+    ) -> None:
+        _checks.instance("qubit", qubit, Qubit)
+        _checks.instance("readout", readout, Readout, type(None))
+        self.qubit = qubit
+        self.readout = readout or Readout()
+        rate = _checks.sample_rate("sample_rate", sample_rate)
+        self._converter = Converter(rate, bits=bits, full_scale=full_scale)
+        self._path = SignalPath.of(qubit.frequency, line, self._converter)
+        self._path.check_band(qubit.frequency / 2)
+        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed))
+        self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
+
+    def play(self, samples: ArrayLike, shots: int) -> dict[str, int]:
+        """Play the samples from thermal equilibrium, measure, and count.
+
+        Returns:
+            Counts such as {"0": 90, "1": 10}. Leaked population reads as 1.
+        """
+        shots = _checks.integer("shots", shots, 1)
+        chance = self.populations(samples) @ confusion(self.readout, classified=True)[:, 1]
+        ones = int(self._rng.binomial(shots, min(float(chance), 1.0)))
+        return {"0": shots - ones, "1": ones}
+
+    def populations(self, samples: ArrayLike) -> NDArray[np.float64]:
+        """The exact populations of level 0, of level 1 and of all others after the samples."""
+        drive = self._in_hertz(samples)
+        engine = self._engine(drive)
+        levels = engine.hamiltonian.levels
+        states = lane_array(1, levels**2)
+        states[0, 0] = 1 - self.qubit.thermal_population
+        states[0, levels + 1] = self.qubit.thermal_population
+        noise = Noise.of(self.qubit, engine.hamiltonian)
+        engine.advance(_waveform(drive, LANES), noise, (0, 0, len(drive)), states)
+        found = np.maximum(states[0, :: levels + 1, 0], 0.0)
+        return np.array([found[0], found[1], found[2:].sum()])
+
+    def operator(self, samples: ArrayLike) -> NDArray[np.complex128]:
+        """The noise-free qubit block over the samples' time, in the lab frame: (2, 2)."""
+        drive = self._in_hertz(samples)
+        return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
+
+    def _in_hertz(self, samples: ArrayLike) -> NDArray[np.float64]:
+        values = _checks.reals("samples", samples)
+        if values.ndim != 1:
+            raise ValueError(f"samples must be a flat array, got shape {values.shape}")
+        peak = np.abs(values).max(initial=0.0)
+        full_scale = self._converter.full_scale
+        if full_scale is None and 0 < peak <= 1:
+            raise ValueError(f"samples must be in Hz without a full_scale, got a peak of {peak:g}")
+        if full_scale is not None and peak > 100:
+            raise ValueError(f"samples must be shares of full scale, got a peak of {peak:g}")
+        return values * (full_scale or 1.0)
+
+    def _engine(self, drive: NDArray[np.float64]) -> Engine:
+        """Resolved on the roughest part of the first signal that is as strong and as rough."""
+        held = self._converter.convert(drive)
+        jumps = np.abs(np.diff(held, 2, prepend=[0, 0], append=[0, 0]))
+        peak = float(np.abs(held).max(initial=0.0))
+        octaves = math.ceil(math.log2(max(peak, 1e3))), math.ceil(math.log2(max(jumps.max(), 1e3)))
+        if octaves not in self._engines:
+            reach = math.ceil(_PROBE_PERIODS * self._converter.rate / self.qubit.frequency)
+            centres = np.abs(np.append(held, 0)).argmax(), jumps.argmax()
+            probes = [_tapered(held, centre, reach) for centre in centres]
+            self._engines[octaves] = self._resolved(np.concatenate(probes), 2.0 ** octaves[0])
+        engine, doubt = self._engines[octaves]
+        resolution.warn_of_doubt(engine, doubt)
+        return engine
+
+    def _resolved(self, probe: NDArray[np.float64], peak: float) -> tuple[Engine, float]:
+        qubit = self.qubit
+        hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
+        if qubit._circuit is not None and qubit._untruncated:
+            hamiltonian = qubit._circuit.hamiltonian.truncated(4)
+        rate = self._converter.rate
+        substeps = resolution.fewest_substeps(hamiltonian, self._path, rate, peak)
+        coarsest = Engine(hamiltonian, self._path, rate, substeps, tolerance=_AIM / 10)
+        engine, doubt = resolution.resolved(
+            qubit, coarsest, lambda each: each.kets(_waveform(probe), 0, len(probe), 2), _AIM
+        )
+        return replace(engine, tolerance=_AIM / 100), doubt
+
+
+def _tapered(drive: NDArray[np.float64], centre: np.intp, reach: int) -> NDArray[np.float64]:
+    """A piece of a signal, faded out on both sides so that cutting it adds no roughness."""
+    piece = np.pad(drive, (reach, reach + 2))[centre : centre + 2 * reach + 1]
+    return piece * np.hanning(len(piece))
+
+
+def _waveform(drive: NDArray[np.float64], drives: int = 1) -> Waveform:
+    def render(first: int, stop: int) -> NDArray[np.float64]:
+        return drive[None, first:stop, None]
+
+    edges = np.flatnonzero(np.diff(drive != 0, prepend=False, append=False))
+    return Waveform(render, edges[::2], edges[1::2], np.ones((drives, 1)))

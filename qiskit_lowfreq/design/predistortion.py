@@ -1,0 +1,119 @@
+"""Finds the short filter that undoes a signal path where a gate set's pulses need it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq.model.signal_path import SignalPath
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.phase_resolved import bandwidth
+from qiskit_lowfreq.pulses.predistortion import Predistortion
+from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.templates import Sampling, peak_in_a_train, template
+
+_TAPS_IN_A_PERIOD = 20  # At least.
+_LEAD = 1.0  # Larmor periods before the undelayed tap.
+_SHORTEST_TAIL = 1.5
+_USUAL_TAIL = 12.0  # A longer tail is tried only where the line's memory is longer.
+_AIM = 3e-5  # For the weighted mismatch, which is near the square root of the error that it adds.
+_REGULARISATION = 2e-4
+_PHASES = fourier.grid(8, math.pi)
+
+
+def design_predistortion(
+    path: SignalPath, gates: GateSet, by_slope: bool, full_scale: float | None = None
+) -> Predistortion:
+    """The regularised inverse of a path, with the shortest tail that serves.
+
+    It minimises the mismatch |P H - 1|, weighted by the pulses' spectrum and by how much the qubit
+    feels each frequency. A small pull towards P = 1 keeps the gain tame where that weight is low.
+
+    Args:
+        path: The converter and the line.
+        gates: The pulses to be played.
+        by_slope: Whether the qubit feels the drive's slope, as with a charge drive.
+        full_scale: The largest signal that may be sent, in Hz.
+    """
+    for pulse in gates.pulses.values():
+        path.check_band(bandwidth(pulse))
+    problem = _Problem(path, gates.replace(predistortion=None), by_slope)
+    tail = _SHORTEST_TAIL
+    predistortion, mismatch = problem.solve(tail, _REGULARISATION)
+    while mismatch > _AIM and 1.5 * tail <= problem.longest_tail:
+        tail *= 1.5
+        predistortion, mismatch = problem.solve(tail, _REGULARISATION)
+
+    regularisation = _REGULARISATION
+    while full_scale is not None and problem.peak(predistortion) > full_scale:
+        regularisation *= 2
+        if regularisation > 1:
+            needed = problem.peak(problem.solve(tail, _REGULARISATION)[0])
+            raise ValueError(
+                "full_scale must leave room to undo the line, which takes a peak of "
+                f"{needed:.4g} Hz, got {full_scale:g}"
+            )
+        predistortion, _ = problem.solve(tail, regularisation)
+    return predistortion
+
+
+class _Problem:
+    def __init__(self, path: SignalPath, gates: GateSet, by_slope: bool) -> None:
+        self.gates = gates
+        self.period = 1 / path.frequency
+        self.spacing = _spacing(path)
+        echoes = 2 * (path.memory()[1] - SignalPath(path.frequency).memory()[1]) / self.period
+        self.longest_tail = min(max(_USUAL_TAIL, echoes), 100.0)
+        count = math.ceil(2 * (self.longest_tail + _LEAD) * self.period / self.spacing)
+        self.frequencies = (np.arange(count) + 0.5) / (2 * self.spacing * count)
+        self.response = path.response(self.frequencies)
+        self.weights = self._weights(path.frequency, by_slope)
+        if path.converter is not None:
+            self.weights[self.frequencies > path.converter.rate / 2] = 0.0
+
+    def solve(self, tail: float, regularisation: float) -> tuple[Predistortion, float]:
+        """With a tail of so many Larmor periods. Also returns the mismatch that is left."""
+        lead = math.ceil(_LEAD * self.period / self.spacing)
+        delays = np.arange(-lead, math.ceil(tail * self.period / self.spacing) + 1) * self.spacing
+        waves = np.exp(-2j * np.pi * np.outer(self.frequencies, delays))
+        design = (self.weights * self.response)[:, None] * waves
+        wanted = self.weights * (1 - self.response)
+        # By Parseval's theorem, the pull on P - 1 at all frequencies is one on the taps.
+        normal = (design.conj().T @ design).real + regularisation**2 * np.eye(len(delays))
+        taps = np.linalg.solve(normal, (design.conj().T @ wanted).real)
+        mismatch = float(np.linalg.norm(design @ taps - wanted))
+        taps[lead] += 1
+        return Predistortion(tuple(taps), self.spacing, lead), mismatch
+
+    def peak(self, predistortion: Predistortion) -> float:
+        """A bound on the signal, with the tails of the pulses on either side added."""
+        gates = self.gates.replace(predistortion=predistortion)
+        return max(peak_in_a_train(gate_rotation(gates, name)) for name in gates.pulses)
+
+    def _weights(self, frequency: float, by_slope: bool) -> NDArray[np.float64]:
+        """With a norm of 1."""
+        power = np.zeros(len(self.frequencies))
+        for name, pulse in self.gates.pulses.items():
+            own = template(gate_rotation(self.gates, name), Sampling(1 / self.spacing))
+            signals = own.at(_PHASES)[..., 0].real
+            waves = np.exp(
+                -2j * np.pi * np.outer(range(signals.shape[1]), self.frequencies) * self.spacing
+            )
+            # During a pulse the qubit feels about the pulse's own band, and little beyond it.
+            felt = 1 / (1 + ((self.frequencies - frequency) * pulse.duration / 2) ** 2)
+            power += (np.abs(signals @ waves) ** 2).mean(axis=0) * felt**2
+        weights = np.sqrt(power) * (self.frequencies / frequency if by_slope else 1.0)
+        return weights / np.linalg.norm(weights)
+
+
+def _spacing(path: SignalPath) -> float:
+    """Whole samples where that is fine enough, so that an instrument's own filter could play it."""
+    rate = SAMPLE_RATE if path.converter is None else path.converter.rate
+    samples = rate / (_TAPS_IN_A_PERIOD * path.frequency)
+    if samples >= 1 or path.converter is not None:
+        return max(1, math.floor(samples)) / rate
+    return 1 / (rate * math.ceil(1 / samples))

@@ -1,0 +1,59 @@
+"""Warns where a converter that holds each sample would spoil a schedule's gates."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.signal_path import Converter, SignalPath
+from qiskit_lowfreq.pulses.phase_resolved import peak_drive
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.solvers.convergence import PROBE_PHASES
+from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
+from qiskit_lowfreq.solvers.through_line import gate_columns_through, quiet_engine
+from qiskit_lowfreq.transpiler.schedule import Schedule
+
+_SPOILT = 1e-3  # The added error at which a gate counts as poor.
+_AIM = 2e-3  # For the amplitudes, which is enough to tell.
+_CHECKED_GATES = 2
+
+
+def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
+    """Simulate the strongest gates as held samples, on the backend's model and line if known."""
+    rotations = schedule._pulses(qubit).rotations
+    model, line = schedule._devices[qubit] if schedule._devices else (None, DriveLine())
+    strongest = sorted(rotations, key=lambda each: -peak_drive(each.pulse, each.frame_frequency))
+    for rotation in strongest[:_CHECKED_GATES]:
+        device = model or Qubit.two_level(rotation.frame_frequency)
+        added, leaked = _added_errors(device.without_noise(), line, rotation, rate)
+        if added < _SPOILT:
+            continue
+        if leaked > added / 2:
+            cause = "an image of the signal meets an upper transition; add a low-pass filter"
+        else:
+            cause = "the hold's droop and images distort it; design it with converter= and line="
+        _checks.warn(
+            f"holding each sample at {rate:g} samples/s adds an error of {added:.0e} to a gate, "
+            f"since {cause}, or choose another rate"
+        )
+        return
+
+
+@lru_cache(maxsize=64)
+def _added_errors(
+    qubit: Qubit, line: DriveLine, rotation: Rotation, rate: float
+) -> tuple[float, float]:
+    """What the hold adds to the error beyond doubling it, and what it adds to the leakage."""
+    found = []
+    for converter in (None, Converter(rate)):
+        engine = quiet_engine(
+            qubit, SignalPath(qubit.frequency, line, converter), rotation, rate, _AIM
+        )
+        columns = gate_columns_through(engine, rotation, PROBE_PHASES)
+        found.append([unitary_error(columns, rx(rotation.angle)).mean(), leakage(columns).mean()])
+    (smooth_error, smooth_leakage), (held_error, held_leakage) = np.array(found).tolist()
+    return held_error - 2 * smooth_error, held_leakage - smooth_leakage

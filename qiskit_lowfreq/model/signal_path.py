@@ -1,0 +1,157 @@
+"""The device's part of the way from samples to the qubit: a converter, and then a line."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line_elements import Measured
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+
+_NULL = 0.05  # Of the gain at the qubit's frequency: 26 dB.
+_LOWEST_SHARE = 0.2  # Of the qubit's frequency. What lies below it hardly drives the qubit.
+_LONGEST_MEMORY = 4000  # Larmor periods.
+_FORGOTTEN = 1e-6  # The share of a pulse's resonant drive that may lie beyond the line's memory.
+
+
+@dataclass(frozen=True)
+class Converter:
+    """A digital-to-analogue converter, which holds each sample for its whole period.
+
+    The hold lowers the gain towards higher frequencies, and adds images of the signal around each
+    multiple of the rate. The gain at the qubit's frequency is taken out, as for a `DriveLine`.
+
+    Args:
+        rate: Samples per second.
+        bits: The resolution. It needs a `full_scale`.
+        full_scale: The drive D / 2 pi, in Hz, at which the output clips.
+    """
+
+    rate: float = SAMPLE_RATE
+    _: KW_ONLY
+    bits: int | None = None
+    full_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(rate=_checks.sample_rate("rate", self.rate))
+        if self.full_scale is not None:
+            vars(self).update(full_scale=_checks.full_scale(self.full_scale))
+        if self.bits is not None:
+            vars(self).update(bits=_checks.integer("bits", self.bits, 2, 32))
+            if self.full_scale is None:
+                raise ValueError(f"bits must come with a full_scale, got bits={self.bits} alone")
+
+    def convert(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The levels that it holds for these samples, both in Hz."""
+        if self.full_scale is None:
+            return samples
+        clipped = np.clip(samples, -self.full_scale, self.full_scale)
+        if self.bits is None:
+            return clipped
+        step = self.full_scale / (2 ** (self.bits - 1) - 1)
+        return np.rint(clipped / step) * step
+
+
+@dataclass(frozen=True)
+class SignalPath:
+    """A line and a converter, for a qubit at `frequency` Hz. It is false if it changes nothing."""
+
+    frequency: float
+    line: DriveLine = DriveLine()  # noqa: RUF009
+    converter: Converter | None = None
+
+    @classmethod
+    def of(
+        cls, frequency: float, line: DriveLine | None, converter: Converter | None = None
+    ) -> SignalPath:
+        """From a user's arguments."""
+        _checks.instance("line", line, DriveLine, type(None))
+        _checks.instance("converter", converter, Converter, type(None))
+        if converter is not None and converter.rate <= 2 * frequency:
+            raise ValueError(
+                f"converter.rate must be above twice the qubit's {frequency:.4g} Hz, got "
+                f"{converter.rate:g}"
+            )
+        return cls(frequency, DriveLine() if line is None else line, converter)
+
+    def __bool__(self) -> bool:
+        return bool(self.line.elements) or self.converter is not None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the response to a sum of signals is the sum of their responses."""
+        return self.converter is None or self.converter.full_scale is None
+
+    def line_response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The line's, with the gain and the delay that make the whole path's 1 at the qubit."""
+        nearby = self.frequency * (1 + 1e-6)
+        here, above = self.line.response(np.array([self.frequency, nearby]))
+        group_delay = -np.angle(above / here) / (2 * np.pi * (nearby - self.frequency))
+        # Delays a whole period apart give the same phase; take the nearest to the pulse's own.
+        phase_delay = -np.angle(here) / (2 * np.pi * self.frequency)
+        delay = phase_delay + round((group_delay - phase_delay) * self.frequency) / self.frequency
+        gain = abs(here) * self._droop(np.array(self.frequency))
+        return self.line.response(frequencies) * np.exp(2j * np.pi * frequencies * delay) / gain
+
+    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """The whole path's, below the converter's Nyquist frequency."""
+        return self.line_response(frequencies) * self._droop(frequencies)
+
+    def check_band(self, reach: float) -> None:
+        """Refuse a line that is unknown or has a null within `reach` Hz of the qubit."""
+        lowest = max(self.frequency - reach, _LOWEST_SHARE * self.frequency)
+        highest = self.frequency + reach
+        band = f"the pulse's band of {lowest / 1e6:.4g} to {highest / 1e6:.4g} MHz"
+        for element in self.line.elements:
+            if isinstance(element, Measured):
+                first, last = element.frequencies_hz[0], element.frequencies_hz[-1]
+                if first > lowest or last < highest:
+                    raise ValueError(
+                        f"line must be measured across {band}, got {first / 1e6:.4g} to "
+                        f"{last / 1e6:.4g} MHz; are its frequencies in Hz?"
+                    )
+        frequencies = np.union1d(np.linspace(lowest, highest, 2001), self.frequency)
+        gains = np.abs(self.line.response(frequencies))
+        # A filter's skirt falls towards one end of the band; a null has higher gain on both sides.
+        sides = np.minimum(np.maximum.accumulate(gains), np.maximum.accumulate(gains[::-1])[::-1])
+        at_qubit = frequencies == self.frequency
+        nulls = (gains < _NULL * sides) | (at_qubit & (gains <= _NULL * gains.max()))
+        if nulls.any():
+            deepest = frequencies[nulls][gains[nulls].argmin()]
+            raise ValueError(
+                f"line must have no null within {band}, got one at {deepest / 1e6:.4g} MHz"
+            )
+
+    def memory(self) -> tuple[float, float]:
+        """For how many seconds before and after a pulse its response can still drive the qubit."""
+        return _memory(self)
+
+    def _droop(self, frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.sinc(frequencies / (math.inf if self.converter is None else self.converter.rate))
+
+
+@lru_cache(maxsize=64)
+def _memory(path: SignalPath) -> tuple[float, float]:
+    """From the envelope of the response to a short resonant pulse, with time in Larmor periods."""
+    count = 8 * _LONGEST_MEMORY
+    offsets = np.fft.fftfreq(count, 1 / 2)
+    # This Gaussian has died away at zero frequency, where a cable's slow tail would outlast all.
+    probe = np.exp(-((offsets / 0.18) ** 2) / 2)
+    envelope = np.abs(np.fft.ifft(probe * path.line_response(path.frequency * (1 + offsets))))
+    later, earlier = envelope[: count // 2], envelope[: count // 2 - 1 : -1]
+    before, after = (
+        np.count_nonzero(np.sqrt(np.cumsum(side[::-1] ** 2)) > _FORGOTTEN) / 2
+        for side in (earlier, later)
+    )
+    if max(before, after) > _LONGEST_MEMORY:
+        raise ValueError(
+            f"line must forget a pulse within {_LONGEST_MEMORY} Larmor periods, got "
+            f"{max(before, after):.0f} or more; smooth a measured response, or take fewer points"
+        )
+    return before / path.frequency, after / path.frequency

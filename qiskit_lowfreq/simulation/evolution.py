@@ -1,0 +1,94 @@
+"""One qubit's evolution between its measurements, resets and CZs.
+
+Those events see only the *visible* components of a state: the packed qubit block, and then the
+populations of the upper levels.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq.simulation.model import Model
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
+from qiskit_lowfreq.transpiler.carrier import phases_from_start
+from qiskit_lowfreq.transpiler.timeline import Stretch, Timeline
+
+Array = NDArray[np.float64]
+
+
+class Evolution:
+    """The maps on visible components that take a qubit from each event to the next.
+
+    Args:
+        model: The qubit.
+        timeline: The circuit.
+        index: Which of the circuit's qubits.
+        lumped: Whether to count all leaked population as level 2 at each event.
+    """
+
+    def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
+        self._track = timeline.tracks[index]
+        self._propagation = model.propagation(self._track, timeline.grid.rate)
+        self.period = model.period(self._track)
+        self._stretches = timeline.stretches(index)
+        events = [event for event in timeline.events if index in event.qubits]
+        if events and events[-1].name == "measure":
+            self._stretches.pop()  # Nothing sees what follows.
+
+        levels = self._propagation.hamiltonian.levels
+        visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
+        self._show = np.eye(levels**2)[visible]
+        self._inputs = self._show[:5].copy() if lumped else self._show
+        if lumped and levels > 2:
+            self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
+        excited = model.qubit.thermal_population
+        self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
+
+    def maps(self, first_phases: Array) -> list[Array]:
+        """One array (phases, outputs, inputs) a stretch. The first has one input: the start."""
+        padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
+        blocks = [self._lane_maps(phases) for phases in padded]
+        return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+
+    def _lane_maps(self, first_phases: Array) -> list[Array]:
+        phases = phases_from_start(self._track, first_phases)
+        maps = []
+        for stretch in self._stretches:
+            inputs = self._inputs if stretch.rows.start else self._start
+            states = lane_array(*inputs.shape)
+            states[:] = inputs[..., None]
+            self._propagation.advance(stretch, stretch.own_phases(phases), states)
+            self._check_trace(inputs, states, stretch)
+            maps.append((self._show @ states).T)
+        return maps
+
+    def _check_trace(self, before: Array, after: Array, stretch: Stretch) -> None:
+        """Probabilities are renormalised later, which must never hide more than the tolerance."""
+        populations = slice(None, None, self._propagation.hamiltonian.levels + 1)
+        change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
+        # Leaked inputs are tabulated more coarsely, by design.
+        allowed = (
+            LEAKED_SLACK * self._propagation.tolerance * (stretch.rows.stop - stretch.rows.start)
+        )
+        if not np.abs(change).max() <= allowed:
+            raise RuntimeError(
+                f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
+                f"{np.abs(change).max():.1e}; please report this circuit"
+            )
+
+
+def unitary_stretches(
+    model: Model, timeline: Timeline, index: int, first_phase: float
+) -> list[NDArray[np.complex128]]:
+    """The noise-free propagators of a qubit from each event to the next, on all levels."""
+    track = timeline.tracks[index]
+    propagation = model.propagation(track, timeline.grid.rate)
+    phases = phases_from_start(track, np.array([first_phase]))[:, 0]
+    return [
+        propagation.unitary(each, each.own_phases(phases)) for each in timeline.stretches(index)
+    ]

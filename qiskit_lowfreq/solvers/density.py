@@ -1,0 +1,187 @@
+"""Compiled steps on packed density matrices, of shape (inputs, levels^2, LANES)."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._lanes import lane_array, load, splat, store
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.solvers.kernel import fill_step
+from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
+
+
+class Idling(NamedTuple):
+    """What an undriven qubit does. Compiled code takes it as a plain tuple."""
+
+    energies: NDArray[np.float64]
+    coherence_decay: NDArray[np.float64]
+    partners: NDArray[np.int64]
+    relaxation: float
+    thermal_population: float
+
+    @classmethod
+    def of(cls, hamiltonian: Hamiltonian, noise: Noise) -> Idling:
+        """On a Hamiltonian's levels."""
+        energies = np.array(hamiltonian.energies)
+        rates = noise.relaxation, noise.thermal_population
+        return cls(energies, noise.coherence_decay(), np.array(noise.partners), *rates)
+
+
+def evolve(
+    polynomial: StepPolynomial,
+    drives: NDArray[np.float64],
+    idling: Idling,
+    noisy_step: float,
+    states: NDArray[np.float64],
+) -> None:
+    """Step through drives of shape (LANES, steps, coefficients), in place.
+
+    T1 and T2 act for `noisy_step` seconds a step, half before its propagator and half after it.
+    """
+    levels = len(idling.energies)
+    scratch = (
+        lane_array(drives.shape[2]),
+        lane_array(polynomial.coefficients.shape[2]),
+        lane_array(levels, levels, 2),
+        lane_array(levels, 4),
+        lane_array(levels**2),
+    )
+    _evolve(*polynomial, np.ascontiguousarray(drives), tuple(idling), noisy_step, states, scratch)
+
+
+@compiled
+def _evolve(
+    recipe: Any,
+    coefficients: Any,
+    spans: Any,
+    drives: Any,
+    idling: Any,
+    noisy_step: float,
+    states: Any,
+    scratch: Any,
+) -> None:
+    drive, monomials, matrix, products, before = scratch
+    levels = len(matrix)
+    unitary = matrix.reshape(levels, 2 * levels, -1)
+    kept = np.exp(-idling[1] * noisy_step).ravel()
+    rotors = np.empty(levels, np.complex128)
+    idle(states, idling, 0.0, noisy_step / 2, 0.0, 0.0, rotors)
+    for step in range(drives.shape[1]):
+        if step > 0 and noisy_step > 0:
+            for state in range(len(states)):
+                for j in range(levels):
+                    for k in range(levels):
+                        if j != k:
+                            here = (state, j * levels + k)
+                            store(states, here, load(states, here) * kept[j * levels + k])
+            _relax(states, idling, noisy_step)
+        for lane in range(len(drives)):
+            for m in range(drives.shape[2]):
+                drive[m, lane] = drives[lane, step, m]
+        fill_step(recipe, coefficients, spans, drive, monomials, matrix)
+        for state in range(len(states)):
+            conjugate(states[state], unitary, products, before)
+    idle(states, idling, 0.0, noisy_step / 2, 0.0, 0.0, rotors)
+
+
+@compiled
+def idle(
+    states: Any, idling: Any, wait: float, noisy_wait: float, turn: float, frame: float, rotors: Any
+) -> None:
+    """Wait exactly, in a frame that runs at `frame` Hz, and turn by a virtual Z.
+
+    T1 and T2 act for `noisy_wait` seconds. `rotors` is scratch, with one entry a level.
+    """
+    _turn(states, idling, wait, noisy_wait, turn, frame, rotors)
+    if noisy_wait > 0:
+        _relax(states, idling, noisy_wait)
+
+
+@compiled
+def _turn(
+    states: Any, idling: Any, wait: float, noisy_wait: float, turn: float, frame: float, rotors: Any
+) -> None:
+    """Rotate and damp the coherences, exactly."""
+    energies, decay = idling[0], idling[1]
+    levels = len(energies)
+    rotors[0] = 1
+    one_level = complex(np.cos(turn), np.sin(turn))
+    for j in range(1, levels):
+        rotors[j] = rotors[j - 1] * one_level
+    if wait != 0:
+        for j in range(1, levels):
+            rotors[j] *= np.exp(-2j * np.pi * ((energies[j] - j * frame) * wait % 1))
+    for j in range(levels):
+        for k in range(j):
+            factor = rotors[j] * rotors[k].conjugate()
+            if noisy_wait > 0:
+                factor *= np.exp(-decay[j, k] * noisy_wait)
+            for state in range(len(states)):
+                here, there = (state, j * levels + k), (state, k * levels + j)
+                a, b = load(states, here), load(states, there)
+                store(states, here, a * factor.real + b * factor.imag)
+                store(states, there, b * factor.real - a * factor.imag)
+
+
+@compiled
+def _relax(states: Any, idling: Any, wait: float) -> None:
+    """The populations' exact solution. Every level decays at 1 / T1, hence the t exp(-t / T1)."""
+    partners, rate, thermal = idling[2], idling[3], idling[4]
+    diagonal = len(partners) + 1
+    kept = np.exp(-rate * wait)
+    for state in range(len(states)):
+        upper, feeding = splat(0.0), splat(0.0)
+        for j in range(2, len(partners)):
+            population = load(states, (state, j * diagonal))
+            upper += population
+            feeding += population * (partners[j] - thermal)
+            store(states, (state, j * diagonal), population * kept)
+        excited = load(states, (state, diagonal))
+        total = load(states, (state, 0)) + excited + upper
+        excited = (excited + feeding * (rate * wait)) * kept + total * (thermal * (1 - kept))
+        store(states, (state, diagonal), excited)
+        store(states, (state, 0), total - excited - upper * kept)
+
+
+@compiled
+def conjugate(state: Any, unitary: Any, products: Any, before: Any) -> None:
+    """rho -> U rho U^+, in place. `unitary` has real and imaginary parts in alternate columns.
+
+    With U = a + i b, the packed matrix P becomes (a P + b P^T) a^T + (b P - a P^T) b^T.
+    """
+    levels = np.uint64(len(unitary))
+    one, two = np.uint64(1), np.uint64(2)
+    for component in range(levels * levels):
+        store(before, component, load(state, component))
+    # Two rows at a time halve the loads, which limit the speed. An odd last row is done twice.
+    for j in range(np.uint64(0), levels, two):
+        next_j = min(j + one, levels - one)
+        for k in range(levels):
+            left, right, next_left, next_right = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for i in range(levels):
+                p, p_transposed = load(before, i * levels + k), load(before, k * levels + i)
+                a, b = load(unitary, (j, two * i)), load(unitary, (j, two * i + one))
+                left = left + a * p + b * p_transposed
+                right = right + b * p - a * p_transposed
+                a, b = load(unitary, (next_j, two * i)), load(unitary, (next_j, two * i + one))
+                next_left = next_left + a * p + b * p_transposed
+                next_right = next_right + b * p - a * p_transposed
+            store(products, (k, 0), left)
+            store(products, (k, 1), right)
+            store(products, (k, 2), next_left)
+            store(products, (k, 3), next_right)
+        for k in range(levels):
+            by_a, by_b, next_by_a, next_by_b = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for i in range(levels):
+                a, b = load(unitary, (k, two * i)), load(unitary, (k, two * i + one))
+                by_a += load(products, (i, 0)) * a
+                by_b += load(products, (i, 1)) * b
+                next_by_a += load(products, (i, 2)) * a
+                next_by_b += load(products, (i, 3)) * b
+            store(state, j * levels + k, by_a + by_b)
+            store(state, next_j * levels + k, next_by_a + next_by_b)

@@ -1,0 +1,178 @@
+"""Solves a whole waveform as it arrives through a signal path, tails and all.
+
+A waveform is a few *bursts*, with silence between them that costs nothing. Its response is
+followed a little beyond its own start and end. That extra time is taken back afterwards, and T1
+and T2 do not act during it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.signal_path import SignalPath
+from qiskit_lowfreq.pulses.templates import Sampling
+from qiskit_lowfreq.solvers import density
+from qiskit_lowfreq.solvers.evolution import get_solver
+from qiskit_lowfreq.solvers.filtering import Filter, Render
+from qiskit_lowfreq.solvers.stepping import COEFFICIENTS
+
+_SILENCE = 200  # Larmor periods without a signal, beyond the line's memory, that end a burst.
+_GATE_PERIODS = 2.6  # A tolerance holds for this many Larmor periods, as it does for one gate.
+
+
+class Waveform(NamedTuple):
+    """Signals that several drives share, with time counted in the units of `Engine.sampling`.
+
+    Attributes:
+        render: Gives the signals that are sent to the converter.
+        firsts: Where each piece of them starts, ascending.
+        stops: Where each ends. They are zero outside these pieces.
+        mixing: Each drive as a combination of the signals: (drives, signals).
+    """
+
+    render: Render
+    firsts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    mixing: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A model, a path and a time step. See `resolution` for how they are chosen.
+
+    Attributes:
+        hamiltonian: What is solved.
+        path: The converter and the line.
+        sample_rate: Of the grid on which pulses start.
+        substeps: Time steps in one sample.
+        solver: "native" or "dynamics".
+        tolerance: The solver's, for each gate's length.
+    """
+
+    hamiltonian: Hamiltonian
+    path: SignalPath
+    sample_rate: float
+    substeps: int
+    solver: str = "native"
+    tolerance: float = 1e-7
+
+    @property
+    def sampling(self) -> Sampling:
+        """How it takes a signal: as a converter's samples, or smooth and step by step."""
+        if self.path.converter is None:
+            return Sampling(self._filter.rate, COEFFICIENTS)
+        return Sampling(self.sample_rate)
+
+    @property
+    def units_per_sample(self) -> int:
+        """Of the time in which a `Waveform` counts."""
+        return self.substeps if self.path.converter is None else 1
+
+    def kets(
+        self, waveform: Waveform, start: int, end: int, columns: int
+    ) -> NDArray[np.complex128]:
+        """The lab-frame propagators from one sample to another: (drives, levels, columns)."""
+        gauge = self.hamiltonian.gauge
+        identity = gauge.conj()[:, None] * np.eye(len(gauge), columns)
+        kets = np.tile(identity, (len(waveform.mixing), 1, 1))
+        solver = get_solver(self.solver)
+        for first, stop, drives in self._pieces(waveform, start, end, []):
+            if drives is None:
+                cycles = self.hamiltonian.energies * (stop - first) * self._step % 1
+                kets = np.exp(-2j * np.pi * cycles)[:, None] * kets
+            else:
+                kets = solver.step_kets(
+                    self.hamiltonian, drives, self._step, kets, self._step_tolerance
+                )
+        return gauge[:, None] * kets
+
+    def advance(
+        self, waveform: Waveform, noise: Noise, times: Sequence[int], states: NDArray[np.float64]
+    ) -> None:
+        """Evolve packed lab-frame states of shape (inputs, levels^2, LANES), in place.
+
+        `times` are the samples at which the evolution starts, T1 and T2 start, and both end. The
+        states are in the Hamiltonian's own gauge.
+        """
+        start, noise_start, end = times
+        noisy_steps = noise_start * self.substeps, end * self.substeps
+        idling = tuple(density.Idling.of(self.hamiltonian, noise))
+        rotors = np.empty(self.hamiltonian.levels, dtype=complex)
+        solver = get_solver(self.solver)
+        for first, stop, drives in self._pieces(waveform, start, end, noisy_steps):
+            noisy = max(min(stop, noisy_steps[1]) - max(first, noisy_steps[0]), 0) * self._step
+            if drives is None:
+                density.idle(states, idling, (stop - first) * self._step, noisy, 0.0, 0.0, rotors)
+            else:
+                acting = noise if noisy else noise.silenced()
+                solver.step_densities(
+                    self.hamiltonian, acting, drives, self._step, states, self._step_tolerance
+                )
+
+    def responses(self, waveform: Waveform) -> Iterator[tuple[int, NDArray[np.float64]]]:
+        """Blocks of the signals at the qubit, each with its first step; see `Filter.blocks`."""
+        if not len(waveform.firsts):
+            return
+        line_filter = self._filter
+        before, after = line_filter.margins
+        steps_per_unit = self.substeps // self.units_per_sample
+        firsts = waveform.firsts * steps_per_unit
+        stops = np.maximum.accumulate(waveform.stops) * steps_per_unit
+        silence = before + after + _SILENCE * line_filter.rate / self.path.frequency
+        breaks = np.flatnonzero(firsts[1:] - stops[:-1] > silence)
+        render = self._converted(waveform.render)
+        for first, stop in zip(firsts[[0, *(breaks + 1)]], stops[[*breaks, -1]], strict=True):
+            step = int(first) - before
+            for block in line_filter.blocks(render, int(first), int(stop)):
+                yield step, block
+                step += block.shape[1]
+
+    def _pieces(
+        self, waveform: Waveform, start: int, end: int, cuts: Sequence[int]
+    ) -> Iterator[tuple[int, int, NDArray[np.float64] | None]]:
+        """Steps from one to before another, with their drives; None marks a wait of any sign."""
+        clock = start * self.substeps
+        for first, block in self.responses(waveform):
+            if first != clock:
+                yield clock, first, None
+            clock = first + block.shape[1]
+            edges = sorted({first, clock, *(cut for cut in cuts if first < cut < clock)})
+            for left, right in itertools.pairwise(edges):
+                signals = block[:, left - first : right - first]
+                yield left, right, np.tensordot(waveform.mixing, signals, 1)
+        yield clock, end * self.substeps, None
+
+    def _converted(self, render: Render) -> Render:
+        """From samples to the steps over which the converter holds them."""
+        converter = self.path.converter
+        if converter is None:
+            return render
+
+        def held(first: int, stop: int) -> NDArray[np.float64]:
+            first_sample = first // self.substeps
+            levels = converter.convert(render(first_sample, math.ceil(stop / self.substeps)))
+            skipped = first - first_sample * self.substeps
+            return np.repeat(levels, self.substeps, axis=1)[:, skipped : skipped + stop - first]
+
+        return held
+
+    @property
+    def _filter(self) -> Filter:
+        return Filter(self.path, self.sample_rate * self.substeps, self.hamiltonian.in_flux_form)
+
+    @property
+    def _step(self) -> float:
+        return 1 / (self.sample_rate * self.substeps)
+
+    @property
+    def _step_tolerance(self) -> float:
+        return self.tolerance * self._step * self.path.frequency / _GATE_PERIODS
