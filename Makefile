@@ -41,7 +41,7 @@ bench: .venv-bench/ready .venv-qiskit2/ready
 
 docs: .venv/ready
 	.venv/bin/python docs/api.py > docs/api.md
-	for example in quickstart calibration phase_resolved; do \
+	for example in quickstart calibration phase_resolved measured_data; do \
 		.venv/bin/python examples/$$example.py --output docs/images || exit 1; done
 
 clean:

@@ -8,6 +8,12 @@ import qiskit_lowfreq as lf
 from benchmarks.timing import timed
 from qiskit_lowfreq._compiled import thread_count
 
+LINE = (
+    lf.DriveLine.cable(3, at=100e6)
+    * lf.DriveLine.lowpass(750e6)
+    * lf.DriveLine.reflection(0.03, delay=7e-9)
+)
+
 
 def main():
     qubit = lf.presets.delft()
@@ -29,6 +35,16 @@ def main():
     )
     theirs = run(aer)
     print(f"{'Aer, gate-level density matrix':<44}{theirs:8.2f} s")
-    for name, simulator in [("qiskit-lowfreq", backend), ("  with phase-resolved gates", short)]:
+    path = {"line": LINE, "converter": lf.Converter(bits=16, full_scale=150e6)}
+    undone = lf.design_gates(qubit, 32 / 2.4e9, "shaped", **path)
+    simulators = {
+        "qiskit-lowfreq": backend,
+        "  with phase-resolved gates": short,
+        "  through a line": lf.FluxoniumBackend(
+            qubit, lf.design_gates(qubit, line=LINE), line=LINE
+        ),
+        "  predistorted, through converter and line": lf.FluxoniumBackend(qubit, undone, **path),
+    }
+    for name, simulator in simulators.items():
         seconds = run(simulator)
         print(f"{name:<44}{seconds:8.2f} s{seconds / theirs:8.2f} of Aer's time")

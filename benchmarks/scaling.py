@@ -8,16 +8,20 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from benchmarks.circuits import LINE
 from benchmarks.timing import timed
 
 
-def job(gates=100, circuits=1, qubits=1, **options):
+def job(gates=100, circuits=1, qubits=1, line=None, delay=0.0, **options):
     circuit = QuantumCircuit(qubits)
     for angle in np.random.default_rng(0).uniform(0, 6, gates):
         circuit.sx(range(qubits))
         circuit.rz(angle, range(qubits))
+        if delay:
+            circuit.delay(delay, unit="s")
     circuit.measure_all()
-    backend = lf.FluxoniumBackend([lf.presets.delft()] * qubits)
+    qubit = lf.presets.delft()
+    backend = lf.FluxoniumBackend([qubit] * qubits, lf.design_gates(qubit, line=line), line=line)
     return lambda: backend.run([circuit] * circuits, **options).result()
 
 
@@ -29,6 +33,8 @@ def grid(cells):
 
 CASES = {
     "gates": (50_000, lambda size: job(gates=size)),
+    "gates, by a line": (50_000, lambda size: job(gates=size, line=LINE)),
+    "us of delay, by a line": (100, lambda size: job(gates=2, line=LINE, delay=size * 1e-6)),
     "circuits": (300, lambda size: job(circuits=size)),
     "shots, with memory": (10**6, lambda size: job(shots=size, memory=True)),
     "qubits": (10, lambda size: job(gates=2000, qubits=size)),
@@ -43,8 +49,8 @@ def measure(name):
 
 
 def main():
-    print(f"\n{'Scaling':<20}{'size':>9}{'time':>9}{'at 10x':>9}{'ratio':>7}{'peak':>10}")
+    print(f"\n{'Scaling':<24}{'size':>9}{'time':>9}{'at 10x':>9}{'ratio':>7}{'peak':>10}")
     for name in CASES:
         with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             size, small, large, peak = pool.submit(measure, name).result()
-        print(f"{name:<20}{size:9}{small:7.2f} s{large:7.2f} s{large / small:7.1f}{peak:7.0f} MB")
+        print(f"{name:<24}{size:9}{small:7.2f} s{large:7.2f} s{large / small:7.1f}{peak:7.0f} MB")

@@ -73,6 +73,9 @@ def test_the_docstrings_examples():
         ),
         ("aer_noise_model", 0, r"0\.06\d+ at pulse level"),
         pytest.param("converter", 0, r"chirp.*\| 1\.4e-05 .*\| 3\.0e-06", marks=pytest.mark.once),
+        pytest.param(
+            "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.once
+        ),
         pytest.param("calibration --quick", 3, r"mean 5\.7\de-07", marks=pytest.mark.once),
         pytest.param("phase_resolved --quick", 1, r"X \d\.\de-1[12]", marks=pytest.mark.once),
         pytest.param("paper_figures --quick", 7, r"P3 coherent +5\.7e-07", marks=pytest.mark.once),

@@ -20,7 +20,7 @@ _TAPS_IN_A_PERIOD = 20  # At least.
 _LEAD = 1.0  # Larmor periods before the undelayed tap.
 _SHORTEST_TAIL = 1.5
 _USUAL_TAIL = 12.0  # A longer tail is tried only where the line's memory is longer.
-_AIM = 3e-5  # For the weighted mismatch, which is near the square root of the error that it adds.
+_AIM = 6e-4  # For the weighted mismatch, which then adds an error near 5e-8.
 _REGULARISATION = 2e-4
 _PHASES = fourier.grid(8, math.pi)
 
@@ -42,10 +42,11 @@ def design_predistortion(
     for pulse in gates.pulses.values():
         path.check_band(bandwidth(pulse))
     problem = _Problem(path, gates.replace(predistortion=None), by_slope)
+    aim = max(_AIM, 1.2 * problem.solve(problem.longest_tail, _REGULARISATION)[1])
     tail = _SHORTEST_TAIL
     predistortion, mismatch = problem.solve(tail, _REGULARISATION)
-    while mismatch > _AIM and 1.5 * tail <= problem.longest_tail:
-        tail *= 1.5
+    while mismatch > aim and tail < problem.longest_tail:
+        tail = min(1.5 * tail, problem.longest_tail)
         predistortion, mismatch = problem.solve(tail, _REGULARISATION)
 
     regularisation = _REGULARISATION
@@ -100,9 +101,8 @@ class _Problem:
         for name, pulse in self.gates.pulses.items():
             own = template(gate_rotation(self.gates, name), Sampling(1 / self.spacing))
             signals = own.at(_PHASES)[..., 0].real
-            waves = np.exp(
-                -2j * np.pi * np.outer(range(signals.shape[1]), self.frequencies) * self.spacing
-            )
+            times = np.arange(signals.shape[1]) * self.spacing
+            waves = np.exp(-2j * np.pi * np.outer(times, self.frequencies))
             # During a pulse the qubit feels about the pulse's own band, and little beyond it.
             felt = 1 / (1 + ((self.frequencies - frequency) * pulse.duration / 2) ** 2)
             power += (np.abs(signals @ waves) ** 2).mean(axis=0) * felt**2

@@ -40,9 +40,9 @@ def heavy() -> Qubit:
 
 
 def delft_line() -> DriveLine:
-    """A cable that loses 2.95 dB at 98.97 MHz, behind which `delft` matches the paper's maps.
+    """A cable that loses 3.02 dB at 98.97 MHz, behind which `delft` matches the paper's maps.
 
     The loss is the one number that is fitted to those maps, by `examples/measured_data.py`. The
     line is inferred and not measured; other lines fit as well.
     """
-    return DriveLine.cable(loss_db=2.95, at=98.97419e6)
+    return DriveLine.cable(loss_db=3.02, at=98.97419e6)
