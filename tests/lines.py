@@ -1,4 +1,4 @@
-"""A drive line and a converter from their formulas, by code that shares nothing with the package."""
+"""A drive line and a converter from their formulas. It shares no code with the package."""
 
 from typing import NamedTuple
 
