@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
     from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
     from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
+    from qiskit_lowfreq.experiments.preview import preview_calibration as preview_calibration
+    from qiskit_lowfreq.experiments.report import Calibration as Calibration
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
     from qiskit_lowfreq.model.signal_path import Converter as Converter
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
 _MODULES = ("experiments", "export", "plots", "presets", "theory")
 _HOMES = {
     "AccuracyWarning": "_checks",
+    "Calibration": "experiments.report",
     "CalibrationError": "experiments.calibration",
     "Envelope": "pulses.envelope",
     "Converter": "model.signal_path",
@@ -78,6 +81,7 @@ _HOMES = {
     "gate_error_map": "design.maps",
     "magnus_pulse": "design.theory.first_order",
     "phase_error_map": "design.maps",
+    "preview_calibration": "experiments.preview",
     "propagators": "solvers.evolution",
 }
 __all__ = sorted([*_HOMES, *_MODULES])

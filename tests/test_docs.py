@@ -72,7 +72,9 @@ def test_the_docstrings_examples():
             "qiskit_dynamics_solver", 0, r"e-06 after it\n.*\(2\.\d.*e-04", marks=needs_dynamics
         ),
         ("aer_noise_model", 0, r"0\.06\d+ at pulse level"),
-        pytest.param("converter", 0, r"shaped.*\| 2\.0e-03 .*\| \d\.\de-08", marks=pytest.mark.once),
+        pytest.param(
+            "converter", 0, r"shaped.*\| 2\.0e-03 .*\| \d\.\de-08", marks=pytest.mark.once
+        ),
         pytest.param(
             "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.once
         ),

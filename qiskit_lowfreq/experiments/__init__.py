@@ -4,19 +4,23 @@ Candidate pulses travel inside the circuits, so these need only a backend's `tar
 """
 
 from qiskit_lowfreq.experiments.benchmarking import InterleavedRB, StandardRB
+from qiskit_lowfreq.experiments.learning.line_scan import LineScan
 from qiskit_lowfreq.experiments.orbit import Orbit
 from qiskit_lowfreq.experiments.phase_error_scan import PhaseErrorScan
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.purity import PurityRB
+from qiskit_lowfreq.experiments.ramsey import SignedRamsey
 from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
 
 __all__ = [
     "AmplitudeError",
     "InterleavedRB",
+    "LineScan",
     "Orbit",
     "PhaseError",
     "PhaseErrorScan",
     "PurityRB",
     "RoughAmplitude",
+    "SignedRamsey",
     "StandardRB",
 ]

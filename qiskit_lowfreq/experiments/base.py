@@ -14,7 +14,8 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import gates_for
-from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of, grid_of
 
 DEFAULT_SHOTS = 8192
 
@@ -54,6 +55,9 @@ class PulseExperiment(BaseExperiment):
         if self.backend is None:
             return math.inf
         return full_scale_of(self.backend.target, self.physical_qubits[0])
+
+    def _grid(self) -> SampleGrid:
+        return SampleGrid() if self.backend is None else grid_of(self.backend.target)
 
     def _finalize(self) -> None:
         _checks.choice("meas_level", self.run_options.meas_level, [2])

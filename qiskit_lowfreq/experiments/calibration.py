@@ -2,63 +2,35 @@
 
 from __future__ import annotations
 
+import os
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, overload
 
 import numpy as np
 from qiskit.providers import BackendV2
-from qiskit_experiments.framework import BaseExperiment, ExperimentData, ParallelExperiment
+from qiskit_experiments.framework import ExperimentData
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._progress import progress_bar
-from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, backend_gates
-from qiskit_lowfreq.experiments.orbit import Orbit
-from qiskit_lowfreq.experiments.protocols import BadFit, Protocol
+from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
+from qiskit_lowfreq.experiments.driver import Run, drive
+from qiskit_lowfreq.experiments.learning.protocol import LearningProtocol
+from qiskit_lowfreq.experiments.protocol import BadFit, Protocol
+from qiskit_lowfreq.experiments.report import Calibration
+from qiskit_lowfreq.experiments.scan_protocol import ScanProtocol
+from qiskit_lowfreq.experiments.settings import Settings, checked_settings
+from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.pulses.methods import checked_method
-from qiskit_lowfreq.transpiler.target import full_scale_of
-
-_LONGEST_SEQUENCE = 512
-
-
-@dataclass(repr=False)
-class Calibration:
-    """What `calibrate` returns. It prints a summary.
-
-    Attributes:
-        gates: The calibrated gate set.
-        qubit: Which qubit.
-        method: Which protocol.
-        data: The `ExperimentData` of every step, in order.
-        steps: A short name for each.
-    """
-
-    gates: GateSet
-    qubit: int
-    method: str
-    data: list[ExperimentData] = field(default_factory=list)
-    steps: list[str] = field(default_factory=list)
-
-    def __repr__(self) -> str:
-        circuits = sum(len(data.data()) for data in self.data)
-        lines = [f"Calibration of qubit {self.qubit} by {self.method!r}: {circuits} circuits"]
-        for step, data in zip(self.steps, self.data, strict=True):
-            table = data.analysis_results(dataframe=True)
-            if table.empty:
-                lines.append(f"  {step:<28}no result")
-                continue
-            row = table.iloc[0]
-            found = f"{row.value:.2ueS} {row.unit}" if row["name"] == "optimum" else "gates"
-            lines.append(f"  {step:<28}{found:<26}{row.reason or row.quality}")
-        return "\n".join([*lines, str(self.gates)])
 
 
 class CalibrationError(RuntimeError):
-    """A calibration stopped, and changed no gates.
+    """A calibration stopped. The backend's gates are not changed.
 
     Attributes:
-        results: For each qubit, a `Calibration` with the data so far and the starting gates.
+        results: For each qubit, a `Calibration` with the data so far, and the gates that its
+            finished steps led to. Pass them to `calibrate` as `resume`.
     """
 
     def __init__(self, message: str, results: Sequence[Calibration] = ()) -> None:
@@ -71,7 +43,31 @@ class CalibrationError(RuntimeError):
         return [data for result in self.results for data in result.data]
 
 
+@overload
 def calibrate(
+    backend: BackendV2,
+    method: str = ...,
+    start: GateSet | None = ...,
+    qubit: int = ...,
+    shots: int = ...,
+    seed: int | None = ...,
+    **options: Any,
+) -> Calibration: ...
+
+
+@overload
+def calibrate(
+    backend: BackendV2,
+    method: str = ...,
+    start: GateSet | Sequence[GateSet] | None = ...,
+    qubit: Sequence[int] = ...,
+    shots: int = ...,
+    seed: int | None = ...,
+    **options: Any,
+) -> list[Calibration]: ...
+
+
+def calibrate(  # type: ignore[misc]
     backend: BackendV2,
     method: str = "chirp",
     start: GateSet | Sequence[GateSet] | None = None,
@@ -83,137 +79,145 @@ def calibrate(
     longest_sequence: int | None = None,
     budget: int = 5000,
     progress: bool | None = None,
-) -> Any:
+    model: Qubit | Sequence[Qubit] | None = None,
+    measure_frequency: bool | None = None,
+    learn_line: bool | None = None,
+    reach: float | None = None,
+    resume: Calibration | Sequence[Calibration] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Calibration | list[Calibration]:
     """Calibrate X and SX from measured counts alone. The backend is not changed.
 
     Args:
         backend: Any backend that plays pulse gates. Only its `target` and `run` are used.
-        method: The protocol. Each starts with a rough amplitude scan.
+        method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
             "amplitude" (P1): the amplitude of an uncorrected pulse.
             "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and after.
             "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
-            "full" (P4): P2 and then `Orbit`, whose result is kept only if it measures better.
+            "full" (P4): P2 and then, if there is room to gain, `Orbit`. Its result is kept only if
+            it measures better.
+            "shaped": learns the drive line, designs shaped gates, and predistorts them.
             "phase_resolved": the overall amplitude and quadrature of a phase-resolved start.
         start: The gates to start from, which set the durations; by default the backend's. A list
             gives one for each qubit.
         qubit: A qubit, or a list of them to calibrate together in `ParallelExperiment`s.
-        shots: For each circuit.
+        shots: For each circuit. Random sequences and Ramsey take at most 2048. Where the signal
+            is too faint for a fit, more are added.
         seed: Makes a simulated run repeatable.
-        frame_frequency: The qubit frequency in Hz, which is not measured here. By default it is
-            the Target's, or failing that the start's.
+        frame_frequency: The qubit frequency in Hz. By default it is the Target's, or failing that
+            the start's.
         longest_sequence: In gates. By default 512, or as many as last half of the Target's T2.
         budget: The most circuits for ORBIT.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
+        model: A rough `Qubit` for learning the line, or one for each qubit. It gives the kind of
+            drive and the upper levels. Without it, a heavy fluxonium at half flux is assumed.
+        measure_frequency: Whether to measure the frequency, from up to 4 MHz off. By default that
+            is done only where the line is learnt.
+        learn_line: Whether to find the gates through a learnt line, as "shaped" always does. Any
+            method then starts from uncorrected pulses, and the carrier's phase must be locked to
+            the samples.
+        reach: The latest echo that the learnt line allows for, in seconds. By default it is 16 ns,
+            or two Larmor periods if that is more.
+        resume: The `results` of a run that stopped, with the same arguments as then. Its finished
+            steps are not measured again.
+        checkpoint: A file in which the run is saved after each step, and from which it resumes if
+            it exists. With several qubits, each one's index is added to the name.
 
     Returns:
         A `Calibration`, whose `gates` go to `backend.set_gates`; for a list of qubits, a list.
 
+    Warns:
+        AccuracyWarning: If a result is not `good`.
+
     Raises:
-        CalibrationError: If a fit is bad or the backend fails. It holds the data so far.
+        CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
+            `results`, and so does a KeyboardInterrupt.
     """
-    _checks.instance("backend", backend, BackendV2)
-    method, shots = checked_method(method), _checks.integer("shots", shots, 1)
-    seed, budget = (
-        None if seed is None else _checks.integer("seed", seed),
-        _checks.integer("budget", budget, 600),
+    settings = checked_settings(
+        backend,
+        method,
+        start,
+        qubit,
+        shots,
+        seed,
+        frame_frequency=frame_frequency,
+        longest_sequence=longest_sequence,
+        budget=budget,
+        model=model,
+        measure_frequency=measure_frequency,
+        learn_line=learn_line,
+        reach=reach,
     )
-    last = backend.target.num_qubits - 1
-    qubits = [_checks.integer("qubit", each, 0, last) for each in np.atleast_1d(qubit).tolist()]
-    starts = (
-        [backend_gates(backend, each) for each in qubits]
-        if start is None
-        else _checks.one_or_many("start", start, GateSet)
-    )
-    if not len(starts) == len(set(qubits)) == len(qubits) > 0:
-        raise ValueError(f"qubit must list different qubits, one for each start, got {qubit}")
-    protocols = [
-        Protocol(
-            each,
-            *_setup(backend, each, gates, frame_frequency, longest_sequence),
-            method,
-            budget,
-            seed,
-            full_scale_of(backend.target, each),
-        )
-        for each, gates in zip(qubits, starts, strict=True)
-    ]
-    results = [Calibration(gates, each, method) for each, gates in zip(qubits, starts, strict=True)]
+    paths = _checkpoint_paths(checkpoint, settings)
+    earlier = _earlier_runs(resume, paths, settings)
+    runs = [Run(protocol_for(each, backend), earlier.get(each.qubit)) for each in settings]
+    results = [run.result for run in runs]
+
+    def save() -> None:
+        for path, result in zip(paths, results, strict=False):
+            result.save(path)
+
+    def after_step(name: str) -> None:
+        save()
+        bar.set_postfix_str(name)
+        bar.update()
+
+    save()  # A path that cannot be written should fail before any lab time is spent.
+    bar = progress_bar(f"calibrating by {method}", None, progress)
     try:
-        with progress_bar(f"calibrating by {method}", None, progress) as bar:
-            _drive(backend, protocols, results, shots, seed, bar)
+        with bar, warnings.catch_warnings():
+            if settings[0].measure_frequency:  # The frame is then meant to leave the Target's.
+                warnings.filterwarnings("ignore", "a pulse gate made for")
+            drive(backend, runs, settings[0].seed, after_step)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["results"] = results
+        raise
     except Exception as error:
         cause = str(error) if isinstance(error, BadFit) else f"{type(error).__name__}: {error}"
         raise CalibrationError(f"the calibration stopped at {cause}", results) from error
-    for result, protocol in zip(results, protocols, strict=True):
-        result.gates = protocol.gates
+    for result in results:
+        if not result.good:
+            found = ". Also, ".join(result.problems)
+            _checks.warn(f"the calibration of qubit {result.qubit} is not good: {found}")
     return results if np.ndim(qubit) else results[0]
 
 
-def _setup(
-    backend: BackendV2, qubit: int, start: GateSet, frame: float | None, longest: int | None
-) -> tuple[GateSet, int]:
-    """The start in the right frame, and the longest sequence."""
-    properties = backend.target.qubit_properties
-    known = properties[qubit] if properties else None
-    if frame is None:
-        frame = getattr(known, "frequency", None) or start.frame_frequency
-    if longest is None:
-        coherent = (getattr(known, "t2", None) or np.inf) / (
-            2 * max(pulse.duration for pulse in start.pulses.values())
+def protocol_for(settings: Settings, backend: BackendV2) -> Protocol:
+    """The protocol that these settings ask for."""
+    return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)
+
+
+def _checkpoint_paths(
+    checkpoint: str | os.PathLike[str] | None, settings: list[Settings]
+) -> list[Path]:
+    if checkpoint is None:
+        return []
+    _checks.instance("checkpoint", checkpoint, str, os.PathLike)
+    path = Path(checkpoint)
+    if len(settings) == 1:
+        return [path]
+    return [path.with_stem(f"{path.stem}-{each.qubit}") for each in settings]
+
+
+def _earlier_runs(
+    resume: Calibration | Sequence[Calibration] | None, paths: list[Path], settings: list[Settings]
+) -> dict[int, Calibration]:
+    """The runs to go on with, by qubit."""
+    saved = [Calibration.load(path) for path in paths if path.exists()]
+    if saved and all(each.check is not None for each in saved):
+        raise ValueError(
+            f"checkpoint must not hold a finished calibration, got {paths[0]}; read it with "
+            "Calibration.load, or name a new file to calibrate again"
         )
-        longest = int(np.clip(coherent, 4, _LONGEST_SEQUENCE))
-    return start.replace(frame_frequency=frame), _checks.integer(
-        "longest_sequence", longest, 4, 10**5
-    )
-
-
-def _drive(
-    backend: BackendV2,
-    protocols: list[Protocol],
-    results: list[Calibration],
-    shots: int,
-    seed: int | None,
-    bar: Any,
-) -> None:
-    """Advance every protocol by one experiment at a time, all in one job."""
-    rng = np.random.default_rng(seed)
-    generators = [protocol.steps() for protocol in protocols]
-    pending = {index: next(generator) for index, generator in enumerate(generators)}
-    while pending:
-        # ORBIT makes its circuits as it goes, so it waits for the others and runs alone.
-        together = [index for index in pending if not isinstance(pending[index][1], Orbit)]
-        batch = {index: pending.pop(index) for index in together or list(pending)[:1]}
-        bar.set_postfix_str(next(iter(batch.values()))[0])
-        options = {"shots": shots}
-        if seed is not None:
-            options["seed_simulator"] = int(rng.integers(2**31))
-        try:
-            datasets = _run(backend, [experiment for _, experiment in batch.values()], options)
-        except Exception as error:
-            if (partial := getattr(error, "experiment_data", None)) is not None:
-                index, (step, _) = next(iter(batch.items()))
-                results[index].steps.append(step)
-                results[index].data.append(partial)
-            raise
-        for (index, (step, _)), data in zip(batch.items(), datasets, strict=True):
-            results[index].steps.append(step)
-            results[index].data.append(data)
-        for index, data in zip(batch, datasets, strict=True):
-            try:
-                if data.errors():
-                    raise BadFit(f"{batch[index][0]}: {data.errors().strip()}")
-                pending[index] = generators[index].send(data)
-            except StopIteration:
-                pass
-            except BadFit as error:
-                raise BadFit(f"qubit {results[index].qubit}, {error}") from None
-        bar.update()
-
-
-def _run(
-    backend: BackendV2, experiments: list[BaseExperiment], options: dict[str, int]
-) -> list[ExperimentData]:
-    if len(experiments) == 1:
-        return [experiments[0].run(backend, **options).block_for_results()]
-    parallel = ParallelExperiment(experiments, backend, flatten_results=False)
-    return parallel.run(backend_run=True, **options).block_for_results().child_data()
+    given = [] if resume is None else _checks.one_or_many("resume", resume, Calibration)
+    wanted = {each.qubit: each for each in settings}
+    for earlier in [*saved, *given]:
+        if earlier.qubit not in wanted or earlier._settings is None:
+            raise ValueError(
+                f"a run must resume on its own qubit, got one of qubit {earlier.qubit} for "
+                f"{list(wanted)}"
+            )
+        for name, then in vars(earlier._settings).items():
+            if (now := getattr(wanted[earlier.qubit], name)) != then:
+                raise ValueError(f"{name} must be {then!r} as in the run to resume, got {now!r}")
+    return {earlier.qubit: earlier for earlier in [*saved, *given]}

@@ -13,7 +13,10 @@ from qiskit.circuit.library import RZGate, SXGate, XGate
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import gates_for
 
-PULSES_PER_CLIFFORD = 20 / 24
+X_PER_CLIFFORD = 4 / 24
+SX_PER_CLIFFORD = 16 / 24
+PULSES_PER_CLIFFORD = X_PER_CLIFFORD + SX_PER_CLIFFORD
+EQUAL_X_AND_SX = SX_PER_CLIFFORD - X_PER_CLIFFORD  # The `extra_x` that makes them equally frequent.
 
 # Quarter turns about Z, a pulse or none, and quarter turns again.
 _CLIFFORDS = [(0, pulse, after) for pulse in (None, "x") for after in range(4)]

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
-from qiskit_lowfreq.experiments.cliffords import clifford_gates, random_sequence
+from qiskit_lowfreq.experiments.cliffords import EQUAL_X_AND_SX, clifford_gates, random_sequence
 from qiskit_lowfreq.experiments.orbit_analysis import OrbitAnalysis
 from qiskit_lowfreq.experiments.parameters import UNITS, headroom, one_radian
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -28,7 +28,6 @@ _POPULATION = 12
 _SEQUENCES = 10  # For each candidate.
 _CHECKS = 60  # Fresh sequences on which the start and the result are compared.
 _AVERAGED = 3  # The last generations, whose means give the result.
-_EXTRA_X = 0.5  # Makes X as frequent as SX, so that the cost follows their mean error.
 _STIFF, _SOFT = 0.03, 0.4  # First steps across and along the valleys, in radians.
 
 
@@ -89,7 +88,7 @@ class Orbit(SequenceExperiment):
         yield from submit(_circuits(start, checks, stage="before"))
         means = []
         clipped = 0
-        for generation in range((self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)):
+        for generation in range(self._generations()):
             sequences = self._sequences(_SEQUENCES, rng)
             points: list[Array] = []
             batch = []
@@ -117,8 +116,16 @@ class Orbit(SequenceExperiment):
         final[0].metadata.update(gates=tuned.__json_encode__(), spreads=spreads)
         yield from submit(final)
 
+    def _generations(self) -> int:
+        return (self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)
+
+    def _size(self) -> tuple[int, int]:
+        """The numbers of jobs and of circuits."""
+        generations = self._generations()
+        return generations + 2, generations * _POPULATION * _SEQUENCES + 2 * _CHECKS
+
     def _sequences(self, count: int, rng: np.random.Generator) -> list[list[int]]:
-        return [random_sequence(self._length, rng, extra_x=_EXTRA_X) for _ in range(count)]
+        return [random_sequence(self._length, rng, extra_x=EQUAL_X_AND_SX) for _ in range(count)]
 
 
 def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> list[QuantumCircuit]:

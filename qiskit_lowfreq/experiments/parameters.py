@@ -33,6 +33,13 @@ def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
     return pulse.trimmed(quadrature_offset=value - current)
 
 
+def scaled(pulse: AnyPulse, factor: float) -> AnyPulse:
+    """The same signal times a factor. The chirp goes with the power, so it must be undone."""
+    if isinstance(pulse, Pulse):
+        return pulse.replace(amplitude=factor * pulse.amplitude, chirp=pulse.chirp / factor**2)
+    return pulse.trimmed(gain=factor)
+
+
 def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
     """The change of a parameter that adds about one radian of rotation or of phase to the gate."""
     if name == "amplitude":

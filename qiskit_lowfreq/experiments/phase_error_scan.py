@@ -20,8 +20,8 @@ from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
 from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
 from qiskit_lowfreq.experiments.pseudo_identity import pseudo_identity_circuits
-from qiskit_lowfreq.experiments.pseudo_identity_analysis import LEAST_CONTRAST, trace
-from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.experiments.pseudo_identity_analysis import trace
+from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate

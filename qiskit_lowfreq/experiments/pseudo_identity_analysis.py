@@ -11,12 +11,11 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.design.pseudo_identity import Geometry, Slope, fit_slope
 from qiskit_lowfreq.experiments.parameters import UNITS
-from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 
 Array = NDArray[np.float64]
 
-LEAST_CONTRAST = 0.1
 _FARTHEST = 2.0  # Half-widths from a scan's centre, beyond which a zero is not believed.
 
 
@@ -55,17 +54,14 @@ class PseudoIdentityAnalysis(BaseAnalysis):
         )
         traces = [trace(geometry, counts, row, noise) for row in table]
         contrast = float(np.median([each.contrast for each in traces]))
-        reason = None
-        if contrast < LEAST_CONTRAST:
-            reason = f"the signal has no contrast ({contrast:.2g}); check readout and pulses"
-        elif contrast < 5 * noise:
-            reason = f"the signal ({contrast:.2g}) is lost in shot noise; raise shots"
+        reason = contrast_fault(contrast, noise)
         figure, axes = new_figure(1, 2, size=(9, 3.6))
         figure.suptitle(f"{metadata['gate'].upper()} {metadata['kind']} pseudo-identity")
         if metadata["parameter"] is None:
             results = _against_repetitions(traces[0], counts, noise, reason, axes)
         else:
             results = [_against_values(traces, values, counts, metadata["parameter"], reason, axes)]
+        results[0].extra["shortfall"] = shortfall(contrast, noise)
         return results, [figure]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
@@ -19,6 +19,8 @@ from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
 from qiskit_lowfreq.experiments.cliffords import (
     PULSES_PER_CLIFFORD,
+    SX_PER_CLIFFORD,
+    X_PER_CLIFFORD,
     clifford_gates,
     random_sequence,
 )
@@ -42,6 +44,8 @@ class PurityRB(SequenceExperiment):
     T1 or T2. The arguments are those of `StandardRB`, with at least four samples.
     """
 
+    _extra_x = 0.0
+
     def __init__(
         self,
         physical_qubits: Sequence[int],
@@ -64,24 +68,31 @@ class PurityRB(SequenceExperiment):
         endings = {"x": [RZGate(math.pi / 2), read], "y": [read], "z": []}
         for sample in range(self._samples):
             for length in self._lengths:
-                indices = random_sequence(length, rng, flipped=sample % 2 == 1)
-                body = [gate for index in indices for gate in cliffords[index]]
+                indices = random_sequence(length, rng, sample % 2 == 1, self._extra_x)
+                body = self._opening(rng) + [gate for index in indices for gate in cliffords[index]]
                 circuits += [
                     sequence(body + ending, length=length, sample=sample, basis=basis)
                     for basis, ending in endings.items()
                 ]
         return circuits
 
+    def _opening(self, rng: np.random.Generator) -> list[Instruction]:
+        return []
+
     def _metadata(self) -> dict[str, Any]:
-        target, limit = self.backend.target, None
+        target = self.backend.target
+        limit = None
+        x_share = X_PER_CLIFFORD + self._extra_x
+        pulses = x_share + SX_PER_CLIFFORD
         properties = (target.qubit_properties or [None] * target.num_qubits)[
             self.physical_qubits[0]
         ]
         if properties is not None and (properties.t1 or properties.t2):
             grid = grid_of(target)
             x, sx = (gate_samples(self.gates, name, grid) / grid.rate for name in ("x", "sx"))
-            limit = coherence_limit((x + 4 * sx) / 5, properties.t1, properties.t2)
-        return {**super()._metadata(), "coherence_limit": limit}
+            mean_length = (x_share * x + SX_PER_CLIFFORD * sx) / pulses
+            limit = coherence_limit(mean_length, properties.t1, properties.t2)
+        return {**super()._metadata(), "coherence_limit": limit, "pulses_per_clifford": pulses}
 
 
 class PurityAnalysis(BaseAnalysis):
@@ -96,17 +107,15 @@ class PurityAnalysis(BaseAnalysis):
         ends = samples % 2
         shape = (_RESAMPLES, len(lengths), len(samples))
         picks = (2 * rng.integers((len(samples) - ends + 1) // 2, size=shape) + ends)[..., None]
-        means, fits = _decays(lengths, values, noise)
+        fits = _decays(lengths, values, noise)[1]
         resampled = np.array(
             [
                 _decays(lengths, np.take_along_axis(values, pick, 1), noise)[1][:, 1]
                 for pick in picks
             ]
         )
-        # A decay p per Clifford is an error (1 - p) / 2.
-        errors, spreads = (
-            -np.expm1(-rate) / 2 / PULSES_PER_CLIFFORD for rate in (fits[:, 1], resampled)
-        )
+        errors = _errors_a_pulse(fits[:, 1], experiment_data)
+        spreads = _errors_a_pulse(resampled, experiment_data)
         reason = None
         if fits[:, 0].min() < 0.1:
             reason = "the signal has no contrast; check the readout, or use shorter sequences"
@@ -117,21 +126,36 @@ class PurityAnalysis(BaseAnalysis):
             result("incoherent_error", errors[1], spreads[:, 1].std(), reason),
             result("coherent_error", errors[0] - errors[1], np.diff(spreads).std(), reason),
         ]
-
-        figure, axes = new_figure()
-        fine = np.linspace(0, lengths[-1], 200)
-        for name, mean, (scale, rate), error in zip(
-            ("<Z>", "purity"), means, fits, errors, strict=True
-        ):
-            (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=f"{name}: {error:.2e}")
-            axes.plot(lengths, mean, "o", color=line.get_color())
         if (limit := experiment_data.metadata["coherence_limit"]) is not None:
             results.append(AnalysisResultData("coherence_limit", limit, quality="good"))
-            curve = fits[1, 0] * (1 - 2 * limit * PULSES_PER_CLIFFORD) ** fine
-            axes.plot(fine, curve, "k:", label=f"coherence limit: {limit:.2e}")
-        axes.set(xlabel="Cliffords", ylabel="signal")
-        axes.legend(title="error per pulse")
+        figure, axes = new_figure()
+        plot_decays(experiment_data, axes)
         return results, [figure]
+
+
+def plot_decays(data: ExperimentData, axes: Any) -> None:
+    """Draw the decays of <Z> and of the purity, beside the coherence limit."""
+    (lengths, _, _), values, noise = signals(data.data(), "length", "sample", "basis")
+    means, fits = _decays(lengths, values, noise)
+    fine = np.linspace(0, lengths[-1], 200)
+    for name, mean, (scale, rate) in zip(("<Z>", "purity"), means, fits, strict=True):
+        label = f"{name}: {_errors_a_pulse(rate, data):.2e}"
+        (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=label)
+        axes.plot(lengths, mean, "o", color=line.get_color())
+    if (limit := data.metadata["coherence_limit"]) is not None:
+        curve = fits[1, 0] * (1 - 2 * limit * _pulses_per_clifford(data)) ** fine
+        axes.plot(fine, curve, "k:", label=f"coherence limit: {limit:.2e}")
+    axes.set(xlabel="Cliffords", ylabel="signal")
+    axes.legend(title="error per pulse")
+
+
+def _pulses_per_clifford(data: ExperimentData) -> float:
+    return data.metadata.get("pulses_per_clifford", PULSES_PER_CLIFFORD)
+
+
+def _errors_a_pulse(rates: Array, data: ExperimentData) -> Array:
+    """A decay p = exp(-rate) for each Clifford is an error (1 - p) / 2."""
+    return -np.expm1(-rates) / 2 / _pulses_per_clifford(data)
 
 
 def _decays(lengths: NDArray[Any], values: Array, noise: float) -> tuple[Array, Array]:

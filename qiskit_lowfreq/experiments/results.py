@@ -11,6 +11,9 @@ from uncertainties import ufloat
 
 Array = NDArray[np.float64]
 
+LEAST_CONTRAST = 0.1
+_WANTED_SIGNAL = 20  # In units of the shot noise.
+
 
 class Signals(NamedTuple):
     """P(0) - P(1), averaged over circuits with the same metadata.
@@ -26,8 +29,8 @@ class Signals(NamedTuple):
     noise: float
 
 
-def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
-    """Arrange counts on the full grid of some metadata keys."""
+def tallies(records: list[dict[str, Any]], *keys: str) -> tuple[list[NDArray[Any]], Array, Array]:
+    """The sorted values of some metadata keys, and the zeros and the shots on their full grid."""
     axes, indices = zip(
         *(np.unique([r["metadata"][key] for r in records], return_inverse=True) for key in keys),
         strict=True,
@@ -37,7 +40,29 @@ def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
     np.add.at(shots, indices, [sum(record["counts"].values()) for record in records])
     if not shots.size or not shots.all():
         raise ValueError(f"the data must cover every {', '.join(keys)}, but some are missing")
-    return Signals(list(axes), 2 * zeros / shots - 1, float(shots.min() ** -0.5))
+    return list(axes), zeros, shots
+
+
+def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
+    """Arrange counts on the full grid of some metadata keys."""
+    axes, zeros, shots = tallies(records, *keys)
+    return Signals(axes, 2 * zeros / shots - 1, float(shots.min() ** -0.5))
+
+
+def contrast_fault(contrast: float, noise: float) -> str | None:
+    """Why a signal of this size, in P(0) - P(1), cannot be fitted; or None if it can."""
+    if contrast < LEAST_CONTRAST:
+        return f"the signal has no contrast ({contrast:.2g}); check readout and pulses"
+    if contrast < 5 * noise:
+        return f"the signal ({contrast:.2g}) is lost in shot noise; raise shots"
+    return None
+
+
+def shortfall(contrast: float, noise: float) -> float:
+    """By what factor the shots should grow. It is 1 if they suffice, or if none would."""
+    if contrast + 3 * noise < LEAST_CONTRAST:
+        return 1.0
+    return max(1.0, _WANTED_SIGNAL * noise / max(contrast, LEAST_CONTRAST)) ** 2
 
 
 def result(

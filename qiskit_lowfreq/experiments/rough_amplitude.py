@@ -16,8 +16,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
 from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
-from qiskit_lowfreq.experiments.pseudo_identity_analysis import LEAST_CONTRAST
-from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 
@@ -65,6 +64,9 @@ class RoughAmplitude(SequenceExperiment):
             circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))
         return circuits
 
+    def _metadata(self) -> dict[str, Any]:
+        return {**super()._metadata(), "gate": self._gate}
+
 
 class RoughAmplitudeAnalysis(BaseAnalysis):
     """Fits offset + contrast sin^2(pi amplitude / (2 optimum))."""
@@ -76,7 +78,7 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         trials = reach * np.geomspace(1.5 / len(amplitudes), 4, 2000)
         shapes = np.sin(np.pi / 2 * amplitudes / trials[:, None]) ** 2
         centred = shapes - shapes.mean(axis=1, keepdims=True)
-        contrasts = np.clip(centred @ excited / (centred**2).sum(axis=1), 0, 1)
+        contrasts = np.clip(centred @ excited / (centred**2).sum(axis=1), -1, 1)
         curves = excited.mean() + contrasts[:, None] * centred
         squares = ((curves - excited) ** 2).sum(axis=1)
         best = int(squares.argmin())
@@ -89,6 +91,8 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
             reason = f"the qubit hardly responds (a swing of {swing:.2g}); check drive and readout"
         elif swing < 4 * noise:
             reason = f"the response (a swing of {swing:.2g}) is lost in shot noise; raise shots"
+        elif contrasts[best] < 0:
+            reason = 'the undriven qubit reads as "1"; the readout labels look swapped'
         elif math.sqrt(squares[best] / len(amplitudes)) > 0.2 * swing:
             reason = "the response is not a Rabi oscillation; check the frequency"
         elif outside := bool(trials[best] / reach > 1):
@@ -97,7 +101,8 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         axes.errorbar(amplitudes / 1e6, excited, noise / 2, fmt="o")
         axes.plot(amplitudes / 1e6, curves[best], "k-")
         title = "no optimum" if reason else f"optimum {trials[best] / 1e6:.4g} MHz"
+        if gate := experiment_data.metadata.get("gate"):
+            title = f"{gate.upper()} rough amplitude: {title}"
         axes.set(xlabel="amplitude (MHz)", ylabel="P(1)", title=title)
-        return [result("optimum", trials[best], spread, reason, unit="Hz", outside=outside)], [
-            figure
-        ]
+        extra = {"unit": "Hz", "outside": outside, "shortfall": shortfall(swing, noise)}
+        return [result("optimum", trials[best], spread, reason, **extra)], [figure]

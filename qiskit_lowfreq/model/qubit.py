@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import copy
 import math
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq.model import truncation
+from qiskit_lowfreq import _checks, _documents
+from qiskit_lowfreq.model import qubit_file, truncation
 from qiskit_lowfreq.model.circuit import fluxonium_circuit, object_circuit
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
@@ -159,6 +160,25 @@ class Qubit:
         if changed._value == self._value:
             vars(changed).update(_circuit=self._circuit, _untruncated=self._untruncated)
         return changed
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON. An existing file is replaced whole or not at all."""
+        _documents.save(path, self.__json_encode__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Qubit:
+        """Read a file written by `save`. The qubit equals the saved one to the last bit."""
+        return _documents.load(path, "Qubit", cls.__json_decode__)
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return qubit_file.encode(vars(self))
+
+    @classmethod
+    def __json_decode__(cls, document: Any) -> Qubit:
+        arguments, circuit, untruncated = qubit_file.decode(document)
+        qubit = cls(**arguments)
+        vars(qubit).update(_circuit=circuit, _untruncated=untruncated)
+        return qubit
 
     def without_noise(self) -> Qubit:
         """A copy with no T1, T2 or thermal population."""

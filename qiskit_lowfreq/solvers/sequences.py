@@ -10,7 +10,7 @@ from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, default_phases
-from qiskit_lowfreq.solvers.evolution import propagators
+from qiskit_lowfreq.solvers.evolution import propagators, qubit_columns
 from qiskit_lowfreq.solvers.fidelity import rx, unitary_error
 from qiskit_lowfreq.solvers.playing import play
 from qiskit_lowfreq.solvers.through_line import checked_engine, gate_columns_through, gate_rate
@@ -37,6 +37,8 @@ def gate_columns(
         return gate_columns_through(engine, rotations[0], phases, len(rotations), slot)
 
     frame = gates.frame_frequency
+    if len(rotations) == 1:
+        return qubit_columns(qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame)
     detunings = qubit.energies - frame * np.arange(qubit.levels)
     columns = np.eye(qubit.levels, 2, dtype=complex)
     for index in range(len(rotations)):

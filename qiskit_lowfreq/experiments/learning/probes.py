@@ -1,0 +1,99 @@
+"""Random pulse sequences at known carrier phases, and the signals that they send."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import Delay, Instruction
+from qiskit.circuit.library import RXGate, RZGate
+
+from qiskit_lowfreq.experiments.base import sequence
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.sampling import sample_drive
+from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
+from qiskit_lowfreq.transpiler.timeline import lay_out
+
+_NAMES = ("sx", "x")
+_TURN = 2 * math.pi / 256
+_GAP = 1 / 128  # Larmor periods.
+_SHARE_WITH_GAPS = 0.25  # So that a pulse's tail is also seen where no other pulse follows.
+_Z_GATES = [RZGate(step * _TURN) for step in range(256)]
+
+
+class Probe(NamedTuple):
+    """One sequence. Before each pulse come a wait and a virtual Z.
+
+    Attributes:
+        rows: For each pulse, three bytes: the wait, the turn, and 0 for SX or 1 for X.
+    """
+
+    rows: NDArray[np.uint8]
+
+    @classmethod
+    def random(cls, length: int, gates: GateSet, rng: np.random.Generator) -> Probe:
+        """With X and SX equally often, if the gate set has both."""
+        waits = rng.integers(256, size=length) * (rng.random(length) < _SHARE_WITH_GAPS)
+        turns = rng.integers(256, size=length)
+        pulses = rng.integers(len(gates.pulses), size=length)
+        return cls(np.column_stack([waits, turns, pulses]).astype(np.uint8))
+
+    @classmethod
+    def from_text(cls, text: str) -> Probe:
+        """The inverse of `text`."""
+        return cls(np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, 3))
+
+    def text(self) -> str:
+        """The form that a circuit's metadata holds."""
+        return self.rows.tobytes().hex()
+
+    def instructions(self, gates: GateSet, grid: SampleGrid) -> list[Instruction]:
+        """What a circuit plays."""
+        pulses = [PulseGate.from_gate_set(gates, name) for name in _NAMES[: len(gates.pulses)]]
+        played = []
+        for wait, turn, pulse in self.rows.tolist():
+            if wait:
+                played.append(Delay(grid.delay_samples(wait * _GAP / gates.frame_frequency)))
+            played += [_Z_GATES[turn], pulses[pulse]]
+        return played
+
+    def ideal(self) -> NDArray[np.complex128]:
+        """The unitary that perfect gates would make."""
+        pulses = [RXGate(GATE_ANGLES[name]).to_matrix() for name in _NAMES]
+        product = np.eye(2, dtype=complex)
+        for _, turn, pulse in self.rows.tolist():
+            product[1] *= np.exp(1j * turn * _TURN)
+            product = pulses[pulse] @ product
+        return product
+
+
+class Sent(NamedTuple):
+    """A probe as an instrument plays it, from a carrier phase of 0.
+
+    Attributes:
+        samples: D / 2 pi in Hz.
+        virtual_turn: How far the carrier phase ends ahead of the idle frame's, in radians.
+    """
+
+    samples: NDArray[np.float64]
+    virtual_turn: float
+
+
+def send(probes: list[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent]:
+    """The signal of each probe."""
+    target = empty_target(1, grid)
+    add_to_target(target, gates)
+    signals = []
+    for probe in probes:
+        circuit = sequence(probe.instructions(gates, grid))
+        circuit.data.pop()  # The measurement.
+        schedule = Schedule(lay_out(circuit, target))
+        idle_phase = 2 * math.pi * gates.frame_frequency * schedule.duration
+        samples = sample_drive(schedule, grid.rate, 0, None)
+        signals.append(Sent(samples, schedule.final_phase() - idle_phase))
+    return signals

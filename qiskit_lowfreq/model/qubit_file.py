@@ -1,0 +1,87 @@
+"""A qubit as JSON. It holds the diagonalised circuit, so that loading needs no scqubits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq._documents import check_keys, check_version
+from qiskit_lowfreq.model.whole_circuit import WholeCircuit
+
+FORMAT = "qiskit-lowfreq qubit"
+VERSION = 1
+
+_NOISE = {"t1_s": "t1", "t2_s": "t2", "thermal_population": "thermal_population"}
+
+
+def encode(fields: dict[str, Any]) -> dict[str, Any]:
+    """The document for the fields of a `Qubit`."""
+    circuit = fields.get("_circuit")
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: fields[name] for key, name in _NOISE.items()},
+        "energies_hz": fields["energies"].tolist(),
+        "drive_matrix": _encode_matrix(fields["drive_matrix"]),
+        "untruncated": fields.get("_untruncated", False),
+        "circuit": None if circuit is None else _encode_circuit(circuit),
+    }
+
+
+def decode(document: Any) -> tuple[dict[str, Any], WholeCircuit | None, bool]:
+    """The arguments of `Qubit`, its circuit, and whether it is all of that circuit."""
+    check_version(document, FORMAT, VERSION)
+    keys = ["format", "version", *_NOISE, "energies_hz", "drive_matrix", "untruncated", "circuit"]
+    check_keys("the file", document, keys)
+    energies = _checks.vector("energies_hz", document["energies_hz"])
+    arguments = {name: document[key] for key, name in _NOISE.items()}
+    arguments["energies"] = energies
+    arguments["drive_matrix"] = _decode_matrix("drive_matrix", document["drive_matrix"], energies)
+    untruncated = _checks.flag("untruncated", document["untruncated"])
+    if document["circuit"] is None and not untruncated:
+        return arguments, None, False
+
+    circuit = _decode_circuit(document["circuit"])
+    shown = slice(len(energies))
+    same = np.array_equal(circuit.energies[shown], energies) and np.allclose(
+        circuit.drive_matrix[shown, shown], arguments["drive_matrix"]
+    )
+    if not same:
+        raise ValueError("its levels must be the lowest of its circuit's, but they differ")
+    return arguments, circuit, untruncated
+
+
+def _encode_circuit(circuit: WholeCircuit) -> dict[str, Any]:
+    flux = circuit.flux_matrix
+    return {
+        "energies_hz": circuit.energies.tolist(),
+        "drive_matrix": _encode_matrix(circuit.drive_matrix),
+        "flux_matrix": None if flux is None else _encode_matrix(flux),
+    }
+
+
+def _decode_circuit(entry: Any) -> WholeCircuit:
+    check_keys("circuit", entry, ["energies_hz", "drive_matrix", "flux_matrix"])
+    energies = _checks.vector("circuit.energies_hz", entry["energies_hz"])
+    drive = _decode_matrix("circuit.drive_matrix", entry["drive_matrix"], energies)
+    if entry["flux_matrix"] is None:
+        return WholeCircuit(energies, drive)
+    flux = _decode_matrix("circuit.flux_matrix", entry["flux_matrix"], energies)
+    return WholeCircuit(energies, drive, flux)
+
+
+def _encode_matrix(matrix: NDArray[Any]) -> dict[str, Any]:
+    imag = matrix.imag.tolist() if np.iscomplexobj(matrix) else None
+    return {"real": matrix.real.tolist(), "imag": imag}
+
+
+def _decode_matrix(name: str, entry: Any, energies: NDArray[np.float64]) -> NDArray[Any]:
+    check_keys(name, entry, ["real", "imag"])
+    parts = [entry["real"]] if entry["imag"] is None else [entry["real"], entry["imag"]]
+    values = _checks.reals(name, parts)
+    if values.shape[1:] != (len(energies),) * 2:
+        raise ValueError(f"{name} must be {len(energies)} levels square, got {values.shape[1:]}")
+    return values[0] if len(values) == 1 else values[0] + 1j * values[1]
