@@ -37,7 +37,7 @@ ONE_CORE = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(if $(shell command -v ta
 
 bench: .venv-bench/ready .venv-qiskit2/ready
 	$(ONE_CORE) .venv-bench/bin/python -m benchmarks propagators dynamics
-	$(QISKIT2)/python -m benchmarks circuits workflows scaling
+	$(QISKIT2)/python -m benchmarks circuits workflows calibration scaling
 
 docs: .venv/ready
 	.venv/bin/python docs/api.py > docs/api.md

@@ -8,7 +8,7 @@ import qiskit
 
 from qiskit_lowfreq._compiled import thread_count
 
-CASES = ["propagators", "dynamics", "circuits", "workflows", "scaling"]
+CASES = ["propagators", "dynamics", "circuits", "workflows", "calibration", "scaling"]
 
 if __name__ == "__main__":
     if not sys.argv[1:] or set(sys.argv[1:]) - set(CASES):

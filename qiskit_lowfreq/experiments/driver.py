@@ -74,7 +74,10 @@ class Run:
             finished.append((CLOSING_STEP, earlier.check))
         for name, data in finished:
             if self.pending is None or self.pending.name != name:
-                return
+                raise ValueError(
+                    f"a run to resume must have this release's steps, got {name!r} as step "
+                    f"{len(self.result.steps) + 1}; start again from its gates"
+                )
             shots = _shots_a_circuit(data)
             if shots > self.pending.shots:
                 self.least_shots = shots

@@ -87,7 +87,8 @@ def test_a_start_that_is_far_off(gain):
 @pytest.mark.once
 def test_p4_improves_on_p2(published):
     start = lf.GateSet.rwa(published.frequency, 32 * DT)
-    result = lf.calibrate(lf.FluxoniumBackend(published), "P4", start, seed=1)
+    with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit"):
+        result = lf.calibrate(lf.FluxoniumBackend(published), "P4", start, seed=1)
     assert result.steps[-1] == "ORBIT" and "ORBIT" in str(result)
     p2 = errors(published, lf.design_gates(published, 32 * DT, "P2"))
     assert errors(published, result.gates).mean() < p2.mean() / 2
