@@ -52,7 +52,7 @@ $(UV):
 	.venv-tools/bin/python -m pip install --quiet uv
 
 .venv/ready: INSTALL = -e .
-.venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask,rf]" "qiskit>=2" --group test --group lint
+.venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask,rf,zurich,qblox]" "qiskit>=2" --group test --group lint
 .venv-qiskit1/ready: INSTALL = -e ".[dynamics,openpulse,dask,rf]" --group test
 .venv-bench/ready: INSTALL = -e ".[dynamics]" --group bench
 

@@ -10,7 +10,7 @@ from tests.mock_lab import MockLab
 from tests.whole_circuit import DELFT
 
 SLOW = (5.6, 0.9, 0.4)
-FAST = (4.0, 1.0, 0.7)
+FAST = (4.6, 0.95, 0.55)
 HEAVY = (3.395, 0.479, 0.132)
 OTHER_LINE = Line(loss_db=5, cutoff=500e6, echo=-0.06, delay=11e-9)
 CASES = {
@@ -21,7 +21,7 @@ CASES = {
     "delft, flux, other line, no model": ({"seed": 4, "drive": "flux", "line": OTHER_LINE}, False),
     "5.6, 0.9, 0.4, charge": ({"seed": 5, "circuit": SLOW}, True),
     "5.6, 0.9, 0.4, flux, no model": ({"seed": 6, "circuit": SLOW, "drive": "flux"}, False),
-    "4, 1, 0.7, charge": ({"seed": 7, "circuit": FAST, "full_scale": 700e6}, True),
+    "4.6, 0.95, 0.55, charge": ({"seed": 7, "circuit": FAST, "full_scale": 400e6}, True),
     "heavy, charge": ({"seed": 8, "circuit": HEAVY, "rate": 1e9, "fine": 12}, True),
 }
 

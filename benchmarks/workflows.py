@@ -6,6 +6,7 @@ import sys
 import tempfile
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from benchmarks.timing import timed
@@ -48,9 +49,36 @@ def calibration():
     )
 
 
+def sampling():
+    """The time that `LabBackend` takes for a sample of a 200,000-pulse job, in cosines."""
+    rng = np.random.default_rng(0)
+    circuit = QuantumCircuit(1)
+    for angle in rng.uniform(0, 6, 2000):
+        circuit.rz(angle, 0)
+        circuit.sx(0)
+    circuit.measure_all()
+    sampled = []
+
+    def play_batch(batch):
+        sampled.append(sum(sequence.length for sequence in batch.sequences))
+        return [{"0": sequence.shots} for sequence in batch.sequences]
+
+    angles = rng.uniform(0, 6, 10**6)
+    cosine = timed(lambda: np.cos(angles), 5)[0] / len(angles)
+    for method, samples in [("full", 64), ("phase_resolved", 32)]:
+        gates = lf.design_gates(lf.presets.delft(), samples * DT, method)
+        lab = lf.LabBackend(gates.frame_frequency, 1 / DT, gates=gates, play_batch=play_batch)
+        lab.run(circuit)
+        sampled.clear()
+        seconds = timed(lambda lab=lab: lab.run([circuit] * 100))[0]
+        cost = seconds / sum(sampled) / cosine
+        print(f"sampling 200,000 {method} pulses at 7 phases: {seconds:.2f} s, {cost:.1f} cosines")
+
+
 def main():
     delft, heavy = lf.presets.delft(), lf.presets.heavy()
     lf.FluxoniumBackend(delft)
+    sampling()
     print(f"\n{'Task':<52}{'time':>9}{'limit':>9}")
     with tempfile.TemporaryDirectory() as cache:
 

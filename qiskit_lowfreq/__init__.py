@@ -13,10 +13,13 @@ from qiskit_lowfreq._version import __version__ as __version__
 if TYPE_CHECKING:
     from qiskit_lowfreq import experiments as experiments
     from qiskit_lowfreq import export as export
+    from qiskit_lowfreq import instruments as instruments
     from qiskit_lowfreq import plots as plots
     from qiskit_lowfreq import presets as presets
     from qiskit_lowfreq import theory as theory
     from qiskit_lowfreq._checks import AccuracyWarning as AccuracyWarning
+    from qiskit_lowfreq.backend.batch import Batch as Batch
+    from qiskit_lowfreq.backend.batch import UploadLimits as UploadLimits
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
@@ -49,9 +52,11 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.transpiler.schedule import Schedule as Schedule
     from qiskit_lowfreq.transpiler.target import add_to_target as add_to_target
 
-_MODULES = ("experiments", "export", "plots", "presets", "theory")
+_MODULES = ("experiments", "export", "instruments", "plots", "presets", "theory")
 _HOMES = {
     "AccuracyWarning": "_checks",
+    "Batch": "backend.batch",
+    "UploadLimits": "backend.batch",
     "Calibration": "experiments.report",
     "CalibrationError": "experiments.calibration",
     "Envelope": "pulses.envelope",

@@ -118,6 +118,11 @@ def full_scale(value: Any) -> float:
     return between("full_scale (in Hz)", value, 1e3, 1e13)
 
 
+def carrier_at(value: Any) -> float:
+    """Where in a sample an oscillator's phase is taken: 0 at its start, 1 at its end."""
+    return between("carrier_at (as a share of a sample)", value, 0, 1)
+
+
 def angle(name: str, value: Any) -> float:
     """A rotation angle in radians, small enough not to be degrees given by mistake."""
     number = real(name, value)

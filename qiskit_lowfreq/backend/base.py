@@ -29,6 +29,7 @@ class PulseBackend(BackendV2):
     """Holds no lock and no table, since Qiskit's samplers copy a backend for each job."""
 
     _full_scale: float | None = None
+    _frame_doubt = 0.0  # How far off the Target's frequency may itself be, in Hz.
 
     def __init__(
         self,
@@ -84,7 +85,8 @@ class PulseBackend(BackendV2):
             full_scale=self._full_scale,
         )
         frequency = self._target.qubit_properties[qubit].frequency
-        if abs(gates.frame_frequency - frequency) * gates.sx.duration > FOREIGN_TURNS:
+        offset = abs(gates.frame_frequency - frequency)
+        if offset > max(FOREIGN_TURNS / gates.sx.duration, self._frame_doubt):
             _checks.warn(
                 f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
                 f"at {frequency:.6g} Hz; are they another qubit's?"

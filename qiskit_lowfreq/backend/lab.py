@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+import inspect
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
+from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.instrument import Instrument
 from qiskit_lowfreq.backend.job import FinishedJob
+from qiskit_lowfreq.backend.readings import Discriminate, Reading, read, result_data
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import sample_drive
+from qiskit_lowfreq.transpiler.sampling import burst_spans, sample_bursts
 from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.transpiler.target import grid_of
 from qiskit_lowfreq.transpiler.timeline import Timeline, lay_out, only_final_measurements
 
-Play = Callable[[NDArray[np.float64], int], Mapping[Any, int]]
-
 _MOST_REMEMBERED_SHOTS = 10**7
+_FRAME_DOUBT = 4e6  # How far from the given frequency a calibration can find the qubit, in Hz.
 
 
 class LabError(RuntimeError):
@@ -42,39 +44,76 @@ class LabError(RuntimeError):
 
 
 class LabBackend(PulseBackend):
-    """One qubit, driven by a function of yours that plays samples and returns counts.
+    """One qubit, driven by a function of yours that plays samples and returns what it measured.
+
+    For each sequence the function returns one of these:
+
+    - counts, such as {"0": 90, "1": 10}, with "2" for a leaked outcome, which then reads as 1;
+    - an array with each shot's level, or with each shot's complex IQ point;
+    - with a first measurement before the pulses, an array of (first, final) rows, or counts with
+      such pairs as keys. Only the shots whose first measurement found 0 are kept.
 
     Args:
         frequency: The qubit frequency in Hz.
         sample_rate: Samples per second, or a `SampleGrid` with the instrument's length rules.
-        play: `play(samples, shots)` starts from the ground state, plays the array, measures at its
-            end, and returns counts such as {"0": 90, "1": 10}. The samples are those of
-            `export.samples`.
+        play: `play(samples, shots)` starts from the ground state, plays the array, and measures at
+            its end. The samples are those of `export.samples`. It also gets any `Batch.options`,
+            as keywords.
         gates: The gates to start with; by default uncorrected ones of about 2.6 Larmor periods.
         full_scale: Roughly the drive D / 2 pi, in Hz, that a sample of 1 makes. With it the
             samples lie within [-1, 1], and clipping is an error; without it they are in Hz.
         t1: If known, in seconds.
         t2: If known, in seconds. `calibrate` keeps its sequences shorter.
+        play_batch: In place of `play`. `play_batch(batch)` gets a whole job as a `Batch`, and
+            returns or yields one result for each of its sequences.
+        limits: The `UploadLimits` of one batch.
+        discriminate: Turns an array of IQ points into levels, where counts are needed.
+        lab_options: Run options of your own, with their defaults. They reach your function.
     """
+
+    # Pickles from release 0.1 have none of these.
+    _batched = False
+    _limits = UploadLimits(sequences=1)
+    _discriminate: Instrument | None = None
+    _lab_options: tuple[str, ...] = ()
+    _frame_doubt = _FRAME_DOUBT
 
     def __init__(
         self,
         frequency: float,
         sample_rate: float | SampleGrid,
-        play: Play,
+        play: Callable[..., Any] | None = None,
         gates: GateSet | None = None,
         *,
         full_scale: float | None = None,
         t1: float | None = None,
         t2: float | None = None,
+        play_batch: Callable[[Batch], Iterable[Any]] | None = None,
+        limits: UploadLimits | None = None,
+        discriminate: Discriminate | None = None,
+        lab_options: Mapping[str, Any] | None = None,
     ) -> None:
         known = Qubit.two_level(frequency, t1, t2)
         grid = sample_rate
         if not isinstance(grid, SampleGrid):
             grid = SampleGrid(_checks.sample_rate("sample_rate", grid))
-        if not callable(play):
-            raise TypeError(f"play must be a function of (samples, shots), got {play!r}")
-        self._instrument = Instrument(play)
+        function = play if play_batch is None else play_batch
+        if not callable(function) or (play is not None and play_batch is not None):
+            raise TypeError(
+                "play must be a function of (samples, shots), or else play_batch one of (batch), "
+                f"got {play!r} and {play_batch!r}"
+            )
+        self._instrument = Instrument(function)
+        _checks.instance("limits", limits, UploadLimits, type(None))
+        if play_batch is not None:
+            self._batched = True
+            self._limits = limits or UploadLimits()
+        elif limits is not None:
+            raise ValueError(f"limits must come with play_batch, got {limits} with play")
+        if discriminate is not None:
+            if not callable(discriminate):
+                raise TypeError(f"discriminate must be a function, got {discriminate!r}")
+            self._discriminate = Instrument(discriminate)
         self._full_scale = full_scale
         properties = QubitProperties(known.t1, known.t2, known.frequency)
         # The readout error is not known, but Qiskit Aer cannot read a Target that says None.
@@ -82,7 +121,12 @@ class LabBackend(PulseBackend):
         self.set_gates(gates or GateSet.rwa(frequency, default_duration(known.frequency)))
         probe = QuantumCircuit(1)
         probe.x(0)
-        self._samples(lay_out(probe, self._target), 0.0)
+        sample_bursts(self.schedule(probe), 0, full_scale)  # Refuses aliasing and clipping now.
+        self._lab_options = tuple(lab_options or ())
+        for name, default in (lab_options or {}).items():
+            if hasattr(self._options, name):
+                raise ValueError(f"lab_options must not redefine a run option, got {name!r}")
+            self._options[name] = default
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -93,6 +137,9 @@ class LabBackend(PulseBackend):
             num_phases=7,
             memory=False,
             meas_level=2,
+            meas_return="avg",
+            rep_delay=None,
+            post_select=False,
         )
 
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
@@ -103,42 +150,49 @@ class LabBackend(PulseBackend):
             **options: These override `backend.options` for this call.
                 shots: 1024 by default.
                 carrier_phase: The starting carrier phase. With None, the shots are shared among
-                    `num_phases` equally spaced phases, one call of `play` each.
+                    `num_phases` equally spaced phases, one sequence each.
                 num_phases: 7 by default. An odd number serves half flux twice as well.
-                memory: Whether to list each shot. `play` gives no order, so they are shuffled.
+                memory: Whether to list each shot. Counts give no order, so they are shuffled.
                 seed_simulator: For that shuffle.
+                meas_level: 2 for counts, 1 for IQ data.
+                meas_return: For IQ data, "single" or "avg".
+                rep_delay: The wait between two shots that the lab is to make, in seconds.
+                post_select: Whether the lab is to measure before the pulses too.
+
+        Returns:
+            The finished job. Its data also hold "discarded", the shots that post-selection took,
+            and with counts "leakage", the share of leaked outcomes.
 
         Raises:
-            LabError: If `play` raises or returns bad counts. It holds the data so far.
+            LabError: If the lab's function raises or returns bad data. It holds the data so far.
         """
         circuits = as_circuits(circuits, options)
-        options = self._resolve_options(options)
-        _checks.choice("meas_level", options["meas_level"], [2])
-        shots, phases = options["shots"], [options["carrier_phase"]]
-        if options["memory"]:
-            _checks.integer("shots with memory", shots, 1, _MOST_REMEMBERED_SHOTS)
-        if phases[0] is None:
-            count = min(_checks.integer("num_phases", options["num_phases"], 1), shots)
-            phases = [2 * np.pi * index / count for index in range(count)]
-        shares = [len(range(index, shots, len(phases))) for index in range(len(phases))]
+        options = self._checked_options(options)
+        passed_on = self._passed_on(options)
         timelines = [self._checked_timeline(circuit) for circuit in circuits]
-        tallies: list[Counter[str]] = []
+        shares = self._shares(options)
+        wanted = (self._wanted(timeline, *share) for timeline in timelines for share in shares)
+        discriminate = self._discriminate.function if self._discriminate else None
+        readings: list[Reading] = []
+
+        def job() -> JobV1:
+            return self._job(circuits, timelines, readings, len(shares), options)
+
         with self._instrument.lock:
-            for circuit, timeline in zip(circuits, timelines, strict=True):
-                keys, tally = ["0x0", hex(1 << (timeline.events[0].clbit or 0))], Counter[str]()
-                try:
-                    for phase, share in zip(phases, shares, strict=True):
-                        returned = self._instrument.function(self._samples(timeline, phase), share)
-                        tally += Counter(dict(zip(keys, _checked_counts(returned), strict=True)))
-                except BaseException as error:
-                    job = self._job(circuits, [*tallies, tally] if tally else tallies, options)
-                    if not isinstance(error, Exception):
-                        vars(error)["job"] = job  # Ctrl-C stays what it is, and keeps the data too.
-                        raise
-                    message = f"circuit {len(tallies)} ({circuit.name!r}) failed: {error!r}"
-                    raise LabError(message, job) from error
-                tallies.append(tally)
-        return self._job(circuits, tallies, options)
+            try:
+                for batch in pack(wanted, self._limits, grid_of(self._target).rate, passed_on):
+                    for returned in self._play(batch):
+                        wants_iq = options["meas_level"] == 1
+                        reading = read(returned, wants_iq, options["post_select"], discriminate)
+                        readings.append(reading)
+            except Exception as error:
+                index = min(len(readings) // len(shares), len(circuits) - 1)
+                message = f"circuit {index} ({circuits[index].name!r}) failed: {error!r}"
+                raise LabError(message, job()) from error
+            except BaseException as error:
+                vars(error)["job"] = job()  # Ctrl-C stays what it is, and keeps the data too.
+                raise
+        return job()
 
     def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
         """Play x and sx with these pulses from now on, and update the Target.
@@ -149,37 +203,109 @@ class LabBackend(PulseBackend):
         known = self._target.qubit_properties[0]
         self._target.qubit_properties = [QubitProperties(known.t1, known.t2, gates.frame_frequency)]
 
+    def _checked_options(self, given: dict[str, Any]) -> dict[str, Any]:
+        options = {**self._default_options(), **self._resolve_options(given)}
+        _checks.choice("meas_level", options["meas_level"], (1, 2))
+        _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
+        options["post_select"] = _checks.flag("post_select", options["post_select"])
+        if options["rep_delay"] is not None:
+            _checks.between("rep_delay (in seconds)", options["rep_delay"], 0, 1)
+        if options["memory"]:
+            _checks.integer("shots with memory", options["shots"], 1, _MOST_REMEMBERED_SHOTS)
+        return options
+
+    def _passed_on(self, options: dict[str, Any]) -> dict[str, Any]:
+        """See `Batch.options`."""
+        defaults = self._default_options()
+        ours = ("rep_delay", "post_select", "meas_level")
+        names = [name for name in ours if options[name] != defaults[name]]
+        passed = {name: options[name] for name in (*names, *self._lab_options)}
+        if passed and not self._batched:
+            try:
+                inspect.signature(self._instrument.function).bind(None, 1, **passed)
+            except TypeError as error:
+                raise TypeError(
+                    f"this lab cannot run with {passed}, since its play {error}; IQ data, "
+                    "post-selection and rep_delay need a function that takes those keywords"
+                ) from None
+        return passed
+
+    def _shares(self, options: dict[str, Any]) -> list[tuple[float, int]]:
+        """The starting carrier phase and the shots of each of a circuit's sequences."""
+        shots = options["shots"]
+        phases = [options["carrier_phase"]]
+        if options["carrier_phase"] is None:
+            count = min(_checks.integer("num_phases", options["num_phases"], 1), shots)
+            phases = [2 * np.pi * index / count for index in range(count)]
+        phases *= math.ceil(shots / len(phases) / (self._limits.shots or shots))
+        return [
+            (phase, len(range(index, shots, len(phases)))) for index, phase in enumerate(phases)
+        ]
+
     def _checked_timeline(self, circuit: QuantumCircuit) -> Timeline:
+        _checks.instance("circuit", circuit, QuantumCircuit)
+        if "reset" in circuit.count_ops():
+            raise ValueError(
+                f"circuit must have no reset, which a LabBackend cannot play, got one in "
+                f"{circuit.name!r}; every shot starts from the ground state, by rep_delay or "
+                "post_select"
+            )
         timeline = lay_out(circuit, self._target)
         only_final_measurements(timeline, "to run in a lab")
         if not timeline.events:
             raise ValueError(f"circuit must end in a measurement, got none in {circuit.name!r}")
+        firsts, stops = burst_spans(Schedule(timeline), 0)
+        sizes = {"samples": int(np.sum(stops - firsts)), "plays": len(firsts)}
+        if name := self._limits._exceeded(**sizes):
+            raise ValueError(
+                f"circuit must fit the lab's limit of {getattr(self._limits, name)} {name}, got "
+                f"{sizes[name]} in {circuit.name!r}"
+            )
         return timeline
 
-    def _samples(self, timeline: Timeline, phase: float) -> NDArray[np.float64]:
-        grid = timeline.grid
-        end = timeline.events[0].start if timeline.events else timeline.samples
-        count = grid.pulse_samples(end / grid.rate)
-        return sample_drive(Schedule(timeline, phase), grid.rate, 0, self._full_scale, count)
+    def _wanted(self, timeline: Timeline, phase: float, shots: int) -> Wanted:
+        schedule = Schedule(timeline, phase)
+        length = timeline.grid.pulse_samples(schedule._measured_at(0) / timeline.grid.rate)
+        return Wanted(sample_bursts(schedule, 0, self._full_scale), length, shots)
+
+    def _play(self, batch: Batch) -> Iterator[Any]:
+        """What the lab returns for each sequence."""
+        function = self._instrument.function
+        if not self._batched:
+            for sequence in batch.sequences:
+                yield function(batch.samples(sequence), sequence.shots, **batch.options)
+            return
+        results = function(batch)
+        rule = f"play_batch must return one result for each of {len(batch.sequences)} sequences"
+        if isinstance(results, Mapping) or not isinstance(results, Iterable):
+            raise TypeError(f"{rule}, got {results!r}")
+        if isinstance(results, Sized) and len(results) != len(batch.sequences):
+            raise ValueError(f"{rule}, got {len(results)}")
+        count = 0
+        for count, returned in enumerate(results, 1):
+            if count <= len(batch.sequences):
+                yield returned
+        if count != len(batch.sequences):
+            raise ValueError(f"{rule}, got {count}")
 
     def _job(
-        self, circuits: list[QuantumCircuit], tallies: list[Counter[str]], options: dict[str, Any]
+        self,
+        circuits: list[QuantumCircuit],
+        timelines: list[Timeline],
+        readings: list[Reading],
+        sequences: int,
+        options: dict[str, Any],
     ) -> JobV1:
+        """Of the circuits that have any readings. Each has so many `sequences` once it is done."""
         rng = np.random.default_rng(options["seed_simulator"])
-        data: list[dict[str, Any]] = [{"counts": dict(tally)} for tally in tallies]
-        if options["memory"]:
-            for entry, tally in zip(data, tallies, strict=True):
-                entry["memory"] = rng.permutation(list(tally.elements())).tolist()
-        shots = [tally.total() for tally in tallies]
-        return FinishedJob(self, circuits[: len(data)], data, shots, meas_level=2)
-
-
-def _checked_counts(counts: Mapping[Any, int]) -> list[int]:
-    """The numbers of zeros and of ones. They may add up to fewer shots, after post-selection."""
-    if not isinstance(counts, Mapping) or not set(map(str, counts)) <= {"0", "1"}:
-        raise TypeError(f'play must return counts such as {{"0": 90, "1": 10}}, got {counts!r}')
-    numbers = [0, 0]
-    for key, count in counts.items():
-        numbers[int(key)] += _checks.integer(f"play's count of {key}", count)
-    _checks.integer("the shots that play returns", sum(numbers), 1)
-    return numbers
+        results = []
+        for index, first in enumerate(range(0, len(readings), sequences)):
+            clbit = timelines[index].events[0].clbit or 0
+            own = readings[first : first + sequences]
+            results.append(result_data(own, clbit, circuits[index].num_clbits, options, rng))
+        level = {"meas_level": options["meas_level"]}
+        if options["meas_level"] == 1:
+            level["meas_return"] = options["meas_return"]
+        data = [entry for entry, _ in results]
+        shots = [count for _, count in results]
+        return FinishedJob(self, circuits[: len(results)], data, shots, **level)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq.backend.batch import Batch
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.noise import Noise
@@ -81,6 +82,12 @@ class VirtualLab:
         chance = self.populations(samples) @ confusion(self.readout, classified=True)[:, 1]
         ones = int(self._rng.binomial(shots, min(float(chance), 1.0)))
         return {"0": shots - ones, "1": ones}
+
+    def play_batch(self, batch: Batch) -> list[dict[str, int]]:
+        """The counts of each sequence, for the `play_batch` of a `LabBackend`."""
+        _checks.instance("batch", batch, Batch)
+        _checks.choice("the batch's sample rate", batch.sample_rate, [self._converter.rate])
+        return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
 
     def populations(self, samples: ArrayLike) -> NDArray[np.float64]:
         """The exact populations of level 0, of level 1 and of all others after the samples."""

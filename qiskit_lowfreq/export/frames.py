@@ -20,7 +20,13 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.transpiler.pulse_gate import gate_for
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import busy_spans, check_nyquist, sample_envelope, scaled
+from qiskit_lowfreq.transpiler.sampling import (
+    MIDDLE,
+    busy_spans,
+    check_nyquist,
+    sample_envelope,
+    scaled,
+)
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 from qiskit_lowfreq.transpiler.timeline import lay_out, only_final_measurements
@@ -39,23 +45,24 @@ class Step(NamedTuple):
     envelope: NDArray[np.complex128] | None
 
 
-def frame_steps(schedule: Schedule, qubit: int, full_scale: float) -> list[Step]:
+def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: float) -> list[Step]:
     """One qubit's steps up to its measurement, for a frame at `schedule.frame_frequency`.
 
     Equal pulses share one envelope object. The first shift includes the starting carrier phase.
     """
     _checks.instance("schedule", schedule, Schedule)
     only_final_measurements(schedule._timeline, "to be exported as frame operations")
-    rate, frequency = schedule.grid.rate, schedule.frame_frequency(qubit)
+    frequency = schedule.frame_frequency(qubit)
     full_scale = _checks.full_scale(full_scale)
-    ends = [event.start for event in schedule.events if qubit in event.qubits]
-    end = ends[0] if ends else round(schedule.duration * rate)
+    end = schedule._measured_at(qubit)
     overlapping = any(each.predistortion is not None for each in schedule._pulses(qubit).rotations)
     pieces = _bursts if overlapping else _single_pulses
     steps = []
     clock = 0
     phase = 0.0
-    for start, wanted_phase, envelope in pieces(schedule, qubit, full_scale):
+    for start, wanted_phase, envelope in pieces(
+        schedule, qubit, full_scale, _checks.carrier_at(carrier_at)
+    ):
         shift = math.remainder(wanted_phase - phase, math.tau)
         steps.append(Step(start - clock, shift, envelope))
         clock = start + len(envelope)
@@ -64,31 +71,39 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float) -> list[Step]
     return [*steps, Step(end - clock, math.remainder(last_phase - phase, math.tau), None)]
 
 
-def _single_pulses(schedule: Schedule, qubit: int, full_scale: float) -> Iterator[_Piece]:
+def _single_pulses(
+    schedule: Schedule, qubit: int, full_scale: float, carrier_at: float
+) -> Iterator[_Piece]:
     rate = schedule.grid.rate
     frequency = schedule.frame_frequency(qubit)
     envelopes: dict[tuple[Pulse, float], NDArray[np.complex128]] = {}
     for start, pulse, frame, carrier_phase, angle in schedule.plays(qubit):
         if (pulse, frame) not in envelopes:
             check_nyquist(Rotation(pulse, angle, frame), rate, frequency)
-            times = (np.arange(schedule.grid.pulse_samples(pulse.duration)) + 0.5) / rate
-            values = pulse.analytic_signal(times, frame) * np.exp(-2j * np.pi * frequency * times)
+            indices = np.arange(schedule.grid.pulse_samples(pulse.duration))
+            carrier = np.exp(2j * np.pi * frequency * (indices + carrier_at) / rate)
+            values = pulse.analytic_signal((indices + MIDDLE) / rate, frame) / carrier
             envelopes[pulse, frame] = scaled(values, full_scale)
         phase = carrier_phase - 2 * math.pi * (frequency * start % 1)
         yield round(start * rate), phase, envelopes[pulse, frame]
 
 
-def _bursts(schedule: Schedule, qubit: int, full_scale: float) -> Iterator[_Piece]:
+def _bursts(
+    schedule: Schedule, qubit: int, full_scale: float, carrier_at: float
+) -> Iterator[_Piece]:
     """Predistorted pulses overlap, so each run of them becomes one waveform."""
     grid = schedule.grid
     signal = scaled(
-        sample_envelope(schedule, grid.rate, qubit, schedule.frame_frequency(qubit)), full_scale
+        sample_envelope(schedule, grid.rate, qubit, schedule.frame_frequency(qubit), carrier_at),
+        full_scale,
     )
     for first, stop in busy_spans(signal, grid):
         yield first, 0.0, signal[first:stop]
 
 
-def gate_steps(rotations: list[Rotation], grid: SampleGrid | None, full_scale: float) -> list[Step]:
+def gate_steps(
+    rotations: list[Rotation], grid: SampleGrid | None, full_scale: float, carrier_at: float
+) -> list[Step]:
     """The steps of one gate's pulses, which hold at any carrier phase."""
     if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
@@ -106,4 +121,4 @@ def gate_steps(rotations: list[Rotation], grid: SampleGrid | None, full_scale: f
     circuit = QuantumCircuit(1)
     for rotation in rotations:
         circuit.append(gate_for(rotation), [0])
-    return frame_steps(Schedule(lay_out(circuit, target)), 0, full_scale)
+    return frame_steps(Schedule(lay_out(circuit, target)), 0, full_scale, carrier_at)

@@ -13,10 +13,11 @@ from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_ste
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.sampling import MIDDLE
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
 _OURS = re.compile(
-    r"(frame|waveform)_\d+|sample_rate_hz|full_scale_hz|format_version|c|theta|r?[xz]|sx"
+    r"(frame|waveform)_\d+|sample_rate_hz|full_scale_hz|carrier_at|format_version|c|theta|r?[xz]|sx"
 )
 _BUILT_IN = {
     *"pi tau euler U true false pragma sizeof real imag".split(),
@@ -35,6 +36,7 @@ def openpulse(
     name: str = "circuit",
     ports: Sequence[str] | None = None,
     full_scale: float = FULL_SCALE,
+    carrier_at: float = MIDDLE,
 ) -> str:
     """A whole circuit as an OpenQASM 3 program, for any kind of gate set.
 
@@ -46,6 +48,7 @@ def openpulse(
         name: Of the defcal. Characters that an identifier cannot hold become underscores.
         ports: The name of each qubit's port; "d0", "d1", ... by default.
         full_scale: The drive in Hz that a sample of 1 makes.
+        carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
     _checks.instance("schedule", schedule, Schedule)
     qubits = range(_checks.integer("the number of qubits", schedule.num_qubits, 1))
@@ -53,10 +56,10 @@ def openpulse(
     if isinstance(ports, str):
         raise ValueError(f"ports must be a list of names, got {ports!r}")
     ports = _for_each_qubit("ports", ports, str, len(qubits))
-    program, body = _Program(schedule.grid, full_scale), []
+    program, body = _Program(schedule.grid, full_scale, carrier_at), []
     for qubit, port in zip(qubits, ports, strict=True):
         program.add_frame(qubit, port, schedule.frame_frequency(qubit))
-        body += program.statements(qubit, frame_steps(schedule, qubit, full_scale))
+        body += program.statements(qubit, frame_steps(schedule, qubit, full_scale, carrier_at))
     ast, wires = program.ast, [program.ast.Identifier(f"${qubit}") for qubit in qubits]
     gate = ast.Identifier(program.valid_name(name, avoiding_ports=True))
     program.body += [
@@ -82,6 +85,7 @@ def defcals(
     port: str | Sequence[str] | None = None,
     grid: SampleGrid | None = None,
     full_scale: float = FULL_SCALE,
+    carrier_at: float = MIDDLE,
 ) -> str:
     """OpenQASM 3 text that defines x, sx and rz of fixed gate sets; append a circuit to it.
 
@@ -91,6 +95,7 @@ def defcals(
         port: The name of each qubit's port; "d0", "d1", ... by default.
         grid: The sample rate and length rules; 2.4 GS/s by default.
         full_scale: The drive in Hz that a sample of 1 makes.
+        carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
     gate_sets = _checks.one_or_many("gates", gates, GateSet)
     listed = np.atleast_1d(qubit).tolist()
@@ -104,12 +109,12 @@ def defcals(
     grid = SampleGrid() if grid is None else grid
     _checks.instance("grid", grid, SampleGrid)
 
-    program = _Program(grid, full_scale)
+    program = _Program(grid, full_scale, carrier_at)
     ast = program.ast
     for gate_set, index, port_name in zip(gate_sets, qubits, ports, strict=True):
         program.add_frame(index, port_name, gate_set.frame_frequency)
         for name in GATE_ANGLES:
-            steps = gate_steps(gate_rotations(gate_set, name), grid, full_scale)
+            steps = gate_steps(gate_rotations(gate_set, name), grid, full_scale, carrier_at)
             program.define(name, [], index, program.statements(index, steps))
         theta = ast.Identifier("theta")
         arguments = [ast.ClassicalArgument(ast.AngleType(None), theta)]
@@ -127,7 +132,7 @@ def _for_each_qubit(name: str, value: Any, kind: type, count: int) -> list[Any]:
 class _Program:
     """Declarations in one cal block, and the statements after it."""
 
-    def __init__(self, grid: SampleGrid, full_scale: float) -> None:
+    def __init__(self, grid: SampleGrid, full_scale: float, carrier_at: float) -> None:
         try:
             from openpulse import ast, parser, printer
         except ImportError as error:
@@ -147,6 +152,11 @@ class _Program:
                 (ast.IntType(None), "format_version", ast.IntegerLiteral(PROGRAM_VERSION)),
                 (ast.FloatType(None), "sample_rate_hz", ast.FloatLiteral(grid.rate)),
                 (ast.FloatType(None), "full_scale_hz", ast.FloatLiteral(float(full_scale))),
+                (
+                    ast.FloatType(None),
+                    "carrier_at",
+                    ast.FloatLiteral(_checks.carrier_at(carrier_at)),
+                ),
             ]
         ]
 

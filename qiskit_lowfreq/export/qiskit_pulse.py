@@ -18,21 +18,25 @@ from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
 from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.sampling import MIDDLE
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import grid_of
 
 
-def schedule_block(schedule: Schedule, *, full_scale: float = FULL_SCALE) -> Any:
+def schedule_block(
+    schedule: Schedule, *, full_scale: float = FULL_SCALE, carrier_at: float = MIDDLE
+) -> Any:
     """A whole circuit as a `ScheduleBlock`, with its frame changes and final measurements.
 
     Drive channel q must run at `schedule.frame_frequency(q)`, and dt be that of `schedule.grid`.
     A sample of 1 is a drive of `full_scale` Hz. All acquisitions start with the last one.
+    `carrier_at` is where in a sample the channel's phase is taken; see `envelopes`.
     """
     pulse = import_pulse("schedule_block")
     _checks.instance("schedule", schedule, Schedule)
     block = pulse.ScheduleBlock(name="circuit")
     for qubit in range(schedule.num_qubits):
-        _append(block, frame_steps(schedule, qubit, full_scale), qubit)
+        _append(block, frame_steps(schedule, qubit, full_scale, carrier_at), qubit)
     latest = max((event.start for event in schedule.events), default=0)
     for event in {event.clbit: event for event in schedule.events}.values():
         channel = pulse.AcquireChannel(event.qubits[0])
@@ -47,15 +51,18 @@ def gate_blocks(
     *,
     grid: SampleGrid | None = None,
     full_scale: float = FULL_SCALE,
+    carrier_at: float = MIDDLE,
 ) -> dict[str, Any]:
     """`ScheduleBlock`s for "x", "sx" and "rz" of a fixed gate set; rz's has a parameter "angle".
 
-    The drive channel must run at `gates.frame_frequency`. `grid` is 2.4 GS/s by default.
+    The drive channel must run at `gates.frame_frequency`. `grid` is 2.4 GS/s by default. The
+    other arguments are those of `schedule_block`.
     """
     import_pulse("gate_blocks")
     qubit = _checks.integer("qubit", qubit)
     steps = {
-        name: gate_steps(gate_rotations(gates, name), grid, full_scale) for name in GATE_ANGLES
+        name: gate_steps(gate_rotations(gates, name), grid, full_scale, carrier_at)
+        for name in GATE_ANGLES
     }
     steps["rz"] = [Step(0, Parameter("angle"), None)]
     return {name: _block(name, each, qubit) for name, each in steps.items()}
@@ -67,14 +74,20 @@ class LowerToCalibrations(LowerToPulses):
     Args:
         gates: As for `LowerToPulses`; fixed pulses only. Give a Target for another sample grid.
         full_scale: The drive in Hz that a sample of 1 makes.
+        carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
 
     def __init__(
-        self, gates: GateSet | Sequence[GateSet] | Target, *, full_scale: float = FULL_SCALE
+        self,
+        gates: GateSet | Sequence[GateSet] | Target,
+        *,
+        full_scale: float = FULL_SCALE,
+        carrier_at: float = MIDDLE,
     ) -> None:
         import_pulse("LowerToCalibrations")
         super().__init__(gates)
         self._full_scale = full_scale
+        self._carrier_at = _checks.carrier_at(carrier_at)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Lower the circuit, and calibrate its pulse gates, rz and id."""
@@ -101,7 +114,7 @@ class LowerToCalibrations(LowerToPulses):
                         f"the pulse gates on qubit {qubit} must share a frame frequency, got "
                         f"{frames[qubit]} and {rotation.frame_frequency}; use schedule_block"
                     )
-                steps = gate_steps([rotation], grid, self._full_scale)
+                steps = gate_steps([rotation], grid, self._full_scale, self._carrier_at)
             gate = Gate(node.name, 1, node.op.params)  # Only a Gate is keyed by its parameters.
             dag.add_calibration(gate, [qubit], _block(node.name, steps, qubit))
         return dag

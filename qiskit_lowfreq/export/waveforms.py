@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._files import replacing
 from qiskit_lowfreq.export.hold import warn_of_hold
-from qiskit_lowfreq.transpiler.sampling import sample_drive, sample_envelope, scaled
+from qiskit_lowfreq.transpiler.sampling import MIDDLE, sample_drive, sample_envelope, scaled
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
 SAMPLES_VERSION = 1
@@ -67,17 +67,19 @@ def envelopes(
     oscillator: float | None = None,
     full_scale: float | None = None,
     bits: int | None = None,
+    carrier_at: float = MIDDLE,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """I and Q such that D / 2 pi = I cos(2 pi oscillator t) + Q sin(2 pi oscillator t).
 
     The oscillator must have phase 0 at the schedule's start. Its frequency in Hz is the gate
-    set's frame by default. Virtual Zs, detuning and chirp are all in I and Q. The other arguments
+    set's frame by default. Virtual Zs, detuning and chirp are all in I and Q. `carrier_at` says
+    where in a sample the instrument takes t: 0.5 in its middle, as a smooth oscillator does on
+    average, or 0 at its start, as those of Zurich Instruments and Qblox do. The other arguments
     are those of `samples`.
     """
     frequency = _oscillator(schedule, qubit, oscillator)
-    signal = scaled(
-        sample_envelope(schedule, _rate(schedule, sample_rate), qubit, frequency), full_scale
-    )
+    rate = _rate(schedule, sample_rate)
+    signal = scaled(sample_envelope(schedule, rate, qubit, frequency, carrier_at), full_scale)
     return _quantised(signal.real, full_scale, bits), _quantised(-signal.imag, full_scale, bits)
 
 
@@ -112,6 +114,7 @@ def save_samples(
         "sample_rate_hz": float(sample_rate),
         "full_scale_hz": full_scale,
         "oscillator_hz": _oscillator(schedule, qubit, options.get("oscillator")) if iq else None,
+        "carrier_at": options.get("carrier_at", MIDDLE) if iq else None,
         "final_phase_rad": schedule.final_phase(qubit),
     }
     header: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}

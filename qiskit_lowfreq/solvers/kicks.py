@@ -79,6 +79,8 @@ def _kicked(
         kick = kicks[step]
         height = -(shift * kick + longitudinal) * kick / 2  # |1><1| is -Z / 2, up to a phase.
         tilt = -(shift * kick + longitudinal / 2)
+        z_across = -a * b  # Half of Z before the kick; see below.
+        z_along = (abs(a) ** 2 - abs(b) ** 2) / 2
         angle = np.sqrt(kick**2 + height**2)
         sine = np.sin(angle) / angle if angle > 0 else 1.0
         diagonal = np.cos(angle) - 1j * sine * height
@@ -87,11 +89,11 @@ def _kicked(
         b = lower * a + np.conj(diagonal) * b
         a = new_a
 
-        # sigma and Z as Bloch vectors at the start: x + iy, and z.
+        # sigma and Z in the middle of the kick, as Bloch vectors at the start: x + iy, and z.
         sigma_across = axis * a**2 - np.conj(axis) * b**2
         sigma_along = 2 * (np.conj(a * axis) * b).real
-        z_across = -2 * a * b
-        z_along = abs(a) ** 2 - abs(b) ** 2
+        z_across -= a * b
+        z_along += (abs(a) ** 2 - abs(b) ** 2) / 2
         sensitivity[0, step] = 2 * (sigma_across + tilt * z_across).real
         sensitivity[1, step] = 2 * (sigma_across + tilt * z_across).imag
         sensitivity[2, step] = 2 * (sigma_along + tilt * z_along)

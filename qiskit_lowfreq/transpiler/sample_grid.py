@@ -44,6 +44,11 @@ class SampleGrid:
         """Quantum Machines: 1 GS/s, multiples of 4, at least 16."""
         return cls(1e9, 4, 16)
 
+    @classmethod
+    def qblox(cls) -> SampleGrid:
+        """Qblox QCM: 1 GS/s, multiples of 4, at least 4."""
+        return cls(1e9, 4, 4)
+
     def delay_samples(self, seconds: float) -> int:
         """The samples that a wait takes: rounded up, but not for a rounding error."""
         blocks = seconds * self.rate / self.multiple

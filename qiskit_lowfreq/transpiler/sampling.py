@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,25 +16,70 @@ from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
 
 MOST_SAMPLES = 50_000_000
+MIDDLE = 0.5  # Of a sample: where our own signals are taken.
+_SHORTEST_WAIT = 256  # Samples. A shorter silence costs less as zeros than as an instruction.
+
+
+class Burst(NamedTuple):
+    """A run of pulses with silence on either side. `first` is the index of its first sample."""
+
+    first: int
+    samples: NDArray[np.float64]
 
 
 def sample_drive(
-    schedule: Schedule, rate: float, qubit: int, full_scale: float | None, count: int | None = None
+    schedule: Schedule, rate: float, qubit: int, full_scale: float | None
 ) -> NDArray[np.float64]:
-    """The directly synthesised signal. `count` is the number of samples; by default all."""
-    signal = np.zeros(_sample_count(schedule, rate) if count is None else _checked_count(count))
+    """The directly synthesised signal."""
+    signal = np.zeros(_sample_count(schedule, rate))
     _add_pulses(signal, schedule, rate, qubit, oscillator=0.0)
     return scaled(signal, full_scale)
 
 
+def sample_bursts(schedule: Schedule, qubit: int, full_scale: float | None) -> list[Burst]:
+    """The same on the schedule's own grid, without its long silences."""
+    rotations, indices, starts, phases = schedule._pulses(qubit)
+    for rotation in rotations:
+        check_nyquist(rotation, schedule.grid.rate, 0.0)
+    templates = [template(rotation, Sampling(schedule.grid.rate)) for rotation in rotations]
+    firsts, stops = burst_spans(schedule, qubit)
+    # All bursts are made side by side in one array, from which the silences are cut out.
+    ends = np.cumsum(stops - firsts)
+    cut = (stops - ends)[np.searchsorted(firsts, starts, side="right") - 1]
+    signal = np.zeros(checked_count(int(ends.max(initial=0))))
+    place(signal[None, :, None], templates, indices, starts - cut, phases[:, None])
+    pieces = np.split(scaled(signal, full_scale), ends[:-1])
+    return list(map(Burst, firsts.tolist(), pieces))
+
+
+def burst_spans(schedule: Schedule, qubit: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The first and the after-last sample of each burst, on the grid."""
+    rotations, indices, starts, _ = schedule._pulses(qubit)
+    if not len(starts):
+        return starts, starts
+    grid = schedule.grid
+    templates = [template(rotation, Sampling(grid.rate)) for rotation in rotations]
+    leads = np.array([each.first for each in templates])
+    lengths = np.array([grid.pulse_samples(each.stop / grid.rate) for each in templates])
+    firsts = (starts + leads[indices]) // grid.multiple * grid.multiple
+    earliest = np.minimum.accumulate(firsts[::-1])[::-1]
+    latest = np.maximum.accumulate(starts + lengths[indices])
+    silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, grid.minimum)
+    return earliest[np.append(True, silent)], latest[np.append(silent, True)]
+
+
 def sample_envelope(
-    schedule: Schedule, rate: float, qubit: int, oscillator: float
+    schedule: Schedule, rate: float, qubit: int, oscillator: float, carrier_at: float
 ) -> NDArray[np.complex128]:
-    """I - iQ in Hz, against an oscillator of this frequency that has phase 0 at time 0."""
+    """I - iQ in Hz, against an oscillator of this frequency that has phase 0 at time 0.
+
+    The oscillator's phase is taken at the share `carrier_at` of each sample.
+    """
     signal = np.zeros(_sample_count(schedule, rate), dtype=complex)
     _add_pulses(signal, schedule, rate, qubit, oscillator)
     playing = np.flatnonzero(signal)
-    signal[playing] *= np.exp(-2j * np.pi * (oscillator / rate * (playing + 0.5) % 1))
+    cycles = oscillator / rate * (playing + _checks.carrier_at(carrier_at))
+    signal[playing] *= np.exp(-2j * np.pi * (cycles % 1))
     return signal
 
 
@@ -107,10 +152,11 @@ def _sample_count(schedule: Schedule, rate: float) -> int:
     _checks.instance("schedule", schedule, Schedule)
     rate, grid = _checks.sample_rate("sample_rate", rate), schedule.grid
     if rate != grid.rate or not schedule.duration:
-        return _checked_count(SampleGrid(rate).delay_samples(schedule.duration))
+        return checked_count(SampleGrid(rate).delay_samples(schedule.duration))
     # Only a schedule without pulses can be shorter than the instrument's minimum.
-    return _checked_count(grid.pulse_samples(schedule.duration))
+    return checked_count(grid.pulse_samples(schedule.duration))
 
 
-def _checked_count(count: int) -> int:
+def checked_count(count: int) -> int:
+    """Refuse more samples than an array should hold."""
     return _checks.integer("the number of samples", count, 0, MOST_SAMPLES)

@@ -149,6 +149,11 @@ class Schedule:
             track.rotations, track.plays[played], track.starts[played], self._phases(qubit)[played]
         )
 
+    def _measured_at(self, qubit: int) -> int:
+        """The sample at which the qubit's first event starts, or else the schedule ends."""
+        own = (event.start for event in self.events if self._checked(qubit) in event.qubits)
+        return next(own, self._timeline.samples)
+
     def _phases(self, qubit: int) -> NDArray[np.float64]:
         return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
 

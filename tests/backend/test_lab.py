@@ -168,7 +168,7 @@ def test_a_calibration_keeps_a_corrected_frequency_and_stays_within_full_scale()
         lf.calibrate(MockLab(gain=30e6).backend(), "quadrature", shots=1024, longest_sequence=4)
 
 
-@pytest.mark.parametrize("counts", [None, {"2": 5}, {"0": 0.4}, {"0": -1}, {}])
+@pytest.mark.parametrize("counts", [None, {"3": 5}, {"0": 0.4}, {"0": -1}, {}])
 def test_bad_counts_are_named(counts):
     with pytest.raises(lf.LabError, match="play"):
         lf.LabBackend(FREQUENCY, RATE, lambda samples, shots: counts).run(circuit_of("x"))

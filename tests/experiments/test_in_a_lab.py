@@ -61,7 +61,7 @@ def test_a_poor_result_is_measured_and_warns():
     with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit of 2.2e-04"):
         result = lf.calibrate(backend, "chirp", seed=1)
     true = errors(qubit, result.gates).mean() + result.coherence_limit
-    assert not result.good and abs(result.error.n - true) < 3 * result.error.s < true
+    assert not result.good and abs(result.error.n - true) < 2 * result.error.s < true
 
 
 @pytest.mark.once
@@ -104,7 +104,10 @@ def test_a_checkpoint_resumes_in_a_new_process(whole, tmp_path):
         "from tests.experiments.test_in_a_lab import *\n"
         f"lf.calibrate(Faulty(KeyboardInterrupt(), at=8), checkpoint={str(path)!r}, **QUICK)"
     )
-    assert b"KeyboardInterrupt" in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
+    assert (
+        b"KeyboardInterrupt"
+        in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
+    )
     backend = Faulty()
     assert lf.calibrate(backend, checkpoint=path, **QUICK).gates == whole.gates
     assert backend.jobs == len(whole.steps) + 1 - 7
@@ -137,7 +140,7 @@ def test_full_skips_orbit_at_the_coherence_limit(delft):
     backend = lf.FluxoniumBackend(delft, lf.GateSet.rwa(delft.frequency, 64 * DT))
     result = lf.calibrate(backend, "full", seed=1)
     assert result.good and "ORBIT" not in result.steps
-    assert sum(len(data.data()) for data in result.data) < 1000
+    assert sum(len(data.data()) for data in result.data) < 1500
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 
 _SIGNIFICANT = 5  # Standard deviations of chi-squared.
-_TOLERATED = 3e-6  # The error a pulse that the model may leave unexplained.
+_TOLERATED = 1e-6  # The error a pulse that the model may leave unexplained.
 
 
 class LineScan(SequenceExperiment):
@@ -155,7 +155,7 @@ class LineAnalysis(BaseAnalysis):
             AnalysisResultData("line", fit, quality=quality, extra={"reason": reason or ""}),
             result("chi_squared", per_circuit, math.sqrt(2 / len(probes))),
             AnalysisResultData("unexplained_error", max(unexplained, 0.0)),
-            result("coherent_error", coherent, spread - coherent, reason),
+            result("coherent_error", max(coherent, 0.0), spread - coherent, reason),
         ], [_figure(fit, counts, ideal, length)]
 
 

@@ -112,11 +112,16 @@ class LearningProtocol(Protocol):
 
     def _design(self, fit: LineFit) -> GateSet:
         """The gates for a perfect line."""
+        frame = self.gates.frame_frequency
+        duration = self._plain.sx.duration
+        # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
+        bandwidth = max(self.grid.rate / 2 - frame - 1 / duration, 1 / duration)
         return design_gates(
-            design_model(self.settings.model, self.gates.frame_frequency, fit.drive),
-            self._plain.sx.duration,
+            design_model(self.settings.model, frame, fit.drive),
+            duration,
             self.settings.method,
             envelope=self._plain.sx.envelope,
+            max_bandwidth=bandwidth if self.settings.method == "shaped" else None,
             x_as_two_sx=self._plain.x is None,
         )
 

@@ -1,0 +1,121 @@
+"""What a lab returns for a sequence, and the result data that it becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.simulation.outcomes import LEAKED
+
+Discriminate = Callable[[NDArray[np.complex128]], ArrayLike]
+
+_FORMS = 'counts such as {"0": 90, "1": 10}, or an array of each shot\'s level or complex IQ point'
+_OUTCOMES = {str(level) for level in range(LEAKED + 1)}
+
+
+class Reading(NamedTuple):
+    """The shots of one sequence that are left after post-selection.
+
+    Attributes:
+        counts: Of level 0, of level 1 and of leaked outcomes; zeros for unclassified points.
+        shots: Each level or IQ point in order, if the lab gave them.
+        discarded: The shots whose first measurement did not find level 0.
+    """
+
+    counts: NDArray[np.int64]
+    shots: NDArray[Any] | None
+    discarded: int
+
+
+def read(
+    returned: Any, wants_iq: bool, post_select: bool, discriminate: Discriminate | None
+) -> Reading:
+    """Check what the lab's function returned; see `LabBackend` for the forms."""
+    if isinstance(returned, Mapping):
+        table, has_first = _count_table(returned)
+        shots = None
+        counts = table[0]
+        discarded = int(table[1:].sum())
+    else:
+        values = np.asarray(returned)
+        has_first = values.shape[1:] == (2,)
+        if values.dtype.kind not in "biufc" or not (values.ndim == 1 or has_first):
+            raise TypeError(f"play must return {_FORMS}, got {returned!r}")
+        _checks.integer("the shots that play returns", len(values), 1)
+        shots = values[_levels(values[:, 0], discriminate) == 0, 1] if has_first else values
+        discarded = len(values) - len(shots)
+        if not (wants_iq and np.iscomplexobj(shots)):
+            shots = _levels(shots, discriminate)
+        levels = [] if np.iscomplexobj(shots) else shots
+        counts = np.bincount(np.array(levels, dtype=int), minlength=LEAKED + 1)
+    if wants_iq and (shots is None or not np.iscomplexobj(shots)):
+        raise ValueError("meas_level must be 2, since this lab's play returns no IQ points, got 1")
+    if post_select and not has_first:
+        raise ValueError("play must return a first measurement too with post_select, but gave none")
+    return Reading(counts, shots, discarded)
+
+
+def result_data(
+    readings: list[Reading], clbit: int, slots: int, options: dict[str, Any], rng: Any
+) -> tuple[dict[str, Any], int]:
+    """One circuit's data as Qiskit holds it, and its number of shots. Leaked outcomes read as 1."""
+    data: dict[str, Any] = {"discarded": sum(reading.discarded for reading in readings)}
+    if options["meas_level"] == 1:
+        points = np.concatenate([each.shots for each in readings if each.shots is not None])
+        memory = np.zeros((len(points), slots, 2))
+        memory[:, clbit] = np.column_stack([points.real, points.imag])
+        data["memory"] = (memory if options["meas_return"] == "single" else memory.mean(0)).tolist()
+        return data, len(points)
+
+    zeros, ones, leaked = np.sum([reading.counts for reading in readings], axis=0).tolist()
+    total = zeros + ones + leaked
+    keys = ["0x0", hex(1 << clbit), hex(1 << clbit)]
+    data["counts"] = {key: n for key, n in zip(keys, [zeros, ones + leaked], strict=False) if n}
+    data["leakage"] = leaked / max(total, 1)
+    if options["memory"]:
+        levels = np.concatenate([_each_level(reading) for reading in readings])
+        in_order = all(reading.shots is not None for reading in readings)
+        data["memory"] = np.array(keys)[levels if in_order else rng.permutation(levels)].tolist()
+    return data, total
+
+
+def _each_level(reading: Reading) -> NDArray[np.int64]:
+    if reading.shots is None:
+        return np.repeat(np.arange(LEAKED + 1), reading.counts)
+    return reading.shots
+
+
+def _count_table(counts: Mapping[Any, int]) -> tuple[NDArray[np.int64], bool]:
+    """Counts by first and by final outcome, and whether there was a first measurement."""
+    table = np.zeros((LEAKED + 1, LEAKED + 1), dtype=np.int64)
+    has_first = any(isinstance(key, tuple) for key in counts)
+    for key, count in counts.items():
+        outcomes = [str(each) for each in (key if isinstance(key, tuple) else (0, key))]
+        if len(outcomes) != 2 or not set(outcomes) <= _OUTCOMES or has_first > (type(key) is tuple):
+            raise TypeError(f"play must return {_FORMS}, got {counts!r}")
+        table[int(outcomes[0]), int(outcomes[1])] += _checks.integer(
+            f"play's count of {key}", count
+        )
+    _checks.integer("the shots that play returns", int(table.sum()), 1)
+    return table, has_first
+
+
+def _levels(values: NDArray[Any], discriminate: Discriminate | None) -> NDArray[np.int64]:
+    if np.iscomplexobj(values):
+        if discriminate is None:
+            raise ValueError(
+                "LabBackend must be given discriminate to count or post-select the IQ points that "
+                "play returns; or run with meas_level=1"
+            )
+        levels = np.asarray(discriminate(values))
+        if levels.shape != values.shape:
+            raise ValueError(f"discriminate must give {len(values)} levels, got {levels.shape}")
+        values = levels
+    if not np.isin(values, range(LEAKED + 1)).all():
+        found = values[~np.isin(values, range(LEAKED + 1))][0]
+        raise ValueError(f"the level of each shot that play returns must be 0, 1 or 2, got {found}")
+    return values.astype(np.int64)

@@ -1,0 +1,325 @@
+"""LabOne Q experiments for a Zurich Instruments HDAWG. They need the extra "zurich".
+
+The samples are synthesised directly, so no oscillator of the instrument takes part.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
+from qiskit_lowfreq.backend.lab import LabBackend
+from qiskit_lowfreq.backend.virtual_lab import VirtualLab
+from qiskit_lowfreq.export.hold import warn_of_hold
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.transpiler.sampling import sample_bursts
+from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.transpiler.timeline import only_final_measurements
+
+__all__ = ["EmulatedSession", "backend", "experiment", "sample_grid"]
+
+ReadoutSection = Callable[[Any, str], None]
+
+_DRIVE = "lowfreq_drive"
+# Half of an HDAWG's 64 MSa, since two channels share a core, and well within its 16,384
+# instructions. An SHFQA keeps 2^19 results, and post-selection takes two a shot.
+_LIMITS = UploadLimits(samples=2**25, sequences=1000, plays=2000, shots=2**18)
+_REP_DELAY = 500e-6
+_SNIPPET = 1e-3  # Seconds of emulated output in memory at once.
+
+
+def sample_grid(setup: Any) -> SampleGrid:
+    """The HDAWG's grid in a `DeviceSetup`: 2.4 GS/s, or 2.0 GS/s beside an SHF instrument."""
+    laboneq = _laboneq()
+    _checks.instance("setup", setup, laboneq.DeviceSetup)
+    shf = (laboneq.SHFQA, laboneq.SHFQC, laboneq.SHFSG)
+    beside_shf = any(isinstance(instrument, shf) for instrument in setup.instruments)
+    own = SampleGrid.hdawg()
+    return SampleGrid(2e9, own.multiple, own.minimum) if beside_shf else own
+
+
+def experiment(
+    schedules: Schedule | Sequence[Schedule],
+    setup: Any,
+    drive: str,
+    full_scale: float,
+    *,
+    readout: ReadoutSection | None = None,
+    signals: Mapping[str, str] | None = None,
+    acquisition: str = "DISCRIMINATION",
+    shots: int = 1,
+    rep_delay: float = _REP_DELAY,
+    qubit: int = 0,
+) -> Any:
+    """A LabOne Q `Experiment` that plays each schedule in turn, up to its measurement.
+
+    Args:
+        schedules: From `backend.schedule(circuit, grid=sample_grid(setup))`.
+        setup: Your `DeviceSetup`.
+        drive: The logical signal of the qubit's line, such as "q0/drive". It must be of type "rf",
+            on an HDAWG, and have no oscillator.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
+        readout: `readout(experiment, handle)` adds your measurement. It is called in a section
+            after each schedule, with the handles "shot_0", "shot_1", ...
+        signals: The logical signal of each name that `readout` uses.
+        acquisition: The name of an `AcquisitionType`.
+        shots: Repetitions, whose results are kept one by one.
+        rep_delay: The wait after each measurement, in seconds.
+        qubit: Which qubit's line.
+
+    Returns:
+        The experiment, with its signals mapped, for `session.run`.
+    """
+    grid = sample_grid(setup)
+    shots = _checks.integer("shots", shots, 1)
+    wanted = []
+    for schedule in _checks.one_or_many("schedules", schedules, Schedule):
+        _check_rate("the schedule's sample rate", schedule.grid.rate, grid)
+        only_final_measurements(schedule._timeline, "to be played on an HDAWG")
+        bursts = sample_bursts(schedule, qubit, _checks.full_scale(full_scale))
+        wanted.append(Wanted(bursts, schedule._measured_at(qubit), shots))
+        warn_of_hold(schedule, grid.rate, qubit)
+    batch, *rest = pack(wanted, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
+    if rest:
+        raise ValueError(f"schedules must fit the HDAWG's memory, got {len(rest) + 1} uploads")
+    return _Adapter(None, setup, drive, readout, signals, acquisition).experiment(batch)
+
+
+def backend(
+    session: Any,
+    drive: str,
+    frequency: float,
+    full_scale: float,
+    *,
+    readout: ReadoutSection,
+    signals: Mapping[str, str],
+    acquisition: str = "DISCRIMINATION",
+    gates: GateSet | None = None,
+    rep_delay: float = _REP_DELAY,
+    limits: UploadLimits = _LIMITS,
+    **options: Any,
+) -> LabBackend:
+    """A `LabBackend` that runs its jobs through your connected `Session`.
+
+    With "DISCRIMINATION" the readout gives levels, and with another `acquisition` IQ points. With
+    the run option `post_select`, `readout` is also called before each sequence.
+
+    Args:
+        session: A LabOne Q `Session`, or an `EmulatedSession`.
+        drive: As for `experiment`, as are `full_scale`, `readout`, `signals` and `acquisition`.
+        frequency: As for `LabBackend`, as are `gates` and `limits`.
+        rep_delay: The default of that run option, in seconds.
+        **options: Further arguments of `LabBackend`, such as `t2` or `discriminate`.
+    """
+    setup = getattr(session, "device_setup", None)
+    adapter = _Adapter(session, setup, drive, readout, signals, acquisition)
+    lab = LabBackend(
+        frequency,
+        sample_grid(setup),
+        gates=gates,
+        play_batch=adapter,
+        full_scale=_checks.full_scale(full_scale),
+        limits=limits,
+        **options,
+    )
+    lab.set_options(rep_delay=_checks.between("rep_delay (in seconds)", rep_delay, 0, 1))
+    return lab
+
+
+class EmulatedSession:
+    """Stands in for a `Session`: LabOne Q's compiler and output simulator feed a `VirtualLab`.
+
+    It opens no connection. Each acquisition measures what the drive has played since the one
+    before, from thermal equilibrium. So `rep_delay` does nothing but slow the emulation down.
+
+    Args:
+        setup: A `DeviceSetup`.
+        lab: The qubit, with the setup's sample rate and a `full_scale`.
+        drive: The logical signal that drives it.
+        acquire: The logical signal on which it is acquired.
+    """
+
+    def __init__(self, setup: Any, lab: VirtualLab, drive: str, acquire: str) -> None:
+        _checks.instance("lab", lab, VirtualLab)
+        _check_rate("the lab's sample rate", lab._converter.rate, sample_grid(setup))
+        self.device_setup = setup
+        self._lab = lab
+        self._drive = _logical_signal("drive", setup, drive).physical_channel
+        self._acquire = _logical_signal("acquire", setup, acquire).physical_channel
+
+    def signals(self, experiment: Any) -> Iterator[NDArray[np.float64]]:
+        """What the drive plays before each acquisition of one shot, without the silence before."""
+        laboneq = _laboneq()
+        compiled = laboneq.compile_experiment(self.device_setup, experiment)
+        loop = experiment.get_rt_acquire_loop()
+        one_shot = compiled.estimated_runtime / loop.count
+        # The instruments start a little after the simulator's clock does.
+        horizon = one_shot + 2e-6
+        simulator = laboneq.OutputSimulator(compiled, max_simulation_length=horizon)
+        starts = list(self._acquisitions(simulator, horizon))[: len(_handles(loop))]
+        for previous, start in zip([0.0, *starts], starts, strict=False):
+            wave = simulator.get_snippet(self._drive, previous, start - previous).wave
+            yield np.trim_zeros(np.real(wave), "f")
+
+    def run(self, experiment: Any) -> Any:
+        """LabOne Q `Results` with each shot's level under each handle."""
+        from laboneq.dsl.result import AcquiredResult, AcquiredResults, Results
+
+        loop = experiment.get_rt_acquire_loop()
+        _checks.choice("an emulated acquisition", loop.acquisition_type.name, ["DISCRIMINATION"])
+        acquired = {}
+        for handle, samples in zip(_handles(loop), self.signals(experiment), strict=True):
+            counts = self._lab.play(samples, loop.count)
+            levels = self._lab._rng.permutation(np.repeat([0j, 1], [counts["0"], counts["1"]]))
+            acquired[handle] = AcquiredResult(
+                levels, ["shot"], [np.arange(loop.count)], handle=handle
+            )
+        return Results(acquired_results=AcquiredResults(acquired))
+
+    def _acquisitions(self, simulator: Any, horizon: float) -> Iterator[float]:
+        was_on = False
+        for first in np.arange(0, horizon, _SNIPPET).tolist():
+            snippet = simulator.get_snippet(self._acquire, first, min(_SNIPPET, horizon - first))
+            on = np.append(was_on, snippet.wave != 0)
+            yield from snippet.time[on[1:] & ~on[:-1]].tolist()
+            was_on = on[-1]
+
+
+class _Adapter:
+    """Plays batches. `__self__` makes all backends of one session share an instrument's lock."""
+
+    def __init__(
+        self,
+        session: Any,
+        setup: Any,
+        drive: str,
+        readout: ReadoutSection | None,
+        signals: Mapping[str, str] | None,
+        acquisition: str,
+    ) -> None:
+        laboneq = _laboneq()
+        _checks.instance("setup", setup, laboneq.DeviceSetup)
+        if readout is not None and not callable(readout):
+            raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
+        self.__self__ = session
+        self._setup = setup
+        self._readout = readout
+        self._acquisition = _checks.choice(
+            "acquisition", acquisition, ["DISCRIMINATION", "INTEGRATION", "SPECTROSCOPY"]
+        )
+        self._signals = {
+            name: _logical_signal("signals", setup, path) for name, path in (signals or {}).items()
+        }
+        self._signals[_DRIVE] = _logical_signal("drive", setup, drive)
+        self._check_drive()
+
+    def __call__(self, batch: Batch) -> Iterator[NDArray[Any]]:
+        # The user may have changed the setup since the backend was made.
+        _check_rate("the backend's sample rate", batch.sample_rate, sample_grid(self._setup))
+        self._check_drive()
+        results = self.__self__.run(self.experiment(batch))
+        if errors := getattr(results, "execution_errors", None):
+            raise RuntimeError(f"LabOne Q reported {errors}")
+        for index, sequence in enumerate(batch.sequences):
+            values = np.ravel(results.get_data(f"shot_{index}"))
+            if batch.options.get("post_select"):
+                values = np.column_stack([np.ravel(results.get_data(f"first_{index}")), values])
+            values = values[: sequence.shots]
+            yield values.real if self._acquisition == "DISCRIMINATION" else values + 0j
+
+    def experiment(self, batch: Batch) -> Any:
+        laboneq = _laboneq()
+        rep_delay = batch.options.get("rep_delay", _REP_DELAY)
+        rep_delay = _checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
+        signals = [laboneq.ExperimentSignal(name) for name in self._signals]
+        built = laboneq.Experiment(uid="lowfreq", signals=signals)
+        built.set_signal_map(self._signals)
+        pulses = [
+            laboneq.pulse_library.sampled_pulse(waveform, uid=f"wave_{index}")
+            for index, waveform in enumerate(batch.waveforms)
+        ]
+        with built.acquire_loop_rt(
+            count=max(sequence.shots for sequence in batch.sequences),
+            averaging_mode=laboneq.AveragingMode.SINGLE_SHOT,
+            acquisition_type=laboneq.AcquisitionType[self._acquisition],
+        ):
+            for index, sequence in enumerate(batch.sequences):
+                if batch.options.get("post_select"):
+                    self._measure(built, f"first_{index}")
+                # Padding to the other instruments' grid goes before the pulses, where it is idle.
+                with built.section(f"pulses_{index}", alignment=laboneq.SectionAlignment.RIGHT):
+                    clock = 0
+                    for first, waveform in sequence.plays:
+                        _wait(built, (first - clock) / batch.sample_rate)
+                        built.play(_DRIVE, pulses[waveform])
+                        clock = first + len(batch.waveforms[waveform])
+                    _wait(built, (sequence.length - clock) / batch.sample_rate)
+                    built.reserve(_DRIVE)
+                self._measure(built, f"shot_{index}")
+                with built.section(f"rest_{index}"):
+                    _wait(built, rep_delay)
+        return built
+
+    def _measure(self, built: Any, handle: str) -> None:
+        if self._readout is not None:
+            with built.section(f"measure_{handle}"):
+                built.reserve(_DRIVE)  # This puts it between the pulses before and after.
+                self._readout(built, handle)
+
+    def _check_drive(self) -> None:
+        drive = self._signals[_DRIVE]
+        channel = drive.physical_channel
+        instrument = self._setup.instrument_by_uid(channel.uid.split("/")[0])
+        if not isinstance(instrument, _laboneq().HDAWG) or channel.type.name != "RF_CHANNEL":
+            raise ValueError(f'drive must be an "rf" signal of an HDAWG, got {channel.uid}')
+        if drive.oscillator is not None:
+            raise ValueError(
+                f"drive must have no oscillator, since the samples hold the carrier, got one at "
+                f"{drive.oscillator.frequency} Hz"
+            )
+
+
+def _wait(built: Any, seconds: float) -> None:
+    if seconds > 0:
+        built.delay(_DRIVE, seconds)
+
+
+def _handles(section: Any) -> list[str]:
+    """Those of all acquisitions, in the order in which they were added."""
+    if type(section).__name__ == "Acquire":
+        return [section.handle]
+    return [handle for child in getattr(section, "children", []) for handle in _handles(child)]
+
+
+def _logical_signal(name: str, setup: Any, path: str) -> Any:
+    known = {
+        signal.uid: signal
+        for group in setup.logical_signal_groups.values()
+        for signal in group.logical_signals.values()
+    }
+    return known[_checks.choice(name, path, known)]
+
+
+def _check_rate(name: str, rate: float, grid: SampleGrid) -> None:
+    if rate != grid.rate:
+        raise ValueError(
+            f"{name} must be this setup's {grid.rate:g} samples/s, got {rate:g}; LabOne Q would "
+            "play the samples at the wrong speed without a word. Use zurich.sample_grid(setup)"
+        )
+
+
+def _laboneq() -> Any:
+    """LabOne Q's public names."""
+    try:
+        from laboneq import simple
+    except ImportError as error:
+        raise ImportError(
+            'LabOne Q needs its extra: pip install ".[zurich]" in a clone of qiskit-lowfreq'
+        ) from error
+    return simple

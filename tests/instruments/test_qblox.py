@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+import qiskit_lowfreq as lf
+from qiskit_lowfreq.instruments import qblox
+from tests.instruments.common import FULL_SCALE, long_circuit, rig
+from tests.reference import circuit_of
+
+pytestmark = pytest.mark.once
+GRID = lf.SampleGrid.qblox()
+LEVEL = 2.0**-15
+
+
+def schedule_of(lab, gates, circuit):
+    backend = lf.FluxoniumBackend(lab.qubit, gates, line=lab._path.line, grid=GRID)
+    return backend.schedule(circuit, 0.7)
+
+
+def miss(schedule, played):
+    """In levels of the converter."""
+    wanted = lf.export.samples(schedule, full_scale=FULL_SCALE)
+    return np.abs(played - wanted[: schedule.events[0].start]).max() / LEVEL
+
+
+@pytest.mark.parametrize("predistorted", [False, True], ids=["fixed", "predistorted"])
+def test_a_long_circuit_through_their_simulator(predistorted):
+    lab, gates = rig(1e9, predistorted)
+    circuit, chance = long_circuit()
+    schedule = schedule_of(lab, gates, circuit)
+    program = qblox.program(schedule, FULL_SCALE)
+    assert (len(program.sequences) > 1) == predistorted
+    assert all(len(sequence["waveforms"]) <= 4 for sequence in program.sequences)
+    played = qblox.emulate(program)
+    # Each sequencer rounds at three stages: envelope, gain and modulation.
+    assert miss(schedule, played) < 2.5 * len(program.sequences)
+    assert lab.play(played, 10**5)["1"] / 10**5 == pytest.approx(chance, abs=0.02)
+    assert chance > 0.75
+
+
+def test_phase_resolved_gates_and_long_waits_and_the_oscillators_timing():
+    lab, _ = rig(1e9, False)
+    gates = lf.design_gates(lab.qubit, 20e-9, "phase_resolved")
+    circuit = circuit_of("x", "sx", measure=False)
+    circuit.delay(140e-6, unit="s")
+    circuit.sx(0)
+    circuit.measure_all()
+    schedule = schedule_of(lab, gates, circuit)
+    program = qblox.program(schedule, FULL_SCALE, shots=3, rep_delay=1e-4)
+    assert miss(schedule, qblox.emulate(program)) < 2.5
+    assert miss(schedule, qblox.emulate(qblox.program(schedule, FULL_SCALE, carrier_at=0.5))) > 1e3
+    with pytest.raises(ValueError, match=r"16384 waveform samples.*phase-resolved"):
+        qblox.program(schedule_of(lab, gates, long_circuit()[0]), FULL_SCALE)
+
+
+def test_what_a_sequencer_cannot_do_is_refused():
+    lab, gates = rig(1e9, False)
+    with pytest.raises(ValueError, match="at most 16384 instructions"):
+        qblox.program(schedule_of(lab, gates, circuit_of(*["x"] * 8200)), FULL_SCALE)
+    with pytest.raises(ValueError, match=r"sqrt\(2\) times the peak"):
+        qblox.program(schedule_of(lab, gates, circuit_of("x")), 4e7)
+    with pytest.raises(ValueError, match="sample rate"):
+        qblox.program(lf.FluxoniumBackend(lab.qubit).schedule(circuit_of("x")), FULL_SCALE)
