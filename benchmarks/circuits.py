@@ -1,5 +1,6 @@
 """Stock RB circuits on `delft`, with T1 and T2, at 8192 shots."""
 
+from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 from qiskit_experiments.library import StandardRB
@@ -40,6 +41,7 @@ def main():
     simulators = {
         "qiskit-lowfreq": backend,
         "  with phase-resolved gates": short,
+        "  with slow noise": lf.FluxoniumBackend(qubit.replace(t2_star=8e-6)),
         "  through a line": lf.FluxoniumBackend(
             qubit, lf.design_gates(qubit, line=LINE), line=LINE
         ),
@@ -48,3 +50,13 @@ def main():
     for name, simulator in simulators.items():
         seconds = run(simulator)
         print(f"{name:<44}{seconds:8.2f} s{seconds / theirs:8.2f} of Aer's time")
+
+    for count in (16, 30):
+        chain = [(index, index + 1) for index in range(count - 1)]
+        wide = lf.FluxoniumBackend([qubit] * count, coupling_map=chain)
+        ghz = QuantumCircuit(count)
+        ghz.h(0)
+        ghz.cx(range(count - 1), range(1, count))
+        ghz = transpile(ghz.measure_all(inplace=False), wide, initial_layout=range(count))
+        seconds = timed(lambda wide=wide, ghz=ghz: wide.run(ghz, shots=1000))[0]
+        print(f"{f'noisy GHZ state of {count} qubits, 1000 shots':<44}{seconds:8.2f} s")

@@ -6,9 +6,8 @@ from types import ModuleType
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.budgets import BudgetSweep, ErrorBudget, GateBudget
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap
-from qiskit_lowfreq.experiments.calibration import Calibration
 
-RESULTS = [Calibration, ErrorBudget, GateBudget, BudgetSweep, PhaseErrorMap, GateErrorMap]
+RESULTS = [ErrorBudget, GateBudget, BudgetSweep, PhaseErrorMap, GateErrorMap]
 
 
 def signature(function):
@@ -50,6 +49,8 @@ def page():
         "## Top level",
     ]
     parts += [entry(f"lf.{name}", thing) for name, thing in public.items() if name not in modules]
+    for vendor in modules.pop("instruments").__all__:
+        modules[f"instruments.{vendor}"] = getattr(lf.instruments, vendor)
     for prefix, module in modules.items():
         parts += [f"## lf.{prefix}", inspect.getdoc(module)]
         parts += [entry(f"lf.{prefix}.{name}", getattr(module, name)) for name in module.__all__]

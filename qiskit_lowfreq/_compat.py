@@ -84,6 +84,23 @@ def is_conditioned(instruction: Any) -> bool:
     return instruction.condition is not None
 
 
+def with_c_if_as_blocks(dag: Any) -> Any:
+    """A DAG with each `c_if` as an `if_else`, which no later pass can drop. Qiskit 1.3 only."""
+    from qiskit.transpiler.passes import ConvertConditionsToIfOps
+
+    if not any(is_conditioned(node) or node.is_control_flow() for node in dag.op_nodes()):
+        return dag
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return ConvertConditionsToIfOps().run(dag)
+
+
+def substitute(dag: Any, node: Any, operation: Any) -> None:
+    """Replace a node by an operation that brings its own condition."""
+    options = {"propagate_condition": False} if has_legacy_features() else {}
+    dag.substitute_node(node, operation, **options)
+
+
 def calibrated_names(circuit: Any) -> set[str]:
     """The gates to which a circuit attaches Qiskit Pulse schedules."""
     return set(circuit._calibrations_prop) if has_legacy_features() else set()

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import QuantumCircuit, Reset
+from qiskit.circuit import (
+    BreakLoopOp,
+    ContinueLoopOp,
+    ForLoopOp,
+    IfElseOp,
+    QuantumCircuit,
+    Reset,
+    SwitchCaseOp,
+    WhileLoopOp,
+)
 from qiskit.circuit.library import CZGate
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
@@ -24,17 +33,28 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.simulation import execution
-from qiskit_lowfreq.simulation.groups import Settings, check_work, find_groups, read_measurements
+from qiskit_lowfreq.simulation.feedback import DynamicCircuit
+from qiskit_lowfreq.simulation.groups import Question, Settings, check_work
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.outcomes import Splitter
 from qiskit_lowfreq.simulation.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
+from qiskit_lowfreq.transpiler.paths import MOST_ITERATIONS
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.timeline import lay_out
+from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out
 
 _EXACT_AVERAGE = 1e-6
 _SHARE_OF_SHOT_NOISE = 0.02  # Times 1 / sqrt(shots): how far a sampled average may be off.
+_FEEDBACK_LATENCY = 300e-9
+_CONTROL_FLOW = {
+    "if_else": IfElseOp,
+    "switch_case": SwitchCaseOp,
+    "for_loop": ForLoopOp,
+    "while_loop": WhileLoopOp,
+    "break_loop": BreakLoopOp,
+    "continue_loop": ContinueLoopOp,
+}
 
 
 class FluxoniumBackend(PulseBackend):
@@ -55,6 +75,8 @@ class FluxoniumBackend(PulseBackend):
         cz_duration: In seconds.
         cz_error: The CZ's whole average gate error, as two-qubit depolarising noise.
         measure_duration: In seconds, of a measure or a reset. Both act at their start.
+        feedback_latency: In seconds, from the end of a measurement until a condition can act on it.
+        max_loop_iterations: A while loop that goes on for longer is refused.
         tolerance: Of the entries of each pulse's table.
 
     Example:
@@ -66,7 +88,10 @@ class FluxoniumBackend(PulseBackend):
         {'1': 100}
     """
 
-    _paths: tuple[SignalPath, ...] = ()  # Pickles from release 0.1 have none.
+    # Pickles from release 0.1 have none of these.
+    _paths: tuple[SignalPath, ...] = ()
+    _latency = _FEEDBACK_LATENCY
+    _most_iterations = MOST_ITERATIONS
 
     def __init__(
         self,
@@ -82,6 +107,8 @@ class FluxoniumBackend(PulseBackend):
         cz_duration: float = 100e-9,
         cz_error: float = 5e-3,
         measure_duration: float = 1e-6,
+        feedback_latency: float = _FEEDBACK_LATENCY,
+        max_loop_iterations: int = MOST_ITERATIONS,
         tolerance: float = 1e-8,
     ) -> None:
         self._qubits = tuple(_checks.one_or_many("qubit", qubit, Qubit))
@@ -91,6 +118,9 @@ class FluxoniumBackend(PulseBackend):
         get_solver(solver)
         self._solver, self._tolerance = solver, checked_tolerance(tolerance)
         self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)
+        latency = _checks.seconds("feedback_latency", feedback_latency)
+        self._latency = _checks.between("feedback_latency", latency, 0, 1)
+        self._most_iterations = _checks.integer("max_loop_iterations", max_loop_iterations, 1)
         pairs = _checked_pairs(coupling_map, count)
         lines = _each("line", line, count, DriveLine, type(None))
         self._paths = tuple(
@@ -117,6 +147,8 @@ class FluxoniumBackend(PulseBackend):
         )
         resets = {(index,): InstructionProperties(measure_duration, 0.0) for index in range(count)}
         self._target.add_instruction(Reset(), resets)
+        for name, kind in _CONTROL_FLOW.items():
+            self._target.add_instruction(kind, name=name)
         if pairs:
             couplers = {pair: InstructionProperties(cz_duration, self._cz_error) for pair in pairs}
             self._target.add_instruction(CZGate(), couplers)
@@ -138,13 +170,15 @@ class FluxoniumBackend(PulseBackend):
             memory=False,
             meas_level=2,
             meas_return="avg",
+            engine="auto",
         )
 
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
         """Run circuits in the Target's basis, lowered to pulses or not.
 
         Each result's data also holds "leakage": the population outside the qubit levels at the
-        last measurement, or at the end, summed over the qubits.
+        last measurement, or at the end, summed over the qubits. Its "approximations" say,
+        in sentences, where the result is not exact; usually there are none.
 
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
@@ -152,10 +186,12 @@ class FluxoniumBackend(PulseBackend):
                 shots: 1024 by default.
                 seed_simulator: A whole number makes the counts repeatable.
                 carrier_phase: The starting carrier phase; with None, shots average over it.
-                noise: False turns off T1, T2, thermal population, readout and CZ errors.
+                noise: False turns off all decoherence, thermal population, readout and CZ errors.
                 memory: Whether to return each shot.
                 meas_level: 2 for counts, 1 for IQ data.
                 meas_return: For IQ data, "single" or "avg".
+                engine: "auto" gives groups of more than 7 joined qubits to Qiskit Aer. "aer" gives
+                    it every joined group, and "exact" none.
         """
         circuits = as_circuits(circuits, options)
         options = self._resolve_options(options)
@@ -164,21 +200,27 @@ class FluxoniumBackend(PulseBackend):
         meas_return = _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
         memory = meas_return == "single" if iq else options["memory"]
         settings, readouts = self._settings(options, _SHARE_OF_SHOT_NOISE / shots**0.5)
-        timelines = [lay_out(circuit, self._target) for circuit in circuits]
-        execution.check_size(timelines, shots, memory, iq)
+        plans = [self._plan(circuit) for circuit in circuits]
+        timelines = [plan for plan in plans if isinstance(plan, Timeline)]
+        if len(timelines) < len(plans):
+            _checks.choice("meas_level, for a circuit with conditions,", options["meas_level"], [2])
+            if memory:
+                _checks.integer("shots with memory", shots, 1, int(execution.MOST_RECORDS))
+        execution.check_size(timelines, settings, shots, memory, iq)
         if any(circuit.num_clbits == 0 for circuit in circuits):
             warnings.warn("a circuit measures nothing, so its result has no counts", stacklevel=2)
         seeds = np.random.SeedSequence(options["seed_simulator"]).spawn(len(circuits))
 
         def execute(index: int) -> dict[str, Any]:
             splitter = Splitter(shots, np.random.default_rng(seeds[index]))
-            measured = execution.measure(timelines[index], settings, readouts, splitter, not iq)
+            measured = _measure(plans[index], settings, readouts, splitter, not iq)
             slots = circuits[index].num_clbits
             if iq:
                 data = execution.iq_data(measured, readouts, splitter, slots, memory)
             else:
                 data = execution.counts_data(measured, splitter, memory) if slots else {}
-            return {**data, "leakage": measured.leakage}
+            approximations = sorted(measured.approximations)
+            return {**data, "leakage": measured.leakage, "approximations": approximations}
 
         data = thread_map(execute, range(len(circuits)))
         level = {"meas_level": 1, "meas_return": meas_return} if iq else {"meas_level": 2}
@@ -191,14 +233,17 @@ class FluxoniumBackend(PulseBackend):
         """
         for name in options:
             _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
-        settings, readouts = self._settings(self._resolve_options(options), _EXACT_AVERAGE)
-        splitter = Splitter(None, np.random.default_rng())
-        timeline = lay_out(circuit, self._target)
-        read = read_measurements(timeline)
-        for group in find_groups(timeline):
-            check_work(timeline, group, read, math.inf)
-        measured = execution.measure(timeline, settings, readouts, splitter)
-        if not measured.measurements:
+        options = {**self._resolve_options(options), "engine": "exact"}
+        settings, readouts = self._settings(options, _EXACT_AVERAGE)
+        plan = self._plan(circuit)
+        if isinstance(plan, Timeline):
+            groups, read, _ = Question.of(plan)
+            for group in groups:
+                check_work(plan, group, read, settings, math.inf)
+        measured = _measure(plan, settings, readouts, Splitter(None, np.random.default_rng(0)))
+        for approximation in measured.approximations:
+            _checks.warn(approximation)
+        if not measured.clbits:
             raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")
         values, weights, _ = execution.tally(measured)
         keys = [format(value, f"0{circuit.num_clbits}b") for value in values]
@@ -213,6 +258,16 @@ class FluxoniumBackend(PulseBackend):
         """
         phase = _checks.real("carrier_phase", carrier_phase)
         return qubit_operator(lay_out(circuit, self._target), self._models(noise=False), phase)
+
+    def _plan(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
+        try:
+            return lay_out(circuit, self._target)
+        except BranchingError:
+            return DynamicCircuit(
+                circuit,
+                lambda path: lay_out(circuit, self._target, path=path, latency=self._latency),
+                self._most_iterations,
+            )
 
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
@@ -236,9 +291,21 @@ class FluxoniumBackend(PulseBackend):
             for entry in self._readouts
         ]
         cz_error = self._cz_error if noise else 0.0
-        return Settings(
-            self._models(noise), cz_error, options["carrier_phase"], tolerance
-        ), readouts
+        engine = _checks.choice("engine", options.get("engine", "auto"), ("auto", "exact", "aer"))
+        phase = options["carrier_phase"]
+        return Settings(self._models(noise), cz_error, phase, tolerance, engine), readouts
+
+
+def _measure(
+    plan: Timeline | DynamicCircuit,
+    settings: Settings,
+    readouts: list[Readout],
+    splitter: Splitter,
+    classified: bool = True,
+) -> execution.Measured:
+    if isinstance(plan, DynamicCircuit):
+        return plan.measure(settings, readouts, splitter)
+    return execution.measure(plan, Question.of(plan), settings, readouts, splitter, classified)
 
 
 def _each(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:

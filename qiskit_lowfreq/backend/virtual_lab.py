@@ -17,6 +17,7 @@ from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.simulation.offsets import any_offsets
 from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.solvers import resolution
 from qiskit_lowfreq.solvers.waveform import Engine, Waveform
@@ -32,7 +33,7 @@ class VirtualLab:
     low-pass filter as you would in a lab. Long runs of zeros cost nothing.
 
     Args:
-        qubit: The device, with its T1, T2 and thermal population.
+        qubit: The device, with its T1, T2, slow noise and thermal population.
         sample_rate: Samples per second.
         line: The drive line; perfect by default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes at the qubit's frequency.
@@ -94,12 +95,16 @@ class VirtualLab:
         drive = self._in_hertz(samples)
         engine = self._engine(drive)
         levels = engine.hamiltonian.levels
-        states = lane_array(1, levels**2)
-        states[0, 0] = 1 - self.qubit.thermal_population
-        states[0, levels + 1] = self.qubit.thermal_population
         noise = Noise.of(self.qubit, engine.hamiltonian)
-        engine.advance(_waveform(drive, LANES), noise, (0, 0, len(drive)), states)
-        found = np.maximum(states[0, :: levels + 1, 0], 0.0)
+        found = np.zeros(levels)
+        offsets = any_offsets(self.qubit, len(drive) / self._converter.rate, _AIM)
+        for offset, weight in zip(*offsets, strict=True):
+            states = lane_array(1, levels**2)
+            states[0, 0] = 1 - self.qubit.thermal_population
+            states[0, levels + 1] = self.qubit.thermal_population
+            times = 0, 0, len(drive)
+            engine.detuned(offset).advance(_waveform(drive, LANES), noise, times, states)
+            found += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
         return np.array([found[0], found[1], found[2:].sum()])
 
     def operator(self, samples: ArrayLike) -> NDArray[np.complex128]:

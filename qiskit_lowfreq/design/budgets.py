@@ -24,13 +24,14 @@ from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
-from qiskit_lowfreq.solvers.sequences import gate_columns
+from qiskit_lowfreq.solvers.sequences import gate_columns, slow_noise_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PHASES = 96
 _PARTS = ("counter_rotating", "higher_levels", "leakage", "decoherence")
+_OPTIONAL_PARTS = ("line", "slow_noise")
 
 
 class _Fields(NamedTuple):
@@ -55,25 +56,27 @@ class GateBudget(_Fields):
         worst_phase: The coherent error at the worst.
         line: What the drive line adds to the coherent error, after the design has allowed for it.
             It is not among the tuple's entries, and can be negative.
+        slow_noise: What `t2_star` adds to the total. It is not among the entries either.
     """
 
     line: float = 0.0
+    slow_noise: float = 0.0
 
     @property
     def coherent(self) -> float:
-        """All but decoherence: what `gate_error` gives."""
+        """All but decoherence and slow noise: what `gate_error` gives."""
         return self.counter_rotating + self.higher_levels + self.leakage + self.line
 
     @property
     def total(self) -> float:
         """All parts."""
-        return self.coherent + self.decoherence
+        return self.coherent + self.decoherence + self.slow_noise
 
 
 def _gate_budget(row: list[float]) -> GateBudget:
     """From a row of `_parts`."""
     budget = GateBudget(*row[:6])
-    vars(budget).update(zip(["line"], row[6:], strict=False))
+    vars(budget).update(zip(_OPTIONAL_PARTS, row[6:], strict=False))
     return budget
 
 
@@ -114,7 +117,8 @@ class ErrorBudget:
         return axes.figure
 
     def _parts(self) -> list[str]:
-        return [*_PARTS, "line"] if self.x.line or self.sx.line else list(_PARTS)
+        present = [p for p in _OPTIONAL_PARTS if getattr(self.x, p) or getattr(self.sx, p)]
+        return [*_PARTS, *present]
 
     def _title(self) -> str:
         return f"{self.method}, {self.duration * 1e9:.3g} ns"
@@ -228,7 +232,7 @@ def budget_sweep(
 def _parts(
     qubit: Qubit, duration: float, method: str, path: SignalPath | None = None
 ) -> NDArray[np.float64]:
-    """One row a gate: the fields of `GateBudget`, and then the line's share if there is a line."""
+    """One row a gate: the fields of `GateBudget`, and then any `_OPTIONAL_PARTS`."""
     full, leaked = _errors(qubit, duration, method)
     two_level_method = "quadrature" if method == "chirp" else method
     rotating = _errors(Qubit.two_level(qubit.frequency), duration, two_level_method)[0].mean(axis=1)
@@ -236,9 +240,18 @@ def _parts(
     decoherence = np.full(2, coherence_limit(duration, qubit.t1, qubit.t2))
     played = _errors(qubit, duration, method, path)[0] if path else full
     columns = [rotating, higher, leaked, decoherence, played.min(axis=1), played.max(axis=1)]
-    if path:
+    if path or qubit.t2_star:
         columns.append(played.mean(axis=1) - full.mean(axis=1))
+    if qubit.t2_star:
+        gates = _gates(qubit, duration, method, SignalPath(qubit.frequency))
+        columns.append(np.array([slow_noise_error(qubit, gates, name) for name in GATE_ANGLES]))
     return np.array(columns).T
+
+
+def _gates(qubit: Qubit, duration: float, method: str, path: SignalPath) -> GateSet:
+    requests = [through(Request(duration, angle, method), path) for angle in GATE_ANGLES.values()]
+    x, sx = (fitted(qubit, request)[0] for request in requests)
+    return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, path)
 
 
 def _errors(
@@ -246,9 +259,7 @@ def _errors(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The errors of X and SX against the carrier phase, and the mean leakage of each."""
     path = path or SignalPath(qubit.frequency)
-    requests = [through(Request(duration, angle, method), path) for angle in GATE_ANGLES.values()]
-    x, sx = (fitted(qubit, request)[0] for request in requests)
-    gates = predistorted(qubit, GateSet(x, sx, qubit.frequency), method, path)
+    gates = _gates(qubit, duration, method, path)
     # The offset keeps off the phases that the fit used.
     phases = fourier.grid(_PHASES, qubit.phase_period) + math.pi / 1000
     errors = []

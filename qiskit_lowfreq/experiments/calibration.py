@@ -29,8 +29,8 @@ class CalibrationError(RuntimeError):
     """A calibration stopped. The backend's gates are not changed.
 
     Attributes:
-        results: For each qubit, a `Calibration` with the data so far, and the gates that its
-            finished steps led to. Pass them to `calibrate` as `resume`.
+        results: For each qubit, a `Calibration` with the data so far, the starting `gates`, and the
+            `latest_gates`. Pass them to `calibrate` as `resume`.
     """
 
     def __init__(self, message: str, results: Sequence[Calibration] = ()) -> None:

@@ -35,7 +35,7 @@ _ANALYSES: dict[str, type[BaseAnalysis]] = {
 }
 _MEASURED = {"error": "error", "coherent_error": "coherent_error", "frequency_hz": "frequency"}
 _KEYS = "format version gates qubit method settings steps finished_steps check line".split()
-_KEYS += ["coherence_limit", "problems", *_MEASURED]
+_KEYS += ["latest_gates", "coherence_limit", "problems", *_MEASURED]
 _FRAMEWORK_METADATA = ("_source", "device_components")  # Objects, which no analysis of ours reads.
 
 
@@ -46,6 +46,7 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "gates": fields["gates"].__json_encode__(),
+        "latest_gates": fields["latest_gates"] and fields["latest_gates"].__json_encode__(),
         **{key: fields[key] for key in ("qubit", "method", "coherence_limit", "problems")},
         **{key: _encode_measured(fields[name]) for key, name in _MEASURED.items()},
         "settings": _encode_settings(fields["_settings"]),
@@ -65,10 +66,12 @@ def decode(document: Any) -> dict[str, Any]:
     for step in steps:
         check_keys("a step", step, ["name", "data"])
     finished = _checks.integer("finished_steps", document["finished_steps"], 0, len(steps))
+    latest = document["latest_gates"]
     limit = document["coherence_limit"]
     _checks.instance("problems", document["problems"], list)
     return {
         "gates": GateSet.__json_decode__(document["gates"]),
+        "latest_gates": latest and GateSet.__json_decode__(latest),
         "qubit": _checks.integer("qubit", document["qubit"]),
         "method": checked_method(document["method"]),
         "coherence_limit": None if limit is None else _checks.real("coherence_limit", limit),

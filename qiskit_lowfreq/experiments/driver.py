@@ -49,7 +49,7 @@ class Run:
             self.pending = None
         except BadFit as error:
             raise BadFit(f"qubit {result.qubit}, {error}") from None
-        result.gates = self._protocol.gates
+        result.latest_gates = self._protocol.gates
         result.frequency = self._protocol.frequency
         result.line_fit = self._protocol.line_fit
         if self.pending is None:
@@ -60,6 +60,7 @@ class Run:
         result = self.result
         verdict = self._protocol.verdict
         assert verdict is not None and result.steps[-1] == CLOSING_STEP
+        result.gates = self._protocol.gates
         result.steps.pop()
         result.check = result.data.pop()
         result.error = verdict.total
@@ -76,7 +77,7 @@ class Run:
             if self.pending is None or self.pending.name != name:
                 raise ValueError(
                     f"a run to resume must have this release's steps, got {name!r} as step "
-                    f"{len(self.result.steps) + 1}; start again from its gates"
+                    f"{len(self.result.steps) + 1}; start again from its latest_gates"
                 )
             shots = _shots_a_circuit(data)
             if shots > self.pending.shots:

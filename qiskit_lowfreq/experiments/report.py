@@ -29,7 +29,7 @@ class Calibration:
     """What `calibrate` returns. It prints a summary.
 
     Attributes:
-        gates: The calibrated gate set.
+        gates: The calibrated gate set. A run that stopped has its start here.
         qubit: Which qubit.
         method: Which protocol.
         data: The `ExperimentData` of every step, in order.
@@ -41,6 +41,7 @@ class Calibration:
             sequences that the gates were not fitted on.
         frequency: The qubit's in Hz with its uncertainty, if it was measured.
         line_fit: The learnt line with its uncertainty, if it was learnt.
+        latest_gates: Those that the finished steps have led to.
         problems: Why the result is not `good`, as sentences.
     """
 
@@ -55,6 +56,7 @@ class Calibration:
     coherent_error: UFloat | None = None
     frequency: UFloat | None = None
     line_fit: LineFit | None = None
+    latest_gates: GateSet | None = None
     problems: tuple[str, ...] = ()
     _settings: Settings | None = None
     _finished_steps: int = 0  # Those that a resumed run need not measure again.

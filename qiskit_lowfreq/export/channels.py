@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq.model.noise import over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -24,7 +25,8 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     """The one-qubit channels of "x" and "sx", each averaged over its carrier phase.
 
     Leaked population is counted as |1>, so the channels keep the trace. Averaging each gate on its
-    own drops the correlation between the phases of successive gates, which the backend keeps.
+    own drops the correlation between the phases of successive gates, and between their slow
+    frequency offsets, which the backend keeps.
 
     Example:
         >>> qubit = lf.presets.delft()
@@ -42,7 +44,11 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     phases = fourier.grid(_PHASES, 2 * np.pi)
     results = {}
     for name in GATE_ANGLES:
-        full = _gate_channels(model, gates, name, phases).mean(axis=0)
+
+        def in_frame(frame: float, name: str = name) -> NDArray[np.float64]:
+            return _gate_channels(model, gates.replace(frame_frequency=frame), name, phases)
+
+        full = over_slow_noise(model, gates.frame_frequency, in_frame).mean(axis=0)
         levels = math.isqrt(len(full))
         entries = packing.qubit_entries(levels)
         block = full[entries][:, entries]

@@ -43,6 +43,11 @@ def dynamics_backend(
     full_scale = _checks.full_scale(full_scale)
     dissipators, options = None, {}
     if _checks.flag("noise", noise):
+        if qubit.t2_star is not None:
+            raise ValueError(
+                f"qubit must have no t2_star, which a Lindblad equation cannot hold, got "
+                f"{qubit.t2_star:g}; use FluxoniumBackend, or qubit.replace(t2_star=None)"
+            )
         hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
         operators = Noise.of(qubit, hamiltonian).collapse_operators()
         dissipators = np.array(operators, dtype=complex) if operators else None

@@ -16,6 +16,7 @@ from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_ste
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
+from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW
 from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.sampling import MIDDLE
@@ -91,7 +92,12 @@ class LowerToCalibrations(LowerToPulses):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Lower the circuit, and calibrate its pulse gates, rz and id."""
-        dag, grid = super().run(dag), grid_of(self._target)
+        dag = super().run(dag)
+        grid = grid_of(self._target)
+        if found := CONTROL_FLOW & dag.count_ops(recurse=False).keys():
+            raise TranspilerError(
+                f"circuit must have no control flow to get calibrations, got {sorted(found)}"
+            )
         frames: dict[int, float] = {}
         for node in dag.op_nodes():
             if node.name in PULSE_GATE_NAMES:

@@ -67,6 +67,11 @@ class Hamiltonian:
         coupling = np.ascontiguousarray(self.coupling[kept, kept])
         return Hamiltonian(self.energies[kept], coupling, self.gauge[kept], self.shift)
 
+    def detuned(self, offset: float) -> Hamiltonian:
+        """With level 1 higher by so many Hz."""
+        energies = self.energies + offset * (np.arange(self.levels) == 1)
+        return Hamiltonian(energies, self.coupling, self.gauge, self.shift)
+
     def change_of_form(self, drive: NDArray[np.float64]) -> NDArray[np.complex128]:
         """exp(i D C / w01), from the charge form to the flux form, at drives D / 2 pi in Hz."""
         values, vectors = np.linalg.eigh(self.coupling)

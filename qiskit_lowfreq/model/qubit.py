@@ -32,6 +32,8 @@ class Qubit:
         t1: Relaxation time in seconds, or None for no relaxation.
         t2: Coherence time in seconds, at most 2 t1, or None for no pure dephasing.
         thermal_population: The share of level 1 at equilibrium, where every shot starts.
+        t2_star: Ramsey's 1/e time in seconds, at most t2. It adds slow noise: a frequency offset
+            that is steady within a shot and Gaussian across shots. An echo still sees t2.
 
     Example:
         >>> lf.Qubit([0, 100e6, 4e9], [[0, 1, 0], [1, 0, 15], [0, 15, 0]], t1=75e-6)
@@ -44,6 +46,7 @@ class Qubit:
     t2: float | None
     thermal_population: float
     _value: bytes  # Equality and hashing go by value, so equal qubits share cached tables.
+    t2_star: float | None = None
     _untruncated: bool = False
     _circuit: WholeCircuit | None = field(default=None, compare=False)
 
@@ -55,18 +58,24 @@ class Qubit:
         t2: float | None = None,
         *,
         thermal_population: float = 0.0,
+        t2_star: float | None = None,
     ) -> None:
         levels = _checked_energies(energies)
         matrix = fix_gauge(drive_matrix, len(levels))
         t1, t2 = _checked_time("t1", t1), _checked_time("t2", t2)
         if t1 is not None and t2 is not None and t2 > 2 * t1 * (1 + 1e-12):
             raise ValueError(f"t2 must be at most 2 * t1 = {2 * t1:g}, got {t2:g}")
+        t2_star = _checked_time("t2_star", t2_star)
+        echo = t2 or 2 * (t1 or math.inf)
+        if t2_star is not None and t2_star > echo:
+            raise ValueError(f"t2_star must be at most the echo's {echo:g} s, got {t2_star:g}")
         levels.flags.writeable = matrix.flags.writeable = False
         vars(self).update(
             energies=levels,
             drive_matrix=matrix,
             t1=t1,
             t2=t2,
+            t2_star=t2_star,
             thermal_population=_checks.between("thermal_population", thermal_population, 0, 0.5),
             _value=levels.tobytes() + matrix.tobytes(),
         )
@@ -85,6 +94,7 @@ class Qubit:
         *,
         cutoff: int | None = None,
         thermal_population: float = 0.0,
+        t2_star: float | None = None,
     ) -> Qubit:
         """A fluxonium, diagonalised by scqubits.
 
@@ -102,11 +112,12 @@ class Qubit:
             cutoff: Size of scqubits' oscillator basis. Converged by default; a given size that
                 falls short raises a warning.
             thermal_population: As for `Qubit`.
+            t2_star: As for `Qubit`.
         """
         levels = truncation.checked_levels(levels)
         circuit = fluxonium_circuit(EJ, EC, EL, flux, drive, cutoff, levels)
         qubit = cls._from_circuit(circuit, levels)
-        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population)
+        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
     @classmethod
     def from_scqubits(
@@ -118,6 +129,7 @@ class Qubit:
         t2: float | None = None,
         *,
         thermal_population: float = 0.0,
+        t2_star: float | None = None,
     ) -> Qubit:
         """A scqubits `Fluxonium`, `Transmon` or `TunableTransmon`, in scqubits' current units.
 
@@ -126,7 +138,7 @@ class Qubit:
         """
         levels = truncation.checked_levels(levels)
         qubit = cls._from_circuit(object_circuit(obj, drive, levels), levels)
-        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population)
+        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
     @classmethod
     def _from_circuit(cls, circuit: WholeCircuit, levels: int | None = None) -> Qubit:
@@ -145,10 +157,18 @@ class Qubit:
         t2: float | None = None,
         *,
         thermal_population: float = 0.0,
+        t2_star: float | None = None,
     ) -> Qubit:
         """Two levels, `frequency` Hz apart, driven through sigma_x."""
         energies = [0.0, _checks.frequency("frequency", frequency)]
-        return cls(energies, [[0, 1], [1, 0]], t1, t2, thermal_population=thermal_population)
+        return cls(
+            energies,
+            [[0, 1], [1, 0]],
+            t1,
+            t2,
+            thermal_population=thermal_population,
+            t2_star=t2_star,
+        )
 
     def replace(self, **changes: Any) -> Qubit:
         """A copy with some of the constructor's arguments changed, such as `t1=None`.
@@ -181,9 +201,9 @@ class Qubit:
         return qubit
 
     def without_noise(self) -> Qubit:
-        """A copy with no T1, T2 or thermal population."""
+        """A copy with no T1, T2, slow noise or thermal population."""
         quiet = copy.copy(self)
-        vars(quiet).update(t1=None, t2=None, thermal_population=0.0)
+        vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0)
         return quiet
 
     @property
@@ -213,12 +233,14 @@ class Qubit:
         return {name: value for name, value in vars(self).items() if name[0] != "_"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"t2_star": None, **state})
         self.energies.flags.writeable = self.drive_matrix.flags.writeable = False
 
     def __repr__(self) -> str:
-        names = ("t1", "t2", "thermal_population")
-        noise = "".join(f", {name}={vars(self)[name]:g}" for name in names if vars(self)[name])
+        names = ("t1", "t2", "t2_star", "thermal_population")
+        noise = "".join(
+            f", {name}={getattr(self, name):g}" for name in names if getattr(self, name)
+        )
         size = "whole circuit" if self._untruncated else f"{self.levels} levels"
         return f"Qubit({self.frequency / 1e6:.6g} MHz, {size}{noise})"
 

@@ -14,7 +14,12 @@ from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 FORMAT = "qiskit-lowfreq qubit"
 VERSION = 1
 
-_NOISE = {"t1_s": "t1", "t2_s": "t2", "thermal_population": "thermal_population"}
+_NOISE = {
+    "t1_s": "t1",
+    "t2_s": "t2",
+    "t2_star_s": "t2_star",
+    "thermal_population": "thermal_population",
+}
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Any]:

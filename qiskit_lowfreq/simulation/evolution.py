@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._lanes import LANES, lane_array
-from qiskit_lowfreq.simulation.model import Model
+from qiskit_lowfreq.simulation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
 from qiskit_lowfreq.transpiler.carrier import phases_from_start
@@ -32,13 +32,17 @@ class Evolution:
     """
 
     def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
-        self._track = timeline.tracks[index]
-        self._propagation = model.propagation(self._track, timeline.grid.rate)
-        self.period = model.period(self._track)
+        self.qubit = model.qubit
+        self.track = timeline.tracks[index]
+        self.period = model.period(self.track)
+        self._model = model
+        self._rate = timeline.grid.rate
+        self._propagation = model.propagation(self.track, self._rate)
         self._stretches = timeline.stretches(index)
         events = [event for event in timeline.events if index in event.qubits]
         if events and events[-1].name == "measure":
             self._stretches.pop()  # Nothing sees what follows.
+        self.duration = self._stretches[-1].end / self._rate
 
         levels = self._propagation.hamiltonian.levels
         visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
@@ -49,20 +53,26 @@ class Evolution:
         excited = model.qubit.thermal_population
         self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
 
-    def maps(self, first_phases: Array) -> list[Array]:
-        """One array (phases, outputs, inputs) a stretch. The first has one input: the start."""
+    def maps(self, first_phases: Array, offset: float = 0.0) -> list[Array]:
+        """One array (phases, outputs, inputs) a stretch. The first has one input: the start.
+
+        `offset` raises the qubit's frequency, in Hz.
+        """
+        propagation = self._propagation
+        if offset:
+            propagation = self._model.propagation(self.track, self._rate, offset)
         padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
-        blocks = [self._lane_maps(phases) for phases in padded]
+        blocks = [self._lane_maps(propagation, phases) for phases in padded]
         return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
 
-    def _lane_maps(self, first_phases: Array) -> list[Array]:
-        phases = phases_from_start(self._track, first_phases)
+    def _lane_maps(self, propagation: Propagation, first_phases: Array) -> list[Array]:
+        phases = phases_from_start(self.track, first_phases)
         maps = []
         for stretch in self._stretches:
             inputs = self._inputs if stretch.rows.start else self._start
             states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]
-            self._propagation.advance(stretch, stretch.own_phases(phases), states)
+            propagation.advance(stretch, stretch.own_phases(phases), states)
             self._check_trace(inputs, states, stretch)
             maps.append((self._show @ states).T)
         return maps

@@ -8,41 +8,50 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq.simulation.groups import (
-    Settings,
-    check_work,
-    find_groups,
-    read_measurements,
-    simulate_group,
-)
+from qiskit_lowfreq.simulation.groups import Question, Settings, check_work, simulate_group
 from qiskit_lowfreq.simulation.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 MOST_RECORDS = 2e7  # Shots that one job holds one by one.
 MOST_BITS = 2e8  # Measurement outcomes that one circuit holds one by one.
+_IQ_POINT = 20  # It takes as much room as this many references to a shared string.
 
 
 class Measured(NamedTuple):
-    """What the readout reports for each of the measurements, and the leaked population."""
+    """What the readout reports.
+
+    Attributes:
+        outcomes: The reports.
+        clbits: The clbit of each of their columns.
+        events: The measurement of each, where all shots share one.
+        leakage: The population outside the qubit levels.
+        approximations: What is not exact, as sentences.
+    """
 
     outcomes: Outcomes
-    measurements: list[Event]
+    clbits: list[int]
+    events: list[Event]
     leakage: float
+    approximations: frozenset[str]
 
 
-def check_size(timelines: Sequence[Timeline], shots: int, memory: bool, iq: bool) -> None:
+def check_size(
+    timelines: Sequence[Timeline], settings: Settings, shots: int, memory: bool, iq: bool
+) -> None:
     """Refuse at once a job that is too entangled, or would exhaust the memory."""
     records = 0.0
     for timeline in timelines:
-        read, groups = read_measurements(timeline), find_groups(timeline)
+        groups, read, _ = Question.of(timeline)
         measured = [event.qubits[0] for event in timeline.events if id(event) in read]
-        groups = [group for group in groups if set(group) & set(measured)]
         for group in groups:
-            check_work(timeline, group, read, shots)
-        rows = shots if memory or len(groups) > 1 else min(shots, 3 ** min(len(measured), 30))
-        # An IQ point takes as much room as twenty references to a shared string.
-        records += rows * (memory or rows == shots) * (20 * len(measured) if iq and memory else 1)
+            check_work(timeline, group, read, settings, shots)
+        separate = sum(bool(set(group) & set(measured)) for group in groups) > 1
+        rows = shots if memory or separate else min(shots, 3 ** min(len(measured), 30))
+        if iq and memory:
+            records += rows * _IQ_POINT * len(measured)
+        elif rows == shots:
+            records += rows
         if max(rows, records if memory else 0) > MOST_RECORDS or rows * len(measured) > MOST_BITS:
             raise ValueError(
                 f"shots must be fewer where they are held one by one (memory, single IQ points, "
@@ -54,6 +63,7 @@ def check_size(timelines: Sequence[Timeline], shots: int, memory: bool, iq: bool
 
 def measure(
     timeline: Timeline,
+    question: Question,
     settings: Settings,
     readouts: Sequence[Readout],
     splitter: Splitter,
@@ -61,16 +71,24 @@ def measure(
 ) -> Measured:
     """Simulate each group of qubits apart, and join what they report."""
     busy = {qubit for event in timeline.events for qubit in event.qubits}
-    read = read_measurements(timeline)
-    parts, measurements, leakage = [], [], 0.0
-    for group in find_groups(timeline):
-        if group[0] in busy or timeline.tracks[group[0]].rotations:
-            outcomes, events, leaked = simulate_group(timeline, group, read, settings, splitter)
-            matrices = [confusion(readouts[event.qubits[0]], classified) for event in events]
-            parts.append(_report(outcomes, matrices, splitter))
-            measurements += events
-            leakage += leaked
-    return Measured(splitter.join(parts), measurements, leakage)
+    busy |= {qubit for qubit, track in enumerate(timeline.tracks) if track.rotations}
+    found = [
+        simulate_group(timeline, group, question, settings, splitter)
+        for group in question.groups
+        if busy.intersection(group)
+    ]
+    parts = []
+    for each in found:
+        matrices = [confusion(readouts[event.qubits[0]], classified) for event in each.events]
+        parts.append(_report(each.outcomes, matrices, splitter))
+    events = [event for each in found for event in each.events]
+    return Measured(
+        splitter.join(parts),
+        [event.clbit or 0 for event in events],
+        events,
+        sum((each.leakage for each in found), 0.0),
+        frozenset(sentence for each in found for sentence in each.approximations),
+    )
 
 
 def _report(
@@ -89,7 +107,7 @@ def _report(
 def tally(measured: Measured) -> tuple[list[int], NDArray[Any], NDArray[np.int64]]:
     """The distinct values of the classical bits, their weights, and each row's index in them."""
     levels, weights = measured.outcomes
-    clbits = np.array([event.clbit for event in measured.measurements], dtype=int)
+    clbits = np.array(measured.clbits, dtype=int)
     packed = np.zeros((len(levels), clbits.max(initial=0) // 8 + 1), np.uint8)
     for column, clbit in enumerate(clbits.tolist()):
         packed[:, clbit // 8] |= levels[:, column] << clbit % 8
@@ -117,7 +135,7 @@ def iq_data(
     if single:
         levels = splitter.shots(measured.outcomes)
     points = np.zeros((len(levels) if single else 1, slots, 2))
-    for column, event in enumerate(measured.measurements):
+    for column, event in enumerate(measured.events):
         readout = readouts[event.qubits[0]]
         centers, width = np.array(readout.iq_centers)[levels[:, column]], readout.iq_width
         if not single:

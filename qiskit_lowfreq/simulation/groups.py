@@ -15,7 +15,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_lowfreq._lanes import LANES
-from qiskit_lowfreq.simulation.averaging import averaged_maps
+from qiskit_lowfreq.simulation import averaging, wide
 from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
@@ -27,6 +27,7 @@ Array = NDArray[np.float64]
 MOST_ENTANGLED = 7
 _MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.
 _MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
+_MOST_ENSEMBLE_NUMBERS = 20_000_000  # In the state of one branch.
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,46 @@ class Settings:
     cz_error: float
     carrier_phase: float | None
     averaging_tolerance: float
+    engine: str = "auto"
+
+    def uses_aer(self, group: list[int]) -> bool:
+        """Whether Qiskit Aer takes this group. A qubit on its own is always simulated exactly."""
+        if self.engine == "exact" and len(group) > MOST_ENTANGLED:
+            raise ValueError(
+                f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates for exact results, "
+                f"got {len(group)}: {group}; run samples it through Qiskit Aer"
+            )
+        return len(group) > (1 if self.engine == "aer" else MOST_ENTANGLED)
+
+
+class Question(NamedTuple):
+    """What is asked of a timeline. Measurements are keyed by their `id`.
+
+    Attributes:
+        groups: The groups of qubits to simulate.
+        read: The measurements whose outcomes are wanted.
+        given: For those whose report is already known, its chance for each level found.
+    """
+
+    groups: list[list[int]]
+    read: set[int]
+    given: dict[int, Array]
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> Question:
+        """For every measurement whose clbit no later one overwrites."""
+        pairs = [event.qubits for event in timeline.events if event.name == "cz"]
+        latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
+        return cls(find_groups(len(timeline.tracks), pairs), set(map(id, latest.values())), {})
+
+
+class Found(NamedTuple):
+    """A group's levels, their measurements, its leakage, and what is not exact."""
+
+    outcomes: Outcomes
+    events: list[Event]
+    leakage: float
+    approximations: list[str]
 
 
 class _Step(NamedTuple):
@@ -47,27 +88,13 @@ class _Step(NamedTuple):
     maps: Array | None = None
 
 
-def find_groups(timeline: Timeline) -> list[list[int]]:
-    """The sets of qubits that must be simulated together."""
-    count = len(timeline.tracks)
-    pairs = np.array([event.qubits for event in timeline.events if event.name == "cz"], dtype=int)
-    if not len(pairs):
+def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
+    """The sets of qubits that must be simulated together, given the pairs that have a CZ."""
+    if not pairs:
         return [[qubit] for qubit in range(count)]
-    found, labels = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (count, count)))
-    groups = [np.flatnonzero(labels == label).tolist() for label in range(found)]
-    largest = max(groups, key=len)
-    if len(largest) > MOST_ENTANGLED:
-        raise ValueError(
-            f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates, "
-            f"got {len(largest)}: {largest}"
-        )
-    return groups
-
-
-def read_measurements(timeline: Timeline) -> set[int]:
-    """The `id`s of the measurements whose clbit no later one overwrites."""
-    latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
-    return set(map(id, latest.values()))
+    links = coo_array((np.ones(len(pairs)), np.transpose(pairs)), (count, count))
+    found, labels = connected_components(links)
+    return [np.flatnonzero(labels == label).tolist() for label in range(found)]
 
 
 def _branching(events: list[Event], read: set[int]) -> set[int]:
@@ -76,9 +103,15 @@ def _branching(events: list[Event], read: set[int]) -> set[int]:
     return {id(e) for e in events if id(e) in read and last[e.qubits[0]] is not e}
 
 
-def check_work(timeline: Timeline, group: list[int], read: set[int], shots: float) -> None:
-    """Refuse a group whose mid-circuit measurements would branch for many minutes."""
+def check_work(
+    timeline: Timeline, group: list[int], read: set[int], settings: Settings, shots: float
+) -> None:
+    """Refuse a group that would exhaust the memory, or branch for many minutes."""
     events = [event for event in timeline.events if event.qubits[0] in group]
+    if settings.uses_aer(group):
+        wide.import_aer()
+        wide.aer_method(events, group, int(shots))
+        return
     branching, branches, work = _branching(events, read), 1.0, 0.0
     for event in events:
         work += branches * LANES * 5 ** len(group)
@@ -93,19 +126,32 @@ def check_work(timeline: Timeline, group: list[int], read: set[int], shots: floa
 
 
 def simulate_group(
-    timeline: Timeline, group: list[int], read: set[int], settings: Settings, splitter: Splitter
-) -> tuple[Outcomes, list[Event], float]:
-    """The levels found, the measurements that they belong to, and the leaked population.
-
-    Only the measurements in `read` are reported; see `read_measurements`.
-    """
+    timeline: Timeline, group: list[int], question: Question, settings: Settings, splitter: Splitter
+) -> Found:
+    """Draw the outcomes that the question asks of one group."""
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
-    maps = averaged_maps(evolutions, settings.carrier_phase, settings.averaging_tolerance)
     events = [event for event in timeline.events if event.qubits[0] in group]
-    steps, midway, final = _program(events, group, maps, read)
+    by_aer = settings.uses_aer(group)
+    ensemble = averaging.ensemble(
+        evolutions,
+        settings.carrier_phase,
+        settings.averaging_tolerance,
+        wide.MOST_DRAWS if by_aer else _MOST_ENSEMBLE_NUMBERS / 5 ** len(group) / len(group) ** 2,
+        splitter.rng,
+    )
+    approximations = [averaging.APPROXIMATION] * ensemble.sampled
+    if by_aer:
+        read = [event for event in events if id(event) in question.read]
+        outcomes, leakage = wide.sample_wide(
+            events, group, ensemble, read, question.given, settings.cz_error, splitter
+        )
+        return Found(outcomes, read, leakage, [*approximations, wide.APPROXIMATION])
+
+    maps = ensemble.maps
+    steps, midway, final = _program(events, group, maps, question)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
-    start = np.ones((1, len(maps[0][0])) + (1,) * len(group))
+    start = ensemble.weights.reshape((1, -1) + (1,) * len(group))
     most_branches = max(
         1, _MOST_NUMBERS // (len(maps[0][0]) * np.prod([m[0].shape[1] for m in maps]))
     )
@@ -119,14 +165,15 @@ def simulate_group(
         splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
-    return outcomes, midway + final, leakage / splitter.total
+    return Found(outcomes, midway + final, leakage / splitter.total, approximations)
 
 
 def _program(
-    events: list[Event], group: list[int], maps: list[list[Array]], read: set[int]
+    events: list[Event], group: list[int], maps: list[list[Array]], question: Question
 ) -> tuple[list[_Step], list[Event], list[Event]]:
     """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
     stretches = [iter(qubit_maps) for qubit_maps in maps]
+    read = question.read
     branching = _branching(events, read)
     steps, midway, final = [], [], {}
     for event in events:
@@ -137,7 +184,9 @@ def _program(
             before[0] = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0)) @ before[0]
         elif event.name == "measure" and id(event) not in read:
             # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
-            before[0] = outcome_masks(before[0].shape[1]).sum(axis=0)[:, None] * before[0]
+            # A report that is already known weights each level by its chance.
+            chances = question.given.get(id(event), np.ones(LEAKED + 1))
+            before[0] = (chances @ outcome_masks(before[0].shape[1]))[:, None] * before[0]
         steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
         if event.name == "cz":
             steps.append(_Step("cz", axes))

@@ -39,12 +39,15 @@ class Model:
         own = self.qubit.phase_period
         return max([own, *(phase_period(own, each.pulse) for each in track.rotations)])
 
-    def propagation(self, track: Track, rate: float) -> Propagation:
-        """Tables where the pulses do not overlap, and otherwise the whole waveform."""
+    def propagation(self, track: Track, rate: float, offset: float = 0.0) -> Propagation:
+        """Tables where the pulses do not overlap, and otherwise the whole waveform.
+
+        `offset` raises the qubit's frequency, in Hz.
+        """
         if any(self.path or each.predistortion is not None for each in track.rotations):
-            engine = self._engine(track, rate)
+            engine = self._engine(track, rate).detuned(offset)
             return WholeWaveform(engine, Noise.of(self.qubit, engine.hamiltonian), track)
-        hamiltonian = self._hamiltonian(track)
+        hamiltonian = self._hamiltonian(track).detuned(offset)
         noise = Noise.of(self.qubit, hamiltonian)
         sources = [
             Source(

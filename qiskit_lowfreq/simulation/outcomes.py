@@ -24,7 +24,13 @@ class Splitter:
     """Shares out shots at random, or, without a number of shots, probability exactly."""
 
     def __init__(self, shots: int | None, rng: np.random.Generator) -> None:
-        self.total, self.rng, self._exact = shots or 1.0, rng, shots is None
+        self.total = shots or 1.0
+        self.rng = rng
+        self.exact = shots is None
+
+    def share(self, weight: Any) -> Splitter:
+        """For one path: its shots, or probabilities that are conditional on it."""
+        return Splitter(None if self.exact else weight, self.rng)
 
     def start(self) -> Outcomes:
         """Everything, before any measurement."""
@@ -35,7 +41,7 @@ class Splitter:
     ) -> tuple[Outcomes, NDArray[np.int64]]:
         """Add a column for each further axis of `chances`. Also returns each new row's parent."""
         flat = chances.reshape(len(chances), -1)
-        if self._exact:
+        if self.exact:
             shares = outcomes.weights[:, None] * flat
             self.check_rows(int(np.count_nonzero(shares > _NEGLIGIBLE)))
         else:
@@ -50,7 +56,7 @@ class Splitter:
         parts = [part for part in parts if part.levels.shape[1]] or [self.start()]
         if len(parts) == 1:
             return parts[0]
-        if not self._exact:
+        if not self.exact:
             levels = np.hstack([self.shots(part) for part in parts])
             return Outcomes(levels, np.ones(len(levels), dtype=int))
         self.check_rows(np.prod([len(part.weights) for part in parts], dtype=float))
@@ -69,7 +75,7 @@ class Splitter:
 
     def check_rows(self, rows: float) -> None:
         """Refuse exact probabilities for too many outcomes. Shots set their own bound."""
-        if self._exact and rows > MOST_EXACT_OUTCOMES:
+        if self.exact and rows > MOST_EXACT_OUTCOMES:
             raise ValueError(
                 f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact "
                 f"probabilities, got {rows:.3g} or more; sample it with run"

@@ -1,7 +1,7 @@
 """Operations on the state of a group of qubits.
 
-A state has the axes (branch, carrier phase, qubit, qubit, ...), and each qubit's axis holds its
-visible components. The `axis` arguments count the qubits' axes only.
+A state has the axes (branch, member of the ensemble, qubit, qubit, ...), and each qubit's axis
+holds its visible components. The `axis` arguments count the qubits' axes only.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ def outcome_masks(size: int) -> Array:
 
 
 def probabilities(states: Array, axes: Sequence[int]) -> Array:
-    """Of the outcomes on `axes`, for each branch, averaged over the carrier phase."""
+    """Of the outcomes on `axes`, for each branch, averaged over the ensemble."""
     joint = states.mean(axis=1)
     for axis, size in enumerate(states.shape[2:]):
         # An axis of size 1 belongs to a qubit that has not started.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.noise import over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses import fourier
@@ -69,7 +70,7 @@ def gate_error(
         carrier_phases: The phases to average over; by default k pi / 12 over one period, or a
             finer grid for a phase-resolved pulse.
         frame_frequency: The gate set's frame in Hz; the qubit's frequency by default.
-        noise: Whether T1 and T2 act.
+        noise: Whether T1, T2 and slow noise act.
         line: The drive line. The error is then that of the gate on its own, its tails included.
         converter: The converter before the line.
         predistortion: The filter through which the pulse is sent, such as `gates.predistortion`.
@@ -87,6 +88,16 @@ def gate_error(
     phases = default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
     noise = _checks.flag("noise", noise)
     check_predistortion(predistortion)
+    if noise and qubit.t2_star is not None:
+        white = qubit.replace(t2_star=None)
+        settings: dict[str, Any] = {"line": line, "converter": converter, "noise": True}
+        settings.update(carrier_phases=phases, predistortion=predistortion)
+        frame = qubit.frequency if frame_frequency is None else frame_frequency
+        return over_slow_noise(
+            qubit,
+            _checks.frequency("frame_frequency", frame),
+            lambda each: gate_error(white, pulse, angle, frame_frequency=each, **settings),
+        )
     path = SignalPath.of(qubit.frequency, line, converter)
     if path or predistortion is not None:
         frame = qubit.frequency if frame_frequency is None else frame_frequency

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq.model.noise import frequency_spread, over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -61,3 +62,16 @@ def gate_set_error(
         qubit, gates, name, phases, path, padding if len(gates.spelling(name)) > 1 else 0.0
     )
     return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())
+
+
+def slow_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
+    """What the slow frequency offset adds to the error of "x" or "sx"."""
+    if not frequency_spread(qubit):
+        return 0.0
+    plain = gates.replace(predistortion=None)
+
+    def error(frame: float) -> float:
+        return gate_set_error(qubit, plain.replace(frame_frequency=frame), name)
+
+    frame = gates.frame_frequency
+    return max(over_slow_noise(qubit, frame, error) - error(frame), 0.0)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,6 +76,15 @@ class Engine:
     def units_per_sample(self) -> int:
         """Of the time in which a `Waveform` counts."""
         return self.substeps if self.path.converter is None else 1
+
+    def detuned(self, offset: float) -> Engine:
+        """With level 1 higher by so many Hz."""
+        hamiltonian = self.hamiltonian.detuned(offset)
+        if hamiltonian.in_flux_form:
+            # The filter divides the slope by the path's frequency, not by the new one.
+            ratio = self.hamiltonian.frequency / hamiltonian.frequency
+            hamiltonian = replace(hamiltonian, coupling=ratio * hamiltonian.coupling)
+        return replace(self, hamiltonian=hamiltonian)
 
     def kets(
         self, waveform: Waveform, start: int, end: int, columns: int

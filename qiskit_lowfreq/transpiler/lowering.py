@@ -13,6 +13,7 @@ from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation, gate_rotations
 from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, savable_delay
+from qiskit_lowfreq.transpiler.paths import BLOCK_NAMES
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, gate_for, is_pulse_gate, read_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.schedule import Schedule
@@ -22,12 +23,13 @@ from qiskit_lowfreq.transpiler.target import (
     gate_sets_of,
     grid_of,
 )
-from qiskit_lowfreq.transpiler.timeline import CONTROL_FLOW, NO_CONDITIONS, lay_out
+from qiskit_lowfreq.transpiler.timeline import lay_out
 
 
 class LowerToPulses(TransformationPass):
     """Replace each x and sx with a `PulseGate`, and track the carrier phase.
 
+    Control flow keeps its form, and its blocks are lowered.
     rz and delays stay, unbound parameters included. Given a Target, delays are rounded up to its
     grid and written in dt, the only unit that QPY keeps; an unbound one in another unit becomes the
     instruction `delay_seconds`. The carrier phases are worked out again whenever the circuit is
@@ -74,23 +76,37 @@ class LowerToPulses(TransformationPass):
                 f"gates must hold a GateSet for each of {dag.num_qubits()} qubits, "
                 f"got {len(gate_sets)}"
             )
-        indices = {bit: index for index, bit in enumerate(dag.qubits)}
+        if _compat.has_legacy_features():
+            dag = _compat.with_c_if_as_blocks(dag)
+        self._lower(dag, list(range(dag.num_qubits())))
+        try:
+            schedule = Schedule(lay_out(dag_to_circuit(dag, copy_operations=False), self._target))
+        except ValueError:  # It has conditions or unbound parameters, or gates for later passes.
+            schedule = None
+        self.property_set["pulse_schedule"] = schedule
+        return dag
+
+    def _lower(self, dag: DAGCircuit, qubits: list[int]) -> None:
+        """A circuit or a block, whose wires are these qubits of the Target."""
+        gate_sets = gate_sets_of(self._target)
+        indices = dict(zip(dag.qubits, qubits, strict=True))
         replacements = {
             (name, qubit): [gate_for(each) for each in self._own(gates, name, qubit)]
-            for qubit, gates in enumerate(gate_sets[: dag.num_qubits()])
-            if gates is not None
+            for qubit in qubits
+            if (gates := gate_sets[qubit]) is not None
             for name in GATE_ANGLES
         }
         grid = grid_of(self._target)
-        legacy = _compat.has_legacy_features()
         global_phase = 0.0
         for node in dag.op_nodes():
             name = node.name
-            if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(node)):
-                raise TranspilerError(f"{NO_CONDITIONS}, got one on {name!r}")
-            if node.num_qubits != 1 or gate_sets[qubit := indices[node.qargs[0]]] is None:
+            if name in BLOCK_NAMES:
+                inner = [indices[bit] for bit in node.qargs]
+                blocks = [self._lowered_block(block, inner) for block in node.op.blocks]
+                _compat.substitute(dag, node, node.op.replace_blocks(blocks))
+            elif node.num_qubits != 1 or gate_sets[qubit := indices[node.qargs[0]]] is None:
                 continue
-            if name in GATE_ANGLES:
+            elif name in GATE_ANGLES:
                 global_phase += GATE_ANGLES[name] / 2  # X is i Rx(pi).
                 _substitute(dag, node, replacements[name, qubit])
             elif is_pulse_gate(name):
@@ -102,12 +118,11 @@ class LowerToPulses(TransformationPass):
             elif name in DELAY_NAMES and self._knows_dt:
                 dag.substitute_node(node, self._lowered_delay(node.op, grid))
         dag.global_phase += global_phase
-        try:
-            schedule = Schedule(lay_out(dag_to_circuit(dag, copy_operations=False), self._target))
-        except ValueError:  # Parameters are still unbound, or other gates remain for later passes.
-            schedule = None
-        self.property_set["pulse_schedule"] = schedule
-        return dag
+
+    def _lowered_block(self, block: QuantumCircuit, qubits: list[int]) -> QuantumCircuit:
+        dag = circuit_to_dag(block)
+        self._lower(dag, qubits)
+        return dag_to_circuit(dag)
 
     def _own(self, gates: GateSet, name: str, qubit: int) -> list[Rotation]:
         """A qubit's X or SX, marked as its own if the qubits are a Target's."""

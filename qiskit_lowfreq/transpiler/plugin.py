@@ -1,4 +1,4 @@
-"""The stage plugin through which plain `transpile` lowers to pulses."""
+"""The stage plugins through which plain `transpile` lowers to pulses."""
 
 from __future__ import annotations
 
@@ -28,3 +28,19 @@ class PulseSchedulingPlugin(PassManagerStagePlugin):
                 "override the backend's basis_gates, coupling_map or dt"
             )
         return PassManager([LowerToPulses(target)])
+
+
+class LegacyTranslationPlugin(PassManagerStagePlugin):
+    """The translation stage "lowfreq": Qiskit's own, made safe for conditions on Qiskit 1.3."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        """See `legacy_translation`."""
+        from qiskit.transpiler.preset_passmanagers.builtin_plugins import BasisTranslatorPassManager
+
+        from qiskit_lowfreq.transpiler.legacy_translation import ConditionsAsBlocks, TranslateBlocks
+
+        stock = BasisTranslatorPassManager().pass_manager(pass_manager_config, optimization_level)
+        basis = pass_manager_config.basis_gates or pass_manager_config.target.operation_names
+        return PassManager([ConditionsAsBlocks()]) + stock + TranslateBlocks(list(basis))

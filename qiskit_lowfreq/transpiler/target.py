@@ -11,11 +11,11 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.noise import coherence_limit
+from qiskit_lowfreq.model.noise import coherence_limit, frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.solvers.sequences import gate_set_error
+from qiskit_lowfreq.solvers.sequences import gate_set_error, slow_noise_error
 from qiskit_lowfreq.transpiler.delays import SecondsDelay
 from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
@@ -71,7 +71,7 @@ def add_to_target(
         gates: The gate set.
         qubit: The qubit's index.
         model: If given, each gate's error is set to its coherent error on this model plus the
-            coherence limit. Otherwise the errors are None.
+            coherence limit and the slow noise's share. Otherwise the errors are None.
         line: The drive line that those errors are to include.
         converter: Likewise.
         full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep
@@ -90,12 +90,18 @@ def add_to_target(
             path = SignalPath.of(model.frequency, line, converter)
             error = gate_set_error(model, gates, name, path, padding)
             error += coherence_limit(duration, model.t1, model.t2)
+            error += slow_noise_error(model, gates, name)
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
     length = gate_samples(gates, "x", grid) / grid.rate
     entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
-    idle_error = None if model is None else coherence_limit(length, model.t1, model.t2)
+    idle_error = None
+    if model is not None:
+        slow_turn = 2 * math.pi * frequency_spread(model) * length
+        idle_error = (
+            coherence_limit(length, model.t1, model.t2) - math.expm1(-(slow_turn**2) / 2) / 3
+        )
     entries["id"] = InstructionProperties(length, idle_error)
     entries["rz"] = InstructionProperties(0.0, 0.0)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,8 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, delay_seconds
+from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW, FEEDBACK, Path, follow, loop_parameters
 from qiskit_lowfreq.transpiler.pulse_gate import (
     PULSE_GATE_NAMES,
     RENAMED_PULSE_GATES,
@@ -23,13 +23,13 @@ from qiskit_lowfreq.transpiler.pulse_gate import (
 )
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.target import gate_samples, gate_sets_of, grid_of
+from qiskit_lowfreq.transpiler.track import NO_PULSE, Recorder, Track
 
-NO_PULSE = -1
-CONTROL_FLOW = frozenset({"if_else", "while_loop", "for_loop", "switch_case", "store"})
-NO_CONDITIONS = "classical conditions and control flow are not supported"
-
-_NO_WAIT = 1e-21  # Seconds: the rounding residue of a pulse that fills its samples.
 FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
+
+
+class BranchingError(ValueError):
+    """A circuit has conditions, so no one timeline is its own."""
 
 
 class Event(NamedTuple):
@@ -40,29 +40,6 @@ class Event(NamedTuple):
     start: int
     samples: int
     clbit: int | None
-
-
-@dataclass(frozen=True)
-class Track:
-    """One qubit's rows. A row is a wait, a virtual Z, and then a pulse or NO_PULSE.
-
-    There is a row without a pulse at each of the qubit's events, and one at the circuit's end.
-
-    Attributes:
-        rotations: The distinct pulse gates.
-        plays: For each row, an index into `rotations`, or NO_PULSE.
-        starts: When each row's pulse starts, in samples.
-        waits: The idle time before it, in seconds, padding included.
-        turns: The virtual Z before it, in radians.
-        frames: The carrier's frequency during the wait: that of the latest pulse's gate set.
-    """
-
-    rotations: tuple[Rotation, ...]
-    plays: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    waits: NDArray[np.float64]
-    turns: NDArray[np.float64]
-    frames: NDArray[np.float64]
 
 
 class Stretch(NamedTuple):
@@ -105,107 +82,36 @@ class Timeline:
         return list(map(Stretch, rows, [0, *ends], ends, [0, *quiet]))
 
 
-class _Known(NamedTuple):
-    """A gate that a recorder has met. Holding the `gate` keeps its id from being used again."""
+def lay_out(
+    circuit: QuantumCircuit,
+    target: Target,
+    grid: SampleGrid | None = None,
+    path: Path | None = None,
+    latency: float = 0.0,
+) -> Timeline:
+    """The timeline of a circuit in the Target's basis, lowered to pulse gates or not.
 
-    position: int
-    samples: int
-    axis: float
-    margins: tuple[int, int] | None
-    gate: str | Rotation
-
-
-@dataclass(slots=True)
-class _Recorder:
-    """A track while it is written."""
-
-    gates: GateSet
-    grid: SampleGrid
-    clock: int = 0
-    turn: float = 0.0
-    # A predistorted pulse starts early and ends late, and must stay clear of events.
-    free_from: int = 0
-    ringing_until: int = 0
-    plays: list[int] = field(default_factory=list)
-    starts: list[int] = field(default_factory=list)
-    turns: list[float] = field(default_factory=list)
-    rotations: dict[Rotation, int] = field(default_factory=dict)
-    known: dict[str | int, _Known] = field(default_factory=dict)
-    spellings: dict[str, tuple[str, ...]] = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.spellings = {name: self.gates.spelling(name) for name in GATE_ANGLES}
-
-    def play(self, key: str | int, gate: str | Rotation) -> None:
-        """`gate` is "x", "sx" or a rotation. Its `key`, the name or the id, is quick to hash."""
-        if key not in self.known:
-            self.known[key] = self._learn(gate)
-        index, samples, axis, margins, _ = self.known[key]
-        if margins:
-            self.clock = max(self.clock, self.free_from + margins[0])
-            self.ringing_until = max(self.ringing_until, self.clock + samples + margins[1])
-        self.plays.append(index)
-        self.starts.append(self.clock)
-        self.turns.append(self.turn - axis)
-        self.clock += samples
-        self.turn = axis
-
-    def mark(self) -> None:
-        self.plays.append(NO_PULSE)
-        self.starts.append(self.clock)
-        self.turns.append(self.turn)
-        self.turn = 0.0
-
-    def _learn(self, gate: str | Rotation) -> _Known:
-        rotation = gate_rotation(self.gates, gate) if isinstance(gate, str) else gate
-        # Gates that differ only in their axis or their origin share one table.
-        played = rotation._replace(axis=0.0, qubit=None)
-        index = self.rotations.setdefault(played, len(self.rotations))
-        samples = self.grid.pulse_samples(rotation.pulse.duration)
-        margins = None
-        if rotation.predistortion is not None:
-            earliest, latest = rotation.predistortion.delays[[0, -1]].tolist()
-            margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
-        return _Known(index, samples, rotation.axis, margins, gate)
-
-    def finish(self, end: int) -> Track:
-        self.clock = end
-        self.mark()
-        plays = np.array(self.plays)
-        starts = np.array(self.starts)
-        turns = _checks.reals("rz's angle", self.turns)
-        # NO_PULSE indexes the last entry of these two.
-        lengths = np.array([rotation.pulse.duration for rotation in self.rotations] + [0.0])
-        frames = [rotation.frame_frequency for rotation in self.rotations]
-        frames.append(frames[0] if frames else self.gates.frame_frequency)
-        before = np.append(NO_PULSE, plays[:-1])
-        waits = np.diff(starts, prepend=0) / self.grid.rate - lengths[before]
-        waits[waits < _NO_WAIT] = 0.0
-        latest = np.maximum.accumulate(np.where(before == NO_PULSE, 0, np.arange(len(plays))))
-        return Track(
-            tuple(self.rotations), plays, starts, waits, turns, np.array(frames)[before[latest]]
-        )
-
-
-def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = None) -> Timeline:
-    """The timeline of a circuit in the Target's basis, lowered to pulse gates or not."""
+    A circuit with conditions needs a `path`. Each is decided `latency` seconds after the last of
+    its measurements has ended.
+    """
     _check_circuit(circuit, target)
     own_grid = grid_of(target)
     grid = own_grid if grid is None else grid
     _checks.instance("grid", grid, SampleGrid)
     recorders = {
-        bit: _Recorder(_required(gates, index), grid)
+        bit: Recorder(_required(gates, index), grid)
         for index, (bit, gates) in enumerate(
             zip(circuit.qubits, gate_sets_of(target), strict=False)
         )
     }
     only = next(iter(recorders.values())) if len(recorders) == 1 else None
-    legacy = _compat.has_legacy_features()
+    legacy = path is None and _compat.has_legacy_features()
     events = []
-    for instruction in circuit.data:
+    decided: list[int] = []  # When each measurement's outcome can be acted on.
+    for instruction in circuit.data if path is None else path.items:
         name = instruction.name
         if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(instruction)):
-            raise ValueError(f"{NO_CONDITIONS}, got one on {name!r} in circuit {circuit.name!r}")
+            return lay_out(circuit, target, grid, _only_path(circuit))
         if name == "rz":
             (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
         elif name in GATE_ANGLES:
@@ -218,6 +124,9 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
         elif name == "barrier":
             if not only:
                 _synchronise([recorders[bit] for bit in instruction.qubits])
+        elif name == FEEDBACK:
+            ready = max((decided[index] for index in instruction.params), default=0)
+            _synchronise([recorders[bit] for bit in instruction.qubits], ready)
         elif name in DELAY_NAMES:
             seconds = delay_seconds(instruction.operation, 1 / own_grid.rate)
             recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
@@ -230,6 +139,8 @@ def lay_out(circuit: QuantumCircuit, target: Target, grid: SampleGrid | None = N
             involved = [recorders[bit] for bit in instruction.qubits]
             clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
             events.append(Event(name, qubits, _settle(involved), samples, clbit))
+            if name == "measure":
+                decided.append(events[-1].start + samples + grid.delay_samples(latency))
             for recorder in involved:
                 recorder.mark()
                 recorder.clock += samples
@@ -256,14 +167,27 @@ def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = F
             )
 
 
+def _only_path(circuit: QuantumCircuit) -> Path:
+    try:
+        path = follow(circuit, {}, most_iterations=0)
+    except ValueError:  # A while loop, or a variable, which are conditions too.
+        path = None
+    if path is None or path.branches:
+        raise BranchingError(
+            f"circuit must have one path for this, got classical conditions in {circuit.name!r}; "
+            "only FluxoniumBackend's run and probabilities follow them"
+        )
+    return path
+
+
 def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
     _checks.instance("circuit", circuit, QuantumCircuit)
     if circuit.num_qubits > target.num_qubits:
         raise ValueError(
             f"circuit must fit the backend's {target.num_qubits} qubit(s), got {circuit.num_qubits}"
         )
-    if circuit.num_parameters:
-        names = ", ".join(parameter.name for parameter in circuit.parameters)
+    if circuit.num_parameters and (unbound := set(circuit.parameters) - loop_parameters(circuit)):
+        names = ", ".join(sorted(parameter.name for parameter in unbound))
         raise ValueError(f"circuit must have no unbound parameters, got {names}; assign them first")
     if foreign := _compat.calibrated_names(circuit) - {*PULSE_GATE_NAMES, "rz", "id"}:
         raise ValueError(
@@ -272,7 +196,7 @@ def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
         )
 
 
-def _warn_of_foreign_pulses(recorder: _Recorder, qubit: int, target: Target) -> None:
+def _warn_of_foreign_pulses(recorder: Recorder, qubit: int, target: Target) -> None:
     properties = target.qubit_properties[qubit] if target.qubit_properties else None
     own = [recorder.gates.frame_frequency, getattr(properties, "frequency", None) or math.inf]
     for pulse, _, frame, *_ in recorder.rotations:
@@ -290,15 +214,15 @@ def _required(gates: GateSet | None, qubit: int) -> GateSet:
     return gates
 
 
-def _settle(recorders: list[_Recorder]) -> int:
+def _settle(recorders: list[Recorder]) -> int:
     """Synchronise once every tail has been played."""
     for recorder in recorders:
         recorder.clock = max(recorder.clock, recorder.ringing_until)
     return _synchronise(recorders)
 
 
-def _synchronise(recorders: list[_Recorder]) -> int:
-    latest = max((recorder.clock for recorder in recorders), default=0)
+def _synchronise(recorders: list[Recorder], earliest: int = 0) -> int:
+    latest = max([earliest, *(recorder.clock for recorder in recorders)])
     for recorder in recorders:
         recorder.clock = latest
     return latest
@@ -306,7 +230,9 @@ def _synchronise(recorders: list[_Recorder]) -> int:
 
 def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
     if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
-        basis = sorted(set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1]})
+        basis = sorted(
+            set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1], *CONTROL_FLOW}
+        )
         raise ValueError(
             f"circuit must be in the backend's basis ({', '.join(basis)}) "
             f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "

@@ -109,7 +109,7 @@ def test_too_large_a_group_and_an_uncoupled_pair_are_refused(published):
     backend, circuit = line(published, 30), QuantumCircuit(30)
     circuit.cz(range(29), range(1, 30))
     with pytest.raises(ValueError, match=r"at most 7 qubits.*got 30"):
-        backend.run(circuit)
+        backend.run(circuit, engine="exact")
     circuit.cz(0, 2)
     with pytest.raises(ValueError, match=r"coupling map, got 'cz' on qubits \[0, 2\]"):
         backend.run(circuit)

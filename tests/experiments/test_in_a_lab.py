@@ -87,7 +87,7 @@ def test_a_run_resumes_after_a_fault(whole, fault):
     with pytest.raises(kind) as caught:
         lf.calibrate(Faulty(fault, at=8), **QUICK)
     (stopped,) = caught.value.results
-    assert stopped.gates.sx == whole.gates.sx != START.sx and not stopped.good
+    assert stopped.latest_gates.sx == whole.gates.sx != START.sx and not stopped.good
 
     backend = Faulty()
     resumed = lf.calibrate(backend, resume=stopped, **QUICK)

@@ -152,24 +152,6 @@ def test_a_gate_set_joins_another_backends_target(backend):
     assert {("sx", 0), ("sx_pulse", 1)} <= names and ("sx", 1) not in names
 
 
-def test_conditions_are_refused_not_dropped(backend):
-    circuits = [QuantumCircuit(1, 1)]
-    with circuits[0].if_test((0, 1)):
-        circuits[0].x(0)
-    if reference.HAS_DYNAMICS:
-        circuits.append(QuantumCircuit(1, 1))
-        circuits[1].x(0).c_if(0, 1)
-    for circuit in circuits:
-        with pytest.raises(TranspilerError, match="classical conditions"):
-            PassManager([lf.LowerToPulses(backend.target)]).run(circuit)
-        with pytest.raises(
-            TranspilerError, match=r"(classical conditions|control-flow).*not supported"
-        ):
-            transpile(circuit, backend)
-        with pytest.raises(ValueError, match="classical conditions"):
-            backend.run(circuit)
-
-
 @pytest.fixture
 def unlike_qubits():
     qubits = [lf.Qubit.two_level(f, t, t) for f, t in [(80e6, 2e-5), (100e6, 5e-5), (130e6, 5e-4)]]

@@ -1,0 +1,133 @@
+"""A circuit's bits and variables along one path, and the value of expressions in them."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from qiskit.circuit import ClassicalRegister, Clbit
+from qiskit.circuit.classical import expr, types
+
+BitMap = Mapping[Clbit, Clbit]  # From a block's bits to the outermost circuit's.
+
+_BINARY = {
+    "BIT_AND": operator.and_,
+    "BIT_OR": operator.or_,
+    "BIT_XOR": operator.xor,
+    "LOGIC_AND": lambda left, right: bool(left) and bool(right),
+    "LOGIC_OR": lambda left, right: bool(left) or bool(right),
+    "EQUAL": operator.eq,
+    "NOT_EQUAL": operator.ne,
+    "LESS": operator.lt,
+    "LESS_EQUAL": operator.le,
+    "GREATER": operator.gt,
+    "GREATER_EQUAL": operator.ge,
+    "SHIFT_LEFT": lambda value, shift: value << min(shift, 4096),
+    "SHIFT_RIGHT": operator.rshift,
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+    "DIV": operator.truediv,
+}
+_UNARY = {"BIT_NOT": lambda value: ~int(value), "LOGIC_NOT": operator.not_, "NEGATE": operator.neg}
+
+
+class Value(NamedTuple):
+    """A number, and the measurements that it rests on. It is None while one of those is unknown."""
+
+    number: Any
+    sources: frozenset[int] = frozenset()
+
+
+class Memory:
+    """The classical state. Measurements are numbered in the order in which the path meets them.
+
+    Args:
+        outcomes: The bit that each measurement gave, as far as that is known.
+    """
+
+    def __init__(self, outcomes: Mapping[int, int]) -> None:
+        self.outcomes = outcomes
+        self.bits: dict[Clbit, Value] = {}
+        self.measurements = 0
+        self._variables: dict[Any, Value] = {}
+
+    def measure(self, bit: Clbit) -> None:
+        """Write the next measurement's outcome into a bit."""
+        index = self.measurements
+        self.bits[bit] = Value(self.outcomes.get(index), frozenset([index]))
+        self.measurements += 1
+
+    def store(self, place: expr.Expr, value: Value, bit_map: BitMap) -> None:
+        """Write a known value."""
+        if isinstance(place, expr.Index):
+            self._store_indexed(place, value, bit_map)
+        elif isinstance(place.var, Clbit | ClassicalRegister):
+            bits = [place.var] if isinstance(place.var, Clbit) else place.var
+            for position, bit in enumerate(bits):
+                self.bits[bit_map[bit]] = Value(int(value.number) >> position & 1, value.sources)
+        else:
+            self._variables[place.var] = value
+
+    def evaluate(self, node: Any, bit_map: BitMap) -> Value:
+        """An expression, a bit, a register, or an old-style pair of one of those and a number."""
+        if isinstance(node, tuple):
+            found = self.evaluate(node[0], bit_map)
+            return _combined(lambda number: number == int(node[1]), found)
+        if isinstance(node, Clbit):
+            return self.bits.get(bit_map[node], Value(0))
+        if isinstance(node, ClassicalRegister):
+            bits = [self.evaluate(bit, bit_map) for bit in node]
+            return _combined(lambda *each: sum(bit << k for k, bit in enumerate(each)), *bits)
+        if isinstance(node, expr.Value):
+            return Value(node.value)
+        if isinstance(node, expr.Var):
+            if isinstance(node.var, Clbit | ClassicalRegister):
+                return self.evaluate(node.var, bit_map)
+            if node.var not in self._variables:
+                raise ValueError(f"a variable must be set before it is read, got {node.name!r}")
+            return self._variables[node.var]
+        return _combined(lambda number: _cast(number, node.type), self._operation(node, bit_map))
+
+    def _operation(self, node: Any, bit_map: BitMap) -> Value:
+        if isinstance(node, expr.Cast):
+            return self.evaluate(node.operand, bit_map)
+        if isinstance(node, expr.Unary):
+            return _combined(_inverter(node), self.evaluate(node.operand, bit_map))
+        if isinstance(node, expr.Binary):
+            operands = (self.evaluate(side, bit_map) for side in (node.left, node.right))
+            whole_division = node.op.name == "DIV" and isinstance(node.type, types.Uint)
+            function = operator.floordiv if whole_division else _BINARY[node.op.name]
+            return _combined(function, *operands)
+        if isinstance(node, expr.Index):
+            operands = (self.evaluate(part, bit_map) for part in (node.target, node.index))
+            return _combined(lambda target, index: target >> index & 1, *operands)
+        raise ValueError(f"a condition must be built from bits, variables and numbers, got {node}")
+
+    def _store_indexed(self, place: expr.Index, value: Value, bit_map: BitMap) -> None:
+        index = self.evaluate(place.index, bit_map)
+        sources = value.sources | index.sources
+        if isinstance(place.target.var, ClassicalRegister):
+            self.bits[bit_map[place.target.var[index.number]]] = Value(int(value.number), sources)
+            return
+        old = self.evaluate(place.target, bit_map)
+        number = old.number & ~(1 << index.number) | int(value.number) << index.number
+        self._variables[place.target.var] = Value(number, sources | old.sources)
+
+
+def _inverter(node: expr.Unary) -> Any:
+    """The complement of a single bit is its logical one."""
+    return operator.not_ if isinstance(node.type, types.Bool) else _UNARY[node.op.name]
+
+
+def _combined(function: Any, *operands: Value) -> Value:
+    sources = frozenset().union(*(operand.sources for operand in operands))
+    numbers = [operand.number for operand in operands]
+    return Value(None if None in numbers else function(*numbers), sources)
+
+
+def _cast(number: Any, kind: types.Type) -> Any:
+    if isinstance(kind, types.Bool):
+        return bool(number)
+    return int(number) % 2**kind.width if isinstance(kind, types.Uint) else float(number)
