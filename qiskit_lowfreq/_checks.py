@@ -11,7 +11,8 @@ from collections.abc import Collection
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+
+from qiskit_lowfreq._types import Array
 
 T = TypeVar("T")
 
@@ -131,7 +132,7 @@ def angle(name: str, value: Any) -> float:
     return number
 
 
-def reals(name: str, values: Any) -> NDArray[np.float64]:
+def reals(name: str, values: Any) -> Array:
     """An array of finite real numbers, of any shape."""
     try:
         array = np.asarray(values)
@@ -144,7 +145,7 @@ def reals(name: str, values: Any) -> NDArray[np.float64]:
     return array.astype(float, copy=False)
 
 
-def times(name: str, values: Any, duration: float) -> NDArray[np.float64]:
+def times(name: str, values: Any, duration: float) -> Array:
     """Times within or near `duration`, and not nanoseconds given by mistake."""
     array = reals(name, values)
     if array.size and array.max() > 1e3 * duration + 1e-2:
@@ -154,7 +155,7 @@ def times(name: str, values: Any, duration: float) -> NDArray[np.float64]:
     return array
 
 
-def vector(name: str, values: Any) -> NDArray[np.float64]:
+def vector(name: str, values: Any) -> Array:
     """One or more finite real numbers, as a one-dimensional array."""
     array = np.atleast_1d(reals(name, values))
     if array.ndim != 1 or array.size == 0:

@@ -17,7 +17,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.typing import NDArray
+
+from qiskit_lowfreq._types import Array
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -37,7 +38,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def lane_array(*shape: int) -> NDArray[np.float64]:
+def lane_array(*shape: int) -> Array:
     """Zeros of shape (*shape, LANES), aligned so that no load straddles a cache line."""
     size = math.prod(shape) * LANES
     memory = np.zeros(size + 8)

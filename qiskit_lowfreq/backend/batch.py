@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.transpiler.sampling import Burst, checked_count
 
 
@@ -42,11 +42,11 @@ class Batch:
     """
 
     sample_rate: float
-    waveforms: list[NDArray[np.float64]] = field(default_factory=list)
+    waveforms: list[Array] = field(default_factory=list)
     sequences: list[LabSequence] = field(default_factory=list)
     options: Mapping[str, Any] = field(default_factory=dict)
 
-    def samples(self, sequence: LabSequence) -> NDArray[np.float64]:
+    def samples(self, sequence: LabSequence) -> Array:
         """A sequence as one array, with its waits as zeros."""
         signal = np.zeros(checked_count(sequence.length))
         for first, index in sequence.plays:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import (
     BreakLoopOp,
     ContinueLoopOp,
@@ -25,6 +24,7 @@ from qiskit.transpiler import InstructionProperties
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import design_gates
@@ -249,9 +249,7 @@ class FluxoniumBackend(PulseBackend):
         keys = [format(value, f"0{circuit.num_clbits}b") for value in values]
         return dict(sorted(zip(keys, weights.tolist(), strict=True)))
 
-    def operator(
-        self, circuit: QuantumCircuit, carrier_phase: float = 0.0
-    ) -> NDArray[np.complex128]:
+    def operator(self, circuit: QuantumCircuit, carrier_phase: float = 0.0) -> ComplexArray:
         """The noise-free qubit block of the circuit in the logical frame.
 
         It compares with Qiskit's `Operator` up to a global phase. Final measurements are ignored.

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import ComplexArray, IndexArray
 from qiskit_lowfreq.simulation.outcomes import LEAKED
 
-Discriminate = Callable[[NDArray[np.complex128]], ArrayLike]
+Discriminate = Callable[[ComplexArray], ArrayLike]
 
 _FORMS = 'counts such as {"0": 90, "1": 10}, or an array of each shot\'s level or complex IQ point'
 _OUTCOMES = {str(level) for level in range(LEAKED + 1)}
@@ -26,7 +27,7 @@ class Reading(NamedTuple):
         discarded: The shots whose first measurement did not find level 0.
     """
 
-    counts: NDArray[np.int64]
+    counts: IndexArray
     shots: NDArray[Any] | None
     discarded: int
 
@@ -83,13 +84,13 @@ def result_data(
     return data, total
 
 
-def _each_level(reading: Reading) -> NDArray[np.int64]:
+def _each_level(reading: Reading) -> IndexArray:
     if reading.shots is None:
         return np.repeat(np.arange(LEAKED + 1), reading.counts)
     return reading.shots
 
 
-def _count_table(counts: Mapping[Any, int]) -> tuple[NDArray[np.int64], bool]:
+def _count_table(counts: Mapping[Any, int]) -> tuple[IndexArray, bool]:
     """Counts by first and by final outcome, and whether there was a first measurement."""
     table = np.zeros((LEAKED + 1, LEAKED + 1), dtype=np.int64)
     has_first = any(isinstance(key, tuple) for key in counts)
@@ -104,7 +105,7 @@ def _count_table(counts: Mapping[Any, int]) -> tuple[NDArray[np.int64], bool]:
     return table, has_first
 
 
-def _levels(values: NDArray[Any], discriminate: Discriminate | None) -> NDArray[np.int64]:
+def _levels(values: NDArray[Any], discriminate: Discriminate | None) -> IndexArray:
     if np.iscomplexobj(values):
         if discriminate is None:
             raise ValueError(

@@ -6,10 +6,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.backend.batch import Batch
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
@@ -90,7 +91,7 @@ class VirtualLab:
         _checks.choice("the batch's sample rate", batch.sample_rate, [self._converter.rate])
         return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
 
-    def populations(self, samples: ArrayLike) -> NDArray[np.float64]:
+    def populations(self, samples: ArrayLike) -> Array:
         """The exact populations of level 0, of level 1 and of all others after the samples."""
         drive = self._in_hertz(samples)
         engine = self._engine(drive)
@@ -107,12 +108,12 @@ class VirtualLab:
             found += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
         return np.array([found[0], found[1], found[2:].sum()])
 
-    def operator(self, samples: ArrayLike) -> NDArray[np.complex128]:
+    def operator(self, samples: ArrayLike) -> ComplexArray:
         """The noise-free qubit block over the samples' time, in the lab frame: (2, 2)."""
         drive = self._in_hertz(samples)
         return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
 
-    def _in_hertz(self, samples: ArrayLike) -> NDArray[np.float64]:
+    def _in_hertz(self, samples: ArrayLike) -> Array:
         values = _checks.reals("samples", samples)
         if values.ndim != 1:
             raise ValueError(f"samples must be a flat array, got shape {values.shape}")
@@ -124,7 +125,7 @@ class VirtualLab:
             raise ValueError(f"samples must be shares of full scale, got a peak of {peak:g}")
         return values * (full_scale or 1.0)
 
-    def _engine(self, drive: NDArray[np.float64]) -> Engine:
+    def _engine(self, drive: Array) -> Engine:
         """Resolved on the roughest part of the first signal that is as strong and as rough."""
         held = self._converter.convert(drive)
         jumps = np.abs(np.diff(held, 2, prepend=[0, 0], append=[0, 0]))
@@ -139,7 +140,7 @@ class VirtualLab:
         resolution.warn_of_doubt(engine, doubt)
         return engine
 
-    def _resolved(self, probe: NDArray[np.float64], peak: float) -> tuple[Engine, float]:
+    def _resolved(self, probe: Array, peak: float) -> tuple[Engine, float]:
         qubit = self.qubit
         hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
         if qubit._circuit is not None and qubit._untruncated:
@@ -153,14 +154,14 @@ class VirtualLab:
         return replace(engine, tolerance=_AIM / 100), doubt
 
 
-def _tapered(drive: NDArray[np.float64], centre: np.intp, reach: int) -> NDArray[np.float64]:
+def _tapered(drive: Array, centre: np.intp, reach: int) -> Array:
     """A piece of a signal, faded out on both sides so that cutting it adds no roughness."""
     piece = np.pad(drive, (reach, reach + 2))[centre : centre + 2 * reach + 1]
     return piece * np.hanning(len(piece))
 
 
-def _waveform(drive: NDArray[np.float64], drives: int = 1) -> Waveform:
-    def render(first: int, stop: int) -> NDArray[np.float64]:
+def _waveform(drive: Array, drives: int = 1) -> Waveform:
+    def render(first: int, stop: int) -> Array:
         return drive[None, first:stop, None]
 
     edges = np.flatnonzero(np.diff(drive != 0, prepend=False, append=False))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
@@ -72,9 +72,7 @@ class Bench:
         """The qubit's, in Hz."""
         return self.hamiltonian.frequency
 
-    def columns(
-        self, pulses: Sequence[Pulse], phases: NDArray[np.float64]
-    ) -> NDArray[np.complex128]:
+    def columns(self, pulses: Sequence[Pulse], phases: Array) -> ComplexArray:
         """What levels 0 and 1 become under pulses of one duration: (pulses, phases, levels, 2)."""
         if self.engine is not None:
             rotations = [Rotation(pulse, 0.0, self.frequency) for pulse in pulses]
@@ -83,16 +81,14 @@ class Bench:
         return batch_columns(self.hamiltonian, played, self.tolerance)
 
     def columns_in_a_train(
-        self, pulses: Sequence[Pulse], phases: NDArray[np.float64], turn: float
-    ) -> NDArray[np.complex128]:
+        self, pulses: Sequence[Pulse], phases: Array, turn: float
+    ) -> ComplexArray:
         """The same for one of many equal pulses, with a virtual Z of `turn` between each two."""
         if self.engine is None:
             return self.columns(pulses, phases)
         return train_columns(self.engine, pulses, phases, turn)
 
-    def resolved_columns(
-        self, resolved: Sequence[ResolvedPulse], phases: NDArray[np.float64]
-    ) -> NDArray[np.complex128]:
+    def resolved_columns(self, resolved: Sequence[ResolvedPulse], phases: Array) -> ComplexArray:
         """For pulses with virtual Zs, each at one phase, on a perfect line: (pulses, levels, 2)."""
         played = play_resolved(resolved, phases, self.frequency)
         return batch_columns(self.hamiltonian, played, self.tolerance)[:, 0]

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.gates import checked_duration, fitted, predistorted, through
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
@@ -229,9 +230,7 @@ def budget_sweep(
     return BudgetSweep(tuple(tuple(budgets[first : first + len(lengths)]) for first in starts))
 
 
-def _parts(
-    qubit: Qubit, duration: float, method: str, path: SignalPath | None = None
-) -> NDArray[np.float64]:
+def _parts(qubit: Qubit, duration: float, method: str, path: SignalPath | None = None) -> Array:
     """One row a gate: the fields of `GateBudget`, and then any `_OPTIONAL_PARTS`."""
     full, leaked = _errors(qubit, duration, method)
     two_level_method = "quadrature" if method == "chirp" else method
@@ -256,7 +255,7 @@ def _gates(qubit: Qubit, duration: float, method: str, path: SignalPath) -> Gate
 
 def _errors(
     qubit: Qubit, duration: float, method: str, path: SignalPath | None = None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Array, Array]:
     """The errors of X and SX against the carrier phase, and the mean leakage of each."""
     path = path or SignalPath(qubit.frequency)
     gates = _gates(qubit, duration, method, path)

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._files import replacing
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.line_elements import KINDS as LINE_ELEMENTS
 from qiskit_lowfreq.model.qubit import Qubit
 
@@ -24,7 +24,7 @@ class _Saved(NamedTuple):
     version: int
     inputs: str
     position: int
-    values: NDArray[np.float64]
+    values: Array
 
 
 class Checkpoint:
@@ -49,12 +49,12 @@ class Checkpoint:
         self._corrected = corrected or _holds_whole_circuit(inputs)
         self._directory.mkdir(parents=True, exist_ok=True)
 
-    def save(self, index: int, values: NDArray[np.float64]) -> None:
+    def save(self, index: int, values: Array) -> None:
         """Keep one chunk."""
         with replacing(self._directory / f"chunk-{index:06d}-v{VERSION}.npz") as file:
             np.savez(file, version=VERSION, inputs=self._fingerprint, index=index, values=values)
 
-    def load(self) -> dict[int, NDArray[np.float64]]:
+    def load(self) -> dict[int, Array]:
         """The values of each finished chunk, by its index."""
         results = {}
         outdated = 0

@@ -7,16 +7,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 from qiskit_lowfreq.solvers.errors import averaging_phases
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
-
-Vector = NDArray[np.float64]
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
 _DIFFERENCE = 1e-6
@@ -31,7 +29,7 @@ _MILD_ERRORS = np.array([1e-12, 1e-7])
 class Fit(NamedTuple):
     """A local optimum: the scaled parameters, and the error weighted against their size."""
 
-    point: Vector
+    point: Array
     cost: float
 
 
@@ -63,7 +61,7 @@ class PulseFit:
         if not self.envelope.ends_flat:
             self.taper = min(_TAPER / bench.frequency, self.duration / 4)
 
-    def pulse(self, point: Vector) -> Pulse:
+    def pulse(self, point: Array) -> Pulse:
         """The pulse at scaled parameters."""
         parameters = (point * self.scales).tolist()
         return Pulse(self.duration, *parameters, taper=self.taper, envelope=self.envelope)
@@ -109,14 +107,14 @@ class PulseFit:
         return _lowest([best, *(self.descend(scout.point, every) for scout in scouts[:3])])
 
     def descend(
-        self, start: Sequence[float] | Vector, free: list[int], evaluations: int = 60
+        self, start: Sequence[float] | Array, free: list[int], evaluations: int = 60
     ) -> Fit:
         """The nearest optimum in the `free` parameters."""
         origin = np.array(start, dtype=float)
         # Along the flat valleys of a full fit, prefer little detuning and chirp.
         mild = DETUNING in free and CHIRP in free
 
-        def residuals(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        def residuals(values: Array) -> Array:
             points = np.tile(origin, (len(values), 1))
             points[:, free] = values
             return self._residuals(points, mild)
@@ -125,7 +123,7 @@ class PulseFit:
         origin[free] = values
         return Fit(origin, cost)
 
-    def _residuals(self, points: NDArray[np.float64], mild: bool) -> NDArray[np.float64]:
+    def _residuals(self, points: Array, mild: bool) -> Array:
         pulses = [self.pulse(point) for point in points]
         columns = self.bench.columns(pulses, self.phases)
         components = error_components(columns, self.target).reshape(len(points), -1)
@@ -135,11 +133,11 @@ class PulseFit:
 
 
 def minimise(
-    residuals: Callable[[NDArray[np.float64]], NDArray[np.float64]],
-    start: Vector,
+    residuals: Callable[[Array], Array],
+    start: Array,
     evaluations: int,
     least_gain: float = 1e-4,
-) -> tuple[Vector, float]:
+) -> tuple[Array, float]:
     """Least squares for a function that takes many points at once, so a Jacobian is one solve.
 
     A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from. The
@@ -151,7 +149,7 @@ def minimise(
     except ValueError:
         return start, math.inf
 
-    def evaluate(values: Vector) -> NDArray[np.float64]:
+    def evaluate(values: Array) -> Array:
         nonlocal point, batch
         if not np.array_equal(values, point):
             try:
@@ -160,7 +158,7 @@ def minimise(
                 return np.full_like(batch, np.inf)
         return batch
 
-    def jacobian(values: Vector) -> NDArray[np.float64]:
+    def jacobian(values: Array) -> Array:
         rows = evaluate(values)
         return (rows[1:] - rows[0]).T / _DIFFERENCE
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Array = NDArray[np.float64]
 
 _LARGEST_STEP = 0.5  # A larger change of tilt between cells is a wrap-around, not a zero.
 _LEAST_TRANSFER = 0.8

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
@@ -25,8 +26,6 @@ from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.errors import averaging_phases
 from qiskit_lowfreq.solvers.fidelity import rx, unitary_error
 from qiskit_lowfreq.solvers.playing import play_fixed
-
-Array = NDArray[np.float64]
 
 _CELLS_IN_A_CHUNK = 64
 _MOST_CELLS = 10**6
@@ -164,7 +163,7 @@ def _phase_errors(
     ground = np.zeros((_STARTING_PHASES, len(pulses), 2), dtype=complex)
     ground[..., 0] = 1
 
-    def play(states: NDArray[np.complex128], offsets: Array) -> NDArray[np.complex128]:
+    def play(states: ComplexArray, offsets: Array) -> ComplexArray:
         gates = gate_at(offsets)
         return gates[..., 0] * states[..., :1] + gates[..., 1] * states[..., 1:]
 
@@ -191,11 +190,11 @@ def _ideal_transfer(angle: float) -> float:
     return math.sin(round(math.pi / abs(angle)) * angle / 2) ** 2
 
 
-def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.complex128]]:
+def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], ComplexArray]:
     """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
     period = bench.period
 
-    def solve(phases: Array) -> list[NDArray[np.complex128]]:
+    def solve(phases: Array) -> list[ComplexArray]:
         return [bench.columns_in_a_train(pulses, phases, math.pi)[:, :, :2].swapaxes(0, 1)]
 
     for (samples,) in fourier.refinements(solve, period):
@@ -209,7 +208,7 @@ def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], NDArray[np.c
     harmonics = np.fft.fftfreq(len(samples), 1 / len(samples)) * 2 * np.pi / period
     waves = np.exp(1j * np.outer(fourier.grid(_STARTING_PHASES, period), harmonics))
 
-    def gate_at(offsets: Array) -> NDArray[np.complex128]:
+    def gate_at(offsets: Array) -> ComplexArray:
         shifted = series * np.exp(1j * np.outer(harmonics, offsets))[..., None, None]
         return np.tensordot(waves, shifted, axes=1)
 

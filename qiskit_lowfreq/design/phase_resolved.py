@@ -11,17 +11,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
-
-Array = NDArray[np.float64]
 
 GOOD_ERROR, USELESS_ERROR = 1e-6, 1e-4
 _AIM = 2e-9
@@ -143,7 +141,7 @@ class _Problem:
         result = least_squares(residuals, start, jacobian, ftol=1e-2, gtol=None, max_nfev=25)
         return unpack(result.x)
 
-    def _columns(self, values: Array, phases: Array) -> NDArray[np.complex128]:
+    def _columns(self, values: Array, phases: Array) -> ComplexArray:
         resolved = [
             resolved_from_values(self.duration, self.taper, self.envelope, row * self.scales)
             for row in values

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.pulses import fourier
@@ -95,7 +95,7 @@ class _Problem:
         gates = self.gates.replace(predistortion=predistortion)
         return max(peak_in_a_train(gate_rotation(gates, name)) for name in gates.pulses)
 
-    def _weights(self, frequency: float, by_slope: bool) -> NDArray[np.float64]:
+    def _weights(self, frequency: float, by_slope: bool) -> Array:
         """With a norm of 1."""
         power = np.zeros(len(self.frequencies))
         for name, pulse in self.gates.pulses.items():

@@ -12,16 +12,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
-
-Vector = NDArray[np.float64]
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.
 MOST_TERMS = 20
@@ -43,7 +41,7 @@ _PEAK_WEIGHT = 0.3
 class _Candidate(NamedTuple):
     """Amplitude / RWA, 4 w01 quadrature, detuning in turns, b_0, a_1, b_1, ...; and its error."""
 
-    point: Vector
+    point: Array
     error: float
 
 
@@ -120,7 +118,7 @@ class _Problem:
         self.phases = fourier.grid(count, bench.period) + math.pi / 24
         self.times = np.linspace(0, request.duration, _PEAK_TIMES)
 
-    def pulse(self, point: Vector) -> Pulse:
+    def pulse(self, point: Array) -> Pulse:
         gain, quadrature, turns, *terms = point.tolist()
         return Pulse(
             self.request.duration,
@@ -132,14 +130,14 @@ class _Problem:
             envelope=self.request.envelope,
         )
 
-    def fit(self, start: Vector, terms: int, penalty: float, evaluations: int = 25) -> _Candidate:
+    def fit(self, start: Array, terms: int, penalty: float, evaluations: int = 25) -> _Candidate:
         """The nearest optimum with this many pairs in the shape."""
         size = 3 + max(2 * terms - 1, 0)
         # Time counts in radians of the carrier, or in the pulse's own length if that is shorter.
         spacing = 2 * math.pi * max(self.bench.frequency, 1 / self.request.duration) * self.times[1]
         roughness = _ROUGHNESS / (spacing**3 * self.request.rwa_amplitude * math.sqrt(_PEAK_TIMES))
 
-        def residuals(points: NDArray[np.float64]) -> NDArray[np.float64]:
+        def residuals(points: Array) -> Array:
             pulses = [self.pulse(point) for point in points]
             components = error_components(self.bench.columns(pulses, self.phases), self.target)
             errors = components.reshape(len(points), -1) / math.sqrt(len(self.phases))
@@ -152,10 +150,10 @@ class _Problem:
         point, _ = minimise(residuals, np.pad(start, (0, size - len(start))), evaluations, 1e-2)
         return self._judged(point)
 
-    def _signal(self, pulse: Pulse, times: Vector) -> NDArray[np.complex128]:
+    def _signal(self, pulse: Pulse, times: Array) -> ComplexArray:
         return pulse.analytic_signal(times, self.bench.frequency)
 
-    def _judged(self, point: Vector) -> _Candidate:
+    def _judged(self, point: Array) -> _Candidate:
         """With the peak limit made hard, and the error on phases that the fit did not use."""
         fine_times = np.linspace(0, self.request.duration, 16 * _PEAK_TIMES)
         peak = np.abs(self._signal(self.pulse(point), fine_times)).max()

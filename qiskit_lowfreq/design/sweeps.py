@@ -8,15 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, as_completed
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from qiskit_lowfreq._compiled import thread_count, thread_map
 from qiskit_lowfreq._progress import progress_bar
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.checkpoints import Checkpoint
 
 Chunk = tuple[Any, ...]
-Result = NDArray[np.float64]
+Result = Array
 Directory = str | os.PathLike[str] | None
 
 

@@ -6,10 +6,10 @@ import math
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import Instruction
 from qiskit.circuit.library import RZGate, SXGate, XGate
 
+from qiskit_lowfreq._types import IndexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import gates_for
 
@@ -53,7 +53,7 @@ def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
 
 
 @cache
-def _products() -> NDArray[np.int64]:
+def _products() -> IndexArray:
     """products[a, b] is the index of Clifford b followed by Clifford a."""
     matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
     for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):

@@ -8,21 +8,19 @@ from typing import Any
 
 import numpy as np
 from cmaes import CMA
-from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, JobV1
 from scipy.integrate import cumulative_trapezoid
 from scipy.linalg import block_diag
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
 from qiskit_lowfreq.experiments.cliffords import EQUAL_X_AND_SX, clifford_gates, random_sequence
 from qiskit_lowfreq.experiments.orbit_analysis import OrbitAnalysis
 from qiskit_lowfreq.experiments.parameters import UNITS, headroom, one_radian
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
-
-Array = NDArray[np.float64]
 
 _POPULATION = 12
 _SEQUENCES = 10  # For each candidate.

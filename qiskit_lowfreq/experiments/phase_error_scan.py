@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_experiments.framework import ArtifactData, BaseAnalysis, ExperimentData
@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
 from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
@@ -25,8 +26,6 @@ from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
-
-Array = NDArray[np.float64]
 
 
 class PhaseErrorScan(SequenceExperiment):

@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.pseudo_identity import Geometry, Slope, fit_slope
 from qiskit_lowfreq.experiments.parameters import UNITS
 from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
-
-Array = NDArray[np.float64]
 
 _FARTHEST = 2.0  # Half-widths from a scan's centre, beyond which a zero is not believed.
 

@@ -16,6 +16,7 @@ from scipy.optimize import least_squares
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
 from qiskit_lowfreq.experiments.cliffords import (
     PULSES_PER_CLIFFORD,
@@ -29,8 +30,6 @@ from qiskit_lowfreq.model.noise import coherence_limit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 from qiskit_lowfreq.transpiler.target import gate_samples, grid_of
-
-Array = NDArray[np.float64]
 
 _RESAMPLES = 60
 

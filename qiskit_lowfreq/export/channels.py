@@ -6,10 +6,10 @@ import math
 from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.noise import over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
@@ -45,7 +45,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     results = {}
     for name in GATE_ANGLES:
 
-        def in_frame(frame: float, name: str = name) -> NDArray[np.float64]:
+        def in_frame(frame: float, name: str = name) -> Array:
             return _gate_channels(model, gates.replace(frame_frequency=frame), name, phases)
 
         full = over_slow_noise(model, gates.frame_frequency, in_frame).mean(axis=0)
@@ -57,9 +57,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     return results
 
 
-def _gate_channels(
-    qubit: Qubit, gates: GateSet, name: str, phases: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _gate_channels(qubit: Qubit, gates: GateSet, name: str, phases: Array) -> Array:
     """The packed channel of a gate's one or two pulses, at each carrier phase."""
     spelling = gates.spelling(name)
     pulse = gates.pulse(spelling[0])

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
@@ -34,7 +34,7 @@ from qiskit_lowfreq.transpiler.timeline import lay_out, only_final_measurements
 FULL_SCALE = 1e9  # A sample of 1 is a drive of 1 GHz, unless the user says otherwise.
 
 
-_Piece = tuple[int, float, NDArray[np.complex128]]  # A first sample, a frame phase and an envelope.
+_Piece = tuple[int, float, ComplexArray]  # A first sample, a frame phase and an envelope.
 
 
 class Step(NamedTuple):
@@ -42,7 +42,7 @@ class Step(NamedTuple):
 
     wait: int
     shift: float
-    envelope: NDArray[np.complex128] | None
+    envelope: ComplexArray | None
 
 
 def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: float) -> list[Step]:
@@ -76,7 +76,7 @@ def _single_pulses(
 ) -> Iterator[_Piece]:
     rate = schedule.grid.rate
     frequency = schedule.frame_frequency(qubit)
-    envelopes: dict[tuple[Pulse, float], NDArray[np.complex128]] = {}
+    envelopes: dict[tuple[Pulse, float], ComplexArray] = {}
     for start, pulse, frame, carrier_phase, angle in schedule.plays(qubit):
         if (pulse, frame) not in envelopes:
             check_nyquist(Rotation(pulse, angle, frame), rate, frequency)

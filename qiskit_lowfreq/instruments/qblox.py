@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.export.hold import warn_of_hold
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.templates import Sampling, template
@@ -79,7 +79,7 @@ class _Play(NamedTuple):
 
     first: int
     turns: float
-    envelope: NDArray[np.complex128]
+    envelope: ComplexArray
 
 
 def program(
@@ -140,7 +140,7 @@ def program(
     return Program(sequences, frequency, _OPENING, measure)
 
 
-def emulate(program: Program) -> NDArray[np.float64]:
+def emulate(program: Program) -> Array:
     """Play a program in `q1simulator`, from the extra "qblox". It opens no connection.
 
     Returns:
@@ -248,7 +248,7 @@ def _timed(instruction: str, duration: int) -> list[str]:
     return [f"{instruction}{lengths[0]}", *(f"wait {length}" for length in lengths[1:])]
 
 
-def _codes(envelope: NDArray[np.complex128], full_scale: float) -> list[list[float]]:
+def _codes(envelope: ComplexArray, full_scale: float) -> list[list[float]]:
     """The two paths' samples, rounded to the converter's levels."""
     needed = np.abs(envelope).max() / _MODULATION_GAIN * _CODES / (_CODES - 1)
     if needed > full_scale:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.lab import LabBackend
 from qiskit_lowfreq.backend.virtual_lab import VirtualLab
@@ -153,7 +154,7 @@ class EmulatedSession:
         self._drive = _logical_signal("drive", setup, drive).physical_channel
         self._acquire = _logical_signal("acquire", setup, acquire).physical_channel
 
-    def signals(self, experiment: Any) -> Iterator[NDArray[np.float64]]:
+    def signals(self, experiment: Any) -> Iterator[Array]:
         """What the drive plays before each acquisition of one shot, without the silence before."""
         laboneq = _laboneq()
         compiled = laboneq.compile_experiment(self.device_setup, experiment)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.truncation import EXTRA_LEVELS, MOST_LEVELS
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
@@ -21,7 +22,7 @@ _CONVERGED = 1e-7  # Largest relative change of a transition energy under a larg
 class _Spectrum(NamedTuple):
     """Energies in Hz, and operators in the eigenbasis. Only a charge drive needs the flux."""
 
-    energies: NDArray[np.float64]
+    energies: Array
     drive: NDArray[Any]
     flux: NDArray[Any] | None
 

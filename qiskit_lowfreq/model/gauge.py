@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qiskit_lowfreq._types import ComplexArray
+
 # Relative to the largest element. A diagonalisation leaves about 1e-12 where symmetry demands 0.
 _ROUNDING = 1e-9
 
@@ -28,7 +30,7 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
     return _divide(real + 1j * imaginary, real[0, 1]) if imaginary.any() else real / real[0, 1]
 
 
-def gauge_phases(matrix: NDArray[Any]) -> NDArray[np.complex128]:
+def gauge_phases(matrix: NDArray[Any]) -> ComplexArray:
     """The phase factors g for which g^+ N g has the signs of `fix_gauge`."""
     floor = _ROUNDING * np.abs(matrix).max()
     phases = np.ones(len(matrix), dtype=complex)
@@ -50,7 +52,7 @@ def _divide(value: Any, divisor: float) -> Any:
     return value.real / divisor + 1j * (value.imag / divisor)
 
 
-def _checked(drive_matrix: ArrayLike, levels: int) -> NDArray[np.complex128]:
+def _checked(drive_matrix: ArrayLike, levels: int) -> ComplexArray:
     try:
         matrix = np.array(drive_matrix, dtype=complex)
     except (TypeError, ValueError):

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
+
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
@@ -31,13 +33,13 @@ class Hamiltonian:
         shift: In seconds. None marks the direct form.
     """
 
-    energies: NDArray[np.float64]
+    energies: Array
     coupling: NDArray[Any]
-    gauge: NDArray[np.complex128]
+    gauge: ComplexArray
     shift: float | None = None
 
     @classmethod
-    def direct(cls, energies: NDArray[np.float64], drive_matrix: NDArray[Any]) -> Hamiltonian:
+    def direct(cls, energies: Array, drive_matrix: NDArray[Any]) -> Hamiltonian:
         """The direct form."""
         return cls(energies, drive_matrix, np.ones(len(energies), dtype=complex))
 
@@ -72,7 +74,7 @@ class Hamiltonian:
         energies = self.energies + offset * (np.arange(self.levels) == 1)
         return Hamiltonian(energies, self.coupling, self.gauge, self.shift)
 
-    def change_of_form(self, drive: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def change_of_form(self, drive: Array) -> ComplexArray:
         """exp(i D C / w01), from the charge form to the flux form, at drives D / 2 pi in Hz."""
         values, vectors = np.linalg.eigh(self.coupling)
         factors = np.exp(1j * np.multiply.outer(drive / self.frequency, values))

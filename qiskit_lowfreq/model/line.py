@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks, _documents
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.model import line_elements as elements
 from qiskit_lowfreq.model.touchstone import read_transmission
 
@@ -97,7 +98,7 @@ class DriveLine:
         _checks.instance("what a line is cascaded with", other, DriveLine)
         return DriveLine(self.elements + other.elements)
 
-    def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+    def response(self, frequencies: ArrayLike) -> ComplexArray:
         """H(f), in the shape of `frequencies`, which are in Hz. H(-f) is the conjugate of H(f)."""
         listed = _checks.reals("frequencies", frequencies)
         product = np.ones(listed.shape, dtype=complex)

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 
 _DECIBELS_PER_NEPER = 20 / math.log(10)
 _LONGEST_DELAY = 1e-5
@@ -20,7 +20,7 @@ _LONGEST_DELAY = 1e-5
 class Element(Protocol):
     """A frozen dataclass whose fields are named as its keys in a file."""
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """H(f) at frequencies in Hz."""
 
 
@@ -35,7 +35,7 @@ class Cable:
         loss = _checks.between("loss_db", self.loss_db, 0, 60)
         vars(self).update(loss_db=loss, at_hz=_checks.frequency("at", self.at_hz))
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         nepers = self.loss_db / _DECIBELS_PER_NEPER * np.sqrt(frequencies / self.at_hz)
         return np.exp(-(1 + 1j) * nepers)
@@ -53,12 +53,12 @@ class Lowpass:
         cutoff = _checks.between("cutoff (in Hz)", self.cutoff_hz, 1e3, _checks.HIGHEST_FREQUENCY)
         vars(self).update(cutoff_hz=cutoff, order=_checks.integer("order", self.order, 1, 16))
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         s = 1j * frequencies[..., None] / self.cutoff_hz
         return np.prod(1 / (s - self._poles()), axis=-1)
 
-    def _poles(self) -> NDArray[np.complex128]:
+    def _poles(self) -> ComplexArray:
         """Butterworth's: equally spaced on the left half of the unit circle."""
         return 1j * np.exp(1j * np.pi * (np.arange(self.order) + 0.5) / self.order)
 
@@ -67,7 +67,7 @@ class Lowpass:
 class Highpass(Lowpass):
     """See `DriveLine.highpass`."""
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         s = 1j * frequencies[..., None] / self.cutoff_hz
         return np.prod(s / (s - self._poles()), axis=-1)
@@ -85,7 +85,7 @@ class Reflection:
         delay = _checks.duration("delay", self.delay_s, _LONGEST_DELAY)
         vars(self).update(amplitude=amplitude, delay_s=delay)
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         echo = self.amplitude * np.exp(-2j * np.pi * frequencies * self.delay_s)
         return np.asarray(1 + echo, dtype=complex)
@@ -106,7 +106,7 @@ class Fir:
         spacing = _checks.duration("spacing", self.spacing_s, _LONGEST_DELAY)
         vars(self).update(taps=tuple(taps.tolist()), spacing_s=spacing)
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         one_delay = np.exp(-2j * np.pi * frequencies * self.spacing_s)
         return np.asarray(np.polynomial.polynomial.polyval(one_delay, self.taps), dtype=complex)
@@ -145,7 +145,7 @@ class Measured:
         )
         _ = self._without_delay
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         delay, spline = self._without_delay
         lowest, highest = self.frequencies_hz[0], self.frequencies_hz[-1]

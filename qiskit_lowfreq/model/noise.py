@@ -16,8 +16,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 
@@ -57,13 +57,13 @@ class Noise:
         """No decoherence, on the same levels."""
         return Noise(0.0, 0.0, 0.0, self.partners)
 
-    def jumps(self) -> NDArray[np.float64]:
+    def jumps(self) -> Array:
         """Entry (p, j) is the rate from level j into qubit level p, in 1/s."""
         shares = np.equal.outer([0, 1], self.partners).astype(float)
         shares[:, :2] = [[0, 1 - self.thermal_population], [self.thermal_population, 0]]
         return self.relaxation * shares
 
-    def collapse_operators(self) -> list[NDArray[np.float64]]:
+    def collapse_operators(self) -> list[Array]:
         """The operators L of the Lindblad equation, in 1/sqrt(s)."""
         basis = np.eye(len(self.partners))
         operators = [
@@ -75,7 +75,7 @@ class Noise:
             operators.append(np.sqrt(2 * self.dephasing) * np.diag(self.partners))
         return operators
 
-    def coherence_decay(self) -> NDArray[np.float64]:
+    def coherence_decay(self) -> Array:
         """The rate at which each off-diagonal element of an idle density matrix decays."""
         loss = self.jumps().sum(axis=0)
         told_apart = np.not_equal.outer(self.partners, self.partners)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq import _checks, _documents
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model import qubit_file, truncation
 from qiskit_lowfreq.model.circuit import fluxonium_circuit, object_circuit
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
@@ -40,7 +41,7 @@ class Qubit:
         Qubit(100 MHz, 3 levels, t1=7.5e-05)
     """
 
-    energies: NDArray[np.float64] = field(compare=False)
+    energies: Array = field(compare=False)
     drive_matrix: NDArray[Any] = field(compare=False)
     t1: float | None
     t2: float | None
@@ -257,7 +258,7 @@ def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:
     return transitions
 
 
-def _checked_energies(energies: ArrayLike) -> NDArray[np.float64]:
+def _checked_energies(energies: ArrayLike) -> Array:
     levels = _checks.vector("energies", energies)
     _checks.integer("the number of energies", len(levels), 2, truncation.MOST_LEVELS)
     if np.any(np.diff(levels) < 0):

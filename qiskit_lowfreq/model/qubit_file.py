@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._documents import check_keys, check_version
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 FORMAT = "qiskit-lowfreq qubit"
@@ -83,7 +84,7 @@ def _encode_matrix(matrix: NDArray[Any]) -> dict[str, Any]:
     return {"real": matrix.real.tolist(), "imag": imag}
 
 
-def _decode_matrix(name: str, entry: Any, energies: NDArray[np.float64]) -> NDArray[Any]:
+def _decode_matrix(name: str, entry: Any, energies: Array) -> NDArray[Any]:
     check_keys(name, entry, ["real", "imag"])
     parts = [entry["real"]] if entry["imag"] is None else [entry["real"], entry["imag"]]
     values = _checks.reals(name, parts)

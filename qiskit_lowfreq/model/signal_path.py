@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line_elements import Measured
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
@@ -47,7 +47,7 @@ class Converter:
             if self.full_scale is None:
                 raise ValueError(f"bits must come with a full_scale, got bits={self.bits} alone")
 
-    def convert(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
+    def convert(self, samples: Array) -> Array:
         """The levels that it holds for these samples, both in Hz."""
         if self.full_scale is None:
             return samples
@@ -88,7 +88,7 @@ class SignalPath:
         """Whether the response to a sum of signals is the sum of their responses."""
         return self.converter is None or self.converter.full_scale is None
 
-    def line_response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def line_response(self, frequencies: Array) -> ComplexArray:
         """The line's, with the gain and the delay that make the whole path's 1 at the qubit."""
         nearby = self.frequency * (1 + 1e-6)
         here, above = self.line.response(np.array([self.frequency, nearby]))
@@ -99,7 +99,7 @@ class SignalPath:
         gain = abs(here) * self._droop(np.array(self.frequency))
         return self.line.response(frequencies) * np.exp(2j * np.pi * frequencies * delay) / gain
 
-    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def response(self, frequencies: Array) -> ComplexArray:
         """The whole path's, below the converter's Nyquist frequency."""
         return self.line_response(frequencies) * self._droop(frequencies)
 
@@ -132,7 +132,7 @@ class SignalPath:
         """For how many seconds before and after a pulse its response can still drive the qubit."""
         return _memory(self)
 
-    def _droop(self, frequencies: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _droop(self, frequencies: Array) -> Array:
         return np.sinc(frequencies / (math.inf if self.converter is None else self.converter.rate))
 
 

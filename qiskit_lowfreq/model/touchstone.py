@@ -9,15 +9,14 @@ import re
 import warnings
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
+from qiskit_lowfreq._types import Array, ComplexArray
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read_transmission(
     path: str | os.PathLike[str],
-) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+) -> tuple[Array, ComplexArray]:
     """The frequencies in Hz, and S21 at each."""
     try:
         from skrf.io.touchstone import Touchstone

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
@@ -74,9 +75,7 @@ def truncation_error(circuit: WholeCircuit, levels: int, length: float) -> float
     return float(2 / 3 * (2 * np.pi * length) ** 2 * squared.mean())
 
 
-def _dragged_hamiltonian(
-    energies: NDArray[np.float64], matrix: NDArray[Any], drives: NDArray[np.float64]
-) -> NDArray[np.complex128]:
+def _dragged_hamiltonian(energies: Array, matrix: NDArray[Any], drives: Array) -> ComplexArray:
     """h(D) in Hz, in the basis that is carried out from D = 0 without twisting."""
     values, vectors = np.linalg.eigh(np.diag(energies) + drives[:, None, None] * matrix)
     result = np.empty((len(drives), 2, 2), dtype=complex)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.gauge import fix_gauge, gauge_phases
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 
@@ -27,13 +28,13 @@ class WholeCircuit:
         flux_matrix: X with N = i [H0, X] / w01, if the drive is a charge drive that has one.
     """
 
-    energies: NDArray[np.float64]
+    energies: Array
     drive_matrix: NDArray[Any]
-    flux_matrix: NDArray[np.complex128] | None = None
+    flux_matrix: ComplexArray | None = None
 
     @classmethod
     def from_operators(
-        cls, energies: NDArray[np.float64], drive: NDArray[Any], flux: NDArray[Any] | None
+        cls, energies: Array, drive: NDArray[Any], flux: NDArray[Any] | None
     ) -> WholeCircuit:
         """From the drive and flux operators in an eigenbasis of any gauge and scale."""
         _checks.frequency("the qubit's 0-1 frequency", energies[1])

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
 
@@ -72,5 +72,5 @@ def schedule(schedule: Schedule) -> Figure:
     return figure
 
 
-def _times(pulse: Pulse, frequency: float) -> NDArray[np.float64]:
+def _times(pulse: Pulse, frequency: float) -> Array:
     return np.linspace(0, pulse.duration, 200 + min(int(20 * frequency * pulse.duration), 10_000))

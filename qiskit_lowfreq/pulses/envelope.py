@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline, PPoly
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 
 _MOST_SAMPLES = 4096
 # Integrals come from polynomials of this degree on this many pieces, which is exact to rounding.
@@ -59,11 +60,11 @@ class Envelope(ABC):
         return Sampled(tuple(values.real.tolist()), tuple(values.imag.tolist()))
 
     @abstractmethod
-    def values(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+    def values(self, fractions: Array) -> NDArray[Any]:
         """e(u), for u from 0 to 1."""
 
     @abstractmethod
-    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+    def slopes(self, fractions: Array) -> NDArray[Any]:
         """de/du, for u from 0 to 1."""
 
     @property
@@ -87,12 +88,12 @@ class Envelope(ABC):
         ends = np.array([0.0, 1.0])
         return bool(np.abs([self.values(ends), self.slopes(ends) / 100]).max() < 1e-4)
 
-    def _mean_powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _mean_powers(self, fractions: Array) -> Array:
         """The means from 0 to u of the three `_powers`, along a new last axis."""
         earliest = np.maximum(fractions, 1e-100)  # At 0 the mean is the value itself.
         return self._energies(earliest) / earliest[..., None]
 
-    def _powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _powers(self, fractions: Array) -> Array:
         """The coefficients of 1, k and k^2 in |e + i k de/du|^2, along a new last axis."""
         values = self.values(fractions)
         slopes = self.slopes(fractions)
@@ -100,11 +101,11 @@ class Envelope(ABC):
         return np.stack([np.abs(values) ** 2, cross, np.abs(slopes) ** 2], axis=-1)
 
     @cached_property
-    def _largest_mean_powers(self) -> NDArray[np.float64]:
+    def _largest_mean_powers(self) -> Array:
         return np.abs(self._mean_powers(np.linspace(0, 1, 1001))).max(axis=0)
 
     @cached_property
-    def _total_powers(self) -> NDArray[np.float64]:
+    def _total_powers(self) -> Array:
         return self._mean_powers(np.array(1.0))
 
     @cached_property
@@ -136,15 +137,15 @@ class SineSquared(Envelope):
 
     area = 0.5
 
-    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, fractions: Array) -> Array:
         """See `Envelope.values`."""
         return np.sin(np.pi * fractions) ** 2
 
-    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def slopes(self, fractions: Array) -> Array:
         """See `Envelope.slopes`."""
         return np.pi * np.sin(2 * np.pi * fractions)
 
-    def _mean_powers(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _mean_powers(self, fractions: Array) -> Array:
         second = np.sinc(2 * fractions)
         fourth = np.sinc(4 * fractions)
         in_phase = 3 / 8 - second / 2 + fourth / 8
@@ -165,15 +166,15 @@ class Gaussian(Envelope):
             sigma=_checks.between("sigma (a share of the pulse)", self.sigma, 0.02, 2)
         )
 
-    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, fractions: Array) -> Array:
         """See `Envelope.values`."""
         return (self._bell(fractions) - self._bell(0.0)) / (1 - self._bell(0.0))
 
-    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def slopes(self, fractions: Array) -> Array:
         """See `Envelope.slopes`."""
         return (0.5 - fractions) / self.sigma**2 * self._bell(fractions) / (1 - self._bell(0.0))
 
-    def _bell(self, fractions: NDArray[np.float64] | float) -> Any:
+    def _bell(self, fractions: Array | float) -> Any:
         return np.exp(-(((fractions - 0.5) / self.sigma) ** 2) / 2)
 
     def __repr__(self) -> str:
@@ -194,16 +195,16 @@ class FlatTop(Envelope):
         """See `Envelope.breakpoints`."""
         return (self.ramp, 1 - self.ramp) if self.ramp < 0.5 else ()
 
-    def values(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, fractions: Array) -> Array:
         """See `Envelope.values`."""
         return np.sin(np.pi / 2 * self._climbed(fractions)) ** 2
 
-    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def slopes(self, fractions: Array) -> Array:
         """See `Envelope.slopes`."""
         rising = np.sign(0.5 - fractions)
         return rising * np.pi / (2 * self.ramp) * np.sin(np.pi * self._climbed(fractions))
 
-    def _climbed(self, fractions: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _climbed(self, fractions: Array) -> Array:
         """The share of the nearer ramp that lies towards the pulse's end."""
         return np.minimum(np.minimum(fractions, 1 - fractions) / self.ramp, 1.0)
 
@@ -231,11 +232,11 @@ class Sampled(Envelope):
         """See `Envelope.breakpoints`."""
         return tuple(np.linspace(0, 1, len(self.real))[1:-1].tolist())
 
-    def values(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+    def values(self, fractions: Array) -> NDArray[Any]:
         """See `Envelope.values`."""
         return self._spline(fractions)
 
-    def slopes(self, fractions: NDArray[np.float64]) -> NDArray[Any]:
+    def slopes(self, fractions: Array) -> NDArray[Any]:
         """See `Envelope.slopes`."""
         return self._spline(fractions, 1)
 

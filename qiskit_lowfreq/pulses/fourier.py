@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Sampler = Callable[[NDArray[np.float64]], list[NDArray[Any]]]
+from qiskit_lowfreq._types import Array
+
+Sampler = Callable[[Array], list[NDArray[Any]]]
 
 FIRST_PHASES = 16
 
 
-def grid(count: int, period: float) -> NDArray[np.float64]:
+def grid(count: int, period: float) -> Array:
     """`count` equally spaced phases over one period."""
     return np.arange(count) * period / count
 
 
-def basis(phases: ArrayLike, terms: int, period: float) -> NDArray[np.float64]:
+def basis(phases: ArrayLike, terms: int, period: float) -> Array:
     """The first `terms` basis functions at each phase, along a new last axis."""
     index = np.arange(terms)
     angles = np.multiply.outer(phases, (index + 1) // 2 * (2 * np.pi / period))

@@ -8,9 +8,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -85,7 +85,7 @@ class PhaseResolvedPulse:
         duration: float,
         taper: float,
         period: float,
-        table: NDArray[np.float64],
+        table: Array,
         *,
         envelope: Envelope = SINE_SQUARED,
     ) -> PhaseResolvedPulse:
@@ -103,7 +103,7 @@ class PhaseResolvedPulse:
             envelope=envelope,
         )
 
-    def table(self) -> NDArray[np.float64]:
+    def table(self) -> Array:
         """All series, one a row, in the order of the arguments."""
         return np.array([self.z_before, self.z_after, self.amplitude, self.quadrature, *self.shape])
 
@@ -134,7 +134,7 @@ AnyPulse = Pulse | PhaseResolvedPulse
 
 
 def resolved_from_values(
-    duration: float, taper: float, envelope: Envelope, values: NDArray[np.float64]
+    duration: float, taper: float, envelope: Envelope, values: Array
 ) -> ResolvedPulse:
     """The pulse for one value of each row of `PhaseResolvedPulse.table`."""
     z_before, z_after, amplitude, quadrature, *rest = values.tolist()

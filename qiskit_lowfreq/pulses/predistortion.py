@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.line_elements import Fir
 
 
@@ -40,11 +41,11 @@ class Predistortion:
         vars(self).update(taps=checked.taps, spacing=checked.spacing_s, lead=lead)
 
     @property
-    def delays(self) -> NDArray[np.float64]:
+    def delays(self) -> Array:
         """Each tap's delay in seconds; those of the leading taps are negative."""
         return np.arange(-self.lead, len(self.taps) - self.lead, dtype=float) * self.spacing
 
-    def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+    def response(self, frequencies: ArrayLike) -> ComplexArray:
         """The response to exp(+i 2 pi f t), at frequencies in Hz."""
         listed = _checks.reals("frequencies", frequencies)
         return np.exp(-2j * np.pi * np.multiply.outer(listed, self.delays)) @ np.array(self.taps)
@@ -66,7 +67,7 @@ def check_predistortion(predistortion: Predistortion | None) -> None:
     _checks.instance("predistortion", predistortion, Predistortion, type(None))
 
 
-def copies(predistortion: Predistortion | None) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def copies(predistortion: Predistortion | None) -> tuple[Array, Array]:
     """The weight and the delay of each copy of a pulse that is sent."""
     if predistortion is None:
         return np.ones(1), np.zeros(1)

@@ -8,9 +8,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 
 _SLOWEST_CARRIER = 0.05  # Of w_d. The chirp may not slow the carrier more, since Q would diverge.
@@ -79,13 +80,11 @@ class Pulse:
         """A copy with some parameters changed."""
         return dataclasses.replace(self, **changes)
 
-    def envelopes(
-        self, times: ArrayLike, frequency: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def envelopes(self, times: ArrayLike, frequency: float) -> tuple[Array, Array]:
         """I(t) / 2 pi and Q(t) / 2 pi in Hz, zero outside the pulse."""
         return self._evaluate(times, frequency)[:2]
 
-    def carrier(self, times: ArrayLike, frequency: float) -> NDArray[np.float64]:
+    def carrier(self, times: ArrayLike, frequency: float) -> Array:
         """c(t) - c(0) in radians, for times within the pulse."""
         return self._evaluate(times, frequency)[2]
 
@@ -94,7 +93,7 @@ class Pulse:
         shift = float(self._chirp_rate(self.envelope._total_powers)) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration
 
-    def chirp_detunings(self, times: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def chirp_detunings(self, times: ArrayLike) -> tuple[Array, Array]:
         """The paper's Delta(t) = theta / t and Delta'(t) = d(theta)/dt, in Hz, within the pulse.
 
         The first is the chirp's detuning in the lab frame, the second in the rotating frame.
@@ -104,21 +103,17 @@ class Pulse:
         momentary = self._chirp_rate(self.envelope._powers(fractions))
         return mean / (2 * np.pi), momentary / (2 * np.pi)
 
-    def analytic_signal(self, times: ArrayLike, frequency: float) -> NDArray[np.complex128]:
+    def analytic_signal(self, times: ArrayLike, frequency: float) -> ComplexArray:
         """z(t) in Hz, such that D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]."""
         in_phase, quadrature, carrier = self._evaluate(times, frequency)
         return (in_phase - 1j * quadrature) * np.exp(1j * carrier)
 
-    def signal(
-        self, times: ArrayLike, frequency: float, carrier_phase: float = 0.0
-    ) -> NDArray[np.float64]:
+    def signal(self, times: ArrayLike, frequency: float, carrier_phase: float = 0.0) -> Array:
         """D(t) / 2 pi in Hz, for a qubit at `frequency` Hz."""
         phase = _checks.real("carrier_phase", carrier_phase)
         return (self.analytic_signal(times, frequency) * np.exp(1j * phase)).real
 
-    def _evaluate(
-        self, times: ArrayLike, frequency: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+    def _evaluate(self, times: ArrayLike, frequency: float) -> tuple[Array, Array, Array]:
         drive = self._drive_frequency(frequency)
         times = _checks.times("times", times, self.duration)
         fractions = np.clip(times / self.duration, 0, 1)
@@ -136,11 +131,11 @@ class Pulse:
             both *= -np.expm1(-((from_end / self.taper) ** 2))
         return both.real, both.imag, (drive - shift) * fractions * self.duration
 
-    def _chirp_rate(self, powers: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _chirp_rate(self, powers: Array) -> Array:
         """chirp (I^2 + q^2) in rad/s, from the envelope's three powers or from their means."""
         return self.chirp * (2 * np.pi * self.amplitude) ** 2 * (powers @ self._power_weights())
 
-    def _power_weights(self) -> NDArray[np.float64]:
+    def _power_weights(self) -> Array:
         scaled = self.quadrature / self.duration
         return np.array([1.0, scaled, scaled**2])
 

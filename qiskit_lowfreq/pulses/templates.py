@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._cache import BoundedCache
 from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.predistortion import copies
@@ -51,8 +52,8 @@ class Template(NamedTuple):
         first: The step of the first value, which is negative where a predistortion leads.
     """
 
-    values: NDArray[np.complex128]
-    harmonics: NDArray[np.int64]
+    values: ComplexArray
+    harmonics: IndexArray
     first: np.int64
 
     @property
@@ -60,7 +61,7 @@ class Template(NamedTuple):
         """The step after the last value."""
         return int(self.first) + self.values.shape[1]
 
-    def at(self, phases: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def at(self, phases: Array) -> ComplexArray:
         """The signal at carrier phases of any shape: (..., steps, coefficients)."""
         waves = np.exp(1j * np.multiply.outer(phases, self.harmonics))
         return np.tensordot(waves, self.values, axes=1)
@@ -82,9 +83,9 @@ def peak_in_a_train(rotation: Rotation) -> float:
 def place(
     signals: NDArray[Any],
     templates: Sequence[Template],
-    indices: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    phases: NDArray[np.float64],
+    indices: IndexArray,
+    starts: IndexArray,
+    phases: Array,
 ) -> None:
     """Add pulses to signals, in place. A real array takes their real part, which is the drive.
 
@@ -124,7 +125,7 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     shifts = (whole + carried).astype(int)
     length = math.ceil(fractions.max() + pulse.duration * sampling.rate - 1e-9)
 
-    def signal_at(phase: float) -> NDArray[np.complex128]:
+    def signal_at(phase: float) -> ComplexArray:
         z_before, played, _ = resolve(pulse, phase)
         total = np.zeros((np.ptp(shifts) + length, sampling.coefficients or 1), dtype=complex)
         # Copies that are whole steps apart share their values.
@@ -150,7 +151,7 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
 
 def _on_steps(
     pulse: Pulse, frequency: float, sampling: Sampling, offset: float, length: int
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """A pulse that starts `offset` steps into the first of `length`: (steps, coefficients)."""
     if sampling.coefficients is None:
         middles = (np.arange(length) + 0.5 - offset) / sampling.rate

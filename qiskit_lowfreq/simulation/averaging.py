@@ -7,15 +7,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.noise import GAUSSIAN_NODES
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.offsets import any_offsets, likely_offsets, suffice
 
-Array = NDArray[np.float64]
 Maps = list[list[Array]]
 
 _USUAL_PHASES = 256  # Finer than the paper's steps of one degree.

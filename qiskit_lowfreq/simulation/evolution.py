@@ -9,16 +9,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.simulation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
 from qiskit_lowfreq.transpiler.carrier import phases_from_start
 from qiskit_lowfreq.transpiler.timeline import Stretch, Timeline
-
-Array = NDArray[np.float64]
 
 
 class Evolution:
@@ -94,7 +92,7 @@ class Evolution:
 
 def unitary_stretches(
     model: Model, timeline: Timeline, index: int, first_phase: float
-) -> list[NDArray[np.complex128]]:
+) -> list[ComplexArray]:
     """The noise-free propagators of a qubit from each event to the next, on all levels."""
     track = timeline.tracks[index]
     propagation = model.propagation(track, timeline.grid.rate)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, IndexArray
 from qiskit_lowfreq.simulation.groups import Question, Settings, check_work, simulate_group
 from qiskit_lowfreq.simulation.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.simulation.readout import Readout, confusion
@@ -91,9 +92,7 @@ def measure(
     )
 
 
-def _report(
-    outcomes: Outcomes, matrices: list[NDArray[np.float64]], splitter: Splitter
-) -> Outcomes:
+def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Outcomes:
     for column, matrix in enumerate(matrices):
         if np.all((matrix == 0) | (matrix == 1)):
             outcomes.levels[:, column] = matrix.argmax(axis=1)[outcomes.levels[:, column]]
@@ -104,7 +103,7 @@ def _report(
     return outcomes
 
 
-def tally(measured: Measured) -> tuple[list[int], NDArray[Any], NDArray[np.int64]]:
+def tally(measured: Measured) -> tuple[list[int], NDArray[Any], IndexArray]:
     """The distinct values of the classical bits, their weights, and each row's index in them."""
     levels, weights = measured.outcomes
     clbits = np.array(measured.clbits, dtype=int)

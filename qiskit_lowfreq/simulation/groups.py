@@ -10,19 +10,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_lowfreq._lanes import LANES
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.simulation import averaging, wide
 from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
 from qiskit_lowfreq.simulation.states import apply_cz, apply_maps, outcome_masks, probabilities
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
-
-Array = NDArray[np.float64]
 
 MOST_ENTANGLED = 7
 _MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.

@@ -6,9 +6,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.noise import GAUSSIAN_NODES, GAUSSIAN_WEIGHTS, frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.transpiler.track import Track
@@ -21,8 +21,8 @@ _MOST_NODES = 4097
 class Offsets(NamedTuple):
     """A rule for the mean over a Gaussian: offsets in Hz, of which the first is 0, and weights."""
 
-    values: NDArray[np.float64]
-    weights: NDArray[np.float64]
+    values: Array
+    weights: Array
 
 
 def any_offsets(qubit: Qubit, duration: float, tolerance: float) -> Offsets:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.simulation.evolution import unitary_stretches
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
@@ -14,9 +14,7 @@ from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
 MOST_OPERATOR_QUBITS = 8
 
 
-def qubit_operator(
-    timeline: Timeline, models: Sequence[Model], first_phase: float
-) -> NDArray[np.complex128]:
+def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: float) -> ComplexArray:
     """The qubit block in the logical frame, in Qiskit's order. What leaks by a CZ stays lost."""
     count = len(timeline.tracks)
     if count > MOST_OPERATOR_QUBITS:
@@ -29,7 +27,7 @@ def qubit_operator(
     operator = np.eye(2**count, dtype=complex)
     bits = np.arange(2**count)[:, None] >> np.arange(count) & 1
 
-    def apply_next(qubit: int) -> NDArray[np.complex128]:
+    def apply_next(qubit: int) -> ComplexArray:
         blocks = operator.reshape(2 ** (count - 1 - qubit), 2, -1)
         return (next(stretches[qubit])[:2, :2] @ blocks).reshape(operator.shape)
 

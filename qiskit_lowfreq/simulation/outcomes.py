@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, IndexArray
+
 LEAKED = 2  # Outcomes are the levels 0 and 1, or this for any higher one.
 MOST_EXACT_OUTCOMES = 2**20
 _NEGLIGIBLE = 1e-18
@@ -36,9 +38,7 @@ class Splitter:
         """Everything, before any measurement."""
         return Outcomes(np.empty((1, 0), np.uint8), np.array([self.total]))
 
-    def split(
-        self, outcomes: Outcomes, chances: NDArray[np.float64]
-    ) -> tuple[Outcomes, NDArray[np.int64]]:
+    def split(self, outcomes: Outcomes, chances: Array) -> tuple[Outcomes, IndexArray]:
         """Add a column for each further axis of `chances`. Also returns each new row's parent."""
         flat = chances.reshape(len(chances), -1)
         if self.exact:
@@ -69,7 +69,7 @@ class Splitter:
         """One row a shot, in random order."""
         return outcomes.levels[self.shot_rows(outcomes)]
 
-    def shot_rows(self, outcomes: Outcomes) -> NDArray[np.int64]:
+    def shot_rows(self, outcomes: Outcomes) -> IndexArray:
         """The row of each shot, in random order."""
         return self.rng.permutation(np.repeat(np.arange(len(outcomes.weights)), outcomes.weights))
 

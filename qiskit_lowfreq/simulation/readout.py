@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.simulation.outcomes import LEAKED
 
 
@@ -49,7 +49,7 @@ class Readout:
         return (self.p1_given_0 + self.p0_given_1) / 2
 
 
-def confusion(readout: Readout, classified: bool) -> NDArray[np.float64]:
+def confusion(readout: Readout, classified: bool) -> Array:
     """The chance of each report (columns) for each level found (rows)."""
     up, down = readout.p1_given_0, readout.p0_given_1
     matrix = np.array([[1 - up, up, 0], [down, 1 - down, 0], [0, 0, 1]])

@@ -10,11 +10,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.solvers import packing
-
-Array = NDArray[np.float64]
 
 
 def outcome_masks(size: int) -> Array:

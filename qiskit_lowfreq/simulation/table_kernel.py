@@ -8,10 +8,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import lane_array, load, splat, store
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.solvers.density import conjugate, idle
 
 
@@ -43,7 +43,7 @@ def advance(rows: Any, phases: Any, tables: Any, idling: Any, states: Any, scrat
                 conjugate(states[state], unitary, products, spare[0])
 
 
-def new_scratch(inputs: int, levels: int, terms: int) -> tuple[NDArray[np.float64], ...]:
+def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:
     """Room for a copy of the states, the Fourier basis, a propagator and its products."""
     return (
         lane_array(inputs, levels**2),

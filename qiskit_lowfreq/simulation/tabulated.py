@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.simulation import table_kernel
 from qiskit_lowfreq.solvers.density import Idling
 from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
 from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Stretch, Track
-
-Array = NDArray[np.float64]
 
 _OPERATOR_ROWS = 4096  # Propagators in memory at once.
 
@@ -34,7 +33,7 @@ class JoinedTables(NamedTuple):
 
     entries: NDArray[np.uint32]
     values: Array
-    spans: NDArray[np.int64]
+    spans: IndexArray
     harmonics: Array
 
     @classmethod
@@ -95,7 +94,7 @@ class TabulatedPulses:
             columns, phases[1:], tuple(self._tables), self._idling, states, scratch
         )
 
-    def unitary(self, stretch: Stretch, phases: Array) -> NDArray[np.complex128]:
+    def unitary(self, stretch: Stretch, phases: Array) -> ComplexArray:
         """The noise-free propagator on all levels, for `own_phases` of shape (rows + 1,)."""
         product = np.eye(self.hamiltonian.levels, dtype=complex)
         for first in range(stretch.rows.start, stretch.rows.stop, _OPERATOR_ROWS):
@@ -105,7 +104,7 @@ class TabulatedPulses:
                 product = step @ product
         return product
 
-    def _row_unitaries(self, rows: slice, phases: Array) -> NDArray[np.complex128]:
+    def _row_unitaries(self, rows: slice, phases: Array) -> ComplexArray:
         track = self._track
         plays = track.plays[rows]
         ladder = np.arange(self.hamiltonian.levels)

@@ -6,8 +6,8 @@ A tail that would reach past a measurement, a reset or a CZ acts before it.
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers.through_line import from_lab, pulse_waveform, to_lab
 from qiskit_lowfreq.solvers.waveform import Engine, Waveform
@@ -24,16 +24,14 @@ class WholeWaveform:
         self._noise = noise
         self._track = track
 
-    def advance(
-        self, stretch: Stretch, phases: NDArray[np.float64], states: NDArray[np.float64]
-    ) -> None:
+    def advance(self, stretch: Stretch, phases: Array, states: Array) -> None:
         """See `TabulatedPulses.advance`."""
         times = stretch.start, stretch.start + stretch.noise_free, stretch.end
         to_lab(self.hamiltonian, states, phases[0])
         self._engine.advance(self._waveform(stretch, phases), self._noise, times, states)
         from_lab(self.hamiltonian, states, phases[-1])
 
-    def unitary(self, stretch: Stretch, phases: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def unitary(self, stretch: Stretch, phases: Array) -> ComplexArray:
         """See `TabulatedPulses.unitary`."""
         levels = self.hamiltonian.levels
         waveform = self._waveform(stretch, phases[:, None])
@@ -41,7 +39,7 @@ class WholeWaveform:
         ladder = 1j * np.arange(levels)
         return np.exp(ladder * phases[-1])[:, None] * lab * np.exp(-ladder * phases[0])
 
-    def _waveform(self, stretch: Stretch, phases: NDArray[np.float64]) -> Waveform:
+    def _waveform(self, stretch: Stretch, phases: Array) -> Waveform:
         track = self._track
         pulses = slice(stretch.rows.start, stretch.rows.stop - 1)
         return pulse_waveform(

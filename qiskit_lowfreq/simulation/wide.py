@@ -10,11 +10,11 @@ import os
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_lowfreq._compiled import thread_count
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.simulation.averaging import Ensemble
 from qiskit_lowfreq.simulation.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.solvers import packing
@@ -71,7 +71,7 @@ def sample_wide(
     group: list[int],
     ensemble: Ensemble,
     read: list[Event],
-    given: dict[int, NDArray[np.float64]],
+    given: dict[int, Array],
     cz_error: float,
     splitter: Splitter,
 ) -> tuple[Outcomes, float]:
@@ -183,7 +183,7 @@ def _measures_only_last(events: list[Event]) -> bool:
     return all(event.name != "measure" or last[event.qubits[0]] is event for event in events)
 
 
-def _instruction(visible_map: NDArray[np.float64]) -> Instruction:
+def _instruction(visible_map: Array) -> Instruction:
     """A stretch as a channel on two levels. One with a single input prepares a state from |0>."""
     block = visible_map[:4, :4].copy()
     block[3] += visible_map[4:, :4].sum(axis=0)

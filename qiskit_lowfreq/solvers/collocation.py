@@ -6,11 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
+
+from qiskit_lowfreq._types import Array
 
 
 @lru_cache(maxsize=32)
-def collocation(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def collocation(count: int) -> tuple[Array, Array]:
     """Chebyshev nodes from 0 to 1, and the matrix M for which values @ M integrates to each."""
     nodes = -np.cos(np.pi * np.arange(count) / (count - 1))
     antiderivatives = legendre.legval(nodes, legendre.legint(np.eye(count), lbnd=-1))

@@ -11,9 +11,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import MOST_LEVELS
@@ -92,7 +92,7 @@ def _probed(drives: Drives) -> tuple[list[int], slice]:
     return sorted(rows), slice(None, None, max(1, phases // len(PROBE_PHASES)))
 
 
-def _power(whole: Hamiltonian, drives: Drives, times: NDArray[np.float64]) -> NDArray[np.float64]:
+def _power(whole: Hamiltonian, drives: Drives, times: Array) -> Array:
     """The integral of s^2 between each two times, in 1/s: (signals * phases, times - 1)."""
     values = 2 * np.pi * drives.values(times).reshape(-1, len(times))
     steps = np.diff(times)
@@ -101,9 +101,7 @@ def _power(whole: Hamiltonian, drives: Drives, times: NDArray[np.float64]) -> ND
     return (values[:, :-1] ** 2 + values[:, 1:] ** 2) / 2 * steps
 
 
-def _doubt(
-    whole: Hamiltonian, drives: Drives, power: NDArray[np.float64], states: NDArray[np.complex128]
-) -> float:
+def _doubt(whole: Hamiltonian, drives: Drives, power: Array, states: ComplexArray) -> float:
     """For `states` of shape (drives, times - 1, kept levels, 2), or one that broadcasts so."""
     kept = states.shape[-2]
     coupling = np.abs(whole.coupling[kept:, :kept])

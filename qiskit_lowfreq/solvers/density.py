@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import lane_array, load, splat, store
+from qiskit_lowfreq._types import Array, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers.kernel import fill_step
@@ -18,9 +18,9 @@ from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
 class Idling(NamedTuple):
     """What an undriven qubit does. Compiled code takes it as a plain tuple."""
 
-    energies: NDArray[np.float64]
-    coherence_decay: NDArray[np.float64]
-    partners: NDArray[np.int64]
+    energies: Array
+    coherence_decay: Array
+    partners: IndexArray
     relaxation: float
     thermal_population: float
 
@@ -34,10 +34,10 @@ class Idling(NamedTuple):
 
 def evolve(
     polynomial: StepPolynomial,
-    drives: NDArray[np.float64],
+    drives: Array,
     idling: Idling,
     noisy_step: float,
-    states: NDArray[np.float64],
+    states: Array,
 ) -> None:
     """Step through drives of shape (LANES, steps, coefficients), in place.
 

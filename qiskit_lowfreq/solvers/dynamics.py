@@ -15,6 +15,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._compat import import_dynamics
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing, stepping
@@ -37,7 +38,7 @@ class DynamicsSolver:
 
     def unitaries(
         self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """See `Solver.unitaries`."""
         return _solve(hamiltonian, None, drives, np.eye(hamiltonian.levels, columns), tolerance)
 
@@ -54,11 +55,11 @@ class DynamicsSolver:
     def step_kets(
         self,
         hamiltonian: Hamiltonian,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        kets: NDArray[np.complex128],
+        kets: ComplexArray,
         tolerance: float,
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """See `Solver.step_kets`."""
         return _evolve_steps(hamiltonian, None, drives, step, kets, tolerance)
 
@@ -66,9 +67,9 @@ class DynamicsSolver:
         self,
         hamiltonian: Hamiltonian,
         noise: Noise,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        states: NDArray[np.float64],
+        states: Array,
         tolerance: float,
     ) -> None:
         """See `Solver.step_densities`."""
@@ -82,11 +83,11 @@ class DynamicsSolver:
 def _evolve_steps(
     hamiltonian: Hamiltonian,
     noise: Noise | None,
-    coefficients: NDArray[np.float64],
+    coefficients: Array,
     step: float,
     starts: NDArray[Any],
     tolerance: float,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """Lab-frame evolution under drives that are given step by step.
 
     Args:
@@ -107,8 +108,8 @@ def _evolve_steps(
     local = max(_EXPANSION_SHARE * tolerance, _LEAST_EXPANSION_TOLERANCE)
     solver = _dyson_solver(hamiltonian, noise, step, labels, local)
 
-    def final_state(table: NDArray[np.float64], start: NDArray[Any]) -> NDArray[np.complex128]:
-        def drive(times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def final_state(table: Array, start: NDArray[Any]) -> ComplexArray:
+        def drive(times: Array) -> Array:
             index = np.clip(np.floor(times).astype(int), 0, steps - 1)
             shapes = legendre.legvander(2 * (times - index) - 1, table.shape[1] - 1)
             return (shapes * table[index]).sum(axis=-1).reshape(np.shape(times))
@@ -124,9 +125,9 @@ def _solve(
     hamiltonian: Hamiltonian,
     noise: Noise | None,
     drives: Drives,
-    start: NDArray[np.float64],
+    start: Array,
     tolerance: float,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     steps = STEPS_PER_NATIVE_STEP * stepping.economic_steps(hamiltonian, drives)
     states = np.tile(start.astype(complex), (drives.phases.size, 1, 1))
     carriers = np.exp(1j * drives.phases)[..., None, None]
@@ -150,7 +151,7 @@ def _labels(sizes: list[float], threshold: float) -> tuple[Label, ...]:
     return tuple(labels)
 
 
-def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> NDArray[np.float64]:
+def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> Array:
     """How far each component of a state turns in one step, in radians."""
     turns = 2 * np.pi * step * hamiltonian.energies
     return turns if noise is None else (turns - turns[:, None]).ravel()

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.noise import over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
@@ -30,12 +30,12 @@ from qiskit_lowfreq.solvers.through_line import (
 ERROR_TOLERANCE = 1e-8
 
 
-def averaging_phases(period: float) -> NDArray[np.float64]:
+def averaging_phases(period: float) -> Array:
     """The phases k pi / 12 over one period: 12 at half flux, otherwise 24."""
     return fourier.grid(round(12 * period / math.pi), period)
 
 
-def default_phases(qubit: Qubit, pulse: AnyPulse) -> NDArray[np.float64]:
+def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
     """The carrier phases that a pulse's error is averaged over."""
     if isinstance(pulse, Pulse):
         return averaging_phases(qubit.phase_period)

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
@@ -41,7 +42,7 @@ def propagators(
     *,
     tolerance: float = 1e-6,
     frame_frequency: float | None = None,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """The pulse's propagator in the drive frame at each carrier phase, without decoherence.
 
     U = V(T) U_lab V(0)^+, with V(t) = exp(i c(t) sum_j j |j><j|). A phase-resolved pulse is
@@ -89,15 +90,13 @@ def qubit_columns(
     *,
     tolerance: float,
     frame_frequency: float | None = None,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """What levels 0 and 1 become, up to a global phase: (phases, solved levels, 2)."""
     hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
     return batch_columns(hamiltonian, played, tolerance).reshape(-1, hamiltonian.levels, 2)
 
 
-def batch_columns(
-    hamiltonian: Hamiltonian, played: Played, tolerance: float
-) -> NDArray[np.complex128]:
+def batch_columns(hamiltonian: Hamiltonian, played: Played, tolerance: float) -> ComplexArray:
     """The same for a batch on chosen levels, as a fit needs: (signals, phases, levels, 2)."""
     return drive_frame_unitaries(NativeSolver(), hamiltonian, played, tolerance, columns=2)
 
@@ -110,7 +109,7 @@ def packed_channels(
     *,
     tolerance: float = 1e-6,
     frame_frequency: float | None = None,
-) -> NDArray[np.float64]:
+) -> Array:
     """As `propagators` with T1 and T2, on the solved levels: (phases, levels^2, levels^2)."""
     hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
     noise = Noise.of(qubit, hamiltonian)

@@ -5,25 +5,23 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.solvers import packing
 
 
-def rx(angle: float) -> NDArray[np.complex128]:
+def rx(angle: float) -> ComplexArray:
     """The rotation about X."""
     cosine, sine = math.cos(angle / 2), math.sin(angle / 2)
     return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
 
 
-def leakage(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
+def leakage(unitaries: ComplexArray) -> Array:
     """The population that leaves the qubit, averaged over qubit states, for (..., levels, >= 2)."""
     return (np.abs(unitaries[..., 2:, :2]) ** 2).sum(axis=(-1, -2)) / 2
 
 
-def error_components(
-    unitaries: NDArray[np.complex128], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
+def error_components(unitaries: ComplexArray, target: ComplexArray) -> Array:
     """Real numbers along a new last axis, whose squares add up to the gate error.
 
     With M = target^+ U = m_0 + m . sigma on the qubit block, the error
@@ -37,16 +35,12 @@ def error_components(
     return np.concatenate([vector.imag, vector.real, np.sqrt(leakage(unitaries))[..., None]], -1)
 
 
-def unitary_error(
-    unitaries: NDArray[np.complex128], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
+def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
     """The gate error of each propagator against a 2 x 2 target."""
     return (error_components(unitaries, target) ** 2).sum(axis=-1)
 
 
-def phase_aligned_difference(
-    first: NDArray[np.complex128], second: NDArray[np.complex128]
-) -> NDArray[np.complex128]:
+def phase_aligned_difference(first: ComplexArray, second: ComplexArray) -> ComplexArray:
     """The difference between the qubit blocks of propagators, with their global phases matched."""
     first = first[..., :2, :2]
     second = second[..., :2, :2]
@@ -54,9 +48,7 @@ def phase_aligned_difference(
     return first - second * np.exp(1j * np.angle(overlaps))
 
 
-def channel_error(
-    channels: NDArray[np.float64], target: NDArray[np.complex128]
-) -> NDArray[np.float64]:
+def channel_error(channels: Array, target: ComplexArray) -> Array:
     """The same for packed channels."""
     entries = packing.qubit_entries(math.isqrt(channels.shape[-1]))
     block = channels[..., entries, :][..., entries]

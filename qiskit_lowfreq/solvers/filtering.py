@@ -13,15 +13,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, special
 
 from qiskit_lowfreq._cache import BoundedCache
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.solvers.stepping import COEFFICIENTS
 
 # The signal in Hz from one step to before another: (signals, steps, coefficients).
-Render = Callable[[int, int], NDArray[np.float64]]
+Render = Callable[[int, int], Array]
 
 # In Larmor periods. A cable's tail never ends, and is faded out so slowly that the qubit follows.
 _FADE = 5
@@ -51,7 +51,7 @@ class Filter:
         before, after = (math.ceil(time * self.rate) for time in self.path.memory())
         return before + self._fade, after + self._fade
 
-    def blocks(self, render: Render, first: int, stop: int) -> Iterator[NDArray[np.float64]]:
+    def blocks(self, render: Render, first: int, stop: int) -> Iterator[Array]:
         """The response to a signal that is zero before step `first` and from step `stop` on.
 
         Yields:
@@ -80,9 +80,7 @@ class Filter:
     def _fade(self) -> int:
         return math.ceil(_FADE * self.rate / self.path.frequency)
 
-    def _faded(
-        self, response: NDArray[np.float64], from_end: NDArray[np.float64]
-    ) -> NDArray[np.float64]:
+    def _faded(self, response: Array, from_end: Array) -> Array:
         fading = from_end < self._fade
         deviations = 7 * (from_end[fading] / self._fade - 0.5)
         response[:, fading] *= special.ndtr(deviations)[:, None]
@@ -90,7 +88,7 @@ class Filter:
 
 
 @BoundedCache
-def _matrices(key: tuple[Filter, int]) -> tuple[NDArray[np.complex128]]:
+def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
     """Entry (m, k, f): from coefficient k of the signal in Hz to coefficient m of h s(t)."""
     line_filter, size = key
     path = line_filter.path

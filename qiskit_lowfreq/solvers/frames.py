@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing, stepping
@@ -24,7 +24,7 @@ def drive_frame_unitaries(
     played: Played,
     tolerance: float,
     columns: int | None = None,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """V(T) U V(0)^+, less the `shift_phases`: (signals, phases, levels, columns)."""
     columns = columns or hamiltonian.levels
     changes = _changes_of_form(hamiltonian, played.drives)
@@ -53,7 +53,7 @@ def drive_frame_channels(
     return Channels(leaving @ unitaries @ entering, turn.swapaxes(-1, -2) @ decays @ turn)
 
 
-def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> NDArray[np.float64]:
+def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> Array:
     """The global phase shift * integral D^2 dt that the flux form leaves out: (signals, phases)."""
     if hamiltonian.shift is None:
         return np.zeros(drives.phases.shape)
@@ -70,9 +70,7 @@ def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> NDArray[np.float64
     return hamiltonian.shift * (steady[:, None] + turning.real) / 2
 
 
-def frame_rotations(
-    hamiltonian: Hamiltonian, played: Played
-) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+def frame_rotations(hamiltonian: Hamiltonian, played: Played) -> tuple[ComplexArray, ComplexArray]:
     """The diagonals of g^+ V(0)^+ and V(T) g, of shape (signals, phases, levels)."""
     ladder = 1j * np.arange(hamiltonian.levels)
     entering = np.exp(-played.first_phases[..., None] * ladder) * hamiltonian.gauge.conj()
@@ -82,7 +80,7 @@ def frame_rotations(
 
 def _changes_of_form(
     hamiltonian: Hamiltonian, drives: Drives
-) -> tuple[NDArray[np.complex128], NDArray[np.complex128]] | None:
+) -> tuple[ComplexArray, ComplexArray] | None:
     """Into the flux form at the start and out of it at the end, unless the drive is 0 there."""
     if not hamiltonian.in_flux_form:
         return None

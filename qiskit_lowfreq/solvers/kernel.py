@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled, thread_count, thread_map
 from qiskit_lowfreq._lanes import LANES, lane_array, load, splat, store
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
 
 _WORTH_A_THREAD = 2e7  # Multiply-adds; about a millisecond.
@@ -16,11 +16,11 @@ _WORTH_A_THREAD = 2e7  # Multiply-adds; about a millisecond.
 
 def evolve(
     polynomial: StepPolynomial,
-    signals: NDArray[np.complex128],
-    phases: NDArray[np.float64],
-    start: NDArray[np.complex128],
+    signals: ComplexArray,
+    phases: Array,
+    start: ComplexArray,
     every: int,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """Apply the steps to each start, recording the state after every `every` steps.
 
     Args:
@@ -39,7 +39,7 @@ def evolve(
     carriers = np.exp(1j * phases)
     signals, start = np.ascontiguousarray(signals), np.array(start, dtype=complex, order="C")
 
-    def run(firsts: NDArray[np.int64]) -> None:
+    def run(firsts: IndexArray) -> None:
         scratch = (
             lane_array(signals.shape[2]),
             lane_array(polynomial.coefficients.shape[2]),

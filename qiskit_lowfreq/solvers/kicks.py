@@ -12,9 +12,9 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._types import Array, ComplexArray
 
 
 class Couplings(NamedTuple):
@@ -34,8 +34,8 @@ class Couplings(NamedTuple):
 
 
 def kicked(
-    base: NDArray[np.float64], taps: NDArray[np.float64], stride: int, couplings: Couplings
-) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+    base: Array, taps: Array, stride: int, couplings: Couplings
+) -> tuple[ComplexArray, Array]:
     """The evolution U in the frame of the idle qubit, which is the lab's at the first kick.
 
     Args:

@@ -11,10 +11,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled, thread_map
 from qiskit_lowfreq._lanes import LANES
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import kernel, stepping
@@ -61,7 +61,7 @@ def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: 
     return Channels(unitaries.reshape(*batch, levels, -1), decays.reshape(*batch, levels**2, -1))
 
 
-def nearest_unitary(matrices: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def nearest_unitary(matrices: ComplexArray) -> ComplexArray:
     """Remove the solver's slight non-unitarity, which a long circuit would add up."""
     return 1.5 * matrices - 0.5 * matrices @ (matrices.conj().swapaxes(-1, -2) @ matrices)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import density, kernel, lindblad, stepping
@@ -19,7 +19,7 @@ class NativeSolver:
 
     def unitaries(
         self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """See `Solver.unitaries`."""
         steps = stepping.economic_steps(hamiltonian, drives)
         batch_size = max(1, _MOST_SIGNAL_STEPS // steps)
@@ -43,11 +43,11 @@ class NativeSolver:
     def step_kets(
         self,
         hamiltonian: Hamiltonian,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        kets: NDArray[np.complex128],
+        kets: ComplexArray,
         tolerance: float,
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """See `Solver.step_kets`."""
         polynomial = _polynomial(hamiltonian, drives, step, tolerance)
         no_phases = np.zeros((len(drives), 1))
@@ -59,9 +59,9 @@ class NativeSolver:
         self,
         hamiltonian: Hamiltonian,
         noise: Noise,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        states: NDArray[np.float64],
+        states: Array,
         tolerance: float,
     ) -> None:
         """See `Solver.step_densities`. It takes one drive for each lane."""
@@ -72,7 +72,7 @@ class NativeSolver:
 
 def paths(
     hamiltonian: Hamiltonian, drives: Drives, tolerance: float, fewest_steps: int = 1
-) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+) -> tuple[Array, ComplexArray]:
     """The times at which steps end, and what levels 0 and 1 have become by then.
 
     The states have the shape (signals * phases, times, levels, 2).
@@ -87,7 +87,7 @@ def paths(
 
 
 def _polynomial(
-    hamiltonian: Hamiltonian, drives: NDArray[np.float64], step: float, tolerance: float
+    hamiltonian: Hamiltonian, drives: Array, step: float, tolerance: float
 ) -> StepPolynomial:
     flat = drives.reshape(len(drives), -1)
     largest = np.maximum(flat.max(axis=0), -flat.min(axis=0)).reshape(drives.shape[1:]).max(axis=0)
@@ -96,6 +96,6 @@ def _polynomial(
     return stepping.polynomial_for(hamiltonian, step, bounds, tolerance)
 
 
-def _identities(drives: Drives, levels: int, columns: int) -> NDArray[np.complex128]:
+def _identities(drives: Drives, levels: int, columns: int) -> ComplexArray:
     identity = np.eye(levels, columns, dtype=complex)
     return np.broadcast_to(identity, (drives.phases.size, levels, columns))

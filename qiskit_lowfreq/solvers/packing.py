@@ -12,38 +12,40 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 
-def _transposed(levels: int) -> NDArray[np.int64]:
+
+def _transposed(levels: int) -> IndexArray:
     return np.arange(levels**2).reshape(levels, levels).T.ravel()
 
 
-def hermitian_basis(levels: int) -> NDArray[np.complex128]:
+def hermitian_basis(levels: int) -> ComplexArray:
     """The Hermitian matrix that each packed unit vector stands for: (levels^2, levels, levels)."""
     units = np.eye(levels**2, dtype=complex).reshape(-1, levels, levels)
     transposed = units.swapaxes(1, 2)
     return (units + transposed + 1j * (units - transposed)) / 2
 
 
-def pack_channel(superoperator: NDArray[np.complex128]) -> NDArray[np.float64]:
+def pack_channel(superoperator: ComplexArray) -> Array:
     """From superoperators on row-stacked density matrices, along the last two axes."""
     swap = _transposed(math.isqrt(superoperator.shape[-1]))
     return superoperator.real + superoperator.imag[..., swap]
 
 
-def unpack_channel(channel: NDArray[Any]) -> NDArray[np.complex128]:
+def unpack_channel(channel: NDArray[Any]) -> ComplexArray:
     """The inverse of `pack_channel`."""
     swap = _transposed(math.isqrt(channel.shape[-1]))
     swapped_rows = channel[..., swap, :]
     return (channel + swapped_rows[..., swap] + 1j * (channel[..., swap] - swapped_rows)) / 2
 
 
-def restack(superoperator: NDArray[np.complex128]) -> NDArray[np.complex128]:
+def restack(superoperator: ComplexArray) -> ComplexArray:
     """Convert either way between row stacking and Qiskit's column stacking."""
     swap = _transposed(math.isqrt(superoperator.shape[-1]))
     return superoperator[..., swap, :][..., swap]
 
 
-def unitary_channel(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
+def unitary_channel(unitaries: ComplexArray) -> Array:
     """The packed channels of rho -> U rho U^+."""
     size = unitaries.shape[-1] ** 2
     product = unitaries[..., :, None, :, None] * unitaries.conj()[..., None, :, None, :]
@@ -51,17 +53,17 @@ def unitary_channel(unitaries: NDArray[np.complex128]) -> NDArray[np.float64]:
     return packed.reshape(*unitaries.shape[:-2], size, size)
 
 
-def leaked_entries(levels: int) -> NDArray[np.int64]:
+def leaked_entries(levels: int) -> IndexArray:
     """Where the populations of the upper levels lie in a packed density matrix."""
     return np.arange(2, levels) * (levels + 1)
 
 
-def qubit_entries(levels: int) -> NDArray[np.int64]:
+def qubit_entries(levels: int) -> IndexArray:
     """Where the qubit block lies in a packed density matrix."""
     return np.array([0, 1, levels, levels + 1])
 
 
-def rephase(states: NDArray[np.float64], factors: NDArray[np.complex128]) -> None:
+def rephase(states: Array, factors: ComplexArray) -> None:
     """rho_jk -> f_j rho_jk conj(f_k) in place.
 
     The states have the shape (..., levels^2, lanes), and the factors (levels, lanes).

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.protocol import Drives
@@ -38,7 +38,7 @@ class PulseSignal:
         quadrature_share = math.pi * abs(self.pulse.quadrature) / self.duration
         return abs(self.pulse.amplitude) * max(1.0, quadrature_share)
 
-    def __call__(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def __call__(self, times: Array) -> ComplexArray:
         # A pulse is already off at its duration, and a solver wants the limit from within.
         within = np.clip(times, 0.0, math.nextafter(self.duration, 0.0))
         return self.pulse.analytic_signal(within, self.frequency)
@@ -54,18 +54,18 @@ class Played(NamedTuple):
     """
 
     drives: Drives
-    first_phases: NDArray[np.float64]
-    last_phases: NDArray[np.float64]
+    first_phases: Array
+    last_phases: Array
 
 
-def play(pulse: AnyPulse, phases: NDArray[np.float64], frequency: float) -> Played:
+def play(pulse: AnyPulse, phases: Array, frequency: float) -> Played:
     """One gate of either kind, at each of a list of carrier phases."""
     if isinstance(pulse, Pulse):
         return play_fixed([pulse], phases, frequency)
     return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)
 
 
-def play_fixed(pulses: Sequence[Pulse], phases: NDArray[np.float64], frequency: float) -> Played:
+def play_fixed(pulses: Sequence[Pulse], phases: Array, frequency: float) -> Played:
     """Pulses of one duration, each at all of the carrier phases."""
     phases = np.broadcast_to(phases, (len(pulses), len(phases)))
     drives = Drives([PulseSignal(pulse, frequency) for pulse in pulses], phases)
@@ -73,9 +73,7 @@ def play_fixed(pulses: Sequence[Pulse], phases: NDArray[np.float64], frequency: 
     return Played(drives, phases, phases + advances)
 
 
-def play_resolved(
-    resolved: Sequence[ResolvedPulse], phases: NDArray[np.float64], frequency: float
-) -> Played:
+def play_resolved(resolved: Sequence[ResolvedPulse], phases: Array, frequency: float) -> Played:
     """Pulses with virtual Zs, each at its own carrier phase."""
     first_phases = phases[:, None]
     own_phases = first_phases + [[item.z_before] for item in resolved]

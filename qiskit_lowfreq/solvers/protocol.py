@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 
@@ -38,7 +38,7 @@ class Signal(Protocol):
     def peak(self) -> float:
         """Roughly its largest size, in Hz."""
 
-    def __call__(self, times: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def __call__(self, times: Array) -> ComplexArray:
         """Its values at times from 0 to the duration, both included."""
 
 
@@ -52,7 +52,7 @@ class Drives:
     """
 
     signals: Sequence[Signal]
-    phases: NDArray[np.float64]
+    phases: Array
 
     def __post_init__(self) -> None:
         durations = {signal.duration for signal in self.signals}
@@ -75,7 +75,7 @@ class Drives:
         return self.signals[0].frequency
 
     @property
-    def edges(self) -> NDArray[np.float64]:
+    def edges(self) -> Array:
         """The start, the breakpoints and the end."""
         return np.array([0.0, *self.signals[0].breakpoints, self.duration])
 
@@ -83,7 +83,7 @@ class Drives:
         """Some of the signals, at some of their phases."""
         return Drives([self.signals[row] for row in rows], self.phases[list(rows), columns])
 
-    def values(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def values(self, times: Array) -> Array:
         """D / 2 pi in Hz at a list of times: (signals, phases, times)."""
         analytic = np.array([signal(times) for signal in self.signals])
         return (analytic[:, None] * np.exp(1j * self.phases)[..., None]).real
@@ -97,8 +97,8 @@ class Channels(NamedTuple):
         decays: Packed channels near the identity: (..., levels^2, levels^2). See `packing`.
     """
 
-    unitaries: NDArray[np.complex128]
-    decays: NDArray[np.float64]
+    unitaries: ComplexArray
+    decays: Array
 
 
 class Solver(Protocol):
@@ -109,7 +109,7 @@ class Solver(Protocol):
 
     def unitaries(
         self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """The first columns of each propagator: (signals, phases, levels, columns)."""
 
     def channels(
@@ -120,11 +120,11 @@ class Solver(Protocol):
     def step_kets(
         self,
         hamiltonian: Hamiltonian,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        kets: NDArray[np.complex128],
+        kets: ComplexArray,
         tolerance: float,
-    ) -> NDArray[np.complex128]:
+    ) -> ComplexArray:
         """Evolve kets (drives, levels, columns) through equal steps of `step` seconds.
 
         `drives` holds each step's coefficients, as from `stepping.project` but real: (drives,
@@ -135,9 +135,9 @@ class Solver(Protocol):
         self,
         hamiltonian: Hamiltonian,
         noise: Noise,
-        drives: NDArray[np.float64],
+        drives: Array,
         step: float,
-        states: NDArray[np.float64],
+        states: Array,
         tolerance: float,
     ) -> None:
         """The same for packed states (inputs, levels^2, drives) with T1 and T2, in place."""

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
@@ -20,7 +20,7 @@ from qiskit_lowfreq.solvers.convergence import TOLERABLE_DOUBT
 from qiskit_lowfreq.solvers.fidelity import leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.waveform import Engine
 
-Probe = Callable[[Engine], NDArray[np.complex128]]
+Probe = Callable[[Engine], ComplexArray]
 
 AIM = 4e-7  # For the change in a probe's qubit block under more levels or shorter steps.
 _MOST_LEVELS = 16
@@ -80,6 +80,6 @@ def warn_of_doubt(engine: Engine, doubt: float) -> None:
         )
 
 
-def _distance(first: NDArray[np.complex128], second: NDArray[np.complex128]) -> float:
+def _distance(first: ComplexArray, second: ComplexArray) -> float:
     turned = np.abs(phase_aligned_difference(first, second)).max()
     return float(turned + np.abs(leakage(first) - leakage(second)).max())

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.noise import frequency_spread, over_slow_noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
@@ -21,10 +21,10 @@ def gate_columns(
     qubit: Qubit,
     gates: GateSet,
     name: str,
-    phases: NDArray[np.float64],
+    phases: Array,
     path: SignalPath | None = None,
     padding: float = 0.0,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """What levels 0 and 1 become under "x" or "sx": (phases, levels, 2).
 
     `padding` is the idle time between two pulses, in seconds.

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import LANES, load, splat, store
+from qiskit_lowfreq._types import Array, IndexArray
 from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.solvers.collocation import collocation
@@ -36,9 +36,9 @@ class StepPolynomial(NamedTuple):
         spans: Entry (j, k) needs only the terms in range(*spans[j, k]). See `_sort_by_symmetry`.
     """
 
-    recipe: NDArray[np.int64]
-    coefficients: NDArray[np.float64]
-    spans: NDArray[np.int64]
+    recipe: IndexArray
+    coefficients: Array
+    spans: IndexArray
 
 
 @lru_cache(maxsize=128)
@@ -77,8 +77,8 @@ def step_polynomial(
 
 
 def _sort_by_symmetry(
-    keys: NDArray[np.int64], levels: int, parities: int, real: bool
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    keys: IndexArray, levels: int, parities: int, real: bool
+) -> tuple[IndexArray, IndexArray]:
     """An order of the terms, and the span within it that each entry needs.
 
     Each symmetry halves the kernel's work. Under parity, entry (j, k) takes only the degrees that
@@ -95,7 +95,7 @@ def _sort_by_symmetry(
 
 
 @lru_cache(maxsize=32)
-def _legendre_shapes(blocks: int, count: int) -> NDArray[np.float64]:
+def _legendre_shapes(blocks: int, count: int) -> Array:
     nodes, _ = collocation(blocks * LANES)
     values = legendre.legvander(2 * nodes - 1, count - 1).T
     return np.array(values.reshape(count, blocks, LANES), dtype=float, order="C")

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.solvers.protocol import Drives
 from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial, step_polynomial
@@ -40,7 +40,7 @@ class Plan(NamedTuple):
     """
 
     polynomial: StepPolynomial
-    signals: NDArray[np.complex128]
+    signals: ComplexArray
     step: float
 
 
@@ -83,7 +83,7 @@ def plans(hamiltonian: Hamiltonian, drives: Drives, tolerance: float, steps: int
 
 def projections(
     hamiltonian: Hamiltonian, drives: Drives, tolerance: float, steps: int
-) -> Iterator[tuple[NDArray[np.complex128], float, float]]:
+) -> Iterator[tuple[ComplexArray, float, float]]:
     """Runs of equal steps, at least `steps` in all and none across a breakpoint.
 
     Yields:
@@ -98,7 +98,7 @@ def projections(
 
 
 def polynomial_for(
-    hamiltonian: Hamiltonian, step: float, largest: NDArray[np.float64], tolerance: float
+    hamiltonian: Hamiltonian, step: float, largest: Array, tolerance: float
 ) -> StepPolynomial:
     """The propagator of a step, within `tolerance` for coefficients up to `largest`."""
     bounds = tuple(_round_up(size, 8 if m == 0 else 1) for m, size in enumerate(largest))
@@ -108,9 +108,9 @@ def polynomial_for(
 def project(
     hamiltonian: Hamiltonian,
     drives: Drives,
-    edges: NDArray[np.float64],
+    edges: Array,
     coefficients: int = COEFFICIENTS,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """The Legendre coefficients of h s(t) in each step of length h: (signals, steps, coefficients).
 
     s(t) is what multiplies the coupling, with the complex signal in place of the drive.
@@ -127,7 +127,7 @@ def project(
 
 
 @cache
-def gauss_transform(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def gauss_transform(count: int) -> tuple[Array, Array]:
     """Nodes between 0 and 1, and the matrix from values there to Legendre coefficients."""
     nodes, weights = legendre.leggauss(count)
     transform = weights[:, None] * legendre.legvander(nodes, count - 1) * (np.arange(count) + 0.5)
@@ -135,7 +135,7 @@ def gauss_transform(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64
 
 
 @cache
-def _slope_transform(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _slope_transform(count: int) -> tuple[Array, Array]:
     """The same for the coefficients of the slope.
 
     Lobatto's nodes include both ends of a step, so the slope integrates to the exact change of
@@ -149,7 +149,7 @@ def _slope_transform(count: int) -> tuple[NDArray[np.float64], NDArray[np.float6
 
 def _resolved(
     hamiltonian: Hamiltonian, drives: Drives, run: _Run, tolerance: float, steps: int
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """With `steps` steps, or twice as many as often as a sharp envelope needs."""
     coupling = np.abs(hamiltonian.coupling).max()
     while True:
@@ -168,7 +168,7 @@ def _resolved(
         steps *= 2
 
 
-def _runs(edges: NDArray[np.float64]) -> list[_Run]:
+def _runs(edges: Array) -> list[_Run]:
     runs = [_Run(edges[0], edges[1], 1)]
     for start, stop in itertools.pairwise(edges[1:]):
         last = runs[-1]

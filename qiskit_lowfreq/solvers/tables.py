@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq._cache import BoundedCache
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.pulses import fourier
@@ -37,7 +38,7 @@ class Source(NamedTuple):
     solver: str
     tolerance: float
 
-    def played(self, phases: NDArray[np.float64]) -> Played:
+    def played(self, phases: Array) -> Played:
         """The pulse at these carrier phases."""
         return play(self.pulse, phases, self.frame_frequency)
 
@@ -55,8 +56,8 @@ class Table(NamedTuple):
     """
 
     entries: NDArray[np.uint32]
-    values: NDArray[np.float64]
-    counts: NDArray[np.int64]
+    values: Array
+    counts: IndexArray
 
 
 @BoundedCache
@@ -84,11 +85,11 @@ def pulse_table(source: Source) -> Table:
 
 
 @BoundedCache
-def unitary_series(source: Source) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
     """The series of the propagator, (terms, levels, levels), and of its `shift_phases`."""
     hamiltonian = source.hamiltonian
 
-    def sample(phases: NDArray[np.float64]) -> list[NDArray]:
+    def sample(phases: Array) -> list[NDArray]:
         played = source.played(phases)
         solver = get_solver(source.solver)
         unitaries = drive_frame_unitaries(solver, hamiltonian, played, source.tolerance)
@@ -99,7 +100,7 @@ def unitary_series(source: Source) -> tuple[NDArray[np.complex128], NDArray[np.f
     return unitaries, shifts
 
 
-def unitaries_at(source: Source, phases: NDArray[np.float64]) -> NDArray[np.complex128]:
+def unitaries_at(source: Source, phases: Array) -> ComplexArray:
     """The propagator at any carrier phases, looked up."""
     unitaries, shifts = unitary_series(source)
     basis = fourier.basis(phases, len(unitaries), source.period)
@@ -111,7 +112,7 @@ def _channel_series(source: Source) -> list[NDArray]:
     """The series of the propagator, and of the decay less the identity."""
     levels = source.hamiltonian.levels
 
-    def sample(phases: NDArray[np.float64]) -> list[NDArray]:
+    def sample(phases: Array) -> list[NDArray]:
         unitaries, decays = drive_frame_channels(
             get_solver(source.solver),
             source.hamiltonian,
@@ -143,9 +144,7 @@ def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -
     return series
 
 
-def _sparse(
-    series: NDArray[np.float64], least: NDArray[np.float64]
-) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
+def _sparse(series: Array, least: Array) -> tuple[NDArray[np.uint32], Array]:
     """Entries and values of a matrix's series, each entry up to its last term above `least`."""
     matters = np.abs(series) > least
     lengths = np.where(matters.any(axis=0), len(series) - matters[::-1].argmax(axis=0), 0)
@@ -159,7 +158,7 @@ def _sparse(
 
 
 @lru_cache(maxsize=8)
-def _slacks(levels: int) -> list[NDArray[np.float64]]:
+def _slacks(levels: int) -> list[Array]:
     """How many tolerances each column of a propagator, and of a decay, may be off."""
     unitary = np.where(np.arange(levels) < 2, 1.0, LEAKED_SLACK)
     decay = np.full(levels**2, LEAKED_SLACK)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._lanes import LANES, lane_array
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
@@ -31,9 +31,9 @@ _TOLERABLE_TAIL = 1e-5  # Radians.
 def pulse_waveform(
     engine: Engine,
     rotations: Sequence[Rotation],
-    indices: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    phases: NDArray[np.float64],
+    indices: IndexArray,
+    starts: IndexArray,
+    phases: Array,
 ) -> Waveform:
     """Pulses in time order, each at one carrier phase for each drive.
 
@@ -56,7 +56,7 @@ def pulse_waveform(
         mixing = np.stack([np.cos(offsets), np.sin(offsets)], axis=1)
         phases = phases[:, :1] + [0, math.pi / 2]
 
-    def render(first: int, stop: int) -> NDArray[np.float64]:
+    def render(first: int, stop: int) -> Array:
         signals = np.zeros((phases.shape[1], stop - first, engine.sampling.coefficients or 1))
         near = slice(*np.searchsorted(starts, [first - reaches.max(), stop - leads.min()]))
         place(signals, templates, indices[near], starts[near] - first, phases[near])
@@ -97,10 +97,10 @@ def quiet_engine(
 def gate_columns_through(
     engine: Engine,
     rotation: Rotation,
-    phases: NDArray[np.float64],
+    phases: Array,
     repeats: int = 1,
     slot: float = 0.0,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """What levels 0 and 1 become in the drive frame, tails included: (phases, levels, 2).
 
     The gate is played `repeats` times, each padded to whole samples and to at least `slot` seconds.
@@ -115,9 +115,7 @@ def gate_columns_through(
     )
 
 
-def gate_channels_through(
-    engine: Engine, qubit: Qubit, rotation: Rotation, phases: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def gate_channels_through(engine: Engine, qubit: Qubit, rotation: Rotation, phases: Array) -> Array:
     """The same with T1 and T2, as packed channels whose columns outside the qubit block are 0."""
     hamiltonian = engine.hamiltonian
     size = hamiltonian.levels**2
@@ -135,29 +133,23 @@ def gate_channels_through(
     return channels
 
 
-def to_lab(
-    hamiltonian: Hamiltonian, states: NDArray[np.float64], phases: NDArray[np.float64]
-) -> None:
+def to_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
     """Take packed states from the logical frame, at each lane's carrier phase, to the solver's."""
     packing.rephase(states, _logical_factors(hamiltonian, phases).conj())
 
 
-def from_lab(
-    hamiltonian: Hamiltonian, states: NDArray[np.float64], phases: NDArray[np.float64]
-) -> None:
+def from_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
     """The inverse of `to_lab`."""
     packing.rephase(states, _logical_factors(hamiltonian, phases))
 
 
-def _logical_factors(
-    hamiltonian: Hamiltonian, phases: NDArray[np.float64]
-) -> NDArray[np.complex128]:
+def _logical_factors(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
     return hamiltonian.gauge[:, None] * np.exp(1j * np.outer(range(hamiltonian.levels), phases))
 
 
 def _gate_waveform(
-    engine: Engine, rotation: Rotation, phases: NDArray[np.float64], repeats: int, slot: float = 0.0
-) -> tuple[Waveform, int, NDArray[np.float64]]:
+    engine: Engine, rotation: Rotation, phases: Array, repeats: int, slot: float = 0.0
+) -> tuple[Waveform, int, Array]:
     """A gate that is padded to whole samples and repeated; its samples; and the phases after it."""
     pulse, frame = rotation.pulse, rotation.frame_frequency
     samples = math.ceil(max(pulse.duration, slot) * engine.sample_rate - 1e-6)

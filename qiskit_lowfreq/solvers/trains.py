@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.solvers.frames import frame_rotations
@@ -18,8 +18,8 @@ from qiskit_lowfreq.solvers.waveform import Engine
 
 
 def train_columns(
-    engine: Engine, pulses: Sequence[Pulse], phases: NDArray[np.float64], turn: float
-) -> NDArray[np.complex128]:
+    engine: Engine, pulses: Sequence[Pulse], phases: Array, turn: float
+) -> ComplexArray:
     """What levels 0 and 1 become over one pulse's own time: (pulses, phases, levels, 2).
 
     Each pulse is in a train of its own, with a virtual Z of `turn` between each two. It must fill
@@ -39,9 +39,7 @@ def train_columns(
     return leaving[..., None] * lab.reshape(*leaving.shape, 2) * entering[..., None, :2]
 
 
-def _own_slot(
-    engine: Engine, pulse: Pulse, frequency: float, turn: float
-) -> NDArray[np.complex128]:
+def _own_slot(engine: Engine, pulse: Pulse, frequency: float, turn: float) -> ComplexArray:
     """The complex signal at the qubit during one pulse of the train: (steps, coefficients)."""
     slot_steps = round(pulse.duration * engine.sample_rate) * engine.substeps
     zero = np.zeros(1, dtype=int)

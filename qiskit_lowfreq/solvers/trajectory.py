@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -14,9 +14,7 @@ from qiskit_lowfreq.solvers.playing import play
 _FEWEST_STEPS = 400
 
 
-def trajectory(
-    qubit: Qubit, pulse: Pulse, carrier_phase: float
-) -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
+def trajectory(qubit: Qubit, pulse: Pulse, carrier_phase: float) -> tuple[Array, ComplexArray]:
     """Times, and the drive-frame state (times, levels) that level 0 has become by then."""
     # Mid-pulse the flux form's states are not those of the undriven circuit's levels.
     hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.signal_path import SignalPath
@@ -40,9 +40,9 @@ class Waveform(NamedTuple):
     """
 
     render: Render
-    firsts: NDArray[np.int64]
-    stops: NDArray[np.int64]
-    mixing: NDArray[np.float64]
+    firsts: IndexArray
+    stops: IndexArray
+    mixing: Array
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,7 @@ class Engine:
             hamiltonian = replace(hamiltonian, coupling=ratio * hamiltonian.coupling)
         return replace(self, hamiltonian=hamiltonian)
 
-    def kets(
-        self, waveform: Waveform, start: int, end: int, columns: int
-    ) -> NDArray[np.complex128]:
+    def kets(self, waveform: Waveform, start: int, end: int, columns: int) -> ComplexArray:
         """The lab-frame propagators from one sample to another: (drives, levels, columns)."""
         gauge = self.hamiltonian.gauge
         identity = gauge.conj()[:, None] * np.eye(len(gauge), columns)
@@ -105,7 +103,7 @@ class Engine:
         return gauge[:, None] * kets
 
     def advance(
-        self, waveform: Waveform, noise: Noise, times: Sequence[int], states: NDArray[np.float64]
+        self, waveform: Waveform, noise: Noise, times: Sequence[int], states: Array
     ) -> None:
         """Evolve packed lab-frame states of shape (inputs, levels^2, LANES), in place.
 
@@ -127,7 +125,7 @@ class Engine:
                     self.hamiltonian, acting, drives, self._step, states, self._step_tolerance
                 )
 
-    def responses(self, waveform: Waveform) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    def responses(self, waveform: Waveform) -> Iterator[tuple[int, Array]]:
         """Blocks of the signals at the qubit, each with its first step; see `Filter.blocks`."""
         if not len(waveform.firsts):
             return
@@ -147,7 +145,7 @@ class Engine:
 
     def _pieces(
         self, waveform: Waveform, start: int, end: int, cuts: Sequence[int]
-    ) -> Iterator[tuple[int, int, NDArray[np.float64] | None]]:
+    ) -> Iterator[tuple[int, int, Array | None]]:
         """Steps from one to before another, with their drives; None marks a wait of any sign."""
         clock = start * self.substeps
         for first, block in self.responses(waveform):
@@ -166,7 +164,7 @@ class Engine:
         if converter is None:
             return render
 
-        def held(first: int, stop: int) -> NDArray[np.float64]:
+        def held(first: int, stop: int) -> Array:
             first_sample = first // self.substeps
             levels = converter.convert(render(first_sample, math.ceil(stop / self.substeps)))
             skipped = first - first_sample * self.substeps

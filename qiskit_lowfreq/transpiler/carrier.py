@@ -13,14 +13,14 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._compiled import compiled
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolve
 from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Track
 
 
-def carrier_phases(track: Track, first_phases: NDArray[np.float64]) -> NDArray[np.float64]:
+def carrier_phases(track: Track, first_phases: Array) -> Array:
     """c in [-pi, pi] after each row's wait and virtual Z: (rows, first phases)."""
     resolved = [r.pulse for r in track.rotations if isinstance(r.pulse, PhaseResolvedPulse)]
     terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
@@ -35,7 +35,7 @@ def carrier_phases(track: Track, first_phases: NDArray[np.float64]) -> NDArray[n
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
 
 
-def phases_from_start(track: Track, first_phases: NDArray[np.float64]) -> NDArray[np.float64]:
+def phases_from_start(track: Track, first_phases: Array) -> Array:
     """The first phases, and then the `carrier_phases`: (rows + 1, first phases)."""
     return np.vstack([first_phases, carrier_phases(track, first_phases)])
 

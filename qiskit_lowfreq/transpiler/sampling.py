@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.templates import Sampling, place, template
@@ -24,12 +25,10 @@ class Burst(NamedTuple):
     """A run of pulses with silence on either side. `first` is the index of its first sample."""
 
     first: int
-    samples: NDArray[np.float64]
+    samples: Array
 
 
-def sample_drive(
-    schedule: Schedule, rate: float, qubit: int, full_scale: float | None
-) -> NDArray[np.float64]:
+def sample_drive(schedule: Schedule, rate: float, qubit: int, full_scale: float | None) -> Array:
     """The directly synthesised signal."""
     signal = np.zeros(_sample_count(schedule, rate))
     _add_pulses(signal, schedule, rate, qubit, oscillator=0.0)
@@ -52,7 +51,7 @@ def sample_bursts(schedule: Schedule, qubit: int, full_scale: float | None) -> l
     return list(map(Burst, firsts.tolist(), pieces))
 
 
-def burst_spans(schedule: Schedule, qubit: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def burst_spans(schedule: Schedule, qubit: int) -> tuple[IndexArray, IndexArray]:
     """The first and the after-last sample of each burst, on the grid."""
     rotations, indices, starts, _ = schedule._pulses(qubit)
     if not len(starts):
@@ -70,7 +69,7 @@ def burst_spans(schedule: Schedule, qubit: int) -> tuple[NDArray[np.int64], NDAr
 
 def sample_envelope(
     schedule: Schedule, rate: float, qubit: int, oscillator: float, carrier_at: float
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """I - iQ in Hz, against an oscillator of this frequency that has phase 0 at time 0.
 
     The oscillator's phase is taken at the share `carrier_at` of each sample.

@@ -8,9 +8,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
@@ -47,9 +48,9 @@ class Pulses(NamedTuple):
     """
 
     rotations: tuple[Rotation, ...]
-    indices: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    phases: NDArray[np.float64]
+    indices: IndexArray
+    starts: IndexArray
+    phases: Array
 
 
 class Schedule:
@@ -115,14 +116,14 @@ class Schedule:
         """
         return float(self._phases(self._checked(qubit))[-1])
 
-    def drive(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.float64]:
+    def drive(self, times: ArrayLike, qubit: int = 0) -> Array:
         """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses.
 
         This is the signal that is wanted at the qubit. The exports add the gates' predistortion.
         """
         return self.analytic_signal(times, qubit).real
 
-    def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> NDArray[np.complex128]:
+    def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> ComplexArray:
         """(I - iQ) exp(i c(t)) / 2 pi in Hz, whose real part is the `drive`."""
         times, plays = _checks.times("times", times, self.duration), self.plays(qubit)
         order = np.argsort(times, axis=None)
@@ -154,7 +155,7 @@ class Schedule:
         own = (event.start for event in self.events if self._checked(qubit) in event.qubits)
         return next(own, self._timeline.samples)
 
-    def _phases(self, qubit: int) -> NDArray[np.float64]:
+    def _phases(self, qubit: int) -> Array:
         return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
 
     def _resolve(self, qubit: int) -> Iterator[Play]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, delay_seconds
 from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW, FEEDBACK, Path, follow, loop_parameters
@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
     end: int
     noise_free: int
 
-    def own_phases(self, phases: NDArray[np.float64]) -> NDArray[np.float64]:
+    def own_phases(self, phases: Array) -> Array:
         """Its part of `phases_from_start`: the carrier phase at its start, and at each row."""
         return phases[self.rows.start : self.rows.stop + 1]
 

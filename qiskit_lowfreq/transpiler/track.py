@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, IndexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
@@ -33,11 +33,11 @@ class Track:
     """
 
     rotations: tuple[Rotation, ...]
-    plays: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    waits: NDArray[np.float64]
-    turns: NDArray[np.float64]
-    frames: NDArray[np.float64]
+    plays: IndexArray
+    starts: IndexArray
+    waits: Array
+    turns: Array
+    frames: Array
 
 
 class _Known(NamedTuple):

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.theory.magnus import magnus_periods, magnus_vectors
 from qiskit_lowfreq.design.theory.zeroth_order import algebraic_pulse
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
-
-Array = NDArray[np.float64]
 
 _RELIABLE_PERIODS = 5
 _PHASES = fourier.grid(6, math.pi)  # The two terms hold no harmonic above 4 phi, so this is exact.

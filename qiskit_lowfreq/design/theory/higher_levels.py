@@ -6,9 +6,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
@@ -16,8 +16,6 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
 from qiskit_lowfreq.solvers.evolution import qubit_columns
 from qiskit_lowfreq.solvers.fidelity import error_components, leakage, unitary_error
-
-Array = NDArray[np.float64]
 
 _NEAR_ONE = 0.5
 
@@ -63,7 +61,7 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
     bench = Bench.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
 
-    def columns(points: Array) -> NDArray[np.complex128]:
+    def columns(points: Array) -> ComplexArray:
         pulses = [
             pulse.replace(chirp=scale * qubit.chirp_unit, amplitude=gain * pulse.amplitude)
             for scale, gain in points.tolist()

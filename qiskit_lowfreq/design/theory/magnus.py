@@ -10,14 +10,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.collocation import collocation
-
-Array = NDArray[np.float64]
 
 _NODES = 20  # In a panel of at most half a Magnus period, which is exact to rounding.
 _MOST_PERIODS = 1000
@@ -72,7 +71,7 @@ def magnus_propagators(
     order: int = 1,
     *,
     until: float | None = None,
-) -> NDArray[np.complex128]:
+) -> ComplexArray:
     """The zeroth- or first-order Magnus propagator on two levels: (phases, 2, 2).
 
     It approximates `propagators(Qubit.two_level(frequency), ...)` up to a global phase. `until`

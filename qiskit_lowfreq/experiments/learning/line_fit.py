@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq import _checks, _documents
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_model import LineModel, Signal
 from qiskit_lowfreq.model.line import DriveLine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Array = NDArray[np.float64]
 
 # The parameters are the taps, and then these four.
 STARK, BIAS, CONTRAST, DECAY = range(-4, 0)
@@ -97,11 +97,11 @@ class LineFit:
         """The response over the `gain`. It holds the converter's droop too."""
         return DriveLine.fir(self._taps / self.gain, self._model.spacing)
 
-    def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+    def response(self, frequencies: ArrayLike) -> ComplexArray:
         """That of `line` at frequencies in Hz, with the delay that makes it 1 at the qubit's."""
         return self._model.waves(_checks.reals("frequencies", frequencies)) @ self._taps / self.gain
 
-    def uncertainty(self, frequencies: ArrayLike) -> NDArray[np.float64]:
+    def uncertainty(self, frequencies: ArrayLike) -> Array:
         """The rms distance of the true `response` from the fitted one, in the complex plane."""
         waves = self._model.waves(_checks.reals("frequencies", frequencies))
         return np.linalg.norm(waves @ self._root[:STARK], axis=-1) / self.gain

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.probes import Sent
 from qiskit_lowfreq.model import presets
 from qiskit_lowfreq.model.gauge import fix_gauge
@@ -33,7 +33,7 @@ class Signal(NamedTuple):
         virtual_turn: As for `Sent`.
     """
 
-    kicks: NDArray[np.float64]
+    kicks: Array
     start: float
     virtual_turn: float
 
@@ -73,12 +73,12 @@ class LineModel:
         return self.step * math.floor(1 / (_TAPS_IN_A_PERIOD * self.frequency * self.step))
 
     @property
-    def delays(self) -> NDArray[np.float64]:
+    def delays(self) -> Array:
         """Of each tap, in seconds."""
         lead = math.ceil(_LEAD / self.frequency / self.spacing)
         return np.arange(-lead, math.ceil(self.reach / self.spacing) + 1.0) * self.spacing
 
-    def waves(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+    def waves(self, frequencies: Array) -> ComplexArray:
         """Each tap's response: (..., taps)."""
         return np.exp(-2j * np.pi * np.multiply.outer(frequencies, self.delays))
 
@@ -95,7 +95,7 @@ class LineModel:
         kicks = 2 * np.pi / self.rate * fft.irfft(spectrum, round(count / samples_in_a_step))
         return Signal(kicks, (0.5 - before) / self.rate, sent.virtual_turn)
 
-    def filtered(self, signal: Signal, taps: NDArray[np.float64]) -> Signal:
+    def filtered(self, signal: Signal, taps: Array) -> Signal:
         """The signal after the line."""
         stride = round(self.spacing / self.step)
         spread = np.kron(taps, np.eye(stride)[0])
@@ -103,8 +103,8 @@ class LineModel:
         return Signal(kicks, signal.start + self.delays[0], signal.virtual_turn)
 
     def evolve(
-        self, signal: Signal, taps: NDArray[np.float64], delays: NDArray[np.float64], stark: float
-    ) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
+        self, signal: Signal, taps: Array, delays: Array, stark: float
+    ) -> tuple[ComplexArray, Array]:
         """The logical unitary through a filter with equally spaced delays, and its slopes.
 
         See `kicked`.

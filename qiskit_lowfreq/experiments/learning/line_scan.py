@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
 from qiskit_lowfreq.experiments.learning.line_fit import CONTRAST, Counts, LineFit
 from qiskit_lowfreq.experiments.learning.line_model import line_models
@@ -163,7 +163,7 @@ def _height(probe: Probe) -> float:
     return 2 * abs(probe.ideal()[0, 0]) ** 2 - 1
 
 
-def _as_error(variance: float, contrasts: NDArray[np.float64], length: int) -> float:
+def _as_error(variance: float, contrasts: Array, length: int) -> float:
     """The error a pulse that scatters the values of random sequences by this variance.
 
     Random errors leave a share p = exp(-2 length error) of the ideal Bloch vector, and the mean
@@ -173,7 +173,7 @@ def _as_error(variance: float, contrasts: NDArray[np.float64], length: int) -> f
     return -math.log(max(1 - lost, 1e-3)) / (2 * length)
 
 
-def _figure(fit: LineFit, counts: Counts, ideal: NDArray[np.float64], length: int) -> Any:
+def _figure(fit: LineFit, counts: Counts, ideal: Array, length: int) -> Any:
     figure, axes = new_figure(1, 3, size=(11, 3.6))
     axes[0].plot(ideal, counts.values, "o", color="0.7", label="ideal gates")
     axes[0].plot(fit._predicted(counts)[0], counts.values, ".", label="learnt model")

@@ -6,17 +6,15 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_fit import STARK, LineFit
 from qiskit_lowfreq.experiments.learning.probes import Probe, send
 from qiskit_lowfreq.experiments.parameters import get_parameter, one_radian, with_parameter
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-
-Array = NDArray[np.float64]
 
 _SEQUENCES = 64
 _PULSES = 4
@@ -43,7 +41,7 @@ def with_predistortion(fit: LineFit, gates: GateSet, grid: SampleGrid) -> GateSe
         for sent in send(probes, gates.replace(predistortion=None), grid)
     ]
 
-    def evolved(taps: Array) -> list[tuple[NDArray[np.complex128], Array]]:
+    def evolved(taps: Array) -> list[tuple[ComplexArray, Array]]:
         return [model.evolve(signal, taps, delays, fit._mean[STARK]) for signal in signals]
 
     def residuals(taps: Array) -> Array:
@@ -100,9 +98,7 @@ def _probes(gates: GateSet) -> list[Probe]:
     return [Probe.random(_PULSES, gates, rng) for _ in range(_SEQUENCES)]
 
 
-def _error_turns(
-    unitaries: list[NDArray[np.complex128]], ideals: list[NDArray[np.complex128]]
-) -> Array:
+def _error_turns(unitaries: list[ComplexArray], ideals: list[ComplexArray]) -> Array:
     """The small rotations r with U = ideal exp(-i r . pauli / 2), one after another."""
     errors = np.conj(ideals).swapaxes(1, 2) @ np.array(unitaries)
     trace = np.trace(errors, axis1=1, axis2=2)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from qiskit.circuit import Delay, Instruction
 from qiskit.circuit.library import RXGate, RZGate
 
+from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.experiments.base import sequence
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
@@ -62,7 +63,7 @@ class Probe(NamedTuple):
             played += [_Z_GATES[turn], pulses[pulse]]
         return played
 
-    def ideal(self) -> NDArray[np.complex128]:
+    def ideal(self) -> ComplexArray:
         """The unitary that perfect gates would make."""
         pulses = [RXGate(GATE_ANGLES[name]).to_matrix() for name in _NAMES]
         product = np.eye(2, dtype=complex)
@@ -80,7 +81,7 @@ class Sent(NamedTuple):
         virtual_turn: How far the carrier phase ends ahead of the idle frame's, in radians.
     """
 
-    samples: NDArray[np.float64]
+    samples: Array
     virtual_turn: float
 
 
