@@ -8,12 +8,12 @@ QISKIT1 := .venv-qiskit1/bin
 # for the shorter run on Qiskit 1, so that they are tested.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
 
-.PHONY: demo test lint test-qiskit2 test-qiskit1 test-install bench docs clean
+.PHONY: demo test lint test-qiskit2 test-qiskit1 test-install bench docs pictures clean
 
 demo: .venv/ready
 	.venv/bin/python examples/quickstart.py
 
-test: lint test-qiskit2 test-qiskit1
+test: lint docs test-qiskit2 test-qiskit1
 
 lint: .venv-qiskit2/ready
 	$(QISKIT2)/ruff check .
@@ -39,20 +39,24 @@ bench: .venv-bench/ready .venv-qiskit2/ready
 	$(ONE_CORE) .venv-bench/bin/python -m benchmarks propagators dynamics
 	$(QISKIT2)/python -m benchmarks circuits workflows calibration scaling
 
-docs: .venv/ready
-	.venv/bin/python docs/api.py > docs/api.md
-	for example in quickstart calibration phase_resolved measured_data; do \
+docs: .venv-qiskit2/ready
+	$(QISKIT2)/mkdocs build
+
+pictures: .venv/ready
+	.venv/bin/python docs/draw.py
+	for example in calibration phase_resolved measured_data; do \
 		.venv/bin/python examples/$$example.py --output docs/images || exit 1; done
 
 clean:
-	rm -rf .venv .venv-* output
+	rm -rf .venv .venv-* output site
 
 $(UV):
 	$(PYTHON) -m venv .venv-tools
 	.venv-tools/bin/python -m pip install --quiet uv
 
 .venv/ready: INSTALL = -e .
-.venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask,rf,zurich,qblox]" "qiskit>=2" --group test --group lint
+.venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask,rf,zurich,qblox]" "qiskit>=2" --group test \
+	--group lint --group docs --group notebook
 .venv-qiskit1/ready: INSTALL = -e ".[dynamics,openpulse,dask,rf]" --group test
 .venv-bench/ready: INSTALL = -e ".[dynamics]" --group bench
 

@@ -12,7 +12,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.0), **options: Any
 ) -> tuple[Figure, Any]:
     """A figure and its axes, as from `pyplot.subplots`."""
-    from matplotlib.figure import Figure
+    from qiskit_lowfreq._notebook_figure import NotebookFigure
 
-    figure = Figure(figsize=size, layout="constrained")
+    figure = NotebookFigure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, **options)

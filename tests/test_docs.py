@@ -16,7 +16,7 @@ import qiskit_lowfreq as lf
 from tests.reference import needs_dynamics
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs (\w+) -->\n)?```python\n(.*?)```", re.DOTALL)
 
 
@@ -25,15 +25,22 @@ def scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
-)
+def pages_with_code():
+    for page in PAGES:
+        if BLOCK.search(page.read_text()):
+            is_slow = page.parent.name == "tutorials" and page.stem != "first-circuit"
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.once] * is_slow)
+
+
+@pytest.mark.parametrize("page", pages_with_code())
 def test_a_pages_code_runs(page):
     names = {}
     for needed, code in BLOCK.findall(page.read_text()):
         if not needed or importlib.util.find_spec(needed):
             exec(compile(code, str(page), "exec"), names)
     assert names["lf"] is lf
+    for picture in re.findall(r"\(\.\./images/(.*?)\)", page.read_text()):
+        assert Path(picture).exists()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -44,11 +51,6 @@ def test_a_pages_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", line).replace(" ", "-") for line in headings}
-
-
-def test_the_api_page_is_current():
-    page = runpy.run_path(ROOT / "docs" / "api.py")["page"]()
-    assert page + "\n" == (ROOT / "docs" / "api.md").read_text(), "run make docs"
 
 
 def test_the_docstrings_examples():

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._display import html_table
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.gates import checked_duration, fitted, predistorted, through
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 _PHASES = 96
 _PARTS = ("counter_rotating", "higher_levels", "leakage", "decoherence")
+_SWEEP_HEADER = ("f01 (MHz)", "length (ns)", "coherent", "total", "")
 _OPTIONAL_PARTS = ("line", "slow_noise")
 
 
@@ -114,7 +116,7 @@ class ErrorBudget:
         labels = [*(part.replace("_", "\n") for part in parts), "coherent\n(spread)"]
         axes.set_xticks(range(count), labels, fontsize="small")
         axes.set(yscale="log", ylabel="gate error", title=self._title())
-        axes.legend(fontsize="small")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         return axes.figure
 
     def _parts(self) -> list[str]:
@@ -124,12 +126,23 @@ class ErrorBudget:
     def _title(self) -> str:
         return f"{self.method}, {self.duration * 1e9:.3g} ns"
 
+    def _rows(self) -> list[tuple[str, str, str]]:
+        names = (*self._parts(), "total", "coherent", "best_phase", "worst_phase")
+        return [
+            (
+                name.replace("_", " "),
+                f"{getattr(self.x, name):.2e}",
+                f"{getattr(self.sx, name):.2e}",
+            )
+            for name in names
+        ]
+
     def __repr__(self) -> str:
-        rows = [f"{self._title():<24}{'X':>11}{'SX':>11}"]
-        for name in (*self._parts(), "total", "coherent", "best_phase", "worst_phase"):
-            x, sx = getattr(self.x, name), getattr(self.sx, name)
-            rows.append(f"{name.replace('_', ' '):<24}{x:11.2e}{sx:11.2e}")
-        return "\n".join(rows)
+        rows = [(self._title(), "X", "SX"), *self._rows()]
+        return "\n".join(f"{name:<24}{x:>11}{sx:>11}" for name, x, sx in rows)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), ["error", "X", "SX"], self._rows())
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,7 +158,7 @@ class BudgetSweep:
 
     def plot(self, axes: Any = None) -> Figure:
         """The coherent and the total error against the gate length."""
-        axes = new_figure()[1] if axes is None else axes
+        axes = new_figure(size=(8, 4))[1] if axes is None else axes
         for row in self.budgets:
             lengths = [budget.duration * 1e9 for budget in row]
             name = f"{row[0].qubit.frequency / 1e6:.4g} MHz"
@@ -154,20 +167,30 @@ class BudgetSweep:
             axes.plot(lengths, coherent, ".--", color=line.get_color(), label=f"{name}, coherent")
         axes.plot(self.best.duration * 1e9, self.best.total, "k*", markersize=14, label="lowest")
         axes.set(xlabel="gate length (ns)", ylabel="mean error of X and SX", title=self.best.method)
-        axes.legend(fontsize="small")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         return axes.figure
 
-    def __repr__(self) -> str:
-        best, rows = (
-            self.best,
-            [f"{'f01 (MHz)':>10}{'length (ns)':>13}{'coherent':>11}{'total':>11}"],
-        )
-        for budget in (budget for row in self.budgets for budget in row):
-            rows.append(
-                f"{budget.qubit.frequency / 1e6:10.3f}{budget.duration * 1e9:13.2f}"
-                f"{budget.coherent:11.2e}{budget.total:11.2e}{'  lowest' if budget is best else ''}"
+    def _rows(self) -> list[tuple[str, ...]]:
+        best = self.best
+        return [
+            (
+                f"{budget.qubit.frequency / 1e6:.3f}",
+                f"{budget.duration * 1e9:.2f}",
+                f"{budget.coherent:.2e}",
+                f"{budget.total:.2e}",
+                "lowest" if budget is best else "",
             )
-        return "\n".join(rows)
+            for row in self.budgets
+            for budget in row
+        ]
+
+    def __repr__(self) -> str:
+        rows = [_SWEEP_HEADER, *self._rows()]
+        return "\n".join("{:>10}{:>13}{:>11}{:>11}  {}".format(*row).rstrip() for row in rows)
+
+    def _repr_html_(self) -> str:
+        caption = f"{self.best.method}: mean error of X and SX"
+        return html_table(caption, _SWEEP_HEADER, self._rows())
 
 
 def error_budget(
@@ -179,6 +202,11 @@ def error_budget(
     converter: Converter | None = None,
 ) -> ErrorBudget:
     """The error budget of the gates that `design_gates` finds, however poor they are.
+
+    The arguments are those of `design_gates`.
+
+    Returns:
+        A `GateBudget` for X and one for SX. It prints as a table.
 
     Example:
         >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
@@ -212,8 +240,12 @@ def budget_sweep(
 
     `executor`, `checkpoint` and `progress` are as for `phase_error_map`, and `line` and
     `converter` as for `design_gates`.
+
+    Returns:
+        An `ErrorBudget` for each qubit and each length. It prints as a table.
     """
-    qubits, method = _checks.one_or_many("qubit", qubit, Qubit), checked_method(method)
+    qubits = _checks.one_or_many("qubit", qubit, Qubit)
+    method = checked_method(method)
     lengths = _checks.vector("durations", durations).tolist()
     chunks: list[tuple[Any, ...]] = []
     for each in qubits:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._display import gate_name
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 
@@ -76,6 +78,9 @@ class PhaseErrorMap:
 
         On the true contour the gate works. On a wrapped one the error is a whole turn, so the
         sequence looks perfect, but a pi rotation made of the gate moves under 80% to level 1.
+
+        Returns:
+            An array of shape (points, 2), in seconds and Hz, sorted by the detuning.
         """
         grid = np.stack(np.meshgrid(self.quadratures, self.detunings, indexing="ij"), axis=-1)
         cells = np.dstack([self.tilts, self.transfers, grid])
@@ -84,8 +89,10 @@ class PhaseErrorMap:
         for first, second in [(cells[:-1], cells[1:]), (cells[:, :-1], cells[:, 1:])]:
             crosses = (first[..., 0] < 0) != (second[..., 0] < 0)
             crosses &= np.abs(second[..., 0] - first[..., 0]) < _LARGEST_STEP
-            first, second = first[crosses], second[crosses]
-            points.append(first + (second - first) * first[:, :1] / (first[:, :1] - second[:, :1]))
+            before = first[crosses]
+            after = second[crosses]
+            share = before[:, :1] / (before[:, :1] - after[:, :1])  # Of the way to the next cell.
+            points.append(before + share * (after - before))
         zeros = np.concatenate(points)
         zeros = zeros[(zeros[:, 1] > _LEAST_TRANSFER) != wrapped, 2:]
         return zeros[np.argsort(zeros[:, 1])]
@@ -93,13 +100,25 @@ class PhaseErrorMap:
     def plot(self, axes: Any = None) -> Figure:
         """A heat map with the true and the wrapped contours, on new axes or the given ones."""
         axes = _heat_map(self, axes, "phase error (max - min)", vmin=0, vmax=1)
-        for wrapped, style, label in [(False, "r.", "true contour"), (True, "w.", "wrapped")]:
-            points = self.contour(wrapped)
+        for wrapped, colour, label in [(False, "red", "true contour"), (True, "white", "wrapped")]:
+            points = self._joined(self.contour(wrapped))
             if len(points):
-                axes.plot(points[:, 1] / 1e6, points[:, 0] * 1e9, style, markersize=3, label=label)
+                axes.plot(points[:, 1] / 1e6, points[:, 0] * 1e9, colour, linewidth=2, label=label)
         if axes.lines:
-            axes.legend(fontsize="x-small", loc="upper left", facecolor="0.8")
+            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+            axes.legend(fontsize="small", facecolor="0.75", ncols=2, **place)
         return axes.figure
+
+    def _joined(self, points: Array) -> Array:
+        """A contour as segments, one for each cell that it crosses, with rows of NaN between."""
+        segments = []
+        for rows in itertools.pairwise(np.sort(self.quadratures)):
+            in_row = points[(rows[0] <= points[:, 0]) & (points[:, 0] <= rows[1])]
+            for columns in itertools.pairwise(np.sort(self.detunings)):
+                ends = in_row[(columns[0] <= in_row[:, 1]) & (in_row[:, 1] <= columns[1])]
+                if len(ends) == 2:
+                    segments += [*ends, [np.nan, np.nan]]
+        return np.array(segments)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.values, dtype)
@@ -120,7 +139,8 @@ def checked_axes(quadratures: ArrayLike, detunings: ArrayLike) -> tuple[Array, A
 
 def _heat_map(result: GateErrorMap | PhaseErrorMap, axes: Any, label: str, **style: Any) -> Any:
     axes = new_figure()[1] if axes is None else axes
-    rows, columns = np.argsort(result.quadratures), np.argsort(result.detunings)
+    rows = np.argsort(result.quadratures)
+    columns = np.argsort(result.detunings)
     mesh = axes.pcolormesh(
         result.detunings[columns] / 1e6,
         result.quadratures[rows] * 1e9,
@@ -128,8 +148,8 @@ def _heat_map(result: GateErrorMap | PhaseErrorMap, axes: Any, label: str, **sty
         **style,
     )
     axes.figure.colorbar(mesh, ax=axes, label=label)
-    title = f"Rx({result.angle / np.pi:.3g} $\\pi$)"
-    axes.set(xlabel="detuning (MHz)", ylabel="quadrature (ns)", title=title)
+    axes.set(xlabel="detuning (MHz)", ylabel="quadrature (ns)")
+    axes.set_title(f"{gate_name(result.angle)} gate", loc="left")
     return axes
 
 

@@ -31,7 +31,9 @@ def random_sequence(
 
     With `flipped` the whole is an X instead. An X follows each Clifford with chance `extra_x`.
     """
-    products, indices, total = _products(), [], 0
+    products = _products()
+    indices = []
+    total = 0
     for index, draw in zip(rng.integers(24, size=length).tolist(), rng.random(length), strict=True):
         indices += [index, _X] if draw < extra_x else [index]
     for index in indices:

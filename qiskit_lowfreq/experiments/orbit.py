@@ -26,7 +26,8 @@ _POPULATION = 12
 _SEQUENCES = 10  # For each candidate.
 _CHECKS = 60  # Fresh sequences on which the start and the result are compared.
 _AVERAGED = 3  # The last generations, whose means give the result.
-_STIFF, _SOFT = 0.03, 0.4  # First steps across and along the valleys, in radians.
+_STIFF = 0.03
+_SOFT = 0.4
 
 
 class Orbit(SequenceExperiment):
@@ -69,8 +70,10 @@ class Orbit(SequenceExperiment):
     def _submit(
         self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
     ) -> Iterator[JobV1]:
-        start, rng = self.gates, np.random.default_rng(self._seed)
-        checks, directions = self._sequences(_CHECKS, rng), _directions(start)
+        start = self.gates
+        rng = np.random.default_rng(self._seed)
+        checks = self._sequences(_CHECKS, rng)
+        directions = _directions(start)
         optimiser = CMA(
             np.zeros(len(directions)), 1.0, seed=rng.integers(2**31), population_size=_POPULATION
         )

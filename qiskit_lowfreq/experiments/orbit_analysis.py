@@ -28,7 +28,8 @@ class OrbitAnalysis(BaseAnalysis):
         before, after = (
             (1 + signals(stages[key], "sample").values) / 2 for key in ("before", "after")
         )
-        gain, root = after - before, np.sqrt(len(before) - 1)
+        gain = after - before
+        root = np.sqrt(len(before) - 1)
         reason = None
         if gain.mean() <= 2 * gain.std() / root:
             reason = "the tuned gates do no better than the start on fresh sequences"

@@ -63,7 +63,8 @@ class PhaseErrorScan(SequenceExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """An empty circuit for the readout's zero, then the circuits of each cell."""
-        gates, circuits = self.gates, [sequence([], basis="ground")]
+        gates = self.gates
+        circuits = [sequence([], basis="ground")]
         for name, angle in GATE_ANGLES.items():
             _checks.instance(f"gates.{name}", gates.pulse(name), Pulse)
             for quadrature, detuning in itertools.product(*self._axes):
@@ -117,7 +118,8 @@ def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float
             if record["metadata"]["basis"] in bases and record["metadata"].get("gate", name) == name
         ]
 
-    cell, geometry = ("quadrature", "detuning"), Geometry("phase", GATE_ANGLES[name])
+    cell = ("quadrature", "detuning")
+    geometry = Geometry("phase", GATE_ANGLES[name])
     (quadratures, detunings, counts, _), table, noise = signals(
         select("+", "-", "z"), *cell, "repetitions", "basis"
     )
@@ -132,7 +134,8 @@ def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float
 
 def _crossing(x: PhaseErrorMap, sx: PhaseErrorMap) -> tuple[Array, Array, str | None]:
     """Where both tilts vanish, from planes fitted around the contours' closest approach."""
-    nowhere, contours = np.full(2, np.nan), [x.contour(), sx.contour()]
+    nowhere = np.full(2, np.nan)
+    contours = [x.contour(), sx.contour()]
     if not all(map(len, contours)):
         return nowhere, nowhere, "a gate has no true low-error contour in this range"
     axes = (x.quadratures, x.detunings)

@@ -76,8 +76,10 @@ class _PseudoIdentity(SequenceExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """Three circuits for each number of repetitions and each value."""
-        gates, geometry = self.gates, Geometry(self._kind, GATE_ANGLES[self._gate])
-        pulse, circuits = gates.pulse(self._gate), []
+        gates = self.gates
+        geometry = Geometry(self._kind, GATE_ANGLES[self._gate])
+        pulse = gates.pulse(self._gate)
+        circuits = []
         for value in self._values:
             candidate = with_parameter(pulse, self._parameter, value) if self._parameter else pulse
             circuits += pseudo_identity_circuits(

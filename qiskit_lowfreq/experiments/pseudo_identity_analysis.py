@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
+from uncertainties import ufloat
 
+from qiskit_lowfreq._display import lab_unit
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.pseudo_identity import Geometry, Slope, fit_slope
@@ -36,7 +38,8 @@ class Trace(NamedTuple):
 def trace(geometry: Geometry, repetitions: NDArray[Any], values: Array, noise: float) -> Trace:
     """`values` has the axes (repetitions, basis), with the bases in the order +, -, z."""
     plus, minus, z = values.T
-    across, z = (plus - minus) / 2, z - np.mean(plus + minus) / 2
+    across = (plus - minus) / 2
+    z = z - np.mean(plus + minus) / 2  # Less the readout's bias.
     slope = fit_slope(repetitions, *geometry.turn(across, z), noise)
     contrast = float(np.hypot(across, z).max())
     return Trace(across, slope, slope.value / geometry.gain, slope.error / geometry.gain, contrast)
@@ -90,7 +93,8 @@ def _against_values(
 ) -> AnalysisResultData:
     errors, sigmas = np.array([(each.signed_error, each.uncertainty) for each in traces]).T
     metrics = [each.metric for each in traces]
-    centre, half = (values[0] + values[-1]) / 2, (values[-1] - values[0]) / 2
+    centre = (values[0] + values[-1]) / 2
+    half = (values[-1] - values[0]) / 2
     x = (values - centre) / half
     # A wide scan bends and may wrap, so the line goes through the points nearest its best cell.
     best = np.argmin(np.abs(errors) + 0.01 * np.abs(x))
@@ -107,16 +111,20 @@ def _against_values(
     if outside:
         reason = f"the {parameter} that cancels the error lies far outside this range"
 
-    label = f"{parameter} ({UNITS[parameter]})"
-    axes[0].plot(values, metrics, "o-")
-    axes[0].set(xlabel=label, ylabel="max - min")
-    axes[1].errorbar(values, errors, sigmas, fmt="o")
-    axes[1].plot(values[near], np.polyval(line, x[near]), "k-")
+    size, unit = lab_unit(UNITS[parameter])
+    label = f"{parameter} ({unit})"
+    axes[0].plot(values / size, metrics, "o-")
+    axes[0].set(xlabel=label, ylabel="max - min of P(1)")
+    axes[1].errorbar(values / size, errors, sigmas, fmt="o")
+    axes[1].plot(values[near] / size, np.polyval(line, x[near]), "k-")
     axes[1].axhline(0, color="0.7", linewidth=0.8)
-    title = "no optimum" if reason else f"optimum {centre + half * zero:.6g}"
+    title = "no optimum"
+    if not reason:
+        title = f"optimum {ufloat(centre + half * zero, half * spread) / size:.1ufP} {unit}"
     axes[1].set(xlabel=label, ylabel="signed error (rad a gate)", title=title)
     for each in axes:
         each.locator_params(axis="x", nbins=4)
+        each.ticklabel_format(style="plain", useOffset=False)
     usable = np.isfinite([each.slope.turns for each in traces]).all(axis=0)
     return result(
         "optimum",

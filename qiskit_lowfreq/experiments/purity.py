@@ -62,8 +62,10 @@ class PurityRB(SequenceExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """Three circuits for each random sequence. Every other sample ends in |1>."""
-        rng, cliffords = np.random.default_rng(self._seed), clifford_gates(self.gates)
-        read, circuits = PulseGate.from_gate_set(self.gates, "sx"), []
+        rng = np.random.default_rng(self._seed)
+        cliffords = clifford_gates(self.gates)
+        read = PulseGate.from_gate_set(self.gates, "sx")
+        circuits = []
         endings = {"x": [RZGate(math.pi / 2), read], "y": [read], "z": []}
         for sample in range(self._samples):
             for length in self._lengths:
@@ -167,7 +169,8 @@ def _decays(lengths: NDArray[Any], values: Array, noise: float) -> tuple[Array, 
     bloch = (values - bias) * (-1.0) ** np.arange(values.shape[1])[:, None]
     squares = (bloch**2 - (1 - values**2) * noise**2).sum(axis=-1)  # Less the shot noise's share.
     means = np.array([bloch[..., 2].mean(axis=1), np.sqrt(np.maximum(squares, 0)).mean(axis=1)])
-    x, fits = lengths / lengths[-1], []
+    x = lengths / lengths[-1]
+    fits = []
     for mean in means:
         # The scatter between sequences grows with the loss, so the early points count for more.
         weights = 1 / (noise + 0.3 * np.maximum.accumulate(mean[0] - mean))

@@ -11,6 +11,7 @@ from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
 from qiskit_lowfreq import _documents
+from qiskit_lowfreq._display import html_table, lab_unit
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq.experiments import calibration_file
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
@@ -113,6 +114,7 @@ class Calibration:
             spreads = [value.std_dev / final for _, value in points]
             axes.semilogy([index for index, _ in points], spreads, "o-", label=name)
         axes.set(xlabel="step", ylabel="relative uncertainty", title="parameters")
+        axes.locator_params(axis="x", integer=True)
         if found:
             axes.legend()
 
@@ -130,14 +132,23 @@ class Calibration:
             findings.append(f"coherent part {self.coherent_error:.1ueS}")
         return [*findings, "good" if self.good else "NOT GOOD"]
 
-    def __repr__(self) -> str:
+    def _title(self) -> str:
         size = f"{len(self._records())} circuits, {self.shots} shots"
-        lines = [f"Calibration of qubit {self.qubit} by {self.method!r}: {size}"]
-        for step, data in zip(self.steps, self.data, strict=True):
-            lines.append(f"  {step:<28}{_outcome(data)}")
-        lines.append(f"  {CLOSING_STEP:<28}{'; '.join(self._findings())}")
-        lines += [f"  problem: {problem}" for problem in self.problems]
-        return "\n".join([*lines, str(self.gates)])
+        return f"Calibration of qubit {self.qubit} by {self.method!r}: {size}"
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        """Each step's name, result and quality, and then the verdict."""
+        steps = zip(self.steps, self.data, strict=True)
+        rows = [(step, *_outcome(data)) for step, data in steps]
+        rows.append((CLOSING_STEP, "; ".join(self._findings()), ""))
+        return rows + [("problem", problem, "") for problem in self.problems]
+
+    def __repr__(self) -> str:
+        lines = [f"  {step:<28}{found:<26}{state}".rstrip() for step, found, state in self._rows()]
+        return "\n".join([self._title(), *lines, str(self.gates)])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._title(), ["step", "result", "quality"], self._rows())
 
 
 def _headline(data: ExperimentData) -> Any:
@@ -147,12 +158,13 @@ def _headline(data: ExperimentData) -> Any:
     return None if rows.empty else rows.iloc[0]
 
 
-def _outcome(data: ExperimentData) -> str:
+def _outcome(data: ExperimentData) -> tuple[str, str]:
     row = _headline(data)
     if row is None:
-        return "no result"
+        return "no result", ""
     if isinstance(row.value, UFloat):
-        found = f"{row.value:.2ueS} {row.get('unit') or ''}"
+        size, unit = lab_unit(row.get("unit") or "")
+        found = f"{row.value / size:.2uS} {unit}"
     else:
         found = f"gain {row.value.gain:.5f}" if isinstance(row.value, LineFit) else "gates"
-    return f"{found:<26}{row.reason or row.quality}"
+    return found, row.reason or row.quality

@@ -51,8 +51,10 @@ class RoughAmplitude(SequenceExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """One circuit for each gain."""
-        pulse, angle = self.gates.pulse(self._gate), GATE_ANGLES[self._gate]
-        nominal, circuits = get_parameter(pulse, "amplitude"), []
+        pulse = self.gates.pulse(self._gate)
+        angle = GATE_ANGLES[self._gate]
+        nominal = get_parameter(pulse, "amplitude")
+        circuits = []
         if not nominal:
             raise ValueError(f"the {self._gate} gate must have an amplitude to scale, got 0")
         largest = min(1.5, headroom(pulse, self.gates, self._full_scale()))
@@ -73,7 +75,8 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         (amplitudes,), values, noise = signals(experiment_data.data(), "amplitude")
-        excited, reach = (1 - values) / 2, amplitudes[np.abs(amplitudes).argmax()]
+        excited = (1 - values) / 2
+        reach = amplitudes[np.abs(amplitudes).argmax()]
         # The model is linear but for the optimum, so a fine search finds the global minimum.
         trials = reach * np.geomspace(1.5 / len(amplitudes), 4, 2000)
         shapes = np.sin(np.pi / 2 * amplitudes / trials[:, None]) ** 2
@@ -86,7 +89,9 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         plausible = trials[squares <= squares[best] + variance]
         spread = max(np.ptp(plausible) / 2, 1e-3 * abs(trials[best]))
 
-        swing, reason, outside = float(np.ptp(curves[best])), None, False
+        swing = float(np.ptp(curves[best]))
+        reason = None
+        outside = False
         if swing < LEAST_CONTRAST / 2:
             reason = f"the qubit hardly responds (a swing of {swing:.2g}); check drive and readout"
         elif swing < 4 * noise:

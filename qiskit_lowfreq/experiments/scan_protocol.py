@@ -91,7 +91,8 @@ class ScanProtocol(Protocol):
         """The pulse with the parameters that this protocol fixes."""
         if isinstance(pulse, PhaseResolvedPulse):
             return pulse
-        quadrature, chirp = 0.0, 0.0
+        quadrature = 0.0
+        chirp = 0.0
         if self.method == "chirp":
             quadrature = 1 / (8 * math.pi * self.gates.frame_frequency)
             chirp = 0.0 if pulse.detuning else pulse.chirp

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
@@ -35,7 +36,7 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
             label = f"{name.upper()} leakage"
             axes.plot(phases / np.pi, leakage(unitaries), ":", color=curve.get_color(), label=label)
     axes.set(xlabel="carrier phase / $\\pi$", ylabel="gate error")
-    axes.legend(fontsize="small")
+    figure.legend(loc="outside right upper")
     return figure
 
 
@@ -46,21 +47,37 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     phase = _checks.real("carrier_phase", carrier_phase)
     z_before, played, _ = resolve(pulse, phase)
     times, states = trajectory(qubit, played, phase + z_before)
-    populations, coherence = np.abs(states) ** 2, 2 * states[:, 0].conj() * states[:, 1]
+    populations = np.abs(states) ** 2
+    coherence = 2 * states[:, 0].conj() * states[:, 1]
     path = np.array([coherence.real, coherence.imag, populations[:, 0] - populations[:, 1]])
 
-    figure, axes = new_figure(1, 2, size=(9.5, 4.2))
+    figure, axes = new_figure(1, 2, size=(10.5, 4.8))
     axes[0].remove()
-    sphere = figure.add_subplot(1, 2, 1, projection="3d")
-    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 25), np.linspace(0, np.pi, 13))
-    surface = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
-    sphere.plot_wireframe(*surface, color="0.85", linewidth=0.5)
-    sphere.plot(*path, "C3")
-    sphere.scatter(*path[:, [0, -1]], color=["C0", "C3"], depthshade=False)
-    ticks = {f"{axis}ticks": [-1, 0, 1] for axis in "xyz"}
-    sphere.set(xlabel="x", ylabel="y", zlabel="z", box_aspect=(1, 1, 1), **ticks)
+    _draw_on_sphere(path, figure.add_subplot(1, 2, 1, projection="3d"))
     for level in range(min(qubit.levels, 6)):
         axes[1].semilogy(times * 1e9, populations[:, level], label=f"$|{level}\\rangle$")
     axes[1].set(xlabel="time (ns)", ylabel="population", ylim=(1e-9, 2))
-    axes[1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
+
+
+def _draw_on_sphere(path: Array, sphere: Any) -> None:
+    """`path` has the shape (3, times)."""
+    sphere.plot(*path, "C3", linewidth=2)
+    sphere.scatter(*path[:, [0, -1]], color=["C0", "C3"], s=50, depthshade=False)
+    azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
+    surface = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
+    sphere.plot_wireframe(*surface, rstride=6, cstride=9, color="0.85", linewidth=0.6)
+    names = {
+        "$x$": (1, 0, 0),
+        "$y$": (0, 1, 0),
+        "$|0\\rangle$": (0, 0, 1),
+        "$|1\\rangle$": (0, 0, -1),
+    }
+    for name, pole in names.items():
+        sphere.plot(*np.outer(pole, [-1, 1]), color="0.5", linewidth=0.8)
+        sphere.text(*1.17 * np.array(pole), name, fontsize="x-large", ha="center", va="center")
+    sphere.set(xlim=(-1, 1), ylim=(-1, 1), zlim=(-1, 1))
+    sphere.set_box_aspect((1, 1, 1), zoom=1.3)
+    sphere.view_init(elev=15, azim=25)
+    sphere.set_axis_off()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._display import gate_name
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
@@ -15,13 +16,20 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qiskit_lowfreq.transpiler.schedule import Schedule
+    from qiskit_lowfreq.transpiler.schedule import Play, Schedule
 
-_MOST_PULSES, _MOST_LABELS, _MOST_QUBITS = 2000, 24, 12
+_MOST_PULSES = 2000
+_MOST_QUBITS = 12
+# The share of the time axis that a pulse's label takes when it lies, and when it stands.
+_LYING_LABEL = 0.085
+_STANDING_LABEL = 0.017
 
 
 def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figure:
-    """A pulse's envelopes and lab-frame signal, for a qubit at `frequency` Hz."""
+    """A pulse's envelopes and lab-frame signal, for a qubit at `frequency` Hz.
+
+    D(t) = I(t) cos c(t) + Q(t) sin c(t), as for `Pulse`.
+    """
     check_pulse("pulse", pulse)
     phase = _checks.real("carrier_phase", carrier_phase)
     z_before, played, _ = resolve(pulse, phase)
@@ -31,45 +39,68 @@ def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figu
     axes.plot(times * 1e9, played.signal(times, frequency, phase + z_before) / 1e6, "k", label="D")
     axes.plot(times * 1e9, in_phase / 1e6, "--", label="I")
     axes.plot(times * 1e9, quadrature / 1e6, "--", label="Q")
-    axes.set(xlabel="time (ns)", ylabel="drive / 2$\\pi$ (MHz)", title=f"carrier phase {phase:.3g}")
+    axes.set(
+        xlabel="time (ns)", ylabel="drive / 2$\\pi$ (MHz)", title=f"carrier phase {phase:.3g} rad"
+    )
     axes.legend()
     return figure
 
 
 def schedule(schedule: Schedule) -> Figure:
-    """Each qubit's signal up to its last pulse or event, with the carrier phase of each pulse."""
+    """Each qubit's signal up to its last pulse or event.
+
+    Each pulse is labelled with its gate and its carrier phase c, as far as there is room.
+    """
     from qiskit_lowfreq.transpiler.schedule import Schedule
 
     _checks.instance("schedule", schedule, Schedule)
     count = _checks.integer("the number of qubits to plot", schedule.num_qubits, 1, _MOST_QUBITS)
-    figure, rows = new_figure(count, size=(9, 1 + 2 * count), sharex=True, squeeze=False)
+    figure, rows = new_figure(count, size=(9, 1 + 2.2 * count), sharex=True, squeeze=False)
     for qubit, axes in enumerate(rows[:, 0]):
-        plays = schedule.plays(qubit)
-        _checks.integer("the number of pulses to plot", len(plays), 0, _MOST_PULSES)
+        _checks.integer("the number of pulses to plot", len(schedule.plays(qubit)), 0, _MOST_PULSES)
         axes.axhline(0, color="0.8", linewidth=0.8)
-        for play in plays:
-            own = _times(play.pulse, play.frame_frequency)
-            envelope = np.abs(play.pulse.analytic_signal(own, play.frame_frequency)) / 1e6
-            times = play.start + own
-            colour = "C0" if abs(play.angle) > 2 else "C1"
-            axes.fill_between(
-                times * 1e9, -envelope, envelope, color=colour, alpha=0.25, linewidth=0
-            )
-            axes.plot(times * 1e9, schedule.drive(times, qubit) / 1e6, colour, linewidth=1)
-            if len(plays) <= _MOST_LABELS:
-                label = f"{play.angle / np.pi:.2g}$\\pi$\nc = {play.carrier_phase:.2f}"
-                place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
-                axes.text(times.mean() * 1e9, 0.98, label, fontsize="x-small", **place)
-        for event in schedule.events:
-            if qubit in event.qubits:
-                start = event.start / schedule.grid.rate * 1e9
-                axes.axvline(start, color="0.4", linestyle=":")
-                place = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
-                axes.annotate(event.name, (start, 0), rotation=90, fontsize="x-small", **place)
-        axes.margins(y=0.3)
+        _draw_pulses(schedule, qubit, axes)
+        _mark_events(schedule, qubit, axes)
         axes.set_ylabel(f"qubit {qubit}: D / 2$\\pi$ (MHz)")
+    # Only now is the shared time axis known.
+    for qubit, axes in enumerate(rows[:, 0]):
+        _label_pulses(schedule.plays(qubit), axes)
     rows[-1, 0].set_xlabel("time (ns)")
     return figure
+
+
+def _draw_pulses(schedule: Schedule, qubit: int, axes: Any) -> None:
+    for play in schedule.plays(qubit):
+        own_times = _times(play.pulse, play.frame_frequency)
+        envelope = np.abs(play.pulse.analytic_signal(own_times, play.frame_frequency)) / 1e6
+        times = play.start + own_times
+        colour = {"X": "C0", "SX": "C1"}.get(gate_name(play.angle), "C2")
+        axes.fill_between(times * 1e9, -envelope, envelope, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(times * 1e9, schedule.drive(times, qubit) / 1e6, colour, linewidth=1)
+
+
+def _mark_events(schedule: Schedule, qubit: int, axes: Any) -> None:
+    for event in schedule.events:
+        if qubit in event.qubits:
+            start = event.start / schedule.grid.rate * 1e9
+            axes.axvline(start, color="0.4", linestyle=":")
+            place = {"xytext": (3, 0), "textcoords": "offset points", "va": "center"}
+            axes.annotate(event.name, (start, 0), rotation=90, fontsize="small", **place)
+
+
+def _label_pulses(plays: tuple[Play, ...], axes: Any) -> None:
+    middles = np.array([play.start + play.pulse.duration / 2 for play in plays]) * 1e9
+    closest = np.diff(middles).min(initial=np.inf) / np.ptp(axes.get_xlim())
+    if closest < _STANDING_LABEL:
+        return
+    lying = closest >= _LYING_LABEL
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + (0.25 if lying else 0.8) * (high - low))
+    place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
+    for play, middle in zip(plays, middles, strict=True):
+        parts = gate_name(play.angle), f"c = {play.carrier_phase:.2f}"
+        label = ("\n" if lying else ", ").join(parts)
+        axes.text(middle, 0.98, label, rotation=0 if lying else 90, fontsize="small", **place)
 
 
 def _times(pulse: Pulse, frequency: float) -> Array:

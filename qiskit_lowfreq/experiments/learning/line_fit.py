@@ -124,7 +124,7 @@ class LineFit:
             each.fill_between(frequencies / 1e6, *band, alpha=0.25, linewidth=0)
             each.axvline(self._model.frequency / 1e6, color="0.6", linestyle=":")
             each.set(ylabel=label)
-        axes[0].set(title="learnt line, $\\pm 2 \\sigma$")
+        axes[0].set(title="learnt line, $\\pm 2 \\sigma$; dotted: the qubit")
         axes[1].set(xlabel="frequency (MHz)")
         return axes[0].figure
 
