@@ -25,6 +25,7 @@ RESULTS = [
     LabSequence,
 ]
 EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+TIGHT = re.compile(r"<mo([^>]*>&#x000(?:7C|2F);)")  # Bars and slashes.
 # Inline code, but not where it already is in a link, a heading or a block of code.
 CODE = re.compile(r"<(a|pre|h\d)\b.*?</\1>|<code>([\w.]+)(?:\(\))?</code>", re.DOTALL)
 
@@ -68,7 +69,9 @@ def on_page_markdown(markdown, page, **_):
 def on_page_content(content, page, **_):
     def typeset(match):
         display = "block" if match[1] == "div" else "inline"
-        return convert(html.unescape(match[2]), display=display)
+        # Browsers put no space after a function's name, so that sin c would read as sinc.
+        latex = re.sub(r"\\(sin|cos)\b", r"\\,\\\1\\,", html.unescape(match[2]))
+        return TIGHT.sub(r'<mo lspace="0" rspace="0"\1', convert(latex, display=display))
 
     def linked(match):
         if match[2] not in ANCHORS:
