@@ -13,7 +13,8 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import gates_for
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, gates_for
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of, grid_of
 
@@ -128,6 +129,12 @@ def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
     return gates
 
 
+def known_property(backend: BackendV2, qubit: int, name: str) -> float | None:
+    """A qubit's "frequency", "t1" or "t2", if the Target gives it."""
+    properties = backend.target.qubit_properties
+    return getattr(properties[qubit] if properties else None, name, None)
+
+
 def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
     """The gates on one qubit, then a measurement."""
     circuit = QuantumCircuit(1, 1, metadata=metadata)
@@ -136,6 +143,11 @@ def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
         circuit._append(CircuitInstruction(gate, qubits))
     circuit.measure(0, 0)
     return circuit
+
+
+def candidate_gate(pulse: AnyPulse, angle: float, gates: GateSet) -> PulseGate:
+    """A pulse under test, in a gate set's frame and through its predistortion."""
+    return PulseGate(pulse, angle, gates.frame_frequency, predistortion=gates.predistortion)
 
 
 def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:

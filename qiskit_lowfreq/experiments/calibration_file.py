@@ -65,6 +65,7 @@ def decode(document: Any) -> dict[str, Any]:
     _checks.instance("steps", steps, list)
     for step in steps:
         check_keys("a step", step, ["name", "data"])
+        _checks.instance("a step's name", step["name"], str)
     finished = _checks.integer("finished_steps", document["finished_steps"], 0, len(steps))
     latest = document["latest_gates"]
     limit = document["coherence_limit"]
@@ -129,8 +130,8 @@ def _decode_data(entry: Any, finished: bool) -> ExperimentData:
     for record in entry["records"]:
         check_keys("a record", record, ["counts", "metadata"])
         check_keys("a record's counts", record["counts"], [], optional=["0", "1"])
-        for count in record["counts"].values():
-            _checks.integer("a count", count)
+        counts = record["counts"].items()
+        record["counts"] = {bit: _checks.integer("a count", count) for bit, count in counts}
     data.add_data(entry["records"])
     if finished:
         analysis = _ANALYSES[_checks.choice("experiment", entry["experiment"], _ANALYSES)]

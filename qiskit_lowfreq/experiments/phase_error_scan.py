@@ -19,13 +19,17 @@ from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
 from qiskit_lowfreq.design.pseudo_identity import Geometry
-from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
+from qiskit_lowfreq.experiments.base import (
+    SequenceExperiment,
+    candidate_gate,
+    counts_list,
+    sequence,
+)
 from qiskit_lowfreq.experiments.pseudo_identity import pseudo_identity_circuits
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import trace
 from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 
 
 class PhaseErrorScan(SequenceExperiment):
@@ -73,11 +77,7 @@ class PhaseErrorScan(SequenceExperiment):
                 circuits += pseudo_identity_circuits(
                     Geometry("phase", angle), pulse, gates, self._repetitions, gate=name, **cell
                 )
-                flip = [
-                    PulseGate(
-                        pulse, angle, gates.frame_frequency, predistortion=gates.predistortion
-                    )
-                ] * round(math.pi / angle)
+                flip = [candidate_gate(pulse, angle, gates)] * round(math.pi / angle)
                 circuits.append(sequence(flip, basis="flip", gate=name, **cell))
         return circuits
 

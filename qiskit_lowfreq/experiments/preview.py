@@ -8,10 +8,10 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
+from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, known_property
 from qiskit_lowfreq.experiments.calibration import protocol_for
 from qiskit_lowfreq.experiments.orbit import Orbit
-from qiskit_lowfreq.experiments.settings import checked_settings, known_property
+from qiskit_lowfreq.experiments.settings import checked_settings
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.transpiler.timeline import lay_out
 

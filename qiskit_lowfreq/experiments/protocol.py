@@ -15,14 +15,14 @@ from qiskit.providers import BackendV2
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
-from qiskit_lowfreq.experiments.base import SequenceExperiment
+from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
 from qiskit_lowfreq.experiments.error_check import ErrorCheck, Verdict
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
 from qiskit_lowfreq.experiments.ramsey import SignedRamsey
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
-from qiskit_lowfreq.experiments.settings import Settings, known_property
+from qiskit_lowfreq.experiments.settings import Settings
 from qiskit_lowfreq.transpiler.target import full_scale_of, grid_of
 
 T = TypeVar("T")

@@ -13,7 +13,12 @@ from qiskit.providers import BackendV2
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.design.pseudo_identity import Geometry
-from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
+from qiskit_lowfreq.experiments.base import (
+    SequenceExperiment,
+    candidate_gate,
+    counts_list,
+    sequence,
+)
 from qiskit_lowfreq.experiments.parameters import UNITS, with_parameter
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -30,9 +35,7 @@ def pseudo_identity_circuits(
 
     The difference of the first two is free of readout bias and of the reading pulse's own errors.
     """
-    gate = PulseGate(
-        pulse, geometry.angle, gates.frame_frequency, predistortion=gates.predistortion
-    )
+    gate = candidate_gate(pulse, geometry.angle, gates)
     read = PulseGate.from_gate_set(gates, "sx")
     phase = geometry.kind == "phase"
     unit = [gate, RZGate(math.pi)] * 2 if phase else [gate] * geometry.gates

@@ -17,7 +17,12 @@ from scipy.optimize import least_squares
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.experiments.base import SequenceExperiment, counts_list, sequence
+from qiskit_lowfreq.experiments.base import (
+    SequenceExperiment,
+    counts_list,
+    known_property,
+    sequence,
+)
 from qiskit_lowfreq.experiments.cliffords import (
     PULSES_PER_CLIFFORD,
     SX_PER_CLIFFORD,
@@ -85,14 +90,12 @@ class PurityRB(SequenceExperiment):
         limit = None
         x_share = X_PER_CLIFFORD + self._extra_x
         pulses = x_share + SX_PER_CLIFFORD
-        properties = (target.qubit_properties or [None] * target.num_qubits)[
-            self.physical_qubits[0]
-        ]
-        if properties is not None and (properties.t1 or properties.t2):
+        t1, t2 = (known_property(self.backend, self.physical_qubits[0], n) for n in ("t1", "t2"))
+        if t1 or t2:
             grid = grid_of(target)
             x, sx = (gate_samples(self.gates, name, grid) / grid.rate for name in ("x", "sx"))
             mean_length = (x_share * x + SX_PER_CLIFFORD * sx) / pulses
-            limit = coherence_limit(mean_length, properties.t1, properties.t2)
+            limit = coherence_limit(mean_length, t1, t2)
         return {**super()._metadata(), "coherence_limit": limit, "pulses_per_clifford": pulses}
 
 
@@ -105,7 +108,7 @@ class PurityAnalysis(BaseAnalysis):
         )
         rng = np.random.default_rng(0)
         # Each sample is replaced by one that ends in the same state.
-        ends = samples % 2
+        ends = samples.astype(int) % 2
         shape = (_RESAMPLES, len(lengths), len(samples))
         picks = (2 * rng.integers((len(samples) - ends + 1) // 2, size=shape) + ends)[..., None]
         fits = _decays(lengths, values, noise)[1]

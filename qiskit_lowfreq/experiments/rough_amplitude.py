@@ -14,11 +14,10 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
+from qiskit_lowfreq.experiments.base import SequenceExperiment, candidate_gate, sequence
 from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
 from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 
 
 class RoughAmplitude(SequenceExperiment):
@@ -60,9 +59,7 @@ class RoughAmplitude(SequenceExperiment):
         largest = min(1.5, headroom(pulse, self.gates, self._full_scale()))
         for gain in self._gains or np.linspace(largest / 15, largest, 13).tolist():
             candidate = with_parameter(pulse, "amplitude", gain * nominal)
-            gate = PulseGate(
-                candidate, angle, self.gates.frame_frequency, predistortion=self.gates.predistortion
-            )
+            gate = candidate_gate(candidate, angle, self.gates)
             circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))
         return circuits
 
@@ -85,6 +82,7 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         curves = excited.mean() + contrasts[:, None] * centred
         squares = ((curves - excited) ** 2).sum(axis=1)
         best = int(squares.argmin())
+        # Three parameters are fitted. Trials within one unit of chi-squared give the uncertainty.
         variance = max(squares[best] / (len(amplitudes) - 3), noise**2 / 4)
         plausible = trials[squares <= squares[best] + variance]
         spread = max(np.ptp(plausible) / 2, 1e-3 * abs(trials[best]))

@@ -33,6 +33,11 @@ _PHASE_PARAMETERS = {
 _GROWTH = 4  # Of the longest sequence from one round to the next.
 _MOST_ROUNDS = 12
 _FIRST_LENGTH = 4
+# A round's largest move, in radians over its longest sequence, below which the next round may be
+# longer, and below which the last one has settled.
+_MAY_GROW = 1.5
+_SETTLED = 0.3
+_LARGEST_MOVE = 0.7  # Radians a gate, beyond which a scan's straight line is not to be followed.
 
 
 class ScanProtocol(Protocol):
@@ -113,8 +118,8 @@ class ScanProtocol(Protocol):
                 if usable < length / 2:
                     longest = max(usable, 4)
             # Each parameter shifts the other's zero, so go on only once both have nearly settled.
-            if max(moves) * length < 1.5:
-                if length >= longest and max(moves) * length < 0.3:
+            if max(moves) * length < _MAY_GROW:
+                if length >= longest and max(moves) * length < _SETTLED:
                     break
                 length *= _GROWTH
             length = min(length, longest)
@@ -136,7 +141,8 @@ class ScanProtocol(Protocol):
             found = find((yield step), "optimum")
             if found.quality != "good" and not found.outside:
                 break
-            move = np.clip(found.value.nominal_value - centre, -0.7 * radian, 0.7 * radian)
+            farthest = _LARGEST_MOVE * radian
+            move = np.clip(found.value.nominal_value - centre, -farthest, farthest)
             self._set(gate, parameter, centre + float(move))
             if not found.outside:
                 usable = found.usable_repetitions * _gates_in_a_repetition(gate, parameter)

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.experiments.base import backend_gates
+from qiskit_lowfreq.experiments.base import backend_gates, known_property
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
@@ -101,12 +101,6 @@ def checked_settings(
         )
         settings.append(own)
     return settings
-
-
-def known_property(backend: BackendV2, qubit: int, name: str) -> float | None:
-    """A qubit's "frequency", "t1" or "t2", if the Target gives it."""
-    properties = backend.target.qubit_properties
-    return getattr(properties[qubit] if properties else None, name, None)
 
 
 def _coherent_gates(gates: GateSet, t2: float | None) -> int:
