@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,14 @@ from qiskit_lowfreq.simulation import averaging, wide
 from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
-from qiskit_lowfreq.simulation.states import apply_cz, apply_maps, outcome_masks, probabilities
+from qiskit_lowfreq.simulation.states import (
+    along,
+    apply_cz,
+    apply_maps,
+    outcome_masks,
+    probabilities,
+    weighted_probabilities,
+)
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 MOST_ENTANGLED = 7
@@ -79,11 +87,15 @@ class Found(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A map on one axis, a mid-circuit measurement of one, or a CZ on two."""
+    """A map on one axis, a mid-circuit measurement of one, or a CZ on two.
+
+    A measurement's `likelihood` is that of the reports which are given after it, if there are any.
+    """
 
     name: str
     axes: tuple[int, ...]
     maps: Array | None = None
+    likelihood: Array | None = None
 
 
 def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
@@ -147,6 +159,8 @@ def simulate_group(
 
     maps = ensemble.maps
     steps, midway, final = _program(events, group, maps, question)
+    if midway and any(id(e) in question.given for e in events[events.index(midway[0]) :]):
+        steps = _with_hindsight(steps, [own[-1].shape[1] for own in maps], settings.cz_error)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = ensemble.weights.reshape((1, -1) + (1,) * len(group))
@@ -197,6 +211,30 @@ def _program(
     return steps, midway, [final[qubit] for qubit in group if qubit in final]
 
 
+def _with_hindsight(steps: list[_Step], sizes: list[int], cz_error: float) -> list[_Step]:
+    """Tell each measurement how likely each state makes the reports that are given later.
+
+    A later report is evidence about an earlier outcome, which must be drawn with it in mind. The
+    likelihood is the trace, carried back through the transposed steps. `sizes` are the numbers of
+    components that the qubits end with.
+    """
+    populations = [outcome_masks(size).sum(axis=0) for size in sizes]
+    likelihood = reduce(np.multiply.outer, populations)[None, None]
+    informed = []
+    for step in reversed(steps):
+        axis = step.axes[0]
+        if step.maps is not None:
+            likelihood = apply_maps(step.maps.swapaxes(1, 2), likelihood, axis)
+        elif step.name == "cz":  # Its channel is its own transpose.
+            likelihood = apply_cz(likelihood, step.axes, cz_error)
+        else:
+            step = step._replace(likelihood=likelihood)
+            kept = outcome_masks(likelihood.shape[2 + axis]).sum(axis=0)
+            likelihood = likelihood * along(kept, axis, len(sizes))
+        informed.append(step)
+    return informed[::-1]
+
+
 def _run(
     steps: list[_Step],
     start: Array,
@@ -214,15 +252,13 @@ def _run(
             continue
         first, states, branches = task
         for position in range(first, len(steps)):
-            name, axes, maps = steps[position]
-            if maps is not None:
-                states = apply_maps(maps, states, axes[0])
-            elif name == "cz":
-                states = apply_cz(states, axes, settings.cz_error)
+            step = steps[position]
+            if step.maps is not None:
+                states = apply_maps(step.maps, states, step.axes[0])
+            elif step.name == "cz":
+                states = apply_cz(states, step.axes, settings.cz_error)
             else:
-                children = _measure(
-                    position + 1, states, branches, axes[0], splitter, most_branches
-                )
+                children = _measure(position + 1, states, branches, step, splitter, most_branches)
                 if len(branches.weights) * 3 <= most_branches:
                     _, states, branches = next(children)
                     continue
@@ -233,9 +269,14 @@ def _run(
 
 
 def _measure(
-    position: int, states: Array, branches: Outcomes, axis: int, splitter: Splitter, batch: int
+    position: int, states: Array, branches: Outcomes, step: _Step, splitter: Splitter, batch: int
 ) -> Iterator[tuple[int, Array, Outcomes]]:
-    chances = probabilities(states, [axis])
+    """The branches after a measurement, `batch` at a time, each to go on at `position`."""
+    axis = step.axes[0]
+    if step.likelihood is None:
+        chances = probabilities(states, [axis])
+    else:
+        chances = weighted_probabilities(states, step.likelihood, axis)
     children, parents = splitter.split(branches, chances)
     masks = outcome_masks(states.shape[2 + axis])
     for first in range(0, len(parents), batch):

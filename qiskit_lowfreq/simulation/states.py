@@ -32,7 +32,24 @@ def probabilities(states: Array, axes: Sequence[int]) -> Array:
     return joint / joint.sum(axis=tuple(range(1, joint.ndim)), keepdims=True)
 
 
+def weighted_probabilities(states: Array, likelihood: Array, axis: int) -> Array:
+    """Of the outcomes on one axis, given later reports, by Bayes' rule: (branches, 3).
+
+    `likelihood` has a state's shape. Its dot product with a state is the chance of those reports.
+    """
+    others = tuple(index for index in range(1, states.ndim) if index != 2 + axis)
+    components = (states * likelihood).sum(axis=others)
+    joint = np.maximum(components @ outcome_masks(components.shape[1]).T, 0.0)
+    return joint / joint.sum(axis=1, keepdims=True)
+
+
+def along(vector: Array, axis: int, qubits: int) -> Array:
+    """A factor for each component of one qubit, shaped to multiply a state."""
+    return vector.reshape(-1, *[1] * (qubits - 1 - axis))
+
+
 def apply_maps(maps: Array, states: Array, axis: int) -> Array:
+    """Apply each member's own map, from (members, outputs, inputs), to one qubit."""
     moved = np.moveaxis(states, 2 + axis, 2)
     result = maps @ moved.reshape(*moved.shape[:3], -1)
     return np.moveaxis(result.reshape(*result.shape[:3], *moved.shape[3:]), 2, 2 + axis)

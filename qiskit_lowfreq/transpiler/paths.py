@@ -144,7 +144,9 @@ class _Walker:
         values, parameter, body = item.operation.params
         for value in values:
             bound = body
-            if parameter is not None and parameter in body.parameters:
+            if isinstance(parameter, expr.Var):
+                self.path.memory.store(parameter, Value(value), {})
+            elif parameter is not None and parameter in body.parameters:
                 bound = body.assign_parameters({parameter: value})
             if self.block(bound, item.qubits, item.clbits) == "break_loop":
                 return

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit.circuit import ForLoopOp
 from qiskit.circuit.classical import expr, types
 from qiskit.primitives import BackendSamplerV2
 from qiskit_aer import AerSimulator
@@ -158,6 +159,58 @@ def test_an_outcome_tells_of_the_carrier_phase_that_later_gates_have():
     each = [backend.probabilities(circuit, carrier_phase=k * np.pi / 16) for k in range(16)]
     mean = {key: np.mean([one.get(key, 0) for one in each]) for key in ("00", "01", "11")}
     assert distance(backend.probabilities(circuit), mean) < 1e-6
+
+
+def test_an_earlier_outcome_stays_correlated_with_the_one_that_a_condition_reads(backend):
+    circuit = QuantumCircuit(1, 3)
+    circuit.h(0)
+    circuit.measure(0, 0)
+    circuit.ry(0.5, 0)
+    circuit.measure(0, 1)
+    with circuit.if_test((1, 1)):
+        circuit.x(0)
+    circuit.measure(0, 2)
+    same = np.cos(0.25) ** 2
+    expected = {"000": same, "011": same, "001": 1 - same, "010": 1 - same}
+    lowered = transpile(circuit, backend)
+    assert distance(backend.probabilities(lowered, noise=False), expected) < 1e-3
+    result = backend.run(lowered, shots=10**5, noise=False, seed_simulator=1).result()
+    assert distance(result.get_counts(), expected) < 0.01
+
+
+@pytest.mark.parametrize("read", [[2], [2, 0], [3, 1, 0]])
+def test_a_condition_that_does_nothing_changes_no_probability(delft, read):
+    qubit = delft.replace(t1=5e-6, t2=4e-6, thermal_population=0.1)
+    poor = lf.GateSet.rwa(qubit.frequency, 32 * DT)
+    options = {"readout": lf.Readout(0.03, 0.08), "cz_error": 0.05, "feedback_latency": 0.0}
+    backend = chain(qubit, 2, poor, **options)
+    circuit = QuantumCircuit(2, 4)
+    for clbit in range(4):
+        circuit.sx([0, 1])
+        circuit.cz(0, 1)
+        circuit.rz(0.4 + clbit, [0, 1])
+        circuit.sx([0, 1])
+        circuit.measure(clbit // 2, clbit)
+    plain = backend.probabilities(circuit)
+    for clbit in read:
+        with circuit.if_test((clbit, 1)):
+            circuit.rz(1.0, 0)
+    assert distance(backend.probabilities(circuit), plain) < 1e-6
+
+
+@pytest.mark.skipif(
+    "Var" not in str(ForLoopOp.__init__.__annotations__["loop_parameter"]),
+    reason="this Qiskit's loops count only in a Parameter",
+)
+def test_a_for_loop_that_counts_in_a_variable(backend):
+    circuit = QuantumCircuit(1, 1)
+    with (
+        circuit.for_loop(range(3), expr.Var.new("index", types.Uint(4))) as index,
+        circuit.if_test(expr.equal(index, 1)),
+    ):
+        circuit.x(0)
+    circuit.measure(0, 0)
+    assert backend.probabilities(transpile(circuit, backend), noise=False)["1"] > 0.999
 
 
 def test_loops_variables_and_stores(backend):
