@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import ForLoopOp, QuantumCircuit
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
 
@@ -118,6 +118,7 @@ class LabBackend(PulseBackend):
         properties = QubitProperties(known.t1, known.t2, known.frequency)
         # The readout error is not known, but Qiskit Aer cannot read a Target that says None.
         super().__init__("lab", [properties], grid, [InstructionProperties(0.0, 0.0)])
+        self._target.add_instruction(ForLoopOp, name="for_loop")
         self.set_gates(gates or GateSet.rwa(frequency, default_duration(known.frequency)))
         probe = QuantumCircuit(1)
         probe.x(0)
@@ -192,7 +193,9 @@ class LabBackend(PulseBackend):
             except BaseException as error:
                 vars(error)["job"] = job()  # Ctrl-C stays what it is, and keeps the data too.
                 raise
-        return job()
+        finished = job()
+        _warn_of_empty_results(finished, circuits)
+        return finished
 
     def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
         """Play x and sx with these pulses from now on, and update the Target.
@@ -238,6 +241,7 @@ class LabBackend(PulseBackend):
             count = min(_checks.integer("num_phases", options["num_phases"], 1), shots)
             phases = [2 * np.pi * index / count for index in range(count)]
         phases *= math.ceil(shots / len(phases) / (self._limits.shots or shots))
+        phases = phases[:shots]  # No sequence is left without a shot.
         return [
             (phase, len(range(index, shots, len(phases)))) for index, phase in enumerate(phases)
         ]
@@ -309,3 +313,13 @@ class LabBackend(PulseBackend):
         data = [entry for entry, _ in results]
         shots = [count for _, count in results]
         return FinishedJob(self, circuits[: len(results)], data, shots, **level)
+
+
+def _warn_of_empty_results(job: JobV1, circuits: list[QuantumCircuit]) -> None:
+    """An experiment would take no counts for a probability of a half, without a word."""
+    results = zip(circuits, job.result().results, strict=True)
+    if empty := [circuit.name for circuit, result in results if not result.shots]:
+        _checks.warn(
+            f"post-selection discarded every shot of {len(empty)} circuit(s), the first being "
+            f"{empty[0]!r}; does the first measurement report the ground state as 0?"
+        )

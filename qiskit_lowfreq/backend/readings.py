@@ -69,7 +69,9 @@ def result_data(
         points = np.concatenate([each.shots for each in readings if each.shots is not None])
         memory = np.zeros((len(points), slots, 2))
         memory[:, clbit] = np.column_stack([points.real, points.imag])
-        data["memory"] = (memory if options["meas_return"] == "single" else memory.mean(0)).tolist()
+        if options["meas_return"] == "avg":
+            memory = memory.mean(axis=0) if len(points) else np.full((slots, 2), np.nan)
+        data["memory"] = memory.tolist()
         return data, len(points)
 
     zeros, ones, leaked = np.sum([reading.counts for reading in readings], axis=0).tolist()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit_experiments.library import T1
 
 import qiskit_lowfreq as lf
@@ -106,6 +106,34 @@ def test_leaked_outcomes_and_post_selection():
     result = run({(0, 1): 6, (1, 0): 3, (0, 0): 1, (2, 1): 1}, post_select=True)
     assert (result.get_counts(), result.data()["discarded"]) == ({"0": 1, "1": 6}, 4)
     assert run([[0, 1], [1, 1], [0, 0], [0, 2]], memory=True).get_memory() == ["1", "0", "1"]
+
+
+def test_post_selection_that_leaves_no_shot_warns():
+    backend = returning(np.ones((5, 2), complex), discriminate=lambda points: points.real > 0)
+    backend.set_options(carrier_phase=0.0, post_select=True)
+    with pytest.warns(lf.AccuracyWarning, match="discarded every shot"):
+        data = backend.run(circuit_of("x")).result().data()
+    assert (data["counts"], data["discarded"]) == ({}, 5)
+    with pytest.warns(lf.AccuracyWarning, match="discarded every shot"):
+        data = backend.run(circuit_of("x"), meas_level=1).result().data()
+    assert np.isnan(data["memory"]).all()
+
+
+def test_a_lab_that_takes_one_shot_at_a_time():
+    backend, batches = recording(shots=1)
+    assert backend.run(circuit_of("x"), shots=8).result().get_counts() == {"0": 8}
+    assert len(batches) == 8
+
+
+def test_a_for_loop_is_transpiled_and_written_out():
+    backend, _ = recording()
+    circuit = QuantumCircuit(1, 1)
+    with circuit.for_loop(range(3)):
+        circuit.h(0)
+    circuit.measure(0, 0)
+    lowered = transpile(circuit, backend)
+    assert len(backend.schedule(lowered).plays()) == 3
+    assert backend.run(lowered, shots=7).result().get_counts() == {"0": 7}
 
 
 def test_iq_points():
