@@ -17,6 +17,7 @@ from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 _OPERATORS = {"charge": "n_operator", "flux": "phi_operator"}
 _CUTOFFS = (110, 170, 260, 400, 600)
 _CONVERGED = 1e-7  # Largest relative change of a transition energy under a larger cutoff.
+_CHECKED_LEVELS = 16  # Those that must converge, unless the user gives a number of levels.
 
 
 class _Spectrum(NamedTuple):
@@ -108,7 +109,8 @@ def _at_given_cutoff(
 
 
 def _change(coarse: _Spectrum, fine: _Spectrum, levels: int | None) -> float:
-    excited = slice(1, min(levels or 16, len(coarse.energies)))
+    """The largest relative difference between the two spectra's transition energies."""
+    excited = slice(1, min(levels or _CHECKED_LEVELS, len(coarse.energies)))
     # The floor keeps a degenerate pair, which Qubit refuses, from dividing by zero.
     scale = np.maximum(fine.energies[excited], _checks.LOWEST_FREQUENCY)
     return float(np.max(np.abs(coarse.energies[excited] - fine.energies[excited]) / scale))

@@ -26,8 +26,11 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
     phases = gauge_phases(matrix)
     matrix = phases.conj()[:, None] * matrix * phases
     matrix = (matrix + matrix.conj().T) / 2
-    real, imaginary = (np.where(abs(part) > floor, part, 0) for part in (matrix.real, matrix.imag))
-    return _divide(real + 1j * imaginary, real[0, 1]) if imaginary.any() else real / real[0, 1]
+    real = np.where(abs(matrix.real) > floor, matrix.real, 0)
+    imaginary = np.where(abs(matrix.imag) > floor, matrix.imag, 0)
+    if imaginary.any():
+        return _divide(real + 1j * imaginary, real[0, 1])
+    return real / real[0, 1]
 
 
 def gauge_phases(matrix: NDArray[Any]) -> ComplexArray:

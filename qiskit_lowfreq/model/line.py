@@ -49,35 +49,70 @@ class DriveLine:
 
     @classmethod
     def cable(cls, loss_db: float, at: float) -> DriveLine:
-        """Skin-effect loss, given at `at` Hz: H = exp(-(1 + i) (loss_db / 8.686) sqrt(f / at))."""
+        """A cable with skin-effect loss.
+
+            H(f) = exp(-(1 + i) (loss_db / 8.686) sqrt(f / at))
+
+        Args:
+            loss_db: The loss at the frequency `at`, in dB, of which 8.686 make a neper.
+            at: In Hz.
+        """
         return cls((elements.Cable(loss_db, at),))
 
     @classmethod
     def lowpass(cls, cutoff: float, order: int = 4) -> DriveLine:
-        """An analogue Butterworth low-pass, which is 3 dB down at `cutoff` Hz."""
+        """An analogue Butterworth low-pass, which is 3 dB down at `cutoff` Hz.
+
+        Its gain is
+
+            |H(f)|^2 = 1 / (1 + (f / cutoff)^(2 order))
+        """
         return cls((elements.Lowpass(cutoff, order),))
 
     @classmethod
     def highpass(cls, cutoff: float, order: int = 1) -> DriveLine:
-        """An analogue Butterworth high-pass, such as a DC block."""
+        """An analogue Butterworth high-pass, such as a DC block, 3 dB down at `cutoff` Hz.
+
+        Its gain is
+
+            |H(f)|^2 = 1 / (1 + (cutoff / f)^(2 order))
+        """
         return cls((elements.Highpass(cutoff, order),))
 
     @classmethod
     def reflection(cls, amplitude: float, delay: float) -> DriveLine:
-        """An echo `delay` seconds later: H = 1 + amplitude exp(-i 2 pi f delay)."""
+        """The signal and one echo of it.
+
+            H(f) = 1 + amplitude exp(-i 2 pi f delay)
+
+        Args:
+            amplitude: The echo's voltage over the signal's, from -1 to 1.
+            delay: How much later the echo arrives, in seconds.
+        """
         return cls((elements.Reflection(amplitude, delay),))
 
     @classmethod
     def fir(cls, taps: ArrayLike, spacing: float) -> DriveLine:
-        """Copies that are `spacing` seconds apart: H = sum_k taps[k] exp(-i 2 pi f k spacing)."""
+        """Weighted copies of the signal, at equally spaced delays.
+
+            H(f) = sum_k taps[k] exp(-i 2 pi f k spacing)
+
+        Args:
+            taps: Real weights, starting with that of the undelayed copy.
+            spacing: The time between two copies, in seconds.
+        """
         return cls((elements.Fir(tuple(_checks.vector("taps", taps)), spacing),))
 
     @classmethod
     def measured(cls, frequencies: ArrayLike, response: ArrayLike) -> DriveLine:
-        """A complex response, such as S21, at ascending frequencies in Hz.
+        """A line from its measured response, such as S21.
 
         It is interpolated by a spline. Outside the measured range its size and its delay stay as
         they are at the ends; a pulse whose band reaches there is refused.
+
+        Args:
+            frequencies: At least four, ascending, in Hz.
+            response: The complex ratio of voltages at each, not in decibels.
         """
         values = np.asarray(response)
         if values.dtype.kind not in "fiuc" or values.ndim != 1:

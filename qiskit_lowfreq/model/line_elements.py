@@ -148,7 +148,8 @@ class Measured:
     def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
         delay, spline = self._without_delay
-        lowest, highest = self.frequencies_hz[0], self.frequencies_hz[-1]
+        lowest = self.frequencies_hz[0]
+        highest = self.frequencies_hz[-1]
         values = spline(np.clip(frequencies, lowest, highest))
         if lowest > 0:
             # A real line's response is real at zero frequency, so the phase turns towards that.
@@ -161,11 +162,12 @@ class Measured:
         """The bulk delay, and what remains. Only that varies slowly enough to interpolate."""
         frequencies = np.array(self.frequencies_hz)
         values = np.array(self.real) + 1j * np.array(self.imag)
-        turns = values[1:] * values[:-1].conj()
+        phasors = values[1:] * values[:-1].conj()  # Their angles are the steps in phase.
         spacings = np.diff(frequencies)
         # A phase that falls by up to three quarters of a turn between points is a delay.
-        falls = (np.pi / 2 - np.angle(turns)) % (2 * np.pi) - np.pi / 2
-        weights = np.abs(turns) * (spacings < 2 * np.median(spacings))
+        falls = (np.pi / 2 - np.angle(phasors)) % (2 * np.pi) - np.pi / 2
+        # Across a gap in the sweep, the phase may have wrapped any number of times.
+        weights = np.abs(phasors) * (spacings < 2 * np.median(spacings))
         if not weights.any():
             raise ValueError("response must not be zero, got only zeros and isolated values")
         delay = float(weights @ falls / (weights @ spacings) / (2 * np.pi))
@@ -179,7 +181,8 @@ class Measured:
         return self._hash
 
     def __repr__(self) -> str:
-        lowest, highest = self.frequencies_hz[0] / 1e6, self.frequencies_hz[-1] / 1e6
+        lowest = self.frequencies_hz[0] / 1e6
+        highest = self.frequencies_hz[-1] / 1e6
         return f"Measured({len(self.real)} points from {lowest:g} to {highest:g} MHz)"
 
 

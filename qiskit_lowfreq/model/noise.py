@@ -83,7 +83,10 @@ class Noise:
 
 
 def coherence_limit(duration: float, t1: float | None, t2: float | None) -> float:
-    """The average gate error that T1 and T2 alone cause in `duration` seconds: 1 - F_decoh."""
+    """The average gate error that T1 and T2 alone cause in `duration` seconds.
+
+    It is 1 - F_decoh, with F_decoh from Eq. (24) of the paper.
+    """
     relaxation = 1 / t1 if t1 else 0.0
     decay = 1 / t2 if t2 else relaxation / 2
     return float(-np.expm1(-duration * relaxation) / 6 - np.expm1(-duration * decay) / 3)
@@ -96,8 +99,9 @@ def frequency_spread(qubit: Qubit) -> float:
     """
     if qubit.t2_star is None:
         return 0.0
-    white = qubit.t2_star / (qubit.t2 or 2 * (qubit.t1 or math.inf))
-    return math.sqrt(2 * max(1 - white, 0.0)) / (2 * math.pi * qubit.t2_star)
+    echo_time = qubit.t2 or 2 * (qubit.t1 or math.inf)
+    white_share = qubit.t2_star / echo_time  # Of the exponent at t2_star.
+    return math.sqrt(2 * max(1 - white_share, 0.0)) / (2 * math.pi * qubit.t2_star)
 
 
 def over_slow_noise(qubit: Qubit, frame: float, quantity: Callable[[float], Any]) -> Any:

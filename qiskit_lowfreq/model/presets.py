@@ -10,6 +10,8 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.remembered import remembered_fluxonium
 
+_DELFT_FREQUENCY = 98.97419e6  # The measured 0-1 transition, in Hz.
+
 
 @cache
 def delft() -> Qubit:
@@ -25,11 +27,11 @@ def delft() -> Qubit:
 def delft_as_published() -> Qubit:
     """The same device as that paper models it, for reproducing its figures.
 
-    Four levels, magnitudes of the matrix elements, and the measured f01 of 98.97419 MHz. Gates
-    designed on it have errors near 1e-2 on `delft`.
+    Four levels and the magnitudes of the matrix elements, as in Eq. (17) of the paper, and the
+    measured f01 of 98.97419 MHz. Gates designed on it have errors near 1e-2 on `delft`.
     """
     device = delft()
-    energies = [0.0, 98.97419e6, *device.energies[2:4]]
+    energies = [0.0, _DELFT_FREQUENCY, *device.energies[2:4]]
     return device.replace(energies=energies, drive_matrix=np.abs(device.drive_matrix[:4, :4]))
 
 
@@ -45,4 +47,4 @@ def delft_line() -> DriveLine:
     The loss is the one number that is fitted to those maps, by `examples/measured_data.py`. The
     line is inferred and not measured; other lines fit as well.
     """
-    return DriveLine.cable(loss_db=3.02, at=98.97419e6)
+    return DriveLine.cable(loss_db=3.02, at=_DELFT_FREQUENCY)

@@ -21,7 +21,11 @@ from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 @dataclass(frozen=True, init=False, repr=False)
 class Qubit:
-    """An immutable qubit with Hamiltonian H(t) = sum_j w_j |j><j| + D(t) N.
+    """An immutable qubit: its levels, their coupling to a drive D(t), and its decoherence.
+
+        H(t) = sum_j w_j |j><j| + D(t) N,    w_j = 2 pi energies[j]
+
+    On two levels this is Eq. (2) of the paper. On four, Eq. (17) gives it in the drive frame.
 
     This constructor takes the levels as they are given. `fluxonium` and `from_scqubits` keep the
     whole circuit instead, and each result is then converged in the number of levels.
@@ -63,14 +67,16 @@ class Qubit:
     ) -> None:
         levels = _checked_energies(energies)
         matrix = fix_gauge(drive_matrix, len(levels))
-        t1, t2 = _checked_time("t1", t1), _checked_time("t2", t2)
+        t1 = _checked_time("t1", t1)
+        t2 = _checked_time("t2", t2)
         if t1 is not None and t2 is not None and t2 > 2 * t1 * (1 + 1e-12):
             raise ValueError(f"t2 must be at most 2 * t1 = {2 * t1:g}, got {t2:g}")
         t2_star = _checked_time("t2_star", t2_star)
         echo = t2 or 2 * (t1 or math.inf)
         if t2_star is not None and t2_star > echo:
             raise ValueError(f"t2_star must be at most the echo's {echo:g} s, got {t2_star:g}")
-        levels.flags.writeable = matrix.flags.writeable = False
+        levels.flags.writeable = False
+        matrix.flags.writeable = False
         vars(self).update(
             energies=levels,
             drive_matrix=matrix,
@@ -99,12 +105,16 @@ class Qubit:
     ) -> Qubit:
         """A fluxonium, diagonalised by scqubits.
 
+        Its Hamiltonian is Eq. (1) of the paper,
+
+            H = 4 EC n^2 + EL phi^2 / 2 - EJ cos(phi - 2 pi flux)
+
         Args:
             EJ: Josephson energy in GHz.
             EC: Charging energy in GHz.
             EL: Inductive energy in GHz.
             flux: External flux in flux quanta.
-            drive: "charge" or "flux".
+            drive: "charge" to drive through n, or "flux" to drive through phi.
             levels: By default there is no truncation: every result is that of the whole circuit.
                 A number makes the model exactly that many levels, with a warning wherever a
                 gate is too strong for them.
@@ -160,7 +170,7 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> Qubit:
-        """Two levels, `frequency` Hz apart, driven through sigma_x."""
+        """Two levels, `frequency` Hz apart, driven through sigma_x: Eq. (2) of the paper."""
         energies = [0.0, _checks.frequency("frequency", frequency)]
         return cls(
             energies,
@@ -219,11 +229,17 @@ class Qubit:
 
     @property
     def chirp_unit(self) -> float:
-        """(N12^2 / alpha_2 - N03^2 / alpha_3) / 2 in seconds: the chirp at Omega_Delta = 1."""
-        transitions = nearest_transitions(self).items()
-        return (
-            sum((-1) ** level * size**2 / (2 * alpha) for level, (size, alpha) in transitions) + 0.0
-        )
+        """The `Pulse.chirp` at which the paper's Omega_Delta is 1, in seconds.
+
+        It is the factor of I^2 + Q^2 in Eq. (19) of the paper,
+
+            (|N12|^2 / alpha_2 - |N03|^2 / alpha_3) / 2,    alpha_j = w_j - j w01
+        """
+        terms = [
+            (-1) ** level * coupling**2 / (2 * alpha)
+            for level, (coupling, alpha) in nearest_transitions(self).items()
+        ]
+        return float(sum(terms))
 
     @property
     def phase_period(self) -> float:
@@ -235,7 +251,8 @@ class Qubit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"t2_star": None, **state})
-        self.energies.flags.writeable = self.drive_matrix.flags.writeable = False
+        self.energies.flags.writeable = False
+        self.drive_matrix.flags.writeable = False
 
     def __repr__(self) -> str:
         names = ("t1", "t2", "t2_star", "thermal_population")

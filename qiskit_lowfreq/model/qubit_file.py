@@ -52,10 +52,9 @@ def decode(document: Any) -> tuple[dict[str, Any], WholeCircuit | None, bool]:
 
     circuit = _decode_circuit(document["circuit"])
     shown = slice(len(energies))
-    same = np.array_equal(circuit.energies[shown], energies) and np.allclose(
-        circuit.drive_matrix[shown, shown], arguments["drive_matrix"]
-    )
-    if not same:
+    same_energies = np.array_equal(circuit.energies[shown], energies)
+    shown_matrix = circuit.drive_matrix[shown, shown]
+    if not (same_energies and np.allclose(shown_matrix, arguments["drive_matrix"])):
         raise ValueError("its levels must be the lowest of its circuit's, but they differ")
     return arguments, circuit, untruncated
 

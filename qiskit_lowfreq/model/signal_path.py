@@ -18,6 +18,7 @@ _NULL = 0.05  # Of the gain at the qubit's frequency: 26 dB.
 _LOWEST_SHARE = 0.2  # Of the qubit's frequency. What lies below it hardly drives the qubit.
 _LONGEST_MEMORY = 4000  # Larmor periods.
 _FORGOTTEN = 1e-6  # The share of a pulse's resonant drive that may lie beyond the line's memory.
+_PROBE_WIDTH = 0.18  # Of the qubit's frequency: the standard deviation of the probe's spectrum.
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Converter:
                 raise ValueError(f"bits must come with a full_scale, got bits={self.bits} alone")
 
     def convert(self, samples: Array) -> Array:
-        """The levels that it holds for these samples, both in Hz."""
+        """The levels that it holds for these samples, both in Hz.
+
+        With a `full_scale`, a sample is clipped to it. With `bits`, it is then rounded to one of
+        2^bits - 1 equally spaced levels, of which the middle one is 0.
+        """
         if self.full_scale is None:
             return samples
         clipped = np.clip(samples, -self.full_scale, self.full_scale)
@@ -110,7 +115,8 @@ class SignalPath:
         band = f"the pulse's band of {lowest / 1e6:.4g} to {highest / 1e6:.4g} MHz"
         for element in self.line.elements:
             if isinstance(element, Measured):
-                first, last = element.frequencies_hz[0], element.frequencies_hz[-1]
+                first = element.frequencies_hz[0]
+                last = element.frequencies_hz[-1]
                 if first > lowest or last < highest:
                     raise ValueError(
                         f"line must be measured across {band}, got {first / 1e6:.4g} to "
@@ -119,7 +125,9 @@ class SignalPath:
         frequencies = np.union1d(np.linspace(lowest, highest, 2001), self.frequency)
         gains = np.abs(self.line.response(frequencies))
         # A filter's skirt falls towards one end of the band; a null has higher gain on both sides.
-        sides = np.minimum(np.maximum.accumulate(gains), np.maximum.accumulate(gains[::-1])[::-1])
+        highest_below = np.maximum.accumulate(gains)
+        highest_above = np.maximum.accumulate(gains[::-1])[::-1]
+        sides = np.minimum(highest_below, highest_above)
         at_qubit = frequencies == self.frequency
         nulls = (gains < _NULL * sides) | (at_qubit & (gains <= _NULL * gains.max()))
         if nulls.any():
@@ -133,22 +141,30 @@ class SignalPath:
         return _memory(self)
 
     def _droop(self, frequencies: Array) -> Array:
-        return np.sinc(frequencies / (math.inf if self.converter is None else self.converter.rate))
+        """The gain of the converter's hold."""
+        rate = math.inf if self.converter is None else self.converter.rate
+        return np.sinc(frequencies / rate)
 
 
 @lru_cache(maxsize=64)
 def _memory(path: SignalPath) -> tuple[float, float]:
     """From the envelope of the response to a short resonant pulse, with time in Larmor periods."""
-    count = 8 * _LONGEST_MEMORY
-    offsets = np.fft.fftfreq(count, 1 / 2)
+    per_period = 2  # Samples of the envelope.
+    # Either side is twice the longest memory, so that a longer one shows before it wraps around.
+    half = 2 * _LONGEST_MEMORY * per_period
+    offsets = np.fft.fftfreq(2 * half, 1 / per_period)
     # This Gaussian has died away at zero frequency, where a cable's slow tail would outlast all.
-    probe = np.exp(-((offsets / 0.18) ** 2) / 2)
-    envelope = np.abs(np.fft.ifft(probe * path.line_response(path.frequency * (1 + offsets))))
-    later, earlier = envelope[: count // 2], envelope[: count // 2 - 1 : -1]
-    before, after = (
-        np.count_nonzero(np.sqrt(np.cumsum(side[::-1] ** 2)) > _FORGOTTEN) / 2
-        for side in (earlier, later)
-    )
+    probe = np.exp(-((offsets / _PROBE_WIDTH) ** 2) / 2)
+    response = path.line_response(path.frequency * (1 + offsets))
+    envelope = np.abs(np.fft.ifft(probe * response))
+
+    def periods_until_forgotten(inwards: Array) -> float:
+        """For one side of the envelope, listed from its far end towards the pulse."""
+        beyond = np.sqrt(np.cumsum(inwards**2))
+        return np.count_nonzero(beyond > _FORGOTTEN) / per_period
+
+    before = periods_until_forgotten(envelope[half:])
+    after = periods_until_forgotten(envelope[:half][::-1])
     if max(before, after) > _LONGEST_MEMORY:
         raise ValueError(
             f"line must forget a pulse within {_LONGEST_MEMORY} Larmor periods, got "

@@ -24,6 +24,8 @@ _FEWEST_SHOWN = 8
 _SHOWN_ERROR = 2e-9  # Of an X of half the default length, on the levels that a circuit shows.
 _GIVEN_ERROR = 1e-6  # Of the default X, on levels that the user gives.
 _DRIVE_POINTS = 24
+_CARRIER_PHASES = np.arange(4) * np.pi / 2
+_PHASE_OFFSET = 0.3  # Radians; any value that keeps those phases off the axes.
 
 
 def checked_levels(levels: int | None) -> int | None:
@@ -59,19 +61,24 @@ def truncation_error(circuit: WholeCircuit, levels: int, length: float) -> float
     """The estimated error, on four more levels, of an X of `length` that is perfect on `levels`."""
     energies = circuit.energies
     matrix = circuit.drive_matrix
+    # A sin^2 pulse that turns by pi has a peak of 1 / length, in Hz.
     drives = np.linspace(-1, 1, 2 * _DRIVE_POINTS + 1) / length
     small, large = (
         _dragged_hamiltonian(energies[:count], matrix[:count, :count], drives)
         for count in (levels, levels + EXTRA_LEVELS)
     )
-    s = np.linspace(0, 1, 100 + int(16 * energies[1] * length))[:, None]
-    carrier = 2 * np.pi * energies[1] * length * s + np.arange(4) * np.pi / 2 + 0.3
-    change = CubicSpline(drives, large - small)(np.sin(np.pi * s) ** 2 * np.cos(carrier) / length)
+    fractions = np.linspace(0, 1, 100 + int(16 * energies[1] * length))[:, None]
+    carrier = 2 * np.pi * energies[1] * length * fractions + _CARRIER_PHASES + _PHASE_OFFSET
+    signal = np.sin(np.pi * fractions) ** 2 * np.cos(carrier) / length
+    change = CubicSpline(drives, large - small)(signal)
+
     # The change as a Bloch vector, seen from the frame that turns with the carrier and the gate.
     transverse = change[..., 1, 0] * np.exp(1j * carrier)
     axial = (change[..., 0, 0] - change[..., 1, 1]).real / 2
-    turned = (transverse.imag + 1j * axial) * np.exp(-1j * (np.pi * s - np.sin(2 * np.pi * s) / 2))
-    squared = transverse.real.mean(axis=0) ** 2 + np.abs(turned.mean(axis=0)) ** 2
+    gate_angle = np.pi * fractions - np.sin(2 * np.pi * fractions) / 2
+    across_axis = (transverse.imag + 1j * axial) * np.exp(-1j * gate_angle)
+    squared = transverse.real.mean(axis=0) ** 2 + np.abs(across_axis.mean(axis=0)) ** 2
+    # A small stray rotation exp(-i m . sigma) has a gate error of 2 |m|^2 / 3.
     return float(2 / 3 * (2 * np.pi * length) ** 2 * squared.mean())
 
 
@@ -83,6 +90,7 @@ def _dragged_hamiltonian(energies: Array, matrix: NDArray[Any], drives: Array) -
         basis = np.eye(len(energies), 2)
         for index in path:
             lowest = vectors[index, :, :2]
+            # Of all bases for these two levels, take the nearest to the last: a polar factor.
             left, _, right = np.linalg.svd(lowest.conj().T @ basis)
             rotation = left @ right
             basis = lowest @ rotation
