@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,17 +35,34 @@ class Envelope(ABC):
 
     @staticmethod
     def sine_squared() -> Envelope:
-        """sin^2(pi u), the default: Eq. (9) of the paper."""
+        """The default shape, which is the cosine pulse in Eq. (9) of the paper:
+
+            e(u) = sin^2(pi u) = (1 - cos(2 pi u)) / 2
+
+        It and its slope are zero at both ends.
+        """
         return SineSquared()
 
     @staticmethod
     def gaussian(sigma: float = 0.25) -> Envelope:
-        """A Gaussian, lifted to start and end at zero. `sigma` is a share of the pulse."""
+        """A Gaussian, lifted to start and end at zero.
+
+            e(u) = (g(u) - g(0)) / (1 - g(0)),    g(u) = exp(-(u - 1/2)^2 / (2 sigma^2))
+
+        Args:
+            sigma: The standard deviation as a share of the pulse, from 0.02 to 2.
+        """
         return Gaussian(sigma)
 
     @staticmethod
     def flat_top(ramp: float = 0.25) -> Envelope:
-        """A plateau between two cosine ramps, each of which takes the share `ramp` of the pulse."""
+        """A plateau between two cosine ramps.
+
+            e(u) = sin^2(pi r / 2),    r = min(u / ramp, (1 - u) / ramp, 1)
+
+        Args:
+            ramp: The share of the pulse that each ramp takes, from 0.001 to 0.5.
+        """
         return FlatTop(ramp)
 
     @staticmethod
@@ -112,14 +130,16 @@ class Envelope(ABC):
     def _energies(self) -> PPoly:
         return self._integral(self._powers)
 
-    def _integral(self, function: Any) -> PPoly:
+    def _integral(self, function: Callable[[Array], NDArray[Any]]) -> PPoly:
         """The running integral of a function that is smooth between the breakpoints."""
-        smooth = np.array([0.0, *self.breakpoints, 1.0])
-        parts = math.ceil(_PIECES / (len(smooth) - 1))
-        edges = np.interp(
-            np.arange((len(smooth) - 1) * parts + 1) / parts, range(len(smooth)), smooth
-        )
+        kinks = np.array([0.0, *self.breakpoints, 1.0])
+        stretches = len(kinks) - 1
+        pieces_each = math.ceil(_PIECES / stretches)
+        positions = np.arange(stretches * pieces_each + 1) / pieces_each
+        edges = np.interp(positions, range(len(kinks)), kinks)
         widths = np.diff(edges)
+
+        # Interpolate each piece as if it ran from 0 to 1, which keeps the fit well conditioned.
         nodes = (1 + np.polynomial.chebyshev.chebpts1(_DEGREE + 1)) / 2
         samples = function(edges[:-1] + np.outer(nodes, widths))
         coefficients = np.tensordot(np.linalg.inv(np.vander(nodes)), samples, axes=1)
@@ -146,10 +166,13 @@ class SineSquared(Envelope):
         return np.pi * np.sin(2 * np.pi * fractions)
 
     def _mean_powers(self, fractions: Array) -> Array:
+        # In closed form, from sin^4 x = 3/8 - cos(2x) / 2 + cos(4x) / 8.
         second = np.sinc(2 * fractions)
         fourth = np.sinc(4 * fractions)
         in_phase = 3 / 8 - second / 2 + fourth / 8
-        return np.stack([in_phase, 0 * in_phase, np.pi**2 * (1 - fourth) / 2], axis=-1)
+        cross = 0 * in_phase
+        quadrature = np.pi**2 * (1 - fourth) / 2
+        return np.stack([in_phase, cross, quadrature], axis=-1)
 
     def __repr__(self) -> str:
         return "Envelope.sine_squared()"

@@ -23,14 +23,17 @@ def grid(count: int, period: float) -> Array:
 def basis(phases: ArrayLike, terms: int, period: float) -> Array:
     """The first `terms` basis functions at each phase, along a new last axis."""
     index = np.arange(terms)
-    angles = np.multiply.outer(phases, (index + 1) // 2 * (2 * np.pi / period))
-    return np.where((index % 2 == 0) & (index > 0), np.sin(angles), np.cos(angles))
+    harmonics = (index + 1) // 2
+    is_sine = (index % 2 == 0) & (index > 0)
+    angles = np.multiply.outer(phases, harmonics * (2 * np.pi / period))
+    return np.where(is_sine, np.sin(angles), np.cos(angles))
 
 
 def series(samples: NDArray[Any]) -> NDArray[Any]:
     """The coefficients, along axis 0, of values on a `grid`. The Nyquist term is left out."""
     count = len(samples)
-    weights = basis(grid(count, 2 * np.pi), count - 1 + count % 2, 2 * np.pi).T * 2 / count
+    terms = count if count % 2 else count - 1
+    weights = basis(grid(count, 2 * np.pi), terms, 2 * np.pi).T * 2 / count
     weights[0] /= 2
     return np.tensordot(weights, samples, axes=1)
 

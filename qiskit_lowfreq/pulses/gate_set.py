@@ -51,7 +51,17 @@ class GateSet:
     def rwa(
         cls, frequency: float, duration: float, *, envelope: Envelope = SINE_SQUARED
     ) -> GateSet:
-        """Uncorrected pulses, which would be exact in the rotating-wave approximation."""
+        """Uncorrected pulses, which would be exact in the rotating-wave approximation.
+
+        Under that approximation, Eq. (5) of the paper, a pulse turns by the area of I(t):
+
+            amplitude = angle / (2 pi envelope.area duration)
+
+        Args:
+            frequency: The qubit frequency in Hz, which becomes the frame's.
+            duration: Of each pulse, in seconds.
+            envelope: The pulses' shape.
+        """
         duration = _checks.duration("duration", duration)
         check_envelope(envelope)
         x, sx = (
@@ -100,6 +110,6 @@ class GateSet:
     def __str__(self) -> str:
         x = "two SX" if self.x is None else self.x
         text = f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {x}\n  sx: {self.sx}"
-        return (
-            text if self.predistortion is None else f"{text}\n  sent through {self.predistortion}"
-        )
+        if self.predistortion is not None:
+            text += f"\n  sent through {self.predistortion}"
+        return text

@@ -104,17 +104,32 @@ class PhaseResolvedPulse:
         )
 
     def table(self) -> Array:
-        """All series, one a row, in the order of the arguments."""
+        """All series, one a row.
+
+        Returns:
+            An array of shape (4 + len(shape), terms). Its rows are `z_before`, `z_after`,
+            `amplitude`, `quadrature`, and then the series of `shape`.
+        """
         return np.array([self.z_before, self.z_after, self.amplitude, self.quadrature, *self.shape])
 
     def at(self, carrier_phase: float) -> ResolvedPulse:
-        """The virtual Zs and the pulse for a gate that starts at this carrier phase."""
+        """What plays for a gate that starts at this carrier phase, in radians.
+
+        Returns:
+            The named tuple `(z_before, pulse, z_after)`, which is a `Pulse` between the angles
+            of two virtual Zs, in radians.
+        """
         phase = _checks.real("carrier_phase", carrier_phase)
         values = self.table() @ fourier.basis(phase, len(self.amplitude), self.period)
         return resolved_from_values(self.duration, self.taper, self.envelope, values)
 
     def trimmed(self, gain: float = 1.0, quadrature_offset: float = 0.0) -> PhaseResolvedPulse:
-        """A copy with the whole signal scaled by `gain` and the quadrature shifted, in seconds."""
+        """A copy with the two corrections that a calibration makes.
+
+        Args:
+            gain: The factor on the whole signal.
+            quadrature_offset: What is added to the quadrature at every phase, in seconds.
+        """
         gain = _checks.real("gain", gain)
         offset = _checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)
         return dataclasses.replace(
@@ -162,10 +177,10 @@ def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:
     """Refuse a pulse that a circuit or a file could not hold, or that this frame cannot play."""
     check_pulse(name, pulse)
     kind = Pulse if isinstance(pulse, Pulse) else PhaseResolvedPulse
-    subclasses = type(pulse).__mro__[: type(pulse).__mro__.index(kind)]
-    changed = [
-        key for each in subclasses for key in vars(each) if key[:2] != "__" and key in vars(kind)
-    ]
+    ancestry = type(pulse).__mro__
+    subclasses = ancestry[: ancestry.index(kind)]
+    defined = [key for subclass in subclasses for key in vars(subclass)]
+    changed = [key for key in defined if not key.startswith("__") and key in vars(kind)]
     if changed:
         raise TypeError(
             f"{name} must keep the signal of {kind.__name__}, since only its parameters are saved, "
@@ -191,4 +206,5 @@ def bandwidth(pulse: AnyPulse) -> float:
     The envelope's main lobe ends at 2 / T, and each further pair of shape terms adds 1 / 2T.
     """
     played = resolve(pulse, 0.0).pulse
-    return abs(played.detuning) + (4 + max(len(played.shape) - 1, 0)) / (2 * pulse.duration)
+    further_pairs = max(len(played.shape) - 1, 0)
+    return abs(played.detuning) + (4 + further_pairs) / (2 * pulse.duration)

@@ -15,7 +15,9 @@ from qiskit_lowfreq.model.line_elements import Fir
 
 @dataclass(frozen=True, repr=False)
 class Predistortion:
-    """An immutable filter that sends sum_k taps[k] D(t - (k - lead) spacing) in place of D(t).
+    """An immutable filter that sends weighted, delayed copies of the signal D(t) in its place.
+
+        sent(t) = sum_k taps[k] D(t - (k - lead) spacing)
 
     `design_gates(..., line=line)` and `calibrate` make these. A schedule leaves room for the
     copies that start before its first pulse and end after its last.
@@ -46,7 +48,13 @@ class Predistortion:
         return np.arange(-self.lead, len(self.taps) - self.lead, dtype=float) * self.spacing
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
-        """The response to exp(+i 2 pi f t), at frequencies in Hz."""
+        """The response to exp(+i 2 pi f t).
+
+            P(f) = sum_k taps[k] exp(-i 2 pi f delays[k])
+
+        Args:
+            frequencies: In Hz, of any shape. The result has the same.
+        """
         listed = _checks.reals("frequencies", frequencies)
         return np.exp(-2j * np.pi * np.multiply.outer(listed, self.delays)) @ np.array(self.taps)
 

@@ -33,7 +33,9 @@ class Pulse:
         c(t)     = carrier_phase + w_d t - theta(t)
         Q(t)     = q(t) w_d / (w_d - theta(t) / t)
 
-    The frequency and the carrier phase are given when the pulse is played.
+    The frequency and the carrier phase are given when the pulse is played. D is Eq. (3) of the
+    paper, I is Eq. (9) and q is Eq. (11). The chirp's d(theta)/dt is Eq. (19) and its theta / t is
+    Eq. (20), which enter the carrier as in Eq. (22) and Q as in Eq. (23).
 
     Args:
         duration: T, in seconds.
@@ -81,22 +83,38 @@ class Pulse:
         return dataclasses.replace(self, **changes)
 
     def envelopes(self, times: ArrayLike, frequency: float) -> tuple[Array, Array]:
-        """I(t) / 2 pi and Q(t) / 2 pi in Hz, zero outside the pulse."""
+        """The in-phase and quadrature envelopes.
+
+        Args:
+            times: In seconds from the pulse's start, of any shape.
+            frequency: The qubit frequency in Hz. Q depends on it only through a chirp.
+
+        Returns:
+            I(t) / 2 pi and Q(t) / 2 pi in Hz, each in the shape of `times` and zero outside
+            the pulse.
+        """
         return self._evaluate(times, frequency)[:2]
 
     def carrier(self, times: ArrayLike, frequency: float) -> Array:
-        """c(t) - c(0) in radians, for times within the pulse."""
+        """c(t) - c(0) in radians, at times in seconds within the pulse; `frequency` is in Hz."""
         return self._evaluate(times, frequency)[2]
 
     def carrier_advance(self, frequency: float) -> float:
-        """c(T) - c(0) in radians."""
+        """c(T) - c(0) in radians, for a qubit at `frequency` Hz."""
         shift = float(self._chirp_rate(self.envelope._total_powers)) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration
 
     def chirp_detunings(self, times: ArrayLike) -> tuple[Array, Array]:
-        """The paper's Delta(t) = theta / t and Delta'(t) = d(theta)/dt, in Hz, within the pulse.
+        """How far the chirp detunes the carrier, in the lab frame and in the rotating frame.
 
-        The first is the chirp's detuning in the lab frame, the second in the rotating frame.
+            Delta(t)  = theta(t) / t      Eq. (20) of the paper
+            Delta'(t) = d(theta)/dt       Eq. (19) of the paper
+
+        Args:
+            times: In seconds, within the pulse.
+
+        Returns:
+            Delta / 2 pi and Delta' / 2 pi in Hz, each in the shape of `times`.
         """
         fractions = np.clip(_checks.times("times", times, self.duration) / self.duration, 0, 1)
         mean = self._chirp_rate(self.envelope._mean_powers(fractions))
@@ -104,16 +122,37 @@ class Pulse:
         return mean / (2 * np.pi), momentary / (2 * np.pi)
 
     def analytic_signal(self, times: ArrayLike, frequency: float) -> ComplexArray:
-        """z(t) in Hz, such that D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]."""
+        """The complex signal z(t), from which the drive at any carrier phase follows.
+
+            z(t)        = (I(t) - i Q(t)) exp(i (c(t) - c(0))) / 2 pi
+            D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]
+
+        Args:
+            times: In seconds from the pulse's start, of any shape.
+            frequency: The qubit frequency in Hz.
+
+        Returns:
+            z(t) in Hz, in the shape of `times` and zero outside the pulse.
+        """
         in_phase, quadrature, carrier = self._evaluate(times, frequency)
         return (in_phase - 1j * quadrature) * np.exp(1j * carrier)
 
     def signal(self, times: ArrayLike, frequency: float, carrier_phase: float = 0.0) -> Array:
-        """D(t) / 2 pi in Hz, for a qubit at `frequency` Hz."""
+        """The real drive signal: Eq. (3) of the paper.
+
+        Args:
+            times: In seconds from the pulse's start, of any shape.
+            frequency: The qubit frequency in Hz.
+            carrier_phase: c(0), in radians.
+
+        Returns:
+            D(t) / 2 pi in Hz, in the shape of `times` and zero outside the pulse.
+        """
         phase = _checks.real("carrier_phase", carrier_phase)
         return (self.analytic_signal(times, frequency) * np.exp(1j * phase)).real
 
     def _evaluate(self, times: ArrayLike, frequency: float) -> tuple[Array, Array, Array]:
+        """I / 2 pi and Q / 2 pi in Hz, and c(t) - c(0)."""
         drive = self._drive_frequency(frequency)
         times = _checks.times("times", times, self.duration)
         fractions = np.clip(times / self.duration, 0, 1)
@@ -129,13 +168,15 @@ class Pulse:
         if self.taper:
             from_end = self.duration * np.sin(np.pi * fractions) / np.pi
             both *= -np.expm1(-((from_end / self.taper) ** 2))
-        return both.real, both.imag, (drive - shift) * fractions * self.duration
+        carrier = (drive - shift) * fractions * self.duration
+        return both.real, both.imag, carrier
 
     def _chirp_rate(self, powers: Array) -> Array:
         """chirp (I^2 + q^2) in rad/s, from the envelope's three powers or from their means."""
         return self.chirp * (2 * np.pi * self.amplitude) ** 2 * (powers @ self._power_weights())
 
     def _power_weights(self) -> Array:
+        """1, k and k^2 for k = quadrature / T; see `Envelope._powers`."""
         scaled = self.quadrature / self.duration
         return np.array([1.0, scaled, scaled**2])
 

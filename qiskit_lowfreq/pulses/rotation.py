@@ -112,9 +112,11 @@ def rotation_from_parameters(parameters: tuple[float, ...]) -> Rotation:
     layout, angle, axis, frame, duration, taper, *rest = values
     pulse: AnyPulse
     if layout == _FIXED:
-        shape = tuple(zip(rest[4::2], rest[5::2], strict=True))
-        pulse = Pulse(duration, *rest[:4], taper=taper, shape=shape)
+        amplitude, quadrature, detuning, chirp, *pairs = rest
+        shape = tuple(zip(pairs[::2], pairs[1::2], strict=True))
+        pulse = Pulse(duration, amplitude, quadrature, detuning, chirp, taper=taper, shape=shape)
     else:
-        table = np.reshape(rest[2:], (-1, math.floor(rest[1])))
-        pulse = PhaseResolvedPulse.from_table(duration, taper, rest[0], table)
+        period, terms, *rows = rest
+        table = np.reshape(rows, (-1, math.floor(terms)))
+        pulse = PhaseResolvedPulse.from_table(duration, taper, period, table)
     return Rotation(pulse, angle, frame, axis)

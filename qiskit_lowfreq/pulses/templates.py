@@ -77,7 +77,9 @@ def peak_in_a_train(rotation: Rotation) -> float:
     steps = max(64, math.ceil(32 * rotation.frame_frequency * rotation.pulse.duration))
     own = template(rotation, Sampling(steps / rotation.pulse.duration))
     sizes = np.abs(own.at(fourier.grid(16, 2 * math.pi))[..., 0]).max(axis=0)
-    return float(np.bincount(np.arange(len(sizes)) % steps, sizes).max())
+    # In a train, steps that are a whole pulse apart fall on one another.
+    overlapped = np.bincount(np.arange(len(sizes)) % steps, sizes)
+    return float(overlapped.max())
 
 
 def place(
@@ -107,10 +109,12 @@ def place(
 
 
 @compiled
-def _add(signals: Any, values: Any, firsts: Any) -> None:
+def _add(signals: NDArray[Any], values: NDArray[Any], firsts: IndexArray) -> None:
     for pulse, first in enumerate(firsts):
+        start = max(-first, 0)
+        stop = min(values.shape[2], signals.shape[1] - first)
         for signal in range(len(signals)):
-            for step in range(max(-first, 0), min(values.shape[2], signals.shape[1] - first)):
+            for step in range(start, stop):
                 for m in range(signals.shape[2]):
                     signals[signal, first + step, m] += values[pulse, signal, step, m]
 
@@ -120,6 +124,7 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     rotation, sampling = key
     pulse = rotation.pulse
     weights, delays = copies(rotation.predistortion)
+    # Split each copy's delay into whole steps and a fraction. Rounding makes equal ones compare so.
     whole, parts = np.divmod(np.round(delays * sampling.rate, 9), 1)
     carried, fractions = np.divmod(np.round(parts, 9) + sampling.offset, 1)
     shifts = (whole + carried).astype(int)
@@ -138,14 +143,20 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
 
     if isinstance(pulse, Pulse):
         return Template(signal_at(0.0)[None], np.ones(1, dtype=np.int64), shifts[0])
-    for (samples,) in fourier.refinements(lambda c: [np.array([*map(signal_at, c)])], pulse.period):
+
+    def sample(phases: Array) -> list[ComplexArray]:
+        return [np.array([signal_at(phase) for phase in phases])]
+
+    for (samples,) in fourier.refinements(sample, pulse.period):
         count = len(samples)
         series = np.fft.fft(samples, axis=0) / count
         sizes = np.abs(series).max(axis=(1, 2))
         matters = sizes >= _NEGLIGIBLE * sizes.max()
-        if not matters[count // 2 - 1 : count // 2 + 2].any() or count >= _MOST_PHASES:
+        highest_harmonics = slice(count // 2 - 1, count // 2 + 2)
+        if not matters[highest_harmonics].any() or count >= _MOST_PHASES:
             break
     orders = np.fft.fftfreq(count, 1 / count).astype(np.int64) * round(2 * math.pi / pulse.period)
+    # The carrier itself adds one to each harmonic of the parameters.
     return Template(series[matters], 1 + orders[matters], shifts[0])
 
 
