@@ -13,6 +13,7 @@ K = TypeVar("K")
 V = TypeVar("V", bound=tuple[Any, ...])
 
 MOST_BYTES = 100_000_000
+_ENTRY_BYTES = 2000  # An allowance for a key and its Python objects, so that tiny entries count.
 
 
 class BoundedCache(Generic[K, V]):
@@ -38,4 +39,4 @@ class BoundedCache(Generic[K, V]):
 
 
 def _size(arrays: tuple[Any, ...]) -> int:
-    return 2000 + sum(array.nbytes for array in arrays)
+    return _ENTRY_BYTES + sum(array.nbytes for array in arrays)

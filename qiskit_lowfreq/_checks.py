@@ -28,9 +28,11 @@ class AccuracyWarning(UserWarning):
 def warn(message: str) -> None:
     """Raise an `AccuracyWarning` that points at the user's line, however deep the call."""
     package = os.path.dirname(__file__) + os.sep
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, AccuracyWarning, stacklevel=level)
 
 

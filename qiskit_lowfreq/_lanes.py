@@ -21,6 +21,8 @@ from numba.extending import intrinsic, models, overload, register_model
 from qiskit_lowfreq._types import Array
 
 LANES = 16
+_CACHE_LINE = 64  # Bytes.
+_DOUBLE = 8  # Bytes.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -41,8 +43,8 @@ class _LanesModel(models.PrimitiveModel):
 def lane_array(*shape: int) -> Array:
     """Zeros of shape (*shape, LANES), aligned so that no load straddles a cache line."""
     size = math.prod(shape) * LANES
-    memory = np.zeros(size + 8)
-    offset = (-memory.ctypes.data % 64) // 8
+    memory = np.zeros(size + _CACHE_LINE // _DOUBLE)
+    offset = (-memory.ctypes.data % _CACHE_LINE) // _DOUBLE
     return memory[offset : offset + size].reshape(*shape, LANES)
 
 
@@ -63,10 +65,12 @@ def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 
 
 def _widen(builder: Any, value: Any) -> Any:
+    """A vector as it is, or a number copied into every lane."""
     if value.type == _VECTOR:
         return value
     first = builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+    all_from_first = ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
+    return builder.shuffle_vector(first, first, all_from_first)
 
 
 @intrinsic

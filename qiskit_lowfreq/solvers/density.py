@@ -8,11 +8,14 @@ import numpy as np
 
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import lane_array, load, splat, store
-from qiskit_lowfreq._types import Array, IndexArray
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers.kernel import fill_step
 from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
+
+# The fields of an `Idling`, in a plain tuple.
+IdlingFields = tuple[Any, ...]
 
 
 class Idling(NamedTuple):
@@ -28,8 +31,10 @@ class Idling(NamedTuple):
     def of(cls, hamiltonian: Hamiltonian, noise: Noise) -> Idling:
         """On a Hamiltonian's levels."""
         energies = np.array(hamiltonian.energies)
-        rates = noise.relaxation, noise.thermal_population
-        return cls(energies, noise.coherence_decay(), np.array(noise.partners), *rates)
+        partners = np.array(noise.partners)
+        return cls(
+            energies, noise.coherence_decay(), partners, noise.relaxation, noise.thermal_population
+        )
 
 
 def evolve(
@@ -56,19 +61,20 @@ def evolve(
 
 @compiled
 def _evolve(
-    recipe: Any,
-    coefficients: Any,
-    spans: Any,
-    drives: Any,
-    idling: Any,
+    recipe: IndexArray,
+    coefficients: Array,
+    spans: IndexArray,
+    drives: Array,
+    idling: IdlingFields,
     noisy_step: float,
-    states: Any,
-    scratch: Any,
+    states: Array,
+    scratch: tuple[Array, ...],
 ) -> None:
     drive, monomials, matrix, products, before = scratch
     levels = len(matrix)
     unitary = matrix.reshape(levels, 2 * levels, -1)
-    kept = np.exp(-idling[1] * noisy_step).ravel()
+    _, coherence_decay, _, _, _ = idling
+    kept = np.exp(-coherence_decay * noisy_step).ravel()
     rotors = np.empty(levels, np.complex128)
     idle(states, idling, 0.0, noisy_step / 2, 0.0, 0.0, rotors)
     for step in range(drives.shape[1]):
@@ -91,11 +97,18 @@ def _evolve(
 
 @compiled
 def idle(
-    states: Any, idling: Any, wait: float, noisy_wait: float, turn: float, frame: float, rotors: Any
+    states: Array,
+    idling: IdlingFields,
+    wait: float,
+    noisy_wait: float,
+    turn: float,
+    frame: float,
+    rotors: ComplexArray,
 ) -> None:
     """Wait exactly, in a frame that runs at `frame` Hz, and turn by a virtual Z.
 
-    T1 and T2 act for `noisy_wait` seconds. `rotors` is scratch, with one entry a level.
+    `turn` is in radians, and T1 and T2 act for `noisy_wait` seconds. `rotors` is scratch, with one
+    entry a level.
     """
     _turn(states, idling, wait, noisy_wait, turn, frame, rotors)
     if noisy_wait > 0:
@@ -104,10 +117,16 @@ def idle(
 
 @compiled
 def _turn(
-    states: Any, idling: Any, wait: float, noisy_wait: float, turn: float, frame: float, rotors: Any
+    states: Array,
+    idling: IdlingFields,
+    wait: float,
+    noisy_wait: float,
+    turn: float,
+    frame: float,
+    rotors: ComplexArray,
 ) -> None:
     """Rotate and damp the coherences, exactly."""
-    energies, decay = idling[0], idling[1]
+    energies, decay, _, _, _ = idling
     levels = len(energies)
     rotors[0] = 1
     one_level = complex(np.cos(turn), np.sin(turn))
@@ -115,27 +134,31 @@ def _turn(
         rotors[j] = rotors[j - 1] * one_level
     if wait != 0:
         for j in range(1, levels):
-            rotors[j] *= np.exp(-2j * np.pi * ((energies[j] - j * frame) * wait % 1))
+            cycles = (energies[j] - j * frame) * wait % 1
+            rotors[j] *= np.exp(-2j * np.pi * cycles)
     for j in range(levels):
         for k in range(j):
             factor = rotors[j] * rotors[k].conjugate()
             if noisy_wait > 0:
                 factor *= np.exp(-decay[j, k] * noisy_wait)
             for state in range(len(states)):
-                here, there = (state, j * levels + k), (state, k * levels + j)
-                a, b = load(states, here), load(states, there)
+                here = (state, j * levels + k)
+                there = (state, k * levels + j)
+                a = load(states, here)
+                b = load(states, there)
                 store(states, here, a * factor.real + b * factor.imag)
                 store(states, there, b * factor.real - a * factor.imag)
 
 
 @compiled
-def _relax(states: Any, idling: Any, wait: float) -> None:
+def _relax(states: Array, idling: IdlingFields, wait: float) -> None:
     """The populations' exact solution. Every level decays at 1 / T1, hence the t exp(-t / T1)."""
-    partners, rate, thermal = idling[2], idling[3], idling[4]
-    diagonal = len(partners) + 1
+    _, _, partners, rate, thermal = idling
+    diagonal = len(partners) + 1  # From one population to the next, in a packed matrix.
     kept = np.exp(-rate * wait)
     for state in range(len(states)):
-        upper, feeding = splat(0.0), splat(0.0)
+        upper = splat(0.0)
+        feeding = splat(0.0)
         for j in range(2, len(partners)):
             population = load(states, (state, j * diagonal))
             upper += population
@@ -149,26 +172,34 @@ def _relax(states: Any, idling: Any, wait: float) -> None:
 
 
 @compiled
-def conjugate(state: Any, unitary: Any, products: Any, before: Any) -> None:
+def conjugate(state: Array, unitary: Array, products: Array, before: Array) -> None:
     """rho -> U rho U^+, in place. `unitary` has real and imaginary parts in alternate columns.
 
     With U = a + i b, the packed matrix P becomes (a P + b P^T) a^T + (b P - a P^T) b^T.
     """
     levels = np.uint64(len(unitary))
-    one, two = np.uint64(1), np.uint64(2)
+    # Unsigned indices spare the test for a negative one, and must not mix with signed constants.
+    one = np.uint64(1)
+    two = np.uint64(2)
     for component in range(levels * levels):
         store(before, component, load(state, component))
     # Two rows at a time halve the loads, which limit the speed. An odd last row is done twice.
     for j in range(np.uint64(0), levels, two):
         next_j = min(j + one, levels - one)
         for k in range(levels):
-            left, right, next_left, next_right = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            left = splat(0.0)
+            right = splat(0.0)
+            next_left = splat(0.0)
+            next_right = splat(0.0)
             for i in range(levels):
-                p, p_transposed = load(before, i * levels + k), load(before, k * levels + i)
-                a, b = load(unitary, (j, two * i)), load(unitary, (j, two * i + one))
+                p = load(before, i * levels + k)
+                p_transposed = load(before, k * levels + i)
+                a = load(unitary, (j, two * i))
+                b = load(unitary, (j, two * i + one))
                 left = left + a * p + b * p_transposed
                 right = right + b * p - a * p_transposed
-                a, b = load(unitary, (next_j, two * i)), load(unitary, (next_j, two * i + one))
+                a = load(unitary, (next_j, two * i))
+                b = load(unitary, (next_j, two * i + one))
                 next_left = next_left + a * p + b * p_transposed
                 next_right = next_right + b * p - a * p_transposed
             store(products, (k, 0), left)
@@ -176,9 +207,13 @@ def conjugate(state: Any, unitary: Any, products: Any, before: Any) -> None:
             store(products, (k, 2), next_left)
             store(products, (k, 3), next_right)
         for k in range(levels):
-            by_a, by_b, next_by_a, next_by_b = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            by_a = splat(0.0)
+            by_b = splat(0.0)
+            next_by_a = splat(0.0)
+            next_by_b = splat(0.0)
             for i in range(levels):
-                a, b = load(unitary, (k, two * i)), load(unitary, (k, two * i + one))
+                a = load(unitary, (k, two * i))
+                b = load(unitary, (k, two * i + one))
                 by_a += load(products, (i, 0)) * a
                 by_b += load(products, (i, 1)) * b
                 next_by_a += load(products, (i, 2)) * a

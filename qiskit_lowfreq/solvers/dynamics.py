@@ -153,8 +153,8 @@ def _labels(sizes: list[float], threshold: float) -> tuple[Label, ...]:
 
 def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> Array:
     """How far each component of a state turns in one step, in radians."""
-    turns = 2 * np.pi * step * hamiltonian.energies
-    return turns if noise is None else (turns - turns[:, None]).ravel()
+    angles = 2 * np.pi * step * hamiltonian.energies
+    return angles if noise is None else (angles - angles[:, None]).ravel()
 
 
 @lru_cache(maxsize=8)

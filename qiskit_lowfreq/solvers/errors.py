@@ -28,11 +28,12 @@ from qiskit_lowfreq.solvers.through_line import (
 )
 
 ERROR_TOLERANCE = 1e-8
+_PHASES_IN_PI = 12  # N + 1 in Eq. (15) of the paper.
 
 
 def averaging_phases(period: float) -> Array:
     """The phases k pi / 12 over one period: 12 at half flux, otherwise 24."""
-    return fourier.grid(round(12 * period / math.pi), period)
+    return fourier.grid(round(_PHASES_IN_PI * period / math.pi), period)
 
 
 def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
@@ -42,7 +43,8 @@ def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
     # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
     # origin, shares none with the grid that the series were fitted on.
     period = phase_period(qubit.phase_period, pulse)
-    count = max(12, 2 * len(pulse.amplitude)) * round(period / pulse.period) * 2 + 1
+    per_pulse_period = 2 * max(_PHASES_IN_PI, 2 * len(pulse.amplitude))
+    count = per_pulse_period * round(period / pulse.period) + 1
     return fourier.grid(count, period) + 0.1
 
 
@@ -60,8 +62,10 @@ def gate_error(
 ) -> float:
     """The pulse's average gate error as Rx(angle), leakage included.
 
-    With M = Rx(angle)^+ U on the qubit block, it is 1 - (Tr M M^+ + |Tr M|^2) / 6, averaged over
-    the carrier phase.
+        error = 1 - (Tr M M^+ + |Tr M|^2) / 6,    M = Rx(angle)^+ U on the qubit block
+
+    Without leakage this is 1 - F, with F from Eq. (14) of the paper. It is averaged over the
+    carrier phase, where Eq. (15) takes the sum.
 
     Args:
         qubit: The model.
@@ -106,12 +110,14 @@ def gate_error(
         engine = checked_engine(qubit, path, rotation, gate_rate(path, pulse.duration))
         phases = _checks.vector("carrier_phases", phases)
         if noise:
-            return float(
-                channel_error(gate_channels_through(engine, qubit, rotation, phases), target).mean()
-            )
-        return float(unitary_error(gate_columns_through(engine, rotation, phases), target).mean())
+            channels = gate_channels_through(engine, qubit, rotation, phases)
+            return float(channel_error(channels, target).mean())
+        columns = gate_columns_through(engine, rotation, phases)
+        return float(unitary_error(columns, target).mean())
 
     options: dict[str, Any] = {"tolerance": ERROR_TOLERANCE, "frame_frequency": frame_frequency}
     if noise:
-        return float(channel_error(packed_channels(qubit, pulse, phases, **options), target).mean())
-    return float(unitary_error(qubit_columns(qubit, pulse, phases, **options), target).mean())
+        channels = packed_channels(qubit, pulse, phases, **options)
+        return float(channel_error(channels, target).mean())
+    columns = qubit_columns(qubit, pulse, phases, **options)
+    return float(unitary_error(columns, target).mean())

@@ -45,8 +45,10 @@ def propagators(
 ) -> ComplexArray:
     """The pulse's propagator in the drive frame at each carrier phase, without decoherence.
 
-    U = V(T) U_lab V(0)^+, with V(t) = exp(i c(t) sum_j j |j><j|). A phase-resolved pulse is
-    resolved at each phase, and its virtual Zs are included.
+        U = V(T) U_lab V(0)^+,    V(t) = exp(i c(t) sum_j j |j><j|)
+
+    Here c(t) is the carrier's phase, as in `Pulse`. This is the frame of Eqs. (4) and (17) of the
+    paper. A phase-resolved pulse is resolved at each phase, and its virtual Zs are included.
 
     For a whole circuit, the qubit block is converged in the number of levels, to the tolerance or
     to 6e-8, whichever is larger. Only the levels that this needs are driven, and any above them

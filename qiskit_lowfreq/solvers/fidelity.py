@@ -12,12 +12,16 @@ from qiskit_lowfreq.solvers import packing
 
 def rx(angle: float) -> ComplexArray:
     """The rotation about X."""
-    cosine, sine = math.cos(angle / 2), math.sin(angle / 2)
+    cosine = math.cos(angle / 2)
+    sine = math.sin(angle / 2)
     return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
 
 
 def leakage(unitaries: ComplexArray) -> Array:
-    """The population that leaves the qubit, averaged over qubit states, for (..., levels, >= 2)."""
+    """The population that leaves the qubit, averaged over qubit states, for (..., levels, >= 2).
+
+    It is Eq. (21) of the paper, whose mean over six states equals that over levels 0 and 1.
+    """
     return (np.abs(unitaries[..., 2:, :2]) ** 2).sum(axis=(-1, -2)) / 2
 
 
@@ -28,11 +32,16 @@ def error_components(unitaries: ComplexArray, target: ComplexArray) -> Array:
     1 - (Tr M M^+ + |Tr M|^2) / 6 equals leakage + 2 |m|^2 / 3. Nothing cancels in that form, so an
     error of 1e-12 needs entries good to only 1e-7, and it suits least squares.
     """
-    m = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
-    a, b, c, d = m[..., 0, 0], m[..., 0, 1], m[..., 1, 0], m[..., 1, 1]
-    vector = np.stack([b + c, 1j * (b - c), a - d], axis=-1) / math.sqrt(6)
-    vector *= np.exp(-1j * np.angle(a + d))[..., None]
-    return np.concatenate([vector.imag, vector.real, np.sqrt(leakage(unitaries))[..., None]], -1)
+    miss = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
+    twice_m0 = miss[..., 0, 0] + miss[..., 1, 1]
+    twice_mx = miss[..., 0, 1] + miss[..., 1, 0]
+    twice_my = 1j * (miss[..., 0, 1] - miss[..., 1, 0])
+    twice_mz = miss[..., 0, 0] - miss[..., 1, 1]
+    vector = np.stack([twice_mx, twice_my, twice_mz], axis=-1) / math.sqrt(6)
+    # Without the global phase, the components are smooth in a pulse's parameters.
+    vector *= np.exp(-1j * np.angle(twice_m0))[..., None]
+    leaked = np.sqrt(leakage(unitaries))[..., None]
+    return np.concatenate([vector.imag, vector.real, leaked], axis=-1)
 
 
 def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
@@ -49,9 +58,10 @@ def phase_aligned_difference(first: ComplexArray, second: ComplexArray) -> Compl
 
 
 def channel_error(channels: Array, target: ComplexArray) -> Array:
-    """The same for packed channels."""
+    """The gate error of each packed channel against a 2 x 2 target."""
     entries = packing.qubit_entries(math.isqrt(channels.shape[-1]))
     block = channels[..., entries, :][..., entries]
-    kept = block[..., ::3, ::3].sum(axis=(-1, -2))
+    populations = slice(None, None, 3)  # Entries 00 and 11 of the qubit block's four.
+    kept = block[..., populations, populations].sum(axis=(-1, -2))
     overlap = (block * packing.unitary_channel(target)).sum(axis=(-1, -2))
     return 1 - (kept + overlap) / 6

@@ -25,6 +25,7 @@ Render = Callable[[int, int], Array]
 
 # In Larmor periods. A cable's tail never ends, and is faded out so slowly that the qubit follows.
 _FADE = 5
+_FADE_WIDTH = 7  # Standard deviations of the error function that the fade spans.
 # How far back a block looks. A slow tail matters less where the qubit feels the drive's slope.
 _HISTORY = {False: 250, True: 25}
 _LONG_BLOCK = 2**14
@@ -70,11 +71,13 @@ class Filter:
         for block in range(begin, end, hop):
             steps = np.arange(block, min(block + hop, end))
             earliest = max(first, block - history)
-            signals = render(earliest, max(min(stop, block + hop + before), earliest))
+            latest = max(min(stop, block + hop + before), earliest)
+            signals = render(earliest, latest)
             spectra = fft.rfft(signals.swapaxes(1, 2), size)
             filtered = np.einsum("mkf,skf->smf", matrices[:, : spectra.shape[1]], spectra)
             response = fft.irfft(filtered).swapaxes(1, 2)[:, (steps - earliest) % size]
-            yield self._faded(response, np.minimum(steps - begin + 0.5, end - steps - 0.5))
+            from_end = np.minimum(steps - begin + 0.5, end - steps - 0.5)
+            yield self._faded(response, from_end)
 
     @property
     def _fade(self) -> int:
@@ -82,7 +85,7 @@ class Filter:
 
     def _faded(self, response: Array, from_end: Array) -> Array:
         fading = from_end < self._fade
-        deviations = 7 * (from_end[fading] / self._fade - 0.5)
+        deviations = _FADE_WIDTH * (from_end[fading] / self._fade - 0.5)
         response[:, fading] *= special.ndtr(deviations)[:, None]
         return response
 
@@ -100,8 +103,8 @@ def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
         response *= -1j * frequencies / path.frequency
     # The mean of P_m(x) exp(i y x) over -1 < x < 1 is i^m j_m(y).
     orders = np.arange(COEFFICIENTS)[:, None, None]
-    bessel = (
-        special.spherical_jn(orders, np.pi * np.abs(cycles)) * np.sign(cycles + 1e-300) ** orders
-    )
+    signs = np.sign(cycles + 1e-300) ** orders  # j_m is even or odd as m is; 0 counts as positive.
+    bessel = special.spherical_jn(orders, np.pi * np.abs(cycles)) * signs
     shapes = 1j**orders * bessel
-    return (np.einsum("maf,kaf->mkf", (2 * orders + 1) * shapes * response, shapes.conj()),)
+    outgoing = (2 * orders + 1) * shapes * response
+    return (np.einsum("maf,kaf->mkf", outgoing, shapes.conj()),)

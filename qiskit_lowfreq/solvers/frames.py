@@ -31,8 +31,9 @@ def drive_frame_unitaries(
     if changes is None:
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, columns)
     else:
+        into_flux_form, out_of_flux_form = changes
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, hamiltonian.levels)
-        lab = changes[1] @ lab @ changes[0][..., :columns]
+        lab = out_of_flux_form @ lab @ into_flux_form[..., :columns]
     entering, leaving = frame_rotations(hamiltonian, played)
     return leaving[..., None] * lab * entering[..., None, :columns]
 
@@ -46,11 +47,14 @@ def drive_frame_channels(
         part[..., None] * identity for part in frame_rotations(hamiltonian, played)
     )
     if (changes := _changes_of_form(hamiltonian, played.drives)) is not None:
-        entering = changes[0] @ entering
-        leaving = leaving @ changes[1]
+        into_flux_form, out_of_flux_form = changes
+        entering = into_flux_form @ entering
+        leaving = leaving @ out_of_flux_form
     unitaries, decays = solver.channels(hamiltonian, noise, played.drives, tolerance)
-    turn = packing.unitary_channel(entering)
-    return Channels(leaving @ unitaries @ entering, turn.swapaxes(-1, -2) @ decays @ turn)
+    # A packed unitary channel is orthogonal, so its transpose undoes it.
+    entering_channel = packing.unitary_channel(entering)
+    decays = entering_channel.swapaxes(-1, -2) @ decays @ entering_channel
+    return Channels(leaving @ unitaries @ entering, decays)
 
 
 def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from qiskit_lowfreq._compiled import compiled, thread_count, thread_map
@@ -37,7 +35,8 @@ def evolve(
     steps = signals.shape[1]
     records = np.empty((count, steps // every, levels, columns), dtype=complex)
     carriers = np.exp(1j * phases)
-    signals, start = np.ascontiguousarray(signals), np.array(start, dtype=complex, order="C")
+    signals = np.ascontiguousarray(signals)
+    start = np.array(start, dtype=complex, order="C")
 
     def run(firsts: IndexArray) -> None:
         scratch = (
@@ -64,20 +63,21 @@ def multiply_adds(polynomial: StepPolynomial, columns: int) -> int:
 
 @compiled
 def _evolve_lanes(
-    recipe: Any,
-    coefficients: Any,
-    spans: Any,
-    signals: Any,
-    carriers: Any,
-    start: Any,
+    recipe: IndexArray,
+    coefficients: Array,
+    spans: IndexArray,
+    signals: ComplexArray,
+    carriers: ComplexArray,
+    start: ComplexArray,
     first: int,
     every: int,
-    records: Any,
-    drive: Any,
-    monomials: Any,
-    matrix: Any,
-    states: Any,
+    records: ComplexArray,
+    drive: Array,
+    monomials: Array,
+    matrix: Array,
+    states: Array,
 ) -> None:
+    """`evolve` for up to LANES drives, from number `first` on. The last four are scratch."""
     count, levels, columns = start.shape
     lanes = min(LANES, count - first)
     pulses = np.empty(lanes, np.int64)
@@ -95,14 +95,25 @@ def _evolve_lanes(
                 drive[m, lane] = (signals[pulses[lane], step, m] * carrier[lane]).real
         fill_step(recipe, coefficients, spans, drive, monomials, matrix)
 
-        old, new = step % 2, 1 - step % 2
+        # The two halves of `states` take turns to be read and written.
+        old = step % 2
+        new = 1 - old
         for j in range(levels):
             for column in range(columns):
-                rr, ii, ri, ir = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+                # Four separate sums, real or imaginary times either, need not wait for one another.
+                rr = splat(0.0)
+                ii = splat(0.0)
+                ri = splat(0.0)
+                ir = splat(0.0)
                 for k in range(levels):
-                    a, b = load(matrix, (j, k, 0)), load(matrix, (j, k, 1))
-                    c, d = load(states, (old, column, k, 0)), load(states, (old, column, k, 1))
-                    rr, ii, ri, ir = rr + a * c, ii + b * d, ri + a * d, ir + b * c
+                    a = load(matrix, (j, k, 0))
+                    b = load(matrix, (j, k, 1))
+                    c = load(states, (old, column, k, 0))
+                    d = load(states, (old, column, k, 1))
+                    rr = rr + a * c
+                    ii = ii + b * d
+                    ri = ri + a * d
+                    ir = ir + b * c
                 store(states, (new, column, j, 0), rr - ii)
                 store(states, (new, column, j, 1), ri + ir)
 
@@ -118,7 +129,12 @@ def _evolve_lanes(
 
 @compiled
 def fill_step(
-    recipe: Any, coefficients: Any, spans: Any, drive: Any, monomials: Any, matrix: Any
+    recipe: IndexArray,
+    coefficients: Array,
+    spans: IndexArray,
+    drive: Array,
+    monomials: Array,
+    matrix: Array,
 ) -> None:
     """Evaluate a `StepPolynomial` at `drive` into `matrix`: (levels, levels, 2, LANES)."""
     levels = len(matrix)
@@ -129,16 +145,19 @@ def fill_step(
 
     for j in range(levels):
         for k in range(levels):
-            real, imag = splat(0.0), splat(0.0)
+            real = splat(0.0)
+            imag = splat(0.0)
             # Unsigned indices spare the test for a negative one.
             for term in range(np.uint64(spans[j, k, 0]), np.uint64(spans[j, k, 1])):
                 monomial = load(monomials, term)
                 real += monomial * coefficients[j, k, term, 0]
                 imag += monomial * coefficients[j, k, term, 1]
             if j > k:  # The antisymmetric part; an earlier row holds the symmetric one.
-                a, b = load(matrix, (k, j, 0)), load(matrix, (k, j, 1))
+                a = load(matrix, (k, j, 0))
+                b = load(matrix, (k, j, 1))
                 store(matrix, (k, j, 0), a - real)
                 store(matrix, (k, j, 1), b - imag)
-                real, imag = a + real, b + imag
+                real = a + real
+                imag = b + imag
             store(matrix, (j, k, 0), real)
             store(matrix, (j, k, 1), imag)

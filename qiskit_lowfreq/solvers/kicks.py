@@ -9,7 +9,7 @@ and those only add a Stark shift, which is taken out. That leaves an error of fo
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,14 +55,14 @@ def kicked(
 
 @compiled
 def _kicked(
-    base: Any,
-    taps: Any,
+    base: Array,
+    taps: Array,
     stride: int,
     turn: float,
     azimuth: float,
     stark: float,
     longitudinal: float,
-    slopes: Any,
+    slopes: Array,
 ) -> tuple[complex, complex]:
     count = len(base)
     kicks = np.zeros(count)

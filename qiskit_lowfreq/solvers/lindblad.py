@@ -8,13 +8,12 @@ is a true channel, at a cost of levels^4 a time step where a direct solve takes 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from qiskit_lowfreq._compiled import compiled, thread_map
 from qiskit_lowfreq._lanes import LANES
-from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import kernel, stepping
@@ -33,7 +32,8 @@ def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: 
         plan_steps = plan.signals.shape[1]
         share = plan_steps * plan.step / drives.duration
         count = min(math.ceil(stretch_count * share - 1e-9), plan_steps)
-        stretches += [plan._replace(signals=s) for s in np.array_split(plan.signals, count, axis=1)]
+        for signals in np.array_split(plan.signals, count, axis=1):
+            stretches.append(plan._replace(signals=signals))
     owners = np.repeat(np.arange(len(drives.signals)), drives.phases.shape[1])
     partners = np.array(noise.partners)
     jumps = noise.jumps()
@@ -63,6 +63,7 @@ def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: 
 
 def nearest_unitary(matrices: ComplexArray) -> ComplexArray:
     """Remove the solver's slight non-unitarity, which a long circuit would add up."""
+    # One Newton-Schulz step towards the polar factor, U (3 - U^+ U) / 2, squares the defect.
     return 1.5 * matrices - 0.5 * matrices @ (matrices.conj().swapaxes(-1, -2) @ matrices)
 
 
@@ -73,8 +74,8 @@ def _resolution(
     decay = (noise.relaxation + noise.dephasing) * drives.duration
     strength = stepping.drive_strength(hamiltonian, drives)
     # Ignoring time order within each of n stretches costs about decay^2 / n^2 a radian turned.
-    turned = math.pi * max(signal.peak for signal in drives.signals) * drives.duration
-    stretches = math.ceil(decay * math.sqrt(max(turned, 1.0) / tolerance))
+    angle = math.pi * max(signal.peak for signal in drives.signals) * drives.duration
+    stretches = math.ceil(decay * math.sqrt(max(angle, 1.0) / tolerance))
     if stretches > _MOST_STRETCHES:
         raise ValueError(
             f"t1 and t2 must be long against the pulse of {drives.duration:g} s for a tolerance "
@@ -83,10 +84,10 @@ def _resolution(
     # The trapezoid rule needs one sample a period of the integrand's fastest part, which is twice
     # the spectrum's width; what remains is an end effect of fourth order in the step.
     width = hamiltonian.energies[-1] + 4 * drives.frequency + strength / (2 * math.pi)
-    slow_turns = (drives.frequency + 1 / drives.duration) * drives.duration
+    slow_cycles = (drives.frequency + 1 / drives.duration) * drives.duration
     steps = max(
         2 * width * drives.duration,
-        2 * slow_turns * (decay / tolerance) ** 0.25,
+        2 * slow_cycles * (decay / tolerance) ** 0.25,
         stepping.economic_steps(hamiltonian, drives),
     )
     stretches = max(stretches, math.ceil(steps / _LONGEST_STRETCH))
@@ -94,21 +95,28 @@ def _resolution(
 
 
 @compiled
-def _generator(start: Any, path: Any, partners: Any, jumps: Any, dephasing: float) -> Any:
+def _generator(
+    start: ComplexArray, path: ComplexArray, partners: IndexArray, jumps: Array, dephasing: float
+) -> Array:
     """The dissipator, integrated along `path` by the trapezoid rule. Rates are per step.
 
     Every term is built from level projectors P_j(t) = U^+ |j><j| U: a jump from j into p is
     rho -> P_p Tr(P_j rho), and dephasing is rho -> A rho A with A a sum of projectors.
     """
-    samples, levels = len(path) + 1, len(start)
+    samples = len(path) + 1
+    levels = len(start)
     size = levels**2
-    targets, sources = np.zeros((2, samples, size)), np.zeros((2, samples, size))
+    targets = np.zeros((2, samples, size))
+    sources = np.zeros((2, samples, size))
     dephasers = np.zeros((samples, size))
     loss = np.zeros(size)
     groups = np.empty((4, levels, levels))
     flat = groups.reshape(4, size)
-    plus, minus = np.empty(levels), np.empty(levels)
-    upward, downward, upper = jumps[1, 0], jumps[0, 1], jumps[1, 0] + jumps[0, 1]
+    plus = np.empty(levels)
+    minus = np.empty(levels)
+    upward = jumps[1, 0]
+    downward = jumps[0, 1]
+    upper = upward + downward  # The rate out of each upper level, 1 / T1.
     for sample in range(samples):
         unitary = start if sample == 0 else path[sample - 1]
         weight = 0.5 if sample == 0 or sample == samples - 1 else 1.0
@@ -120,12 +128,14 @@ def _generator(start: Any, path: Any, partners: Any, jumps: Any, dephasing: floa
                 plus[b] = unitary[j, b].real + unitary[j, b].imag
                 minus[b] = unitary[j, b].imag - unitary[j, b].real
             for a in range(levels):
-                real, imag = unitary[j, a].real, unitary[j, a].imag
+                real = unitary[j, a].real
+                imag = unitary[j, a].imag
                 for b in range(levels):
                     groups[group, a, b] += real * plus[b] + imag * minus[b]
         root = np.sqrt(2 * dephasing * weight)
         for i in range(size):
-            targets[0, sample, i], targets[1, sample, i] = flat[0, i], flat[1, i]
+            targets[0, sample, i] = flat[0, i]
+            targets[1, sample, i] = flat[1, i]
             sources[0, sample, i] = weight * (downward * flat[1, i] + upper * flat[2, i])
             sources[1, sample, i] = weight * (upward * flat[0, i] + upper * flat[3, i])
             dephasers[sample, i] = root * (flat[1, i] + flat[3, i])
@@ -139,7 +149,8 @@ def _generator(start: Any, path: Any, partners: Any, jumps: Any, dephasing: floa
             pairs[diagonal, i] -= loss[i] / 2
             pairs[i, diagonal] -= loss[i] / 2
     shape = (levels, levels, levels, levels)
-    pair, entry = pairs.reshape(shape), generator.reshape(shape)
+    pair = pairs.reshape(shape)
+    entry = generator.reshape(shape)
     for j, k, a, b in np.ndindex(entry.shape):
         real = pair[j, a, k, b] + pair[a, j, b, k]
         entry[j, k, a, b] += (real + pair[j, b, a, k] - pair[b, j, k, a]) / 2

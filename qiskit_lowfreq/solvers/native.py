@@ -51,9 +51,9 @@ class NativeSolver:
         """See `Solver.step_kets`."""
         polynomial = _polynomial(hamiltonian, drives, step, tolerance)
         no_phases = np.zeros((len(drives), 1))
-        return kernel.evolve(polynomial, drives.astype(complex), no_phases, kets, drives.shape[1])[
-            :, 0
-        ]
+        steps = drives.shape[1]
+        records = kernel.evolve(polynomial, drives.astype(complex), no_phases, kets, every=steps)
+        return records[:, 0]
 
     def step_densities(
         self,
@@ -89,8 +89,10 @@ def paths(
 def _polynomial(
     hamiltonian: Hamiltonian, drives: Array, step: float, tolerance: float
 ) -> StepPolynomial:
+    # The largest size of each coefficient, found without the copy that np.abs would make.
     flat = drives.reshape(len(drives), -1)
-    largest = np.maximum(flat.max(axis=0), -flat.min(axis=0)).reshape(drives.shape[1:]).max(axis=0)
+    largest_by_step = np.maximum(flat.max(axis=0), -flat.min(axis=0)).reshape(drives.shape[1:])
+    largest = largest_by_step.max(axis=0)
     # Coarse bounds let the blocks of a long waveform, and of the next, share one polynomial.
     bounds = 2 ** np.ceil(np.log2(np.maximum(largest, tolerance / 100)))
     return stepping.polynomial_for(hamiltonian, step, bounds, tolerance)

@@ -57,7 +57,8 @@ def resolved(qubit: Qubit, engine: Engine, probe: Probe, aim: float = AIM) -> tu
         with_shorter = probe(shorter)
         step_doubt = _distance(found, with_shorter)
         if step_doubt > aim and engine.substeps < most_substeps:
-            engine, found = shorter, with_shorter
+            engine = shorter
+            found = with_shorter
             continue
         levels = engine.hamiltonian.levels
         if whole is None or levels >= whole.levels:
@@ -81,5 +82,6 @@ def warn_of_doubt(engine: Engine, doubt: float) -> None:
 
 
 def _distance(first: ComplexArray, second: ComplexArray) -> float:
-    turned = np.abs(phase_aligned_difference(first, second)).max()
-    return float(turned + np.abs(leakage(first) - leakage(second)).max())
+    in_qubit_block = np.abs(phase_aligned_difference(first, second)).max()
+    in_leakage = np.abs(leakage(first) - leakage(second)).max()
+    return float(in_qubit_block + in_leakage)

@@ -57,10 +57,10 @@ def gate_set_error(
     qubit: Qubit, gates: GateSet, name: str, path: SignalPath | None = None, padding: float = 0.0
 ) -> float:
     """The `gate_error` of "x" or "sx", in the gate set's frame and with its predistortion."""
-    phases = default_phases(qubit, gates.pulse(gates.spelling(name)[0]))
-    columns = gate_columns(
-        qubit, gates, name, phases, path, padding if len(gates.spelling(name)) > 1 else 0.0
-    )
+    played = gates.spelling(name)
+    phases = default_phases(qubit, gates.pulse(played[0]))
+    between_pulses = padding if len(played) > 1 else 0.0
+    columns = gate_columns(qubit, gates, name, phases, path, between_pulses)
     return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())
 
 

@@ -10,19 +10,21 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from qiskit_lowfreq._compiled import compiled
 from qiskit_lowfreq._lanes import LANES, load, splat, store
-from qiskit_lowfreq._types import Array, IndexArray
+from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.solvers.collocation import collocation
 
 _MOST_TERMS = 1024
+_EXPONENT_BITS = 8  # A monomial's key holds each exponent in one byte.
+_EXPONENT_MASK = 2**_EXPONENT_BITS - 1
 
 
 class StepPolynomial(NamedTuple):
@@ -46,10 +48,11 @@ def step_polynomial(
     hamiltonian: Hamiltonian, step: float, bounds: tuple[float, ...], threshold: float
 ) -> StepPolynomial:
     """Every term that can exceed `threshold` while |c_m| <= bounds[m], for a step in seconds."""
-    turns = 2 * np.pi * step * hamiltonian.energies
-    blocks = math.ceil((20 + turns[-1] * 2 / 3) / LANES)
+    angles = 2 * np.pi * step * hamiltonian.energies
+    # The nodes must resolve the top level's phase: two for each three radians, and 20 to spare.
+    blocks = math.ceil((20 + angles[-1] * 2 / 3) / LANES)
     nodes, integrate = collocation(blocks * LANES)
-    frame = np.exp(1j * turns[:, None] * nodes).reshape(-1, blocks, LANES)
+    frame = np.exp(1j * angles[:, None] * nodes).reshape(-1, blocks, LANES)
     rotated = -1j * hamiltonian.coupling[..., None, None] * frame[:, None] * frame.conj()
     # Under parity an even and an odd column never fill the same row, so they can share one.
     sharing = 2 if has_parity(hamiltonian.coupling) else 1
@@ -70,7 +73,8 @@ def step_polynomial(
     )
     position = np.argsort(order)
     recipe = np.stack([position, position[parents], factors], axis=1)[1:]
-    halves = np.exp(-1j * turns)[:, None, None] / 2 * ends[..., order][:, column]
+    # Leave the interaction picture, and split U into its symmetric and antisymmetric halves.
+    halves = np.exp(-1j * angles)[:, None, None] / 2 * ends[..., order][:, column]
     signs = np.where(np.tri(hamiltonian.levels, k=-1), -1.0, 1.0)[..., None]
     coefficients = np.ascontiguousarray(halves + signs * halves.swapaxes(0, 1))
     return StepPolynomial(recipe, coefficients[..., None].view(float), spans)
@@ -86,7 +90,9 @@ def _sort_by_symmetry(
     the odd c_m, so the terms that it negates make up U - U^T, and the others U + U^T.
     """
     exponents = keys.astype("<i8").view(np.uint8).reshape(len(keys), -1)
-    kinds = 2 * (exponents.sum(axis=1) % parities) + real * (exponents[:, 1::2].sum(axis=1) % 2)
+    degree_parity = exponents.sum(axis=1) % parities
+    negated_by_reversal = exponents[:, 1::2].sum(axis=1) % 2
+    kinds = 2 * degree_parity + real * negated_by_reversal
     order = np.argsort(kinds, kind="stable")
     k = np.arange(levels)
     j = k[:, None]
@@ -103,36 +109,52 @@ def _legendre_shapes(blocks: int, count: int) -> Array:
 
 @compiled
 def _dyson_terms(
-    coupling: Any,
-    rotated: Any,
-    column: Any,
-    shapes: Any,
-    integrate: Any,
-    bounds: Any,
+    coupling: Array,
+    rotated: Array,
+    column: IndexArray,
+    shapes: Array,
+    integrate: Array,
+    bounds: Array,
     threshold: float,
-) -> Any:
+) -> tuple[ComplexArray, IndexArray, IndexArray, IndexArray]:
     """Grow the series degree by degree, in the interaction picture.
 
     The coefficient of a monomial is the integral of -i N(t) times P_m times the coefficient of the
     monomial with one c_m less, summed over m. A monomial's key holds its exponents, a byte each,
     and its path holds its coefficient at each node, laid out as `rotated`, which is -i N(t): (row,
     column, real or imaginary, block of nodes, lane). Level j starts in column[j].
+
+    Returns:
+        Each term's coefficient at the end of the step, (levels, columns, terms); its key; the term
+        that it grew from; and the m of the c_m that it gained.
     """
-    levels, columns, nodes = len(column), column[-1] + 1, len(integrate)
+    levels = len(column)
+    columns = column[-1] + 1
+    nodes = len(integrate)
     shape = (levels, columns, 2, nodes // LANES, LANES)
-    paths, source, coupled = [np.zeros(shape)], np.empty(shape), np.empty(shape)
+    paths = [np.zeros(shape)]
+    source = np.empty(shape)
+    coupled = np.empty(shape)
     for j in range(levels):
         paths[0][j, column[j], 0] = 1
-    keys, parents, factors, degrees = [0], [0], [0], [0]
-    scales, sizes, norm = [1.0], [1.0], np.sqrt((coupling**2).sum(axis=1).max())
+    keys = [0]
+    parents = [0]
+    factors = [0]
+    degrees = [0]
+    scales = [1.0]
+    sizes = [1.0]
+    norm = np.sqrt((coupling**2).sum(axis=1).max())
     lower = np.empty(len(bounds), np.int64)
     parent = 0
     while parent < len(keys) < _MOST_TERMS:
         for factor in range(len(bounds)):
-            key = keys[parent] + (1 << 8 * factor)
-            reach, tried = 0.0, False
+            key = keys[parent] + (1 << _EXPONENT_BITS * factor)
+            reach = 0.0  # Over the new degree, it estimates the term's size before it is computed.
+            tried = False  # Whether an earlier parent has led to the same key.
             for m in range(len(bounds)):
-                lower[m] = _find(keys, key - (1 << 8 * m)) if (key >> 8 * m) & 255 else -1
+                place = _EXPONENT_BITS * m
+                exponent = (key >> place) & _EXPONENT_MASK
+                lower[m] = _find(keys, key - (1 << place)) if exponent else -1
                 if lower[m] >= 0:
                     reach += sizes[lower[m]] * bounds[m] * norm
                     tried |= lower[m] < parent
@@ -164,7 +186,7 @@ def _dyson_terms(
 
 
 @compiled
-def _find(keys: Any, key: int) -> int:
+def _find(keys: list[int], key: int) -> int:
     """The key's index, or -1. Those sought were added lately, so it starts from the end."""
     index = len(keys) - 1
     while index >= 0 and keys[index] != key:
@@ -173,9 +195,10 @@ def _find(keys: Any, key: int) -> int:
 
 
 @compiled
-def _add_weighted(total: Any, path: Any, weights: Any) -> None:
+def _add_weighted(total: Array, path: Array, weights: Array) -> None:
     shape = (-1, len(weights), LANES)
-    sums, values = total.reshape(shape), path.reshape(shape)
+    sums = total.reshape(shape)
+    values = path.reshape(shape)
     for row in range(len(sums)):
         for block in range(len(weights)):
             here = (row, block)
@@ -183,21 +206,26 @@ def _add_weighted(total: Any, path: Any, weights: Any) -> None:
 
 
 @compiled
-def _couple(result: Any, coupling: Any, rotated: Any, source: Any) -> None:
+def _couple(result: Array, coupling: Array, rotated: Array, source: Array) -> None:
     """result = rotated @ source at each node, skipping the coupling's zeros."""
     for j, k, block in np.ndindex(source.shape[0], source.shape[1], source.shape[3]):
-        real, imag = splat(0.0), splat(0.0)
+        real = splat(0.0)
+        imag = splat(0.0)
         for i in range(len(coupling)):
             if coupling[j, i] != 0:
-                a, b = load(rotated, (j, i, 0, block)), load(rotated, (j, i, 1, block))
-                c, d = load(source, (i, k, 0, block)), load(source, (i, k, 1, block))
-                real, imag = real + a * c - b * d, imag + a * d + b * c
+                a = load(rotated, (j, i, 0, block))
+                b = load(rotated, (j, i, 1, block))
+                c = load(source, (i, k, 0, block))
+                d = load(source, (i, k, 1, block))
+                real = real + a * c - b * d
+                imag = imag + a * d + b * c
         store(result, (j, k, 0, block), real)
         store(result, (j, k, 1, block), imag)
 
 
 @compiled
-def _largest(path: Any) -> float:
+def _largest(path: Array) -> float:
+    """The largest size of any entry, sought at every second node."""
     largest = 0.0
     for row in range(len(path)):
         for node in range(1, path.shape[2], 2):

@@ -180,4 +180,5 @@ def _runs(edges: Array) -> list[_Run]:
 
 
 def _round_up(value: float, per_octave: int) -> float:
+    """To the next of `per_octave` values that divide each factor of two evenly."""
     return 2 ** (math.ceil(per_octave * math.log2(value)) / per_octave) if value else 0.0

@@ -131,7 +131,8 @@ def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -
     for samples in fourier.refinements(sample, source.period):
         series = [fourier.series(each) for each in samples]
         pairs = zip(series, slacks, strict=True)
-        tail = max(float(np.max(np.abs(each[-4:]) / slack)) for each, slack in pairs)
+        highest_harmonics = slice(-4, None)  # A cosine and a sine each.
+        tail = max(float(np.max(np.abs(each[highest_harmonics]) / slack)) for each, slack in pairs)
         if tail < source.tolerance:
             break
         count = len(samples[0])
@@ -147,7 +148,8 @@ def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -
 def _sparse(series: Array, least: Array) -> tuple[NDArray[np.uint32], Array]:
     """Entries and values of a matrix's series, each entry up to its last term above `least`."""
     matters = np.abs(series) > least
-    lengths = np.where(matters.any(axis=0), len(series) - matters[::-1].argmax(axis=0), 0)
+    trailing_negligible = matters[::-1].argmax(axis=0)
+    lengths = np.where(matters.any(axis=0), len(series) - trailing_negligible, 0)
     rows, columns = np.nonzero(lengths)
     order = np.argsort(lengths[rows, columns], kind="stable")
     rows = rows[order]

@@ -108,11 +108,8 @@ def gate_columns_through(
     waveform, samples, last_phases = _gate_waveform(engine, rotation, phases, repeats, slot)
     ladder = 1j * np.arange(engine.hamiltonian.levels)
     entering = np.exp(-np.outer(phases, ladder[:2]))[:, None]
-    return (
-        np.exp(np.outer(last_phases, ladder))[..., None]
-        * engine.kets(waveform, 0, samples, 2)
-        * entering
-    )
+    leaving = np.exp(np.outer(last_phases, ladder))[..., None]
+    return leaving * engine.kets(waveform, 0, samples, 2) * entering
 
 
 def gate_channels_through(engine: Engine, qubit: Qubit, rotation: Rotation, phases: Array) -> Array:
@@ -151,7 +148,8 @@ def _gate_waveform(
     engine: Engine, rotation: Rotation, phases: Array, repeats: int, slot: float = 0.0
 ) -> tuple[Waveform, int, Array]:
     """A gate that is padded to whole samples and repeated; its samples; and the phases after it."""
-    pulse, frame = rotation.pulse, rotation.frame_frequency
+    pulse = rotation.pulse
+    frame = rotation.frame_frequency
     samples = math.ceil(max(pulse.duration, slot) * engine.sample_rate - 1e-6)
     padding = 2 * math.pi * frame * (samples / engine.sample_rate - pulse.duration)
     running = [phases]

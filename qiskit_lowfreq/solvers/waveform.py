@@ -19,6 +19,7 @@ from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.signal_path import SignalPath
+from qiskit_lowfreq.model.timing import GATE_PERIODS
 from qiskit_lowfreq.pulses.templates import Sampling
 from qiskit_lowfreq.solvers import density
 from qiskit_lowfreq.solvers.evolution import get_solver
@@ -26,7 +27,6 @@ from qiskit_lowfreq.solvers.filtering import Filter, Render
 from qiskit_lowfreq.solvers.stepping import COEFFICIENTS
 
 _SILENCE = 200  # Larmor periods without a signal, beyond the line's memory, that end a burst.
-_GATE_PERIODS = 2.6  # A tolerance holds for this many Larmor periods, as it does for one gate.
 
 
 class Waveform(NamedTuple):
@@ -111,12 +111,14 @@ class Engine:
         states are in the Hamiltonian's own gauge.
         """
         start, noise_start, end = times
-        noisy_steps = noise_start * self.substeps, end * self.substeps
+        noisy_first = noise_start * self.substeps
+        noisy_stop = end * self.substeps
         idling = tuple(density.Idling.of(self.hamiltonian, noise))
         rotors = np.empty(self.hamiltonian.levels, dtype=complex)
         solver = get_solver(self.solver)
-        for first, stop, drives in self._pieces(waveform, start, end, noisy_steps):
-            noisy = max(min(stop, noisy_steps[1]) - max(first, noisy_steps[0]), 0) * self._step
+        for first, stop, drives in self._pieces(waveform, start, end, (noisy_first, noisy_stop)):
+            noisy_steps = max(min(stop, noisy_stop) - max(first, noisy_first), 0)
+            noisy = noisy_steps * self._step
             if drives is None:
                 density.idle(states, idling, (stop - first) * self._step, noisy, 0.0, 0.0, rotors)
             else:
@@ -137,7 +139,9 @@ class Engine:
         silence = before + after + _SILENCE * line_filter.rate / self.path.frequency
         breaks = np.flatnonzero(firsts[1:] - stops[:-1] > silence)
         render = self._converted(waveform.render)
-        for first, stop in zip(firsts[[0, *(breaks + 1)]], stops[[*breaks, -1]], strict=True):
+        burst_firsts = firsts[[0, *(breaks + 1)]]
+        burst_stops = stops[[*breaks, -1]]
+        for first, stop in zip(burst_firsts, burst_stops, strict=True):
             step = int(first) - before
             for block in line_filter.blocks(render, int(first), int(stop)):
                 yield step, block
@@ -182,4 +186,5 @@ class Engine:
 
     @property
     def _step_tolerance(self) -> float:
-        return self.tolerance * self._step * self.path.frequency / _GATE_PERIODS
+        """One step's share of the tolerance, which holds for a gate of the usual length."""
+        return self.tolerance * self._step * self.path.frequency / GATE_PERIODS
