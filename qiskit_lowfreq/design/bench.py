@@ -63,9 +63,8 @@ class Bench:
             played = play_fixed(fixed, PROBE_PHASES, qubit.frequency)
         else:
             played = play(pulses[0], PROBE_PHASES, qubit.frequency)
-        return cls(
-            truncate(qubit, played.drives, tolerance).hamiltonian, qubit.phase_period, tolerance
-        )
+        hamiltonian = truncate(qubit, played.drives, tolerance).hamiltonian
+        return cls(hamiltonian, qubit.phase_period, tolerance)
 
     @property
     def frequency(self) -> float:

@@ -21,7 +21,7 @@ _DIFFERENCE = 1e-6
 _LONG_PERIODS = 4
 _TAPER = 0.2  # In Larmor periods, for an envelope that does not end flat.
 _GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
-# What one turn of detuning or of chirp must save: a share of the error, and a fixed error on top.
+# What one cycle of detuning or of chirp must save: a share of the error, and a fixed error on top.
 _MILD_SHARE = 0.05
 _MILD_ERRORS = np.array([1e-12, 1e-7])
 
@@ -41,7 +41,7 @@ def fit_protocol(bench: Bench, request: Request) -> tuple[Pulse, float]:
 
 
 class PulseFit:
-    """Fits in scaled parameters: amplitude / RWA, 4 w01 quadrature, and two phases in turns.
+    """Fits in scaled parameters: amplitude / RWA, 4 w01 quadrature, and two phases in cycles.
 
     The phases are those that the detuning and the chirp add up to over the pulse.
     """
@@ -127,9 +127,9 @@ class PulseFit:
         pulses = [self.pulse(point) for point in points]
         columns = self.bench.columns(pulses, self.phases)
         components = error_components(columns, self.target).reshape(len(points), -1)
-        turns = points[:, [DETUNING, CHIRP]] * mild
-        weight = (1 + _MILD_SHARE * (turns**2).sum(axis=1, keepdims=True)) / len(self.phases)
-        return np.hstack([components * np.sqrt(weight), np.sqrt(_MILD_ERRORS) * turns])
+        cycles = points[:, [DETUNING, CHIRP]] * mild
+        weight = (1 + _MILD_SHARE * (cycles**2).sum(axis=1, keepdims=True)) / len(self.phases)
+        return np.hstack([components * np.sqrt(weight), np.sqrt(_MILD_ERRORS) * cycles])
 
 
 def minimise(
@@ -143,19 +143,22 @@ def minimise(
     A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from. The
     search ends once a step lowers the cost by less than the share `least_gain`.
     """
+    # Row 0 is the point itself, and each further row moves one parameter.
     offsets = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
     try:
-        point, batch = start, residuals(start + offsets)
+        batch = residuals(start + offsets)
     except ValueError:
         return start, math.inf
+    point = start
 
     def evaluate(values: Array) -> Array:
         nonlocal point, batch
         if not np.array_equal(values, point):
             try:
-                point, batch = values.copy(), residuals(values + offsets)
+                batch = residuals(values + offsets)
             except ValueError:
                 return np.full_like(batch, np.inf)
+            point = values.copy()
         return batch
 
     def jacobian(values: Array) -> Array:
@@ -171,7 +174,7 @@ def minimise(
         gtol=None,
         max_nfev=evaluations,
     )
-    return result.x, 2 * result.cost
+    return result.x, 2 * result.cost  # SciPy's cost is half of the sum of squares.
 
 
 def _lowest(fits: Sequence[Fit]) -> Fit:

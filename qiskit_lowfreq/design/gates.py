@@ -51,6 +51,9 @@ def design_gates(
 ) -> GateSet:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
+    The error is that of `gate_error`. The paper's four methods minimise its mean over the carrier
+    phase, like the cost in Eq. (15) of the paper; the other two are judged at their worst phase.
+
     Args:
         qubit: The model. Its T1 and T2 play no part.
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6.
@@ -126,7 +129,14 @@ def design_pulse(
     line: DriveLine | None = None,
     converter: Converter | None = None,
 ) -> AnyPulse:
-    """One pulse for Rx(angle); see `design_gates`. Corrections do not scale with the angle."""
+    """One pulse for Rx(angle). Corrections do not scale with the angle, so each needs its own.
+
+    The arguments are those of `design_gates`, with `angle` in radians. A `line` or a `converter`
+    goes only with the paper's four methods, since the other two need a gate set's predistortion.
+
+    Returns:
+        A `PhaseResolvedPulse` for the method "phase_resolved", and otherwise a `Pulse`.
+    """
     request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
     path = SignalPath.of(qubit.frequency, line, converter)
     if path and request.method in _FITS:

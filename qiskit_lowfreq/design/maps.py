@@ -31,6 +31,11 @@ _CELLS_IN_A_CHUNK = 64
 _MOST_CELLS = 10**6
 _MOST_PHASES = 256
 _STARTING_PHASES = 64
+# Newton's method for the best amplitude, whose gain is relative to the given pulse's.
+_NEWTON_STEPS = 12
+_DIFFERENCE = 1e-4
+_LARGEST_MOVE = 0.1
+_GAIN_RANGE = (0.3, 1.7)
 
 
 def phase_error_map(
@@ -63,12 +68,16 @@ def phase_error_map(
         checkpoint: A directory in which to keep finished chunks, and from which to resume.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
 
+    Returns:
+        The map, whose arrays have the shape (quadratures, detunings).
+
     Example:
         >>> pulse = lf.Pulse(40e-9, 25e6)
         >>> lf.phase_error_map(lf.Qubit.two_level(80e6), pulse, np.pi, [0, 5e-10], [0, 1e6])
         PhaseErrorMap(2 quadratures x 2 detunings; lowest ... at 0.5 ns, 0 MHz)
     """
-    axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
+    axes = checked_axes(quadratures, detunings)
+    angle = _checked_angle(angle)
     shared = (qubit, pulse, angle, _checks.integer("repetitions", repetitions, 1, 1000))
     corrected = _ideal_transfer(angle) < 1 - 1e-12  # Checkpoints of format 1 did not divide by it.
     layers = _sweep(
@@ -99,9 +108,13 @@ def gate_error_map(
 ) -> GateErrorMap:
     """The lowest gate error in each cell, over amplitudes near that of `pulse`.
 
-    The arguments are those of `phase_error_map`.
+    The error is that of `gate_error`, and the arguments are those of `phase_error_map`.
+
+    Returns:
+        The map, whose arrays have the shape (quadratures, detunings).
     """
-    axes, angle = checked_axes(quadratures, detunings), _checked_angle(angle)
+    axes = checked_axes(quadratures, detunings)
+    angle = _checked_angle(angle)
     shared = (qubit, pulse, angle)
     layers = _sweep(
         "gate-error map", _lowest_errors, shared, axes, executor, checkpoint, progress, line
@@ -167,27 +180,35 @@ def _phase_errors(
         gates = gate_at(offsets)
         return gates[..., 0] * states[..., :1] + gates[..., 1] * states[..., 1:]
 
-    states, signals = ground, [np.zeros(len(pulses))]
+    states = ground
+    x_components = [np.zeros(len(pulses))]
     for gate in range(2 * repetitions):
+        # A virtual Z of pi moves the carrier on by as much, and negates level 1.
         states = play(states, gate * (advances + np.pi)) * [1, -1]
         if gate % 2:
-            signals.append(2 * (states[..., 0].conj() * states[..., 1]).real.mean(axis=0))
+            coherences = states[..., 0].conj() * states[..., 1]
+            x_components.append(2 * coherences.real.mean(axis=0))
         if gate == 1:
             first_z = (np.abs(states) ** 2 @ [1, -1]).mean(axis=0)
+    metrics = np.ptp(x_components, axis=0) / 2
     geometry = Geometry("phase", angle)
-    tilts = geometry.turn(signals[1], first_z)[0] / geometry.gain
+    tilts = geometry.turn(x_components[1], first_z)[0] / geometry.gain
 
     states = ground
-    flip_gates = round(math.pi / abs(angle))
-    for gate in range(flip_gates):
+    for gate in range(_gates_in_a_flip(angle)):
         states = play(states, gate * advances)
     transfers = (np.abs(states[..., 1]) ** 2).mean(axis=0) / _ideal_transfer(angle)
-    return np.stack([np.ptp(signals, axis=0) / 2, tilts, transfers], axis=1)
+    return np.stack([metrics, tilts, transfers], axis=1)
+
+
+def _gates_in_a_flip(angle: float) -> int:
+    """The number of gates that comes nearest to a rotation by pi."""
+    return round(math.pi / abs(angle))
 
 
 def _ideal_transfer(angle: float) -> float:
-    """The population that perfect gates move, in the number of them that comes nearest to pi."""
-    return math.sin(round(math.pi / abs(angle)) * angle / 2) ** 2
+    """The population that so many perfect gates move."""
+    return math.sin(_gates_in_a_flip(angle) * angle / 2) ** 2
 
 
 def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], ComplexArray]:
@@ -219,25 +240,30 @@ def _lowest_errors(
     qubit: Qubit, pulse: Pulse, angle: float, cells: Array, path: SignalPath | None = None
 ) -> Array:
     """Columns: the error and the amplitude. Newton's method runs on all cells at once."""
-    phases, target, step = averaging_phases(qubit.phase_period), rx(angle), 1e-4
-    gains, lowest = np.ones(len(cells)), np.full((len(cells), 2), np.inf)
+    phases = averaging_phases(qubit.phase_period)
+    target = rx(angle)
+    gains = np.ones(len(cells))
+    lowest = np.full((len(cells), 2), np.inf)
     active = np.arange(len(cells))
-    for _ in range(12):
+    for _ in range(_NEWTON_STEPS):
         pulses = [
             pulse.replace(amplitude=pulse.amplitude * (gain + change), quadrature=q, detuning=d)
             for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
-            for change in (-step, 0, step)
+            for change in (-_DIFFERENCE, 0, _DIFFERENCE)
         ]
-        errors = unitary_error(
-            Bench.for_pulses(qubit, pulses, path).columns(pulses, phases), target
-        )
-        below, here, above = errors.mean(axis=1).reshape(-1, 3).T
+        columns = Bench.for_pulses(qubit, pulses, path).columns(pulses, phases)
+        errors = unitary_error(columns, target).mean(axis=1)
+        below, here, above = errors.reshape(-1, 3).T
         better = here < lowest[active, 0]
         lowest[active[better]] = np.c_[here, gains[active] * pulse.amplitude][better]
-        slope, curvature = (above - below) / (2 * step), (above - 2 * here + below) / step**2
-        move = np.clip(-slope / np.maximum(curvature, 1e-9), -0.1, 0.1)
-        gains[active] = np.clip(gains[active] + move, 0.3, 1.7)
-        active = active[np.abs(slope * move) > 1e-4 * here + 1e-14]
+
+        slope = (above - below) / (2 * _DIFFERENCE)
+        curvature = (above - 2 * here + below) / _DIFFERENCE**2
+        move = np.clip(-slope / np.maximum(curvature, 1e-9), -_LARGEST_MOVE, _LARGEST_MOVE)
+        gains[active] = np.clip(gains[active] + move, *_GAIN_RANGE)
+        # A cell is done once its next move promises next to nothing.
+        promised = np.abs(slope * move)
+        active = active[promised > 1e-4 * here + 1e-14]
         if not len(active):
             break
     return lowest

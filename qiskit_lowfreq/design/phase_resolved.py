@@ -21,9 +21,14 @@ from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
-GOOD_ERROR, USELESS_ERROR = 1e-6, 1e-4
+GOOD_ERROR = 1e-6
+USELESS_ERROR = 1e-4
 _AIM = 2e-9
 _SHAPE_PAIRS = 3
+# Rows of `PhaseResolvedPulse.table`. The two virtual Zs come before these.
+_AMPLITUDE_ROW = 2
+_QUADRATURE_ROW = 3
+_FIRST_SHAPE_ROW = 4
 _STAGES = ((3, 1e-4), (5, 1e-5), (8, 1e-5))  # Harmonics, and the weight of the penalty.
 _LOOSE_PENALTY = 1e-2
 _EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
@@ -40,8 +45,9 @@ def fit_phase_resolved(bench: Bench, request: Request) -> tuple[PhaseResolvedPul
     brief = request.duration * bench.frequency < easy_periods
     attempts = []
     for taper in _TAPERS[1:] if brief else _TAPERS:
-        attempts.append(_attempt(bench, request, taper / bench.frequency))
-        if attempts[-1][1] < GOOD_ERROR:
+        pulse, error = _attempt(bench, request, taper / bench.frequency)
+        attempts.append((pulse, error))
+        if error < GOOD_ERROR:
             break
     return min(attempts, key=lambda attempt: attempt[1])
 
@@ -49,13 +55,15 @@ def fit_phase_resolved(bench: Bench, request: Request) -> tuple[PhaseResolvedPul
 def _attempt(bench: Bench, request: Request, taper: float) -> tuple[PhaseResolvedPulse, float]:
     """Add harmonics until the error at the worst phase is negligible or stops falling."""
     problem, table = _first_guess(bench, request, taper)
-    best, lowest = table, problem.worst_error(table)
+    best = table
+    lowest = problem.worst_error(table)
     for harmonics, penalty in _STAGES:
         table = problem.fit(table, harmonics, penalty)
         error = problem.worst_error(table)
         stalled = error > lowest / 2
         if error < lowest:
-            best, lowest = table, error
+            best = table
+            lowest = error
         if error < _AIM or stalled:
             break
     return problem.pulse(best), lowest
@@ -65,9 +73,9 @@ def _first_guess(bench: Bench, request: Request, taper: float) -> tuple[_Problem
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
     longer = replace(request, duration=max(request.duration, _EASY_PERIODS / bench.frequency))
     start = PulseFit(bench, longer).best("quadrature")
-    origin = np.zeros(4 + 2 * _SHAPE_PAIRS)
-    origin[2] = start.amplitude / longer.rwa_amplitude
-    origin[3] = 2 * math.pi * start.quadrature / longer.duration
+    origin = np.zeros(_FIRST_SHAPE_ROW + 2 * _SHAPE_PAIRS)
+    origin[_AMPLITUDE_ROW] = start.amplitude / longer.rwa_amplitude
+    origin[_QUADRATURE_ROW] = 2 * math.pi * start.quadrature / longer.duration
     table = origin[:, None]
     while True:
         problem = _Problem(bench, longer, taper, origin)
@@ -88,9 +96,10 @@ class _Problem:
         self.origin = origin
         self.taper = taper
         self.scales = np.ones_like(origin)
-        self.scales[2:4] = request.rwa_amplitude, request.duration / (2 * math.pi)
-        # Row 4 is a_0, which would only repeat the amplitude.
-        self.free = np.delete(np.arange(len(self.scales)), 4)
+        self.scales[_AMPLITUDE_ROW] = request.rwa_amplitude
+        self.scales[_QUADRATURE_ROW] = request.duration / (2 * math.pi)
+        # The shape's first row is a_0, which would only repeat the amplitude.
+        self.free = np.delete(np.arange(len(self.scales)), _FIRST_SHAPE_ROW)
 
     def pulse(self, table: Array) -> PhaseResolvedPulse:
         return PhaseResolvedPulse.from_table(
@@ -114,7 +123,8 @@ class _Problem:
         phases = fourier.grid(4 * harmonics + 4, self.bench.period)
         basis = fourier.basis(phases, terms, self.bench.period)
         origin = np.pad(self.origin[:, None], [(0, 0), (0, terms - 1)])
-        weights = np.tile(penalty * (1 + (np.arange(terms) + 1) // 2), len(self.free))
+        harmonic_of_term = (np.arange(terms) + 1) // 2
+        weights = np.tile(penalty * (1 + harmonic_of_term), len(self.free))
         offsets = np.vstack([0 * self.origin, _DIFFERENCE * np.eye(len(table))[self.free]])
 
         def unpack(change: Array) -> Array:

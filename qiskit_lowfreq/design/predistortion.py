@@ -20,6 +20,7 @@ _TAPS_IN_A_PERIOD = 20  # At least.
 _LEAD = 1.0  # Larmor periods before the undelayed tap.
 _SHORTEST_TAIL = 1.5
 _USUAL_TAIL = 12.0  # A longer tail is tried only where the line's memory is longer.
+_LONGEST_TAIL = 100.0
 _AIM = 6e-4  # For the weighted mismatch, which then adds an error near 5e-8.
 _REGULARISATION = 2e-4
 _PHASES = fourier.grid(8, math.pi)
@@ -42,7 +43,9 @@ def design_predistortion(
     for pulse in gates.pulses.values():
         path.check_band(bandwidth(pulse))
     problem = _Problem(path, gates.replace(predistortion=None), by_slope)
-    aim = max(_AIM, 1.2 * problem.solve(problem.longest_tail, _REGULARISATION)[1])
+    # Where even the longest tail misses the aim, settle for nearly what that one reaches.
+    _, least_mismatch = problem.solve(problem.longest_tail, _REGULARISATION)
+    aim = max(_AIM, 1.2 * least_mismatch)
     tail = _SHORTEST_TAIL
     predistortion, mismatch = problem.solve(tail, _REGULARISATION)
     while mismatch > aim and tail < problem.longest_tail:
@@ -67,8 +70,10 @@ class _Problem:
         self.gates = gates
         self.period = 1 / path.frequency
         self.spacing = _spacing(path)
-        echoes = 2 * (path.memory()[1] - SignalPath(path.frequency).memory()[1]) / self.period
-        self.longest_tail = min(max(_USUAL_TAIL, echoes), 100.0)
+        _, memory = path.memory()
+        _, memory_of_a_wire = SignalPath(path.frequency).memory()
+        echoes = 2 * (memory - memory_of_a_wire) / self.period
+        self.longest_tail = min(max(_USUAL_TAIL, echoes), _LONGEST_TAIL)
         count = math.ceil(2 * (self.longest_tail + _LEAD) * self.period / self.spacing)
         self.frequencies = (np.arange(count) + 0.5) / (2 * self.spacing * count)
         self.response = path.response(self.frequencies)

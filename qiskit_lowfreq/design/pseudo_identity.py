@@ -17,6 +17,9 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq._types import Array
 
 _FADED = 0.25  # Of the first repetition's contrast.
+# A point is placed only if the line's prediction for it is this sure and this near, in radians.
+_LARGEST_UNCERTAINTY = 0.6
+_LARGEST_MISS = 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Geometry:
 
         `across` is the Y component for "amplitude", and the X component for "phase".
         """
-        across, z = np.asarray(across, dtype=float), np.asarray(z, dtype=float)
+        across = np.asarray(across, dtype=float)
+        z = np.asarray(z, dtype=float)
         if self.kind == "amplitude":
             return np.arctan2(-across, z), np.hypot(across, z)
         sine = math.sin(self.angle / 2)
@@ -51,7 +55,9 @@ class Geometry:
             # Here x / z = 2 sine tan(turn / 2) exactly, whatever the contrast.
             half = np.arctan2(across / (2 * sine), z)
             return wrap(2 * half), np.hypot(across / (2 * sine), z) / 2
-        return np.arctan2(across * sine, z - 1 + sine**2), np.hypot(across * sine, z - 1 + sine**2)
+        turned = across * sine
+        unturned = z - 1 + sine**2
+        return np.arctan2(turned, unturned), np.hypot(turned, unturned)
 
 
 class Slope(NamedTuple):
@@ -68,23 +74,29 @@ def wrap(angles: ArrayLike) -> Array:
 
 
 def fit_slope(repetitions: ArrayLike, turns: Array, lengths: Array, noise: float) -> Slope:
-    """A line through the origin. Each estimate unwraps the next, longer sequence.
+    """A line through the origin, for `turns` in radians. Each estimate unwraps the next sequence.
 
     Points whose contrast has faded, or that the line cannot place, are NaN in the result.
     """
     counts = np.asarray(repetitions, dtype=float)
-    unwrapped, weights = np.full(len(counts), np.nan), (lengths / noise) ** 2
-    slope = information = moment = 0.0
+    unwrapped = np.full(len(counts), np.nan)
+    weights = (lengths / noise) ** 2
+    slope = 0.0
+    information = 0.0  # One over the slope's variance.
+    moment = 0.0
     for index, count in enumerate(counts):
         miss = float(wrap(turns[index] - slope * count))
         if information:
-            uncertain = count / math.sqrt(information) > 0.6
-            if uncertain or abs(miss) > 2 or lengths[index] < _FADED * lengths[0]:
+            uncertain = count / math.sqrt(information) > _LARGEST_UNCERTAINTY
+            faded = lengths[index] < _FADED * lengths[0]
+            if uncertain or abs(miss) > _LARGEST_MISS or faded:
                 continue
         unwrapped[index] = slope * count + miss
         information += max(weights[index], 1e-12) * count**2
         moment += weights[index] * count * unwrapped[index]
         slope = moment / information
     misfit = np.nansum(weights * (unwrapped - slope * counts) ** 2)
-    spare = max(np.count_nonzero(~np.isnan(unwrapped)) - 1, 1)
-    return Slope(slope, math.sqrt(max(1.0, misfit / spare) / information), unwrapped)
+    degrees_of_freedom = max(np.count_nonzero(~np.isnan(unwrapped)) - 1, 1)
+    # Points that scatter by more than their noise widen the error; a lucky fit does not narrow it.
+    variance = max(1.0, misfit / degrees_of_freedom) / information
+    return Slope(slope, math.sqrt(variance), unwrapped)

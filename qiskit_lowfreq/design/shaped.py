@@ -19,6 +19,7 @@ from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.errors import averaging_phases
 from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.
@@ -26,8 +27,9 @@ MOST_TERMS = 20
 _TAPER = 0.1  # In Larmor periods.
 _SCOUT_TERMS = 3
 _SCOUT_QUADRATURES = (-3.0, 1.0)  # Times 1 / (4 w01): the crossings of the two kinds of drive.
-_SCOUT_DETUNINGS = (0.0, -0.35, 0.35, -0.7)  # In turns over the pulse.
+_SCOUT_DETUNINGS = (0.0, -0.35, 0.35, -0.7)  # In cycles over the pulse.
 _FOLLOWED = 3  # Scouts that gain terms, unless an earlier one succeeds.
+_PATIENCE = 5  # Further terms within which the error must halve.
 _SCOUT_PENALTY = 3e-3
 _LEAST_PENALTY = 1e-5
 # The penalty is on the signal's third derivative, and a little on each parameter's size.
@@ -39,7 +41,7 @@ _PEAK_WEIGHT = 0.3
 
 
 class _Candidate(NamedTuple):
-    """Amplitude / RWA, 4 w01 quadrature, detuning in turns, b_0, a_1, b_1, ...; and its error."""
+    """Amplitude / RWA, 4 w01 quadrature, detuning in cycles, b_0, a_1, b_1, ...; and its error."""
 
     point: Array
     error: float
@@ -75,10 +77,11 @@ def _grow(problem: _Problem, candidate: _Candidate, terms: int, most_terms: int)
         penalty = float(np.clip(0.1 * math.sqrt(candidate.error), _LEAST_PENALTY, _SCOUT_PENALTY))
         candidate = problem.fit(candidate.point, count, penalty)
         found.append(candidate)
-        stalled = len(found) > 5 and candidate.error > found[-6].error / 2
+        stalled = len(found) > _PATIENCE and candidate.error > found[-1 - _PATIENCE].error / 2
         if candidate.error < AIM or stalled:
             break
     lowest = min(map(_error, found))
+    # Prefer the fewest terms that come near the lowest error.
     return next(
         each for each in found if each.error < max(AIM, 1.3 * lowest) or each.error == lowest
     )
@@ -86,7 +89,8 @@ def _grow(problem: _Problem, candidate: _Candidate, terms: int, most_terms: int)
 
 def _prune(problem: _Problem, candidate: _Candidate) -> _Candidate:
     """Drop the highest terms for as long as the aim is still met."""
-    for count in range(len(candidate.point) // 2 - 2, 0, -1):
+    pairs = len(candidate.point) // 2 - 1
+    for count in range(pairs - 1, 0, -1):
         shorter = problem.fit(candidate.point[: 2 * count + 2], count, _LEAST_PENALTY)
         if shorter.error >= AIM:
             break
@@ -114,25 +118,26 @@ class _Problem:
         self.target = rx(request.angle)
         self.taper = min(_TAPER / bench.frequency, request.duration / 4)
         # These lie between the phases k pi / 12 of `gate_error`, which so judges unseen ones.
-        count = round(12 * bench.period / math.pi)
-        self.phases = fourier.grid(count, bench.period) + math.pi / 24
+        self.phases = averaging_phases(bench.period) + math.pi / 24
         self.times = np.linspace(0, request.duration, _PEAK_TIMES)
 
     def pulse(self, point: Array) -> Pulse:
-        gain, quadrature, turns, *terms = point.tolist()
+        gain, quadrature, cycles, *terms = point.tolist()
+        in_phase_terms = [0.0, *terms[1::2]]  # a_0 would only repeat the gain.
+        quadrature_terms = terms[::2]
         return Pulse(
             self.request.duration,
             gain * self.request.rwa_amplitude,
             quadrature / (8 * math.pi * self.bench.frequency),
-            turns / self.request.duration,
+            cycles / self.request.duration,
             taper=self.taper,
-            shape=tuple(zip([0.0, *terms[1::2]], terms[::2], strict=False)),  # a_0 is the gain.
+            shape=tuple(zip(in_phase_terms, quadrature_terms, strict=False)),
             envelope=self.request.envelope,
         )
 
     def fit(self, start: Array, terms: int, penalty: float, evaluations: int = 25) -> _Candidate:
         """The nearest optimum with this many pairs in the shape."""
-        size = 3 + max(2 * terms - 1, 0)
+        size = 3 + max(2 * terms - 1, 0)  # See `_Candidate`.
         # Time counts in radians of the carrier, or in the pulse's own length if that is shorter.
         spacing = 2 * math.pi * max(self.bench.frequency, 1 / self.request.duration) * self.times[1]
         roughness = _ROUGHNESS / (spacing**3 * self.request.rwa_amplitude * math.sqrt(_PEAK_TIMES))

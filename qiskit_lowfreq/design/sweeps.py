@@ -51,7 +51,8 @@ def _compute(
     function: Callable[..., Result], chunks: dict[int, Chunk], executor: Executor | None
 ) -> Iterator[tuple[int, Result]]:
     if executor is None:
-        indices, width = list(chunks), thread_count()
+        indices = list(chunks)
+        width = thread_count()
         for first in range(0, len(indices), width):
             batch = indices[first : first + width]
             yield from zip(batch, thread_map(lambda i: function(*chunks[i]), batch), strict=True)

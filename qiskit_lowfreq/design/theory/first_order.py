@@ -25,10 +25,11 @@ _PULL = 1e-3
 def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1) -> Pulse:
     """A corrected pulse for two levels, from the paper's theory alone.
 
-    Order 0 is the algebraic solution: the RWA amplitude and a quadrature of 1 / (2 w01). Order 1
-    finds the amplitude, quadrature and detuning whose first two Magnus terms, over the full gate
-    and at the detuned drive frequency, come closest to the rotation on average over the carrier
-    phase. Higher orders and higher levels still matter; `design_gates` has both.
+    Order 0 is the algebraic solution of Eq. (12) of the paper: the RWA amplitude and a quadrature
+    of 1 / (2 w01). Order 1 finds the amplitude, quadrature and detuning whose first two Magnus
+    terms, Eq. (7), come closest to the rotation on average over the carrier phase. It takes them
+    over the full gate and at the detuned drive frequency. Higher orders and higher levels still
+    matter; `design_gates` has both.
 
     Args:
         frequency: The qubit frequency in Hz.
@@ -43,7 +44,8 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
         >>> round(lf.magnus_pulse(80e6, 40e-9, np.pi).detuning / 1e6, 2)
         0.73
     """
-    order, angle = _checks.integer("order", order, 0, 1), _checks.angle("angle", angle)
+    order = _checks.integer("order", order, 0, 1)
+    angle = _checks.angle("angle", angle)
     periods = magnus_periods(frequency, duration, fewest=3 if order else 1)
     if order == 0 or angle == 0:
         return algebraic_pulse(frequency, duration, angle)
@@ -67,11 +69,22 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
 def beta_contour(
     frequency: float, duration: float, angle: float, betas: ArrayLike, *, periods: int | None = None
 ) -> Array:
-    """Rows (quadrature, detuning, amplitude) that trace the low-error contour as beta varies.
+    """The pulse parameters that trace the low-error contour as beta varies.
 
-    Each row matches the RWA at first order over whole Magnus periods from t = 0, at the carrier
-    phase beta / 2. `periods` is their number, by default all that fit. A row is NaN where there
-    is no solution near the algebraic one.
+    Each solves Eq. (6) of the paper to first order: it matches the RWA over whole Magnus periods
+    from t = 0, at the carrier phase beta / 2.
+
+    Args:
+        frequency: The qubit frequency in Hz.
+        duration: In seconds; at least three Magnus periods of 1 / (2 frequency).
+        angle: In radians.
+        betas: In radians.
+        periods: The number of Magnus periods to match over; by default all that fit.
+
+    Returns:
+        An array of shape (betas, 3), whose columns are the quadrature in seconds, the detuning
+        in Hz and the amplitude in Hz. A row is NaN where there is no solution near the algebraic
+        one.
     """
     fitting = math.floor(magnus_periods(frequency, duration, fewest=3) + 1e-9)
     count = fitting if periods is None else _checks.integer("periods", periods, 1, fitting)
@@ -80,13 +93,11 @@ def beta_contour(
     def residuals(point: Array, beta: float) -> Array:
         pulse = _pulse(frequency, duration, angle, point)
         stop = min(duration, count / (2 * (frequency - pulse.detuning)))
+        # In the RWA, a sin^2 pulse has done the share (x - sin x) / 2 pi of its rotation by then.
         x = 2 * math.pi * stop / duration
         wanted = angle / 2 * (x - math.sin(x)) / (2 * math.pi)
-        return magnus_vectors(frequency, pulse, np.array([beta / 2]), 1, 0.0, stop)[0] - [
-            wanted,
-            0,
-            0,
-        ]
+        (vector,) = magnus_vectors(frequency, pulse, np.array([beta / 2]), 1, 0.0, stop)
+        return vector - [wanted, 0, 0]
 
     rows = []
     for beta in _checks.vector("betas", betas):
@@ -105,6 +116,7 @@ def beta_contour(
 
 def _pulse(frequency: float, duration: float, angle: float, point: Array) -> Pulse:
     """From amplitude / RWA, 2 w_d quadrature, and detuning times duration."""
-    detuning = point[2] / duration
-    quadrature = point[1] / (4 * math.pi * (frequency - detuning))
-    return Pulse(duration, point[0] * rwa_amplitude(duration, angle), quadrature, detuning)
+    gain, scaled_quadrature, cycles = point
+    detuning = cycles / duration
+    quadrature = scaled_quadrature / (4 * math.pi * (frequency - detuning))
+    return Pulse(duration, gain * rwa_amplitude(duration, angle), quadrature, detuning)

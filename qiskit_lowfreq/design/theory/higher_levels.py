@@ -21,7 +21,15 @@ _NEAR_ONE = 0.5
 
 
 class TwoLevelMatch(NamedTuple):
-    """The result of `match_two_levels`. The errors are against the two-level evolution."""
+    """The result of `match_two_levels`. The errors are against the two-level evolution.
+
+    Attributes:
+        omega_delta: The fitted chirp, in units of `Qubit.chirp_unit`.
+        epsilon: The fitted factor on the amplitude.
+        error: That of the fitted pulse.
+        uncorrected_error: That of the pulse as it was given.
+        leakage: That of the fitted pulse: Eq. (21) of the paper.
+    """
 
     omega_delta: float
     epsilon: float
@@ -31,7 +39,11 @@ class TwoLevelMatch(NamedTuple):
 
 
 def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
-    """max(|N12 W / alpha_2|, |N03 W / alpha_3|). The chirp's theory needs it well below 1.
+    """How strongly a pulse mixes levels 2 and 3 into the qubit.
+
+        max(|N12 W / alpha_2|, |N03 W / alpha_3|),    W = 2 pi amplitude,  alpha_j = w_j - j w01
+
+    The chirp in Eq. (19) of the paper is derived for values well below 1.
 
     Warns:
         AccuracyWarning: Above 0.5.
@@ -51,7 +63,18 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     """Fit the chirp and a gain so that the qubit evolves as two levels do under `pulse`.
 
     The fitted pulse has `omega_delta * qubit.chirp_unit` for its chirp and `epsilon` times the
-    amplitude. The paper does this on four levels at carrier phase 0.
+    amplitude, so `omega_delta` scales Eq. (19) of the paper. The paper does this on four levels at
+    carrier phase 0.
+
+    Args:
+        qubit: The model.
+        pulse: A pulse without a chirp.
+        carrier_phase: In radians.
+
+    Returns:
+        The named tuple `(omega_delta, epsilon, error, uncorrected_error, leakage)`. The errors are
+        those of the fitted and of the given pulse against the two-level evolution, and the leakage
+        is the fitted pulse's, from Eq. (21) of the paper.
     """
     _checks.instance("qubit", qubit, Qubit)
     _checks.instance("pulse", pulse, Pulse)
@@ -84,6 +107,10 @@ def crossing_quadrature(frequency: float, drive: str = "charge") -> float:
 
     It is 1 / (4 w01) for two levels or a flux drive. A charge drive acts as a flux drive by
     dD/dt, which adds 1 / w01, so on a converged model it takes -3 / (4 w01).
+
+    Args:
+        frequency: The qubit frequency w01 / 2 pi, in Hz.
+        drive: "charge", or "flux", which also stands for two levels.
     """
     quarters = {"charge": -3, "flux": 1}[_checks.choice("drive", drive, ("charge", "flux"))]
     return quarters / (8 * math.pi * _checks.frequency("frequency", frequency))

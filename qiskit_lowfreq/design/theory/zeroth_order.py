@@ -14,7 +14,10 @@ _TRUNCATION_LIMIT = 1e-4
 
 
 def algebraic_pulse(frequency: float, duration: float, angle: float) -> Pulse:
-    """The RWA amplitude with quadrature 1 / (2 w01): exact over the whole gate at every phase."""
+    """The RWA amplitude with quadrature 1 / (2 w01): exact over the whole gate at every phase.
+
+    It solves Eq. (12) of the paper at beta = 0, as Eqs. (B1) and (B3) show.
+    """
     return Pulse(duration, rwa_amplitude(duration, angle), 1 / (4 * math.pi * frequency))
 
 
@@ -30,21 +33,25 @@ def series_pulse(
 ) -> Pulse:
     """The paper's truncated series, which matches the RWA over a window of whole Magnus periods.
 
-    Its terms shrink by t_c / T each, with t_c = 1 / (2 frequency), so it converges slowly below
-    two Magnus periods, where it warns, and not at all below one, where it refuses.
+    The quadrature is Eq. (12a) of the paper and the amplitude is Eq. (12b).
+
+    The terms shrink by t_c / T each, with t_c = 1 / (2 frequency), so the series converges slowly
+    below two Magnus periods, where it warns, and not at all below one, where it refuses.
 
     Args:
         frequency: Of the qubit and the drive, in Hz.
         duration: In seconds.
         angle: In radians.
-        beta: 2 w_d start + 2 carrier_phase.
+        beta: 2 w_d start + 2 carrier_phase, in radians.
         start: The window's start, in seconds.
         periods: The window's length in Magnus periods; by default all that fit.
         order: The last term kept.
     """
     length = magnus_periods(frequency, duration, fewest=1)
-    angle, beta = _checks.angle("angle", angle), _checks.real("beta", beta)
-    period, order = 0.5 / frequency, _checks.integer("order", order, 0, 1000)
+    angle = _checks.angle("angle", angle)
+    beta = _checks.real("beta", beta)
+    period = 0.5 / frequency
+    order = _checks.integer("order", order, 0, 1000)
     start = _checks.between("start", start, 0, max(duration - period, 0) * (1 + 1e-9))
     fitting = max(1, math.floor((duration - start) / period + 1e-9))
     periods = fitting if periods is None else _checks.integer("periods", periods, 1, fitting)
@@ -52,19 +59,29 @@ def series_pulse(
 
     # The k-th derivative of s = (1 - cos(2 pi t / T)) / 2 across the window, over (2 w_d)^k.
     k = np.arange(order + 2)
-    jumps = -np.diff(np.cos(ends + k[:, None] * np.pi / 2))[:, 0] / 2 * (1 / length) ** k
-    sines, cosines = np.sin(beta + k[:-1] * np.pi / 2), np.cos(beta + k[:-1] * np.pi / 2)
-    numerator, denominator = cosines @ jumps[:-1], jumps[0] - sines @ jumps[1:]
+    cosines_at_ends = np.cos(ends + k[:, None] * np.pi / 2)
+    jumps = -np.diff(cosines_at_ends)[:, 0] / 2 * (1 / length) ** k
+    # These are gamma_1(k, beta) and gamma_2(k, beta) of Eq. (13).
+    sines = np.sin(beta + k[:-1] * np.pi / 2)
+    cosines = np.cos(beta + k[:-1] * np.pi / 2)
+
+    # Eq. (12a), for the quadrature times 2 w_d.
+    numerator = cosines @ jumps[:-1]
+    denominator = jumps[0] - sines @ jumps[1:]
     if max(abs(numerator), abs(denominator)) < 1e-12:
         return algebraic_pulse(frequency, duration, angle)  # Any quadrature would do.
     if abs(denominator) < 1e-3 * abs(numerator):
         raise ValueError(f"beta must not lie at a pole of the series, got {beta:g}")
-    if (1 / length) ** (order + 1) > _TRUNCATION_LIMIT:
+    next_term = (1 / length) ** (order + 1)
+    if next_term > _TRUNCATION_LIMIT:
         _checks.warn(
             f"the series has not converged at order={order} for {length:.3g} Magnus periods: its "
-            f"next term is still {(1 / length) ** (order + 1):.0e} of its first"
+            f"next term is still {next_term:.0e} of its first"
         )
-    scaled_quadrature, twice_drive = numerator / denominator, 4 * math.pi * frequency
+    scaled_quadrature = numerator / denominator
+
+    # Eq. (12b): the counter-rotating terms add to the area of s over the window.
+    twice_drive = 4 * math.pi * frequency
     area = float(np.diff(ends - np.sin(ends))[0]) * duration / (4 * np.pi)
     extra = (sines @ jumps[:-1] - scaled_quadrature * cosines @ jumps[1:]) / twice_drive
     amplitude = rwa_amplitude(duration, angle) * area / (area + extra)
