@@ -53,8 +53,8 @@ class GateBudget(_Fields):
         counter_rotating: The protocol's error on two levels. "chirp" takes that of "quadrature".
         higher_levels: What the full model adds to that, leakage apart. It is negative where the
             higher levels happen to help.
-        leakage: The population that leaves the qubit.
-        decoherence: 1 - F_decoh.
+        leakage: The population that leaves the qubit, Eq. (21) of the paper.
+        decoherence: 1 - F_decoh, from Eq. (24) of the paper.
         best_phase: The coherent error at the best carrier phase.
         worst_phase: The coherent error at the worst.
         line: What the drive line adds to the coherent error, after the design has allowed for it.

@@ -44,8 +44,9 @@ class PurityRB(SequenceExperiment):
 
     All results are errors per pulse. "total_error" comes from the decay of <Z>, as in standard RB;
     "incoherent_error" from that of the paper's normalised purity sqrt(<X>^2 + <Y>^2 + <Z>^2);
-    "coherent_error" is their difference; and "coherence_limit" is 1 - F_decoh, if the Target gives
-    T1 or T2. The arguments are those of `StandardRB`, with at least four samples.
+    "coherent_error" is their difference; and "coherence_limit" is 1 - F_decoh, Eq. (24) of the
+    paper, if the Target gives T1 or T2. The arguments are those of `StandardRB`, with at least
+    four samples.
     """
 
     _extra_x = 0.0

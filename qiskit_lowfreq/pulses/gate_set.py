@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from qiskit_lowfreq import _checks, _documents
+from qiskit_lowfreq._display import html_table
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
@@ -113,3 +114,12 @@ class GateSet:
         if self.predistortion is not None:
             text += f"\n  sent through {self.predistortion}"
         return text
+
+    def _repr_html_(self) -> str:
+        rows = [("x", "two SX")] if self.x is None else []
+        rows += [(name, repr(pulse)) for name, pulse in self.pulses.items()]
+        if self.predistortion is not None:
+            rows.append(("sent through", repr(self.predistortion)))
+        return html_table(
+            f"GateSet at {self.frame_frequency / 1e6:.6f} MHz", ["gate", "pulse"], rows
+        )
