@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -50,6 +52,20 @@ def test_phase_resolved_gates_and_long_waits_and_the_oscillators_timing():
     assert miss(schedule, qblox.emulate(qblox.program(schedule, FULL_SCALE, carrier_at=0.5))) > 1e3
     with pytest.raises(ValueError, match=r"16384 waveform samples.*phase-resolved"):
         qblox.program(schedule_of(lab, gates, long_circuit()[0]), FULL_SCALE)
+
+
+def test_every_shot_is_the_same():
+    lab, gates = rig(1e9, False)
+    schedule = schedule_of(lab, gates, circuit_of("x", "sx", "sx"))
+    program = qblox.program(schedule, FULL_SCALE, shots=3, rep_delay=1.001e-6)
+    # The simulator gives only as much output as follows the last sync, so sync just once.
+    (sequence,) = program.sequences
+    text = sequence["program"].replace("shot: wait_sync 4", "wait_sync 4\nshot: wait 4")
+    period = 4 + program.measure + 1001
+    whole = replace(program, sequences=[{**sequence, "program": text}], start=0, measure=3 * period)
+    shots = qblox.emulate(whole).reshape(3, period)
+    for shot in shots[:, 4 + program.start : 4 + program.measure]:
+        assert miss(schedule, shot) < 2.5
 
 
 def test_what_a_sequencer_cannot_do_is_refused():
