@@ -97,8 +97,14 @@ class PulseBackend(BackendV2):
     ) -> Schedule:
         """The pulses of a circuit in the Target's basis, for one starting carrier phase.
 
-        `grid` pads for another instrument's length rules than the backend's. Delays in dt keep
-        their length in seconds.
+        Args:
+            circuit: Lowered to pulses or not. It may hold for loops, but no conditions.
+            carrier_phase: That of every qubit at time 0, in radians.
+            grid: Pads for another instrument's length rules than the backend's. Delays in dt keep
+                their length in seconds.
+
+        Returns:
+            The `Schedule`, which the exports and the plots take.
         """
         timeline = lay_out(circuit, self._target, grid)
         devices = [(self._model(q), self._path(q).line) for q in range(len(timeline.tracks))]

@@ -35,8 +35,11 @@ class Batch:
 
     Attributes:
         sample_rate: Samples per second.
-        waveforms: The distinct arrays of samples, as from `export.samples`.
-        sequences: The `LabSequence`s, each of which needs one result.
+        waveforms: The distinct arrays of samples, as from `export.samples`: shares of the
+            backend's `full_scale`, or else in Hz.
+        sequences: The `LabSequence`s, each of which needs one result. Each has `plays`, which are
+            pairs of a first sample and an index into `waveforms`; `length`, the sample at which to
+            measure; and `shots`.
         options: "rep_delay" if it is set, "post_select" if it is true, "meas_level" if it is 1,
             and all the lab's own.
     """
@@ -47,7 +50,14 @@ class Batch:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def samples(self, sequence: LabSequence) -> Array:
-        """A sequence as one array, with its waits as zeros."""
+        """A sequence as one array, with its waits as zeros.
+
+        Args:
+            sequence: One of `sequences`.
+
+        Returns:
+            Its `length` samples, in the unit of `waveforms`.
+        """
         signal = np.zeros(checked_count(sequence.length))
         for first, index in sequence.plays:
             signal[first : first + len(self.waveforms[index])] = self.waveforms[index]

@@ -8,16 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import (
-    BreakLoopOp,
-    ContinueLoopOp,
-    ForLoopOp,
-    IfElseOp,
-    QuantumCircuit,
-    Reset,
-    SwitchCaseOp,
-    WhileLoopOp,
-)
+from qiskit.circuit import QuantumCircuit, Reset
 from qiskit.circuit.library import CZGate
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
@@ -40,21 +31,13 @@ from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.outcomes import Splitter
 from qiskit_lowfreq.simulation.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
-from qiskit_lowfreq.transpiler.paths import MOST_ITERATIONS
+from qiskit_lowfreq.transpiler.paths import FLOW_OPERATIONS, MOST_ITERATIONS
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out
 
 _EXACT_AVERAGE = 1e-6
 _SHARE_OF_SHOT_NOISE = 0.02  # Times 1 / sqrt(shots): how far a sampled average may be off.
 _FEEDBACK_LATENCY = 300e-9
-_CONTROL_FLOW = {
-    "if_else": IfElseOp,
-    "switch_case": SwitchCaseOp,
-    "for_loop": ForLoopOp,
-    "while_loop": WhileLoopOp,
-    "break_loop": BreakLoopOp,
-    "continue_loop": ContinueLoopOp,
-}
 
 
 class FluxoniumBackend(PulseBackend):
@@ -116,8 +99,9 @@ class FluxoniumBackend(PulseBackend):
         self._readouts = _each("readout", readout or Readout(), count, Readout)
         gate_sets = _each("gates", gates, count, GateSet, type(None))
         get_solver(solver)
-        self._solver, self._tolerance = solver, checked_tolerance(tolerance)
-        self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)
+        self._solver = solver
+        self._tolerance = checked_tolerance(tolerance)
+        self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)  # Fully depolarising.
         latency = _checks.seconds("feedback_latency", feedback_latency)
         self._latency = _checks.between("feedback_latency", latency, 0, 1)
         self._most_iterations = _checks.integer("max_loop_iterations", max_loop_iterations, 1)
@@ -129,16 +113,8 @@ class FluxoniumBackend(PulseBackend):
         )
         grid = _checked_grid(grid, converter)
         self._full_scale = None if converter is None else converter.full_scale
-        cz_duration, measure_duration = (
-            grid.delay_samples(
-                _checks.between(name, _checks.seconds(name, value, likely=unit), 0, 1)
-            )
-            / grid.rate
-            for name, value, unit in [
-                ("cz_duration", cz_duration, "e-9"),
-                ("measure_duration", measure_duration, "e-6"),
-            ]
-        )
+        cz_duration = _on_grid("cz_duration", cz_duration, "e-9", grid)
+        measure_duration = _on_grid("measure_duration", measure_duration, "e-6", grid)
         super().__init__(
             "fluxonium",
             [QubitProperties(model.t1, model.t2, model.frequency) for model in self._qubits],
@@ -147,7 +123,7 @@ class FluxoniumBackend(PulseBackend):
         )
         resets = {(index,): InstructionProperties(measure_duration, 0.0) for index in range(count)}
         self._target.add_instruction(Reset(), resets)
-        for name, kind in _CONTROL_FLOW.items():
+        for name, kind in FLOW_OPERATIONS.items():
             self._target.add_instruction(kind, name=name)
         if pairs:
             couplers = {pair: InstructionProperties(cz_duration, self._cz_error) for pair in pairs}
@@ -176,22 +152,24 @@ class FluxoniumBackend(PulseBackend):
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
         """Run circuits in the Target's basis, lowered to pulses or not.
 
-        Each result's data also holds "leakage": the population outside the qubit levels at the
-        last measurement, or at the end, summed over the qubits. Its "approximations" say,
-        in sentences, where the result is not exact; usually there are none.
-
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
-                shots: 1024 by default.
-                seed_simulator: A whole number makes the counts repeatable.
-                carrier_phase: The starting carrier phase; with None, shots average over it.
-                noise: False turns off all decoherence, thermal population, readout and CZ errors.
-                memory: Whether to return each shot.
-                meas_level: 2 for counts, 1 for IQ data.
-                meas_return: For IQ data, "single" or "avg".
-                engine: "auto" gives groups of more than 7 joined qubits to Qiskit Aer. "aer" gives
-                    it every joined group, and "exact" none.
+
+                - shots: 1024 by default.
+                - seed_simulator: A whole number makes the counts repeatable.
+                - carrier_phase: The starting carrier phase; with None, shots average over it.
+                - noise: False turns off all decoherence, thermal population, readout and CZ errors.
+                - memory: Whether to return each shot.
+                - meas_level: 2 for counts, 1 for IQ data.
+                - meas_return: For IQ data, "single" or "avg".
+                - engine: "auto" gives groups of more than 7 joined qubits to Qiskit Aer. "aer"
+                    gives it every joined group, and "exact" none.
+
+        Returns:
+            The finished job. Each result's data also hold "leakage", the population outside the
+                qubit levels at the last measurement, or at the end, summed over the qubits. Its
+                "approximations" say in sentences where it is not exact; usually there are none.
         """
         circuits = as_circuits(circuits, options)
         options = self._resolve_options(options)
@@ -229,7 +207,9 @@ class FluxoniumBackend(PulseBackend):
     def probabilities(self, circuit: QuantumCircuit, **options: Any) -> dict[str, float]:
         """The exact probability of each bit string, clbit 0 last: what `run` samples.
 
-        Takes `carrier_phase` and `noise` as `run` does.
+        Args:
+            circuit: As for `run`, with at most 7 qubits joined by CZs.
+            **options: `carrier_phase` and `noise`, as for `run`.
         """
         for name in options:
             _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
@@ -252,7 +232,9 @@ class FluxoniumBackend(PulseBackend):
     def operator(self, circuit: QuantumCircuit, carrier_phase: float = 0.0) -> ComplexArray:
         """The noise-free qubit block of the circuit in the logical frame.
 
-        It compares with Qiskit's `Operator` up to a global phase. Final measurements are ignored.
+        Returns:
+            A (2^n, 2^n) matrix that compares with Qiskit's `Operator` up to a global phase. Leakage
+                makes it less than unitary. Final measurements are ignored.
         """
         phase = _checks.real("carrier_phase", carrier_phase)
         return qubit_operator(lay_out(circuit, self._target), self._models(noise=False), phase)
@@ -325,6 +307,12 @@ def _checked_grid(grid: SampleGrid | None, converter: Converter | None) -> Sampl
     if converter is not None and converter.rate != grid.rate:
         raise ValueError(f"converter.rate must be the grid's {grid.rate:g}, got {converter.rate:g}")
     return grid
+
+
+def _on_grid(name: str, seconds: float, likely: str, grid: SampleGrid) -> float:
+    """A checked duration, rounded up to the grid."""
+    seconds = _checks.between(name, _checks.seconds(name, seconds, likely=likely), 0, 1)
+    return grid.delay_samples(seconds) / grid.rate
 
 
 def _checked_pairs(

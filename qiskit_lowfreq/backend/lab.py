@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.instrument import Instrument
 from qiskit_lowfreq.backend.job import FinishedJob
-from qiskit_lowfreq.backend.readings import Discriminate, Reading, read, result_data
+from qiskit_lowfreq.backend.readings import Discriminate, Reading, one_for_each, read, result_data
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -97,19 +97,7 @@ class LabBackend(PulseBackend):
         grid = sample_rate
         if not isinstance(grid, SampleGrid):
             grid = SampleGrid(_checks.sample_rate("sample_rate", grid))
-        function = play if play_batch is None else play_batch
-        if not callable(function) or (play is not None and play_batch is not None):
-            raise TypeError(
-                "play must be a function of (samples, shots), or else play_batch one of (batch), "
-                f"got {play!r} and {play_batch!r}"
-            )
-        self._instrument = Instrument(function)
-        _checks.instance("limits", limits, UploadLimits, type(None))
-        if play_batch is not None:
-            self._batched = True
-            self._limits = limits or UploadLimits()
-        elif limits is not None:
-            raise ValueError(f"limits must come with play_batch, got {limits} with play")
+        self._connect(play, play_batch, limits)
         if discriminate is not None:
             if not callable(discriminate):
                 raise TypeError(f"discriminate must be a function, got {discriminate!r}")
@@ -123,11 +111,7 @@ class LabBackend(PulseBackend):
         probe = QuantumCircuit(1)
         probe.x(0)
         sample_bursts(self.schedule(probe), 0, full_scale)  # Refuses aliasing and clipping now.
-        self._lab_options = tuple(lab_options or ())
-        for name, default in (lab_options or {}).items():
-            if hasattr(self._options, name):
-                raise ValueError(f"lab_options must not redefine a run option, got {name!r}")
-            self._options[name] = default
+        self._add_options(lab_options or {})
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -149,20 +133,21 @@ class LabBackend(PulseBackend):
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
-                shots: 1024 by default.
-                carrier_phase: The starting carrier phase. With None, the shots are shared among
+
+                - shots: 1024 by default.
+                - carrier_phase: The starting carrier phase. With None, the shots are shared among
                     `num_phases` equally spaced phases, one sequence each.
-                num_phases: 7 by default. An odd number serves half flux twice as well.
-                memory: Whether to list each shot. Counts give no order, so they are shuffled.
-                seed_simulator: For that shuffle.
-                meas_level: 2 for counts, 1 for IQ data.
-                meas_return: For IQ data, "single" or "avg".
-                rep_delay: The wait between two shots that the lab is to make, in seconds.
-                post_select: Whether the lab is to measure before the pulses too.
+                - num_phases: 7 by default. An odd number serves half flux twice as well.
+                - memory: Whether to list each shot. Counts give no order, so they are shuffled.
+                - seed_simulator: For that shuffle.
+                - meas_level: 2 for counts, 1 for IQ data.
+                - meas_return: For IQ data, "single" or "avg".
+                - rep_delay: The wait between two shots that the lab is to make, in seconds.
+                - post_select: Whether the lab is to measure before the pulses too.
 
         Returns:
             The finished job. Its data also hold "discarded", the shots that post-selection took,
-            and with counts "leakage", the share of leaked outcomes.
+                and with counts "leakage", the share of leaked outcomes.
 
         Raises:
             LabError: If the lab's function raises or returns bad data. It holds the data so far.
@@ -173,7 +158,7 @@ class LabBackend(PulseBackend):
         timelines = [self._checked_timeline(circuit) for circuit in circuits]
         shares = self._shares(options)
         wanted = (self._wanted(timeline, *share) for timeline in timelines for share in shares)
-        discriminate = self._discriminate.function if self._discriminate else None
+        batches = pack(wanted, self._limits, grid_of(self._target).rate, passed_on)
         readings: list[Reading] = []
 
         def job() -> JobV1:
@@ -181,11 +166,7 @@ class LabBackend(PulseBackend):
 
         with self._instrument.lock:
             try:
-                for batch in pack(wanted, self._limits, grid_of(self._target).rate, passed_on):
-                    for returned in self._play(batch):
-                        wants_iq = options["meas_level"] == 1
-                        reading = read(returned, wants_iq, options["post_select"], discriminate)
-                        readings.append(reading)
+                readings.extend(self._readings(batches, options))  # A failure keeps those so far.
             except Exception as error:
                 index = min(len(readings) // len(shares), len(circuits) - 1)
                 message = f"circuit {index} ({circuits[index].name!r}) failed: {error!r}"
@@ -205,6 +186,33 @@ class LabBackend(PulseBackend):
         super().set_gates(gates, qubit)
         known = self._target.qubit_properties[0]
         self._target.qubit_properties = [QubitProperties(known.t1, known.t2, gates.frame_frequency)]
+
+    def _connect(
+        self,
+        play: Callable[..., Any] | None,
+        play_batch: Callable[[Batch], Iterable[Any]] | None,
+        limits: UploadLimits | None,
+    ) -> None:
+        function = play if play_batch is None else play_batch
+        if not callable(function) or (play is not None and play_batch is not None):
+            raise TypeError(
+                "play must be a function of (samples, shots), or else play_batch one of (batch), "
+                f"got {play!r} and {play_batch!r}"
+            )
+        self._instrument = Instrument(function)
+        _checks.instance("limits", limits, UploadLimits, type(None))
+        if play_batch is not None:
+            self._batched = True
+            self._limits = limits or UploadLimits()
+        elif limits is not None:
+            raise ValueError(f"limits must come with play_batch, got {limits} with play")
+
+    def _add_options(self, lab_options: Mapping[str, Any]) -> None:
+        self._lab_options = tuple(lab_options)
+        for name, default in lab_options.items():
+            if hasattr(self._options, name):
+                raise ValueError(f"lab_options must not redefine a run option, got {name!r}")
+            self._options[name] = default
 
     def _checked_options(self, given: dict[str, Any]) -> dict[str, Any]:
         options = {**self._default_options(), **self._resolve_options(given)}
@@ -240,6 +248,7 @@ class LabBackend(PulseBackend):
         if options["carrier_phase"] is None:
             count = min(_checks.integer("num_phases", options["num_phases"], 1), shots)
             phases = [2 * np.pi * index / count for index in range(count)]
+        # Where one phase's shots pass the lab's limit, it is played in several sequences.
         phases *= math.ceil(shots / len(phases) / (self._limits.shots or shots))
         phases = phases[:shots]  # No sequence is left without a shot.
         return [
@@ -272,25 +281,21 @@ class LabBackend(PulseBackend):
         length = timeline.grid.pulse_samples(schedule._measured_at(0) / timeline.grid.rate)
         return Wanted(sample_bursts(schedule, 0, self._full_scale), length, shots)
 
-    def _play(self, batch: Batch) -> Iterator[Any]:
-        """What the lab returns for each sequence."""
-        function = self._instrument.function
-        if not self._batched:
-            for sequence in batch.sequences:
-                yield function(batch.samples(sequence), sequence.shots, **batch.options)
-            return
-        results = function(batch)
-        rule = f"play_batch must return one result for each of {len(batch.sequences)} sequences"
-        if isinstance(results, Mapping) or not isinstance(results, Iterable):
-            raise TypeError(f"{rule}, got {results!r}")
-        if isinstance(results, Sized) and len(results) != len(batch.sequences):
-            raise ValueError(f"{rule}, got {len(results)}")
-        count = 0
-        for count, returned in enumerate(results, 1):
-            if count <= len(batch.sequences):
-                yield returned
-        if count != len(batch.sequences):
-            raise ValueError(f"{rule}, got {count}")
+    def _readings(self, batches: Iterable[Batch], options: dict[str, Any]) -> Iterator[Reading]:
+        """Play the batches, and check what the lab returns for each sequence."""
+        play = self._instrument.function
+        discriminate = self._discriminate.function if self._discriminate else None
+        wants_iq = options["meas_level"] == 1
+        for batch in batches:
+            if self._batched:
+                results = one_for_each(play(batch), len(batch.sequences))
+            else:
+                results = (
+                    play(batch.samples(each), each.shots, **batch.options)
+                    for each in batch.sequences
+                )
+            for returned in results:
+                yield read(returned, wants_iq, options["post_select"], discriminate)
 
     def _job(
         self,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,8 +32,23 @@ class Reading(NamedTuple):
     discarded: int
 
 
+def one_for_each(results: object, sequences: int) -> Iterator[object]:
+    """What `play_batch` returned, checked to be one result for each of so many sequences."""
+    rule = f"play_batch must return one result for each of {sequences} sequences"
+    if isinstance(results, Mapping) or not isinstance(results, Iterable):
+        raise TypeError(f"{rule}, got {results!r}")
+    if isinstance(results, Sized) and len(results) != sequences:
+        raise ValueError(f"{rule}, got {len(results)}")
+    count = 0
+    for count, returned in enumerate(results, 1):
+        if count <= sequences:
+            yield returned
+    if count != sequences:
+        raise ValueError(f"{rule}, got {count}")
+
+
 def read(
-    returned: Any, wants_iq: bool, post_select: bool, discriminate: Discriminate | None
+    returned: object, wants_iq: bool, post_select: bool, discriminate: Discriminate | None
 ) -> Reading:
     """Check what the lab's function returned; see `LabBackend` for the forms."""
     if isinstance(returned, Mapping):
@@ -61,7 +76,11 @@ def read(
 
 
 def result_data(
-    readings: list[Reading], clbit: int, slots: int, options: dict[str, Any], rng: Any
+    readings: list[Reading],
+    clbit: int,
+    slots: int,
+    options: dict[str, Any],
+    rng: np.random.Generator,
 ) -> tuple[dict[str, Any], int]:
     """One circuit's data as Qiskit holds it, and its number of shots. Leaked outcomes read as 1."""
     data: dict[str, Any] = {"discarded": sum(reading.discarded for reading in readings)}
@@ -98,11 +117,11 @@ def _count_table(counts: Mapping[Any, int]) -> tuple[IndexArray, bool]:
     has_first = any(isinstance(key, tuple) for key in counts)
     for key, count in counts.items():
         outcomes = [str(each) for each in (key if isinstance(key, tuple) else (0, key))]
-        if len(outcomes) != 2 or not set(outcomes) <= _OUTCOMES or has_first > (type(key) is tuple):
+        lacks_first = has_first and not isinstance(key, tuple)
+        if len(outcomes) != 2 or not set(outcomes) <= _OUTCOMES or lacks_first:
             raise TypeError(f"play must return {_FORMS}, got {counts!r}")
-        table[int(outcomes[0]), int(outcomes[1])] += _checks.integer(
-            f"play's count of {key}", count
-        )
+        first, final = map(int, outcomes)
+        table[first, final] += _checks.integer(f"play's count of {key}", count)
     _checks.integer("the shots that play returns", int(table.sum()), 1)
     return table, has_first
 

@@ -23,8 +23,9 @@ from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.solvers import resolution
 from qiskit_lowfreq.solvers.waveform import Engine, Waveform
 
-_AIM = 2e-6
-_PROBE_PERIODS = 3
+_AIM = 2e-6  # The error allowed in an amplitude.
+_PROBE_PERIODS = 3  # Of the qubit, on either side of a point at which the solver is tried.
+_WEAKEST_DRIVE = 1e3  # In Hz. All weaker signals share one solver.
 
 
 class VirtualLab:
@@ -77,6 +78,10 @@ class VirtualLab:
     def play(self, samples: ArrayLike, shots: int) -> dict[str, int]:
         """Play the samples from thermal equilibrium, measure, and count.
 
+        Args:
+            samples: A flat array, in shares of `full_scale`, or in Hz without one.
+            shots: How often to play it.
+
         Returns:
             Counts such as {"0": 90, "1": 10}. Leaked population reads as 1.
         """
@@ -103,7 +108,7 @@ class VirtualLab:
             states = lane_array(1, levels**2)
             states[0, 0] = 1 - self.qubit.thermal_population
             states[0, levels + 1] = self.qubit.thermal_population
-            times = 0, 0, len(drive)
+            times = (0, 0, len(drive))
             engine.detuned(offset).advance(_waveform(drive, LANES), noise, times, states)
             found += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
         return np.array([found[0], found[1], found[2:].sum()])
@@ -130,7 +135,7 @@ class VirtualLab:
         held = self._converter.convert(drive)
         jumps = np.abs(np.diff(held, 2, prepend=[0, 0], append=[0, 0]))
         peak = float(np.abs(held).max(initial=0.0))
-        octaves = math.ceil(math.log2(max(peak, 1e3))), math.ceil(math.log2(max(jumps.max(), 1e3)))
+        octaves = (_octave(peak), _octave(jumps.max()))
         if octaves not in self._engines:
             reach = math.ceil(_PROBE_PERIODS * self._converter.rate / self.qubit.frequency)
             centres = np.abs(np.append(held, 0)).argmax(), jumps.argmax()
@@ -152,6 +157,10 @@ class VirtualLab:
             qubit, coarsest, lambda each: each.kets(_waveform(probe), 0, len(probe), 2), _AIM
         )
         return replace(engine, tolerance=_AIM / 100), doubt
+
+
+def _octave(drive: float) -> int:
+    return math.ceil(math.log2(max(drive, _WEAKEST_DRIVE)))
 
 
 def _tapered(drive: Array, centre: np.intp, reach: int) -> Array:

@@ -28,6 +28,14 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
     own drops the correlation between the phases of successive gates, and between their slow
     frequency offsets, which the backend keeps.
 
+    Args:
+        qubit: The model.
+        gates: A gate set without predistortion.
+        noise: Whether T1, T2 and slow noise act.
+
+    Returns:
+        A `SuperOp` on two levels under each of the keys "x" and "sx".
+
     Example:
         >>> qubit = lf.presets.delft()
         >>> bool(lf.export.channels(qubit, lf.design_gates(qubit))["x"].is_cptp())

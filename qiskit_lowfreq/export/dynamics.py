@@ -41,7 +41,8 @@ def dynamics_backend(
     dt = 1 / _checks.sample_rate("sample_rate", sample_rate)
     frame = qubit.frequency if frame_frequency is None else frame_frequency
     full_scale = _checks.full_scale(full_scale)
-    dissipators, options = None, {}
+    dissipators = None
+    options = {}
     if _checks.flag("noise", noise):
         if qubit.t2_star is not None:
             raise ValueError(

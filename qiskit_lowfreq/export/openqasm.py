@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
@@ -55,19 +56,22 @@ def openpulse(
     ports = [f"d{qubit}" for qubit in qubits] if ports is None else ports
     if isinstance(ports, str):
         raise ValueError(f"ports must be a list of names, got {ports!r}")
-    ports = _for_each_qubit("ports", ports, str, len(qubits))
-    program, body = _Program(schedule.grid, full_scale, carrier_at), []
+    ports = _for_each_qubit("ports", ports, len(qubits))
+    program = _Program(schedule.grid, full_scale, carrier_at)
+    body = []
     for qubit, port in zip(qubits, ports, strict=True):
         program.add_frame(qubit, port, schedule.frame_frequency(qubit))
         body += program.statements(qubit, frame_steps(schedule, qubit, full_scale, carrier_at))
-    ast, wires = program.ast, [program.ast.Identifier(f"${qubit}") for qubit in qubits]
+    ast = program.ast
+    wires = [ast.Identifier(f"${qubit}") for qubit in qubits]
     gate = ast.Identifier(program.valid_name(name, avoiding_ports=True))
     program.body += [
         ast.CalibrationDefinition(gate, [], wires, None, body),
         ast.QuantumGate([], gate, [], wires),
     ]
     if schedule.events:
-        bits, size = ast.Identifier("c"), 1 + max(event.clbit or 0 for event in schedule.events)
+        bits = ast.Identifier("c")
+        size = 1 + max(event.clbit or 0 for event in schedule.events)
         program.body.append(
             ast.ClassicalDeclaration(ast.BitType(ast.IntegerLiteral(size)), bits, None)
         )
@@ -105,7 +109,7 @@ def defcals(
     if not len(set(qubits)) == len(qubits) == len(gate_sets):
         raise ValueError(f"qubit must name a different qubit for each gate set, got {qubit}")
     ports = [f"d{each}" for each in qubits] if port is None else port
-    ports = _for_each_qubit("port", ports, str, len(qubits))
+    ports = _for_each_qubit("port", ports, len(qubits))
     grid = SampleGrid() if grid is None else grid
     _checks.instance("grid", grid, SampleGrid)
 
@@ -122,8 +126,8 @@ def defcals(
     return program.text()
 
 
-def _for_each_qubit(name: str, value: Any, kind: type, count: int) -> list[Any]:
-    entries: list[Any] = _checks.one_or_many(name, value, kind)
+def _for_each_qubit(name: str, value: str | Sequence[str], count: int) -> list[str]:
+    entries = _checks.one_or_many(name, value, str)
     if len(entries) != count:
         raise ValueError(f"{name} must list one name for each of {count} qubits, got {value!r}")
     return entries
@@ -141,7 +145,8 @@ class _Program:
                 "of qiskit-lowfreq"
             ) from error
         self.ast: Any = ast
-        self._dumps, self._rate = printer.dumps, grid.rate
+        self._dumps = printer.dumps
+        self._rate = grid.rate
         self._taken = _BUILT_IN | {word.strip("'") for word in parser.openpulseLexer.literalNames}
         self._ports: dict[str, str] = {}  # The user's name for each identifier.
         self._waveforms: dict[bytes, Any] = {}
@@ -196,7 +201,8 @@ class _Program:
         )
 
     def statements(self, qubit: int, steps: list[Step]) -> list[Any]:
-        ast, statements = self.ast, []
+        ast = self.ast
+        statements = []
         for wait, shift, envelope in steps:
             if wait:
                 length = ast.DurationLiteral(wait / self._rate * 1e9, ast.TimeUnit.ns)
@@ -222,8 +228,9 @@ class _Program:
     def _frame(self, qubit: int) -> Any:
         return self.ast.Identifier(f"frame_{qubit}")
 
-    def _waveform(self, envelope: Any) -> Any:
-        ast, key = self.ast, envelope.tobytes()
+    def _waveform(self, envelope: ComplexArray) -> Any:
+        ast = self.ast
+        key = envelope.tobytes()
         if key not in self._waveforms:
             self._waveforms[key] = ast.Identifier(f"waveform_{len(self._waveforms)}")
             values = [

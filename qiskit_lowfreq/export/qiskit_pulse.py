@@ -30,8 +30,12 @@ def schedule_block(
     """A whole circuit as a `ScheduleBlock`, with its frame changes and final measurements.
 
     Drive channel q must run at `schedule.frame_frequency(q)`, and dt be that of `schedule.grid`.
-    A sample of 1 is a drive of `full_scale` Hz. All acquisitions start with the last one.
-    `carrier_at` is where in a sample the channel's phase is taken; see `envelopes`.
+    All acquisitions start with the last one.
+
+    Args:
+        schedule: From `backend.schedule`, with no cz, reset or mid-circuit measurement.
+        full_scale: The drive in Hz that a sample of 1 makes.
+        carrier_at: Where in a sample the channel's phase is taken; see `envelopes`.
     """
     pulse = import_pulse("schedule_block")
     _checks.instance("schedule", schedule, Schedule)
@@ -54,10 +58,17 @@ def gate_blocks(
     full_scale: float = FULL_SCALE,
     carrier_at: float = MIDDLE,
 ) -> dict[str, Any]:
-    """`ScheduleBlock`s for "x", "sx" and "rz" of a fixed gate set; rz's has a parameter "angle".
+    """The gates of a fixed gate set as `ScheduleBlock`s.
 
-    The drive channel must run at `gates.frame_frequency`. `grid` is 2.4 GS/s by default. The
-    other arguments are those of `schedule_block`.
+    Args:
+        gates: Fixed pulses without predistortion.
+        qubit: The index of the drive channel, which must run at `gates.frame_frequency`.
+        grid: The sample rate and length rules; 2.4 GS/s by default.
+        full_scale: The drive in Hz that a sample of 1 makes.
+        carrier_at: Where in a sample the channel's phase is taken; see `envelopes`.
+
+    Returns:
+        A block under each of the keys "x", "sx" and "rz". That of rz has a parameter "angle".
     """
     import_pulse("gate_blocks")
     qubit = _checks.integer("qubit", qubit)

@@ -43,6 +43,9 @@ def samples(
             lie within [-1, 1], and clipping is an error.
         bits: With `full_scale`, return signed whole numbers for a converter of this many bits.
 
+    Returns:
+        A flat array over the whole schedule: in Hz, in shares of `full_scale`, or in codes.
+
     Warns:
         AccuracyWarning: If holding each sample would add an error above 1e-3 to a gate.
 
@@ -71,11 +74,22 @@ def envelopes(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """I and Q such that D / 2 pi = I cos(2 pi oscillator t) + Q sin(2 pi oscillator t).
 
-    The oscillator must have phase 0 at the schedule's start. Its frequency in Hz is the gate
-    set's frame by default. Virtual Zs, detuning and chirp are all in I and Q. `carrier_at` says
-    where in a sample the instrument takes t: 0.5 in its middle, as a smooth oscillator does on
-    average, or 0 at its start, as those of Zurich Instruments and Qblox do. The other arguments
-    are those of `samples`.
+    The oscillator must have phase 0 at the schedule's start. Virtual Zs, detuning and chirp are all
+    in I and Q.
+
+    Args:
+        schedule: From `backend.schedule`.
+        sample_rate: Samples per second; by default that of the schedule's grid.
+        qubit: Which qubit's line.
+        oscillator: Its frequency in Hz; by default the gate set's frame.
+        full_scale: As for `samples`.
+        bits: As for `samples`.
+        carrier_at: Where in a sample the instrument takes t: 0.5 in its middle, as a smooth
+            oscillator does on average, or 0 at its start, as those of Zurich Instruments and
+            Qblox do.
+
+    Returns:
+        The pair (I, Q), each a flat array in the unit of `samples`.
     """
     frequency = _oscillator(schedule, qubit, oscillator)
     rate = _rate(schedule, sample_rate)
@@ -96,7 +110,14 @@ def save_samples(
 
     The columns are "time_s" and "drive", or "time_s", "i" and "q". The version, the unit and the
     settings are further arrays in an NPZ file, and "# key = value" lines atop a CSV file.
-    `options` go to `samples` or `envelopes`.
+
+    Args:
+        path: Its suffix chooses the format.
+        schedule: From `backend.schedule`.
+        sample_rate: Samples per second; by default that of the schedule's grid.
+        qubit: Which qubit's line.
+        iq: Whether to write the envelopes.
+        **options: Further arguments of `samples` or `envelopes`.
     """
     _checks.instance("path", path, str, os.PathLike)
     suffix = _checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))
@@ -106,8 +127,9 @@ def save_samples(
     else:
         columns = {"drive": samples(schedule, sample_rate, qubit, **options)}
     count = len(next(iter(columns.values())))
-    columns = {"time_s": (np.arange(count) + 0.5) / sample_rate, **columns}
-    full_scale, bits = options.get("full_scale"), options.get("bits")
+    columns = {"time_s": (np.arange(count) + MIDDLE) / sample_rate, **columns}
+    full_scale = options.get("full_scale")
+    bits = options.get("bits")
     settings = {
         "version": SAMPLES_VERSION,
         "unit": f"{bits}-bit code" if bits else "full scale" if full_scale else "Hz",

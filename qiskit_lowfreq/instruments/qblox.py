@@ -29,17 +29,19 @@ from qiskit_lowfreq.transpiler.timeline import only_final_measurements
 __all__ = ["Program", "emulate", "program"]
 
 _RATE = 1e9  # So a sample is a nanosecond.
+# The limits of one sequencer. Its times are in ns.
 _MOST_INSTRUCTIONS = 16384
 _MOST_SAMPLES = 16384
 _MOST_WAVEFORMS = 1024
-_LONGEST_WAIT = 65532
+_LONGEST_WAIT = 65532  # The largest multiple of 4 in 16 bits.
 _SHORTEST_PLAY = 12  # The processor's time for a phase step and a play.
 _OPENING = 100  # From the sync to the schedule's start. It lets the processor get ahead.
 _PHASE_STEPS = 10**9  # In a turn.
-_FREQUENCY_STEP = 0.25
-_CODES = 2**15
+_FREQUENCY_STEP = 0.25  # Of the oscillator, in Hz.
+_CODES = 2**15  # From zero to full scale, at 16 bits.
 _MODULATION_GAIN = math.sqrt(0.5)
 _FULL_VOLTS = 2.5
+_RENDER_MARGIN = 1000  # The simulator's clock runs before the sync too.
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +61,12 @@ class Program:
     measure: int
 
     def upload(self, module: Any, output: int = 0) -> None:
-        """Set up and arm a module's first sequencers, all on one output. It starts nothing."""
+        """Set up and arm a module's first sequencers, all on one output. It starts nothing.
+
+        Args:
+            module: A connected QCM, from `qblox_instruments`.
+            output: The module's output that drives the qubit, from 0 to 3.
+        """
         for index, sequence in enumerate(self.sequences):
             sequencer = module.sequencers[index]
             sequencer.connect_sequencer(f"out{_checks.integer('output', output, 0, 3)}")
@@ -107,7 +114,7 @@ def program(
         carrier_at: Where in a sample the oscillator's phase is taken, from 0 to 1.
 
     Returns:
-        The `Program`.
+        A `Program`, with the sequences to upload and the time at which to measure.
 
     Raises:
         ValueError: If it passes a limit of the sequencers, or would clip.
@@ -145,14 +152,12 @@ def emulate(program: Program) -> Array:
 
     Returns:
         The first shot's output as shares of full scale, from the schedule's start to the
-        measurement. `VirtualLab.play` takes it.
+            measurement. `VirtualLab.play` takes it.
     """
     _checks.instance("program", program, Program)
     module = _simulator_class()(f"qcm_{uuid.uuid4().hex}", sim_type="QCM")
     try:
-        module.config(
-            "max_render_time", program.measure + 1000
-        )  # Its clock runs before the sync too.
+        module.config("max_render_time", program.measure + _RENDER_MARGIN)
         program.upload(module)
         module.start_sequencer()
         for index in range(len(program.sequences)):
@@ -168,6 +173,7 @@ def emulate(program: Program) -> Array:
 def _shared_envelopes(
     schedule: Schedule, qubit: int, frequency: float, carrier_at: float
 ) -> list[_Play]:
+    """One envelope for each distinct gate, and a phase for each use of it."""
     rotations, indices, starts, phases = schedule._pulses(qubit)
     envelopes = []
     for rotation in rotations:
@@ -187,6 +193,7 @@ def _shared_envelopes(
 def _whole_envelopes(
     schedule: Schedule, qubit: int, frequency: float, carrier_at: float
 ) -> list[_Play]:
+    """One envelope for each run of pulses, with every phase already in it."""
     signal = sample_envelope(schedule, _RATE, qubit, frequency, carrier_at)
     return [
         _Play(first, 0.0, signal[first:stop]) for first, stop in busy_spans(signal, schedule.grid)
@@ -209,6 +216,7 @@ def _lanes(plays: list[_Play]) -> list[list[_Play]]:
 def _sequence(
     plays: list[_Play], frequency: float, full_scale: float, shots: int, end: int, context: str
 ) -> dict[str, Any]:
+    """One sequencer's program and waveforms. `context` ends the message if they do not fit."""
     times = [_OPENING + play.first for play in plays] + [end]
     lines = [f"move {shots},R0", "shot: wait_sync 4", "reset_ph", *_timed("upd_param ", times[0])]
     waveforms: dict[str, Any] = {}

@@ -32,6 +32,7 @@ _DRIVE = "lowfreq_drive"
 # instructions. An SHFQA keeps 2^19 results, and post-selection takes two a shot.
 _LIMITS = UploadLimits(samples=2**25, sequences=1000, plays=2000, shots=2**18)
 _REP_DELAY = 500e-6
+_START_MARGIN = 2e-6  # The instruments start a little after the simulator's clock does.
 _SNIPPET = 1e-3  # Seconds of emulated output in memory at once.
 
 
@@ -113,9 +114,15 @@ def backend(
 
     Args:
         session: A LabOne Q `Session`, or an `EmulatedSession`.
-        drive: As for `experiment`, as are `full_scale`, `readout`, `signals` and `acquisition`.
-        frequency: As for `LabBackend`, as are `gates` and `limits`.
+        drive: As for `experiment`.
+        frequency: The qubit frequency in Hz.
+        full_scale: As for `experiment`.
+        readout: As for `experiment`.
+        signals: As for `experiment`.
+        acquisition: As for `experiment`.
+        gates: As for `LabBackend`.
         rep_delay: The default of that run option, in seconds.
+        limits: Of one experiment. The default suits an HDAWG beside an SHFQA.
         **options: Further arguments of `LabBackend`, such as `t2` or `discriminate`.
     """
     setup = getattr(session, "device_setup", None)
@@ -155,13 +162,16 @@ class EmulatedSession:
         self._acquire = _logical_signal("acquire", setup, acquire).physical_channel
 
     def signals(self, experiment: Any) -> Iterator[Array]:
-        """What the drive plays before each acquisition of one shot, without the silence before."""
+        """What the drive plays before each acquisition of one shot, without the silence before.
+
+        Yields:
+            For each acquisition, a flat array in shares of full scale.
+        """
         laboneq = _laboneq()
         compiled = laboneq.compile_experiment(self.device_setup, experiment)
         loop = experiment.get_rt_acquire_loop()
         one_shot = compiled.estimated_runtime / loop.count
-        # The instruments start a little after the simulator's clock does.
-        horizon = one_shot + 2e-6
+        horizon = one_shot + _START_MARGIN
         simulator = laboneq.OutputSimulator(compiled, max_simulation_length=horizon)
         starts = list(self._acquisitions(simulator, horizon))[: len(_handles(loop))]
         for previous, start in zip([0.0, *starts], starts, strict=False):
@@ -184,6 +194,7 @@ class EmulatedSession:
         return Results(acquired_results=AcquiredResults(acquired))
 
     def _acquisitions(self, simulator: Any, horizon: float) -> Iterator[float]:
+        """When each starts, in seconds."""
         was_on = False
         for first in np.arange(0, horizon, _SNIPPET).tolist():
             snippet = simulator.get_snippet(self._acquire, first, min(_SNIPPET, horizon - first))

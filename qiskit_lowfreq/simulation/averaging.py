@@ -55,7 +55,7 @@ def ensemble(
     ]
     weights = [np.full(len(phases), 1 / len(phases)), *(own for _, own in stacks)]
     sizes = [len(each) for each in weights]
-    if max(sizes[1:]) == 1:
+    if max(sizes[1:]) == 1:  # No qubit has slow noise.
         return Ensemble(maps, weights[0])
 
     sampled = math.prod(sizes) > max(most_members, _DRAWS)
@@ -70,6 +70,7 @@ def ensemble(
     else:
         picks = [each.ravel() for each in np.meshgrid(*map(np.arange, sizes), indexing="ij")]
         joint = np.prod([own[pick] for own, pick in zip(weights, picks, strict=True)], axis=0)
+    # picks[0] holds each member's phase, and the others each qubit's offset.
     members = [
         [stretch[offsets, picks[0]] for stretch in stack]
         for (stack, _), offsets in zip(stacks, picks[1:], strict=True)
@@ -130,6 +131,7 @@ def _highest_harmonics(maps: list[Array]) -> float:
 
 
 def _with_products(maps: list[Array]) -> Iterator[Array]:
+    """Each stretch's map, and the state after it."""
     state = np.ones((1, 1))
     for matrix in maps:
         state = matrix @ state

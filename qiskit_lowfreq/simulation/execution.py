@@ -48,12 +48,15 @@ def check_size(
         for group in groups:
             check_work(timeline, group, read, settings, shots)
         separate = sum(bool(set(group) & set(measured)) for group in groups) > 1
-        rows = shots if memory or separate else min(shots, 3 ** min(len(measured), 30))
+        # Equal shots share a row, unless they are listed or groups are paired shot by shot.
+        distinct = 3 ** min(len(measured), 30)  # 3^30 is past any number of shots.
+        rows = shots if memory or separate else min(shots, distinct)
         if iq and memory:
             records += rows * _IQ_POINT * len(measured)
         elif rows == shots:
             records += rows
-        if max(rows, records if memory else 0) > MOST_RECORDS or rows * len(measured) > MOST_BITS:
+        held = max(rows, records) if memory else rows
+        if held > MOST_RECORDS or rows * len(measured) > MOST_BITS:
             raise ValueError(
                 f"shots must be fewer where they are held one by one (memory, single IQ points, "
                 f"separate qubits or many measurements): at most {MOST_RECORDS:g} records a job "
@@ -93,6 +96,7 @@ def measure(
 
 
 def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Outcomes:
+    """Pass each column's levels through its readout's confusion matrix."""
     for column, matrix in enumerate(matrices):
         if np.all((matrix == 0) | (matrix == 1)):
             outcomes.levels[:, column] = matrix.argmax(axis=1)[outcomes.levels[:, column]]
@@ -136,11 +140,10 @@ def iq_data(
     points = np.zeros((len(levels) if single else 1, slots, 2))
     for column, event in enumerate(measured.events):
         readout = readouts[event.qubits[0]]
-        centers, width = np.array(readout.iq_centers)[levels[:, column]], readout.iq_width
+        centers = np.array(readout.iq_centers)[levels[:, column]]
+        width = readout.iq_width
         if not single:
-            centers, width = (
-                np.array([weights @ centers / splitter.total]),
-                width / splitter.total**0.5,
-            )
+            centers = np.array([weights @ centers / splitter.total])
+            width /= splitter.total**0.5
         points[:, event.clbit] = splitter.rng.normal(np.c_[centers.real, centers.imag], width)
     return {"memory": (points if single else points[0]).tolist()}

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Clbit, QuantumCircuit
 
 from qiskit_lowfreq.simulation import execution
 from qiskit_lowfreq.simulation.execution import Measured
@@ -23,7 +23,7 @@ from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.transpiler.paths import Path, follow, joined_pairs
 from qiskit_lowfreq.transpiler.timeline import Timeline
 
-_MOST_PATHS = 20_000
+_MOST_PATHS = 20_000  # Each takes some milliseconds, so these take minutes.
 _NEGLIGIBLE_PATH = 1e-12  # As a probability. It ends a loop that repeats until it succeeds.
 
 
@@ -58,40 +58,19 @@ class DynamicCircuit:
         """What each whole path reports, weighted by its shots or its probability."""
         # A later CZ must not change which qubits share a starting phase.
         groups = find_groups(self.circuit.num_qubits, list(joined_pairs(self.circuit)))
-        pending: list[tuple[dict[int, int], Any]] = [({}, splitter.total)]
+        pending: list[tuple[dict[int, int], float]] = [({}, splitter.total)]
         for _ in range(_MOST_PATHS):
             known, weight = pending.pop()
             path = follow(self.circuit, known, self.most_iterations)
-            timeline = self.lay_out(path)
-            events = [event for event in timeline.events if event.name == "measure"]
-            unknown = {
-                bit: min(v.sources) for bit, v in path.memory.bits.items() if v.number is None
-            }
-            wanted = path.needed or list(unknown.values())
-            given = {
-                id(events[index]): confusion(readouts[events[index].qubits[0]], True)[:, bit]
-                for index, bit in known.items()
-            }
-            read = {id(events[index]) for index in wanted}
-            asked = {qubit for index in wanted for qubit in events[index].qubits}
-            relevant = [group for group in groups if asked & set(group) or not path.needed]
-            own = splitter.share(weight)
-            for group in relevant:
-                check_work(timeline, group, read, settings, math.inf if own.exact else weight)
-            found = execution.measure(
-                timeline, Question(relevant, read, given), settings, readouts, own
-            )
-            weights = found.outcomes.weights * (weight if own.exact else 1)
-            order = list(map(id, found.events))
-            columns = [order.index(id(events[index])) for index in wanted]
-            levels = found.outcomes.levels[:, columns]
+            found = self._draw(path, groups, settings, readouts, splitter, weight)
+            levels, weights = found.outcomes
             if path.needed:
                 for bits, share in _distinct(levels, weights):
-                    pending.append(({**known, **dict(zip(wanted, bits, strict=True))}, share))
+                    drawn = dict(zip(path.needed, bits, strict=True))
+                    pending.append((known | drawn, share))
             else:
-                table = self._final_bits(path, list(unknown), levels)
-                clbits = list(range(self.circuit.num_clbits))
-                yield found._replace(outcomes=Outcomes(table, weights), clbits=clbits)
+                outcomes = Outcomes(self._final_bits(path, levels), weights)
+                yield found._replace(outcomes=outcomes, clbits=list(range(self.circuit.num_clbits)))
             if not pending:
                 return
         raise ValueError(
@@ -99,10 +78,45 @@ class DynamicCircuit:
             f"{self.circuit.name!r}; use fewer conditions or fewer shots"
         )
 
-    def _final_bits(
-        self, path: Path, measured: list[Any], levels: NDArray[np.uint8]
-    ) -> NDArray[np.uint8]:
+    def _draw(
+        self,
+        path: Path,
+        groups: list[list[int]],
+        settings: Settings,
+        readouts: Sequence[Readout],
+        splitter: Splitter,
+        weight: float,
+    ) -> Measured:
+        """Share a path's weight among the outcomes that it needs, given those that it knows.
+
+        The columns follow `path.needed`, or at the circuit's end `_open_bits`.
+        """
+        timeline = self.lay_out(path)
+        measures = [event for event in timeline.events if event.name == "measure"]
+        wanted = [measures[index] for index in path.needed or _open_bits(path).values()]
+        given = {}
+        for index, bit in path.memory.outcomes.items():
+            readout = readouts[measures[index].qubits[0]]
+            given[id(measures[index])] = confusion(readout, classified=True)[:, bit]
+        if path.needed:  # At the end every group counts, for its leakage.
+            asked = {event.qubits[0] for event in wanted}
+            groups = [group for group in groups if asked.intersection(group)]
+        question = Question(groups, set(map(id, wanted)), given)
+        for group in groups:
+            shots = math.inf if splitter.exact else weight
+            check_work(timeline, group, question.read, settings, shots)
+
+        found = execution.measure(timeline, question, settings, readouts, splitter.share(weight))
+        levels, weights = found.outcomes
+        if splitter.exact:  # These probabilities are conditional on the path.
+            weights = weights * weight
+        order = list(map(id, found.events))
+        columns = [order.index(id(event)) for event in wanted]
+        return found._replace(outcomes=Outcomes(levels[:, columns], weights))
+
+    def _final_bits(self, path: Path, levels: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """Every clbit: as the path has fixed it, or else as it was measured."""
+        measured = list(_open_bits(path))
         table = np.zeros((len(levels), self.circuit.num_clbits), np.uint8)
         for bit, value in path.memory.bits.items():
             column = value.number if bit not in measured else levels[:, measured.index(bit)]
@@ -110,7 +124,13 @@ class DynamicCircuit:
         return table
 
 
-def _distinct(levels: NDArray[np.uint8], weights: NDArray[Any]) -> list[tuple[list[int], Any]]:
+def _open_bits(path: Path) -> dict[Clbit, int]:
+    """The clbits whose outcomes no condition has read, and the measurement that each holds."""
+    bits = path.memory.bits
+    return {bit: min(value.sources) for bit, value in bits.items() if value.number is None}
+
+
+def _distinct(levels: NDArray[np.uint8], weights: NDArray[Any]) -> list[tuple[list[int], float]]:
     """Each different row and its weight. The heaviest is last, so an endless loop shows soon."""
     rows, index = np.unique(levels, axis=0, return_inverse=True)
     totals = np.zeros(len(rows), weights.dtype)

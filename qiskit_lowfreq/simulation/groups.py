@@ -5,6 +5,7 @@ A mid-circuit measurement splits the shots, and each outcome goes on as a branch
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -31,6 +32,7 @@ from qiskit_lowfreq.simulation.states import (
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 MOST_ENTANGLED = 7
+_COMPONENTS = 5  # Of a joined qubit's state: its packed 2 x 2 block, and what has leaked.
 _MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.
 _MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
 _MOST_ENSEMBLE_NUMBERS = 20_000_000  # In the state of one branch.
@@ -122,9 +124,11 @@ def check_work(
         wide.import_aer()
         wide.aer_method(events, group, int(shots))
         return
-    branching, branches, work = _branching(events, read), 1.0, 0.0
+    branching = _branching(events, read)
+    branches = 1.0
+    work = 0.0
     for event in events:
-        work += branches * LANES * 5 ** len(group)
+        work += branches * LANES * _COMPONENTS ** len(group)
         if id(event) in branching:
             branches = min(2 * branches, shots)
     if work > _MOST_WORK:
@@ -142,14 +146,15 @@ def simulate_group(
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
     events = [event for event in timeline.events if event.qubits[0] in group]
     by_aer = settings.uses_aer(group)
+    exact_members = _MOST_ENSEMBLE_NUMBERS / _COMPONENTS ** len(group) / len(group) ** 2
     ensemble = averaging.ensemble(
         evolutions,
         settings.carrier_phase,
         settings.averaging_tolerance,
-        wide.MOST_DRAWS if by_aer else _MOST_ENSEMBLE_NUMBERS / 5 ** len(group) / len(group) ** 2,
+        wide.MOST_DRAWS if by_aer else exact_members,
         splitter.rng,
     )
-    approximations = [averaging.APPROXIMATION] * ensemble.sampled
+    approximations = [averaging.APPROXIMATION] if ensemble.sampled else []
     if by_aer:
         read = [event for event in events if id(event) in question.read]
         outcomes, leakage = wide.sample_wide(
@@ -164,11 +169,11 @@ def simulate_group(
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = ensemble.weights.reshape((1, -1) + (1,) * len(group))
-    most_branches = max(
-        1, _MOST_NUMBERS // (len(maps[0][0]) * np.prod([m[0].shape[1] for m in maps]))
-    )
+    branch_size = len(ensemble.weights) * math.prod(own[0].shape[1] for own in maps)
+    most_branches = max(1, _MOST_NUMBERS // branch_size)
 
-    parts, leakage = [], 0.0
+    parts = []
+    leakage = 0.0
     for states, branches in _run(steps, start, splitter.start(), splitter, settings, most_branches):
         joint = probabilities(states, range(len(group)))
         leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
@@ -187,7 +192,9 @@ def _program(
     stretches = [iter(qubit_maps) for qubit_maps in maps]
     read = question.read
     branching = _branching(events, read)
-    steps, midway, final = [], [], {}
+    steps = []
+    midway = []
+    final = {}
     for event in events:
         axes = tuple(group.index(qubit) for qubit in event.qubits)
         before = [next(stretches[axis]) for axis in axes]
@@ -259,7 +266,7 @@ def _run(
                 states = apply_cz(states, step.axes, settings.cz_error)
             else:
                 children = _measure(position + 1, states, branches, step, splitter, most_branches)
-                if len(branches.weights) * 3 <= most_branches:
+                if len(branches.weights) * (LEAKED + 1) <= most_branches:  # One batch holds all.
                     _, states, branches = next(children)
                     continue
                 pending.append(children)

@@ -18,7 +18,7 @@ from qiskit_lowfreq.solvers.playing import play
 from qiskit_lowfreq.solvers.tables import Source
 from qiskit_lowfreq.solvers.through_line import checked_engine
 from qiskit_lowfreq.solvers.waveform import Engine
-from qiskit_lowfreq.transpiler.timeline import Track
+from qiskit_lowfreq.transpiler.track import Track
 
 Propagation = TabulatedPulses | WholeWaveform
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Offsets(NamedTuple):
 def any_offsets(qubit: Qubit, duration: float, tolerance: float) -> Offsets:
     """A rule that holds for any signal of this length."""
     turn = 2 * math.pi * frequency_spread(qubit) * duration
-    if turn**2 / 2 <= tolerance:
+    if turn**2 / 2 <= tolerance:  # All that a Ramsey fringe, exp(-turn^2 / 2), could lose.
         return Offsets(np.zeros(1), np.ones(1))
     return _three_offsets(qubit) if suffice(turn, tolerance) else _many_offsets(qubit, duration)
 
@@ -47,6 +47,7 @@ def likely_offsets(qubit: Qubit, track: Track, duration: float, tolerance: float
 
 def suffice(turn: float, tolerance: float) -> bool:
     """Whether three nodes do, if one standard deviation turns the state by so many radians."""
+    # They are exact to fifth order. For the sixth moment they give 9, not 15: 6 / 6! = 1 / 120.
     return turn**6 / 120 < tolerance
 
 
@@ -63,7 +64,9 @@ def _many_offsets(qubit: Qubit, duration: float) -> Offsets:
     remembered = _FORGOTTEN * max(qubit.t1 or math.inf, qubit.t2 or 0.0)
     fastest = 2 * math.pi * spread * min(duration, remembered)
     widest = GAUSSIAN_NODES.max()
-    step = widest / 2 ** math.ceil(math.log2(widest * (fastest + _TAIL) / (2 * math.pi)))
+    # A step h, in standard deviations, aliases a phase of 2 pi / h per deviation onto none.
+    longest_step = 2 * math.pi / (fastest + _TAIL)
+    step = widest / 2 ** math.ceil(math.log2(widest / longest_step))
     reach = math.floor(_TAIL / step)
     if 2 * reach + 1 > _MOST_NODES:
         raise ValueError(
@@ -76,7 +79,7 @@ def _many_offsets(qubit: Qubit, duration: float) -> Offsets:
 
 
 @compiled
-def _exposure(waits: Any, turns: Any, angles: Any, lengths: Any) -> float:
+def _exposure(waits: Array, turns: Array, angles: Array, lengths: Array) -> float:
     """The longest time for which a steady offset adds up, under perfect gates.
 
     The sum is a Bloch vector. Each wait adds to its z, and each gate turns it.

@@ -30,9 +30,9 @@ class Splitter:
         self.rng = rng
         self.exact = shots is None
 
-    def share(self, weight: Any) -> Splitter:
+    def share(self, weight: float) -> Splitter:
         """For one path: its shots, or probabilities that are conditional on it."""
-        return Splitter(None if self.exact else weight, self.rng)
+        return Splitter(None if self.exact else int(weight), self.rng)
 
     def start(self) -> Outcomes:
         """Everything, before any measurement."""

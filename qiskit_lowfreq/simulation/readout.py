@@ -51,7 +51,8 @@ class Readout:
 
 def confusion(readout: Readout, classified: bool) -> Array:
     """The chance of each report (columns) for each level found (rows)."""
-    up, down = readout.p1_given_0, readout.p0_given_1
+    up = readout.p1_given_0
+    down = readout.p0_given_1
     matrix = np.array([[1 - up, up, 0], [down, 1 - down, 0], [0, 0, 1]])
     if classified:
         matrix[LEAKED] = matrix[1]

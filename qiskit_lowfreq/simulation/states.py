@@ -71,5 +71,5 @@ def _cz_channel(error: float) -> Array:
     signs = np.array([1, 1, 1, -1])
     ideal = np.einsum("aji,bij->ab", basis, basis * np.outer(signs, signs)).real
     traces = np.trace(basis, axis1=1, axis2=2).real
-    depolarised = 4 / 3 * error
+    depolarised = 4 / 3 * error  # d / (d - 1) times the average error, for d = 4.
     return (1 - depolarised) * ideal + depolarised * np.outer(traces, traces) / 4

@@ -57,7 +57,8 @@ def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:
 def _fill_basis(basis: Any, phases: Any, harmonic: float, terms: int) -> None:
     # The phases lie within [-pi, pi], so a short series serves for 1 / 32 of the angle.
     small = phases * (harmonic / 32)
-    first_cosine, first_sine = splat(1.0), splat(1.0)
+    first_cosine = splat(1.0)
+    first_sine = splat(1.0)
     for order in range(12, 0, -2):
         first_cosine = 1.0 - first_cosine * small * small * (1 / (order * (order - 1)))
         first_sine = 1.0 - first_sine * small * small * (1 / (order * (order + 1)))
@@ -71,7 +72,8 @@ def _fill_basis(basis: Any, phases: Any, harmonic: float, terms: int) -> None:
     store(basis, 1, first_cosine)
     store(basis, 2, first_sine)
     for term in range(3, terms, 2):
-        cosine, sine = load(basis, term - 2), load(basis, term - 1)
+        cosine = load(basis, term - 2)
+        sine = load(basis, term - 1)
         store(basis, term, cosine * first_cosine - sine * first_sine)
         store(basis, term + 1, sine * first_cosine + cosine * first_sine)
 
@@ -101,7 +103,9 @@ def _decay(entries: Any, values: Any, basis: Any, states: Any, spare: Any) -> No
             store(spare, (state, component), load(states, (state, component)))
     position = np.uint64(0)
     for entry in range(len(entries)):
-        output, source, terms = entries[entry, 0], entries[entry, 1], np.uint64(entries[entry, 2])
+        output = entries[entry, 0]
+        source = entries[entry, 1]
+        terms = np.uint64(entries[entry, 2])
         weight = splat(0.0)
         for term in range(terms):
             weight += load(basis, term) * values[position + term]

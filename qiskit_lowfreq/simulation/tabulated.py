@@ -15,7 +15,8 @@ from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.simulation import table_kernel
 from qiskit_lowfreq.solvers.density import Idling
 from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
-from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Stretch, Track
+from qiskit_lowfreq.transpiler.timeline import Stretch
+from qiskit_lowfreq.transpiler.track import NO_PULSE, Track
 
 _OPERATOR_ROWS = 4096  # Propagators in memory at once.
 

@@ -11,7 +11,8 @@ from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers.through_line import from_lab, pulse_waveform, to_lab
 from qiskit_lowfreq.solvers.waveform import Engine, Waveform
-from qiskit_lowfreq.transpiler.timeline import Stretch, Track
+from qiskit_lowfreq.transpiler.timeline import Stretch
+from qiskit_lowfreq.transpiler.track import Track
 
 
 class WholeWaveform:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import os
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit
@@ -26,12 +26,14 @@ APPROXIMATION = (
 )
 MOST_DRAWS = 256  # Circuits for Aer, each at one starting phase and one offset for each qubit.
 
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-7  # The weight of a Kraus operator.
 _BYTES = 16  # Of an amplitude.
 _MOST_ATTEMPTS = 10**7
+_SPARE_SHOTS = 1.2  # Times those that should suffice, so that one more round usually does.
 # Roughly what one gate costs in one shot, in units of an amplitude's update.
 _GATE_OVERHEAD = 2000
-_BOND_COST = 30
+_MATRIX_PRODUCT_OVERHEAD = 1e4
+_BOND_COST = 30  # Times the bond dimension cubed, for a singular value decomposition.
 
 
 def aer_method(events: list[Event], group: list[int], shots: int) -> str:
@@ -47,11 +49,13 @@ def aer_method(events: list[Event], group: list[int], shots: int) -> str:
             crossings[left:right] += 1
     # Each CZ can double the rank across the cuts between its qubits.
     sides = np.minimum(np.arange(1, count), np.arange(count - 1, 0, -1))
+    # The caps only keep the floats finite.
     bond = 2.0 ** min(np.minimum(crossings, sides).max(initial=0), 100)
     amplitudes = 2.0 ** min(count, 300)
+    matrix_product_gate = _BOND_COST * bond**3 + _MATRIX_PRODUCT_OVERHEAD
     needs = {  # The amplitudes that are held, and the cost of a gate in all shots.
         "statevector": (amplitudes, shots * (amplitudes + _GATE_OVERHEAD)),
-        "matrix_product_state": (4 * count * bond**2, shots * (_BOND_COST * bond**3 + 1e4)),
+        "matrix_product_state": (4 * count * bond**2, shots * matrix_product_gate),
     }
     if _measures_only_last(events):
         needs["density_matrix"] = (amplitudes**2, 4 * amplitudes**2)
@@ -85,10 +89,14 @@ def sample_wide(
     kept: list[Outcomes] = []
     found = attempts = 0
     while found < wanted:
-        shots = math.ceil((wanted - found) * 1.2 * attempts / max(found, 1)) or wanted
+        shots = math.ceil((wanted - found) * _SPARE_SHOTS * attempts / max(found, 1)) or wanted
         attempts += shots
         if given and attempts > _MOST_ATTEMPTS:
-            raise ValueError(f"a path of {len(group)} joined qubits is too rare to be sampled")
+            raise ValueError(
+                f"circuit must have paths that Qiskit Aer meets within {_MOST_ATTEMPTS:g} shots, "
+                f"got one on {len(group)} joined qubits with {found} of {wanted} shots; "
+                "use fewer conditions or fewer shots"
+            )
         levels, weights = sampler.run(shots)
         for column, event in enumerate(measures):
             if id(event) in given:
@@ -102,7 +110,7 @@ def sample_wide(
     return Outcomes(levels[weights > 0][:, columns], weights[weights > 0]), _leakage(ensemble)
 
 
-def import_aer() -> Any:
+def import_aer() -> ModuleType:
     """Qiskit Aer, or an error that says how to get it."""
     try:
         import qiskit_aer.noise
@@ -115,6 +123,8 @@ def import_aer() -> Any:
 
 
 class _Sampler:
+    """Draws every measurement of a group, from one Aer circuit a member of the ensemble."""
+
     def __init__(
         self,
         events: list[Event],
@@ -130,7 +140,7 @@ class _Sampler:
         self.rng = rng
         self.measures = sum(event.name == "measure" for event in events)
         self.cz_noise = None
-        if cz_error:
+        if cz_error:  # 4 / 3 as in the exact engine's channel.
             self.cz_noise = self.aer.noise.depolarizing_error(4 / 3 * cz_error, 2).to_instruction()
 
     def run(self, shots: int) -> Outcomes:
@@ -186,18 +196,22 @@ def _measures_only_last(events: list[Event]) -> bool:
 def _instruction(visible_map: Array) -> Instruction:
     """A stretch as a channel on two levels. One with a single input prepares a state from |0>."""
     block = visible_map[:4, :4].copy()
-    block[3] += visible_map[4:, :4].sum(axis=0)
+    block[3] += visible_map[4:, :4].sum(axis=0)  # What leaks joins the population of level 1.
     if block.shape[1] == 1:
         state = np.tensordot(block[:, 0], packing.hermitian_basis(2), 1)
         chances, vectors = np.linalg.eigh(state)
-        unitary = vectors[:, ::-1]
-        operators = np.sqrt(np.abs(chances))[:, None, None] * np.array([vectors, unitary])
+        # A mixture of two unitaries, each of which takes |0> to one eigenvector.
+        unitaries = np.array([vectors, vectors[:, ::-1]])
+        operators = np.sqrt(np.abs(chances))[:, None, None] * unitaries
     else:
         superoperator = packing.unpack_channel(block).reshape(2, 2, 2, 2)
-        chances, vectors = np.linalg.eigh(superoperator.swapaxes(1, 2).reshape(4, 4))
+        choi = superoperator.swapaxes(1, 2).reshape(4, 4)
+        chances, vectors = np.linalg.eigh(choi)
         operators = (vectors * np.sqrt(np.abs(chances))).T.reshape(4, 2, 2)
     # The nearest isometry keeps the trace exactly, as Aer demands.
-    left, _, right = np.linalg.svd(operators[chances > _NEGLIGIBLE].reshape(-1, 2), False)
+    left, _, right = np.linalg.svd(
+        operators[chances > _NEGLIGIBLE].reshape(-1, 2), full_matrices=False
+    )
     kraus = list((left @ right).reshape(-1, 2, 2))
     if len(kraus) == 1:
         return UnitaryGate(kraus[0], check_input=False)

@@ -10,14 +10,13 @@ A phase-resolved pulse is resolved at c, and its two virtual Zs then count as rz
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from qiskit_lowfreq._compiled import compiled
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._types import Array, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolve
-from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Track
+from qiskit_lowfreq.transpiler.track import NO_PULSE, Track
 
 
 def carrier_phases(track: Track, first_phases: Array) -> Array:
@@ -41,7 +40,10 @@ def phases_from_start(track: Track, first_phases: Array) -> Array:
 
 
 @compiled
-def _accumulate(plays: Any, gaps: Any, advances: Any, harmonics: Any, first_phases: Any) -> Any:
+def _accumulate(
+    plays: IndexArray, gaps: Array, advances: Array, harmonics: Array, first_phases: Array
+) -> Array:
+    """Each pulse advances the phase by a Fourier series in the phase at which it is played."""
     phases = np.empty((len(plays), len(first_phases)))
     running = first_phases.copy()
     for row in range(len(plays)):

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+from uuid import UUID
 
 from qiskit.circuit import ClassicalRegister, Clbit
 from qiskit.circuit.classical import expr, types
 
 BitMap = Mapping[Clbit, Clbit]  # From a block's bits to the outermost circuit's.
+Readable: TypeAlias = expr.Expr | Clbit | ClassicalRegister | tuple[Clbit | ClassicalRegister, int]
+
+_LONGEST_SHIFT = 4096  # Wider than any register, so the result is the same and stays small.
 
 _BINARY = {
     "BIT_AND": operator.and_,
@@ -23,7 +27,7 @@ _BINARY = {
     "LESS_EQUAL": operator.le,
     "GREATER": operator.gt,
     "GREATER_EQUAL": operator.ge,
-    "SHIFT_LEFT": lambda value, shift: value << min(shift, 4096),
+    "SHIFT_LEFT": lambda value, shift: value << min(shift, _LONGEST_SHIFT),
     "SHIFT_RIGHT": operator.rshift,
     "ADD": operator.add,
     "SUB": operator.sub,
@@ -51,7 +55,7 @@ class Memory:
         self.outcomes = outcomes
         self.bits: dict[Clbit, Value] = {}
         self.measurements = 0
-        self._variables: dict[Any, Value] = {}
+        self._variables: dict[UUID, Value] = {}
 
     def measure(self, bit: Clbit) -> None:
         """Write the next measurement's outcome into a bit."""
@@ -70,7 +74,7 @@ class Memory:
         else:
             self._variables[place.var] = value
 
-    def evaluate(self, node: Any, bit_map: BitMap) -> Value:
+    def evaluate(self, node: Readable, bit_map: BitMap) -> Value:
         """An expression, a bit, a register, or an old-style pair of one of those and a number."""
         if isinstance(node, tuple):
             found = self.evaluate(node[0], bit_map)
@@ -90,7 +94,7 @@ class Memory:
             return self._variables[node.var]
         return _combined(lambda number: _cast(number, node.type), self._operation(node, bit_map))
 
-    def _operation(self, node: Any, bit_map: BitMap) -> Value:
+    def _operation(self, node: expr.Expr, bit_map: BitMap) -> Value:
         if isinstance(node, expr.Cast):
             return self.evaluate(node.operand, bit_map)
         if isinstance(node, expr.Unary):
@@ -112,22 +116,24 @@ class Memory:
             self.bits[bit_map[place.target.var[index.number]]] = Value(int(value.number), sources)
             return
         old = self.evaluate(place.target, bit_map)
-        number = old.number & ~(1 << index.number) | int(value.number) << index.number
+        cleared = old.number & ~(1 << index.number)
+        number = cleared | (int(value.number) << index.number)
         self._variables[place.target.var] = Value(number, sources | old.sources)
 
 
-def _inverter(node: expr.Unary) -> Any:
+def _inverter(node: expr.Unary) -> Callable[[Any], Any]:
     """The complement of a single bit is its logical one."""
     return operator.not_ if isinstance(node.type, types.Bool) else _UNARY[node.op.name]
 
 
-def _combined(function: Any, *operands: Value) -> Value:
+def _combined(function: Callable[..., Any], *operands: Value) -> Value:
+    """The function of some values. It rests on all their measurements."""
     sources = frozenset().union(*(operand.sources for operand in operands))
     numbers = [operand.number for operand in operands]
     return Value(None if None in numbers else function(*numbers), sources)
 
 
-def _cast(number: Any, kind: types.Type) -> Any:
+def _cast(number: float, kind: types.Type) -> float:
     if isinstance(kind, types.Bool):
         return bool(number)
     return int(number) % 2**kind.width if isinstance(kind, types.Uint) else float(number)

@@ -20,7 +20,7 @@ class ConditionsAsBlocks(TransformationPass):
     """Write each `c_if` as an `if_else`."""
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """See the class."""
+        """The DAG without any `c_if`."""
         return _compat.with_c_if_as_blocks(dag)
 
 
@@ -32,7 +32,7 @@ class TranslateBlocks(TransformationPass):
         self._translator = BasisTranslator(SessionEquivalenceLibrary, basis)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """See the class."""
+        """Translate the blocks in place."""
         for node in dag.control_flow_op_nodes() or []:
             blocks = [self._translated(block) for block in node.op.blocks]
             _compat.substitute(dag, node, node.op.replace_blocks(blocks))

@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from qiskit.circuit import CASE_DEFAULT, Clbit, QuantumCircuit, Qubit
+from qiskit.circuit import (
+    CASE_DEFAULT,
+    BreakLoopOp,
+    Clbit,
+    ContinueLoopOp,
+    ForLoopOp,
+    IfElseOp,
+    Parameter,
+    QuantumCircuit,
+    Qubit,
+    SwitchCaseOp,
+    WhileLoopOp,
+)
 from qiskit.circuit.classical import expr
 
 from qiskit_lowfreq import _compat
-from qiskit_lowfreq.transpiler.classical import BitMap, Memory, Value
+from qiskit_lowfreq.transpiler.classical import BitMap, Memory, Readable, Value
 
 BLOCK_NAMES = frozenset({"if_else", "while_loop", "for_loop", "switch_case"})
-CONTROL_FLOW = BLOCK_NAMES | {"store", "break_loop", "continue_loop"}
+FLOW_OPERATIONS = {
+    "if_else": IfElseOp,
+    "switch_case": SwitchCaseOp,
+    "for_loop": ForLoopOp,
+    "while_loop": WhileLoopOp,
+    "break_loop": BreakLoopOp,
+    "continue_loop": ContinueLoopOp,
+}
+CONTROL_FLOW = frozenset({*FLOW_OPERATIONS, "store"})
 FEEDBACK = "feedback"  # An item whose params are the measurements that its qubits wait for.
 MOST_ITERATIONS = 100
 
@@ -46,7 +66,7 @@ class Path:
 
 
 class _Undecided(Exception):
-    pass
+    """Ends a walk at a condition that reads an outcome which is not yet known."""
 
 
 def follow(
@@ -64,14 +84,15 @@ def follow(
 def joined_pairs(circuit: QuantumCircuit) -> Iterator[tuple[int, ...]]:
     """The qubits of every CZ on any path."""
     for item in circuit.data:
-        if item.name == "cz" or item.name in BLOCK_NAMES:
-            qubits = [circuit.find_bit(bit).index for bit in item.qubits]
-            blocks = getattr(item.operation, "blocks", None)
-            inner = [(0, 1)] if blocks is None else [p for b in blocks for p in joined_pairs(b)]
-            yield from (tuple(qubits[index] for index in pair) for pair in inner)
+        if item.name == "cz":
+            yield tuple(circuit.find_bit(bit).index for bit in item.qubits)
+        elif item.name in BLOCK_NAMES:
+            outer = [circuit.find_bit(bit).index for bit in item.qubits]
+            for block in item.operation.blocks:
+                yield from (tuple(outer[index] for index in pair) for pair in joined_pairs(block))
 
 
-def loop_parameters(circuit: QuantumCircuit) -> set[Any]:
+def loop_parameters(circuit: QuantumCircuit) -> set[Parameter]:
     """Those that its for loops bind, which Qiskit lists among the unbound ones."""
     found = set()
     for item in circuit.data:
@@ -84,10 +105,14 @@ def loop_parameters(circuit: QuantumCircuit) -> set[Any]:
 
 @dataclass
 class _Walker:
+    """Appends to a path, as an interpreter would execute the circuit."""
+
     path: Path
     most_iterations: int
 
-    def block(self, circuit: QuantumCircuit, qubits: Any, clbits: Any) -> str | None:
+    def block(
+        self, circuit: QuantumCircuit, qubits: Sequence[Qubit], clbits: Sequence[Clbit]
+    ) -> str | None:
         """Walk a block on these outer bits. Returns the name of any jump that ends it."""
         qubit_map = dict(zip(circuit.qubits, qubits, strict=True))
         bit_map = dict(zip(circuit.clbits, clbits, strict=True))
@@ -122,7 +147,7 @@ class _Walker:
         elif item.name == "store":
             place = item.operation.lvalue
             if isinstance(place, expr.Index):
-                self._known(place.index, bit_map)
+                self._known(place.index, bit_map)  # Only to stop here if it is not.
             self.path.memory.store(place, self._known(item.operation.rvalue, bit_map), bit_map)
         else:
             self.path.items.append(item)
@@ -169,13 +194,13 @@ class _Walker:
         self.path.items.append(Item("barrier", item.qubits))
         return jump
 
-    def _decide(self, condition: Any, item: Item, bit_map: BitMap) -> Any:
+    def _decide(self, condition: Readable, item: Item, bit_map: BitMap) -> float:
         """A condition's value. The item's qubits wait for it, whatever it is."""
         value = self._known(condition, bit_map)
         self.path.items.append(Item(FEEDBACK, item.qubits, params=value.sources))
         return value.number
 
-    def _known(self, node: Any, bit_map: BitMap) -> Value:
+    def _known(self, node: Readable, bit_map: BitMap) -> Value:
         self.path.branches = True
         value = self.path.memory.evaluate(node, bit_map)
         if value.number is None:

@@ -50,10 +50,11 @@ class SampleGrid:
         return cls(1e9, 4, 4)
 
     def delay_samples(self, seconds: float) -> int:
-        """The samples that a wait takes: rounded up, but not for a rounding error."""
+        """The samples that a wait takes: rounded up to `multiple`, but not for a rounding error."""
         blocks = seconds * self.rate / self.multiple
-        return self.multiple * math.ceil(blocks - max(1e-6, 1e-15 * blocks))
+        rounding_error = max(1e-6, 1e-15 * blocks)  # The second is a few units in the last place.
+        return self.multiple * math.ceil(blocks - rounding_error)
 
     def pulse_samples(self, seconds: float) -> int:
-        """The samples that a pulse takes."""
+        """The samples that a pulse takes: as for a wait, and at least `minimum`."""
         return self.delay_samples(max(seconds, self.minimum / self.rate))

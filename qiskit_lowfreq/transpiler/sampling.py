@@ -61,6 +61,7 @@ def burst_spans(schedule: Schedule, qubit: int) -> tuple[IndexArray, IndexArray]
     leads = np.array([each.first for each in templates])
     lengths = np.array([grid.pulse_samples(each.stop / grid.rate) for each in templates])
     firsts = (starts + leads[indices]) // grid.multiple * grid.multiple
+    # Predistorted pulses overlap, so a silence must clear all earlier and all later ones.
     earliest = np.minimum.accumulate(firsts[::-1])[::-1]
     latest = np.maximum.accumulate(starts + lengths[indices])
     silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, grid.minimum)
@@ -149,7 +150,8 @@ def scaled(signal: NDArray, full_scale: float | None) -> NDArray:
 
 def _sample_count(schedule: Schedule, rate: float) -> int:
     _checks.instance("schedule", schedule, Schedule)
-    rate, grid = _checks.sample_rate("sample_rate", rate), schedule.grid
+    rate = _checks.sample_rate("sample_rate", rate)
+    grid = schedule.grid
     if rate != grid.rate or not schedule.duration:
         return checked_count(SampleGrid(rate).delay_samples(schedule.duration))
     # Only a schedule without pulses can be shorter than the instrument's minimum.

@@ -19,7 +19,8 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.transpiler.carrier import carrier_phases
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.timeline import NO_PULSE, Event, Timeline
+from qiskit_lowfreq.transpiler.timeline import Event, Timeline
+from qiskit_lowfreq.transpiler.track import NO_PULSE
 
 Device = tuple[Qubit | None, DriveLine]  # What a backend knows of a qubit, for the exports' checks.
 
@@ -103,7 +104,13 @@ class Schedule:
         return float(self._timeline.tracks[self._checked(qubit)].frames[0])
 
     def plays(self, qubit: int = 0) -> tuple[Play, ...]:
-        """The qubit's pulses in order, as (start, pulse, frame_frequency, carrier_phase, angle)."""
+        """The qubit's pulses in order.
+
+        Returns:
+            A named tuple (start, pulse, frame_frequency, carrier_phase, angle) for each pulse. The
+                start is in seconds, the frequency in Hz, and the phase and the intended angle in
+                radians. A phase-resolved pulse comes as the fixed one that is played there.
+        """
         qubit = self._checked(qubit)
         if qubit not in self._plays:
             self._plays[qubit] = tuple(self._resolve(qubit))
@@ -124,18 +131,27 @@ class Schedule:
         return self.analytic_signal(times, qubit).real
 
     def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> ComplexArray:
-        """(I - iQ) exp(i c(t)) / 2 pi in Hz, whose real part is the `drive`."""
-        times, plays = _checks.times("times", times, self.duration), self.plays(qubit)
+        """(I - iQ) exp(i c(t)) / 2 pi in Hz, whose real part is the `drive`.
+
+        Args:
+            times: In seconds from the schedule's start, of any shape.
+            qubit: Which qubit's line.
+
+        Returns:
+            Complex values, of the shape of `times`.
+        """
+        times = _checks.times("times", times, self.duration)
+        plays = self.plays(qubit)
         order = np.argsort(times, axis=None)
-        ordered, signal = times.ravel()[order], np.zeros(times.size, dtype=complex)
+        ordered = times.ravel()[order]
+        signal = np.zeros(times.size, dtype=complex)
         position = 0
         while position < len(ordered) and plays:
             # The last pulse that starts by this time takes all times until the next one starts.
             index = max(bisect_right(plays, ordered[position], key=attrgetter("start")) - 1, 0)
             play = plays[index]
-            stop = np.searchsorted(
-                ordered, plays[index + 1].start if index + 1 < len(plays) else np.inf
-            )
+            next_start = plays[index + 1].start if index + 1 < len(plays) else np.inf
+            stop = np.searchsorted(ordered, next_start)
             # Long after its end a pulse is still off, but would take the time for nanoseconds.
             own_times = np.minimum(ordered[position:stop] - play.start, play.pulse.duration)
             values = play.pulse.analytic_signal(own_times, play.frame_frequency)

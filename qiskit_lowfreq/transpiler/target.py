@@ -99,9 +99,9 @@ def add_to_target(
     idle_error = None
     if model is not None:
         slow_turn = 2 * math.pi * frequency_spread(model) * length
-        idle_error = (
-            coherence_limit(length, model.t1, model.t2) - math.expm1(-(slow_turn**2) / 2) / 3
-        )
+        # A coherence that shrinks by the factor exp(-turn^2 / 2) costs a third of its loss.
+        slow_error = -math.expm1(-(slow_turn**2) / 2) / 3
+        idle_error = coherence_limit(length, model.t1, model.t2) + slow_error
     entries["id"] = InstructionProperties(length, idle_error)
     entries["rz"] = InstructionProperties(0.0, 0.0)
 

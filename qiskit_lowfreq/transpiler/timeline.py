@@ -23,6 +23,8 @@ from qiskit_lowfreq.transpiler.pulse_gate import (
 )
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.target import gate_samples, gate_sets_of, grid_of
+
+# Old pickles look for Track in this module.
 from qiskit_lowfreq.transpiler.track import NO_PULSE, Recorder, Track
 
 FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
@@ -104,6 +106,7 @@ def lay_out(
             zip(circuit.qubits, gate_sets_of(target), strict=False)
         )
     }
+    # Hashing a qubit is slow, and long sequences have only one.
     only = next(iter(recorders.values())) if len(recorders) == 1 else None
     legacy = path is None and _compat.has_legacy_features()
     events = []
@@ -111,6 +114,7 @@ def lay_out(
     for instruction in circuit.data if path is None else path.items:
         name = instruction.name
         if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(instruction)):
+            # Start again with the loops written out, so that plain circuits pay nothing for them.
             return lay_out(circuit, target, grid, _only_path(circuit))
         if name == "rz":
             (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
