@@ -87,6 +87,10 @@ def _over_offsets(
         others = [evolution.maps(phases, offset) for offset in offsets[1:].tolist()]
         return [np.array(stretch) for stretch in zip(centred, *others, strict=True)]
 
+    if len(centred) > 1:  # A CZ or a measurement can undo an echo that the gates alone would make.
+        safe = any_offsets(evolution.qubit, evolution.duration, tolerance)
+        return stacked(safe.values), safe.weights
+
     offsets = likely_offsets(evolution.qubit, evolution.track, evolution.duration, tolerance)
     stack = stacked(offsets.values)
     if len(offsets.values) == len(GAUSSIAN_NODES):

@@ -34,7 +34,10 @@ def any_offsets(qubit: Qubit, duration: float, tolerance: float) -> Offsets:
 
 
 def likely_offsets(qubit: Qubit, track: Track, duration: float, tolerance: float) -> Offsets:
-    """A rule that would hold if the gates were perfect. In a random sequence it is much shorter."""
+    """A rule that would hold for perfect gates, with no event between them.
+
+    In a random sequence it is much shorter than that of `any_offsets`.
+    """
     safe = any_offsets(qubit, duration, tolerance)
     if len(safe.values) <= len(GAUSSIAN_NODES):
         return safe

@@ -109,6 +109,41 @@ def test_joined_qubits_have_offsets_of_their_own(count):
     assert len(result.data()["approximations"]) == (count == 6)
 
 
+def test_an_echo_that_a_cz_undoes_is_no_echo():
+    qubit = lf.Qubit.two_level(1e8)
+    qubits = [qubit, qubit.replace(t2_star=40e-6)]
+    backend = lf.FluxoniumBackend(qubits, coupling_map=[(0, 1)], cz_duration=5e-9, cz_error=0)
+    circuit = QuantumCircuit(2, 1)
+    circuit.x(0)
+    circuit.h(1)
+    for _ in range(40):  # Each step is the identity, so this is a Ramsey delay of 2 t2_star.
+        circuit.delay(2e-6, 1, unit="s")
+        circuit.x(1)
+        circuit.barrier()
+        circuit.cx(0, 1)
+    circuit.h(1)
+    circuit.measure(1, 0)
+    lowered = transpile(circuit, backend, optimization_level=0)
+    found = backend.run(lowered, shots=10**5, carrier_phase=0.0, seed_simulator=1).result()
+    assert 2 * found.get_counts()["0"] / 10**5 - 1 == pytest.approx(np.exp(-4), abs=0.015)
+
+
+def test_an_offset_adds_up_over_repeated_measurements():
+    backend = lf.FluxoniumBackend(
+        lf.Qubit.two_level(1e8).replace(t2_star=20e-6), measure_duration=0
+    )
+    circuit = QuantumCircuit(1, 1)
+    for _ in range(400):
+        circuit.sx(0)
+        circuit.delay(1e-6, unit="s")
+        circuit.sx(0)
+        circuit.measure(0, 0)
+    # Each round keeps cos(turn) of the contrast, at one Gaussian turn for the whole shot.
+    variance = 2 * (1.03 / 20) ** 2
+    contrast = 2 * backend.probabilities(circuit, carrier_phase=0.0)["0"] - 1
+    assert contrast == pytest.approx((1 + 400 * variance) ** -0.5, abs=0.01)
+
+
 def test_budgets_errors_and_the_target_show_its_share(delft):
     qubit = delft.replace(t2_star=2e-6)
     budget = lf.error_budget(qubit)
