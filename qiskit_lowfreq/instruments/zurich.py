@@ -29,8 +29,9 @@ ReadoutSection = Callable[[Any, str], None]
 
 _DRIVE = "lowfreq_drive"
 # Half of an HDAWG's 64 MSa, since two channels share a core, and well within its 16,384
-# instructions. An SHFQA keeps 2^19 results, and post-selection takes two a shot.
-_LIMITS = UploadLimits(samples=2**25, sequences=1000, plays=2000, shots=2**18)
+# instructions. An SHFQA keeps 2^19 results, and post-selection takes two a shot. All sequences
+# share one loop, so each can be played once more than it asks.
+_LIMITS = UploadLimits(samples=2**25, sequences=1000, plays=2000, shots=2**18 - 1000)
 _REP_DELAY = 500e-6
 _START_MARGIN = 2e-6  # The instruments start a little after the simulator's clock does.
 _SNIPPET = 1e-3  # Seconds of emulated output in memory at once.
