@@ -10,8 +10,8 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import fit_protocol
-from qiskit_lowfreq.design.phase_resolved import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
-from qiskit_lowfreq.design.predistortion import design_predistortion
+from qiskit_lowfreq.design.inverse_filter import design_predistortion
+from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.shaped import fit_shaped
 from qiskit_lowfreq.model.line import DriveLine

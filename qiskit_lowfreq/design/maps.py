@@ -14,7 +14,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
-from qiskit_lowfreq.design.pseudo_identity import Geometry
+from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.design.sweeps import Directory, run_chunks
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit

@@ -16,7 +16,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._progress import progress_bar
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
 from qiskit_lowfreq.experiments.driver import Run, drive
-from qiskit_lowfreq.experiments.learning.protocol import LearningProtocol
+from qiskit_lowfreq.experiments.learning.learning_protocol import LearningProtocol
 from qiskit_lowfreq.experiments.protocol import BadFit, Protocol
 from qiskit_lowfreq.experiments.report import Calibration
 from qiskit_lowfreq.experiments.scan_protocol import ScanProtocol

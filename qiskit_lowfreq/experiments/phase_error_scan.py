@@ -18,7 +18,7 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
-from qiskit_lowfreq.design.pseudo_identity import Geometry
+from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
     candidate_gate,

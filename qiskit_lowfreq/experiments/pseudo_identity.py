@@ -12,7 +12,7 @@ from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq import _checks
-from qiskit_lowfreq.design.pseudo_identity import Geometry
+from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
     candidate_gate,

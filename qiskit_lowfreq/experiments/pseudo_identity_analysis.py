@@ -12,7 +12,7 @@ from uncertainties import ufloat
 from qiskit_lowfreq._display import lab_unit
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.design.pseudo_identity import Geometry, Slope, fit_slope
+from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry, Slope, fit_slope
 from qiskit_lowfreq.experiments.parameters import UNITS
 from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES

@@ -14,7 +14,7 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq.design.pseudo_identity import fit_slope
+from qiskit_lowfreq.design.pseudo_identity_geometry import fit_slope
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
 from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GateSet

@@ -10,7 +10,7 @@ import numpy as np
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import ComplexArray
-from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
+from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid

@@ -12,7 +12,7 @@ from qiskit.transpiler import Target, TranspilerError
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_pulse
-from qiskit_lowfreq.export.frames import FULL_SCALE, Step, frame_steps, gate_steps
+from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses

@@ -12,8 +12,8 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.noise import GAUSSIAN_NODES
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.offsets import any_offsets, likely_offsets, suffice
+from qiskit_lowfreq.simulation.stretch_maps import Evolution
 
 Maps = list[list[Array]]
 

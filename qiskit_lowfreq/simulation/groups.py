@@ -18,7 +18,6 @@ from scipy.sparse.csgraph import connected_components
 from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.simulation import averaging, wide
-from qiskit_lowfreq.simulation.evolution import Evolution
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.outcomes import LEAKED, Outcomes, Splitter
 from qiskit_lowfreq.simulation.states import (
@@ -29,6 +28,7 @@ from qiskit_lowfreq.simulation.states import (
     probabilities,
     weighted_probabilities,
 )
+from qiskit_lowfreq.simulation.stretch_maps import Evolution
 from qiskit_lowfreq.transpiler.timeline import Event, Timeline
 
 MOST_ENTANGLED = 7

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_lowfreq._types import ComplexArray
-from qiskit_lowfreq.simulation.evolution import unitary_stretches
 from qiskit_lowfreq.simulation.model import Model
+from qiskit_lowfreq.simulation.stretch_maps import unitary_stretches
 from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
 
 MOST_OPERATOR_QUBITS = 8

@@ -19,9 +19,9 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import MOST_LEVELS
 from qiskit_lowfreq.solvers.fidelity import leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
+from qiskit_lowfreq.solvers.interface import Drives
 from qiskit_lowfreq.solvers.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.playing import Played
-from qiskit_lowfreq.solvers.protocol import Drives
 
 # The doubt that is aimed for follows the solver's tolerance, within this range.
 _LEAST_AIM = 6e-8

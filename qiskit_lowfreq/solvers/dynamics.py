@@ -19,7 +19,7 @@ from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing, stepping
-from qiskit_lowfreq.solvers.protocol import Channels, Drives
+from qiskit_lowfreq.solvers.interface import Channels, Drives
 
 # Each term costs a product of whole superoperators, so short steps with few terms are cheapest.
 STEPS_PER_NATIVE_STEP = 4

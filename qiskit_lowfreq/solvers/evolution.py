@@ -17,9 +17,9 @@ from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import checked_hamiltonian
 from qiskit_lowfreq.solvers.dynamics import DynamicsSolver
 from qiskit_lowfreq.solvers.frames import drive_frame_channels, drive_frame_unitaries, shift_phases
+from qiskit_lowfreq.solvers.interface import Solver
 from qiskit_lowfreq.solvers.native import NativeSolver
 from qiskit_lowfreq.solvers.playing import Played, play
-from qiskit_lowfreq.solvers.protocol import Solver
 
 SOLVERS: dict[str, Callable[[], Solver]] = {"native": NativeSolver, "dynamics": DynamicsSolver}
 

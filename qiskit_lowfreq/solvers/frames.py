@@ -10,8 +10,8 @@ from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing, stepping
+from qiskit_lowfreq.solvers.interface import Channels, Drives, Solver
 from qiskit_lowfreq.solvers.playing import Played
-from qiskit_lowfreq.solvers.protocol import Channels, Drives, Solver
 
 _SILENT = 1e-13  # A drive this far below the qubit frequency is the rounding residue of zero.
 _NODES = 16  # Of the quadrature rule, on a panel of at most half a carrier period.

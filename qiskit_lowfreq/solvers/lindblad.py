@@ -17,7 +17,7 @@ from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import kernel, stepping
-from qiskit_lowfreq.solvers.protocol import Channels, Drives
+from qiskit_lowfreq.solvers.interface import Channels, Drives
 
 _LONGEST_STRETCH = 256  # Steps whose propagators are in memory at once.
 _MOST_STRETCHES = 50_000

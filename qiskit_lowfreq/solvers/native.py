@@ -8,7 +8,7 @@ from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import density, kernel, lindblad, stepping
-from qiskit_lowfreq.solvers.protocol import Channels, Drives
+from qiskit_lowfreq.solvers.interface import Channels, Drives
 from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial
 
 _MOST_SIGNAL_STEPS = 250_000  # Signals times steps in memory at once.

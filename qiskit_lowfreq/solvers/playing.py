@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.interface import Drives
 
 
 @dataclass(frozen=True)

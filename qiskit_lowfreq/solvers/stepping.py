@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.solvers.protocol import Drives
+from qiskit_lowfreq.solvers.interface import Drives
 from qiskit_lowfreq.solvers.step_polynomial import StepPolynomial, step_polynomial
 
 COEFFICIENTS = 6

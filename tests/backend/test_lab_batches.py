@@ -187,7 +187,7 @@ def test_envelopes_match_an_oscillator_wherever_it_is_taken(backend, carrier_at)
 
     played = []
     phase = 0.0
-    for step in lf.export.frames.frame_steps(schedule, 0, 1e9, carrier_at)[:-1]:
+    for step in lf.export.frame_steps.frame_steps(schedule, 0, 1e9, carrier_at)[:-1]:
         phase += step.shift
         played.extend(1e9 * step.envelope * np.exp(1j * phase))
     np.testing.assert_allclose((played * np.exp(1j * phases)).real, wanted, atol=1e-3)

@@ -9,7 +9,7 @@ from qiskit.quantum_info import DensityMatrix
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_dynamics
-from qiskit_lowfreq.export.frames import FULL_SCALE
+from qiskit_lowfreq.export.frame_steps import FULL_SCALE
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
