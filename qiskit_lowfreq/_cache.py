@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Generic, TypeVar
 
 import cachetools
@@ -32,10 +32,26 @@ class BoundedCache(Generic[K, V]):
     def __call__(self, key: K) -> V:
         return self._cached(key)
 
+    def many(self, keys: Sequence[K]) -> list[V]:
+        """The value of each key. What another thread is computing is left for last."""
+        values: dict[int, V] = {}
+        for index, key in enumerate(keys):
+            if key not in self._underway:
+                values[index] = self(key)
+        return [values.get(index) or self(key) for index, key in enumerate(keys)]
+
+    def _compute(self, key: K) -> V:
+        self._underway.add(key)
+        try:
+            return self._function(key)
+        finally:
+            self._underway.discard(key)
+
     def clear(self) -> None:
         """Start afresh, with a new lock."""
+        self._underway: set[K] = set()
         cache: Any = cachetools.LRUCache(MOST_BYTES, getsizeof=_size)
-        self._cached = cachetools.cached(cache, condition=threading.Condition())(self._function)
+        self._cached = cachetools.cached(cache, condition=threading.Condition())(self._compute)
 
 
 def _size(arrays: tuple[Any, ...]) -> int:

@@ -40,7 +40,7 @@ class JoinedTables(NamedTuple):
     @classmethod
     def of(cls, sources: list[Source]) -> JoinedTables:
         """Look up or compute each source's table."""
-        tables = [pulse_table(source) for source in sources]
+        tables = pulse_table.many(sources)
         spans = np.zeros((len(tables), 5), dtype=np.int64)
         first_entry = 0
         first_value = 0

@@ -118,6 +118,9 @@ def lay_out(
             return lay_out(circuit, target, grid, _only_path(circuit))
         if name == "rz":
             (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
+        elif name == "barrier":
+            if not only:
+                _synchronise([recorders[bit] for bit in instruction.qubits])
         elif name in GATE_ANGLES:
             recorder = only or recorders[instruction.qubits[0]]
             for each in recorder.spellings[name]:
@@ -125,9 +128,6 @@ def lay_out(
         elif is_pulse_gate(name):
             rotation = read_rotation(instruction.operation)
             (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
-        elif name == "barrier":
-            if not only:
-                _synchronise([recorders[bit] for bit in instruction.qubits])
         elif name == FEEDBACK:
             ready = max((decided[index] for index in instruction.params), default=0)
             _synchronise([recorders[bit] for bit in instruction.qubits], ready)
