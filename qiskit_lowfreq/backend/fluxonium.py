@@ -36,7 +36,9 @@ from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out
 
 _EXACT_AVERAGE = 1e-6
-_SHARE_OF_SHOT_NOISE = 0.02  # Times 1 / sqrt(shots): how far a sampled average may be off.
+# The shares of the shot noise by which a sampled run's average, and its levels, may be off.
+_AVERAGING_SHARE = 0.04
+_LEVELS_SHARE = 0.1
 _FEEDBACK_LATENCY = 300e-9
 
 
@@ -177,7 +179,7 @@ class FluxoniumBackend(PulseBackend):
         iq = _checks.choice("meas_level", options["meas_level"], (1, 2)) == 1
         meas_return = _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
         memory = meas_return == "single" if iq else options["memory"]
-        settings, readouts = self._settings(options, _SHARE_OF_SHOT_NOISE / shots**0.5)
+        settings, readouts = self._settings(options, shots)
         plans = [self._plan(circuit) for circuit in circuits]
         timelines = [plan for plan in plans if isinstance(plan, Timeline)]
         if len(timelines) < len(plans):
@@ -214,7 +216,7 @@ class FluxoniumBackend(PulseBackend):
         for name in options:
             _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
         options = {**self._resolve_options(options), "engine": "exact"}
-        settings, readouts = self._settings(options, _EXACT_AVERAGE)
+        settings, readouts = self._settings(options, None)
         plan = self._plan(circuit)
         if isinstance(plan, Timeline):
             groups, read, _ = Question.of(plan)
@@ -255,16 +257,17 @@ class FluxoniumBackend(PulseBackend):
     def _path(self, qubit: int) -> SignalPath:
         return self._paths[qubit] if self._paths else SignalPath(self._qubits[qubit].frequency)
 
-    def _models(self, noise: bool) -> list[Model]:
+    def _models(self, noise: bool, unseen: float = 0.0) -> list[Model]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
         return [
-            Model(qubit, self._path(index), self._solver, self._tolerance)
+            Model(qubit, self._path(index), self._solver, self._tolerance, unseen)
             for index, qubit in enumerate(qubits)
         ]
 
     def _settings(
-        self, options: dict[str, Any], tolerance: float
+        self, options: dict[str, Any], shots: int | None
     ) -> tuple[Settings, list[Readout]]:
+        """For so many shots, or for exact probabilities."""
         noise = _checks.flag("noise", options["noise"])
         readouts = [
             entry if noise else Readout(0.0, 0.0, entry.iq_centers, entry.iq_width)
@@ -273,7 +276,10 @@ class FluxoniumBackend(PulseBackend):
         cz_error = self._cz_error if noise else 0.0
         engine = _checks.choice("engine", options.get("engine", "auto"), ("auto", "exact", "aer"))
         phase = options["carrier_phase"]
-        return Settings(self._models(noise), cz_error, phase, tolerance, engine), readouts
+        shot_noise = 0.0 if shots is None else 0.5 / math.sqrt(shots)
+        tolerance = _EXACT_AVERAGE if shots is None else _AVERAGING_SHARE * shot_noise
+        models = self._models(noise, _LEVELS_SHARE * shot_noise)
+        return Settings(models, cz_error, phase, tolerance, engine), readouts
 
 
 def _measure(

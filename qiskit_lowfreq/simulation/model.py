@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
@@ -12,9 +13,14 @@ from qiskit_lowfreq.pulses.phase_resolved import phase_period
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.simulation.tabulated import TabulatedPulses
 from qiskit_lowfreq.simulation.whole_waveform import WholeWaveform
-from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
+from qiskit_lowfreq.solvers.convergence import (
+    PROBE_PHASES,
+    Truncation,
+    checked_hamiltonian,
+    truncate,
+)
 from qiskit_lowfreq.solvers.dynamics import STEPS_PER_NATIVE_STEP
-from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.playing import Played, play
 from qiskit_lowfreq.solvers.tables import Source
 from qiskit_lowfreq.solvers.through_line import checked_engine
 from qiskit_lowfreq.solvers.waveform import Engine
@@ -22,16 +28,25 @@ from qiskit_lowfreq.transpiler.track import Track
 
 Propagation = TabulatedPulses | WholeWaveform
 
+_COARSE = 1e-6  # A tolerance that often takes two levels fewer, and so half the time.
+
 
 class Model:
-    """A qubit, its signal path and its solver. It serves one job, and learns what pulses need."""
+    """A qubit, its signal path and its solver. It serves one job, and learns what pulses need.
 
-    def __init__(self, qubit: Qubit, path: SignalPath, solver: str, tolerance: float) -> None:
+    `unseen` is the change in the final amplitudes that the job's shot noise would hide.
+    """
+
+    def __init__(
+        self, qubit: Qubit, path: SignalPath, solver: str, tolerance: float, unseen: float = 0.0
+    ) -> None:
         self.qubit = qubit
         self.path = path
         self.solver = solver
         self.tolerance = tolerance
-        self._hamiltonians: dict[Rotation, Hamiltonian] = {}
+        self._unseen = unseen
+        self._coarse: dict[Rotation, Truncation] = {}
+        self._fine: dict[Rotation, Hamiltonian] = {}
         self._engines: dict[Rotation, Engine] = {}
 
     def period(self, track: Track) -> float:
@@ -65,15 +80,27 @@ class Model:
 
     def _hamiltonian(self, track: Track) -> Hamiltonian:
         """On enough levels for each of the track's pulses."""
-        for rotation in track.rotations:
-            if rotation not in self._hamiltonians:
-                played = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency)
-                self._hamiltonians[rotation] = checked_hamiltonian(
-                    self.qubit, played, self.tolerance
-                )
+        pulses = self._remembered_pulses(track)
         undriven = Hamiltonian.direct(self.qubit.energies, self.qubit.drive_matrix).truncated(2)
-        needed = [self._hamiltonians[rotation] for rotation in track.rotations]
+        needed = [self._levels_for(rotation, pulses) for rotation in track.rotations]
         return max(needed, key=lambda each: each.levels, default=undriven)
+
+    def _levels_for(self, rotation: Rotation, pulses: float) -> Hamiltonian:
+        """Fewer than the tolerance asks for, if so many pulses would still not show it."""
+        if self._unseen and self.qubit._untruncated:
+            if rotation not in self._coarse:
+                self._coarse[rotation] = truncate(self.qubit, _probe(rotation).drives, _COARSE)
+            if self._coarse[rotation].doubt < min(self._unseen / pulses, _COARSE):
+                return self._coarse[rotation].hamiltonian
+        if rotation not in self._fine:
+            self._fine[rotation] = checked_hamiltonian(self.qubit, _probe(rotation), self.tolerance)
+        return self._fine[rotation]
+
+    def _remembered_pulses(self, track: Track) -> float:
+        """How many pulses' errors can add up, before T1 and T2 make the qubit forget them."""
+        memory = max(self.qubit.t1 or math.inf, self.qubit.t2 or math.inf)
+        shortest = min((each.pulse.duration for each in track.rotations), default=1.0)
+        return min(len(track.plays), memory / shortest)
 
     def _engine(self, track: Track, rate: float) -> Engine:
         """With enough levels, and short enough steps, for each of the track's pulses."""
@@ -87,3 +114,7 @@ class Model:
             substeps *= STEPS_PER_NATIVE_STEP
         tolerance = max(self.tolerance, tallest.tolerance)
         return replace(tallest, substeps=substeps, solver=self.solver, tolerance=tolerance)
+
+
+def _probe(rotation: Rotation) -> Played:
+    return play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency)

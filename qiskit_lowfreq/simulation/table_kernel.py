@@ -49,7 +49,7 @@ def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:
         lane_array(inputs, levels**2),
         lane_array(terms + 3),
         lane_array(levels, 2 * levels),
-        lane_array(levels, 4),
+        lane_array(levels, 2),
     )
 
 

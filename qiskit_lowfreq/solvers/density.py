@@ -53,7 +53,7 @@ def evolve(
         lane_array(drives.shape[2]),
         lane_array(polynomial.coefficients.shape[2]),
         lane_array(levels, levels, 2),
-        lane_array(levels, 4),
+        lane_array(levels, 2),
         lane_array(levels**2),
     )
     _evolve(*polynomial, np.ascontiguousarray(drives), tuple(idling), noisy_step, states, scratch)
@@ -183,14 +183,11 @@ def conjugate(state: Array, unitary: Array, products: Array, before: Array) -> N
     two = np.uint64(2)
     for component in range(levels * levels):
         store(before, component, load(state, component))
-    # Two rows at a time halve the loads, which limit the speed. An odd last row is done twice.
-    for j in range(np.uint64(0), levels, two):
-        next_j = min(j + one, levels - one)
+    # One row at a time keeps the sums within the sixteen registers of AVX2.
+    for j in range(levels):
         for k in range(levels):
             left = splat(0.0)
             right = splat(0.0)
-            next_left = splat(0.0)
-            next_right = splat(0.0)
             for i in range(levels):
                 p = load(before, i * levels + k)
                 p_transposed = load(before, k * levels + i)
@@ -198,25 +195,12 @@ def conjugate(state: Array, unitary: Array, products: Array, before: Array) -> N
                 b = load(unitary, (j, two * i + one))
                 left = left + a * p + b * p_transposed
                 right = right + b * p - a * p_transposed
-                a = load(unitary, (next_j, two * i))
-                b = load(unitary, (next_j, two * i + one))
-                next_left = next_left + a * p + b * p_transposed
-                next_right = next_right + b * p - a * p_transposed
             store(products, (k, 0), left)
             store(products, (k, 1), right)
-            store(products, (k, 2), next_left)
-            store(products, (k, 3), next_right)
         for k in range(levels):
             by_a = splat(0.0)
             by_b = splat(0.0)
-            next_by_a = splat(0.0)
-            next_by_b = splat(0.0)
             for i in range(levels):
-                a = load(unitary, (k, two * i))
-                b = load(unitary, (k, two * i + one))
-                by_a += load(products, (i, 0)) * a
-                by_b += load(products, (i, 1)) * b
-                next_by_a += load(products, (i, 2)) * a
-                next_by_b += load(products, (i, 3)) * b
+                by_a += load(products, (i, 0)) * load(unitary, (k, two * i))
+                by_b += load(products, (i, 1)) * load(unitary, (k, two * i + one))
             store(state, j * levels + k, by_a + by_b)
-            store(state, next_j * levels + k, next_by_a + next_by_b)

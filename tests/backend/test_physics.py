@@ -4,6 +4,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.simulation import tabulated
+from qiskit_lowfreq.simulation.stretch_maps import Evolution
 from tests import reference
 from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of, needs_dynamics
@@ -199,3 +200,17 @@ def test_an_average_that_cannot_be_resolved_says_so():
     circuit.cz(0, 1)
     with pytest.warns(lf.AccuracyWarning, match="256 carrier phases may be off"):
         pair.probabilities(measured(circuit))
+
+
+def test_a_sampled_run_takes_fewer_levels_only_where_shot_noise_hides_it(backend):
+    circuit = reference.random_circuit(1, pulses=1500).measure_all(inplace=False)
+    timeline = backend._plan(circuit)
+
+    def solved(shots):
+        (model,) = backend._settings(dict(backend.options.items()), shots)[0].models
+        (final,) = Evolution(model, timeline, 0, False).maps(np.array([0.3]))
+        return model.propagation(timeline.tracks[0], 2.4e9).hamiltonian.levels, final[0, :4, 0]
+
+    (few, coarse), (many, fine) = solved(8192), solved(None)
+    assert few < many == solved(10**6)[0]
+    assert np.abs(coarse - fine).max() < 0.05 / np.sqrt(8192)
