@@ -1,7 +1,10 @@
 """Uses each dependency that the quickstart does not, on its lowest allowed version."""
 
+from pathlib import Path
+
 import numpy as np
 from distributed import Client
+from qiskit import QuantumCircuit, transpile
 
 import qiskit_lowfreq as lf
 
@@ -12,3 +15,17 @@ assert lf.gate_error(qubit, result.gates.x, np.pi) < 1e-4, result
 assert "defcal sx" in lf.export.defcals(result.gates)
 with Client(processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as client:
     print(lf.budget_sweep(qubit, [26e-9], "chirp", client))
+
+pair = lf.FluxoniumBackend([qubit] * 2, coupling_map=[(0, 1)])
+bell = QuantumCircuit(2)
+bell.h(0)
+bell.cx(0, 1)
+counts = (
+    pair.run(transpile(bell.measure_all(inplace=False), pair), engine="aer").result().get_counts()
+)
+assert counts["00"] + counts["11"] > 950, counts
+
+Path("line.s2p").write_text(
+    "# MHz S MA R 50\n" + "".join(f"{f} 0 0 0.5 0 0.5 0 0 0\n" for f in "1234")
+)
+assert abs(lf.DriveLine.from_touchstone("line.s2p").response(2e6) - 0.5) < 1e-9
