@@ -109,7 +109,7 @@ def test_a_loss_of_probability_is_not_renormalised_away(backend, monkeypatch):
     def lossy_table(source):
         return true_table(source)._replace(values=0.9999 * true_table(source).values)
 
-    monkeypatch.setattr(tabulated, "pulse_table", lossy_table)
+    monkeypatch.setattr(true_table, "many", lambda sources: list(map(lossy_table, sources)))
     with pytest.raises(RuntimeError, match=r"conserve probability.*2\.0e-04"):
         backend.probabilities(circuit_of("x"))
 
