@@ -54,6 +54,8 @@ $(UV):
 	$(PYTHON) -m venv .venv-tools
 	.venv-tools/bin/python -m pip install --quiet uv
 
+# The tests import only a part of their environments, so compiling all of it would cost them time.
+.venv/ready .venv-bench/ready: COMPILE = --compile-bytecode
 .venv/ready: INSTALL = -e .
 .venv-qiskit2/ready: INSTALL = -e ".[openpulse,dask,rf,zurich,qblox]" "qiskit>=2" --group test \
 	--group lint --group docs --group notebook
@@ -62,5 +64,5 @@ $(UV):
 
 %/ready: pyproject.toml | $(UV)
 	$(UV) venv --quiet --clear --python $(PYTHON) $*
-	$(UV) pip install --quiet --compile-bytecode --python $* $(INSTALL)
+	$(UV) pip install --quiet $(COMPILE) --python $* $(INSTALL)
 	touch $@

@@ -70,7 +70,7 @@ def test_the_two_level_model_is_the_whole_circuit(flux, drive):
     ids=["delft", "another device and line, with no model"],
 )
 def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
-    lab = MockLab(**options)
+    lab = MockLab(fine=4, **options)
     backend = connect(lab, t1=lab.t1, t2=lab.t2)
     model = rough_model(lab) if with_model else None
     preview = lf.preview_calibration(backend, "shaped", model=model)
