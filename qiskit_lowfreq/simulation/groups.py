@@ -104,7 +104,9 @@ def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
     """The sets of qubits that must be simulated together, given the pairs that have a CZ."""
     if not pairs:
         return [[qubit] for qubit in range(count)]
-    links = coo_array((np.ones(len(pairs)), np.transpose(pairs)), (count, count))
+    # With wider indices, SciPy 1.11 finds no component and raises no error.
+    ends = np.array(pairs, dtype=np.int32).T
+    links = coo_array((np.ones(len(pairs)), ends), (count, count))
     found, labels = connected_components(links)
     return [np.flatnonzero(labels == label).tolist() for label in range(found)]
 
