@@ -121,11 +121,19 @@ class DriveLine:
         return cls((elements.Measured(listed, tuple(values.real), tuple(values.imag)),))
 
     @classmethod
-    def from_touchstone(cls, path: str | os.PathLike[str]) -> DriveLine:
-        """The S21 of a two-port Touchstone file, as for `measured`. It needs the extra "rf"."""
+    def from_touchstone(
+        cls, path: str | os.PathLike[str], *, ports: tuple[int, int] | None = None
+    ) -> DriveLine:
+        """The line whose transmission a Touchstone file holds, as for `measured`.
+
+        Args:
+            path: A file of version 1, 2.0 or 2.1.
+            ports: The input and the output, counted from 1, so (1, 3) reads S31. A two-port
+                file gives S21 by default.
+        """
         _checks.instance("path", path, str, os.PathLike)
         try:
-            return cls.measured(*read_transmission(path))
+            return cls.measured(*read_transmission(path, ports))
         except ValueError as error:
             raise ValueError(f"cannot load a DriveLine from {path}: {error}") from None
 

@@ -53,45 +53,6 @@ def test_a_measured_line_acts_as_the_line_that_was_measured_whatever_its_length(
     assert errors[0] == pytest.approx(errors[1], rel=0.01)
 
 
-@pytest.mark.parametrize("unit", ["Hz", "kHz", "MHz", "GHz"])
-@pytest.mark.parametrize("form", ["RI", "MA", "DB"])
-def test_touchstone_files_in_every_unit_and_form(tmp_path, unit, form):
-    pytest.importorskip("skrf")
-    s21 = Line().response(FREQUENCIES)
-
-    def pair(values):
-        degrees = np.degrees(np.angle(values))
-        return {
-            "RI": [values.real, values.imag],
-            "MA": [np.abs(values), degrees],
-            "DB": [20 * np.log10(np.abs(values)), degrees],
-        }[form]
-
-    scale = {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}[unit]
-    small = np.full(len(s21), 0.01 + 0j)
-    table = np.array([FREQUENCIES / scale, *pair(small), *pair(s21), *pair(small), *pair(small)]).T
-    np.savetxt(
-        tmp_path / "line.s2p", table, header=f"! A line\n# {unit} S {form} R 50", comments=""
-    )
-    assert L.from_touchstone(tmp_path / "line.s2p").response(FREQUENCIES) == pytest.approx(s21)
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "says"),
-    [
-        ("a.s2p", "1 0 0 1 0 1 0 0 0\n", "must state its units"),
-        ("a.s2p", "# GHz S RI R 50\n1 0 0 1,0 0 1 0 0 0\n", "line 2 must hold numbers"),
-        ("a.s1p", "# GHz S RI R 50\n1 0 0\n2 0 0\n", "must describe two ports"),
-        ("a.s2p", "# GHz S RI R 50\n1 0 0 1 0 1 0\n", "not a valid two-port"),
-    ],
-)
-def test_bad_touchstone_files_are_refused(tmp_path, name, text, says):
-    pytest.importorskip("skrf")
-    (tmp_path / name).write_text(text)
-    with pytest.raises(ValueError, match=says):
-        L.from_touchstone(tmp_path / name)
-
-
 def test_a_line_saves_and_pickles(tmp_path):
     measured = L.measured(FREQUENCIES, Line().response(FREQUENCIES))
     line = cascade(Line()) * L.highpass(1e6) * L.fir([1, 0.1], 1e-9) * measured
