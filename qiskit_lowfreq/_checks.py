@@ -111,7 +111,11 @@ def sample_rate(name: str, value: Any) -> float:
     """A rate in samples per second."""
     rate = real(name, value)
     if not 1e6 <= rate <= 1e13:
-        hint = f"; did you mean {rate:g}e9?" if 0 < rate < 1e3 else ""
+        hint = ""
+        if 1e-3 <= rate < 1e3:
+            hint = f"; did you mean {rate:g}e9?"
+        elif 1e-13 <= rate <= 1e-6:
+            hint = f"; if that is the time between samples, give {1 / rate:g}"
         raise ValueError(f"{name} must be in samples per second, 1e6 to 1e13, got {rate:g}{hint}")
     return rate
 

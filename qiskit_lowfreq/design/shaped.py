@@ -28,6 +28,7 @@ _TAPER = 0.1  # In Larmor periods.
 _SCOUT_TERMS = 3
 _SCOUT_QUADRATURES = (-3.0, 1.0)  # Times 1 / (4 w01): the crossings of the two kinds of drive.
 _SCOUT_DETUNINGS = (0.0, -0.35, 0.35, -0.7)  # In cycles over the pulse.
+_MOST_DETUNING = 0.99  # Of the qubit's frequency, for a scout.
 _FOLLOWED = 3  # Scouts that gain terms, unless an earlier one succeeds.
 _PATIENCE = 5  # Further terms within which the error must halve.
 _SCOUT_PENALTY = 3e-3
@@ -57,9 +58,12 @@ def fit_shaped(bench: Bench, request: Request) -> tuple[Pulse, float]:
         return problem.pulse(best.point), best.error
 
     terms = min(_SCOUT_TERMS, most_terms)
+    # A pulse's detuning must stay below the qubit's frequency, which binds the shortest ones.
+    periods = request.duration * bench.frequency
+    detunings = [cycles for cycles in _SCOUT_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
     scouts = [
         problem.fit(np.array([1.0, quadrature, detuning]), terms, _SCOUT_PENALTY, evaluations=15)
-        for detuning, quadrature in itertools.product(_SCOUT_DETUNINGS, _SCOUT_QUADRATURES)
+        for detuning, quadrature in itertools.product(detunings, _SCOUT_QUADRATURES)
     ]
     for scout in _distinct(sorted(scouts, key=_error))[:_FOLLOWED]:
         best = min(best, _grow(problem, scout, terms, most_terms), key=_error)

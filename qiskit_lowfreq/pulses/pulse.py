@@ -215,9 +215,9 @@ def _checked_amplitude(amplitude: float) -> float:
     # The lower end lets through the rounding residue of a scan that crosses zero.
     if 1e-6 < abs(amplitude) < 500:
         unit = "e9" if abs(amplitude) < 1 else "e6"
+        hint = f"; did you mean {amplitude:g}{unit}?" if abs(amplitude) >= 1e-4 else ""
         raise ValueError(
-            f"amplitude must be in Hz, either 0 or at least 500, got {amplitude:g}; "
-            f"did you mean {amplitude:g}{unit}?"
+            f"amplitude must be in Hz, either 0 or at least 500, got {amplitude:g}{hint}"
         )
     return amplitude
 

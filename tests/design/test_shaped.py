@@ -69,3 +69,8 @@ def test_limits_hold_and_a_poor_result_says_so():
 def test_bad_input(delft, options, message):
     with pytest.raises(ValueError, match=message):
         lf.design_gates(delft, **options)
+
+
+def test_half_a_period_gives_a_poor_pulse_and_says_so():
+    with pytest.warns(lf.AccuracyWarning, match="stays poor.*try a longer duration"):
+        lf.design_pulse(lf.Qubit.two_level(100e6), 5e-9, np.pi, "shaped")

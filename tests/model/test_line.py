@@ -80,3 +80,11 @@ def test_a_line_saves_and_pickles(tmp_path):
 def test_a_line_that_cannot_be_right_is_refused(make, says):
     with pytest.raises(ValueError, match=says):
         lf.gate_error(QUBIT, PULSE, np.pi, line=make())
+
+
+@pytest.mark.parametrize(
+    ("rate", "hint"), [(2.4, r"mean 2\.4e9\?"), (1 / 2.4e9, r"give 2\.4e\+09")]
+)
+def test_a_rate_in_the_wrong_unit_gets_a_hint_that_can_be_typed(rate, hint):
+    with pytest.raises(ValueError, match=hint):
+        lf.Converter(rate)
