@@ -21,7 +21,7 @@ from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
@@ -80,7 +80,7 @@ def design_gates(
     Warns:
         AccuracyWarning: If a gate's error stays above 1e-3. "amplitude" is the uncorrected
             baseline, and warns only above 0.2; "shaped" and "phase_resolved" warn above 1e-6 at
-            any phase.
+            any phase. Also if the qubit's given levels, or a measured line, leave the error open.
 
     Raises:
         ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase.
@@ -219,6 +219,8 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     """The fitted pulse, with a warning or an error if it is not to be trusted."""
     pulse, error = fitted(qubit, request)
     checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
+    if request.path:
+        request.path.warn_of_poor_sweeps(bandwidth(pulse))
     method = request.method
     found = (
         f"the {method!r} pulse for an angle of {request.angle:.4g} stays poor, with an error of "

@@ -150,7 +150,9 @@ def _sweep(
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
     path = SignalPath.of(qubit.frequency, line)
-    path.check_band(max(map(bandwidth, extremes)))
+    reach = max(map(bandwidth, extremes))
+    path.check_band(reach)
+    path.warn_of_poor_sweeps(reach)
     # Without a line, a chunk is what it was in earlier checkpoints.
     extra = [path] if path else []
     chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK], *extra) for first in starts]

@@ -107,8 +107,9 @@ class DriveLine:
     def measured(cls, frequencies: ArrayLike, response: ArrayLike) -> DriveLine:
         """A line from its measured response, such as S21.
 
-        It is interpolated by a spline. Outside the measured range its size and its delay stay as
-        they are at the ends; a pulse whose band reaches there is refused.
+        It is interpolated by a spline, which is smoothed if the values are noisy. Outside the
+        measured range its size and its delay stay as they are at the ends; a pulse whose band
+        reaches there is refused. A gate warns if the sweep is too coarse or too noisy for it.
 
         Args:
             frequencies: At least four, ascending, in Hz.

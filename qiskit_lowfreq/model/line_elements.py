@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq.model.sweep import Sweep
 
 _DECIBELS_PER_NEPER = 20 / math.log(10)
 _LONGEST_DELAY = 1e-5
@@ -147,18 +147,27 @@ class Measured:
 
     def response(self, frequencies: Array) -> ComplexArray:
         """See `Element`."""
-        delay, spline = self._without_delay
+        delay, sweep = self._without_delay
         lowest = self.frequencies_hz[0]
         highest = self.frequencies_hz[-1]
-        values = spline(np.clip(frequencies, lowest, highest))
+        values = sweep(np.clip(frequencies, lowest, highest))
         if lowest > 0:
             # A real line's response is real at zero frequency, so the phase turns towards that.
-            excess = math.remainder(float(np.angle(spline(lowest))), math.pi)
+            excess = math.remainder(float(np.angle(sweep(lowest))), math.pi)
             values = values * np.exp(-1j * excess * np.clip(1 - frequencies / lowest, 0, 1))
         return values * np.exp(-2j * np.pi * frequencies * delay)
 
+    @property
+    def sweep(self) -> Sweep:
+        """The measured points, with their bulk delay taken out."""
+        return self._without_delay[1]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A pickle may hold another release's curve, so only the points are taken from it.
+        vars(self).update({field.name: state[field.name] for field in fields(self)})
+
     @cached_property
-    def _without_delay(self) -> tuple[float, CubicSpline]:
+    def _without_delay(self) -> tuple[float, Sweep]:
         """The bulk delay, and what remains. Only that varies slowly enough to interpolate."""
         frequencies = np.array(self.frequencies_hz)
         values = np.array(self.real) + 1j * np.array(self.imag)
@@ -171,7 +180,7 @@ class Measured:
         if not weights.any():
             raise ValueError("response must not be zero, got only zeros and isolated values")
         delay = float(weights @ falls / (weights @ spacings) / (2 * np.pi))
-        return delay, CubicSpline(frequencies, values * np.exp(2j * np.pi * frequencies * delay))
+        return delay, Sweep(frequencies, values * np.exp(2j * np.pi * frequencies * delay))
 
     @cached_property
     def _hash(self) -> int:

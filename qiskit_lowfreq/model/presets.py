@@ -35,6 +35,16 @@ def delft_as_published() -> Qubit:
     return device.replace(energies=energies, drive_matrix=np.abs(device.drive_matrix[:4, :4]))
 
 
+def is_as_published(qubit: Qubit) -> bool:
+    """Whether it has the levels of `delft_as_published`, as a copy or a loaded file does too."""
+    # These two checks spare other qubits the diagonalisation.
+    if qubit.levels != 4 or qubit.frequency != _DELFT_FREQUENCY:
+        return False
+    published = delft_as_published()
+    same_energies = np.allclose(qubit.energies, published.energies)
+    return same_energies and np.allclose(qubit.drive_matrix, published.drive_matrix)
+
+
 @cache
 def heavy() -> Qubit:
     """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""

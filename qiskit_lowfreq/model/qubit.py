@@ -27,8 +27,9 @@ class Qubit:
 
     On two levels this is Eq. (2) of the paper. On four, Eq. (17) gives it in the drive frame.
 
-    This constructor takes the levels as they are given. `fluxonium` and `from_scqubits` keep the
-    whole circuit instead, and each result is then converged in the number of levels.
+    This constructor takes the levels as they are given, and a gate warns if they may be too few.
+    `fluxonium` and `from_scqubits` keep the whole circuit instead, and each result is then
+    converged in the number of levels.
 
     Args:
         energies: Level energies in Hz, ascending. They are shifted to start at 0.

@@ -12,13 +12,16 @@ from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line_elements import Measured
+from qiskit_lowfreq.model.sweep import COARSEST_STEP, Sweep
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.model.truncation import TOLERABLE_ERROR
 
 _NULL = 0.05  # Of the gain at the qubit's frequency: 26 dB.
 _LOWEST_SHARE = 0.2  # Of the qubit's frequency. What lies below it hardly drives the qubit.
 _LONGEST_MEMORY = 4000  # Larmor periods.
 _FORGOTTEN = 1e-6  # The share of a pulse's resonant drive that may lie beyond the line's memory.
 _PROBE_WIDTH = 0.18  # Of the qubit's frequency: the standard deviation of the probe's spectrum.
+_SPECTRUM_WIDTH = 0.3  # Of a pulse's reach: the standard deviation of its power spectrum.
 
 
 @dataclass(frozen=True)
@@ -110,18 +113,20 @@ class SignalPath:
 
     def check_band(self, reach: float) -> None:
         """Refuse a line that is unknown or has a null within `reach` Hz of the qubit."""
-        lowest = max(self.frequency - reach, _LOWEST_SHARE * self.frequency)
-        highest = self.frequency + reach
+        lowest, highest = self._band(reach)
         band = f"the pulse's band of {lowest / 1e6:.4g} to {highest / 1e6:.4g} MHz"
-        for element in self.line.elements:
-            if isinstance(element, Measured):
-                first = element.frequencies_hz[0]
-                last = element.frequencies_hz[-1]
-                if first > lowest or last < highest:
-                    raise ValueError(
-                        f"line must be measured across {band}, got {first / 1e6:.4g} to "
-                        f"{last / 1e6:.4g} MHz; are its frequencies in Hz?"
-                    )
+        for sweep in self._sweeps:
+            first, last = sweep.frequencies[[0, -1]]
+            if first > lowest or last < highest:
+                remedy = "measure a wider range, or use a longer pulse"
+                if not first <= self.frequency <= last:
+                    remedy = "measure a range around the qubit's frequency"
+                if last < _LOWEST_SHARE * self.frequency:
+                    remedy = "are its frequencies in Hz?"
+                raise ValueError(
+                    f"line must be measured across {band}, got {first / 1e6:.4g} to "
+                    f"{last / 1e6:.4g} MHz; {remedy}"
+                )
         frequencies = np.union1d(np.linspace(lowest, highest, 2001), self.frequency)
         gains = np.abs(self.line.response(frequencies))
         # A filter's skirt falls towards one end of the band; a null has higher gain on both sides.
@@ -136,9 +141,52 @@ class SignalPath:
                 f"line must have no null within {band}, got one at {deepest / 1e6:.4g} MHz"
             )
 
+    def warn_of_poor_sweeps(self, reach: float) -> None:
+        """Warn if a measured line leaves open the error of a pulse that passed `check_band`."""
+        for sweep in self._sweeps:
+            step = sweep.largest_step(*self._band(reach))
+            error = self._unknown_error(sweep, reach)
+            if error <= TOLERABLE_ERROR:
+                continue
+            if step > COARSEST_STEP:
+                cause = f"has steps of {step / 1e6:.3g} MHz, which can hide an echo"
+                remedy = f"steps well under {COARSEST_STEP / 1e6:g} MHz"
+            else:
+                cause = f"is noisy, or ripples too fast for its steps of {step / 1e6:.3g} MHz"
+                remedy = "more averaging or more points"
+            _checks.warn(
+                f"the line's sweep {cause}: on the real line, an X gate may differ by an error of "
+                f"about {error:.0e}; measure it with {remedy}"
+            )
+
     def memory(self) -> tuple[float, float]:
         """For how many seconds before and after a pulse its response can still drive the qubit."""
         return _memory(self)
+
+    @property
+    def _sweeps(self) -> list[Sweep]:
+        return [each.sweep for each in self.line.elements if isinstance(each, Measured)]
+
+    def _band(self, reach: float) -> tuple[float, float]:
+        return max(self.frequency - reach, _LOWEST_SHARE * self.frequency), self.frequency + reach
+
+    def _unknown_error(self, sweep: Sweep, reach: float) -> float:
+        """The error of an X gate whose drive is off by what the sweep leaves unknown."""
+        band = self._band(reach)
+        frequencies = np.linspace(*band, 1001)
+        curve = sweep(frequencies)
+        at_qubit = sweep(self.frequency)
+        scatter = sweep.scatter(np.append(frequencies, self.frequency))
+        # The response at the qubit is calibrated, so only the change from there counts.
+        change = (scatter[:-1] - scatter[-1] * curve / at_qubit) / at_qubit
+        spectrum = np.exp(-(((frequencies - self.frequency) / (_SPECTRUM_WIDTH * reach)) ** 2) / 2)
+        mean_square = np.average(np.abs(change) ** 2, weights=spectrum)
+        if sweep.largest_step(*band) > COARSEST_STEP:
+            # A late echo then looks like a slow change of gain, so any such change may be one.
+            echo = np.ptp(np.abs(curve / at_qubit)) / 2
+            mean_square += echo**2
+        # An X gate whose drive is off by a share x has an error of (pi x)^2 / 6.
+        return min(float(np.pi**2 / 6 * mean_square), 1.0)
 
     def _droop(self, frequencies: Array) -> Array:
         """The gain of the converter's hold."""

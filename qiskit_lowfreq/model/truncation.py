@@ -20,6 +20,7 @@ from qiskit_lowfreq.model.whole_circuit import WholeCircuit
 
 MOST_LEVELS = 24
 EXTRA_LEVELS = 4
+TOLERABLE_ERROR = 3e-7  # Between a gate on the model that a user gives and on the device.
 _FEWEST_SHOWN = 8
 _SHOWN_ERROR = 2e-9  # Of an X of half the default length, on the levels that a circuit shows.
 _GIVEN_ERROR = 1e-6  # Of the default X, on levels that the user gives.

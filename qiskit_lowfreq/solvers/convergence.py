@@ -15,8 +15,9 @@ import numpy as np
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.presets import is_as_published
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.truncation import MOST_LEVELS
+from qiskit_lowfreq.model.truncation import MOST_LEVELS, TOLERABLE_ERROR
 from qiskit_lowfreq.solvers.fidelity import leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
 from qiskit_lowfreq.solvers.interface import Drives
@@ -28,7 +29,6 @@ _LEAST_AIM = 6e-8
 _MOST_AIM = 1e-6
 # With this doubt d, an error e moves by 2 d sqrt(e) + d^2, which is within 5% of e plus 2e-9.
 TOLERABLE_DOUBT = 1e-5
-_TOLERABLE_ERROR = 3e-7  # Between a gate on given levels and on the whole circuit.
 _FEWEST_LEVELS = 4
 _PROBED_SIGNALS = 8
 _PROBE_TIMES = 32  # In each Larmor period, for the estimate that needs no solve.
@@ -53,6 +53,9 @@ def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamil
         )
     if qubit._circuit is not None and not qubit._untruncated:
         _warn_of_given_levels(hamiltonian, qubit._circuit.hamiltonian, played)
+    # Two levels, and the paper's four, are models in their own right and stand for no device.
+    if qubit._circuit is None and qubit.levels > 2 and not is_as_published(qubit):
+        _warn_of_unknown_levels(hamiltonian, played)
     return hamiltonian
 
 
@@ -119,22 +122,44 @@ def _doubt(whole: Hamiltonian, drives: Drives, power: Array, states: ComplexArra
 
 
 def _warn_of_given_levels(given: Hamiltonian, whole: Hamiltonian, played: Played) -> None:
-    rows, columns = _probed(played.drives)
-    probe = Played(
-        played.drives.subset(rows, columns),
-        played.first_phases[rows, columns],
-        played.last_phases[rows, columns],
-    )
+    probe = _probe(played)
     converged = _truncate(whole, probe.drives, _MOST_AIM).hamiltonian
-    found, true = (
-        drive_frame_unitaries(NativeSolver(), each, probe, _MOST_AIM, columns=2)
-        for each in (given, converged)
-    )
-    # Up to a global phase, a third of the squared distance is the error between the two.
-    distances = (np.abs(phase_aligned_difference(found, true)) ** 2).sum(axis=(-1, -2)) / 3
-    error = float(np.max(distances + np.abs(leakage(found) - leakage(true))))
-    if error > _TOLERABLE_ERROR:
+    error = _error_between(given, converged, probe)
+    if error > TOLERABLE_ERROR:
         _checks.warn(
             f"a gate is too strong for levels={given.levels}: on the whole circuit it differs by "
             f"an error of {error:.0e}; leave levels out"
         )
+
+
+def _warn_of_unknown_levels(given: Hamiltonian, played: Played) -> None:
+    """With no circuit to compare with, the highest given levels stand in for those above them."""
+    # Two are left out, since at half flux each qubit level couples only to every other level.
+    fewer = given.truncated(max(2, given.levels - 2))
+    error = _error_between(given, fewer, _probe(played))
+    if error > TOLERABLE_ERROR:
+        _checks.warn(
+            f"the given levels may be too few: a gate differs by an error of {error:.0e} between "
+            f"{fewer.levels} and all {given.levels} of them, and those left out may matter as "
+            "much; give more levels, or fit EJ, EC and EL and use Qubit.fluxonium"
+        )
+
+
+def _probe(played: Played) -> Played:
+    rows, columns = _probed(played.drives)
+    return Played(
+        played.drives.subset(rows, columns),
+        played.first_phases[rows, columns],
+        played.last_phases[rows, columns],
+    )
+
+
+def _error_between(first: Hamiltonian, second: Hamiltonian, probe: Played) -> float:
+    """The largest gate error between what the same drives do on two models."""
+    one, other = (
+        drive_frame_unitaries(NativeSolver(), each, probe, _MOST_AIM, columns=2)
+        for each in (first, second)
+    )
+    # Up to a global phase, a third of the squared distance is the error between the two.
+    distances = (np.abs(phase_aligned_difference(one, other)) ** 2).sum(axis=(-1, -2)) / 3
+    return min(float(np.max(distances + np.abs(leakage(one) - leakage(other)))), 1.0)

@@ -82,6 +82,7 @@ def checked_engine(
             qubit, play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency), aim
         )
     resolution.warn_of_doubt(engine, doubt if doubt > aim else 0.0)
+    path.warn_of_poor_sweeps(bandwidth(rotation.pulse))
     _warn_of_clipping(path, rotation)
     _warn_of_slow_tail(engine, rotation)
     return engine

@@ -1,7 +1,5 @@
 """Reported figures against the whole circuit, on 32 levels in the charge form."""
 
-import warnings
-
 import numpy as np
 import pytest
 import scqubits
@@ -125,6 +123,5 @@ def test_given_levels_are_kept_and_warn_of_a_strong_gate():
     circuit.append(lf.PulseGate(pulse, np.pi, eight.frequency), [0])
     with pytest.warns(lf.AccuracyWarning, match=too_strong):
         lf.FluxoniumBackend(eight).operator(circuit)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with pytest.warns(lf.AccuracyWarning, match="given levels may be too few"):
         lf.gate_error(lf.Qubit(eight.energies, eight.drive_matrix), pulse, np.pi)
