@@ -115,8 +115,8 @@ class PulseBackend(BackendV2):
         return "lowfreq"
 
     def get_translation_stage_plugin(self) -> str:
-        """Qiskit's default, but for Qiskit 1.3, whose own would drop a `c_if`."""
-        return "lowfreq" if _compat.has_legacy_features() else "default"
+        """Qiskit's translation, guarded against its faults with control flow."""
+        return "lowfreq"
 
     def _model(self, qubit: int) -> Qubit | None:
         """The model that gives the Target's gate errors, if there is one."""

@@ -16,6 +16,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import design_gates
@@ -33,7 +34,8 @@ from qiskit_lowfreq.simulation.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
 from qiskit_lowfreq.transpiler.paths import FLOW_OPERATIONS, MOST_ITERATIONS
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out
+from qiskit_lowfreq.transpiler.target import use_alap
+from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out, lay_out_unmeasured
 
 _EXACT_AVERAGE = 1e-6
 # The shares of the shot noise by which a sampled run's average, and its levels, may be off.
@@ -63,6 +65,8 @@ class FluxoniumBackend(PulseBackend):
         feedback_latency: In seconds, from the end of a measurement until a condition can act on it.
         max_loop_iterations: A while loop that goes on for longer is refused.
         tolerance: Of the entries of each pulse's table.
+        scheduling_method: "asap" starts each instruction as soon as possible. "alap" starts it as
+            late as possible, so that qubits wait in their ground state.
 
     Example:
         >>> backend = lf.FluxoniumBackend(lf.presets.delft())
@@ -95,7 +99,9 @@ class FluxoniumBackend(PulseBackend):
         feedback_latency: float = _FEEDBACK_LATENCY,
         max_loop_iterations: int = MOST_ITERATIONS,
         tolerance: float = 1e-8,
+        scheduling_method: str = "asap",
     ) -> None:
+        _checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
         self._qubits = tuple(_checks.one_or_many("qubit", qubit, Qubit))
         count = len(self._qubits)
         self._readouts = _each("readout", readout or Readout(), count, Readout)
@@ -132,6 +138,12 @@ class FluxoniumBackend(PulseBackend):
             self._target.add_instruction(CZGate(), couplers)
         for index, (model, gate_set) in enumerate(zip(self._qubits, gate_sets, strict=True)):
             self.set_gates(gate_set or design_gates(model), index)
+        if scheduling_method == "alap":
+            use_alap(self._target)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        warn_if_fixed(self, FluxoniumBackend, name)
+        super().__setattr__(name, value)
 
     @property
     def qubits(self) -> tuple[Qubit, ...]:
@@ -236,10 +248,11 @@ class FluxoniumBackend(PulseBackend):
 
         Returns:
             A (2^n, 2^n) matrix that compares with Qiskit's `Operator` up to a global phase. Leakage
-                makes it less than unitary. Final measurements are ignored.
+                makes it less than unitary. Final measurements are left out, and take no time.
         """
         phase = _checks.real("carrier_phase", carrier_phase)
-        return qubit_operator(lay_out(circuit, self._target), self._models(noise=False), phase)
+        timeline = lay_out_unmeasured(circuit, self._target, "to have an operator")
+        return qubit_operator(timeline, self._models(noise=False), phase)
 
     def _plan(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
         try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._lanes import LANES, lane_array
 from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.batch import Batch
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
@@ -32,7 +34,8 @@ class VirtualLab:
     """A qubit behind a converter and a line, for rehearsing your own waveforms and scripts.
 
     Its `play` fits `LabBackend`. Like an instrument it holds each sample, so give the line a
-    low-pass filter as you would in a lab. Long runs of zeros cost nothing.
+    low-pass filter as you would in a lab. Long runs of zeros cost nothing. To rehearse a drift,
+    assign a new `qubit` or `readout`; the other arguments are fixed.
 
     Args:
         qubit: The device, with its T1, T2, slow noise and thermal population.
@@ -64,16 +67,21 @@ class VirtualLab:
         readout: Readout | None = None,
         seed: int | None = None,
     ) -> None:
-        _checks.instance("qubit", qubit, Qubit)
-        _checks.instance("readout", readout, Readout, type(None))
-        self.qubit = qubit
-        self.readout = readout or Readout()
         rate = _checks.sample_rate("sample_rate", sample_rate)
         self._converter = Converter(rate, bits=bits, full_scale=full_scale)
-        self._path = SignalPath.of(qubit.frequency, line, self._converter)
-        self._path.check_band(qubit.frequency / 2)
+        self._connect(qubit, line)
+        self.qubit = qubit
+        self.readout = readout or Readout()
         self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed))
-        self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "qubit":
+            self._connect(value, self._path.line)
+        elif name == "readout":
+            _checks.instance("readout", value, Readout)
+        else:
+            warn_if_fixed(self, VirtualLab, name)
+        super().__setattr__(name, value)
 
     def play(self, samples: ArrayLike, shots: int) -> dict[str, int]:
         """Play the samples from thermal equilibrium, measure, and count.
@@ -117,6 +125,14 @@ class VirtualLab:
         """The noise-free qubit block over the samples' time, in the lab frame: (2, 2)."""
         drive = self._in_hertz(samples)
         return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
+
+    def _connect(self, qubit: Qubit, line: DriveLine | None) -> None:
+        """Work out the signal's way to this qubit, and drop the solvers of any earlier one."""
+        _checks.instance("qubit", qubit, Qubit)
+        path = SignalPath.of(qubit.frequency, line, self._converter)
+        path.check_band(qubit.frequency / 2)
+        self._path = path
+        self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
 
     def _in_hertz(self, samples: ArrayLike) -> Array:
         values = _checks.reals("samples", samples)

@@ -126,8 +126,9 @@ class DynamicCircuit:
 
 def _open_bits(path: Path) -> dict[Clbit, int]:
     """The clbits whose outcomes no condition has read, and the measurement that each holds."""
-    bits = path.memory.bits
-    return {bit: min(value.sources) for bit, value in bits.items() if value.number is None}
+    known = path.memory.outcomes.keys()
+    unknown = {bit: value for bit, value in path.memory.bits.items() if value.number is None}
+    return {bit: min(value.sources - known) for bit, value in unknown.items()}
 
 
 def _distinct(levels: NDArray[np.uint8], weights: NDArray[Any]) -> list[tuple[list[int], float]]:

@@ -9,17 +9,19 @@ import numpy as np
 from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.simulation.model import Model
 from qiskit_lowfreq.simulation.stretch_maps import unitary_stretches
-from qiskit_lowfreq.transpiler.timeline import Timeline, only_final_measurements
+from qiskit_lowfreq.transpiler.timeline import Timeline
 
 MOST_OPERATOR_QUBITS = 8
 
 
 def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: float) -> ComplexArray:
-    """The qubit block in the logical frame, in Qiskit's order. What leaks by a CZ stays lost."""
+    """The qubit block in the logical frame, in Qiskit's order. What leaks by a CZ stays lost.
+
+    The timeline's only events must be CZs.
+    """
     count = len(timeline.tracks)
     if count > MOST_OPERATOR_QUBITS:
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
-    only_final_measurements(timeline, "to have an operator", allow_cz=True)
     stretches = [
         iter(unitary_stretches(models[index], timeline, index, first_phase))
         for index in range(count)
@@ -34,8 +36,7 @@ def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: flo
     for event in timeline.events:
         for qubit in event.qubits:
             operator = apply_next(qubit)
-        if event.name == "cz":
-            operator[bits[:, event.qubits].all(axis=1)] *= -1
+        operator[bits[:, event.qubits].all(axis=1)] *= -1
     for qubit in range(count):
         operator = apply_next(qubit)
     return operator

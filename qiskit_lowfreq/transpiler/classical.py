@@ -74,6 +74,15 @@ class Memory:
         else:
             self._variables[place.var] = value
 
+    def add_sources(self, place: Clbit | UUID, sources: frozenset[int]) -> None:
+        """Make a bit or a variable rest on these measurements too."""
+        if isinstance(place, Clbit):
+            old = self.bits.get(place, Value(0))
+            self.bits[place] = Value(old.number, old.sources | sources)
+        elif place in self._variables:
+            old = self._variables[place]
+            self._variables[place] = Value(old.number, old.sources | sources)
+
     def evaluate(self, node: Readable, bit_map: BitMap) -> Value:
         """An expression, a bit, a register, or an old-style pair of one of those and a number."""
         if isinstance(node, tuple):
@@ -119,6 +128,19 @@ class Memory:
         cleared = old.number & ~(1 << index.number)
         number = cleared | (int(value.number) << index.number)
         self._variables[place.target.var] = Value(number, sources | old.sources)
+
+
+def stored_places(place: expr.Expr, bit_map: BitMap) -> list[Clbit | UUID]:
+    """The bits, or the variable, that a store to this place may change."""
+    indexed = isinstance(place, expr.Index)
+    whole = place.target.var if indexed else place.var
+    if isinstance(whole, Clbit):
+        return [bit_map[whole]]
+    if not isinstance(whole, ClassicalRegister):
+        return [whole]
+    if indexed and isinstance(place.index, expr.Value):
+        return [bit_map[whole[place.index.value]]]
+    return [bit_map[bit] for bit in whole]
 
 
 def _inverter(node: expr.Unary) -> Callable[[Any], Any]:

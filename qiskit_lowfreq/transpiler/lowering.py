@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from qiskit.circuit import Instruction, Measure, QuantumCircuit
@@ -25,6 +26,8 @@ from qiskit_lowfreq.transpiler.target import (
 )
 from qiskit_lowfreq.transpiler.timeline import lay_out
 
+_MUCH_NEARER = 0.1  # The ratio of a pulse gate's offsets from two qubits' frames.
+
 
 class LowerToPulses(TransformationPass):
     """Replace each x and sx with a `PulseGate`, and track the carrier phase.
@@ -36,9 +39,9 @@ class LowerToPulses(TransformationPass):
     scheduled or run. If it can be played as it stands, `property_set["pulse_schedule"]` is its
     `Schedule`; otherwise that is None.
 
-    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's present X or
-    SX then becomes the other's. Any other pulse stays as it is, and is an error if it was made for
-    the frame of a different qubit.
+    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's X or SX then
+    becomes the other's present one. Any other pulse stays as it is, and is an error if it was made
+    for the frame of a different qubit.
 
     Args:
         gates: A `GateSet`, a list with one for each qubit, or a Target that holds them. Qubits to
@@ -149,23 +152,33 @@ def _follow_layout(
     """What a pulse gate that layout and routing have put on `qubit` must be there."""
     own = gate_sets[qubit]
     assert own is not None
-    frames = [gates and gates.frame_frequency for gates in gate_sets]
-    foreign = rotation.frame_frequency != own.frame_frequency and rotation.frame_frequency in frames
-    origin = rotation.qubit
-    if origin is None and foreign:
-        origin = frames.index(rotation.frame_frequency)
-    if origin is None or origin == qubit or origin >= len(gate_sets):
+    if rotation.qubit == qubit:
         return [rotation]
+    if rotation.qubit is not None:  # It was another qubit's X or SX, whatever that plays by now.
+        return _as_own(rotation, qubit, own)
 
-    plain = rotation._replace(axis=0.0, qubit=None)
+    # The gate names no qubit, so only its frame tells which one it was made for.
+    frame = rotation.frame_frequency
+    offsets = [abs(gates.frame_frequency - frame) if gates else math.inf for gates in gate_sets]
+    origin = offsets.index(min(offsets))
     former = gate_sets[origin]
-    for name in former.pulses if former else ():
-        if former and plain == gate_rotation(former, name):
-            moved = gate_rotations(own, name)
-            return [each._replace(axis=rotation.axis, qubit=qubit) for each in moved]
-    if foreign:
+    if former is None or offsets[origin] >= _MUCH_NEARER * offsets[qubit]:
+        return [rotation]
+    if rotation._replace(axis=0.0) in [gate_rotation(former, name) for name in former.pulses]:
+        return _as_own(rotation, qubit, own)
+    if offsets[origin] == 0:
         raise TranspilerError(
             f"a pulse gate must stay on the qubit that it was made for, got one for qubit {origin} "
             f"on qubit {qubit}; pin it with initial_layout"
         )
+    _checks.warn(
+        f"a pulse gate made for {frame:.6g} Hz has landed on qubit {qubit}, but is much nearer to "
+        f"the frame of qubit {origin}; if it was made for that one, pin it with initial_layout"
+    )
     return [rotation]
+
+
+def _as_own(rotation: Rotation, qubit: int, gates: GateSet) -> list[Rotation]:
+    """This qubit's X or SX in place of another's, about the same axis."""
+    name = next(name for name, angle in GATE_ANGLES.items() if angle == rotation.angle)
+    return [each._replace(axis=rotation.axis, qubit=qubit) for each in gate_rotations(gates, name)]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from qiskit.circuit import (
     CASE_DEFAULT,
     BreakLoopOp,
+    CircuitInstruction,
     Clbit,
     ContinueLoopOp,
     ForLoopOp,
@@ -22,9 +23,11 @@ from qiskit.circuit import (
 from qiskit.circuit.classical import expr
 
 from qiskit_lowfreq import _compat
-from qiskit_lowfreq.transpiler.classical import BitMap, Memory, Readable, Value
+from qiskit_lowfreq.transpiler.classical import BitMap, Memory, Readable, Value, stored_places
 
-BLOCK_NAMES = frozenset({"if_else", "while_loop", "for_loop", "switch_case"})
+LOOP_NAMES = frozenset({"while_loop", "for_loop"})
+BLOCK_NAMES = LOOP_NAMES | {"if_else", "switch_case"}
+JUMP_NAMES = frozenset({"break_loop", "continue_loop"})
 FLOW_OPERATIONS = {
     "if_else": IfElseOp,
     "switch_case": SwitchCaseOp,
@@ -103,12 +106,52 @@ def loop_parameters(circuit: QuantumCircuit) -> set[Parameter]:
     return found
 
 
+def nested(
+    item: Item, bit_map: BitMap, enter: frozenset[str] = BLOCK_NAMES
+) -> Iterator[tuple[Item, BitMap]]:
+    """An item and all in its blocks, played or not, each with the map of its own block's clbits.
+
+    Within it, only blocks of the kinds in `enter` are opened.
+    """
+    yield item, bit_map
+    for block in item.operation.blocks if item.name in BLOCK_NAMES else ():
+        qubit_map = dict(zip(block.qubits, item.qubits, strict=True))
+        inner_map = dict(zip(block.clbits, item.clbits, strict=True))
+        for instruction in block.data:
+            inner = _as_item(instruction, qubit_map, inner_map)
+            if inner.name in enter:
+                yield from nested(inner, inner_map, enter)
+            else:
+                yield inner, inner_map
+
+
+def jumps_in(item: Item) -> list[Item]:
+    """Each break_loop and continue_loop in an item, but for those of loops within it."""
+    contents = nested(item, {}, enter=BLOCK_NAMES - LOOP_NAMES)
+    return [inner for inner, _ in contents if inner.name in JUMP_NAMES]
+
+
+def _as_item(
+    instruction: CircuitInstruction, qubit_map: Mapping[Qubit, Qubit], bit_map: BitMap
+) -> Item:
+    """An instruction of a block, on the outermost circuit's bits."""
+    return Item(
+        instruction.name,
+        tuple(qubit_map[bit] for bit in instruction.qubits),
+        tuple(bit_map[bit] for bit in instruction.clbits),
+        instruction.params,
+        instruction.operation,
+    )
+
+
 @dataclass
 class _Walker:
     """Appends to a path, as an interpreter would execute the circuit."""
 
     path: Path
     most_iterations: int
+    # The measurements that have so far decided how the innermost loop goes on.
+    loop_sources: frozenset[int] = frozenset()
 
     def block(
         self, circuit: QuantumCircuit, qubits: Sequence[Qubit], clbits: Sequence[Clbit]
@@ -118,52 +161,78 @@ class _Walker:
         bit_map = dict(zip(circuit.clbits, clbits, strict=True))
         legacy = _compat.has_legacy_features()
         for instruction in circuit.data:
-            item = Item(
-                instruction.name,
-                tuple(qubit_map[bit] for bit in instruction.qubits),
-                tuple(bit_map[bit] for bit in instruction.clbits),
-                instruction.params,
-                instruction.operation,
-            )
+            item = _as_item(instruction, qubit_map, bit_map)
             has_c_if = (
                 legacy and item.name not in BLOCK_NAMES and _compat.is_conditioned(instruction)
             )
-            if has_c_if and not self._decide(instruction.condition, item, bit_map):
-                continue
-            if jump := self._instruction(item, bit_map):
+            if has_c_if:
+                holds = self._decide(instruction.condition, item, bit_map)
+                jump = self._instruction(item, bit_map) if holds.number else None
+                self._close_branch(item, bit_map, holds.sources)
+            else:
+                jump = self._instruction(item, bit_map)
+            if jump:
                 return jump
         return None
 
     def _instruction(self, item: Item, bit_map: BitMap) -> str | None:
-        if item.name in ("break_loop", "continue_loop"):
+        if item.name in JUMP_NAMES:
             return item.name
-        if item.name == "for_loop":
-            self._for_loop(item)
-        elif item.name == "while_loop":
-            self._while_loop(item, bit_map)
+        if item.name in LOOP_NAMES:
+            self._loop(item, bit_map)
         elif item.name in BLOCK_NAMES:
-            chosen = self._chosen_block(item, bit_map)
-            return None if chosen is None else self._body(chosen, item)
+            chosen, sources = self._chosen_block(item, bit_map)
+            jump = None if chosen is None else self._body(chosen, item)
+            self._close_branch(item, bit_map, sources)
+            return jump
         elif item.name == "store":
             place = item.operation.lvalue
             if isinstance(place, expr.Index):
                 self._known(place.index, bit_map)  # Only to stop here if it is not.
             self.path.memory.store(place, self._known(item.operation.rvalue, bit_map), bit_map)
+            self.path.items.append(Item(FEEDBACK, ()))  # No qubit waits, but paths may part here.
         else:
             self.path.items.append(item)
             if item.name == "measure":
                 self.path.memory.measure(item.clbits[0])
         return None
 
-    def _chosen_block(self, item: Item, bit_map: BitMap) -> QuantumCircuit | None:
+    def _chosen_block(
+        self, item: Item, bit_map: BitMap
+    ) -> tuple[QuantumCircuit | None, frozenset[int]]:
+        """The block to play, if any, and the measurements that chose it."""
         if item.name == "if_else":
             holds = self._decide(item.operation.condition, item, bit_map)
-            return item.operation.params[0 if holds else 1]
+            return item.operation.params[0 if holds.number else 1], holds.sources
         value = self._decide(item.operation.target, item, bit_map)
         for labels, block in item.operation.cases_specifier():
-            if any(label is CASE_DEFAULT or label == value for label in labels):
-                return block
-        return None
+            if any(label is CASE_DEFAULT or label == value.number for label in labels):
+                return block, value.sources
+        return None, value.sources
+
+    def _close_branch(self, item: Item, bit_map: BitMap, sources: frozenset[int]) -> None:
+        self._mark_writes(item, bit_map, sources)
+        if jumps_in(item):
+            self.loop_sources |= sources
+
+    def _mark_writes(self, item: Item, bit_map: BitMap, sources: frozenset[int]) -> None:
+        """All that an item might write rests on the measurements that decided whether it did."""
+        for inner, inner_map in nested(item, bit_map):
+            if inner.name == "measure":
+                self.path.memory.add_sources(inner.clbits[0], sources)
+            elif inner.name == "store":
+                for place in stored_places(inner.operation.lvalue, inner_map):
+                    self.path.memory.add_sources(place, sources)
+
+    def _loop(self, item: Item, bit_map: BitMap) -> None:
+        outer_sources, self.loop_sources = self.loop_sources, frozenset()
+        if item.name == "for_loop":
+            self._for_loop(item)
+        else:
+            self._while_loop(item, bit_map)
+        if self.loop_sources:
+            self._mark_writes(item, bit_map, self.loop_sources)
+        self.loop_sources = outer_sources
 
     def _for_loop(self, item: Item) -> None:
         values, parameter, body = item.operation.params
@@ -178,7 +247,11 @@ class _Walker:
 
     def _while_loop(self, item: Item, bit_map: BitMap) -> None:
         iterations = 0
-        while self._decide(item.operation.condition, item, bit_map):
+        while True:
+            holds = self._decide(item.operation.condition, item, bit_map)
+            self.loop_sources |= holds.sources
+            if not holds.number:
+                return
             if iterations == self.most_iterations:
                 raise ValueError(
                     f"a while loop must end within max_loop_iterations={self.most_iterations}, "
@@ -194,11 +267,11 @@ class _Walker:
         self.path.items.append(Item("barrier", item.qubits))
         return jump
 
-    def _decide(self, condition: Readable, item: Item, bit_map: BitMap) -> float:
+    def _decide(self, condition: Readable, item: Item, bit_map: BitMap) -> Value:
         """A condition's value. The item's qubits wait for it, whatever it is."""
         value = self._known(condition, bit_map)
         self.path.items.append(Item(FEEDBACK, item.qubits, params=value.sources))
-        return value.number
+        return value
 
     def _known(self, node: Readable, bit_map: BitMap) -> Value:
         self.path.branches = True

@@ -31,16 +31,21 @@ class PulseSchedulingPlugin(PassManagerStagePlugin):
 
 
 class LegacyTranslationPlugin(PassManagerStagePlugin):
-    """The translation stage "lowfreq": Qiskit's own, made safe for conditions on Qiskit 1.3."""
+    """The translation stage "lowfreq": Qiskit's own, made safe for control flow."""
 
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        """See `legacy_translation`."""
+        """See `routed_loops`, and for Qiskit 1.3 `legacy_translation`."""
         from qiskit.transpiler.preset_passmanagers.builtin_plugins import BasisTranslatorPassManager
 
+        from qiskit_lowfreq import _compat
         from qiskit_lowfreq.transpiler.legacy_translation import ConditionsAsBlocks, TranslateBlocks
+        from qiskit_lowfreq.transpiler.routed_loops import RefuseRoutedJumps
 
         stock = BasisTranslatorPassManager().pass_manager(pass_manager_config, optimization_level)
+        check = PassManager([RefuseRoutedJumps()])
+        if not _compat.has_legacy_features():
+            return check + stock
         basis = pass_manager_config.basis_gates or pass_manager_config.target.operation_names
-        return PassManager([ConditionsAsBlocks()]) + stock + TranslateBlocks(list(basis))
+        return check + ConditionsAsBlocks() + stock + TranslateBlocks(list(basis))

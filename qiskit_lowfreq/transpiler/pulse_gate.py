@@ -9,6 +9,7 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.circuit.library import RGate
 
 from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq._types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
@@ -77,6 +78,10 @@ class PulseGate(_Base):
     def base_class(self) -> type[Instruction]:
         """`Instruction`, which is how the transpiler and QPY tell what kind of thing this is."""
         return Instruction
+
+    def to_matrix(self) -> ComplexArray:
+        """The (2, 2) matrix of the ideal rotation, which Qiskit's dynamical decoupling asks for."""
+        return self._qasm_decomposition().to_matrix()
 
     def inverse(self, annotated: bool = False) -> PulseGate:
         """The same pulse, about the opposite axis."""

@@ -34,22 +34,31 @@ _TARGET_SETTINGS = (
 
 
 class GateSetProperties(InstructionProperties):
-    """Instruction properties that also hold the qubit's gate set, and its largest drive in Hz."""
+    """Instruction properties that also hold the qubit's gate set, and its largest drive in Hz.
+
+    They carry the Target's scheduling method too, since a Target drops other data when copied.
+    """
 
     def __new__(cls, *args: Any, **kwargs: Any) -> GateSetProperties:
         return super().__new__(cls)
 
     def __init__(
-        self, duration: float, error: float | None, gates: GateSet, full_scale: float | None = None
+        self,
+        duration: float,
+        error: float | None,
+        gates: GateSet,
+        full_scale: float | None = None,
+        alap: bool = False,
     ) -> None:
         super().__init__()
         self.duration = duration
         self.error = error
         self.gates = gates
         self.full_scale = full_scale
+        self.alap = alap
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.duration, self.error, self.gates, self.full_scale)
+        return type(self), (self.duration, self.error, self.gates, self.full_scale, self.alap)
 
 
 def add_to_target(
@@ -81,6 +90,7 @@ def add_to_target(
     _checks.instance("gates", gates, GateSet)
     qubit = _checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     grid = grid_of(target)
+    alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}
     for name in GATE_ANGLES:
         duration = gate_samples(gates, name, grid) / grid.rate
@@ -92,7 +102,7 @@ def add_to_target(
             error += coherence_limit(duration, model.t1, model.t2)
             error += slow_noise_error(model, gates, name)
         entries[name] = InstructionProperties(duration, error)
-        entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale)
+        entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
     length = gate_samples(gates, "x", grid) / grid.rate
     entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
@@ -127,6 +137,17 @@ def gate_sets_of(target: Target) -> list[GateSet | None]:
 def full_scale_of(target: Target, qubit: int) -> float:
     """The largest drive that a qubit's instrument can play, in Hz; infinite if it is not known."""
     return getattr(target.get("x_pulse", {}).get((qubit,)), "full_scale", None) or math.inf
+
+
+def uses_alap(target: Target) -> bool:
+    """Whether instructions start as late as possible, and not as soon as possible."""
+    return any(getattr(entry, "alap", False) for entry in target.get("x_pulse", {}).values())
+
+
+def use_alap(target: Target) -> None:
+    """Make a Target whose qubits all have gate sets start instructions as late as possible."""
+    for entry in target["x_pulse"].values():
+        entry.alap = True
 
 
 def grid_of(target: Target) -> SampleGrid:

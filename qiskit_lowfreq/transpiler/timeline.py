@@ -1,9 +1,9 @@
-"""A circuit laid out in time, each instruction as early as it can start."""
+"""A circuit laid out in time."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +12,15 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _checks, _compat
 from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, delay_seconds
-from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW, FEEDBACK, Path, follow, loop_parameters
-from qiskit_lowfreq.transpiler.pulse_gate import (
-    PULSE_GATE_NAMES,
-    RENAMED_PULSE_GATES,
-    is_pulse_gate,
-    read_rotation,
-)
+from qiskit_lowfreq.transpiler.delays import DELAY_NAMES
+from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW, Path, follow, loop_parameters
+from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES
+from qiskit_lowfreq.transpiler.routed_loops import check_routed_jumps
 from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.target import gate_samples, gate_sets_of, grid_of
+from qiskit_lowfreq.transpiler.target import grid_of, uses_alap
 
-# Old pickles look for Track in this module.
+# Old pickles look for Event and Track in this module.
+from qiskit_lowfreq.transpiler.timing import Event, Scheduler
 from qiskit_lowfreq.transpiler.track import NO_PULSE, Recorder, Track
 
 FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
@@ -32,16 +28,6 @@ FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an erro
 
 class BranchingError(ValueError):
     """A circuit has conditions, so no one timeline is its own."""
-
-
-class Event(NamedTuple):
-    """A measure, reset or cz. `start` and `samples` count samples; only a measure has a clbit."""
-
-    name: str
-    qubits: tuple[int, ...]
-    start: int
-    samples: int
-    clbit: int | None
 
 
 class Stretch(NamedTuple):
@@ -97,63 +83,41 @@ def lay_out(
     its measurements has ended.
     """
     _check_circuit(circuit, target)
-    own_grid = grid_of(target)
-    grid = own_grid if grid is None else grid
+    grid = grid_of(target) if grid is None else grid
     _checks.instance("grid", grid, SampleGrid)
-    recorders = {
-        bit: Recorder(_required(gates, index), grid)
-        for index, (bit, gates) in enumerate(
-            zip(circuit.qubits, gate_sets_of(target), strict=False)
-        )
-    }
-    # Hashing a qubit is slow, and long sequences have only one.
-    only = next(iter(recorders.values())) if len(recorders) == 1 else None
-    legacy = path is None and _compat.has_legacy_features()
-    events = []
-    decided: list[int] = []  # When each measurement's outcome can be acted on.
-    for instruction in circuit.data if path is None else path.items:
-        name = instruction.name
-        if name in CONTROL_FLOW or (legacy and _compat.is_conditioned(instruction)):
-            # Start again with the loops written out, so that plain circuits pay nothing for them.
-            return lay_out(circuit, target, grid, _only_path(circuit))
-        if name == "rz":
-            (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
-        elif name == "barrier":
-            if not only:
-                _synchronise([recorders[bit] for bit in instruction.qubits])
-        elif name in GATE_ANGLES:
-            recorder = only or recorders[instruction.qubits[0]]
-            for each in recorder.spellings[name]:
-                recorder.play(each, each)
-        elif is_pulse_gate(name):
-            rotation = read_rotation(instruction.operation)
-            (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
-        elif name == FEEDBACK:
-            ready = max((decided[index] for index in instruction.params), default=0)
-            _synchronise([recorders[bit] for bit in instruction.qubits], ready)
-        elif name in DELAY_NAMES:
-            seconds = delay_seconds(instruction.operation, 1 / own_grid.rate)
-            recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
-        elif name == "id":
-            recorder = recorders[instruction.qubits[0]]
-            recorder.clock += gate_samples(recorder.gates, "x", grid)
-        else:
-            qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
-            samples = grid.delay_samples(_event_duration(name, qubits, target))
-            involved = [recorders[bit] for bit in instruction.qubits]
-            clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
-            events.append(Event(name, qubits, _settle(involved), samples, clbit))
-            if name == "measure":
-                decided.append(events[-1].start + samples + grid.delay_samples(latency))
-            for recorder in involved:
-                recorder.mark()
-                recorder.clock += samples
-                recorder.free_from = recorder.clock
-    end = _settle(list(recorders.values()))
-    tracks = tuple(recorder.finish(end) for recorder in recorders.values())
-    for qubit, recorder in enumerate(recorders.values()):
+    if path is None and _has_control_flow(circuit):
+        path = _only_path(circuit)
+    items = circuit.data if path is None else path.items
+    scheduler = Scheduler(circuit, target, grid, latency)
+    if circuit.num_qubits > 1 and uses_alap(target):
+        scheduler.write_alap(items, complete=path is None or not path.needed)
+    else:
+        scheduler.write_asap(items)
+    end = scheduler.settle()
+    tracks = tuple(recorder.finish(end) for recorder in scheduler.recorders.values())
+    for qubit, recorder in enumerate(scheduler.recorders.values()):
         _warn_of_foreign_pulses(recorder, qubit, target)
-    return Timeline(tracks, tuple(events), end, grid)
+    return Timeline(tracks, tuple(scheduler.events), end, grid)
+
+
+def lay_out_unmeasured(circuit: QuantumCircuit, target: Target, purpose: str) -> Timeline:
+    """The timeline without the final measurements, and without a qubit's idling after its own.
+
+    A reset or a mid-circuit measurement is refused; `purpose` completes the message.
+    """
+    timeline = lay_out(circuit, target)
+    only_final_measurements(timeline, purpose, allow_cz=True)
+    if all(event.name == "cz" for event in timeline.events):
+        return timeline
+    path = _only_path(circuit)
+    measured = set()
+    kept = []
+    for item in path.items:
+        if item.name == "measure":
+            measured.add(item.qubits[0])
+        elif item.name not in ("id", *DELAY_NAMES) or item.qubits[0] not in measured:
+            kept.append(item)
+    return lay_out(circuit, target, path=replace(path, items=kept))
 
 
 def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = False) -> None:
@@ -171,7 +135,14 @@ def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = F
             )
 
 
+def _has_control_flow(circuit: QuantumCircuit) -> bool:
+    if not CONTROL_FLOW.isdisjoint(circuit.count_ops()):
+        return True
+    return _compat.has_legacy_features() and any(map(_compat.is_conditioned, circuit.data))
+
+
 def _only_path(circuit: QuantumCircuit) -> Path:
+    check_routed_jumps(circuit)
     try:
         path = follow(circuit, {}, most_iterations=0)
     except ValueError:  # A while loop, or a variable, which are conditions too.
@@ -210,36 +181,3 @@ def _warn_of_foreign_pulses(recorder: Recorder, qubit: int, target: Target) -> N
                 f"{own[0]:.6g} Hz; was the circuit lowered for another qubit or backend?"
             )
             return
-
-
-def _required(gates: GateSet | None, qubit: int) -> GateSet:
-    if gates is None:
-        raise ValueError(f"target must hold a GateSet for each qubit, got none for qubit {qubit}")
-    return gates
-
-
-def _settle(recorders: list[Recorder]) -> int:
-    """Synchronise once every tail has been played."""
-    for recorder in recorders:
-        recorder.clock = max(recorder.clock, recorder.ringing_until)
-    return _synchronise(recorders)
-
-
-def _synchronise(recorders: list[Recorder], earliest: int = 0) -> int:
-    latest = max([earliest, *(recorder.clock for recorder in recorders)])
-    for recorder in recorders:
-        recorder.clock = latest
-    return latest
-
-
-def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
-    if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
-        basis = sorted(
-            set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1], *CONTROL_FLOW}
-        )
-        raise ValueError(
-            f"circuit must be in the backend's basis ({', '.join(basis)}) "
-            f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "
-            "backend) first"
-        )
-    return getattr(target[name].get(qubits), "duration", None) or 0.0

@@ -52,10 +52,11 @@ class _Known(NamedTuple):
 
 @dataclass(slots=True)
 class Recorder:
-    """A track while it is written."""
+    """A track while it is written. With `backwards`, its clock runs from the circuit's end."""
 
     gates: GateSet
     grid: SampleGrid
+    backwards: bool = False
     clock: int = 0
     turn: float = 0.0
     # A predistorted pulse starts early and ends late, and must stay clear of events.
@@ -100,6 +101,8 @@ class Recorder:
         margins = None
         if rotation.predistortion is not None:
             earliest, latest = rotation.predistortion.delays[[0, -1]].tolist()
+            if self.backwards:
+                earliest, latest = -latest, -earliest
             margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
         return _Known(index, samples, rotation.axis, margins, gate)
 

@@ -4,6 +4,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import ForLoopOp
 from qiskit.circuit.classical import expr, types
 from qiskit.primitives import BackendSamplerV2
+from qiskit.transpiler import TranspilerError
 from qiskit_aer import AerSimulator
 
 import qiskit_lowfreq as lf
@@ -294,3 +295,95 @@ def test_what_needs_one_path_refuses(backend):
     with looped.for_loop(range(3)):
         looped.sx(0)
     assert len(backend.schedule(looped).plays()) == 3
+
+
+def store_in_a_branch(circuit, flag):
+    with circuit.if_test((0, 1)):
+        circuit.store(flag, True)
+
+
+def store_in_a_branch_not_taken(circuit, flag):
+    with circuit.if_test((0, 0)):
+        circuit.store(flag, True)
+
+
+def store_in_a_case(circuit, flag):
+    with circuit.switch(circuit.clbits[0]) as case, case(True):
+        circuit.store(flag, True)
+
+
+def store_in_a_while_loop(circuit, flag):
+    with circuit.while_loop((0, 0)):
+        circuit.store(flag, True)
+        circuit.break_loop()
+
+
+def store_after_a_break(circuit, flag):
+    with circuit.for_loop(range(2)):
+        with circuit.if_test((0, 0)):
+            circuit.break_loop()
+        circuit.store(flag, True)
+
+
+def measure_in_a_branch_not_taken(circuit, flag):
+    with circuit.if_test((0, 0)):
+        circuit.measure(0, 2)
+    circuit.store(flag, expr.lift(circuit.clbits[2]))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        store_in_a_branch,
+        store_in_a_branch_not_taken,
+        store_in_a_case,
+        store_in_a_while_loop,
+        store_after_a_break,
+        measure_in_a_branch_not_taken,
+    ],
+)
+def test_what_a_condition_may_have_written_waits_for_it(write):
+    qubit = lf.Qubit.two_level(1e8)
+    backend = lf.FluxoniumBackend([qubit, qubit.replace(t1=2e-6)], feedback_latency=1e-6)
+    circuit = QuantumCircuit(2, 3)
+    flag = circuit.add_var("flag", False)
+    circuit.x([0, 1])
+    circuit.measure(0, 0)
+    circuit.store(expr.lift(circuit.clbits[2]), False)
+    write(circuit, flag)
+    with circuit.if_test(flag):
+        circuit.rz(0.1, 1)
+    circuit.measure(1, 1)
+    # Qubit 1 decays for the measurement and the latency, which make one T1.
+    assert backend.probabilities(circuit)["011"] == pytest.approx(np.exp(-1), abs=0.01)
+
+
+def loop_with_a_jump(jump, swap=False):
+    circuit = QuantumCircuit(3, 3)
+    circuit.x(0)
+    with circuit.for_loop(range(3)):
+        (circuit.swap if swap else circuit.cx)(0, 2)
+        circuit.measure(2, 2)
+        with circuit.if_test((2, 1)):
+            getattr(circuit, jump)()
+    circuit.measure(range(3), range(3))
+    return circuit
+
+
+@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("jump", ["break_loop", "continue_loop"])
+def test_a_jump_out_of_a_routed_loop_is_refused(jump, level):
+    backend = chain(lf.Qubit.two_level(1e8), 3)
+    options = {"optimization_level": level, "seed_transpiler": 1}
+    with pytest.raises(TranspilerError, match=f"{jump} must need no routing"):
+        transpile(loop_with_a_jump(jump), backend, initial_layout=[0, 1, 2], **options)
+    bypassed = transpile(
+        loop_with_a_jump(jump), target=backend.target, initial_layout=[0, 1, 2], **options
+    )
+    with pytest.raises(ValueError, match=f"{jump} must need no routing"):
+        backend.run(bypassed)
+
+    for swap, expected in ((False, "101"), (True, "100")):
+        circuit = loop_with_a_jump(jump, swap)
+        coupled = transpile(circuit, backend, initial_layout=[0, 2, 1], **options)
+        assert backend.probabilities(coupled, noise=False)[expected] > 0.999

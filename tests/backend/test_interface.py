@@ -223,3 +223,25 @@ def with_rz(angle):
 def test_bad_input(backend, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(backend)
+
+
+@pytest.mark.parametrize("method", ["asap", "alap"])
+@pytest.mark.parametrize("measured", [[0], [1], [0, 1]])
+def test_final_measurements_add_no_time_to_the_operator(measured, method):
+    qubit = lf.Qubit.two_level(1e8)
+    gates = lf.design_gates(qubit).replace(frame_frequency=100.2e6)
+    backend = lf.FluxoniumBackend([qubit] * 2, gates, scheduling_method=method)
+    circuit = QuantumCircuit(2, 2)
+    circuit.sx([0, 1, 1])
+    plain = backend.operator(circuit)
+    circuit.measure(measured, measured)
+    circuit.delay(500, measured)
+    np.testing.assert_allclose(backend.operator(circuit), plain, atol=1e-12)
+
+
+def test_an_assignment_that_changes_nothing_warns():
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(1e8))
+    with pytest.warns(UserWarning, match="call set_gates"):
+        backend.gates = backend.gate_sets[0]
+    with pytest.warns(UserWarning, match="make a new one with cz_error="):
+        backend.cz_error = 0.1

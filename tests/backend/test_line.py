@@ -187,3 +187,20 @@ def test_clipping_warns_and_is_simulated(delft):
     with pytest.warns(lf.AccuracyWarning, match="is clipped"):
         backend = lf.FluxoniumBackend(delft, line=LINE, converter=lf.Converter(full_scale=25e6))
     assert backend.target["x"][(0,)].error > 1e-2
+
+
+def test_the_virtual_lab_follows_what_is_assigned_to_it():
+    line, other = lf.DriveLine.lowpass(200e6), lf.Qubit.two_level(130e6)
+    lab = lf.VirtualLab(lf.Qubit.two_level(100e6), line=line)
+    samples = 12.5e6 * np.cos(2 * np.pi * 100e6 * np.arange(96) / 2.4e9)
+    lab.populations(samples)
+    lab.qubit = other
+    fresh = lf.VirtualLab(other, line=line)
+    np.testing.assert_array_equal(lab.populations(samples), fresh.populations(samples))
+    lab.readout = lf.Readout(p1_given_0=0.25)
+    assert lab.play(np.zeros(8), 10**6)["1"] == pytest.approx(250_000, rel=0.02)
+    with pytest.raises(TypeError, match="qubit"):
+        lab.qubit = 130e6
+    assert lab.qubit is other
+    with pytest.warns(UserWarning, match="assigning line does not change a VirtualLab"):
+        lab.line = lf.DriveLine()

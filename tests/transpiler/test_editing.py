@@ -13,6 +13,7 @@ from qiskit.circuit.exceptions import CircuitError
 from qiskit.circuit.library import CZGate, RGate, XGate
 from qiskit.quantum_info import Operator
 from qiskit.transpiler import InstructionProperties, PassManager, Target, TranspilerError
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDynamicalDecoupling
 from qiskit_aer import AerSimulator
 
 import qiskit_lowfreq as lf
@@ -230,3 +231,38 @@ def test_a_gate_that_holds_no_pulse_is_refused(pair):
     circuit.append(pair.target.operation_from_name("x_pulse"), [0])
     with pytest.raises((ValueError, TranspilerError), match="must come from PulseGate"):
         pair.schedule(circuit)
+
+
+def test_dynamical_decoupling_with_pulse_gates_undoes_a_detuning():
+    gates = lf.design_gates(QUBIT).replace(frame_frequency=100.1e6)
+    backend = lf.FluxoniumBackend(QUBIT, gates)
+    circuit = QuantumCircuit(1)
+    circuit.h(0)
+    circuit.delay(5, 0, "us")  # Half a turn.
+    circuit.h(0)
+    lowered = transpile(circuit.measure_all(inplace=False), backend)
+    x, y = (lf.PulseGate(gates.x, np.pi, 100.1e6, axis=axis) for axis in (0, np.pi / 2))
+    passes = [
+        ALAPScheduleAnalysis(target=backend.target),
+        PadDynamicalDecoupling(target=backend.target, dd_sequence=[x, y, x, y]),
+    ]
+    padded = PassManager(passes).run(lowered)
+    assert backend.probabilities(lowered)["1"] > 0.99
+    assert backend.probabilities(padded)["0"] > 0.99
+    again = transpile(padded, backend, optimization_level=3)
+    assert len(backend.schedule(again).plays()) == 6
+
+
+def test_a_moved_pulse_is_the_new_qubits_even_after_its_own_has_new_gates():
+    pair = lf.FluxoniumBackend([QUBIT, lf.Qubit.two_level(101.5e6)])
+    lowered = transpile(circuit_of("x"), pair, initial_layout=[0])
+    own = QuantumCircuit(1)
+    own.append(lf.PulseGate.from_gate_set(pair.gate_sets[0], "x"), [0])
+    pair.set_gates(pair.gate_sets[0].replace(frame_frequency=100.001e6), 0)
+
+    (play,) = pair.schedule(transpile(lowered, pair, initial_layout=[1, 0])).plays(1)
+    assert (play.pulse, play.frame_frequency) == (pair.gate_sets[1].x, 101.5e6)
+    (play,) = pair.schedule(transpile(lowered, pair, initial_layout=[0, 1])).plays(0)
+    assert play.frame_frequency == 100e6
+    with pytest.warns(lf.AccuracyWarning, match="nearer to the frame of qubit 0"):
+        transpile(own, pair, initial_layout=[1])
