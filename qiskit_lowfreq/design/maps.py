@@ -220,13 +220,7 @@ def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], ComplexArray
     def solve(phases: Array) -> list[ComplexArray]:
         return [bench.columns_in_a_train(pulses, phases, math.pi)[:, :, :2].swapaxes(0, 1)]
 
-    for (samples,) in fourier.refinements(solve, period):
-        if np.abs(fourier.series(samples)[-2:]).max() <= TOLERANCE:
-            break
-        if len(samples) >= _MOST_PHASES:
-            raise ValueError(
-                f"a map's pulses must be resolved by {_MOST_PHASES} phases: {pulses[0]}"
-            )
+    (samples,) = fourier.converged_samples(solve, period, [TOLERANCE], _MOST_PHASES)
     series = np.fft.fft(samples, axis=0) / len(samples)
     harmonics = np.fft.fftfreq(len(samples), 1 / len(samples)) * 2 * np.pi / period
     waves = np.exp(1j * np.outer(fourier.grid(_STARTING_PHASES, period), harmonics))

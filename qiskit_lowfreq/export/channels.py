@@ -10,10 +10,10 @@ from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.model.noise import over_slow_noise
+from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels
 from qiskit_lowfreq.solvers.playing import play
@@ -56,7 +56,8 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
         def in_frame(frame: float, name: str = name) -> Array:
             return _gate_channels(model, gates.replace(frame_frequency=frame), name, phases)
 
-        full = over_slow_noise(model, gates.frame_frequency, in_frame).mean(axis=0)
+        duration = gate_duration(gates, name)
+        full = mean_over_offsets(model, duration, gates.frame_frequency, in_frame).mean(axis=0)
         levels = math.isqrt(len(full))
         entries = packing.qubit_entries(levels)
         block = full[entries][:, entries]

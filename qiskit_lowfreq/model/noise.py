@@ -10,20 +10,13 @@ partner, and decays into it at 1 / T1.
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
-
-# Gauss and Hermite's rule for the mean over a standard normal, exact up to the fifth power.
-GAUSSIAN_NODES = np.array([0.0, -math.sqrt(3), math.sqrt(3)])
-GAUSSIAN_WEIGHTS = np.array([4, 1, 1]) / 6
 
 
 @dataclass(frozen=True)
@@ -90,28 +83,3 @@ def coherence_limit(duration: float, t1: float | None, t2: float | None) -> floa
     relaxation = 1 / t1 if t1 else 0.0
     decay = 1 / t2 if t2 else relaxation / 2
     return float(-np.expm1(-duration * relaxation) / 6 - np.expm1(-duration * decay) / 3)
-
-
-def frequency_spread(qubit: Qubit) -> float:
-    """The standard deviation s of the slow offset, in Hz.
-
-    Ramsey's fringe falls as exp(-t / T2 - (2 pi s t)^2 / 2), which is 1/e at `t2_star`.
-    """
-    if qubit.t2_star is None:
-        return 0.0
-    echo_time = qubit.t2 or 2 * (qubit.t1 or math.inf)
-    white_share = qubit.t2_star / echo_time  # Of the exponent at t2_star.
-    return math.sqrt(2 * max(1 - white_share, 0.0)) / (2 * math.pi * qubit.t2_star)
-
-
-def over_slow_noise(qubit: Qubit, frame: float, quantity: Callable[[float], Any]) -> Any:
-    """The mean of one gate's `quantity(frame)` over the slow offset.
-
-    For a single gate, a qubit that is off is a frame that is off the other way, to within the
-    offset's share of the frequency.
-    """
-    spread = frequency_spread(qubit)
-    if not spread:
-        return quantity(frame)
-    pairs = zip(GAUSSIAN_NODES.tolist(), GAUSSIAN_WEIGHTS.tolist(), strict=True)
-    return sum(weight * quantity(frame - spread * node) for node, weight in pairs)

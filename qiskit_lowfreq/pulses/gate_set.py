@@ -123,3 +123,8 @@ class GateSet:
         return html_table(
             f"GateSet at {self.frame_frequency / 1e6:.6f} MHz", ["gate", "pulse"], rows
         )
+
+
+def gate_duration(gates: GateSet, name: str) -> float:
+    """The length in seconds of the one or two pulses that are played for "x" or "sx"."""
+    return sum(gates.pulse(played).duration for played in gates.spelling(name))

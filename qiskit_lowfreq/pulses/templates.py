@@ -24,7 +24,7 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
-_NEGLIGIBLE = 1e-13  # Of the largest harmonic in the carrier phase.
+_TOLERANCE = 1e-12  # Of the series in the carrier phase, as a share of the signal's peak.
 _MOST_PHASES = 1024
 _BATCH = 4096  # Pulses that are placed at once.
 
@@ -147,15 +147,13 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     def sample(phases: Array) -> list[ComplexArray]:
         return [np.array([signal_at(phase) for phase in phases])]
 
-    for (samples,) in fourier.refinements(sample, pulse.period):
-        count = len(samples)
-        series = np.fft.fft(samples, axis=0) / count
-        sizes = np.abs(series).max(axis=(1, 2))
-        matters = sizes >= _NEGLIGIBLE * sizes.max()
-        highest_harmonics = slice(count // 2 - 1, count // 2 + 2)
-        if not matters[highest_harmonics].any() or count >= _MOST_PHASES:
-            break
-    orders = np.fft.fftfreq(count, 1 / count).astype(np.int64) * round(2 * math.pi / pulse.period)
+    peak = np.abs(signal_at(0.0)).max() or 1.0
+    (samples,) = fourier.converged_samples(sample, pulse.period, [_TOLERANCE * peak], _MOST_PHASES)
+    count = len(samples)
+    series = np.fft.fft(samples, axis=0) / count
+    matters = np.abs(series).max(axis=(1, 2)) >= _TOLERANCE * peak / 10
+    matters[0] = True
+    orders = np.rint(np.fft.fftfreq(count, 1 / count) * 2 * math.pi / pulse.period).astype(np.int64)
     # The carrier itself adds one to each harmonic of the parameters.
     return Template(series[matters], 1 + orders[matters], shifts[0])
 

@@ -24,6 +24,7 @@ from qiskit_lowfreq.simulation.states import (
     along,
     apply_cz,
     apply_maps,
+    interpolation_misses,
     outcome_masks,
     probabilities,
     weighted_probabilities,
@@ -147,44 +148,58 @@ def simulate_group(
     """Draw the outcomes that the question asks of one group."""
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
     events = [event for event in timeline.events if event.qubits[0] in group]
-    by_aer = settings.uses_aer(group)
-    exact_members = _MOST_ENSEMBLE_NUMBERS / _COMPONENTS ** len(group) / len(group) ** 2
-    ensemble = averaging.ensemble(
-        evolutions,
-        settings.carrier_phase,
-        settings.averaging_tolerance,
-        wide.MOST_DRAWS if by_aer else exact_members,
-        splitter.rng,
+    average = averaging.Average(
+        evolutions, settings.carrier_phase, settings.averaging_tolerance, splitter.rng
     )
-    approximations = [averaging.APPROXIMATION] if ensemble.sampled else []
-    if by_aer:
+    if settings.uses_aer(group):
+        ensemble = average.bounded(wide.MOST_DRAWS)
         read = [event for event in events if id(event) in question.read]
         outcomes, leakage = wide.sample_wide(
             events, group, ensemble, read, question.given, settings.cz_error, splitter
         )
-        return Found(outcomes, read, leakage, [*approximations, wide.APPROXIMATION])
+        return Found(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
 
+    in_a_state = _COMPONENTS ** len(group) * len(group) ** 2
+    in_the_maps = _COMPONENTS**2 * len(events)
+    return average.converged(
+        lambda ensemble: _simulate(events, group, ensemble, question, settings.cz_error, splitter),
+        most_members=_MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps),
+    )
+
+
+def _simulate(
+    events: list[Event],
+    group: list[int],
+    ensemble: averaging.Ensemble,
+    question: Question,
+    cz_error: float,
+    splitter: Splitter,
+) -> tuple[Found, Array]:
+    """The outcomes of an ensemble, and by how much the states behind them miss its probes."""
     maps = ensemble.maps
+    weights = ensemble.weights
     steps, midway, final = _program(events, group, maps, question)
     if midway and any(id(e) in question.given for e in events[events.index(midway[0]) :]):
-        steps = _with_hindsight(steps, [own[-1].shape[1] for own in maps], settings.cz_error)
+        steps = _with_hindsight(steps, [own[-1].shape[1] for own in maps], cz_error)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
-    start = ensemble.weights.reshape((1, -1) + (1,) * len(group))
-    branch_size = len(ensemble.weights) * math.prod(own[0].shape[1] for own in maps)
+    start = np.ones((1, len(weights)) + (1,) * len(group))
+    branch_size = len(weights) * math.prod(own[0].shape[1] for own in maps)
     most_branches = max(1, _MOST_NUMBERS // branch_size)
 
     parts = []
     leakage = 0.0
-    for states, branches in _run(steps, start, splitter.start(), splitter, settings, most_branches):
-        joint = probabilities(states, range(len(group)))
+    misses = np.zeros(len(ensemble.check))
+    for states, branches in _run(steps, start, weights, splitter, cz_error, most_branches):
+        shares = branches.weights / splitter.total
+        joint = probabilities(states, weights, range(len(group)))
         leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
-        leakage += float(branches.weights @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
+        leakage += float(shares @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
+        misses += shares @ interpolation_misses(states, weights, ensemble.check)
         parts.append(splitter.split(branches, joint.sum(axis=others))[0])
         splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
-
-    return Found(outcomes, midway + final, leakage / splitter.total, approximations)
+    return Found(outcomes, midway + final, leakage, ensemble.approximations), misses
 
 
 def _program(
@@ -247,13 +262,13 @@ def _with_hindsight(steps: list[_Step], sizes: list[int], cz_error: float) -> li
 def _run(
     steps: list[_Step],
     start: Array,
-    whole: Outcomes,
+    weights: Array,
     splitter: Splitter,
-    settings: Settings,
+    cz_error: float,
     most_branches: int,
 ) -> Iterator[tuple[Array, Outcomes]]:
     """The final states of all branches, depth first and a few at a time."""
-    pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, whole)])]
+    pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, splitter.start())])]
     while pending:
         task = next(pending[-1], None)
         if task is None:
@@ -265,9 +280,11 @@ def _run(
             if step.maps is not None:
                 states = apply_maps(step.maps, states, step.axes[0])
             elif step.name == "cz":
-                states = apply_cz(states, step.axes, settings.cz_error)
+                states = apply_cz(states, step.axes, cz_error)
             else:
-                children = _measure(position + 1, states, branches, step, splitter, most_branches)
+                children = _measure(
+                    position + 1, states, weights, branches, step, splitter, most_branches
+                )
                 if len(branches.weights) * (LEAKED + 1) <= most_branches:  # One batch holds all.
                     _, states, branches = next(children)
                     continue
@@ -278,14 +295,20 @@ def _run(
 
 
 def _measure(
-    position: int, states: Array, branches: Outcomes, step: _Step, splitter: Splitter, batch: int
+    position: int,
+    states: Array,
+    weights: Array,
+    branches: Outcomes,
+    step: _Step,
+    splitter: Splitter,
+    batch: int,
 ) -> Iterator[tuple[int, Array, Outcomes]]:
     """The branches after a measurement, `batch` at a time, each to go on at `position`."""
     axis = step.axes[0]
     if step.likelihood is None:
-        chances = probabilities(states, [axis])
+        chances = probabilities(states, weights, [axis])
     else:
-        chances = weighted_probabilities(states, step.likelihood, axis)
+        chances = weighted_probabilities(states, weights, step.likelihood, axis)
     children, parents = splitter.split(branches, chances)
     masks = outcome_masks(states.shape[2 + axis])
     for first in range(0, len(parents), batch):

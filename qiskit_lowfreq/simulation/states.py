@@ -7,12 +7,14 @@ holds its visible components. The `axis` arguments count the qubits' axes only.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.solvers import packing
+
+_RARE = 1e-6  # Given reports that are less likely than this need no relative accuracy.
 
 
 def outcome_masks(size: int) -> Array:
@@ -21,9 +23,9 @@ def outcome_masks(size: int) -> Array:
     return np.array([index == 0, index == 3, index > 3], dtype=float)
 
 
-def probabilities(states: Array, axes: Sequence[int]) -> Array:
-    """Of the outcomes on `axes`, for each branch, averaged over the ensemble."""
-    joint = states.mean(axis=1)
+def probabilities(states: Array, weights: Array, axes: Sequence[int]) -> Array:
+    """Of the outcomes on `axes`, for each branch, averaged with the members' `weights`."""
+    joint = np.tensordot(states, weights, axes=(1, 0))
     for axis, size in enumerate(states.shape[2:]):
         # An axis of size 1 belongs to a qubit that has not started.
         masks = outcome_masks(size)
@@ -32,15 +34,28 @@ def probabilities(states: Array, axes: Sequence[int]) -> Array:
     return joint / joint.sum(axis=tuple(range(1, joint.ndim)), keepdims=True)
 
 
-def weighted_probabilities(states: Array, likelihood: Array, axis: int) -> Array:
+def weighted_probabilities(states: Array, weights: Array, likelihood: Array, axis: int) -> Array:
     """Of the outcomes on one axis, given later reports, by Bayes' rule: (branches, 3).
 
     `likelihood` has a state's shape. Its dot product with a state is the chance of those reports.
     """
     others = tuple(index for index in range(1, states.ndim) if index != 2 + axis)
-    components = (states * likelihood).sum(axis=others)
+    member_weights = weights.reshape(-1, *[1] * (states.ndim - 2))
+    components = (states * (member_weights * likelihood)).sum(axis=others)
     joint = np.maximum(components @ outcome_masks(components.shape[1]).T, 0.0)
     return joint / joint.sum(axis=1, keepdims=True)
+
+
+def interpolation_misses(states: Array, weights: Array, check: Array) -> Array:
+    """How far each branch's state misses each probe, by the Frobenius norm: (branches, probes).
+
+    `check` is that of an `Ensemble`. The state is normalised, as its probabilities are.
+    """
+    flat = states.reshape(*states.shape[:2], -1)
+    misses = np.linalg.norm(check @ flat, axis=-1)
+    populations = [outcome_masks(size).sum(axis=0) for size in states.shape[2:]]
+    traces = flat @ reduce(np.multiply.outer, populations).ravel() @ weights
+    return misses / np.maximum(traces, _RARE)[:, None]
 
 
 def along(vector: Array, axis: int, qubits: int) -> Array:

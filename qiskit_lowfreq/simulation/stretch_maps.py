@@ -41,6 +41,7 @@ class Evolution:
         if events and events[-1].name == "measure":
             self._stretches.pop()  # Nothing sees what follows.
         self.duration = self._stretches[-1].end / self._rate
+        self.has_events = len(self._stretches) > 1
 
         levels = self._propagation.hamiltonian.levels
         visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
@@ -60,16 +61,23 @@ class Evolution:
         if offset:
             propagation = self._model.propagation(self.track, self._rate, offset)
         padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
-        blocks = [self._lane_maps(propagation, phases) for phases in padded]
+        blocks = [self._lane_maps(propagation, phases, offset) for phases in padded]
         return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
 
-    def _lane_maps(self, propagation: Propagation, first_phases: Array) -> list[Array]:
+    def _lane_maps(
+        self, propagation: Propagation, first_phases: Array, offset: float
+    ) -> list[Array]:
         phases = phases_from_start(self.track, first_phases)
         maps = []
         for stretch in self._stretches:
             inputs = self._inputs if stretch.rows.start else self._start
             states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]
+            if offset and stretch.noise_free:
+                # A CZ's error holds all its noise, so take back the turn that the offset adds.
+                factors = np.ones((propagation.hamiltonian.levels, LANES), dtype=complex)
+                factors[1] = np.exp(2j * np.pi * offset * stretch.noise_free / self._rate)
+                packing.rephase(states, factors)
             propagation.advance(stretch, stretch.own_phases(phases), states)
             self._check_trace(inputs, states, stretch)
             maps.append((self._show @ states).T)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.noise import over_slow_noise
+from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses import fourier
@@ -97,8 +97,9 @@ def gate_error(
         settings: dict[str, Any] = {"line": line, "converter": converter, "noise": True}
         settings.update(carrier_phases=phases, predistortion=predistortion)
         frame = qubit.frequency if frame_frequency is None else frame_frequency
-        return over_slow_noise(
+        return mean_over_offsets(
             qubit,
+            pulse.duration,
             _checks.frequency("frame_frequency", frame),
             lambda each: gate_error(white, pulse, angle, frame_frequency=each, **settings),
         )

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from qiskit_lowfreq._types import Array, ComplexArray
-from qiskit_lowfreq.model.noise import frequency_spread, over_slow_noise
+from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import SignalPath
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
 from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE, default_phases
 from qiskit_lowfreq.solvers.evolution import propagators, qubit_columns
@@ -74,4 +74,6 @@ def slow_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
         return gate_set_error(qubit, plain.replace(frame_frequency=frame), name)
 
     frame = gates.frame_frequency
-    return max(over_slow_noise(qubit, frame, error) - error(frame), 0.0)
+    return max(
+        mean_over_offsets(qubit, gate_duration(gates, name), frame, error) - error(frame), 0.0
+    )

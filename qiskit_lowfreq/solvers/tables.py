@@ -127,22 +127,12 @@ def _channel_series(source: Source) -> list[NDArray]:
 
 
 def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -> list[NDArray]:
-    """The series of each sampled array, with its two highest harmonics within tolerance."""
-    for samples in fourier.refinements(sample, source.period):
-        series = [fourier.series(each) for each in samples]
-        pairs = zip(series, slacks, strict=True)
-        highest_harmonics = slice(-4, None)  # A cosine and a sine each.
-        tail = max(float(np.max(np.abs(each[highest_harmonics]) / slack)) for each, slack in pairs)
-        if tail < source.tolerance:
-            break
-        count = len(samples[0])
-        if count >= _MOST_PHASES or 2 * max(each.size for each in samples) > _MOST_NUMBERS:
-            raise ValueError(
-                f"a pulse must be resolved by {count} carrier phases to a tolerance of "
-                f"{source.tolerance:g}, got {tail:.1e} for {source.pulse}; use a gentler pulse or "
-                "raise the backend's tolerance"
-            )
-    return series
+    """The series of each sampled array, within its slack times the tolerance."""
+    numbers_in_a_sample = source.hamiltonian.levels ** (4 if source.noise else 2)
+    most_phases = min(_MOST_PHASES, int(_MOST_NUMBERS / numbers_in_a_sample))
+    tolerances = [source.tolerance * slack for slack in slacks]
+    samples = fourier.converged_samples(sample, source.period, tolerances, most_phases)
+    return [fourier.series(each) for each in samples]
 
 
 def _sparse(series: Array, least: Array) -> tuple[NDArray[np.uint32], Array]:

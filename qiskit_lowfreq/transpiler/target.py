@@ -11,7 +11,8 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.noise import coherence_limit, frequency_spread
+from qiskit_lowfreq.model.noise import coherence_limit
+from qiskit_lowfreq.model.quasistatic import frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
