@@ -12,9 +12,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq import _cache
+from qiskit_lowfreq.solvers import kernel
 from tests import reference
 
 
@@ -119,3 +121,20 @@ def test_it_runs_where_nothing_can_be_cached(tmp_path):
     code = f"import qiskit_lowfreq as lf; print(lf.__file__, {call})"
     file, error = python(code, cwd=tmp_path, env=environment).split()
     assert Path(file).parent == package and float(error) == pytest.approx(0.00827, rel=1e-3)
+
+
+def test_blas_is_held_to_one_thread_while_we_solve_and_then_restored(monkeypatch):
+    def blas_threads():
+        libraries = threadpoolctl.threadpool_info()
+        return {each["num_threads"] for each in libraries if "numpy" in each["filepath"]}
+
+    seen = []
+    evolve = kernel.evolve
+    monkeypatch.setattr(kernel, "evolve", lambda *a: seen.append(blas_threads()) or evolve(*a))
+    qubit = lf.Qubit.two_level(91e6, t1=1e-4)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = blas_threads()
+        lf.FluxoniumBackend(qubit).probabilities(reference.circuit_of("x", "sx"))
+        assert blas_threads() == before
+    assert seen
+    assert all(threads <= {1} for threads in seen)

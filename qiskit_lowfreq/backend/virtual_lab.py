@@ -17,10 +17,10 @@ from qiskit_lowfreq.backend.batch import Batch
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.quasistatic import offset_rule
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
-from qiskit_lowfreq.simulation.offsets import any_offsets
 from qiskit_lowfreq.simulation.readout import Readout, confusion
 from qiskit_lowfreq.solvers import resolution
 from qiskit_lowfreq.solvers.waveform import Engine, Waveform
@@ -111,8 +111,8 @@ class VirtualLab:
         levels = engine.hamiltonian.levels
         noise = Noise.of(self.qubit, engine.hamiltonian)
         found = np.zeros(levels)
-        offsets = any_offsets(self.qubit, len(drive) / self._converter.rate, _AIM)
-        for offset, weight in zip(*offsets, strict=True):
+        offsets = offset_rule(self.qubit, len(drive) / self._converter.rate, _AIM, forgets=True)
+        for offset, weight in zip(offsets.points, offsets.weights, strict=True):
             states = lane_array(1, levels**2)
             states[0, 0] = 1 - self.qubit.thermal_population
             states[0, levels + 1] = self.qubit.thermal_population

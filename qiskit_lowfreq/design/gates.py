@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import fit_protocol
@@ -237,6 +238,7 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
 
 
 @lru_cache(maxsize=256)
+@one_blas_thread()
 def _fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
     def bench_for(pulse: AnyPulse) -> Bench:
         return Bench.for_pulses(qubit, [pulse], request.path)

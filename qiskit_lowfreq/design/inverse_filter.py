@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
@@ -26,6 +27,7 @@ _REGULARISATION = 2e-4
 _PHASES = fourier.grid(8, math.pi)
 
 
+@one_blas_thread()
 def design_predistortion(
     path: SignalPath, gates: GateSet, by_slope: bool, full_scale: float | None = None
 ) -> Predistortion:

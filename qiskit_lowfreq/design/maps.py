@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap, checked_axes
@@ -162,6 +163,7 @@ def _sweep(
     return list(results.T.reshape(-1, len(axes[0]), len(axes[1])))
 
 
+@one_blas_thread()
 def _phase_errors(
     qubit: Qubit,
     pulse: Pulse,
@@ -232,6 +234,7 @@ def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], ComplexArray
     return gate_at
 
 
+@one_blas_thread()
 def _lowest_errors(
     qubit: Qubit, pulse: Pulse, angle: float, cells: Array, path: SignalPath | None = None
 ) -> Array:

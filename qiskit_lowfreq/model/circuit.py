@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.model.truncation import EXTRA_LEVELS, MOST_LEVELS
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
@@ -83,6 +84,7 @@ def object_circuit(obj: Any, drive: str, levels: int | None) -> WholeCircuit:
     return _at_given_cutoff(solve, getattr(obj, name), name, levels)
 
 
+@one_blas_thread()
 def _diagonalise(obj: Any, drive: str, unit: float) -> _Spectrum:
     count = min(MOST_LEVELS + EXTRA_LEVELS, obj.hilbertdim())
     energies, vectors = obj.eigensys(evals_count=count)

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.model.whole_circuit import WholeCircuit
@@ -58,6 +59,7 @@ def warn_if_too_few(circuit: WholeCircuit, levels: int) -> None:
         _checks.warn(f"levels={levels} is not converged for a weakly anharmonic qubit; keep 6")
 
 
+@one_blas_thread()
 def truncation_error(circuit: WholeCircuit, levels: int, length: float) -> float:
     """The estimated error, on four more levels, of an X of `length` that is perfect on `levels`."""
     energies = circuit.energies

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._lanes import LANES
 from qiskit_lowfreq._types import Array
 from qiskit_lowfreq.simulation import averaging, wide
@@ -142,6 +143,7 @@ def check_work(
         )
 
 
+@one_blas_thread()
 def simulate_group(
     timeline: Timeline, group: list[int], question: Question, settings: Settings, splitter: Splitter
 ) -> Found:

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._lanes import LANES, lane_array
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.simulation.model import Model, Propagation
@@ -98,6 +99,7 @@ class Evolution:
             )
 
 
+@one_blas_thread()
 def unitary_stretches(
     model: Model, timeline: Timeline, index: int, first_phase: float
 ) -> list[ComplexArray]:

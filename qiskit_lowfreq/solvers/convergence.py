@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.presets import is_as_published
@@ -59,6 +60,7 @@ def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamil
     return hamiltonian
 
 
+@one_blas_thread()
 def truncate(qubit: Qubit, drives: Drives, tolerance: float) -> Truncation:
     """The fewest levels of a whole circuit that these drives need, or the levels as given."""
     if qubit._circuit is None or not qubit._untruncated:

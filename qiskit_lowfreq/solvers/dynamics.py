@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._compat import import_dynamics
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
@@ -42,6 +43,7 @@ class DynamicsSolver:
         """See `Solver.unitaries`."""
         return _solve(hamiltonian, None, drives, np.eye(hamiltonian.levels, columns), tolerance)
 
+    @one_blas_thread()
     def channels(
         self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
     ) -> Channels:
@@ -80,6 +82,7 @@ class DynamicsSolver:
         states[:] = (evolved.real - evolved.imag).T
 
 
+@one_blas_thread()
 def _evolve_steps(
     hamiltonian: Hamiltonian,
     noise: Noise | None,

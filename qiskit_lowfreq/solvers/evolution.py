@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq import _checks
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
@@ -34,6 +35,7 @@ def checked_tolerance(tolerance: float) -> float:
     return _checks.between("tolerance", tolerance, 1e-11, 1e-2)
 
 
+@one_blas_thread()
 def propagators(
     qubit: Qubit,
     pulse: AnyPulse,
@@ -85,6 +87,7 @@ def propagators(
     return unitaries
 
 
+@one_blas_thread()
 def qubit_columns(
     qubit: Qubit,
     pulse: AnyPulse,
@@ -103,6 +106,7 @@ def batch_columns(hamiltonian: Hamiltonian, played: Played, tolerance: float) ->
     return drive_frame_unitaries(NativeSolver(), hamiltonian, played, tolerance, columns=2)
 
 
+@one_blas_thread()
 def packed_channels(
     qubit: Qubit,
     pulse: AnyPulse,

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
@@ -86,6 +87,7 @@ class Engine:
             hamiltonian = replace(hamiltonian, coupling=ratio * hamiltonian.coupling)
         return replace(self, hamiltonian=hamiltonian)
 
+    @one_blas_thread()
     def kets(self, waveform: Waveform, start: int, end: int, columns: int) -> ComplexArray:
         """The lab-frame propagators from one sample to another: (drives, levels, columns)."""
         gauge = self.hamiltonian.gauge
@@ -102,6 +104,7 @@ class Engine:
                 )
         return gauge[:, None] * kets
 
+    @one_blas_thread()
     def advance(
         self, waveform: Waveform, noise: Noise, times: Sequence[int], states: Array
     ) -> None:

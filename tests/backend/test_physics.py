@@ -195,11 +195,19 @@ def test_an_average_that_cannot_be_resolved_says_so():
     assert backend.probabilities(circuit_of(*["x"] * 10_000))["0"] == pytest.approx(
         expected, abs=5e-5
     )
-    pair = lf.FluxoniumBackend(backend.qubits * 2, backend.gate_sets * 2, coupling_map=[(0, 1)])
+    pair = lf.FluxoniumBackend(
+        backend.qubits * 2, backend.gate_sets * 2, coupling_map=[(0, 1)], cz_error=0
+    )
     circuit = QuantumCircuit(2).compose(circuit_of(*["x"] * 10_000, measure=False), [0])
     circuit.cz(0, 1)
-    with pytest.warns(lf.AccuracyWarning, match="256 carrier phases may be off"):
-        pair.probabilities(measured(circuit))
+    assert pair.probabilities(measured(circuit))["00"] == pytest.approx(expected, abs=5e-5)
+    links = [(index, index + 1) for index in range(4)]
+    five = lf.FluxoniumBackend(backend.qubits * 5, backend.gate_sets * 5, coupling_map=links)
+    circuit = QuantumCircuit(5).compose(circuit, [0, 1])
+    for link in links[1:]:
+        circuit.cz(*link)
+    with pytest.warns(lf.AccuracyWarning, match="208 carrier phases may be off"):
+        five.probabilities(measured(circuit))
 
 
 def test_a_sampled_run_takes_fewer_levels_only_where_shot_noise_hides_it(backend):

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq import _checks, _documents
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._compiled import thread_map
 from qiskit_lowfreq._figures import new_figure
 from qiskit_lowfreq._types import Array, ComplexArray
@@ -160,6 +161,7 @@ class LineFit:
         jacobian = np.column_stack([contrasts[:, None] * slopes, *by_readout])
         return self._readings(heights, counts.periods), jacobian
 
+    @one_blas_thread()
     def _updated(self, counts: Counts) -> tuple[LineFit, float]:
         """With these counts added by Bayes' rule, and the chi-squared that they cost.
 

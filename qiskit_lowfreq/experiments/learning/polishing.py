@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import least_squares
 
+from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_fit import STARK, LineFit
 from qiskit_lowfreq.experiments.learning.probes import Probe, send
@@ -26,6 +27,7 @@ _PARAMETER_PENALTY = 1e-4  # Likewise for one radian, which keeps a fit out of t
 _WEIGHT = 1 / math.sqrt(6 * _PULSES * _SEQUENCES)
 
 
+@one_blas_thread()
 def with_predistortion(fit: LineFit, gates: GateSet, grid: SampleGrid) -> GateSet:
     """The same pulses, with the mildest filter that makes them good on the learnt model."""
     model = fit._model
@@ -56,6 +58,7 @@ def with_predistortion(fit: LineFit, gates: GateSet, grid: SampleGrid) -> GateSe
     return gates.replace(predistortion=Predistortion(tuple(best.x), spacing, lead))
 
 
+@one_blas_thread()
 def with_fitted_parameters(
     fit: LineFit, gates: GateSet, grid: SampleGrid, parameters: Sequence[str]
 ) -> GateSet:
