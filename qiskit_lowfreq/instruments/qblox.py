@@ -20,6 +20,7 @@ import numpy as np
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array, ComplexArray
 from qiskit_lowfreq.export.hold import warn_of_hold
+from qiskit_lowfreq.instruments import _qcm
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.templates import Sampling, template
 from qiskit_lowfreq.transpiler.sampling import busy_spans, sample_drive, sample_envelope
@@ -63,22 +64,22 @@ class Program:
     def upload(self, module: Any, output: int = 0) -> None:
         """Set up and arm a module's first sequencers, all on one output. It starts nothing.
 
+        Whatever state the module was in, that output then plays this program and nothing else.
+        All sequencers are stopped and leave the sync, so set up any of your own afterwards. The
+        output's offset becomes zero, and its filters are bypassed.
+
         Args:
-            module: A connected QCM, from `qblox_instruments`.
+            module: A connected baseband QCM, from `qblox_instruments`.
             output: The module's output that drives the qubit, from 0 to 3.
+
+        Raises:
+            ValueError: For another kind of module or a wrong output. Nothing is changed then.
         """
-        for index, sequence in enumerate(self.sequences):
-            sequencer = module.sequencers[index]
-            sequencer.connect_sequencer(f"out{_checks.integer('output', output, 0, 3)}")
-            sequencer.sync_en(True)
-            sequencer.mod_en_awg(True)
-            sequencer.nco_freq(self.frequency)
-            sequencer.sequence(sequence)
-            module.arm_sequencer(index)
+        _qcm.upload(module, output, self.sequences, self.frequency)
 
     def __repr__(self) -> str:
-        lines = max(sequence["program"].count("\n") for sequence in self.sequences)
-        return f"Program({len(self.sequences)} sequencer(s), up to {lines} instructions each)"
+        most = max(_instructions(sequence["program"]) for sequence in self.sequences)
+        return f"Program({len(self.sequences)} sequencer(s), up to {most} instructions each)"
 
 
 class _Play(NamedTuple):
@@ -234,10 +235,11 @@ def _sequence(
         lines += _timed(f"play {indices[key]},{indices[key] + 1},", following - time)
         phase = wanted
     lines += ["loop R0,@shot", "stop"]
+    text = "\n".join(lines) + "\n"
 
     samples = sum(len(waveform["data"]) for waveform in waveforms.values())
     for name, size, most in [
-        ("instructions", len(lines), _MOST_INSTRUCTIONS),
+        ("instructions", _instructions(text), _MOST_INSTRUCTIONS),
         ("waveforms", len(waveforms), _MOST_WAVEFORMS),
         ("waveform samples", samples, _MOST_SAMPLES),
     ]:
@@ -245,8 +247,12 @@ def _sequence(
             raise ValueError(
                 f"schedule must need at most {most} {name} on a sequencer, got {size}{context}"
             )
-    text = "\n".join(lines) + "\n"
     return {"waveforms": waveforms, "weights": {}, "acquisitions": {}, "program": text}
+
+
+def _instructions(text: str) -> int:
+    """How many a program takes in memory. Version 2 of Q1ASM assembles a `loop` into two."""
+    return text.count("\n") + text.count("loop ")
 
 
 def _timed(instruction: str, duration: int) -> list[str]:

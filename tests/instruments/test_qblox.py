@@ -76,3 +76,12 @@ def test_what_a_sequencer_cannot_do_is_refused():
         qblox.program(schedule_of(lab, gates, circuit_of("x")), 4e7)
     with pytest.raises(ValueError, match="sample rate"):
         qblox.program(lf.FluxoniumBackend(lab.qubit).schedule(circuit_of("x")), FULL_SCALE)
+
+
+def test_the_loop_counts_as_two_instructions():
+    lab, gates = rig(1e9, False)
+    # Each pulse takes two instructions, the opening four, the loop two and the stop one.
+    fits = qblox.program(schedule_of(lab, gates, circuit_of(*["x"] * 8188)), FULL_SCALE)
+    assert "up to 16383 instructions" in repr(fits)
+    with pytest.raises(ValueError, match="at most 16384 instructions on a sequencer, got 16385"):
+        qblox.program(schedule_of(lab, gates, circuit_of(*["x"] * 8189)), FULL_SCALE)
