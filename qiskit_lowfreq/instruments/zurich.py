@@ -5,46 +5,40 @@ The samples are synthesised directly, so no oscillator of the instrument takes p
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq import _checks
 from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
+from qiskit_lowfreq.backend.batch import UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.lab import LabBackend
 from qiskit_lowfreq.backend.virtual_lab import VirtualLab
 from qiskit_lowfreq.export.hold import warn_of_hold
+from qiskit_lowfreq.instruments._laboneq import (
+    REP_DELAY,
+    Adapter,
+    ReadoutSection,
+    check_rate,
+    import_laboneq,
+    logical_signal,
+    sample_grid,
+)
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
 from qiskit_lowfreq.transpiler.sampling import sample_bursts
 from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.timeline import only_final_measurements
 
 __all__ = ["EmulatedSession", "backend", "experiment", "sample_grid"]
 
-ReadoutSection = Callable[[Any, str], None]
-
-_DRIVE = "lowfreq_drive"
 # Half of an HDAWG's 64 MSa, since two channels share a core, and well within its 16,384
 # instructions. An SHFQA keeps 2^19 results, and post-selection takes two a shot. All sequences
-# share one loop, so each can be played once more than it asks.
+# share one loop, so each can be played once more than it asks. The other limits depend on the
+# user's readout, so the adapter leaves them to LabOne Q's compiler.
 _LIMITS = UploadLimits(samples=2**25, sequences=1000, plays=2000, shots=2**18 - 1000)
-_REP_DELAY = 500e-6
 _START_MARGIN = 2e-6  # The instruments start a little after the simulator's clock does.
 _SNIPPET = 1e-3  # Seconds of emulated output in memory at once.
-
-
-def sample_grid(setup: Any) -> SampleGrid:
-    """The HDAWG's grid in a `DeviceSetup`: 2.4 GS/s, or 2.0 GS/s beside an SHF instrument."""
-    laboneq = _laboneq()
-    _checks.instance("setup", setup, laboneq.DeviceSetup)
-    shf = (laboneq.SHFQA, laboneq.SHFQC, laboneq.SHFSG)
-    beside_shf = any(isinstance(instrument, shf) for instrument in setup.instruments)
-    own = SampleGrid.hdawg()
-    return SampleGrid(2e9, own.multiple, own.minimum) if beside_shf else own
 
 
 def experiment(
@@ -57,7 +51,7 @@ def experiment(
     signals: Mapping[str, str] | None = None,
     acquisition: str = "DISCRIMINATION",
     shots: int = 1,
-    rep_delay: float = _REP_DELAY,
+    rep_delay: float = REP_DELAY,
     qubit: int = 0,
 ) -> Any:
     """A LabOne Q `Experiment` that plays each schedule in turn, up to its measurement.
@@ -83,7 +77,7 @@ def experiment(
     shots = _checks.integer("shots", shots, 1)
     wanted = []
     for schedule in _checks.one_or_many("schedules", schedules, Schedule):
-        _check_rate("the schedule's sample rate", schedule.grid.rate, grid)
+        check_rate("the schedule's sample rate", schedule.grid.rate, grid)
         only_final_measurements(schedule._timeline, "to be played on an HDAWG")
         bursts = sample_bursts(schedule, qubit, _checks.full_scale(full_scale))
         wanted.append(Wanted(bursts, schedule._measured_at(qubit), shots))
@@ -91,7 +85,7 @@ def experiment(
     batch, *rest = pack(wanted, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
     if rest:
         raise ValueError(f"schedules must fit the HDAWG's memory, got {len(rest) + 1} uploads")
-    return _Adapter(None, setup, drive, readout, signals, acquisition).experiment(batch)
+    return Adapter(None, setup, drive, readout, signals, acquisition).experiment(batch)
 
 
 def backend(
@@ -104,7 +98,7 @@ def backend(
     signals: Mapping[str, str],
     acquisition: str = "DISCRIMINATION",
     gates: GateSet | None = None,
-    rep_delay: float = _REP_DELAY,
+    rep_delay: float = REP_DELAY,
     limits: UploadLimits = _LIMITS,
     **options: Any,
 ) -> LabBackend:
@@ -123,11 +117,12 @@ def backend(
         acquisition: As for `experiment`.
         gates: As for `LabBackend`.
         rep_delay: The default of that run option, in seconds.
-        limits: Of one experiment. The default suits an HDAWG beside an SHFQA.
+        limits: Of one experiment. One that LabOne Q's compiler finds too large for an
+            instrument is split further.
         **options: Further arguments of `LabBackend`, such as `t2` or `discriminate`.
     """
     setup = getattr(session, "device_setup", None)
-    adapter = _Adapter(session, setup, drive, readout, signals, acquisition)
+    adapter = Adapter(session, setup, drive, readout, signals, acquisition)
     lab = LabBackend(
         frequency,
         sample_grid(setup),
@@ -156,11 +151,11 @@ class EmulatedSession:
 
     def __init__(self, setup: Any, lab: VirtualLab, drive: str, acquire: str) -> None:
         _checks.instance("lab", lab, VirtualLab)
-        _check_rate("the lab's sample rate", lab._converter.rate, sample_grid(setup))
+        check_rate("the lab's sample rate", lab._converter.rate, sample_grid(setup))
         self.device_setup = setup
         self._lab = lab
-        self._drive = _logical_signal("drive", setup, drive).physical_channel
-        self._acquire = _logical_signal("acquire", setup, acquire).physical_channel
+        self._drive = logical_signal("drive", setup, drive).physical_channel
+        self._acquire = logical_signal("acquire", setup, acquire).physical_channel
 
     def signals(self, experiment: Any) -> Iterator[Array]:
         """What the drive plays before each acquisition of one shot, without the silence before.
@@ -168,7 +163,7 @@ class EmulatedSession:
         Yields:
             For each acquisition, a flat array in shares of full scale.
         """
-        laboneq = _laboneq()
+        laboneq = import_laboneq()
         compiled = laboneq.compile_experiment(self.device_setup, experiment)
         loop = experiment.get_rt_acquire_loop()
         one_shot = compiled.estimated_runtime / loop.count
@@ -204,135 +199,8 @@ class EmulatedSession:
             was_on = on[-1]
 
 
-class _Adapter:
-    """Plays batches. `__self__` makes all backends of one session share an instrument's lock."""
-
-    def __init__(
-        self,
-        session: Any,
-        setup: Any,
-        drive: str,
-        readout: ReadoutSection | None,
-        signals: Mapping[str, str] | None,
-        acquisition: str,
-    ) -> None:
-        laboneq = _laboneq()
-        _checks.instance("setup", setup, laboneq.DeviceSetup)
-        if readout is not None and not callable(readout):
-            raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
-        self.__self__ = session
-        self._setup = setup
-        self._readout = readout
-        self._acquisition = _checks.choice(
-            "acquisition", acquisition, ["DISCRIMINATION", "INTEGRATION", "SPECTROSCOPY"]
-        )
-        self._signals = {
-            name: _logical_signal("signals", setup, path) for name, path in (signals or {}).items()
-        }
-        self._signals[_DRIVE] = _logical_signal("drive", setup, drive)
-        self._check_drive()
-
-    def __call__(self, batch: Batch) -> Iterator[NDArray[Any]]:
-        # The user may have changed the setup since the backend was made.
-        _check_rate("the backend's sample rate", batch.sample_rate, sample_grid(self._setup))
-        self._check_drive()
-        results = self.__self__.run(self.experiment(batch))
-        if errors := getattr(results, "execution_errors", None):
-            raise RuntimeError(f"LabOne Q reported {errors}")
-        for index, sequence in enumerate(batch.sequences):
-            values = np.ravel(results.get_data(f"shot_{index}"))
-            if batch.options.get("post_select"):
-                values = np.column_stack([np.ravel(results.get_data(f"first_{index}")), values])
-            values = values[: sequence.shots]
-            yield values.real if self._acquisition == "DISCRIMINATION" else values + 0j
-
-    def experiment(self, batch: Batch) -> Any:
-        laboneq = _laboneq()
-        rep_delay = batch.options.get("rep_delay", _REP_DELAY)
-        rep_delay = _checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
-        signals = [laboneq.ExperimentSignal(name) for name in self._signals]
-        built = laboneq.Experiment(uid="lowfreq", signals=signals)
-        built.set_signal_map(self._signals)
-        pulses = [
-            laboneq.pulse_library.sampled_pulse(waveform, uid=f"wave_{index}")
-            for index, waveform in enumerate(batch.waveforms)
-        ]
-        with built.acquire_loop_rt(
-            count=max(sequence.shots for sequence in batch.sequences),
-            averaging_mode=laboneq.AveragingMode.SINGLE_SHOT,
-            acquisition_type=laboneq.AcquisitionType[self._acquisition],
-        ):
-            for index, sequence in enumerate(batch.sequences):
-                if batch.options.get("post_select"):
-                    self._measure(built, f"first_{index}")
-                # Padding to the other instruments' grid goes before the pulses, where it is idle.
-                with built.section(f"pulses_{index}", alignment=laboneq.SectionAlignment.RIGHT):
-                    clock = 0
-                    for first, waveform in sequence.plays:
-                        _wait(built, (first - clock) / batch.sample_rate)
-                        built.play(_DRIVE, pulses[waveform])
-                        clock = first + len(batch.waveforms[waveform])
-                    _wait(built, (sequence.length - clock) / batch.sample_rate)
-                    built.reserve(_DRIVE)
-                self._measure(built, f"shot_{index}")
-                with built.section(f"rest_{index}"):
-                    _wait(built, rep_delay)
-        return built
-
-    def _measure(self, built: Any, handle: str) -> None:
-        if self._readout is not None:
-            with built.section(f"measure_{handle}"):
-                built.reserve(_DRIVE)  # This puts it between the pulses before and after.
-                self._readout(built, handle)
-
-    def _check_drive(self) -> None:
-        drive = self._signals[_DRIVE]
-        channel = drive.physical_channel
-        instrument = self._setup.instrument_by_uid(channel.uid.split("/")[0])
-        if not isinstance(instrument, _laboneq().HDAWG) or channel.type.name != "RF_CHANNEL":
-            raise ValueError(f'drive must be an "rf" signal of an HDAWG, got {channel.uid}')
-        if drive.oscillator is not None:
-            raise ValueError(
-                f"drive must have no oscillator, since the samples hold the carrier, got one at "
-                f"{drive.oscillator.frequency} Hz"
-            )
-
-
-def _wait(built: Any, seconds: float) -> None:
-    if seconds > 0:
-        built.delay(_DRIVE, seconds)
-
-
 def _handles(section: Any) -> list[str]:
     """Those of all acquisitions, in the order in which they were added."""
     if type(section).__name__ == "Acquire":
         return [section.handle]
     return [handle for child in getattr(section, "children", []) for handle in _handles(child)]
-
-
-def _logical_signal(name: str, setup: Any, path: str) -> Any:
-    known = {
-        signal.uid: signal
-        for group in setup.logical_signal_groups.values()
-        for signal in group.logical_signals.values()
-    }
-    return known[_checks.choice(name, path, known)]
-
-
-def _check_rate(name: str, rate: float, grid: SampleGrid) -> None:
-    if rate != grid.rate:
-        raise ValueError(
-            f"{name} must be this setup's {grid.rate:g} samples/s, got {rate:g}; LabOne Q would "
-            "play the samples at the wrong speed without a word. Use zurich.sample_grid(setup)"
-        )
-
-
-def _laboneq() -> Any:
-    """LabOne Q's public names."""
-    try:
-        from laboneq import simple
-    except ImportError as error:
-        raise ImportError(
-            'LabOne Q needs its extra: pip install ".[zurich]" in a clone of qiskit-lowfreq'
-        ) from error
-    return simple

@@ -1,5 +1,7 @@
 """LabOne Q's compiler and simulator. No test connects to anything."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,7 @@ TONE = laboneq.pulse_library.const("tone", length=256e-9)
 
 
 def device_setup(beside_shf):
+    """An HDAWG with a UHFQA, or else with an SHFQA or, if that is named, an SHFQC."""
     connect = laboneq.create_connection
     setup = laboneq.DeviceSetup("lab")
     setup.add_dataserver(host="localhost", port="8004")
@@ -29,10 +32,10 @@ def device_setup(beside_shf):
             connect(to_signal="q0/acquire"),
         )
         return setup
-    setup.add_instruments(
-        laboneq.SHFQA("qa", address="dev12001", device_options="SHFQA2"),
-        laboneq.PQSC("hub", address="dev10001", device_options="PQSC"),
-    )
+    analyser = laboneq.SHFQA("qa", address="dev12001", device_options="SHFQA2")
+    if beside_shf == "SHFQC":
+        analyser = laboneq.SHFQC("qa", address="dev12001", device_options="SHFQC/QC6CH")
+    setup.add_instruments(analyser, laboneq.PQSC("hub", address="dev10001", device_options="PQSC"))
     setup.add_connections(
         "qa",
         connect(to_signal="q0/measure", ports="QACHANNELS/0/OUTPUT"),
@@ -120,4 +123,64 @@ def test_a_wrong_rate_or_line_is_refused(backend):
         zurich.experiment(schedule, setup, "q1/drive", FULL_SCALE)
     setup.logical_signal_by_uid("q0/drive").oscillator = laboneq.Oscillator(frequency=1e8)
     with pytest.raises(ValueError, match="must have no oscillator"):
+        zurich.experiment(schedule, setup, "q0/drive", FULL_SCALE)
+
+
+def spaced_pulses(count, first_wait=1000):
+    """Each pulse starts at another carrier phase, so each is a waveform of its own."""
+    circuit = circuit_of(measure=False)
+    for index in range(count):
+        circuit.delay(16 * (first_wait + index), 0)
+        circuit.rz(0.01 * first_wait + 0.3, 0)
+        circuit.x(0)
+    return circuit.measure_all(inplace=False)
+
+
+def test_a_job_is_split_to_the_uhfqas_instructions():
+    setup = device_setup(False)
+    session = Mock(device_setup=setup)
+    compiled = []
+
+    def compile_only(experiment):
+        """Reports the level 0 for the first experiment that compiles, and 1 for the second."""
+        compiled.append(laboneq.compile_experiment(setup, experiment))
+        return Mock(execution_errors=[], get_data=lambda handle: [len(compiled) - 1])
+
+    session.run.side_effect = compile_only
+    backend = connected(setup, rig(2.4e9, False)[0], session=session)
+    circuits = [spaced_pulses(2, 200 + 37 * index) for index in range(60)]
+    counts = backend.run(circuits, shots=7, rep_delay=500e-6).result().get_counts()
+    assert counts == [{"0": 7}] * 30 + [{"1": 7}] * 30
+    assert session.run.call_count == 3  # The whole job, which is refused, and its halves.
+
+
+def test_their_session_takes_more_waveforms_than_a_command_table_holds():
+    setup = device_setup(True)
+    session = laboneq.Session(setup, configure_logging=False)
+    session.connect(do_emulation=True)
+    lab, gates = rig(2e9, False)
+    backend = connected(setup, lab, gates, session, acquisition="INTEGRATION")
+    backend.set_options(shots=7, meas_level=1)
+    result = backend.run([spaced_pulses(80, 100), spaced_pulses(80, 200)]).result()
+    assert [each.shots for each in result.results] == [7, 7]
+    with pytest.raises(lf.LabError, match=r"circuit 1 .*command table entries") as caught:
+        backend.run([circuit_of("x"), spaced_pulses(1100, 100)], carrier_phase=0)
+    assert len(caught.value.job.result().results) == 1
+
+
+@pytest.mark.parametrize("kind", ["SHFQA", "SHFQC"])
+def test_waits_keep_their_length_beside_an_unused_shf_instrument(kind):
+    setup = device_setup(kind)
+    lab, gates = rig(2e9, False)
+    schedule = connected(setup, lab, gates).schedule(spaced_pulses(2, 300))
+    experiment = zurich.experiment(schedule, setup, "q0/drive", FULL_SCALE, rep_delay=1e-6)
+    simulator = laboneq.OutputSimulator(laboneq.compile_experiment(setup, experiment))
+    channel = setup.logical_signal_by_uid("q0/drive").physical_channel
+    played = simulator.get_snippet(channel, 0, 1e-5).wave.real
+    wanted = lf.export.samples(schedule, full_scale=FULL_SCALE)
+    np.testing.assert_allclose(np.trim_zeros(played), np.trim_zeros(wanted), atol=2.0**-16)
+
+    for path in SIGNALS.values():
+        setup.logical_signal_by_uid(path).local_oscillator = None
+    with pytest.raises(ValueError, match="must have a signal with a local oscillator on qa"):
         zurich.experiment(schedule, setup, "q0/drive", FULL_SCALE)

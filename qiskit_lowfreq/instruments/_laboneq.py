@@ -1,0 +1,219 @@
+"""Turns a `Batch` into LabOne Q experiments that fit a setup's instruments, and runs them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq import _checks
+from qiskit_lowfreq.backend.batch import Batch
+from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+
+ReadoutSection = Callable[[Any, str], None]
+
+REP_DELAY = 500e-6
+_DRIVE = "lowfreq_drive"
+_IDLE_SHF = "lowfreq_idle_shf"
+# LabOne Q has one class for all its errors, so only the text tells that a program is too large.
+_TOO_LARGE = "resource limitation exceeded"
+
+
+def sample_grid(setup: Any) -> SampleGrid:
+    """The HDAWG's grid in a `DeviceSetup`: 2.4 GS/s, or 2.0 GS/s beside an SHF instrument."""
+    laboneq = import_laboneq()
+    _checks.instance("setup", setup, laboneq.DeviceSetup)
+    own = SampleGrid.hdawg()
+    return SampleGrid(2e9, own.multiple, own.minimum) if _shf_instruments(setup) else own
+
+
+class Adapter:
+    """Plays batches. `__self__` makes all backends of one session share an instrument's lock."""
+
+    def __init__(
+        self,
+        session: Any,
+        setup: Any,
+        drive: str,
+        readout: ReadoutSection | None,
+        signals: Mapping[str, str] | None,
+        acquisition: str,
+    ) -> None:
+        laboneq = import_laboneq()
+        _checks.instance("setup", setup, laboneq.DeviceSetup)
+        if readout is not None and not callable(readout):
+            raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
+        self.__self__ = session
+        self._setup = setup
+        self._readout = readout
+        self._acquisition = _checks.choice(
+            "acquisition", acquisition, ["DISCRIMINATION", "INTEGRATION", "SPECTROSCOPY"]
+        )
+        self._signals = {
+            name: logical_signal("signals", setup, path) for name, path in (signals or {}).items()
+        }
+        self._signals[_DRIVE] = logical_signal("drive", setup, drive)
+        self._check_drive()
+
+    def __call__(self, batch: Batch) -> Iterator[NDArray[Any]]:
+        # The user may have changed the setup since the backend was made.
+        check_rate("the backend's sample rate", batch.sample_rate, sample_grid(self._setup))
+        self._check_drive()
+        return self._play(batch)
+
+    def _play(self, batch: Batch) -> Iterator[NDArray[Any]]:
+        """Each sequence's shots. A batch is halved until the compiler accepts its parts.
+
+        Only the compiler knows how many instructions and command-table entries a batch takes with
+        the user's readout. It refuses before anything is played, so no shot is lost or repeated.
+        """
+        try:
+            results = self.__self__.run(self.experiment(batch))
+        except Exception as error:
+            if _TOO_LARGE not in str(error) or len(batch.sequences) == 1:
+                raise
+        else:
+            yield from self._shots(batch, results)
+            return
+        middle = len(batch.sequences) // 2
+        yield from self._play(replace(batch, sequences=batch.sequences[:middle]))
+        yield from self._play(replace(batch, sequences=batch.sequences[middle:]))
+
+    def _shots(self, batch: Batch, results: Any) -> Iterator[NDArray[Any]]:
+        if errors := getattr(results, "execution_errors", None):
+            raise RuntimeError(f"LabOne Q reported {errors}")
+        for index, sequence in enumerate(batch.sequences):
+            values = np.ravel(results.get_data(f"shot_{index}"))
+            if batch.options.get("post_select"):
+                values = np.column_stack([np.ravel(results.get_data(f"first_{index}")), values])
+            values = values[: sequence.shots]
+            yield values.real if self._acquisition == "DISCRIMINATION" else values + 0j
+
+    def experiment(self, batch: Batch) -> Any:
+        """The whole batch as one `Experiment`, with its signals mapped."""
+        laboneq = import_laboneq()
+        rep_delay = batch.options.get("rep_delay", REP_DELAY)
+        rep_delay = _checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
+        signal_map = {**self._signals, **self._idle_shf_signal()}
+        signals = [laboneq.ExperimentSignal(name) for name in signal_map]
+        built = laboneq.Experiment(uid="lowfreq", signals=signals)
+        built.set_signal_map(signal_map)
+        pulses = [
+            laboneq.pulse_library.sampled_pulse(waveform, uid=f"wave_{index}")
+            for index, waveform in enumerate(batch.waveforms)
+        ]
+        with built.acquire_loop_rt(
+            count=max(sequence.shots for sequence in batch.sequences),
+            averaging_mode=laboneq.AveragingMode.SINGLE_SHOT,
+            acquisition_type=laboneq.AcquisitionType[self._acquisition],
+        ):
+            for index, sequence in enumerate(batch.sequences):
+                if batch.options.get("post_select"):
+                    self._measure(built, f"first_{index}")
+                # Padding to the other instruments' grid goes before the pulses, where it is idle.
+                with built.section(f"pulses_{index}", alignment=laboneq.SectionAlignment.RIGHT):
+                    clock = 0
+                    for first, waveform in sequence.plays:
+                        _wait(built, (first - clock) / batch.sample_rate)
+                        built.play(_DRIVE, pulses[waveform])
+                        clock = first + len(batch.waveforms[waveform])
+                    _wait(built, (sequence.length - clock) / batch.sample_rate)
+                    built.reserve(_DRIVE)
+                self._measure(built, f"shot_{index}")
+                with built.section(f"rest_{index}"):
+                    _wait(built, rep_delay)
+        return built
+
+    def _idle_shf_signal(self) -> dict[str, Any]:
+        """One more signal to map, if the setup has an SHF instrument that the experiment lacks.
+
+        The controller clocks the HDAWG at 2.0 GS/s beside any SHF instrument, but the compiler
+        counts only those that the experiment uses. It would make every wait a fifth too long.
+        """
+        shf = _shf_instruments(self._setup)
+        if not shf or any(_instrument_uid(each) in shf for each in self._signals.values()):
+            return {}
+        usable = [
+            signal
+            for signal in _logical_signals(self._setup).values()
+            if _instrument_uid(signal) in shf and signal.local_oscillator is not None
+        ]
+        if not usable:
+            raise ValueError(
+                f"setup must have a signal with a local oscillator on {' or '.join(shf)}, or "
+                "LabOne Q would compile the waits for the wrong sample rate, got none; calibrate "
+                "one, or take the instrument out of the setup"
+            )
+        inputs = [signal for signal in usable if signal.direction.name == "IN"]
+        return {_IDLE_SHF: (inputs or usable)[0]}  # An input sends nothing to the device.
+
+    def _measure(self, built: Any, handle: str) -> None:
+        if self._readout is not None:
+            with built.section(f"measure_{handle}"):
+                built.reserve(_DRIVE)  # This puts it between the pulses before and after.
+                self._readout(built, handle)
+
+    def _check_drive(self) -> None:
+        drive = self._signals[_DRIVE]
+        channel = drive.physical_channel
+        instrument = self._setup.instrument_by_uid(_instrument_uid(drive))
+        if not isinstance(instrument, import_laboneq().HDAWG) or channel.type.name != "RF_CHANNEL":
+            raise ValueError(f'drive must be an "rf" signal of an HDAWG, got {channel.uid}')
+        if drive.oscillator is not None:
+            raise ValueError(
+                f"drive must have no oscillator, since the samples hold the carrier, got one at "
+                f"{drive.oscillator.frequency} Hz"
+            )
+
+
+def _wait(built: Any, seconds: float) -> None:
+    if seconds > 0:
+        built.delay(_DRIVE, seconds)
+
+
+def _shf_instruments(setup: Any) -> list[str]:
+    """Their uids."""
+    laboneq = import_laboneq()
+    kinds = (laboneq.SHFQA, laboneq.SHFQC, laboneq.SHFSG)
+    return [instrument.uid for instrument in setup.instruments if isinstance(instrument, kinds)]
+
+
+def _instrument_uid(signal: Any) -> str:
+    return signal.physical_channel.uid.split("/")[0]
+
+
+def _logical_signals(setup: Any) -> dict[str, Any]:
+    return {
+        signal.uid: signal
+        for group in setup.logical_signal_groups.values()
+        for signal in group.logical_signals.values()
+    }
+
+
+def logical_signal(name: str, setup: Any, path: str) -> Any:
+    """The setup's signal at a path such as "q0/drive". `name` is the argument, for the error."""
+    known = _logical_signals(setup)
+    return known[_checks.choice(name, path, known)]
+
+
+def check_rate(name: str, rate: float, grid: SampleGrid) -> None:
+    """Refuse a sample rate that is not the grid's."""
+    if rate != grid.rate:
+        raise ValueError(
+            f"{name} must be this setup's {grid.rate:g} samples/s, got {rate:g}; LabOne Q would "
+            "play the samples at the wrong speed without a word. Use zurich.sample_grid(setup)"
+        )
+
+
+def import_laboneq() -> Any:
+    """LabOne Q's public names."""
+    try:
+        from laboneq import simple
+    except ImportError as error:
+        raise ImportError(
+            'LabOne Q needs its extra: pip install ".[zurich]" in a clone of qiskit-lowfreq'
+        ) from error
+    return simple
