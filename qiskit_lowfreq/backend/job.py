@@ -23,9 +23,14 @@ class FinishedJob(JobV1):
         circuits: Sequence[QuantumCircuit],
         data: Sequence[dict[str, Any]],
         shots: Sequence[int],
+        failure: str | None = None,
         **fields: Any,
     ) -> None:
-        """`fields`, such as meas_level, go into every experiment's result."""
+        """`fields`, such as meas_level, go into every experiment's result.
+
+        `failure` says why the job stopped early. Its result then has no success, though each
+        circuit's entry keeps its own, since Qiskit would otherwise refuse to give out the data.
+        """
         super().__init__(backend, str(uuid.uuid4()))
         fields.update(success=True, status="DONE")
         results = [
@@ -38,7 +43,8 @@ class FinishedJob(JobV1):
                 "backend_version": backend.backend_version,
                 "job_id": self.job_id(),
                 "qobj_id": self.job_id(),
-                "success": True,
+                "success": failure is None,
+                "status": failure,
                 "results": results,
             }
         )
@@ -55,8 +61,8 @@ class FinishedJob(JobV1):
         return self._result
 
     def status(self) -> JobStatus:
-        """Always DONE."""
-        return JobStatus.DONE
+        """DONE, or ERROR for a job that stopped early."""
+        return JobStatus.DONE if self._result.success else JobStatus.ERROR
 
 
 def _header(circuit: QuantumCircuit) -> dict[str, Any]:

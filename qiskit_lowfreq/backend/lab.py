@@ -17,7 +17,15 @@ from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.instrument import Instrument
 from qiskit_lowfreq.backend.job import FinishedJob
-from qiskit_lowfreq.backend.readings import Discriminate, Reading, one_for_each, read, result_data
+from qiskit_lowfreq.backend.readings import (
+    Discriminate,
+    Reading,
+    missing_shots,
+    one_for_each,
+    read,
+    result_data,
+)
+from qiskit_lowfreq.backend.stock_experiments import run_directly_on
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -27,6 +35,8 @@ from qiskit_lowfreq.transpiler.schedule import Schedule
 from qiskit_lowfreq.transpiler.target import grid_of
 from qiskit_lowfreq.transpiler.timeline import Timeline, lay_out, only_final_measurements
 
+_Sequence = tuple[Timeline, float, int]  # A circuit, its starting carrier phase, and the shots.
+
 _MOST_REMEMBERED_SHOTS = 10**7
 _FRAME_DOUBT = 4e6  # How far from the given frequency a calibration can find the qubit, in Hz.
 
@@ -35,7 +45,8 @@ class LabError(RuntimeError):
     """The lab's function failed.
 
     Attributes:
-        job: A finished job with the circuits before it, and the shots so far of the last.
+        job: A job with the circuits before it, and the shots so far of the last. Its status is
+            ERROR, and its result's `success` is false.
     """
 
     def __init__(self, message: str, job: JobV1 | None = None) -> None:
@@ -112,6 +123,11 @@ class LabBackend(PulseBackend):
         probe.x(0)
         sample_bursts(self.schedule(probe), 0, full_scale)  # Refuses aliasing and clipping now.
         self._add_options(lab_options or {})
+        run_directly_on(LabBackend)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        run_directly_on(LabBackend)  # It may be the first lab of this process.
 
     @classmethod
     def _default_options(cls) -> Options:
@@ -143,7 +159,8 @@ class LabBackend(PulseBackend):
                 - meas_level: 2 for counts, 1 for IQ data.
                 - meas_return: For IQ data, "single" or "avg".
                 - rep_delay: The wait between two shots that the lab is to make, in seconds.
-                - post_select: Whether the lab is to measure before the pulses too.
+                - post_select: Whether the lab is to measure before the pulses too. With
+                    `memory`, discarded shots are played again until `shots` are kept.
 
         Returns:
             The finished job. Its data also hold "discarded", the shots that post-selection took,
@@ -157,22 +174,26 @@ class LabBackend(PulseBackend):
         passed_on = self._passed_on(options)
         timelines = [self._checked_timeline(circuit) for circuit in circuits]
         shares = self._shares(options)
-        wanted = (self._wanted(timeline, *share) for timeline in timelines for share in shares)
-        batches = pack(wanted, self._limits, grid_of(self._target).rate, passed_on)
+        sequences = [(timeline, *share) for timeline in timelines for share in shares]
         readings: list[Reading] = []
 
-        def job() -> JobV1:
-            return self._job(circuits, timelines, readings, len(shares), options)
+        def job(failure: str | None = None) -> JobV1:
+            return self._job(circuits, timelines, readings, len(shares), options, failure)
 
         with self._instrument.lock:
             try:
-                readings.extend(self._readings(batches, options))  # A failure keeps those so far.
+                # A failure keeps the readings so far.
+                readings.extend(self._readings(sequences, passed_on, options))
+                if options["post_select"] and options["memory"]:
+                    self._replace_discarded(readings, sequences, passed_on, options)
             except Exception as error:
-                index = min(len(readings) // len(shares), len(circuits) - 1)
-                message = f"circuit {index} ({circuits[index].name!r}) failed: {error!r}"
-                raise LabError(message, job()) from error
+                message = f"the job failed after playing every circuit: {error!r}"
+                if (index := len(readings) // len(shares)) < len(circuits):
+                    message = f"circuit {index} ({circuits[index].name!r}) failed: {error!r}"
+                raise LabError(message, job(message)) from error
             except BaseException as error:
-                vars(error)["job"] = job()  # Ctrl-C stays what it is, and keeps the data too.
+                # Ctrl-C stays what it is, and keeps the data too.
+                vars(error)["job"] = job(f"interrupted by {error!r}")
                 raise
         finished = job()
         _warn_of_empty_results(finished, circuits)
@@ -281,12 +302,29 @@ class LabBackend(PulseBackend):
         length = timeline.grid.pulse_samples(schedule._measured_at(0) / timeline.grid.rate)
         return Wanted(sample_bursts(schedule, 0, self._full_scale), length, shots)
 
-    def _readings(self, batches: Iterable[Batch], options: dict[str, Any]) -> Iterator[Reading]:
-        """Play the batches, and check what the lab returns for each sequence."""
+    def _replace_discarded(
+        self,
+        readings: list[Reading],
+        sequences: list[_Sequence],
+        passed_on: dict[str, Any],
+        options: dict[str, Any],
+    ) -> None:
+        """Add to the readings until each has all its shots, as Qiskit's samplers require."""
+        wanted = [shots for _, _, shots in sequences]
+        while missing := missing_shots(readings, wanted):
+            again = [(*sequences[index][:2], shots) for index, shots in missing.items()]
+            for index, more in zip(missing, self._readings(again, passed_on, options), strict=True):
+                readings[index] = readings[index].joined(more)
+
+    def _readings(
+        self, sequences: list[_Sequence], passed_on: dict[str, Any], options: dict[str, Any]
+    ) -> Iterator[Reading]:
+        """Play the sequences in batches, and check what the lab returns for each."""
+        wanted = (self._wanted(*sequence) for sequence in sequences)
         play = self._instrument.function
         discriminate = self._discriminate.function if self._discriminate else None
         wants_iq = options["meas_level"] == 1
-        for batch in batches:
+        for batch in pack(wanted, self._limits, grid_of(self._target).rate, passed_on):
             if self._batched:
                 results = one_for_each(play(batch), len(batch.sequences))
             else:
@@ -304,6 +342,7 @@ class LabBackend(PulseBackend):
         readings: list[Reading],
         sequences: int,
         options: dict[str, Any],
+        failure: str | None,
     ) -> JobV1:
         """Of the circuits that have any readings. Each has so many `sequences` once it is done."""
         rng = np.random.default_rng(options["seed_simulator"])
@@ -317,7 +356,7 @@ class LabBackend(PulseBackend):
             level["meas_return"] = options["meas_return"]
         data = [entry for entry, _ in results]
         shots = [count for _, count in results]
-        return FinishedJob(self, circuits[: len(results)], data, shots, **level)
+        return FinishedJob(self, circuits[: len(results)], data, shots, failure, **level)
 
 
 def _warn_of_empty_results(job: JobV1, circuits: list[QuantumCircuit]) -> None:

@@ -15,6 +15,7 @@ from qiskit_lowfreq.simulation.outcomes import LEAKED
 Discriminate = Callable[[ComplexArray], ArrayLike]
 
 _FORMS = 'counts such as {"0": 90, "1": 10}, or an array of each shot\'s level or complex IQ point'
+_MOST_DISCARDED_PER_SHOT = 200  # Beyond this, playing again would hardly ever end.
 _OUTCOMES = {str(level) for level in range(LEAKED + 1)}
 
 
@@ -30,6 +31,34 @@ class Reading(NamedTuple):
     counts: IndexArray
     shots: NDArray[Any] | None
     discarded: int
+
+    @property
+    def kept(self) -> int:
+        """The number of shots that are left."""
+        return int(self.counts.sum()) if self.shots is None else len(self.shots)
+
+    def joined(self, later: Reading) -> Reading:
+        """With the shots of a further run of the same sequence."""
+        shots = None
+        if self.shots is not None and later.shots is not None:
+            shots = np.concatenate([self.shots, later.shots])
+        return Reading(self.counts + later.counts, shots, self.discarded + later.discarded)
+
+
+def missing_shots(readings: list[Reading], wanted: list[int]) -> dict[int, int]:
+    """How many more shots each sequence needs, by index, for those that have too few."""
+    missing = {}
+    for index, (reading, shots) in enumerate(zip(readings, wanted, strict=True)):
+        if reading.kept >= shots:
+            continue
+        if reading.discarded > _MOST_DISCARDED_PER_SHOT * (reading.kept + 1):
+            raise ValueError(
+                f"post-selection must keep enough shots to fill the memory, but kept "
+                f"{reading.kept} and discarded {reading.discarded}; does the first measurement "
+                "report the ground state as 0?"
+            )
+        missing[index] = shots - reading.kept
+    return missing
 
 
 def one_for_each(results: object, sequences: int) -> Iterator[object]:
