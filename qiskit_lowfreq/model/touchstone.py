@@ -259,7 +259,7 @@ def _columns(table: Array, options: _Options) -> tuple[Array, ComplexArray]:
         )
     if options.format == "ri":
         return frequencies, first + 1j * second
-    return frequencies, first * np.exp(1j * np.radians(second))
+    return frequencies, first.astype(complex) * np.exp(1j * np.radians(second))
 
 
 def _port_indices(ports: tuple[int, int] | None, count: int) -> tuple[int, int]:
