@@ -109,7 +109,8 @@ def save_samples(
     """Write `samples`, or with `iq` the `envelopes`, to a .npz or .csv file, atomically.
 
     The columns are "time_s" and "drive", or "time_s", "i" and "q". The version, the unit and the
-    settings are further arrays in an NPZ file, and "# key = value" lines atop a CSV file.
+    settings are further arrays in an NPZ file, and "# key = value" lines atop a CSV file, which
+    `pandas.read_csv(path, comment="#")` skips.
 
     Args:
         path: Its suffix chooses the format.
