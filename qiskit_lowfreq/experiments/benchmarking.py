@@ -30,8 +30,8 @@ class _WithGateSet(PulseExperiment):
 class StandardRB(_WithGateSet, library.StandardRB):
     """qiskit-experiments' `StandardRB`, for a gate set that need not be the backend's.
 
-    The results are the stock ones: "EPC", "EPG_x" and "EPG_sx" (taken as equal), and "alpha".
-    A Clifford takes 5/6 of a pulse on average.
+    The results are the stock ones: "EPC", "EPG_x", "EPG_sx" and "alpha". Every pulse is taken to
+    have the same error. A Clifford takes 5/6 of a pulse on average, or one if X is two SX.
 
     Args:
         physical_qubits: A list of one qubit.
@@ -55,6 +55,13 @@ class StandardRB(_WithGateSet, library.StandardRB):
         super().__init__(one_qubit(physical_qubits), lengths, backend, samples, seed, True)
         self._adopt(gates)
         self._remember(lengths=lengths)
+
+    def _finalize(self) -> None:
+        """The stock analysis takes an X for one pulse. A ratio that the user has set is kept."""
+        super()._finalize()
+        ratios = {pulses: {"rz": 0.0, "sx": 1.0, "x": float(pulses)} for pulses in (1, 2)}
+        if self.analysis.options.gate_error_ratio in ("default", *ratios.values()):
+            self.analysis.set_options(gate_error_ratio=ratios[len(self.gates.spelling("x"))])
 
 
 class InterleavedRB(_WithGateSet, library.InterleavedRB):

@@ -91,7 +91,9 @@ def calibrate(  # type: ignore[misc]
     Args:
         backend: Any backend that plays pulse gates. Only its `target` and `run` are used.
         method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
-            "amplitude" (P1): the amplitude of an uncorrected pulse.
+            P1 to P4 first reset the corrections of a plain pulse to the paper's. Shaped, tapered
+            and predistorted gates keep all that the method does not tune.
+            "amplitude" (P1): the amplitude alone.
             "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and after.
             "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
             "full" (P4): P2 and then, if there is room to gain, `Orbit`. Its result is kept only if

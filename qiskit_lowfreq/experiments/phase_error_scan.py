@@ -22,10 +22,9 @@ from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
     candidate_gate,
-    counts_list,
     sequence,
 )
-from qiskit_lowfreq.experiments.pseudo_identity import pseudo_identity_circuits
+from qiskit_lowfreq.experiments.pseudo_identity import checked_repetitions, pseudo_identity_circuits
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import trace
 from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -62,7 +61,7 @@ class PhaseErrorScan(SequenceExperiment):
         self._axes = [np.unique(axis).tolist() for axis in checked_axes(quadratures, detunings)]
         for name, axis in zip(("quadratures", "detunings"), self._axes, strict=True):
             _checks.integer(f"the number of different {name}", len(axis), 3)
-        self._repetitions = counts_list("repetitions", repetitions)
+        self._repetitions = checked_repetitions(repetitions)
         self._remember(repetitions=self._repetitions)
 
     def circuits(self) -> list[QuantumCircuit]:

@@ -28,6 +28,12 @@ from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 REPETITIONS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
 
+def checked_repetitions(repetitions: Iterable[int]) -> list[int]:
+    """The repetitions, after the powers of two below them, without which whole turns are missed."""
+    counts = counts_list("repetitions", repetitions)
+    return [2**k for k in range((counts[0] - 1).bit_length())] + counts
+
+
 def pseudo_identity_circuits(
     geometry: Geometry, pulse: AnyPulse, gates: GateSet, repetitions: Sequence[int], **metadata: Any
 ) -> list[QuantumCircuit]:
@@ -63,7 +69,7 @@ class _PseudoIdentity(SequenceExperiment):
     ) -> None:
         super().__init__(physical_qubits, PseudoIdentityAnalysis(), gates, backend)
         self._gate = _checks.choice("gate", gate, GATE_ANGLES)
-        self._repetitions = counts_list("repetitions", repetitions)
+        self._repetitions = checked_repetitions(repetitions)
         self._remember(repetitions=self._repetitions)
         if (parameter is None) != (values is None):
             raise ValueError(
@@ -102,11 +108,15 @@ class AmplitudeError(_PseudoIdentity):
     "max_minus_min", the paper's metric. With one, "optimum" is the value at which the signed error
     vanishes, and its extra columns hold both for each value.
 
+    One repetition cannot show a whole extra turn, so the amplitude must be within 50% of the right
+    one. `RoughAmplitude` finds it from further off.
+
     Args:
         physical_qubits: A list of one qubit.
         gate: "x" or "sx".
         gates: The gate set; by default the backend's.
-        repetitions: Start low: each estimate tells the next how many whole turns it has made.
+        repetitions: Each estimate tells the next how many whole turns it has made, so the powers
+            of two below the smallest are added.
         parameter: What to scan, if anything: "amplitude", "quadrature", "detuning" or "chirp".
         values: At least three values of it, in Hz or seconds.
         backend: The backend.

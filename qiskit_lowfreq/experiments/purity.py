@@ -89,14 +89,13 @@ class PurityRB(SequenceExperiment):
     def _metadata(self) -> dict[str, Any]:
         target = self.backend.target
         limit = None
-        x_share = X_PER_CLIFFORD + self._extra_x
-        pulses = x_share + SX_PER_CLIFFORD
+        shares = {"x": X_PER_CLIFFORD + self._extra_x, "sx": SX_PER_CLIFFORD}
+        pulses = sum(share * len(self.gates.spelling(name)) for name, share in shares.items())
         t1, t2 = (known_property(self.backend, self.physical_qubits[0], n) for n in ("t1", "t2"))
         if t1 or t2:
             grid = grid_of(target)
-            x, sx = (gate_samples(self.gates, name, grid) / grid.rate for name in ("x", "sx"))
-            mean_length = (x_share * x + SX_PER_CLIFFORD * sx) / pulses
-            limit = coherence_limit(mean_length, t1, t2)
+            samples = sum(shares[name] * gate_samples(self.gates, name, grid) for name in shares)
+            limit = coherence_limit(samples / grid.rate / pulses, t1, t2)
         return {**super()._metadata(), "coherence_limit": limit, "pulses_per_clifford": pulses}
 
 

@@ -23,17 +23,22 @@ from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
 _AXES = (0.0, 2 * math.pi / 3, 4 * math.pi / 3)  # The fewest that cancel the readout's bias.
 _FIRST_TURNS = 0.4  # What the shortest delay turns by at the edge of the span.
 _PULSE_PHASE = 0.03  # Radians by which uncorrected pulses can shift the fringe at one delay.
+# A pulse drives a qubit up to about this many turns off over its duration. Beyond that, a sin^2
+# pulse leaves less contrast than a good fit needs.
+_DRIVEN_TURNS = 1.5
 
 
 class SignedRamsey(SequenceExperiment):
     """Measures the qubit's frequency with delays that double, each read along three axes.
 
     The results are "frequency", and "offset", which is that less the gates' frame, both in Hz.
+    The delays start at a quarter of a pulse or less, so that no offset at which the pulses still
+    drive the qubit is aliased. Where the sample grid is too coarse for that, the result is bad.
 
     Args:
         physical_qubits: A list of one qubit.
         gates: The gate set; by default the backend's. Its SX need only be roughly right.
-        span: The largest offset that can be found, in Hz.
+        span: The largest offset that is expected, in Hz.
         longest_delay: In seconds. Delays at which the fringe has faded are left out of the fit.
         backend: The backend.
     """
@@ -54,7 +59,9 @@ class SignedRamsey(SequenceExperiment):
         """Three circuits for each delay, from none up."""
         grid = self._grid()
         doublings = max(2, math.floor(math.log2(self._longest / self._shortest)))
-        waits = {grid.delay_samples(self._shortest * 2**k) for k in range(doublings + 1)}
+        halvings = max(0, math.ceil(math.log2(4 * self._shortest / self.gates.sx.duration)))
+        delays = [self._shortest * 2.0**k for k in range(-halvings, doublings + 1)]
+        waits = {grid.delay_samples(delay) for delay in delays}
         pulse = PulseGate.from_gate_set(self.gates, "sx")
         return [
             sequence([pulse, Delay(wait), RZGate(axis), pulse], delay=wait / grid.rate, axis=axis)
@@ -63,7 +70,13 @@ class SignedRamsey(SequenceExperiment):
         ]
 
     def _metadata(self) -> dict[str, Any]:
-        return {**super()._metadata(), "frame_frequency": self.gates.frame_frequency}
+        frame = self.gates.frame_frequency
+        return {
+            **super()._metadata(),
+            "frame_frequency": frame,
+            "span": _FIRST_TURNS / self._shortest,
+            "largest_driven_offset": min(_DRIVEN_TURNS / self.gates.sx.duration, frame),
+        }
 
 
 class RamseyAnalysis(BaseAnalysis):
@@ -80,15 +93,24 @@ class RamseyAnalysis(BaseAnalysis):
         offset = -slope.value / (2 * math.pi)
         spread = slope.error / (2 * math.pi)
         reason = contrast_fault(contrast, noise)
-        if not reason and np.count_nonzero(np.isfinite(slope.turns)) < 3:
+        # Data from earlier releases has neither a span nor the shorter delays.
+        metadata = experiment_data.metadata
+        resolving = delays[1:] > 0.99 * _FIRST_TURNS / metadata.get("span", math.inf)
+        if not reason and np.count_nonzero(np.isfinite(slope.turns[resolving])) < 3:
             reason = "the fringe fades or does not turn steadily; is the qubit within the span?"
+        alias = offset - math.copysign(1 / delays[1], offset)
+        if not reason and abs(alias) < metadata.get("largest_driven_offset", 0.0):
+            reason = (
+                f"an offset of {alias / 1e6:.3g} MHz would look the same, since the shortest delay "
+                f"is {delays[1] * 1e9:.3g} ns; use longer pulses or a finer sample grid"
+            )
 
         figure, plot = new_figure()
         plot.plot(delays[1:] * 1e6, slope.turns / (2 * math.pi), "o")
         plot.plot(delays * 1e6, -offset * delays, "k-")
         title = f"the qubit is at {offset / 1e3:+.2f} $\\pm$ {spread / 1e3:.2f} kHz from the frame"
         plot.set(xlabel="delay ($\\mu$s)", ylabel="turns of the frame ahead", title=title)
-        frequency = experiment_data.metadata["frame_frequency"] + offset
+        frequency = metadata["frame_frequency"] + offset
         more = shortfall(contrast, noise)
         return [
             result("frequency", frequency, spread, reason, unit="Hz", shortfall=more),

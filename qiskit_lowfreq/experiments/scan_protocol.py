@@ -47,8 +47,9 @@ class ScanProtocol(Protocol):
         super().__init__(settings, backend)
         self.method = settings.method
         kind = PhaseResolvedPulse if self.method == "phase_resolved" else Pulse
-        for name, pulse in self.gates.pulses.items():
-            _checks.instance(f"for method {self.method!r}, start.{name}", pulse, kind)
+        if self.method != "amplitude":  # Every kind of pulse has an amplitude.
+            for name, pulse in self.gates.pulses.items():
+                _checks.instance(f"for method {self.method!r}, start.{name}", pulse, kind)
         self._restrict()
 
     def steps(self) -> Steps[None]:
@@ -93,8 +94,15 @@ class ScanProtocol(Protocol):
         self.gates = self.gates.replace(**pulses)
 
     def _restricted(self, pulse: AnyPulse) -> AnyPulse:
-        """The pulse with the parameters that this protocol fixes."""
-        if isinstance(pulse, PhaseResolvedPulse):
+        """The pulse with the parameters that this protocol fixes.
+
+        Corrections that were fitted together with a shape, a taper or a predistortion are kept,
+        since no scan could find them again.
+        """
+        if isinstance(pulse, PhaseResolvedPulse) or pulse.shape:
+            return pulse
+        corrected = pulse.quadrature or pulse.detuning or pulse.chirp
+        if corrected and (pulse.taper or self.gates.predistortion is not None):
             return pulse
         quadrature = 0.0
         chirp = 0.0

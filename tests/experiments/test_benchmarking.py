@@ -7,6 +7,7 @@ from qiskit.quantum_info import average_gate_fidelity
 from uncertainties import nominal_value
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.experiments.error_check import ErrorCheck
 from qiskit_lowfreq.experiments.results import find
 from tests.reference import DT
 
@@ -124,3 +125,18 @@ def test_orbit_halves_the_error_of_its_start(preset, seed):
     assert tuned.quality == "good" and after < before / 2
     assert len(data.data()) <= 5000
     assert value(data, "sx_chirp") == tuned.value.sx.chirp
+
+
+def test_an_x_of_two_sx_counts_as_two_pulses():
+    qubit = lf.Qubit.two_level(1e8, 8e-6, 4e-6)
+    backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 64 * DT, x_as_two_sx=True))
+    sx = backend.target["sx"][0,].error
+    lengths = [1, 40, 120, 300]
+    standard = run(lf.experiments.StandardRB([0], lengths, num_samples=16, seed=1), backend)
+    assert value(standard, "EPG_sx") == pytest.approx(sx, rel=0.1)
+    assert value(standard, "EPG_x") == pytest.approx(2 * sx, rel=0.1)
+    purity = lf.experiments.PurityRB([0], lengths, seed=1)
+    for experiment in (purity, ErrorCheck([0], backend.gate_sets[0], 256, seed=1)):
+        data = run(experiment, backend)
+        assert value(data, "total_error") == pytest.approx(sx, rel=0.08)
+        assert value(data, "coherence_limit") == pytest.approx(sx, rel=0.01)

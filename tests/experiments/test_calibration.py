@@ -3,6 +3,7 @@ import pytest
 from qiskit.providers import BackendV2, Options
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.experiments.parameters import scaled as with_gain
 from tests.reference import DT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")
@@ -108,6 +109,30 @@ def test_a_phase_resolved_set_is_trimmed(delft):
     )
     with pytest.raises(TypeError, match=r"for method 'chirp', start\.x must be a Pulse"):
         lf.calibrate(backend)
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("design", "method"),
+    [("shaped", "amplitude"), ("shaped", "chirp"), ("phase_resolved", "amplitude")],
+)
+def test_tuning_keeps_what_it_does_not_tune(delft, design, method):
+    good = lf.design_gates(delft, 32 * DT, design)
+    start = good.replace(**{name: with_gain(pulse, 1.02) for name, pulse in good.pulses.items()})
+    result = lf.calibrate(lf.FluxoniumBackend(delft, start), method, seed=1, longest_sequence=64)
+    assert errors(delft, start).min() > 1e-4 and errors(delft, result.gates).max() < 1e-6
+
+
+@pytest.mark.once
+def test_predistorted_gates_keep_their_corrections():
+    qubit = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
+    faint_echo = lf.Predistortion([1, 1e-4], 13 * DT)
+    start = lf.design_gates(qubit, 64 * DT, "chirp").replace(predistortion=faint_echo)
+    backend = lf.FluxoniumBackend(qubit, start)
+    gates = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=16).gates
+    assert gates.predistortion == faint_echo
+    assert gates.x.replace(amplitude=start.x.amplitude) == start.x
+    assert gates.x.amplitude == pytest.approx(start.x.amplitude, rel=1e-3)
 
 
 def test_qubits_are_calibrated_together_and_repeatably():
