@@ -6,7 +6,7 @@ import sys
 
 import qiskit
 
-from qiskit_lowfreq._compiled import thread_count
+from qiskit_lowfreq._utils.compiled import thread_count
 
 CASES = ["propagators", "dynamics", "circuits", "workflows", "calibration", "scaling"]
 

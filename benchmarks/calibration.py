@@ -7,7 +7,7 @@ import qiskit_lowfreq as lf
 from tests.lab_bench import connect, true_error
 from tests.lines import Line
 from tests.mock_lab import MockLab
-from tests.whole_circuit import DELFT
+from tests.untruncated import DELFT
 
 SLOW = (5.6, 0.9, 0.4)
 FAST = (4.6, 0.95, 0.55)

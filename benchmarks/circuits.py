@@ -7,7 +7,7 @@ from qiskit_experiments.library import StandardRB
 
 import qiskit_lowfreq as lf
 from benchmarks.timing import timed
-from qiskit_lowfreq._compiled import thread_count
+from qiskit_lowfreq._utils.compiled import thread_count
 
 LINE = (
     lf.DriveLine.cable(3, at=100e6)

@@ -12,9 +12,9 @@ import numpy as np
 import qiskit_lowfreq as lf
 from benchmarks.peers import BASELINES, PEERS
 from benchmarks.timing import timed
-from qiskit_lowfreq._lanes import LANES, lane_array, load, store
-from qiskit_lowfreq.solvers import kernel, stepping
+from qiskit_lowfreq._utils.lanes import LANES, lane_array, load, store
 from qiskit_lowfreq.solvers.convergence import truncate
+from qiskit_lowfreq.solvers.dyson import kernel, stepping
 from qiskit_lowfreq.solvers.playing import play
 
 PHASES, ACCURACY = np.arange(96) * np.pi / 96, 5e-7

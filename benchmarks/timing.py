@@ -3,7 +3,8 @@
 import time
 
 from qiskit_lowfreq.design import gates
-from qiskit_lowfreq.solvers import dynamics, step_polynomial, tables
+from qiskit_lowfreq.solvers import dynamics, tables
+from qiskit_lowfreq.solvers.dyson import step_polynomial
 
 
 def forget():

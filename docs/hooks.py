@@ -9,10 +9,10 @@ from mkdocs.utils import get_relative_url
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.backend.batch import LabSequence
-from qiskit_lowfreq.design.budgets import BudgetSweep, ErrorBudget, GateBudget
-from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap
+from qiskit_lowfreq.calibration.preview import Preview
+from qiskit_lowfreq.design.sweeps.budgets import BudgetSweep, ErrorBudget, GateBudget
+from qiskit_lowfreq.design.sweeps.grids import GateErrorMap, PhaseErrorMap
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.preview import Preview
 
 RESULTS = [
     ErrorBudget,

@@ -8,6 +8,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from qiskit_lowfreq import _aliases
 from qiskit_lowfreq._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -17,51 +18,51 @@ if TYPE_CHECKING:
     from qiskit_lowfreq import plots as plots
     from qiskit_lowfreq import presets as presets
     from qiskit_lowfreq import theory as theory
-    from qiskit_lowfreq._checks import AccuracyWarning as AccuracyWarning
+    from qiskit_lowfreq._utils.checks import AccuracyWarning as AccuracyWarning
     from qiskit_lowfreq.backend.batch import Batch as Batch
     from qiskit_lowfreq.backend.batch import UploadLimits as UploadLimits
     from qiskit_lowfreq.backend.fluxonium import FluxoniumBackend as FluxoniumBackend
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
     from qiskit_lowfreq.backend.virtual_lab import VirtualLab as VirtualLab
-    from qiskit_lowfreq.design.budgets import budget_sweep as budget_sweep
-    from qiskit_lowfreq.design.budgets import error_budget as error_budget
+    from qiskit_lowfreq.calibration.calibrate import CalibrationError as CalibrationError
+    from qiskit_lowfreq.calibration.calibrate import calibrate as calibrate
+    from qiskit_lowfreq.calibration.preview import preview_calibration as preview_calibration
+    from qiskit_lowfreq.calibration.report import Calibration as Calibration
     from qiskit_lowfreq.design.gates import design_gates as design_gates
     from qiskit_lowfreq.design.gates import design_pulse as design_pulse
-    from qiskit_lowfreq.design.maps import gate_error_map as gate_error_map
-    from qiskit_lowfreq.design.maps import phase_error_map as phase_error_map
+    from qiskit_lowfreq.design.sweeps.budgets import budget_sweep as budget_sweep
+    from qiskit_lowfreq.design.sweeps.budgets import error_budget as error_budget
+    from qiskit_lowfreq.design.sweeps.maps import gate_error_map as gate_error_map
+    from qiskit_lowfreq.design.sweeps.maps import phase_error_map as phase_error_map
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
-    from qiskit_lowfreq.experiments.calibration import CalibrationError as CalibrationError
-    from qiskit_lowfreq.experiments.calibration import calibrate as calibrate
-    from qiskit_lowfreq.experiments.preview import preview_calibration as preview_calibration
-    from qiskit_lowfreq.experiments.report import Calibration as Calibration
+    from qiskit_lowfreq.metrics.gate_error import gate_error as gate_error
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
+    from qiskit_lowfreq.model.line.signal_chain import Converter as Converter
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
-    from qiskit_lowfreq.model.signal_path import Converter as Converter
     from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
     from qiskit_lowfreq.pulses.predistortion import Predistortion as Predistortion
     from qiskit_lowfreq.pulses.pulse import Pulse as Pulse
-    from qiskit_lowfreq.simulation.readout import Readout as Readout
-    from qiskit_lowfreq.solvers.errors import gate_error as gate_error
+    from qiskit_lowfreq.scheduling.pulse_gate import PulseGate as PulseGate
+    from qiskit_lowfreq.scheduling.sample_grid import SampleGrid as SampleGrid
+    from qiskit_lowfreq.scheduling.schedule import Schedule as Schedule
+    from qiskit_lowfreq.simulation.sampling.readout import Readout as Readout
     from qiskit_lowfreq.solvers.evolution import propagators as propagators
     from qiskit_lowfreq.transpiler.lowering import LowerToPulses as LowerToPulses
-    from qiskit_lowfreq.transpiler.pulse_gate import PulseGate as PulseGate
-    from qiskit_lowfreq.transpiler.sample_grid import SampleGrid as SampleGrid
-    from qiskit_lowfreq.transpiler.schedule import Schedule as Schedule
     from qiskit_lowfreq.transpiler.target import add_to_target as add_to_target
 
 _MODULES = ("experiments", "export", "instruments", "plots", "presets", "theory")
 _HOMES = {
-    "AccuracyWarning": "_checks",
+    "AccuracyWarning": "_utils.checks",
     "Batch": "backend.batch",
     "UploadLimits": "backend.batch",
-    "Calibration": "experiments.report",
-    "CalibrationError": "experiments.calibration",
+    "Calibration": "calibration.report",
+    "CalibrationError": "calibration.calibrate",
     "Envelope": "pulses.envelope",
-    "Converter": "model.signal_path",
-    "DriveLine": "model.line",
+    "Converter": "model.line.signal_chain",
+    "DriveLine": "model.line.drive_line",
     "Predistortion": "pulses.predistortion",
     "VirtualLab": "backend.virtual_lab",
     "FluxoniumBackend": "backend.fluxonium",
@@ -71,25 +72,27 @@ _HOMES = {
     "LowerToPulses": "transpiler.lowering",
     "PhaseResolvedPulse": "pulses.phase_resolved",
     "Pulse": "pulses.pulse",
-    "PulseGate": "transpiler.pulse_gate",
+    "PulseGate": "scheduling.pulse_gate",
     "Qubit": "model.qubit",
-    "Readout": "simulation.readout",
-    "SampleGrid": "transpiler.sample_grid",
-    "Schedule": "transpiler.schedule",
+    "Readout": "simulation.sampling.readout",
+    "SampleGrid": "scheduling.sample_grid",
+    "Schedule": "scheduling.schedule",
     "add_to_target": "transpiler.target",
-    "budget_sweep": "design.budgets",
-    "calibrate": "experiments.calibration",
+    "budget_sweep": "design.sweeps.budgets",
+    "calibrate": "calibration.calibrate",
     "design_gates": "design.gates",
     "design_pulse": "design.gates",
-    "error_budget": "design.budgets",
-    "gate_error": "solvers.errors",
-    "gate_error_map": "design.maps",
+    "error_budget": "design.sweeps.budgets",
+    "gate_error": "metrics.gate_error",
+    "gate_error_map": "design.sweeps.maps",
     "magnus_pulse": "design.theory.first_order",
-    "phase_error_map": "design.maps",
-    "preview_calibration": "experiments.preview",
+    "phase_error_map": "design.sweeps.maps",
+    "preview_calibration": "calibration.preview",
     "propagators": "solvers.evolution",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
+
+_aliases.install()
 
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
 

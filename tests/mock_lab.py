@@ -11,7 +11,7 @@ import numpy as np
 from scipy import fft
 
 from tests.lines import Line
-from tests.whole_circuit import DELFT, fluxonium
+from tests.untruncated import DELFT, fluxonium
 
 BLOCK = 64  # Steps between two actions of T1 and T2.
 

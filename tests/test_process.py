@@ -15,8 +15,8 @@ import pytest
 import threadpoolctl
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq import _cache
-from qiskit_lowfreq.solvers import kernel
+from qiskit_lowfreq._utils import cache
+from qiskit_lowfreq.solvers.dyson import kernel
 from tests import reference
 
 
@@ -77,7 +77,7 @@ def test_forked_workers_run_jobs():
 def test_a_fork_does_not_wait_for_a_table_that_its_parent_is_computing():
     parent, started, release = os.getpid(), threading.Event(), threading.Event()
 
-    @_cache.BoundedCache
+    @cache.BoundedCache
     def table(key):
         if os.getpid() == parent:
             started.set()
@@ -97,10 +97,10 @@ def test_a_fork_does_not_wait_for_a_table_that_its_parent_is_computing():
 def test_the_cache_is_bounded_in_bytes():
     computed = []
 
-    @_cache.BoundedCache
+    @cache.BoundedCache
     def table(key):
         computed.append(key)
-        return (np.empty(_cache.MOST_BYTES // 3, np.uint8),)
+        return (np.empty(cache.MOST_BYTES // 3, np.uint8),)
 
     for key in (1, 2, 1, 3, 4, 1):
         table(key)

@@ -10,15 +10,17 @@ from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit
 from qiskit.providers import BackendV2, QubitProperties
 from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 
-from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq import _compat
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._version import __version__
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.target import add_to_target, empty_target, gate_sets_of
-from qiskit_lowfreq.transpiler.timeline import FOREIGN_TURNS, lay_out
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.target_data import gate_sets_of
+from qiskit_lowfreq.scheduling.timeline import FOREIGN_TURNS, lay_out
+from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 
 Circuits: TypeAlias = QuantumCircuit | Sequence[QuantumCircuit]
 
@@ -73,7 +75,7 @@ class PulseBackend(BackendV2):
 
         Circuits that are already lowered keep the pulses that they hold.
         """
-        qubit = _checks.integer("qubit", qubit, 0, self.num_qubits - 1)
+        qubit = checks.integer("qubit", qubit, 0, self.num_qubits - 1)
         path = self._path(qubit)
         add_to_target(
             self._target,
@@ -87,7 +89,7 @@ class PulseBackend(BackendV2):
         frequency = self._target.qubit_properties[qubit].frequency
         offset = abs(gates.frame_frequency - frequency)
         if offset > max(FOREIGN_TURNS / gates.sx.duration, self._frame_doubt):
-            _checks.warn(
+            checks.warn(
                 f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
                 f"at {frequency:.6g} Hz; are they another qubit's?"
             )
@@ -122,9 +124,9 @@ class PulseBackend(BackendV2):
         """The model that gives the Target's gate errors, if there is one."""
         return None
 
-    def _path(self, qubit: int) -> SignalPath:
+    def _path(self, qubit: int) -> SignalChain:
         """The converter and the line, as far as they are known."""
-        return SignalPath(self._target.qubit_properties[qubit].frequency)
+        return SignalChain(self._target.qubit_properties[qubit].frequency)
 
     def _resolve_options(self, given: dict[str, Any]) -> dict[str, Any]:
         """The backend's options overridden by a call's, with the common ones checked."""
@@ -139,12 +141,12 @@ class PulseBackend(BackendV2):
             # Qiskit's primitives pass None for what their user did not set.
             if value is not None or name == "carrier_phase":
                 options[name] = value
-        options["shots"] = _checks.integer("shots", options["shots"], 1, MOST_SHOTS)
-        options["memory"] = _checks.flag("memory", options["memory"])
+        options["shots"] = checks.integer("shots", options["shots"], 1, MOST_SHOTS)
+        options["memory"] = checks.flag("memory", options["memory"])
         if options["seed_simulator"] is not None:
-            options["seed_simulator"] = _checks.integer("seed_simulator", options["seed_simulator"])
+            options["seed_simulator"] = checks.integer("seed_simulator", options["seed_simulator"])
         if options["carrier_phase"] is not None:
-            options["carrier_phase"] = _checks.real("carrier_phase", options["carrier_phase"])
+            options["carrier_phase"] = checks.real("carrier_phase", options["carrier_phase"])
         return options
 
 
@@ -152,5 +154,5 @@ def as_circuits(circuits: Circuits | None, options: dict[str, Any]) -> list[Quan
     """The circuits of a call to `run` as a list. `BackendV2` calls that argument `run_input`."""
     if circuits is None:
         circuits = options.pop("run_input", None)
-    _checks.instance("circuits", circuits, QuantumCircuit, list, tuple)
+    checks.instance("circuits", circuits, QuantumCircuit, list, tuple)
     return [circuits] if isinstance(circuits, QuantumCircuit) else list(circuits or [])

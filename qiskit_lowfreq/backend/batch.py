@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.transpiler.sampling import Burst, checked_count
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.scheduling.sampling import Burst, checked_count
 
 
 class LabSequence(NamedTuple):
@@ -83,7 +83,7 @@ class UploadLimits:
     def __post_init__(self) -> None:
         for limit in fields(self):
             if (value := getattr(self, limit.name)) is not None:
-                vars(self)[limit.name] = _checks.integer(limit.name, value, 1)
+                vars(self)[limit.name] = checks.integer(limit.name, value, 1)
 
     def _exceeded(self, **sizes: int) -> str | None:
         """The name of a limit that these sizes pass."""

@@ -13,29 +13,29 @@ from qiskit.circuit.library import CZGate
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._compiled import thread_map
-from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.compiled import thread_map
+from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import design_gates
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.simulation import execution
-from qiskit_lowfreq.simulation.feedback import DynamicCircuit
-from qiskit_lowfreq.simulation.groups import Question, Settings, check_work
-from qiskit_lowfreq.simulation.model import Model
+from qiskit_lowfreq.scheduling.control_flow import FLOW_OPERATIONS, MOST_ITERATIONS
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.target_data import use_alap
+from qiskit_lowfreq.scheduling.timeline import BranchingError, Timeline, lay_out, lay_out_unmeasured
 from qiskit_lowfreq.simulation.operator import qubit_operator
-from qiskit_lowfreq.simulation.outcomes import Splitter
-from qiskit_lowfreq.simulation.readout import Readout
+from qiskit_lowfreq.simulation.propagation.model import Model
+from qiskit_lowfreq.simulation.sampling import execution
+from qiskit_lowfreq.simulation.sampling.feedback import DynamicCircuit
+from qiskit_lowfreq.simulation.sampling.groups import Question, Settings, check_work
+from qiskit_lowfreq.simulation.sampling.outcomes import Splitter
+from qiskit_lowfreq.simulation.sampling.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
-from qiskit_lowfreq.transpiler.paths import FLOW_OPERATIONS, MOST_ITERATIONS
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.target import use_alap
-from qiskit_lowfreq.transpiler.timeline import BranchingError, Timeline, lay_out, lay_out_unmeasured
 
 _EXACT_AVERAGE = 1e-6
 # The shares of the shot noise by which a sampled run's average, and its levels, may be off.
@@ -78,7 +78,7 @@ class FluxoniumBackend(PulseBackend):
     """
 
     # Pickles from release 0.1 have none of these.
-    _paths: tuple[SignalPath, ...] = ()
+    _paths: tuple[SignalChain, ...] = ()
     _latency = _FEEDBACK_LATENCY
     _most_iterations = MOST_ITERATIONS
 
@@ -101,22 +101,22 @@ class FluxoniumBackend(PulseBackend):
         tolerance: float = 1e-8,
         scheduling_method: str = "asap",
     ) -> None:
-        _checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
-        self._qubits = tuple(_checks.one_or_many("qubit", qubit, Qubit))
+        checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
+        self._qubits = tuple(checks.one_or_many("qubit", qubit, Qubit))
         count = len(self._qubits)
         self._readouts = _each("readout", readout or Readout(), count, Readout)
         gate_sets = _each("gates", gates, count, GateSet, type(None))
         get_solver(solver)
         self._solver = solver
         self._tolerance = checked_tolerance(tolerance)
-        self._cz_error = _checks.between("cz_error", cz_error, 0, 0.75)  # Fully depolarising.
-        latency = _checks.seconds("feedback_latency", feedback_latency)
-        self._latency = _checks.between("feedback_latency", latency, 0, 1)
-        self._most_iterations = _checks.integer("max_loop_iterations", max_loop_iterations, 1)
+        self._cz_error = checks.between("cz_error", cz_error, 0, 0.75)  # Fully depolarising.
+        latency = checks.seconds("feedback_latency", feedback_latency)
+        self._latency = checks.between("feedback_latency", latency, 0, 1)
+        self._most_iterations = checks.integer("max_loop_iterations", max_loop_iterations, 1)
         pairs = _checked_pairs(coupling_map, count)
         lines = _each("line", line, count, DriveLine, type(None))
         self._paths = tuple(
-            SignalPath.of(model.frequency, each, converter)
+            SignalChain.of(model.frequency, each, converter)
             for model, each in zip(self._qubits, lines, strict=True)
         )
         grid = _checked_grid(grid, converter)
@@ -188,16 +188,16 @@ class FluxoniumBackend(PulseBackend):
         circuits = as_circuits(circuits, options)
         options = self._resolve_options(options)
         shots = options["shots"]
-        iq = _checks.choice("meas_level", options["meas_level"], (1, 2)) == 1
-        meas_return = _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
+        iq = checks.choice("meas_level", options["meas_level"], (1, 2)) == 1
+        meas_return = checks.choice("meas_return", options["meas_return"], ("avg", "single"))
         memory = meas_return == "single" if iq else options["memory"]
         settings, readouts = self._settings(options, shots)
         plans = [self._plan(circuit) for circuit in circuits]
         timelines = [plan for plan in plans if isinstance(plan, Timeline)]
         if len(timelines) < len(plans):
-            _checks.choice("meas_level, for a circuit with conditions,", options["meas_level"], [2])
+            checks.choice("meas_level, for a circuit with conditions,", options["meas_level"], [2])
             if memory:
-                _checks.integer("shots with memory", shots, 1, int(execution.MOST_RECORDS))
+                checks.integer("shots with memory", shots, 1, int(execution.MOST_RECORDS))
         execution.check_size(timelines, settings, shots, memory, iq)
         if any(circuit.num_clbits == 0 for circuit in circuits):
             warnings.warn("a circuit measures nothing, so its result has no counts", stacklevel=2)
@@ -226,7 +226,7 @@ class FluxoniumBackend(PulseBackend):
             **options: `carrier_phase` and `noise`, as for `run`.
         """
         for name in options:
-            _checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
+            checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
         options = {**self._resolve_options(options), "engine": "exact"}
         settings, readouts = self._settings(options, None)
         plan = self._plan(circuit)
@@ -236,7 +236,7 @@ class FluxoniumBackend(PulseBackend):
                 check_work(plan, group, read, settings, math.inf)
         measured = _measure(plan, settings, readouts, Splitter(None, np.random.default_rng(0)))
         for approximation in measured.approximations:
-            _checks.warn(approximation)
+            checks.warn(approximation)
         if not measured.clbits:
             raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")
         values, weights, _ = execution.tally(measured)
@@ -250,7 +250,7 @@ class FluxoniumBackend(PulseBackend):
             A (2^n, 2^n) matrix that compares with Qiskit's `Operator` up to a global phase. Leakage
                 makes it less than unitary. Final measurements are left out, and take no time.
         """
-        phase = _checks.real("carrier_phase", carrier_phase)
+        phase = checks.real("carrier_phase", carrier_phase)
         timeline = lay_out_unmeasured(circuit, self._target, "to have an operator")
         return qubit_operator(timeline, self._models(noise=False), phase)
 
@@ -267,8 +267,8 @@ class FluxoniumBackend(PulseBackend):
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
 
-    def _path(self, qubit: int) -> SignalPath:
-        return self._paths[qubit] if self._paths else SignalPath(self._qubits[qubit].frequency)
+    def _path(self, qubit: int) -> SignalChain:
+        return self._paths[qubit] if self._paths else SignalChain(self._qubits[qubit].frequency)
 
     def _models(self, noise: bool, unseen: float = 0.0) -> list[Model]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
@@ -281,13 +281,13 @@ class FluxoniumBackend(PulseBackend):
         self, options: dict[str, Any], shots: int | None
     ) -> tuple[Settings, list[Readout]]:
         """For so many shots, or for exact probabilities."""
-        noise = _checks.flag("noise", options["noise"])
+        noise = checks.flag("noise", options["noise"])
         readouts = [
             entry if noise else Readout(0.0, 0.0, entry.iq_centers, entry.iq_width)
             for entry in self._readouts
         ]
         cz_error = self._cz_error if noise else 0.0
-        engine = _checks.choice("engine", options.get("engine", "auto"), ("auto", "exact", "aer"))
+        engine = checks.choice("engine", options.get("engine", "auto"), ("auto", "exact", "aer"))
         phase = options["carrier_phase"]
         shot_noise = 0.0 if shots is None else 0.5 / math.sqrt(shots)
         tolerance = _EXACT_AVERAGE if shots is None else _AVERAGING_SHARE * shot_noise
@@ -315,14 +315,14 @@ def _each(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
             f"{name} must have one entry for each of {count} qubits, got {len(entries)}"
         )
     for entry in entries:
-        _checks.instance(name, entry, *kinds)
+        checks.instance(name, entry, *kinds)
     return entries
 
 
 def _checked_grid(grid: SampleGrid | None, converter: Converter | None) -> SampleGrid:
     if grid is None:
         return SampleGrid() if converter is None else SampleGrid(converter.rate)
-    _checks.instance("grid", grid, SampleGrid)
+    checks.instance("grid", grid, SampleGrid)
     if converter is not None and converter.rate != grid.rate:
         raise ValueError(f"converter.rate must be the grid's {grid.rate:g}, got {converter.rate:g}")
     return grid
@@ -330,7 +330,7 @@ def _checked_grid(grid: SampleGrid | None, converter: Converter | None) -> Sampl
 
 def _on_grid(name: str, seconds: float, likely: str, grid: SampleGrid) -> float:
     """A checked duration, rounded up to the grid."""
-    seconds = _checks.between(name, _checks.seconds(name, seconds, likely=likely), 0, 1)
+    seconds = checks.between(name, checks.seconds(name, seconds, likely=likely), 0, 1)
     return grid.delay_samples(seconds) / grid.rate
 
 
@@ -341,6 +341,6 @@ def _checked_pairs(
     for pair in [] if coupling_map is None else coupling_map:
         if np.shape(pair) != (2,) or pair[0] == pair[1]:
             raise ValueError(f"coupling_map must hold pairs of different qubits, got {pair!r}")
-        first, second = (_checks.integer("a qubit in coupling_map", q, 0, count - 1) for q in pair)
+        first, second = (checks.integer("a qubit in coupling_map", q, 0, count - 1) for q in pair)
         pairs |= {(first, second), (second, first)}
     return sorted(pairs)

@@ -12,7 +12,7 @@ from qiskit.circuit import ForLoopOp, QuantumCircuit
 from qiskit.providers import JobV1, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.instrument import Instrument
@@ -29,11 +29,11 @@ from qiskit_lowfreq.backend.stock_experiments import run_directly_on
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import burst_spans, sample_bursts
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.target import grid_of
-from qiskit_lowfreq.transpiler.timeline import Timeline, lay_out, only_final_measurements
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sampling import burst_spans, sample_bursts
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.target_data import grid_of
+from qiskit_lowfreq.scheduling.timeline import Timeline, lay_out, only_final_measurements
 
 _Sequence = tuple[Timeline, float, int]  # A circuit, its starting carrier phase, and the shots.
 
@@ -107,7 +107,7 @@ class LabBackend(PulseBackend):
         known = Qubit.two_level(frequency, t1, t2)
         grid = sample_rate
         if not isinstance(grid, SampleGrid):
-            grid = SampleGrid(_checks.sample_rate("sample_rate", grid))
+            grid = SampleGrid(checks.sample_rate("sample_rate", grid))
         self._connect(play, play_batch, limits)
         if discriminate is not None:
             if not callable(discriminate):
@@ -221,7 +221,7 @@ class LabBackend(PulseBackend):
                 f"got {play!r} and {play_batch!r}"
             )
         self._instrument = Instrument(function)
-        _checks.instance("limits", limits, UploadLimits, type(None))
+        checks.instance("limits", limits, UploadLimits, type(None))
         if play_batch is not None:
             self._batched = True
             self._limits = limits or UploadLimits()
@@ -237,13 +237,13 @@ class LabBackend(PulseBackend):
 
     def _checked_options(self, given: dict[str, Any]) -> dict[str, Any]:
         options = {**self._default_options(), **self._resolve_options(given)}
-        _checks.choice("meas_level", options["meas_level"], (1, 2))
-        _checks.choice("meas_return", options["meas_return"], ("avg", "single"))
-        options["post_select"] = _checks.flag("post_select", options["post_select"])
+        checks.choice("meas_level", options["meas_level"], (1, 2))
+        checks.choice("meas_return", options["meas_return"], ("avg", "single"))
+        options["post_select"] = checks.flag("post_select", options["post_select"])
         if options["rep_delay"] is not None:
-            _checks.between("rep_delay (in seconds)", options["rep_delay"], 0, 1)
+            checks.between("rep_delay (in seconds)", options["rep_delay"], 0, 1)
         if options["memory"]:
-            _checks.integer("shots with memory", options["shots"], 1, _MOST_REMEMBERED_SHOTS)
+            checks.integer("shots with memory", options["shots"], 1, _MOST_REMEMBERED_SHOTS)
         return options
 
     def _passed_on(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -267,7 +267,7 @@ class LabBackend(PulseBackend):
         shots = options["shots"]
         phases = [options["carrier_phase"]]
         if options["carrier_phase"] is None:
-            count = min(_checks.integer("num_phases", options["num_phases"], 1), shots)
+            count = min(checks.integer("num_phases", options["num_phases"], 1), shots)
             phases = [2 * np.pi * index / count for index in range(count)]
         # Where one phase's shots pass the lab's limit, it is played in several sequences.
         phases *= math.ceil(shots / len(phases) / (self._limits.shots or shots))
@@ -277,7 +277,7 @@ class LabBackend(PulseBackend):
         ]
 
     def _checked_timeline(self, circuit: QuantumCircuit) -> Timeline:
-        _checks.instance("circuit", circuit, QuantumCircuit)
+        checks.instance("circuit", circuit, QuantumCircuit)
         if "reset" in circuit.count_ops():
             raise ValueError(
                 f"circuit must have no reset, which a LabBackend cannot play, got one in "
@@ -363,7 +363,7 @@ def _warn_of_empty_results(job: JobV1, circuits: list[QuantumCircuit]) -> None:
     """An experiment would take no counts for a probability of a half, without a word."""
     results = zip(circuits, job.result().results, strict=True)
     if empty := [circuit.name for circuit, result in results if not result.shots]:
-        _checks.warn(
+        checks.warn(
             f"post-selection discarded every shot of {len(empty)} circuit(s), the first being "
             f"{empty[0]!r}; does the first measurement report the ground state as 0?"
         )

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import ComplexArray, IndexArray
-from qiskit_lowfreq.simulation.outcomes import LEAKED
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import ComplexArray, IndexArray
+from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED
 
 Discriminate = Callable[[ComplexArray], ArrayLike]
 
@@ -90,7 +90,7 @@ def read(
         has_first = values.shape[1:] == (2,)
         if values.dtype.kind not in "biufc" or not (values.ndim == 1 or has_first):
             raise TypeError(f"play must return {_FORMS}, got {returned!r}")
-        _checks.integer("the shots that play returns", len(values), 1)
+        checks.integer("the shots that play returns", len(values), 1)
         shots = values[_levels(values[:, 0], discriminate) == 0, 1] if has_first else values
         discarded = len(values) - len(shots)
         if not (wants_iq and np.iscomplexobj(shots)):
@@ -150,8 +150,8 @@ def _count_table(counts: Mapping[Any, int]) -> tuple[IndexArray, bool]:
         if len(outcomes) != 2 or not set(outcomes) <= _OUTCOMES or lacks_first:
             raise TypeError(f"play must return {_FORMS}, got {counts!r}")
         first, final = map(int, outcomes)
-        table[first, final] += _checks.integer(f"play's count of {key}", count)
-    _checks.integer("the shots that play returns", int(table.sum()), 1)
+        table[first, final] += checks.integer(f"play's count of {key}", count)
+    checks.integer("the shots that play returns", int(table.sum()), 1)
     return table, has_first
 
 

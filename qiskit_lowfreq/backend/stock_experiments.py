@@ -11,7 +11,7 @@ import copy
 import functools
 from typing import Any
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 
 
 @functools.cache
@@ -41,7 +41,7 @@ def _lab_options(backend: Any, options: dict[str, Any]) -> dict[str, Any]:
     """The options that the lab knows, with the defaults that a sampler would have added."""
     known = {name: value for name, value in options.items() if name in backend.options}
     if unknown := [name for name in options if name not in known]:
-        _checks.warn(
+        checks.warn(
             f"the run options {unknown} have no effect, since this lab takes only "
             f"{', '.join(backend.options)}"
         )
@@ -59,7 +59,7 @@ def _warn_of_sampler(options: dict[str, Any]) -> None:
         del lost["meas_level"]
         lost.pop("meas_return", None)
     if lost:
-        _checks.warn(
+        checks.warn(
             f"the run options {lost} do not reach the lab through your sampler; set them with "
             "backend.set_options, or run on the backend with backend_run=True"
         )

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._lanes import LANES, lane_array
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.lanes import LANES, lane_array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.batch import Batch
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.quasistatic import offset_rule
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
-from qiskit_lowfreq.simulation.readout import Readout, confusion
-from qiskit_lowfreq.solvers import resolution
-from qiskit_lowfreq.solvers.waveform import Engine, Waveform
+from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
+from qiskit_lowfreq.solvers.line import resolution
+from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
 
 _AIM = 2e-6  # The error allowed in an amplitude.
 _PROBE_PERIODS = 3  # Of the qubit, on either side of a point at which the solver is tried.
@@ -67,18 +67,18 @@ class VirtualLab:
         readout: Readout | None = None,
         seed: int | None = None,
     ) -> None:
-        rate = _checks.sample_rate("sample_rate", sample_rate)
+        rate = checks.sample_rate("sample_rate", sample_rate)
         self._converter = Converter(rate, bits=bits, full_scale=full_scale)
         self._connect(qubit, line)
         self.qubit = qubit
         self.readout = readout or Readout()
-        self._rng = np.random.default_rng(None if seed is None else _checks.integer("seed", seed))
+        self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "qubit":
             self._connect(value, self._path.line)
         elif name == "readout":
-            _checks.instance("readout", value, Readout)
+            checks.instance("readout", value, Readout)
         else:
             warn_if_fixed(self, VirtualLab, name)
         super().__setattr__(name, value)
@@ -93,15 +93,15 @@ class VirtualLab:
         Returns:
             Counts such as {"0": 90, "1": 10}. Leaked population reads as 1.
         """
-        shots = _checks.integer("shots", shots, 1)
+        shots = checks.integer("shots", shots, 1)
         chance = self.populations(samples) @ confusion(self.readout, classified=True)[:, 1]
         ones = int(self._rng.binomial(shots, min(float(chance), 1.0)))
         return {"0": shots - ones, "1": ones}
 
     def play_batch(self, batch: Batch) -> list[dict[str, int]]:
         """The counts of each sequence, for the `play_batch` of a `LabBackend`."""
-        _checks.instance("batch", batch, Batch)
-        _checks.choice("the batch's sample rate", batch.sample_rate, [self._converter.rate])
+        checks.instance("batch", batch, Batch)
+        checks.choice("the batch's sample rate", batch.sample_rate, [self._converter.rate])
         return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
 
     def populations(self, samples: ArrayLike) -> Array:
@@ -128,14 +128,14 @@ class VirtualLab:
 
     def _connect(self, qubit: Qubit, line: DriveLine | None) -> None:
         """Work out the signal's way to this qubit, and drop the solvers of any earlier one."""
-        _checks.instance("qubit", qubit, Qubit)
-        path = SignalPath.of(qubit.frequency, line, self._converter)
+        checks.instance("qubit", qubit, Qubit)
+        path = SignalChain.of(qubit.frequency, line, self._converter)
         path.check_band(qubit.frequency / 2)
         self._path = path
         self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
 
     def _in_hertz(self, samples: ArrayLike) -> Array:
-        values = _checks.reals("samples", samples)
+        values = checks.reals("samples", samples)
         if values.ndim != 1:
             raise ValueError(f"samples must be a flat array, got shape {values.shape}")
         peak = np.abs(values).max(initial=0.0)

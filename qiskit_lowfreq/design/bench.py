@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, truncate
 from qiskit_lowfreq.solvers.evolution import batch_columns
+from qiskit_lowfreq.solvers.line.through_line import gate_columns_through, gate_rate, quiet_engine
+from qiskit_lowfreq.solvers.line.trains import train_columns
+from qiskit_lowfreq.solvers.line.waveform import Engine
 from qiskit_lowfreq.solvers.playing import play, play_fixed, play_resolved
-from qiskit_lowfreq.solvers.through_line import gate_columns_through, gate_rate, quiet_engine
-from qiskit_lowfreq.solvers.trains import train_columns
-from qiskit_lowfreq.solvers.waveform import Engine
 
 TOLERANCE = 1e-6
 
@@ -45,7 +45,7 @@ class Bench:
         cls,
         qubit: Qubit,
         pulses: Sequence[AnyPulse],
-        path: SignalPath | None = None,
+        path: SignalChain | None = None,
         tolerance: float = TOLERANCE,
     ) -> Bench:
         """With enough levels for one pulse, or for several fixed ones of one duration."""

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
+from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
-from qiskit_lowfreq.solvers.errors import averaging_phases
-from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
 _DIFFERENCE = 1e-6

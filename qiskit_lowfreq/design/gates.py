@@ -6,18 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._compiled import thread_map
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.compiled import thread_map
 from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
 from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.shaped import fit_shaped
+from qiskit_lowfreq.metrics.gate_set_error import gate_set_error
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -26,7 +27,6 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
-from qiskit_lowfreq.solvers.sequences import gate_set_error
 
 _FITS: dict[str, Callable[[Bench, Request], tuple[AnyPulse, float]]] = {
     "phase_resolved": fit_phase_resolved,
@@ -92,14 +92,14 @@ def design_gates(
         >>> lf.gate_error(qubit, gates.x, np.pi) < 2e-8
         True
     """
-    names = ["sx"] if _checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
+    names = ["sx"] if checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
     requests = [
         checked_request(
             qubit, duration, GATE_ANGLES[name], method, envelope, max_peak, max_bandwidth
         )
         for name in names
     ]
-    path = SignalPath.of(qubit.frequency, line, converter)
+    path = SignalChain.of(qubit.frequency, line, converter)
     requests = [through(request, path) for request in requests]
     # Both fits run at once here; `_designed` then finds them cached, and warns in this thread.
     thread_map(lambda request: fitted(qubit, request), requests)
@@ -111,7 +111,7 @@ def design_gates(
     if gates.predistortion is not None:
         error = max(gate_set_error(qubit, gates, name, path) for name in names)
         if error > max(_POOR_PREDISTORTION, *(2 * fitted(qubit, each)[1] for each in requests)):
-            _checks.warn(
+            checks.warn(
                 f"the predistorted gates stay poor, with an error of {error:.1e}; the line is hard "
                 "to undo, full scale is tight, or the converter's images need a low-pass filter"
             )
@@ -139,7 +139,7 @@ def design_pulse(
         A `PhaseResolvedPulse` for the method "phase_resolved", and otherwise a `Pulse`.
     """
     request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
-    path = SignalPath.of(qubit.frequency, line, converter)
+    path = SignalChain.of(qubit.frequency, line, converter)
     if path and request.method in _FITS:
         raise ValueError(
             f"line and converter must go to design_gates for {method!r}, since its pulses stay as "
@@ -148,7 +148,7 @@ def design_pulse(
     return _designed(qubit, through(request, path))
 
 
-def through(request: Request, path: SignalPath) -> Request:
+def through(request: Request, path: SignalChain) -> Request:
     """The request for a pulse that is played through a path."""
     if not path or request.method in _FITS:
         return request
@@ -157,7 +157,7 @@ def through(request: Request, path: SignalPath) -> Request:
     return replace(request, path=replace(path, converter=held))
 
 
-def predistorted(qubit: Qubit, gates: GateSet, method: str, path: SignalPath) -> GateSet:
+def predistorted(qubit: Qubit, gates: GateSet, method: str, path: SignalChain) -> GateSet:
     """The gates, with the predistortion that their method needs on this path."""
     if not path or method not in _FITS:
         return gates
@@ -176,10 +176,10 @@ def checked_request(
     max_bandwidth: float | None = None,
 ) -> Request:
     """The arguments of `design_pulse`, checked."""
-    _checks.instance("qubit", qubit, Qubit)
+    checks.instance("qubit", qubit, Qubit)
     check_envelope(envelope)
     duration = checked_duration(qubit, duration)
-    request = Request(duration, _checks.angle("angle", angle), checked_method(method), envelope)
+    request = Request(duration, checks.angle("angle", angle), checked_method(method), envelope)
     amplitude = abs(request.rwa_amplitude)
     if amplitude < 1e3:
         raise ValueError(f"angle must need an amplitude of at least 1 kHz, got {angle:g}")
@@ -189,10 +189,10 @@ def checked_request(
         # Even a square pulse needs this much to make the angle.
         least = amplitude * envelope.area
         request = replace(
-            request, max_peak=_checks.between("max_peak (in Hz)", max_peak, least, 1e12)
+            request, max_peak=checks.between("max_peak (in Hz)", max_peak, least, 1e12)
         )
     if max_bandwidth is not None:
-        bandwidth = _checks.between("max_bandwidth (in Hz)", max_bandwidth, 1 / duration, 1e12)
+        bandwidth = checks.between("max_bandwidth (in Hz)", max_bandwidth, 1 / duration, 1e12)
         request = replace(request, max_bandwidth=bandwidth)
     return request
 
@@ -201,7 +201,7 @@ def checked_duration(qubit: Qubit, duration: float | None) -> float:
     """A gate length that can be designed for, or the default."""
     if duration is None:
         return default_duration(qubit.frequency)
-    duration = _checks.duration("duration", duration)
+    duration = checks.duration("duration", duration)
     low, high = (periods / qubit.frequency for periods in _PERIODS)
     if not low <= duration <= high:
         raise ValueError(
@@ -233,7 +233,7 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     if error > _POOR_ERRORS.get(method, _POOR_ERROR):
         others = {"phase_resolved": "", "shaped": ', wider limits, or method="phase_resolved"'}
         other = others.get(method, ', or method="shaped"')
-        _checks.warn(f"{found}; try a longer duration{other}")
+        checks.warn(f"{found}; try a longer duration{other}")
     return pulse
 
 

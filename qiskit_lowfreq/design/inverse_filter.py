@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.model.signal_path import SignalPath
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -29,7 +29,7 @@ _PHASES = fourier.grid(8, math.pi)
 
 @one_blas_thread()
 def design_predistortion(
-    path: SignalPath, gates: GateSet, by_slope: bool, full_scale: float | None = None
+    path: SignalChain, gates: GateSet, by_slope: bool, full_scale: float | None = None
 ) -> Predistortion:
     """The regularised inverse of a path, with the shortest tail that serves.
 
@@ -68,12 +68,12 @@ def design_predistortion(
 
 
 class _Problem:
-    def __init__(self, path: SignalPath, gates: GateSet, by_slope: bool) -> None:
+    def __init__(self, path: SignalChain, gates: GateSet, by_slope: bool) -> None:
         self.gates = gates
         self.period = 1 / path.frequency
         self.spacing = _spacing(path)
         _, memory = path.memory()
-        _, memory_of_a_wire = SignalPath(path.frequency).memory()
+        _, memory_of_a_wire = SignalChain(path.frequency).memory()
         echoes = 2 * (memory - memory_of_a_wire) / self.period
         self.longest_tail = min(max(_USUAL_TAIL, echoes), _LONGEST_TAIL)
         count = math.ceil(2 * (self.longest_tail + _LEAD) * self.period / self.spacing)
@@ -117,7 +117,7 @@ class _Problem:
         return weights / np.linalg.norm(weights)
 
 
-def _spacing(path: SignalPath) -> float:
+def _spacing(path: SignalChain) -> float:
     """Whole samples where that is fine enough, so that an instrument's own filter could play it."""
     rate = SAMPLE_RATE if path.converter is None else path.converter.rate
     samples = rate / (_TAPS_IN_A_PERIOD * path.frequency)

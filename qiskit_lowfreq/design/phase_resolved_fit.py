@@ -13,13 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
-from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 GOOD_ERROR = 1e-6
 USELESS_ERROR = 1e-4

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.types import Array
 
 _FADED = 0.25  # Of the first repetition's contrast.
 # A point is placed only if the line's prediction for it is this sure and this near, in radians.

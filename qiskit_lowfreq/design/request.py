@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from qiskit_lowfreq.model.signal_path import SignalPath
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 
@@ -22,7 +22,7 @@ class Request:
     envelope: Envelope = SINE_SQUARED
     max_peak: float | None = None
     max_bandwidth: float | None = None
-    path: SignalPath | None = None
+    path: SignalChain | None = None
 
     @property
     def rwa_amplitude(self) -> float:

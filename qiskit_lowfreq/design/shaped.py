@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
+from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.errors import averaging_phases
-from qiskit_lowfreq.solvers.fidelity import error_components, rx, unitary_error
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.
 MOST_TERMS = 20

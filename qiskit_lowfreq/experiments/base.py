@@ -11,12 +11,12 @@ from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.providers import BackendV2, JobV1, Options
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, gates_for
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.target import full_scale_of, gate_sets_of, grid_of
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gates_for
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, grid_of
 
 DEFAULT_SHOTS = 8192
 
@@ -31,7 +31,7 @@ class PulseExperiment(BaseExperiment):
 
     def _adopt(self, gates: GateSet | None) -> None:
         if gates is not None:
-            _checks.instance("gates", gates, GateSet)
+            checks.instance("gates", gates, GateSet)
         self._gates = gates
         # The default path, through a sampler, drops run options such as carrier_phase.
         self._backend_run = True
@@ -61,8 +61,8 @@ class PulseExperiment(BaseExperiment):
         return SampleGrid() if self.backend is None else grid_of(self.backend.target)
 
     def _finalize(self) -> None:
-        _checks.choice("meas_level", self.run_options.meas_level, [2])
-        _checks.integer("qubit", self.physical_qubits[0], 0, self.backend.target.num_qubits - 1)
+        checks.choice("meas_level", self.run_options.meas_level, [2])
+        checks.integer("qubit", self.physical_qubits[0], 0, self.backend.target.num_qubits - 1)
 
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: Any = None, **run_options: Any
@@ -109,14 +109,14 @@ def one_qubit(physical_qubits: Sequence[int]) -> list[int]:
     """The `physical_qubits` argument of a one-qubit experiment."""
     if np.shape(physical_qubits) != (1,):
         raise ValueError(f"physical_qubits must be a list of one qubit, got {physical_qubits!r}")
-    return [_checks.integer("physical_qubits[0]", physical_qubits[0])]
+    return [checks.integer("physical_qubits[0]", physical_qubits[0])]
 
 
 def counts_list(name: str, values: Iterable[int], fewest: int = 1) -> list[int]:
     """Distinct positive whole numbers, ascending."""
-    numbers = _checks.vector(name, list(values) if isinstance(values, Iterable) else values)
-    distinct = sorted({_checks.integer(name, number, 1, 10**6) for number in numbers})
-    _checks.integer(f"the number of different {name}", len(distinct), fewest)
+    numbers = checks.vector(name, list(values) if isinstance(values, Iterable) else values)
+    distinct = sorted({checks.integer(name, number, 1, 10**6) for number in numbers})
+    checks.integer(f"the number of different {name}", len(distinct), fewest)
     return distinct
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, peak_drive
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
@@ -18,8 +18,8 @@ _MARGIN = 0.995  # For a peak that lies between the times at which it is sought.
 def get_parameter(pulse: AnyPulse, name: str) -> float:
     """A parameter; for a phase-resolved pulse, its mean over the carrier phase."""
     if isinstance(pulse, Pulse):
-        return getattr(pulse, _checks.choice("parameter", name, UNITS))
-    name = _checks.choice("a phase-resolved pulse's parameter", name, ("amplitude", "quadrature"))
+        return getattr(pulse, checks.choice("parameter", name, UNITS))
+    name = checks.choice("a phase-resolved pulse's parameter", name, ("amplitude", "quadrature"))
     return getattr(pulse, name)[0]
 
 

@@ -14,11 +14,11 @@ from qiskit.providers import BackendV2
 from qiskit_experiments.framework import ArtifactData, BaseAnalysis, ExperimentData
 from scipy.spatial.distance import cdist
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.design.grids import PhaseErrorMap, checked_axes
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
+from qiskit_lowfreq.design.sweeps.grids import PhaseErrorMap, checked_axes
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
     candidate_gate,
@@ -60,7 +60,7 @@ class PhaseErrorScan(SequenceExperiment):
         super().__init__(physical_qubits, PhaseErrorScanAnalysis(), gates, backend)
         self._axes = [np.unique(axis).tolist() for axis in checked_axes(quadratures, detunings)]
         for name, axis in zip(("quadratures", "detunings"), self._axes, strict=True):
-            _checks.integer(f"the number of different {name}", len(axis), 3)
+            checks.integer(f"the number of different {name}", len(axis), 3)
         self._repetitions = checked_repetitions(repetitions)
         self._remember(repetitions=self._repetitions)
 
@@ -69,7 +69,7 @@ class PhaseErrorScan(SequenceExperiment):
         gates = self.gates
         circuits = [sequence([], basis="ground")]
         for name, angle in GATE_ANGLES.items():
-            _checks.instance(f"gates.{name}", gates.pulse(name), Pulse)
+            checks.instance(f"gates.{name}", gates.pulse(name), Pulse)
             for quadrature, detuning in itertools.product(*self._axes):
                 cell = {"quadrature": quadrature, "detuning": detuning}
                 pulse = getattr(gates, name).replace(**cell)

@@ -11,7 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
@@ -23,7 +23,7 @@ from qiskit_lowfreq.experiments.parameters import UNITS, with_parameter
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
 
 REPETITIONS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
@@ -68,7 +68,7 @@ class _PseudoIdentity(SequenceExperiment):
         backend: BackendV2 | None = None,
     ) -> None:
         super().__init__(physical_qubits, PseudoIdentityAnalysis(), gates, backend)
-        self._gate = _checks.choice("gate", gate, GATE_ANGLES)
+        self._gate = checks.choice("gate", gate, GATE_ANGLES)
         self._repetitions = checked_repetitions(repetitions)
         self._remember(repetitions=self._repetitions)
         if (parameter is None) != (values is None):
@@ -76,12 +76,12 @@ class _PseudoIdentity(SequenceExperiment):
                 f"parameter and values must come together, got {parameter!r} and {values!r}"
             )
         self._parameter = (
-            None if parameter is None else _checks.choice("parameter", parameter, UNITS)
+            None if parameter is None else checks.choice("parameter", parameter, UNITS)
         )
         self._values = [0.0]
         if values is not None:
-            self._values = sorted(set(_checks.vector("values", values).tolist()))
-            _checks.integer("the number of different values", len(self._values), 3)
+            self._values = sorted(set(checks.vector("values", values).tolist()))
+            checks.integer("the number of different values", len(self._values), 3)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Three circuits for each number of repetitions and each value."""

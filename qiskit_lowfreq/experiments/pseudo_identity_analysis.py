@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 from uncertainties import ufloat
 
-from qiskit_lowfreq._display import lab_unit
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.display import lab_unit
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry, Slope, fit_slope
 from qiskit_lowfreq.experiments.parameters import UNITS
 from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals

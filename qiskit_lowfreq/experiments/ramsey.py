@@ -12,13 +12,13 @@ from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.design.pseudo_identity_geometry import fit_slope
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
 from qiskit_lowfreq.experiments.results import contrast_fault, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
 
 _AXES = (0.0, 2 * math.pi / 3, 4 * math.pi / 3)  # The fewest that cancel the readout's bias.
 _FIRST_TURNS = 0.4  # What the shortest delay turns by at the edge of the span.
@@ -52,8 +52,8 @@ class SignedRamsey(SequenceExperiment):
         backend: BackendV2 | None = None,
     ) -> None:
         super().__init__(physical_qubits, RamseyAnalysis(), gates, backend)
-        self._shortest = _FIRST_TURNS / _checks.between("span (in Hz)", span, 1e3, 1e9)
-        self._longest = _checks.duration("longest_delay", longest_delay, 1.0, "e-6")
+        self._shortest = _FIRST_TURNS / checks.between("span (in Hz)", span, 1e3, 1e9)
+        self._longest = checks.duration("longest_delay", longest_delay, 1.0, "e-6")
 
     def circuits(self) -> list[QuantumCircuit]:
         """Three circuits for each delay, from none up."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from uncertainties import ufloat
 
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.types import Array
 
 LEAST_CONTRAST = 0.1
 _WANTED_SIGNAL = 20  # In units of the shot noise.

@@ -12,8 +12,8 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, candidate_gate, sequence
 from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
 from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, shortfall, signals
@@ -41,12 +41,12 @@ class RoughAmplitude(SequenceExperiment):
         backend: BackendV2 | None = None,
     ) -> None:
         super().__init__(physical_qubits, RoughAmplitudeAnalysis(), gates, backend)
-        self._gate = _checks.choice("gate", gate, GATE_ANGLES)
+        self._gate = checks.choice("gate", gate, GATE_ANGLES)
         self._gains = None
         if gains is not None:
-            listed = _checks.vector("gains", gains)
-            self._gains = sorted({_checks.between("gains", gain, 0, 100) for gain in listed})
-            _checks.integer("the number of different gains", len(self._gains), 5)
+            listed = checks.vector("gains", gains)
+            self._gains = sorted({checks.between("gains", gain, 0, 100) for gain in listed})
+            checks.integer("the number of different gains", len(self._gains), 5)
 
     def circuits(self) -> list[QuantumCircuit]:
         """One circuit for each gain."""

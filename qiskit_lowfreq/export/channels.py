@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 from qiskit.quantum_info import SuperOp
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
@@ -41,14 +41,14 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
         >>> bool(lf.export.channels(qubit, lf.design_gates(qubit))["x"].is_cptp())
         True
     """
-    _checks.instance("qubit", qubit, Qubit)
-    _checks.instance("gates", gates, GateSet)
+    checks.instance("qubit", qubit, Qubit)
+    checks.instance("gates", gates, GateSet)
     if gates.predistortion is not None:
         raise ValueError(
             "gates must have no predistortion to be channels one by one, since predistorted pulses "
             "overlap; where it undoes the line, use gates.replace(predistortion=None)"
         )
-    model = qubit if _checks.flag("noise", noise) else qubit.without_noise()
+    model = qubit if checks.flag("noise", noise) else qubit.without_noise()
     phases = fourier.grid(_PHASES, 2 * np.pi)
     results = {}
     for name in GATE_ANGLES:

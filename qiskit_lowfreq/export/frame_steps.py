@@ -13,23 +13,23 @@ from typing import NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.transpiler.pulse_gate import gate_for
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import (
+from qiskit_lowfreq.scheduling.pulse_gate import gate_for
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sampling import (
     MIDDLE,
     busy_spans,
     check_nyquist,
     sample_envelope,
     scaled,
 )
-from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.timeline import lay_out, only_final_measurements
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
-from qiskit_lowfreq.transpiler.timeline import lay_out, only_final_measurements
 
 FULL_SCALE = 1e9  # A sample of 1 is a drive of 1 GHz, unless the user says otherwise.
 
@@ -50,10 +50,10 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
 
     Equal pulses share one envelope object. The first shift includes the starting carrier phase.
     """
-    _checks.instance("schedule", schedule, Schedule)
+    checks.instance("schedule", schedule, Schedule)
     only_final_measurements(schedule._timeline, "to be exported as frame operations")
     frequency = schedule.frame_frequency(qubit)
-    full_scale = _checks.full_scale(full_scale)
+    full_scale = checks.full_scale(full_scale)
     end = schedule._measured_at(qubit)
     overlapping = any(each.predistortion is not None for each in schedule._pulses(qubit).rotations)
     pieces = _bursts if overlapping else _single_pulses
@@ -61,7 +61,7 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
     clock = 0
     phase = 0.0
     for start, wanted_phase, envelope in pieces(
-        schedule, qubit, full_scale, _checks.carrier_at(carrier_at)
+        schedule, qubit, full_scale, checks.carrier_at(carrier_at)
     ):
         shift = math.remainder(wanted_phase - phase, math.tau)
         steps.append(Step(start - clock, shift, envelope))

@@ -6,16 +6,17 @@ from functools import lru_cache
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.phase_resolved import peak_drive
 from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES
-from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
-from qiskit_lowfreq.solvers.through_line import gate_columns_through, quiet_engine
-from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.solvers.line.through_line import gate_columns_through, quiet_engine
 
 _SPOILT = 1e-3  # The added error at which a gate counts as poor.
 _AIM = 2e-3  # For the amplitudes, which is enough to tell.
@@ -36,7 +37,7 @@ def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
             cause = "an image of the signal meets an upper transition; add a low-pass filter"
         else:
             cause = "the hold's droop and images distort it; design it with converter= and line="
-        _checks.warn(
+        checks.warn(
             f"holding each sample at {rate:g} samples/s adds an error of {added:.0e} to a gate, "
             f"since {cause}, or choose another rate"
         )
@@ -51,7 +52,7 @@ def _added_errors(
     found = []
     for converter in (None, Converter(rate)):
         engine = quiet_engine(
-            qubit, SignalPath(qubit.frequency, line, converter), rotation, rate, _AIM
+            qubit, SignalChain(qubit.frequency, line, converter), rotation, rate, _AIM
         )
         columns = gate_columns_through(engine, rotation, PROBE_PHASES)
         found.append([unitary_error(columns, rx(rotation.angle)).mean(), leakage(columns).mean()])

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import MIDDLE
-from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sampling import MIDDLE
+from qiskit_lowfreq.scheduling.schedule import Schedule
 
 _OURS = re.compile(
     r"(frame|waveform)_\d+|sample_rate_hz|full_scale_hz|carrier_at|format_version|c|theta|r?[xz]|sx"
@@ -51,8 +51,8 @@ def openpulse(
         full_scale: The drive in Hz that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
-    _checks.instance("schedule", schedule, Schedule)
-    qubits = range(_checks.integer("the number of qubits", schedule.num_qubits, 1))
+    checks.instance("schedule", schedule, Schedule)
+    qubits = range(checks.integer("the number of qubits", schedule.num_qubits, 1))
     ports = [f"d{qubit}" for qubit in qubits] if ports is None else ports
     if isinstance(ports, str):
         raise ValueError(f"ports must be a list of names, got {ports!r}")
@@ -101,17 +101,17 @@ def defcals(
         full_scale: The drive in Hz that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
-    gate_sets = _checks.one_or_many("gates", gates, GateSet)
+    gate_sets = checks.one_or_many("gates", gates, GateSet)
     listed = np.atleast_1d(qubit).tolist()
     if len(gate_sets) > 1 and np.ndim(qubit) == 0 and qubit == 0:
         listed = list(range(len(gate_sets)))
-    qubits = [_checks.integer("qubit", each) for each in listed]
+    qubits = [checks.integer("qubit", each) for each in listed]
     if not len(set(qubits)) == len(qubits) == len(gate_sets):
         raise ValueError(f"qubit must name a different qubit for each gate set, got {qubit}")
     ports = [f"d{each}" for each in qubits] if port is None else port
     ports = _for_each_qubit("port", ports, len(qubits))
     grid = SampleGrid() if grid is None else grid
-    _checks.instance("grid", grid, SampleGrid)
+    checks.instance("grid", grid, SampleGrid)
 
     program = _Program(grid, full_scale, carrier_at)
     ast = program.ast
@@ -127,7 +127,7 @@ def defcals(
 
 
 def _for_each_qubit(name: str, value: str | Sequence[str], count: int) -> list[str]:
-    entries = _checks.one_or_many(name, value, str)
+    entries = checks.one_or_many(name, value, str)
     if len(entries) != count:
         raise ValueError(f"{name} must list one name for each of {count} qubits, got {value!r}")
     return entries
@@ -160,14 +160,14 @@ class _Program:
                 (
                     ast.FloatType(None),
                     "carrier_at",
-                    ast.FloatLiteral(_checks.carrier_at(carrier_at)),
+                    ast.FloatLiteral(checks.carrier_at(carrier_at)),
                 ),
             ]
         ]
 
     def valid_name(self, wanted: str, avoiding_ports: bool = False) -> str:
         """A user's name, changed as little as makes it a free identifier."""
-        _checks.instance("a name", wanted, str)
+        checks.instance("a name", wanted, str)
         name = re.sub(r"^(?=\d|$)|\W", "_", wanted, flags=re.ASCII)
         taken = self._taken | self._ports.keys() if avoiding_ports else self._taken
         while name in taken or _OURS.fullmatch(name):

@@ -10,18 +10,18 @@ from qiskit.circuit import Gate, Instruction, Parameter
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Target, TranspilerError
 
-from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_pulse
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
+from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW
+from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sampling import MIDDLE
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.target_data import grid_of
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
-from qiskit_lowfreq.transpiler.paths import CONTROL_FLOW
-from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import MIDDLE
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.target import grid_of
 
 
 def schedule_block(
@@ -38,7 +38,7 @@ def schedule_block(
         carrier_at: Where in a sample the channel's phase is taken; see `envelopes`.
     """
     pulse = import_pulse("schedule_block")
-    _checks.instance("schedule", schedule, Schedule)
+    checks.instance("schedule", schedule, Schedule)
     block = pulse.ScheduleBlock(name="circuit")
     for qubit in range(schedule.num_qubits):
         _append(block, frame_steps(schedule, qubit, full_scale, carrier_at), qubit)
@@ -71,7 +71,7 @@ def gate_blocks(
         A block under each of the keys "x", "sx" and "rz". That of rz has a parameter "angle".
     """
     import_pulse("gate_blocks")
-    qubit = _checks.integer("qubit", qubit)
+    qubit = checks.integer("qubit", qubit)
     steps = {
         name: gate_steps(gate_rotations(gates, name), grid, full_scale, carrier_at)
         for name in GATE_ANGLES
@@ -99,7 +99,7 @@ class LowerToCalibrations(LowerToPulses):
         import_pulse("LowerToCalibrations")
         super().__init__(gates)
         self._full_scale = full_scale
-        self._carrier_at = _checks.carrier_at(carrier_at)
+        self._carrier_at = checks.carrier_at(carrier_at)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Lower the circuit, and calibrate its pulse gates, rz and id."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from qiskit_lowfreq import _checks
 from qiskit_lowfreq._compat import import_dynamics
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.export.frame_steps import FULL_SCALE
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
@@ -37,13 +37,13 @@ def dynamics_backend(
         noise: Whether T1, T2 and the thermal population act.
     """
     dynamics = import_dynamics("dynamics_backend")
-    _checks.instance("qubit", qubit, Qubit)
-    dt = 1 / _checks.sample_rate("sample_rate", sample_rate)
+    checks.instance("qubit", qubit, Qubit)
+    dt = 1 / checks.sample_rate("sample_rate", sample_rate)
     frame = qubit.frequency if frame_frequency is None else frame_frequency
-    full_scale = _checks.full_scale(full_scale)
+    full_scale = checks.full_scale(full_scale)
     dissipators = None
     options = {}
-    if _checks.flag("noise", noise):
+    if checks.flag("noise", noise):
         if qubit.t2_star is not None:
             raise ValueError(
                 f"qubit must have no t2_star, which a Lindblad equation cannot hold, got "
@@ -60,7 +60,7 @@ def dynamics_backend(
         hamiltonian_operators=[2 * np.pi * full_scale * qubit.drive_matrix],
         static_dissipators=dissipators,
         hamiltonian_channels=["d0"],
-        channel_carrier_freqs={"d0": _checks.frequency("frame_frequency", frame)},
+        channel_carrier_freqs={"d0": checks.frequency("frame_frequency", frame)},
         dt=dt,
         rotating_frame=2 * np.pi * qubit.energies,
     )

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._files import replacing
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.files import replacing
 from qiskit_lowfreq.export.hold import warn_of_hold
-from qiskit_lowfreq.transpiler.sampling import MIDDLE, sample_drive, sample_envelope, scaled
-from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.scheduling.sampling import MIDDLE, sample_drive, sample_envelope, scaled
+from qiskit_lowfreq.scheduling.schedule import Schedule
 
 SAMPLES_VERSION = 1
 
@@ -30,7 +30,7 @@ def samples(
 
     It includes the gates' predistortion.
 
-    Measurements and CZs are silent stretches; `schedule.events` says where. For an instrument's
+    Measurements and CZs are silent segments; `schedule.events` says where. For an instrument's
     length rules, schedule on its `SampleGrid` and sample at that grid's rate: padding added later
     would move the carrier phase.
 
@@ -120,10 +120,10 @@ def save_samples(
         iq: Whether to write the envelopes.
         **options: Further arguments of `samples` or `envelopes`.
     """
-    _checks.instance("path", path, str, os.PathLike)
-    suffix = _checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))
+    checks.instance("path", path, str, os.PathLike)
+    suffix = checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))
     sample_rate = _rate(schedule, sample_rate)
-    if _checks.flag("iq", iq):
+    if checks.flag("iq", iq):
         columns = dict(zip("iq", envelopes(schedule, sample_rate, qubit, **options), strict=True))
     else:
         columns = {"drive": samples(schedule, sample_rate, qubit, **options)}
@@ -152,21 +152,21 @@ def save_samples(
 
 
 def _rate(schedule: Schedule, sample_rate: float | None) -> float:
-    _checks.instance("schedule", schedule, Schedule)
+    checks.instance("schedule", schedule, Schedule)
     return schedule.grid.rate if sample_rate is None else sample_rate
 
 
 def _oscillator(schedule: Schedule, qubit: int, oscillator: float | None) -> float:
-    _checks.instance("schedule", schedule, Schedule)
+    checks.instance("schedule", schedule, Schedule)
     if oscillator is None:
         return schedule.frame_frequency(qubit)
-    return _checks.frequency("oscillator", oscillator)
+    return checks.frequency("oscillator", oscillator)
 
 
 def _quantised(signal: NDArray[Any], full_scale: float | None, bits: int | None) -> NDArray[Any]:
     if bits is None:
         return signal
-    bits = _checks.integer("bits", bits, 2, 32)
+    bits = checks.integer("bits", bits, 2, 32)
     if full_scale is None:
         raise ValueError(f"bits must come with a full_scale, got bits={bits} alone")
     return np.rint(signal * (2 ** (bits - 1) - 1)).astype(np.int16 if bits <= 16 else np.int32)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.backend.batch import Batch
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 ReadoutSection = Callable[[Any, str], None]
 
@@ -25,7 +25,7 @@ _TOO_LARGE = "resource limitation exceeded"
 def sample_grid(setup: Any) -> SampleGrid:
     """The HDAWG's grid in a `DeviceSetup`: 2.4 GS/s, or 2.0 GS/s beside an SHF instrument."""
     laboneq = import_laboneq()
-    _checks.instance("setup", setup, laboneq.DeviceSetup)
+    checks.instance("setup", setup, laboneq.DeviceSetup)
     own = SampleGrid.hdawg()
     return SampleGrid(2e9, own.multiple, own.minimum) if _shf_instruments(setup) else own
 
@@ -43,13 +43,13 @@ class Adapter:
         acquisition: str,
     ) -> None:
         laboneq = import_laboneq()
-        _checks.instance("setup", setup, laboneq.DeviceSetup)
+        checks.instance("setup", setup, laboneq.DeviceSetup)
         if readout is not None and not callable(readout):
             raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
         self.__self__ = session
         self._setup = setup
         self._readout = readout
-        self._acquisition = _checks.choice(
+        self._acquisition = checks.choice(
             "acquisition", acquisition, ["DISCRIMINATION", "INTEGRATION", "SPECTROSCOPY"]
         )
         self._signals = {
@@ -96,7 +96,7 @@ class Adapter:
         """The whole batch as one `Experiment`, with its signals mapped."""
         laboneq = import_laboneq()
         rep_delay = batch.options.get("rep_delay", REP_DELAY)
-        rep_delay = _checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
+        rep_delay = checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
         signal_map = {**self._signals, **self._idle_shf_signal()}
         signals = [laboneq.ExperimentSignal(name) for name in signal_map]
         built = laboneq.Experiment(uid="lowfreq", signals=signals)
@@ -196,7 +196,7 @@ def _logical_signals(setup: Any) -> dict[str, Any]:
 def logical_signal(name: str, setup: Any, path: str) -> Any:
     """The setup's signal at a path such as "q0/drive". `name` is the argument, for the error."""
     known = _logical_signals(setup)
-    return known[_checks.choice(name, path, known)]
+    return known[checks.choice(name, path, known)]
 
 
 def check_rate(name: str, rate: float, grid: SampleGrid) -> None:

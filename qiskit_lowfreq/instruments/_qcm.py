@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 
 _OUTPUTS = 4
 _SEQUENCER_SETTINGS = {
@@ -41,9 +41,9 @@ _OUTPUT_SETTINGS = {
 def upload(module: Any, output: int, sequences: Sequence[dict[str, Any]], frequency: float) -> None:
     """See `qblox.Program.upload`."""
     _check_module(module)
-    output = _checks.integer("output", output, 0, _OUTPUTS - 1)
+    output = checks.integer("output", output, 0, _OUTPUTS - 1)
     if offset := module.get(f"out{output}_offset"):
-        _checks.warn(
+        checks.warn(
             f"upload sets the offset of output {output} from {offset:g} V to 0; if that was the "
             "qubit's bias, set it again after the upload"
         )

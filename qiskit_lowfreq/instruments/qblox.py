@@ -17,15 +17,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.export.hold import warn_of_hold
 from qiskit_lowfreq.instruments import _qcm
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.templates import Sampling, template
-from qiskit_lowfreq.transpiler.sampling import busy_spans, sample_drive, sample_envelope
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.timeline import only_final_measurements
+from qiskit_lowfreq.scheduling.sampling import busy_spans, sample_drive, sample_envelope
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.timeline import only_final_measurements
 
 __all__ = ["Program", "emulate", "program"]
 
@@ -120,16 +120,16 @@ def program(
     Raises:
         ValueError: If it passes a limit of the sequencers, or would clip.
     """
-    _checks.instance("schedule", schedule, Schedule)
-    _checks.choice("the schedule's sample rate (see SampleGrid.qblox)", schedule.grid.rate, [_RATE])
+    checks.instance("schedule", schedule, Schedule)
+    checks.choice("the schedule's sample rate (see SampleGrid.qblox)", schedule.grid.rate, [_RATE])
     only_final_measurements(schedule._timeline, "to be played on a QCM")
-    full_scale = _checks.full_scale(full_scale)
-    shots = _checks.integer("shots", shots, 1, 2**31)
-    rest = round(_checks.between("rep_delay (in seconds)", rep_delay, 0, 0.1) * _RATE)
-    most_lanes = _checks.integer("sequencers", sequencers, 1, 6)
-    carrier_at = _checks.carrier_at(carrier_at)
+    full_scale = checks.full_scale(full_scale)
+    shots = checks.integer("shots", shots, 1, 2**31)
+    rest = round(checks.between("rep_delay (in seconds)", rep_delay, 0, 0.1) * _RATE)
+    most_lanes = checks.integer("sequencers", sequencers, 1, 6)
+    carrier_at = checks.carrier_at(carrier_at)
     frequency = round(schedule.frame_frequency(qubit) / _FREQUENCY_STEP) * _FREQUENCY_STEP
-    _checks.between("the frame frequency (in Hz)", frequency, 0, _RATE / 2)
+    checks.between("the frame frequency (in Hz)", frequency, 0, _RATE / 2)
 
     lanes = _lanes(_shared_envelopes(schedule, qubit, frequency, carrier_at))
     fixed = all(isinstance(each.pulse, Pulse) for each in schedule._pulses(qubit).rotations)
@@ -138,7 +138,7 @@ def program(
         why = f"overlap on {len(lanes)} sequencers" if fixed else "are phase-resolved"
         context = f"; its pulses {why}, so they cannot share envelopes"
         lanes = _lanes(_whole_envelopes(schedule, qubit, frequency, carrier_at))
-        _checks.integer("the sequencers that this schedule needs", len(lanes), 1, most_lanes)
+        checks.integer("the sequencers that this schedule needs", len(lanes), 1, most_lanes)
     if len(lanes) > 1:
         sample_drive(schedule, _RATE, qubit, full_scale)  # Refuses a sum that would clip.
     measure = _OPENING + schedule._measured_at(qubit)
@@ -155,7 +155,7 @@ def emulate(program: Program) -> Array:
         The first shot's output as shares of full scale, from the schedule's start to the
             measurement. `VirtualLab.play` takes it.
     """
-    _checks.instance("program", program, Program)
+    checks.instance("program", program, Program)
     module = _simulator_class()(f"qcm_{uuid.uuid4().hex}", sim_type="QCM")
     try:
         module.config("max_render_time", program.measure + _RENDER_MARGIN)

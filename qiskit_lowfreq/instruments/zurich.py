@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.backend.batch import UploadLimits, Wanted, pack
 from qiskit_lowfreq.backend.lab import LabBackend
 from qiskit_lowfreq.backend.virtual_lab import VirtualLab
@@ -26,9 +26,9 @@ from qiskit_lowfreq.instruments._laboneq import (
     sample_grid,
 )
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sampling import sample_bursts
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.timeline import only_final_measurements
+from qiskit_lowfreq.scheduling.sampling import sample_bursts
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.timeline import only_final_measurements
 
 __all__ = ["EmulatedSession", "backend", "experiment", "sample_grid"]
 
@@ -74,12 +74,12 @@ def experiment(
         The experiment, with its signals mapped, for `session.run`.
     """
     grid = sample_grid(setup)
-    shots = _checks.integer("shots", shots, 1)
+    shots = checks.integer("shots", shots, 1)
     wanted = []
-    for schedule in _checks.one_or_many("schedules", schedules, Schedule):
+    for schedule in checks.one_or_many("schedules", schedules, Schedule):
         check_rate("the schedule's sample rate", schedule.grid.rate, grid)
         only_final_measurements(schedule._timeline, "to be played on an HDAWG")
-        bursts = sample_bursts(schedule, qubit, _checks.full_scale(full_scale))
+        bursts = sample_bursts(schedule, qubit, checks.full_scale(full_scale))
         wanted.append(Wanted(bursts, schedule._measured_at(qubit), shots))
         warn_of_hold(schedule, grid.rate, qubit)
     batch, *rest = pack(wanted, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
@@ -128,11 +128,11 @@ def backend(
         sample_grid(setup),
         gates=gates,
         play_batch=adapter,
-        full_scale=_checks.full_scale(full_scale),
+        full_scale=checks.full_scale(full_scale),
         limits=limits,
         **options,
     )
-    lab.set_options(rep_delay=_checks.between("rep_delay (in seconds)", rep_delay, 0, 1))
+    lab.set_options(rep_delay=checks.between("rep_delay (in seconds)", rep_delay, 0, 1))
     return lab
 
 
@@ -150,7 +150,7 @@ class EmulatedSession:
     """
 
     def __init__(self, setup: Any, lab: VirtualLab, drive: str, acquire: str) -> None:
-        _checks.instance("lab", lab, VirtualLab)
+        checks.instance("lab", lab, VirtualLab)
         check_rate("the lab's sample rate", lab._converter.rate, sample_grid(setup))
         self.device_setup = setup
         self._lab = lab
@@ -179,7 +179,7 @@ class EmulatedSession:
         from laboneq.dsl.result import AcquiredResult, AcquiredResults, Results
 
         loop = experiment.get_rt_acquire_loop()
-        _checks.choice("an emulated acquisition", loop.acquisition_type.name, ["DISCRIMINATION"])
+        checks.choice("an emulated acquisition", loop.acquisition_type.name, ["DISCRIMINATION"])
         acquired = {}
         for handle, samples in zip(_handles(loop), self.signals(experiment), strict=True):
             counts = self._lab.play(samples, loop.count)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.truncation import EXTRA_LEVELS, MOST_LEVELS
-from qiskit_lowfreq.model.whole_circuit import WholeCircuit
+from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 _OPERATORS = {"charge": "n_operator", "flux": "phi_operator"}
 _CUTOFFS = (110, 170, 260, 400, 600)
@@ -33,17 +33,17 @@ def fluxonium_parameters(EJ: float, EC: float, EL: float, flux: float) -> dict[s
     """Checked keyword arguments for `scqubits.Fluxonium`."""
     energies = {"EJ": EJ, "EC": EC, "EL": EL}
     parameters = {name: _checked_gigahertz(name, value) for name, value in energies.items()}
-    return {**parameters, "flux": _checks.between("flux (in flux quanta)", flux, -2, 2)}
+    return {**parameters, "flux": checks.between("flux (in flux quanta)", flux, -2, 2)}
 
 
 def fluxonium_circuit(
     EJ: float, EC: float, EL: float, flux: float, drive: str, cutoff: int | None, levels: int | None
-) -> WholeCircuit:
+) -> UntruncatedModel:
     """A fluxonium, at a cutoff that converges the lowest `levels`, or the lowest 16."""
     parameters = fluxonium_parameters(EJ, EC, EL, flux)
-    drive = _checks.choice("drive", drive, _OPERATORS)
+    drive = checks.choice("drive", drive, _OPERATORS)
     if cutoff is not None:
-        cutoff = _checks.integer("cutoff", cutoff, max(levels or 0, 6), _CUTOFFS[-1])
+        cutoff = checks.integer("cutoff", cutoff, max(levels or 0, 6), _CUTOFFS[-1])
     import scqubits
 
     def solve(size: int) -> _Spectrum:
@@ -56,11 +56,11 @@ def fluxonium_circuit(
         previous = spectrum
         spectrum = solve(size)
         if _change(previous, spectrum, levels) < _CONVERGED:
-            return WholeCircuit.from_operators(*spectrum)
+            return UntruncatedModel.from_operators(*spectrum)
     raise ValueError(f"the spectrum must converge by a cutoff of {size}, but not at {parameters}")
 
 
-def object_circuit(obj: Any, drive: str, levels: int | None) -> WholeCircuit:
+def object_circuit(obj: Any, drive: str, levels: int | None) -> UntruncatedModel:
     """The same for a user's scqubits object, at its own cutoff."""
     import scqubits
 
@@ -70,7 +70,7 @@ def object_circuit(obj: Any, drive: str, levels: int | None) -> WholeCircuit:
             "other circuits, pass their energies and matrix elements to Qubit"
         )
     is_fluxonium = isinstance(obj, scqubits.Fluxonium)
-    drive = _checks.choice("drive", drive, _OPERATORS if is_fluxonium else ["charge"])
+    drive = checks.choice("drive", drive, _OPERATORS if is_fluxonium else ["charge"])
     name = "cutoff" if is_fluxonium else "ncut"
     if levels is not None and levels > obj.hilbertdim():
         raise ValueError(f"levels must be at most obj's dimension {obj.hilbertdim()}, got {levels}")
@@ -99,27 +99,27 @@ def _diagonalise(obj: Any, drive: str, unit: float) -> _Spectrum:
 
 def _at_given_cutoff(
     solve: Callable[[int], _Spectrum], size: int, name: str, levels: int | None
-) -> WholeCircuit:
+) -> UntruncatedModel:
     spectrum = solve(size)
     change = _change(spectrum, solve(max(_CUTOFFS[1], size * 3 // 2)), levels)
     if change > 10 * _CONVERGED:
-        _checks.warn(
+        checks.warn(
             f"{name}={size} is not converged: a larger one moves a transition by {change:.1e} "
             f"of its frequency; raise {name}"
         )
-    return WholeCircuit.from_operators(*spectrum)
+    return UntruncatedModel.from_operators(*spectrum)
 
 
 def _change(coarse: _Spectrum, fine: _Spectrum, levels: int | None) -> float:
     """The largest relative difference between the two spectra's transition energies."""
     excited = slice(1, min(levels or _CHECKED_LEVELS, len(coarse.energies)))
     # The floor keeps a degenerate pair, which Qubit refuses, from dividing by zero.
-    scale = np.maximum(fine.energies[excited], _checks.LOWEST_FREQUENCY)
+    scale = np.maximum(fine.energies[excited], checks.LOWEST_FREQUENCY)
     return float(np.max(np.abs(coarse.energies[excited] - fine.energies[excited]) / scale))
 
 
 def _checked_gigahertz(name: str, value: float) -> float:
-    energy = _checks.real(name, value)
+    energy = checks.real(name, value)
     if not 0 < energy <= 100:
         guess = energy / (1e9 if energy > 1e6 else 1e3)
         hint = f"; did you mean {guess:g}?" if energy > 0 else ""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_lowfreq._types import ComplexArray
+from qiskit_lowfreq._utils.types import ComplexArray
 
 # Relative to the largest element. A diagonalisation leaves about 1e-12 where symmetry demands 0.
 _ROUNDING = 1e-9

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 
@@ -73,13 +73,3 @@ class Noise:
         loss = self.jumps().sum(axis=0)
         told_apart = np.not_equal.outer(self.partners, self.partners)
         return np.add.outer(loss, loss) / 2 + self.dephasing * told_apart
-
-
-def coherence_limit(duration: float, t1: float | None, t2: float | None) -> float:
-    """The average gate error that T1 and T2 alone cause in `duration` seconds.
-
-    It is 1 - F_decoh, with F_decoh from Eq. (24) of the paper.
-    """
-    relaxation = 1 / t1 if t1 else 0.0
-    decay = 1 / t2 if t2 else relaxation / 2
-    return float(-np.expm1(-duration * relaxation) / 6 - np.expm1(-duration * decay) / 3)

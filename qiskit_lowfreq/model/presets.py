@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.preset_cache import cached_fluxonium
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.remembered import remembered_fluxonium
 
 _DELFT_FREQUENCY = 98.97419e6  # The measured 0-1 transition, in Hz.
 
@@ -19,7 +19,7 @@ def delft() -> Qubit:
 
     EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz at half flux, charge drive, T1 = 75 us, T2 = 37 us.
     """
-    circuit = remembered_fluxonium(4.92281, 0.88049, 0.50083)
+    circuit = cached_fluxonium(4.92281, 0.88049, 0.50083)
     return Qubit._from_circuit(circuit).replace(t1=75e-6, t2=37e-6)
 
 
@@ -48,7 +48,7 @@ def is_as_published(qubit: Qubit) -> bool:
 @cache
 def heavy() -> Qubit:
     """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
-    return Qubit._from_circuit(remembered_fluxonium(3.395, 0.479, 0.132))
+    return Qubit._from_circuit(cached_fluxonium(3.395, 0.479, 0.132))
 
 
 def delft_line() -> DriveLine:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import hermite_e
 
-from qiskit_lowfreq._quadrature import Rule
+from qiskit_lowfreq._utils.quadrature import Rule
 from qiskit_lowfreq.model.qubit import Qubit
 
 _TAIL = 5.3  # Standard deviations, beyond which a Gaussian and its transform are below 1e-6.

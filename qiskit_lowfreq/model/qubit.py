@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_lowfreq import _checks, _documents
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks, documents
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model import qubit_file, truncation
 from qiskit_lowfreq.model.circuit import fluxonium_circuit, object_circuit
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
-from qiskit_lowfreq.model.whole_circuit import WholeCircuit
+from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -54,7 +54,7 @@ class Qubit:
     _value: bytes  # Equality and hashing go by value, so equal qubits share cached tables.
     t2_star: float | None = None
     _untruncated: bool = False
-    _circuit: WholeCircuit | None = field(default=None, compare=False)
+    _circuit: UntruncatedModel | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class Qubit:
             t1=t1,
             t2=t2,
             t2_star=t2_star,
-            thermal_population=_checks.between("thermal_population", thermal_population, 0, 0.5),
+            thermal_population=checks.between("thermal_population", thermal_population, 0, 0.5),
             _value=levels.tobytes() + matrix.tobytes(),
         )
 
@@ -153,7 +153,7 @@ class Qubit:
         return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
     @classmethod
-    def _from_circuit(cls, circuit: WholeCircuit, levels: int | None = None) -> Qubit:
+    def _from_circuit(cls, circuit: UntruncatedModel, levels: int | None = None) -> Qubit:
         if levels is not None:
             truncation.warn_if_too_few(circuit, levels)
         shown = slice(levels or truncation.shown_levels(circuit))
@@ -172,7 +172,7 @@ class Qubit:
         t2_star: float | None = None,
     ) -> Qubit:
         """Two levels, `frequency` Hz apart, driven through sigma_x: Eq. (2) of the paper."""
-        energies = [0.0, _checks.frequency("frequency", frequency)]
+        energies = [0.0, checks.frequency("frequency", frequency)]
         return cls(
             energies,
             [[0, 1], [1, 0]],
@@ -195,12 +195,12 @@ class Qubit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON. An existing file is replaced whole or not at all."""
-        _documents.save(path, self.__json_encode__())
+        documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Qubit:
         """Read a file written by `save`. The qubit equals the saved one to the last bit."""
-        return _documents.load(path, "Qubit", cls.__json_decode__)
+        return documents.load(path, "Qubit", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:
         return qubit_file.encode(vars(self))
@@ -277,12 +277,12 @@ def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:
 
 
 def _checked_energies(energies: ArrayLike) -> Array:
-    levels = _checks.vector("energies", energies)
-    _checks.integer("the number of energies", len(levels), 2, truncation.MOST_LEVELS)
+    levels = checks.vector("energies", energies)
+    checks.integer("the number of energies", len(levels), 2, truncation.MOST_LEVELS)
     if np.any(np.diff(levels) < 0):
         raise ValueError(f"energies must be in ascending order, got {levels}")
     levels = levels - levels[0]
-    _checks.frequency("energies[1] - energies[0]", levels[1])
+    checks.frequency("energies[1] - energies[0]", levels[1])
     if levels[-1] > 1e12:
         raise ValueError(f"energies must be in Hz, below 1e12, got {levels[-1]:g}")
     return levels
@@ -291,4 +291,4 @@ def _checked_energies(energies: ArrayLike) -> Array:
 def _checked_time(name: str, time: float | None) -> float | None:
     if time is None or (isinstance(time, float) and time == math.inf):
         return None
-    return _checks.duration(name, time, longest=1.0, likely="e-6")
+    return checks.duration(name, time, longest=1.0, likely="e-6")

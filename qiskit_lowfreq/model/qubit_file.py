@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._documents import check_keys, check_version
-from qiskit_lowfreq._types import Array
-from qiskit_lowfreq.model.whole_circuit import WholeCircuit
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.documents import check_keys, check_version
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 FORMAT = "qiskit-lowfreq qubit"
 VERSION = 1
@@ -37,16 +37,16 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def decode(document: Any) -> tuple[dict[str, Any], WholeCircuit | None, bool]:
+def decode(document: Any) -> tuple[dict[str, Any], UntruncatedModel | None, bool]:
     """The arguments of `Qubit`, its circuit, and whether it is all of that circuit."""
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", *_NOISE, "energies_hz", "drive_matrix", "untruncated", "circuit"]
     check_keys("the file", document, keys)
-    energies = _checks.vector("energies_hz", document["energies_hz"])
+    energies = checks.vector("energies_hz", document["energies_hz"])
     arguments = {name: document[key] for key, name in _NOISE.items()}
     arguments["energies"] = energies
     arguments["drive_matrix"] = _decode_matrix("drive_matrix", document["drive_matrix"], energies)
-    untruncated = _checks.flag("untruncated", document["untruncated"])
+    untruncated = checks.flag("untruncated", document["untruncated"])
     if document["circuit"] is None and not untruncated:
         return arguments, None, False
 
@@ -59,7 +59,7 @@ def decode(document: Any) -> tuple[dict[str, Any], WholeCircuit | None, bool]:
     return arguments, circuit, untruncated
 
 
-def _encode_circuit(circuit: WholeCircuit) -> dict[str, Any]:
+def _encode_circuit(circuit: UntruncatedModel) -> dict[str, Any]:
     flux = circuit.flux_matrix
     return {
         "energies_hz": circuit.energies.tolist(),
@@ -68,14 +68,14 @@ def _encode_circuit(circuit: WholeCircuit) -> dict[str, Any]:
     }
 
 
-def _decode_circuit(entry: Any) -> WholeCircuit:
+def _decode_circuit(entry: Any) -> UntruncatedModel:
     check_keys("circuit", entry, ["energies_hz", "drive_matrix", "flux_matrix"])
-    energies = _checks.vector("circuit.energies_hz", entry["energies_hz"])
+    energies = checks.vector("circuit.energies_hz", entry["energies_hz"])
     drive = _decode_matrix("circuit.drive_matrix", entry["drive_matrix"], energies)
     if entry["flux_matrix"] is None:
-        return WholeCircuit(energies, drive)
+        return UntruncatedModel(energies, drive)
     flux = _decode_matrix("circuit.flux_matrix", entry["flux_matrix"], energies)
-    return WholeCircuit(energies, drive, flux)
+    return UntruncatedModel(energies, drive, flux)
 
 
 def _encode_matrix(matrix: NDArray[Any]) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _encode_matrix(matrix: NDArray[Any]) -> dict[str, Any]:
 def _decode_matrix(name: str, entry: Any, energies: Array) -> NDArray[Any]:
     check_keys(name, entry, ["real", "imag"])
     parts = [entry["real"]] if entry["imag"] is None else [entry["real"], entry["imag"]]
-    values = _checks.reals(name, parts)
+    values = checks.reals(name, parts)
     if values.shape[1:] != (len(energies),) * 2:
         raise ValueError(f"{name} must be {len(energies)} levels square, got {values.shape[1:]}")
     return values[0] if len(values) == 1 else values[0] + 1j * values[1]

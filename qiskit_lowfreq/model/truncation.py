@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.timing import default_duration
-from qiskit_lowfreq.model.whole_circuit import WholeCircuit
+from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 MOST_LEVELS = 24
 EXTRA_LEVELS = 4
@@ -32,10 +32,10 @@ _PHASE_OFFSET = 0.3  # Radians; any value that keeps those phases off the axes.
 
 def checked_levels(levels: int | None) -> int | None:
     """The `levels` argument, checked before any diagonalisation."""
-    return None if levels is None else _checks.integer("levels", levels, 2, MOST_LEVELS)
+    return None if levels is None else checks.integer("levels", levels, 2, MOST_LEVELS)
 
 
-def shown_levels(circuit: WholeCircuit) -> int:
+def shown_levels(circuit: UntruncatedModel) -> int:
     """Enough levels for other tools to play short gates on, without the flux form."""
     most = min(MOST_LEVELS, len(circuit.energies))
     length = default_duration(circuit.energies[1]) / 2
@@ -45,22 +45,22 @@ def shown_levels(circuit: WholeCircuit) -> int:
     return most
 
 
-def warn_if_too_few(circuit: WholeCircuit, levels: int) -> None:
+def warn_if_too_few(circuit: UntruncatedModel, levels: int) -> None:
     """Warn if the levels that a user gives cannot carry even the default gates."""
     energies = circuit.energies
     error = truncation_error(circuit, levels, default_duration(energies[1]))
     if error > _GIVEN_ERROR:
-        _checks.warn(
+        checks.warn(
             f"levels={levels} is not converged: {EXTRA_LEVELS} more move the default X gate's "
             f"error by about {error:.0e}; leave levels out to get the whole circuit"
         )
     # A weakly anharmonic ladder is climbed resonantly, which a slow drive does not show.
     elif levels < 4 and energies[2] < 3 * energies[1]:
-        _checks.warn(f"levels={levels} is not converged for a weakly anharmonic qubit; keep 6")
+        checks.warn(f"levels={levels} is not converged for a weakly anharmonic qubit; keep 6")
 
 
 @one_blas_thread()
-def truncation_error(circuit: WholeCircuit, levels: int, length: float) -> float:
+def truncation_error(circuit: UntruncatedModel, levels: int, length: float) -> float:
     """The estimated error, on four more levels, of an X of `length` that is perfect on `levels`."""
     energies = circuit.energies
     matrix = circuit.drive_matrix

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.model.circuit import fluxonium_parameters
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def potential(EJ: float, EC: float, EL: float, flux: float = 0.5, levels: int = 4) -> Figure:
     """The potential, with each wavefunction drawn at its energy. Energies are in GHz."""
     parameters = fluxonium_parameters(EJ, EC, EL, flux)
-    levels = _checks.integer("levels", levels, 1, 24)
+    levels = checks.integer("levels", levels, 1, 24)
     import scqubits
 
     device = scqubits.Fluxonium(**parameters, cutoff=150)

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
+from qiskit_lowfreq.metrics.gate_set_error import gate_columns
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
-from qiskit_lowfreq.solvers.fidelity import leakage, rx, unitary_error
-from qiskit_lowfreq.solvers.sequences import gate_columns
+from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.trajectory import trajectory
 
 if TYPE_CHECKING:
@@ -24,12 +25,12 @@ if TYPE_CHECKING:
 
 def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None = None) -> Figure:
     """The coherent error and the leakage of X and SX against the carrier phase."""
-    _checks.instance("qubit", qubit, Qubit)
-    _checks.instance("gates", gates, GateSet)
+    checks.instance("qubit", qubit, Qubit)
+    checks.instance("gates", gates, GateSet)
     phases = np.linspace(0, 2 * np.pi, 193)
     figure, axes = new_figure()
     for name, angle in GATE_ANGLES.items():
-        unitaries = gate_columns(qubit, gates, name, phases, SignalPath.of(qubit.frequency, line))
+        unitaries = gate_columns(qubit, gates, name, phases, SignalChain.of(qubit.frequency, line))
         errors = unitary_error(unitaries, rx(angle))
         (curve,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
         if qubit.levels > 2:
@@ -42,9 +43,9 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
 
 def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Figure:
     """The path of |0> on the Bloch sphere in the drive frame, and the populations on the way."""
-    _checks.instance("qubit", qubit, Qubit)
+    checks.instance("qubit", qubit, Qubit)
     check_pulse("pulse", pulse)
-    phase = _checks.real("carrier_phase", carrier_phase)
+    phase = checks.real("carrier_phase", carrier_phase)
     z_before, played, _ = resolve(pulse, phase)
     times, states = trajectory(qubit, played, phase + z_before)
     populations = np.abs(states) ** 2

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._display import gate_name
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.display import gate_name
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qiskit_lowfreq.transpiler.schedule import Play, Schedule
+    from qiskit_lowfreq.scheduling.schedule import Play, Schedule
 
 _MOST_PULSES = 2000
 _MOST_QUBITS = 12
@@ -31,9 +31,9 @@ def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figu
     D(t) = I(t) cos c(t) + Q(t) sin c(t), as for `Pulse`.
     """
     check_pulse("pulse", pulse)
-    phase = _checks.real("carrier_phase", carrier_phase)
+    phase = checks.real("carrier_phase", carrier_phase)
     z_before, played, _ = resolve(pulse, phase)
-    times = _times(played, _checks.frequency("frequency", frequency))
+    times = _times(played, checks.frequency("frequency", frequency))
     in_phase, quadrature = played.envelopes(times, frequency)
     figure, axes = new_figure()
     axes.plot(times * 1e9, played.signal(times, frequency, phase + z_before) / 1e6, "k", label="D")
@@ -51,13 +51,13 @@ def schedule(schedule: Schedule) -> Figure:
 
     Each pulse is labelled with its gate and its carrier phase c, as far as there is room.
     """
-    from qiskit_lowfreq.transpiler.schedule import Schedule
+    from qiskit_lowfreq.scheduling.schedule import Schedule
 
-    _checks.instance("schedule", schedule, Schedule)
-    count = _checks.integer("the number of qubits to plot", schedule.num_qubits, 1, _MOST_QUBITS)
+    checks.instance("schedule", schedule, Schedule)
+    count = checks.integer("the number of qubits to plot", schedule.num_qubits, 1, _MOST_QUBITS)
     figure, rows = new_figure(count, size=(9, 1 + 2.2 * count), sharex=True, squeeze=False)
     for qubit, axes in enumerate(rows[:, 0]):
-        _checks.integer("the number of pulses to plot", len(schedule.plays(qubit)), 0, _MOST_PULSES)
+        checks.integer("the number of pulses to plot", len(schedule.plays(qubit)), 0, _MOST_PULSES)
         axes.axhline(0, color="0.8", linewidth=0.8)
         _draw_pulses(schedule, qubit, axes)
         _mark_events(schedule, qubit, axes)

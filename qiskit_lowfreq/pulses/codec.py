@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._documents import check_keys, check_version, decode_kind, encode_kind
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.documents import check_keys, check_version, decode_kind, encode_kind
 from qiskit_lowfreq.pulses.envelope import KINDS as ENVELOPES
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
@@ -55,7 +55,7 @@ def decode(document: Any) -> dict[str, Any]:
     return {
         "x": None if document["x"] is None else decode_pulse("x", document["x"]),
         "sx": decode_pulse("sx", document["sx"]),
-        "frame_frequency": _checks.frequency("frame_frequency_hz", document["frame_frequency_hz"]),
+        "frame_frequency": checks.frequency("frame_frequency_hz", document["frame_frequency_hz"]),
         "predistortion": decode_predistortion(document),
     }
 
@@ -72,9 +72,9 @@ def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
 def decode_pulse(name: str, entry: Any) -> AnyPulse:
     """The pulse of an entry, which errors call by `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
-    kind = _checks.choice(f"{name}.kind", entry["kind"], _KINDS)
+    kind = checks.choice(f"{name}.kind", entry["kind"], _KINDS)
     check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope"])
-    _checks.instance(f"{name}.shape", entry["shape"], list, tuple)
+    checks.instance(f"{name}.shape", entry["shape"], list, tuple)
     try:
         fields = {field: entry[key] for key, field in _KEYS[kind].items()}
         if "envelope" in entry:

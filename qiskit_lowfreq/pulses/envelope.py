@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.interpolate import CubicSpline, PPoly
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
 
 _MOST_SAMPLES = 4096
 # Integrals come from polynomials of this degree on this many pieces, which is exact to rounding.
@@ -133,9 +133,9 @@ class Envelope(ABC):
     def _integral(self, function: Callable[[Array], NDArray[Any]]) -> PPoly:
         """The running integral of a function that is smooth between the breakpoints."""
         kinks = np.array([0.0, *self.breakpoints, 1.0])
-        stretches = len(kinks) - 1
-        pieces_each = math.ceil(_PIECES / stretches)
-        positions = np.arange(stretches * pieces_each + 1) / pieces_each
+        segments = len(kinks) - 1
+        pieces_each = math.ceil(_PIECES / segments)
+        positions = np.arange(segments * pieces_each + 1) / pieces_each
         edges = np.interp(positions, range(len(kinks)), kinks)
         widths = np.diff(edges)
 
@@ -185,9 +185,7 @@ class Gaussian(Envelope):
     sigma: float
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            sigma=_checks.between("sigma (a share of the pulse)", self.sigma, 0.02, 2)
-        )
+        vars(self).update(sigma=checks.between("sigma (a share of the pulse)", self.sigma, 0.02, 2))
 
     def values(self, fractions: Array) -> Array:
         """See `Envelope.values`."""
@@ -211,7 +209,7 @@ class FlatTop(Envelope):
     ramp: float
 
     def __post_init__(self) -> None:
-        vars(self).update(ramp=_checks.between("ramp (a share of the pulse)", self.ramp, 1e-3, 0.5))
+        vars(self).update(ramp=checks.between("ramp (a share of the pulse)", self.ramp, 1e-3, 0.5))
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
@@ -243,10 +241,10 @@ class Sampled(Envelope):
     imag: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        real = _checks.vector("samples", self.real)
-        imag = _checks.vector("samples", self.imag)
-        _checks.integer("the number of samples", len(real), 4, _MOST_SAMPLES)
-        _checks.choice("the number of imaginary parts", len(imag), [len(real)])
+        real = checks.vector("samples", self.real)
+        imag = checks.vector("samples", self.imag)
+        checks.integer("the number of samples", len(real), 4, _MOST_SAMPLES)
+        checks.choice("the number of imaginary parts", len(imag), [len(real)])
         vars(self).update(real=tuple(real.tolist()), imag=tuple(imag.tolist()))
         _ = self._spline
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qiskit_lowfreq._quadrature import Rule
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils.quadrature import Rule
+from qiskit_lowfreq._utils.types import Array
 
 Sampler = Callable[[Array], list[NDArray[Any]]]
 

@@ -8,8 +8,8 @@ import os
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from qiskit_lowfreq import _checks, _documents
-from qiskit_lowfreq._display import html_table
+from qiskit_lowfreq._utils import checks, documents
+from qiskit_lowfreq._utils.display import html_table
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
@@ -42,7 +42,7 @@ class GateSet:
     predistortion: Predistortion | None = None
 
     def __post_init__(self) -> None:
-        frame = _checks.frequency("frame_frequency", self.frame_frequency)
+        frame = checks.frequency("frame_frequency", self.frame_frequency)
         vars(self).update(frame_frequency=frame)
         check_predistortion(self.predistortion)
         for name, pulse in self.pulses.items():
@@ -63,13 +63,13 @@ class GateSet:
             duration: Of each pulse, in seconds.
             envelope: The pulses' shape.
         """
-        duration = _checks.duration("duration", duration)
+        duration = checks.duration("duration", duration)
         check_envelope(envelope)
         x, sx = (
             Pulse(duration, rwa_amplitude(duration, angle, envelope), envelope=envelope)
             for angle in GATE_ANGLES.values()
         )
-        return cls(x, sx, _checks.frequency("frequency", frequency))
+        return cls(x, sx, checks.frequency("frequency", frequency))
 
     @property
     def pulses(self) -> dict[str, AnyPulse]:
@@ -78,7 +78,7 @@ class GateSet:
 
     def spelling(self, name: str) -> tuple[str, ...]:
         """The names of the pulses that are played for the gate "x" or "sx"."""
-        name = _checks.choice("name", name, GATE_ANGLES)
+        name = checks.choice("name", name, GATE_ANGLES)
         return (name,) if name in self.pulses else ("sx", "sx")
 
     def pulse(self, name: str) -> AnyPulse:
@@ -93,12 +93,12 @@ class GateSet:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON. An existing file is replaced whole or not at all."""
-        _documents.save(path, self.__json_encode__())
+        documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> GateSet:
         """Read a file written by `save`."""
-        return _documents.load(path, "GateSet", cls.__json_decode__)
+        return documents.load(path, "GateSet", cls.__json_decode__)
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -57,7 +57,7 @@ class PhaseResolvedPulse:
     envelope: Envelope = SINE_SQUARED
 
     def __post_init__(self) -> None:
-        terms = len(_checks.vector("amplitude", self.amplitude))
+        terms = len(checks.vector("amplitude", self.amplitude))
         if terms % 2 == 0 or len(self.shape) % 2:
             raise ValueError(
                 "each series must have an odd length and shape an even number of series, "
@@ -65,7 +65,7 @@ class PhaseResolvedPulse:
             )
 
         def checked(name: str, series: Series) -> Series:
-            values = _checks.vector(name, series)
+            values = checks.vector(name, series)
             if len(values) != terms:
                 raise ValueError(f"{name} must have {terms} terms as amplitude, got {len(values)}")
             return tuple(values.tolist())
@@ -74,7 +74,7 @@ class PhaseResolvedPulse:
         vars(self).update(
             {name: checked(name, getattr(self, name)) for name in names},
             shape=tuple(checked("shape", series) for series in self.shape),
-            period=_checks.choice("period", self.period, (math.pi, 2 * math.pi)),
+            period=checks.choice("period", self.period, (math.pi, 2 * math.pi)),
         )
         checked_pulse = self.at(0.0).pulse
         vars(self).update(duration=checked_pulse.duration, taper=checked_pulse.taper)
@@ -119,7 +119,7 @@ class PhaseResolvedPulse:
             The named tuple `(z_before, pulse, z_after)`, which is a `Pulse` between the angles
             of two virtual Zs, in radians.
         """
-        phase = _checks.real("carrier_phase", carrier_phase)
+        phase = checks.real("carrier_phase", carrier_phase)
         values = self.table() @ fourier.basis(phase, len(self.amplitude), self.period)
         return resolved_from_values(self.duration, self.taper, self.envelope, values)
 
@@ -130,8 +130,8 @@ class PhaseResolvedPulse:
             gain: The factor on the whole signal.
             quadrature_offset: What is added to the quadrature at every phase, in seconds.
         """
-        gain = _checks.real("gain", gain)
-        offset = _checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)
+        gain = checks.real("gain", gain)
+        offset = checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)
         return dataclasses.replace(
             self,
             amplitude=tuple(gain * term for term in self.amplitude),
@@ -170,7 +170,7 @@ def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
 
 def check_pulse(name: str, pulse: AnyPulse) -> None:
     """Refuse anything but the two kinds of pulse."""
-    _checks.instance(name, pulse, Pulse, PhaseResolvedPulse)
+    checks.instance(name, pulse, Pulse, PhaseResolvedPulse)
 
 
 def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array, ComplexArray
-from qiskit_lowfreq.model.line_elements import Fir
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.line.elements import Fir
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +39,7 @@ class Predistortion:
 
     def __post_init__(self) -> None:
         checked = Fir(self.taps, self.spacing)
-        lead = _checks.integer("lead", self.lead, 0, len(checked.taps) - 1)
+        lead = checks.integer("lead", self.lead, 0, len(checked.taps) - 1)
         vars(self).update(taps=checked.taps, spacing=checked.spacing_s, lead=lead)
 
     @property
@@ -55,7 +55,7 @@ class Predistortion:
         Args:
             frequencies: In Hz, of any shape. The result has the same.
         """
-        listed = _checks.reals("frequencies", frequencies)
+        listed = checks.reals("frequencies", frequencies)
         return np.exp(-2j * np.pi * np.multiply.outer(listed, self.delays)) @ np.array(self.taps)
 
     @cached_property
@@ -72,7 +72,7 @@ class Predistortion:
 
 def check_predistortion(predistortion: Predistortion | None) -> None:
     """Refuse anything but a `Predistortion` or None."""
-    _checks.instance("predistortion", predistortion, Predistortion, type(None))
+    checks.instance("predistortion", predistortion, Predistortion, type(None))
 
 
 def copies(predistortion: Predistortion | None) -> tuple[Array, Array]:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 
 _SLOWEST_CARRIER = 0.05  # Of w_d. The chirp may not slow the carrier more, since Q would diverge.
@@ -67,14 +67,14 @@ class Pulse:
 
     def __post_init__(self) -> None:
         check_envelope(self.envelope)
-        duration = _checks.duration("duration", self.duration)
+        duration = checks.duration("duration", self.duration)
         vars(self).update(
             duration=duration,
             amplitude=_checked_amplitude(self.amplitude),
-            quadrature=_checks.seconds("quadrature", self.quadrature, longest=1e-4),
-            detuning=_checks.real("detuning", self.detuning),
-            chirp=_checks.seconds("chirp", self.chirp, longest=1e-4),
-            taper=_checks.between("taper (in seconds)", self.taper, 0, duration),
+            quadrature=checks.seconds("quadrature", self.quadrature, longest=1e-4),
+            detuning=checks.real("detuning", self.detuning),
+            chirp=checks.seconds("chirp", self.chirp, longest=1e-4),
+            taper=checks.between("taper (in seconds)", self.taper, 0, duration),
             shape=_checked_shape(self.shape),
         )
 
@@ -116,7 +116,7 @@ class Pulse:
         Returns:
             Delta / 2 pi and Delta' / 2 pi in Hz, each in the shape of `times`.
         """
-        fractions = np.clip(_checks.times("times", times, self.duration) / self.duration, 0, 1)
+        fractions = np.clip(checks.times("times", times, self.duration) / self.duration, 0, 1)
         mean = self._chirp_rate(self.envelope._mean_powers(fractions))
         momentary = self._chirp_rate(self.envelope._powers(fractions))
         return mean / (2 * np.pi), momentary / (2 * np.pi)
@@ -148,13 +148,13 @@ class Pulse:
         Returns:
             D(t) / 2 pi in Hz, in the shape of `times` and zero outside the pulse.
         """
-        phase = _checks.real("carrier_phase", carrier_phase)
+        phase = checks.real("carrier_phase", carrier_phase)
         return (self.analytic_signal(times, frequency) * np.exp(1j * phase)).real
 
     def _evaluate(self, times: ArrayLike, frequency: float) -> tuple[Array, Array, Array]:
         """I / 2 pi and Q / 2 pi in Hz, and c(t) - c(0)."""
         drive = self._drive_frequency(frequency)
-        times = _checks.times("times", times, self.duration)
+        times = checks.times("times", times, self.duration)
         fractions = np.clip(times / self.duration, 0, 1)
         amplitude = np.where((times >= 0) & (times < self.duration), self.amplitude, 0.0)
         shift = self._chirp_rate(self.envelope._mean_powers(fractions)) if self.chirp else 0.0
@@ -182,7 +182,7 @@ class Pulse:
 
     def _drive_frequency(self, frequency: float) -> float:
         """w_d, once it is certain that the carrier never stops, where Q would diverge."""
-        frequency = _checks.frequency("frequency", frequency)
+        frequency = checks.frequency("frequency", frequency)
         if abs(self.detuning) >= frequency:
             raise ValueError(
                 f"detuning must be smaller than the qubit frequency {frequency:g} Hz, "
@@ -211,7 +211,7 @@ class Pulse:
 
 
 def _checked_amplitude(amplitude: float) -> float:
-    amplitude = _checks.real("amplitude", amplitude)
+    amplitude = checks.real("amplitude", amplitude)
     # The lower end lets through the rounding residue of a scan that crosses zero.
     if 1e-6 < abs(amplitude) < 500:
         unit = "e9" if abs(amplitude) < 1 else "e6"
@@ -225,7 +225,7 @@ def _checked_amplitude(amplitude: float) -> float:
 def _checked_shape(shape: Any) -> tuple[tuple[float, float], ...]:
     if isinstance(shape, tuple) and not shape:
         return ()
-    pairs = _checks.reals("shape", shape)
+    pairs = checks.reals("shape", shape)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2):
         raise ValueError(f"shape must be a list of (in-phase, quadrature) pairs, got {shape!r}")
     return tuple((a, b) for a, b in pairs.reshape(-1, 2).tolist())

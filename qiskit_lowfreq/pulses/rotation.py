@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
@@ -50,7 +50,7 @@ class Rotation(NamedTuple):
 
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
     """The "x" or the "sx" of a gate set."""
-    _checks.instance("gates", gates, GateSet)
+    checks.instance("gates", gates, GateSet)
     return Rotation(
         gates.pulse(name),
         GATE_ANGLES[name],
@@ -61,7 +61,7 @@ def gate_rotation(gates: GateSet, name: str) -> Rotation:
 
 def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
     """All that a gate set plays for "x" or "sx"."""
-    _checks.instance("gates", gates, GateSet)
+    checks.instance("gates", gates, GateSet)
     return [gate_rotation(gates, each) for each in gates.spelling(name)]
 
 
@@ -108,7 +108,7 @@ def rotation_from_parameters(parameters: tuple[float, ...]) -> Rotation:
             f"a pulse gate must come from PulseGate in this or an earlier release, got the "
             f"parameters {list(parameters)}"
         )
-    values = _checks.vector("params", parameters).tolist()
+    values = checks.vector("params", parameters).tolist()
     layout, angle, axis, frame, duration, taper, *rest = values
     pulse: AnyPulse
     if layout == _FIXED:

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._cache import BoundedCache
-from qiskit_lowfreq._compiled import compiled
-from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq._utils.cache import BoundedCache
+from qiskit_lowfreq._utils.compiled import compiled
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.predistortion import copies

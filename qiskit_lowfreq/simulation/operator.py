@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_lowfreq._types import ComplexArray
-from qiskit_lowfreq.simulation.model import Model
-from qiskit_lowfreq.simulation.stretch_maps import unitary_stretches
-from qiskit_lowfreq.transpiler.timeline import Timeline
+from qiskit_lowfreq._utils.types import ComplexArray
+from qiskit_lowfreq.scheduling.timeline import Timeline
+from qiskit_lowfreq.simulation.propagation.model import Model
+from qiskit_lowfreq.simulation.propagation.segment_maps import unitary_segments
 
 MOST_OPERATOR_QUBITS = 8
 
@@ -22,8 +22,8 @@ def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: flo
     count = len(timeline.tracks)
     if count > MOST_OPERATOR_QUBITS:
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
-    stretches = [
-        iter(unitary_stretches(models[index], timeline, index, first_phase))
+    segments = [
+        iter(unitary_segments(models[index], timeline, index, first_phase))
         for index in range(count)
     ]
     operator = np.eye(2**count, dtype=complex)
@@ -31,7 +31,7 @@ def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: flo
 
     def apply_next(qubit: int) -> ComplexArray:
         blocks = operator.reshape(2 ** (count - 1 - qubit), 2, -1)
-        return (next(stretches[qubit])[:2, :2] @ blocks).reshape(operator.shape)
+        return (next(segments[qubit])[:2, :2] @ blocks).reshape(operator.shape)
 
     for event in timeline.events:
         for qubit in event.qubits:

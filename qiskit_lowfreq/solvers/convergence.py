@@ -12,17 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.presets import is_as_published
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import MOST_LEVELS, TOLERABLE_ERROR
-from qiskit_lowfreq.solvers.fidelity import leakage, phase_aligned_difference
+from qiskit_lowfreq.solvers.comparison import leakage, phase_aligned_difference
+from qiskit_lowfreq.solvers.dyson.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
 from qiskit_lowfreq.solvers.interface import Drives
-from qiskit_lowfreq.solvers.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.playing import Played
 
 # The doubt that is aimed for follows the solver's tolerance, within this range.
@@ -47,7 +47,7 @@ def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamil
     """The Hamiltonian to solve, with a warning if its results are not those of the circuit."""
     hamiltonian, doubt = truncate(qubit, played.drives, tolerance)
     if doubt > TOLERABLE_DOUBT:
-        _checks.warn(
+        checks.warn(
             f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
             f"be off by {doubt:.0e}, and a gate error by {doubt**2:.0e} or more; use a gentler or "
             "longer pulse"
@@ -128,7 +128,7 @@ def _warn_of_given_levels(given: Hamiltonian, whole: Hamiltonian, played: Played
     converged = _truncate(whole, probe.drives, _MOST_AIM).hamiltonian
     error = _error_between(given, converged, probe)
     if error > TOLERABLE_ERROR:
-        _checks.warn(
+        checks.warn(
             f"a gate is too strong for levels={given.levels}: on the whole circuit it differs by "
             f"an error of {error:.0e}; leave levels out"
         )
@@ -140,7 +140,7 @@ def _warn_of_unknown_levels(given: Hamiltonian, played: Played) -> None:
     fewer = given.truncated(max(2, given.levels - 2))
     error = _error_between(given, fewer, _probe(played))
     if error > TOLERABLE_ERROR:
-        _checks.warn(
+        checks.warn(
             f"the given levels may be too few: a gate differs by an error of {error:.0e} between "
             f"{fewer.levels} and all {given.levels} of them, and those left out may matter as "
             "much; give more levels, or fit EJ, EC and EL and use Qubit.fluxonium"

@@ -14,12 +14,13 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._blas import one_blas_thread
 from qiskit_lowfreq._compat import import_dynamics
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers import packing, stepping
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.dyson import stepping
 from qiskit_lowfreq.solvers.interface import Channels, Drives
 
 # Each term costs a product of whole superoperators, so short steps with few terms are cheapest.

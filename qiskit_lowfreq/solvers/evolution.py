@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
@@ -17,9 +17,9 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import checked_hamiltonian
 from qiskit_lowfreq.solvers.dynamics import DynamicsSolver
+from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.frames import drive_frame_channels, drive_frame_unitaries, shift_phases
 from qiskit_lowfreq.solvers.interface import Solver
-from qiskit_lowfreq.solvers.native import NativeSolver
 from qiskit_lowfreq.solvers.playing import Played, play
 
 SOLVERS: dict[str, Callable[[], Solver]] = {"native": NativeSolver, "dynamics": DynamicsSolver}
@@ -27,12 +27,12 @@ SOLVERS: dict[str, Callable[[], Solver]] = {"native": NativeSolver, "dynamics": 
 
 def get_solver(name: str) -> Solver:
     """The solver of this name."""
-    return SOLVERS[_checks.choice("solver", name, SOLVERS)]()
+    return SOLVERS[checks.choice("solver", name, SOLVERS)]()
 
 
 def checked_tolerance(tolerance: float) -> float:
     """A tolerance that double precision can meet."""
-    return _checks.between("tolerance", tolerance, 1e-11, 1e-2)
+    return checks.between("tolerance", tolerance, 1e-11, 1e-2)
 
 
 @one_blas_thread()
@@ -133,11 +133,11 @@ def _prepare(
     tolerance: float,
 ) -> tuple[Hamiltonian, Played]:
     """Check the arguments, and choose the levels."""
-    _checks.instance("qubit", qubit, Qubit)
+    checks.instance("qubit", qubit, Qubit)
     check_pulse("pulse", pulse)
-    phases = _checks.vector("carrier_phases", carrier_phases)
+    phases = checks.vector("carrier_phases", carrier_phases)
     frequency = qubit.frequency
     if frame_frequency is not None:
-        frequency = _checks.frequency("frame_frequency", frame_frequency)
+        frequency = checks.frequency("frame_frequency", frame_frequency)
     played = play(pulse, phases, frequency)
     return checked_hamiltonian(qubit, played, checked_tolerance(tolerance)), played

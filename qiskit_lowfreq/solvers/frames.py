@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers import packing, stepping
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.dyson import stepping
 from qiskit_lowfreq.solvers.interface import Channels, Drives, Solver
 from qiskit_lowfreq.solvers.playing import Played
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 
 
 def _transposed(levels: int) -> IndexArray:

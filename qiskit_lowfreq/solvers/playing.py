@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.interface import Drives

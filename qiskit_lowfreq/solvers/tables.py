@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._cache import BoundedCache
-from qiskit_lowfreq._types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq._utils.cache import BoundedCache
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
 from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.dyson.lindblad import nearest_unitary
 from qiskit_lowfreq.solvers.evolution import get_solver
 from qiskit_lowfreq.solvers.frames import drive_frame_channels, drive_frame_unitaries, shift_phases
-from qiskit_lowfreq.solvers.lindblad import nearest_unitary
 from qiskit_lowfreq.solvers.playing import Played, play
 
 _MOST_PHASES = 512

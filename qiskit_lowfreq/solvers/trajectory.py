@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.native import paths
+from qiskit_lowfreq.solvers.dyson.native import paths
 from qiskit_lowfreq.solvers.playing import play
 
 _FEWEST_STEPS = 400

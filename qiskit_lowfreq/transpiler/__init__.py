@@ -1,1 +1,1 @@
-"""From circuits to pulse gates, and from those to a schedule with carrier phases."""
+"""The transpiler passes and plugins that replace X and SX with pulse gates, and the Target."""

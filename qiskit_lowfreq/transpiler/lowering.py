@@ -10,21 +10,18 @@ from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
-from qiskit_lowfreq import _checks, _compat
+from qiskit_lowfreq import _compat
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation, gate_rotations
-from qiskit_lowfreq.transpiler.delays import DELAY_NAMES, savable_delay
-from qiskit_lowfreq.transpiler.paths import BLOCK_NAMES
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate, gate_for, is_pulse_gate, read_rotation
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.schedule import Schedule
-from qiskit_lowfreq.transpiler.target import (
-    add_to_target,
-    empty_target,
-    gate_sets_of,
-    grid_of,
-)
-from qiskit_lowfreq.transpiler.timeline import lay_out
+from qiskit_lowfreq.scheduling.control_flow import BLOCK_NAMES
+from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, savable_delay
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gate_for, is_pulse_gate, read_rotation
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.target_data import gate_sets_of, grid_of
+from qiskit_lowfreq.scheduling.timeline import lay_out
+from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 
 _MUCH_NEARER = 0.1  # The ratio of a pulse gate's offsets from two qubits' frames.
 
@@ -65,7 +62,7 @@ class LowerToPulses(TransformationPass):
             if not any(gate_sets_of(gates)):
                 raise ValueError("gates must be a Target that holds a GateSet; see add_to_target")
         else:
-            gate_sets = _checks.one_or_many("gates", gates, GateSet)
+            gate_sets = checks.one_or_many("gates", gates, GateSet)
             self._target = empty_target(len(gate_sets), SampleGrid())
             for qubit, gate_set in enumerate(gate_sets):
                 add_to_target(self._target, gate_set, qubit)
@@ -171,7 +168,7 @@ def _follow_layout(
             f"a pulse gate must stay on the qubit that it was made for, got one for qubit {origin} "
             f"on qubit {qubit}; pin it with initial_layout"
         )
-    _checks.warn(
+    checks.warn(
         f"a pulse gate made for {frame:.6g} Hz has landed on qubit {qubit}, but is much nearer to "
         f"the frame of qubit {origin}; if it was made for that one, pin it with initial_layout"
     )

@@ -40,8 +40,8 @@ class LegacyTranslationPlugin(PassManagerStagePlugin):
         from qiskit.transpiler.preset_passmanagers.builtin_plugins import BasisTranslatorPassManager
 
         from qiskit_lowfreq import _compat
+        from qiskit_lowfreq.scheduling.routed_loops import RefuseRoutedJumps
         from qiskit_lowfreq.transpiler.legacy_translation import ConditionsAsBlocks, TranslateBlocks
-        from qiskit_lowfreq.transpiler.routed_loops import RefuseRoutedJumps
 
         stock = BasisTranslatorPassManager().pass_manager(pass_manager_config, optimization_level)
         check = PassManager([RefuseRoutedJumps()])

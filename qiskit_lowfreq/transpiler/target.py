@@ -1,4 +1,4 @@
-"""How gate sets and the sample grid travel inside a Target, which is all that a plugin sees."""
+"""Builds the Target: the instructions of each gate set, with their durations and errors."""
 
 from __future__ import annotations
 
@@ -9,17 +9,23 @@ from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import IGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.metrics.fidelity import coherence_limit
+from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, slow_noise_error
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.noise import coherence_limit
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.signal_path import Converter, SignalPath
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.solvers.sequences import gate_set_error, slow_noise_error
-from qiskit_lowfreq.transpiler.delays import SecondsDelay
-from qiskit_lowfreq.transpiler.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.delays import SecondsDelay
+from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.target_data import (
+    GateSetProperties,
+    gate_samples,
+    grid_of,
+    uses_alap,
+)
 
 _TARGET_SETTINGS = (
     "description",
@@ -32,34 +38,6 @@ _TARGET_SETTINGS = (
     "qubit_properties",
     "concurrent_measurements",
 )
-
-
-class GateSetProperties(InstructionProperties):
-    """Instruction properties that also hold the qubit's gate set, and its largest drive in Hz.
-
-    They carry the Target's scheduling method too, since a Target drops other data when copied.
-    """
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> GateSetProperties:
-        return super().__new__(cls)
-
-    def __init__(
-        self,
-        duration: float,
-        error: float | None,
-        gates: GateSet,
-        full_scale: float | None = None,
-        alap: bool = False,
-    ) -> None:
-        super().__init__()
-        self.duration = duration
-        self.error = error
-        self.gates = gates
-        self.full_scale = full_scale
-        self.alap = alap
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.duration, self.error, self.gates, self.full_scale, self.alap)
 
 
 def add_to_target(
@@ -87,9 +65,9 @@ def add_to_target(
         full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep
             their scans below it.
     """
-    _checks.instance("target", target, Target)
-    _checks.instance("gates", gates, GateSet)
-    qubit = _checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
+    checks.instance("target", target, Target)
+    checks.instance("gates", gates, GateSet)
+    qubit = checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     grid = grid_of(target)
     alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}
@@ -98,7 +76,7 @@ def add_to_target(
         error = None
         if model is not None:
             padding = gate_samples(gates, "sx", grid) / grid.rate - gates.sx.duration
-            path = SignalPath.of(model.frequency, line, converter)
+            path = SignalChain.of(model.frequency, line, converter)
             error = gate_set_error(model, gates, name, path, padding)
             error += coherence_limit(duration, model.t1, model.t2)
             error += slow_noise_error(model, gates, name)
@@ -122,48 +100,9 @@ def add_to_target(
             target.update_instruction_properties(name, (qubit,), properties)
 
 
-def gate_samples(gates: GateSet, name: str, grid: SampleGrid) -> int:
-    """The samples that "x" or "sx" takes, padding included."""
-    return sum(grid.pulse_samples(gates.pulse(each).duration) for each in gates.spelling(name))
-
-
-def gate_sets_of(target: Target) -> list[GateSet | None]:
-    """Each qubit's gate set, or None where the Target holds none."""
-    entries = target.get("x_pulse", {})
-    return [
-        getattr(entries.get((qubit,)), "gates", None) for qubit in range(target.num_qubits or 0)
-    ]
-
-
-def full_scale_of(target: Target, qubit: int) -> float:
-    """The largest drive that a qubit's instrument can play, in Hz; infinite if it is not known."""
-    return getattr(target.get("x_pulse", {}).get((qubit,)), "full_scale", None) or math.inf
-
-
-def uses_alap(target: Target) -> bool:
-    """Whether instructions start as late as possible, and not as soon as possible."""
-    return any(getattr(entry, "alap", False) for entry in target.get("x_pulse", {}).values())
-
-
-def use_alap(target: Target) -> None:
-    """Make a Target whose qubits all have gate sets start instructions as late as possible."""
-    for entry in target["x_pulse"].values():
-        entry.alap = True
-
-
-def grid_of(target: Target) -> SampleGrid:
-    """The Target's timing rules."""
-    if target.dt is None:
-        return SampleGrid()
-    # Lengths that are multiples of every alignment keep every start aligned.
-    multiple = math.lcm(target.granularity, target.pulse_alignment, target.acquire_alignment)
-    rate = float(f"{1 / target.dt:.15g}")  # 1 / (1 / rate) can be off in the last digit.
-    return SampleGrid(rate, multiple, target.min_length)
-
-
 def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target:
     """A Target with these timing rules, whose qubits all await a gate set."""
-    _checks.instance("grid", grid, SampleGrid)
+    checks.instance("grid", grid, SampleGrid)
     target = Target(
         num_qubits=num_qubits,
         dt=1 / grid.rate,

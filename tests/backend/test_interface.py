@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq import _compat
-from qiskit_lowfreq.simulation import groups, outcomes
+from qiskit_lowfreq.simulation.sampling import groups, outcomes
 from tests.reference import DT, circuit_of
 
 

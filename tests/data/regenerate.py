@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from tests.whole_circuit import DELFT, Device, evolve, fluxonium
+from tests.untruncated import DELFT, Device, evolve, fluxonium
 
 PATH = Path(__file__).parent / "reference.json"
 PHASES = np.arange(12) * np.pi / 12
@@ -36,7 +36,7 @@ def as_published():
 MODELS = {
     "delft_as_published": as_published,
     "delft_8_levels": lambda: delft(8),
-    "delft_whole_circuit": lambda: delft(28),
+    "delft_untruncated": lambda: delft(28),
 }
 
 

@@ -11,7 +11,7 @@ pytestmark = pytest.mark.once
 
 PRESETS = {
     "delft_8_levels": delft_on_8_levels,
-    "delft_whole_circuit": lf.presets.delft,
+    "delft_untruncated": lf.presets.delft,
     "delft_as_published": lf.presets.delft_as_published,
 }
 

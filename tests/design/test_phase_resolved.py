@@ -7,7 +7,7 @@ from qiskit.circuit import Parameter
 from qiskit.quantum_info import Operator
 
 import qiskit_lowfreq as lf
-from tests import reference, whole_circuit
+from tests import reference, untruncated
 from tests.reference import DT, circuit_of, needs_dynamics
 
 UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
@@ -69,9 +69,9 @@ def test_a_lowered_circuit_is_compiled_again_at_any_phase(backend, delft):
     lowered = qpy.load(io.BytesIO(file.getvalue()))[0].assign_parameters([0.4])
     wanted = Operator(circuit.assign_parameters([0.4])).data
     assert "x_pulse" in str(lowered.draw()).lower()
-    other, device = lf.FluxoniumBackend(delft), whole_circuit.fluxonium(*whole_circuit.DELFT)
+    other, device = lf.FluxoniumBackend(delft), untruncated.fluxonium(*untruncated.DELFT)
     for phase in (0.0, 2.2):
-        (actual,) = whole_circuit.played(device, [other.schedule(lowered, phase)])
+        (actual,) = untruncated.played(device, [other.schedule(lowered, phase)])
         assert reference.error(actual, wanted) < 1e-8
         assert np.abs(actual - other.operator(lowered, phase)).max() < 1e-7
     shifted = QuantumCircuit(1)

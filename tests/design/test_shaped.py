@@ -5,9 +5,9 @@ import pytest
 from qiskit.circuit.library import RXGate
 
 import qiskit_lowfreq as lf
-from tests import reference, whole_circuit
+from tests import reference, untruncated
 from tests.reference import DT
-from tests.whole_circuit import DELFT
+from tests.untruncated import DELFT
 
 pytestmark = pytest.mark.once
 
@@ -15,9 +15,9 @@ UNSEEN = np.random.default_rng(2).uniform(0, np.pi, 16)
 
 
 def worst_error(circuit, qubit, pulse, angle):
-    device = whole_circuit.fluxonium(*circuit, levels=28)
+    device = untruncated.fluxonium(*circuit, levels=28)
     drives = [lambda t, c=c: pulse.signal(t, qubit.frequency, c) for c in UNSEEN]
-    labs = whole_circuit.evolve(device, drives, pulse.duration, 0.15 / device.energies[-1])
+    labs = untruncated.evolve(device, drives, pulse.duration, 0.15 / device.energies[-1])
     advance = pulse.carrier_advance(qubit.frequency)
     blocks = [reference.logical(lab, c, c + advance) for lab, c in zip(labs, UNSEEN, strict=True)]
     return max(reference.error(block, RXGate(angle).to_matrix()) for block in blocks)

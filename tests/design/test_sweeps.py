@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.design.sweeps import run_chunks
+from qiskit_lowfreq.design.sweeps.chunks import run_chunks
 from tests.reference import DATA
 
 pytestmark = pytest.mark.once

@@ -7,8 +7,8 @@ import pytest
 from qiskit import qpy, transpile
 
 import qiskit_lowfreq as lf
-from tests.backend.test_line import CONVERTER, LINE
 from tests.reference import DT, circuit_of, needs_dynamics, random_circuit
+from tests.simulation.test_line import CONVERTER, LINE
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from qiskit.quantum_info import average_gate_fidelity
 from uncertainties import nominal_value
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.experiments.error_check import ErrorCheck
+from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck
 from qiskit_lowfreq.experiments.results import find
 from tests.reference import DT
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.model.remembered import remembered_fluxonium
+from qiskit_lowfreq.model.preset_cache import cached_fluxonium
 from tests.reference import FIGURES
 
 pytestmark = pytest.mark.once
@@ -33,7 +33,7 @@ def test_a_remembered_preset_is_what_scqubits_gives(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
 
     def remembered():
-        return lf.Qubit._from_circuit(remembered_fluxonium(*DELFT))
+        return lf.Qubit._from_circuit(cached_fluxonium(*DELFT))
 
     fresh = remembered()
     (file,) = tmp_path.iterdir()
@@ -74,7 +74,7 @@ def test_any_gauge_and_scale_give_the_same_qubit(phases, scale):
     np.testing.assert_allclose(qubit.drive_matrix, delft.drive_matrix, atol=1e-11)
 
 
-def test_a_whole_circuit_stays_one_until_its_levels_are_changed(delft):
+def test_an_untruncated_model_stays_one_until_its_levels_are_changed(delft):
     assert "whole circuit" in repr(delft.replace(t1=1e-3).without_noise())
     assert "whole circuit" in repr(pickle.loads(pickle.dumps(delft)))
     assert "whole circuit" not in repr(delft.replace(energies=1.01 * delft.energies))

@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit, qpy, transpile
 from scipy.integrate import quad
 
 import qiskit_lowfreq as lf
-from tests import reference, whole_circuit
+from tests import reference, untruncated
 from tests.models import ENVELOPES
 from tests.reference import DT, circuit_of, needs_dynamics
 
@@ -59,14 +59,12 @@ def test_the_rwa_amplitude_makes_the_angle(envelope):
 
 @pytest.mark.once
 @pytest.mark.parametrize("envelope", [*ENVELOPES.values(), JUMPING], ids=[*ENVELOPES, "jumping"])
-def test_the_whole_circuit_plays_any_envelope_truly(delft, envelope):
+def test_the_untruncated_model_plays_any_envelope_truly(delft, envelope):
     pulse = lf.Pulse(32 * DT, 60e6, -1e-9, 2e6, 5e-10, envelope=envelope)
     drives = [
         lambda t: pulse.signal(np.clip(t, 0, pulse.duration * (1 - 1e-15)), delft.frequency, 1)
     ]
-    lab = whole_circuit.evolve(
-        whole_circuit.fluxonium(*whole_circuit.DELFT), drives, 32 * DT, 1e-12
-    )
+    lab = untruncated.evolve(untruncated.fluxonium(*untruncated.DELFT), drives, 32 * DT, 1e-12)
     true = reference.logical(lab[0], 1, 1 + pulse.carrier_advance(delft.frequency))
     (found,) = lf.propagators(delft, pulse, [1], tolerance=1e-8)
     assert np.abs(found[:2, :2] - true[:2]).max() < 2e-7

@@ -77,7 +77,7 @@ def test_channels_are_completely_positive_and_keep_the_trace(
 
 
 @pytest.mark.once
-def test_noise_on_a_whole_circuit_acts_in_the_flux_form(delft):
+def test_noise_on_an_untruncated_model_acts_in_the_flux_form(delft):
     qubit, phase = delft.replace(t1=2e-6, t2=1e-6, thermal_population=0.1), 0.9
     (channel,) = packed_channels(qubit, PULSE, [phase], tolerance=1e-8)
     levels = round(len(channel) ** 0.5)

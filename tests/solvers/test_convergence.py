@@ -6,9 +6,9 @@ import scqubits
 from qiskit.quantum_info import Operator
 
 import qiskit_lowfreq as lf
-from tests import reference, whole_circuit
+from tests import reference, untruncated
 from tests.reference import DT, circuit_of
-from tests.whole_circuit import DELFT
+from tests.untruncated import DELFT
 
 pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore:.*stays poor")]
 
@@ -17,7 +17,7 @@ UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
 
 def true_errors(device, backend, name, phases, step=2e-12):
     circuit = circuit_of(name, measure=False)
-    blocks = whole_circuit.played(device, [backend.schedule(circuit, c) for c in phases], step)
+    blocks = untruncated.played(device, [backend.schedule(circuit, c) for c in phases], step)
     return np.array([reference.error(block, Operator(circuit).data) for block in blocks])
 
 
@@ -25,7 +25,7 @@ def true_errors(device, backend, name, phases, step=2e-12):
 def test_phase_resolved_gates_on_delft_at_the_worst_phase(delft, duration, limit):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, duration, "phase_resolved"))
     for name in ("x", "sx"):
-        errors = true_errors(whole_circuit.fluxonium(*DELFT), backend, name, UNSEEN[:48])
+        errors = true_errors(untruncated.fluxonium(*DELFT), backend, name, UNSEEN[:48])
         assert errors.max() < limit
 
 
@@ -46,7 +46,7 @@ def test_phase_resolved_gates_on_delft_at_the_worst_phase(delft, duration, limit
     ids=lambda value: "-".join(map(str, value)) if isinstance(value, tuple) else None,
 )
 def test_reported_errors_are_true_from_14_mhz_to_1_ghz(circuit, periods, method):
-    qubit, device = lf.Qubit.fluxonium(*circuit), whole_circuit.fluxonium(*circuit)
+    qubit, device = lf.Qubit.fluxonium(*circuit), untruncated.fluxonium(*circuit)
     duration = periods / qubit.frequency
     gates = lf.design_gates(qubit, duration, method)
     backend = lf.FluxoniumBackend(qubit, gates, grid=lf.SampleGrid(1000 / duration))
@@ -64,14 +64,14 @@ def test_reported_errors_are_true_from_14_mhz_to_1_ghz(circuit, periods, method)
 def test_a_circuits_operator_and_probabilities_are_true(delft):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "quadrature"))
     circuit = reference.random_circuit(3, pulses=5)
-    (true,) = whole_circuit.played(whole_circuit.fluxonium(*DELFT), [backend.schedule(circuit, 1)])
+    (true,) = untruncated.played(untruncated.fluxonium(*DELFT), [backend.schedule(circuit, 1)])
     assert np.abs(backend.operator(circuit, 1) - true).max() < 3e-7
     found = backend.probabilities(circuit.measure_all(inplace=False), noise=False, carrier_phase=1)
     assert found["0"] == pytest.approx(abs(true[0, 0]) ** 2, abs=3e-7)
 
 
 def test_a_map_and_a_budget_are_true(delft):
-    device, phases = whole_circuit.fluxonium(*DELFT), np.arange(12) * np.pi / 12
+    device, phases = untruncated.fluxonium(*DELFT), np.arange(12) * np.pi / 12
     cell = lf.gate_error_map(delft, lf.Pulse(32 * DT, 75e6), np.pi, [-1.2e-9], [0])
     pulse = lf.Pulse(32 * DT, cell.amplitudes[0, 0], -1.2e-9)
     backend = lf.FluxoniumBackend(delft, lf.GateSet(pulse, pulse, delft.frequency))

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers import kernel, stepping, tables
+from qiskit_lowfreq.solvers import tables
+from qiskit_lowfreq.solvers.dyson import kernel, stepping
+from qiskit_lowfreq.solvers.dyson.step_polynomial import step_polynomial
 from qiskit_lowfreq.solvers.playing import play
-from qiskit_lowfreq.solvers.step_polynomial import step_polynomial
 from tests import reference
 from tests.models import delft_on_8_levels, first_levels
 from tests.reference import FIGURES, needs_dynamics, without_dynamics

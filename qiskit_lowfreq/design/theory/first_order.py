@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.theory.magnus import magnus_periods, magnus_vectors
 from qiskit_lowfreq.design.theory.zeroth_order import algebraic_pulse
 from qiskit_lowfreq.pulses import fourier
@@ -44,13 +44,13 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
         >>> round(lf.magnus_pulse(80e6, 40e-9, np.pi).detuning / 1e6, 2)
         0.73
     """
-    order = _checks.integer("order", order, 0, 1)
-    angle = _checks.angle("angle", angle)
+    order = checks.integer("order", order, 0, 1)
+    angle = checks.angle("angle", angle)
     periods = magnus_periods(frequency, duration, fewest=3 if order else 1)
     if order == 0 or angle == 0:
         return algebraic_pulse(frequency, duration, angle)
     if periods < _RELIABLE_PERIODS - 1e-9:
-        _checks.warn(
+        checks.warn(
             f"first-order theory is unreliable below {_RELIABLE_PERIODS} Magnus periods, got "
             f"{periods:.3g}; use design_gates"
         )
@@ -87,8 +87,8 @@ def beta_contour(
         one.
     """
     fitting = math.floor(magnus_periods(frequency, duration, fewest=3) + 1e-9)
-    count = fitting if periods is None else _checks.integer("periods", periods, 1, fitting)
-    angle = _checks.angle("angle", angle)
+    count = fitting if periods is None else checks.integer("periods", periods, 1, fitting)
+    angle = checks.angle("angle", angle)
 
     def residuals(point: Array, beta: float) -> Array:
         pulse = _pulse(frequency, duration, angle, point)
@@ -100,7 +100,7 @@ def beta_contour(
         return vector - [wanted, 0, 0]
 
     rows = []
-    for beta in _checks.vector("betas", betas):
+    for beta in checks.vector("betas", betas):
         solution = least_squares(
             residuals,
             [1, 1, 0],

@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
+from qiskit_lowfreq.metrics.fidelity import error_components, unitary_error
+from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE
 from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.errors import ERROR_TOLERANCE
+from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.evolution import qubit_columns
-from qiskit_lowfreq.solvers.fidelity import error_components, leakage, unitary_error
 
 _NEAR_ONE = 0.5
 
@@ -48,14 +49,12 @@ def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
     Warns:
         AccuracyWarning: Above 0.5.
     """
-    _checks.instance("qubit", qubit, Qubit)
-    _checks.instance("pulse", pulse, Pulse)
+    checks.instance("qubit", qubit, Qubit)
+    checks.instance("pulse", pulse, Pulse)
     ratios = [abs(coupling / alpha) for coupling, alpha in nearest_transitions(qubit).values()]
     parameter = 2 * math.pi * abs(pulse.amplitude) * max(ratios, default=0.0)
     if parameter > _NEAR_ONE:
-        _checks.warn(
-            f"the adiabaticity parameter is {parameter:.2g}; a chirp needs it well below 1"
-        )
+        checks.warn(f"the adiabaticity parameter is {parameter:.2g}; a chirp needs it well below 1")
     return parameter
 
 
@@ -76,10 +75,10 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
         those of the fitted and of the given pulse against the two-level evolution, and the leakage
         is the fitted pulse's, from Eq. (21) of the paper.
     """
-    _checks.instance("qubit", qubit, Qubit)
-    _checks.instance("pulse", pulse, Pulse)
-    _checks.choice("pulse.chirp", pulse.chirp, [0.0])
-    phases = np.array([_checks.real("carrier_phase", carrier_phase)])
+    checks.instance("qubit", qubit, Qubit)
+    checks.instance("pulse", pulse, Pulse)
+    checks.choice("pulse.chirp", pulse.chirp, [0.0])
+    phases = np.array([checks.real("carrier_phase", carrier_phase)])
     two_levels = Qubit.two_level(qubit.frequency)
     target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
     bench = Bench.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
@@ -112,5 +111,5 @@ def crossing_quadrature(frequency: float, drive: str = "charge") -> float:
         frequency: The qubit frequency w01 / 2 pi, in Hz.
         drive: "charge", or "flux", which also stands for two levels.
     """
-    quarters = {"charge": -3, "flux": 1}[_checks.choice("drive", drive, ("charge", "flux"))]
-    return quarters / (8 * math.pi * _checks.frequency("frequency", frequency))
+    quarters = {"charge": -3, "flux": 1}[checks.choice("drive", drive, ("charge", "flux"))]
+    return quarters / (8 * math.pi * checks.frequency("frequency", frequency))

@@ -12,11 +12,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.collocation import collocation
+from qiskit_lowfreq.solvers.dyson.collocation import collocation
 
 _NODES = 20  # In a panel of at most half a Magnus period, which is exact to rounding.
 _MOST_PERIODS = 1000
@@ -25,7 +25,7 @@ _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 def magnus_periods(frequency: float, duration: float, fewest: float = 0.0) -> float:
     """The gate's length in Magnus periods pi / w01, refused if it is outside the theory."""
-    periods = 2 * _checks.frequency("frequency", frequency) * _checks.duration("duration", duration)
+    periods = 2 * checks.frequency("frequency", frequency) * checks.duration("duration", duration)
     if not fewest - 1e-9 <= periods <= _MOST_PERIODS:
         raise ValueError(
             f"duration must be {fewest:g} to {_MOST_PERIODS} Magnus periods of "
@@ -93,11 +93,11 @@ def magnus_propagators(
     Returns:
         An array of shape (phases, 2, 2).
     """
-    _checks.instance("pulse", pulse, Pulse)
+    checks.instance("pulse", pulse, Pulse)
     magnus_periods(frequency, pulse.duration)
-    phases = _checks.vector("carrier_phases", carrier_phases)
-    order = _checks.integer("order", order, 0, 1)
-    stop = pulse.duration if until is None else _checks.between("until", until, 0, pulse.duration)
+    phases = checks.vector("carrier_phases", carrier_phases)
+    order = checks.integer("order", order, 0, 1)
+    stop = pulse.duration if until is None else checks.between("until", until, 0, pulse.duration)
     vectors = magnus_vectors(frequency, pulse, phases, order, 0.0, stop)
     size = np.linalg.norm(vectors, axis=1)[:, None, None]
     # exp(-i m . sigma) = cos|m| - i (sin|m| / |m|) m . sigma

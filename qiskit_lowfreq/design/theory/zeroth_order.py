@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qiskit_lowfreq import _checks
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.design.theory.magnus import magnus_periods
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
@@ -48,13 +48,13 @@ def series_pulse(
         order: The last term kept.
     """
     length = magnus_periods(frequency, duration, fewest=1)
-    angle = _checks.angle("angle", angle)
-    beta = _checks.real("beta", beta)
+    angle = checks.angle("angle", angle)
+    beta = checks.real("beta", beta)
     period = 0.5 / frequency
-    order = _checks.integer("order", order, 0, 1000)
-    start = _checks.between("start", start, 0, max(duration - period, 0) * (1 + 1e-9))
+    order = checks.integer("order", order, 0, 1000)
+    start = checks.between("start", start, 0, max(duration - period, 0) * (1 + 1e-9))
     fitting = max(1, math.floor((duration - start) / period + 1e-9))
-    periods = fitting if periods is None else _checks.integer("periods", periods, 1, fitting)
+    periods = fitting if periods is None else checks.integer("periods", periods, 1, fitting)
     ends = 2 * np.pi / duration * np.array([start, start + periods * period])
 
     # The k-th derivative of s = (1 - cos(2 pi t / T)) / 2 across the window, over (2 w_d)^k.
@@ -74,7 +74,7 @@ def series_pulse(
         raise ValueError(f"beta must not lie at a pole of the series, got {beta:g}")
     next_term = (1 / length) ** (order + 1)
     if next_term > _TRUNCATION_LIMIT:
-        _checks.warn(
+        checks.warn(
             f"the series has not converged at order={order} for {length:.3g} Magnus periods: its "
             f"next term is still {next_term:.0e} of its first"
         )

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
-from qiskit_lowfreq import _checks, _documents
-from qiskit_lowfreq._blas import one_blas_thread
-from qiskit_lowfreq._compiled import thread_map
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils import checks, documents
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.compiled import thread_map
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_model import LineModel, Signal
 from qiskit_lowfreq.model.line import DriveLine
 
@@ -100,11 +100,11 @@ class LineFit:
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
         """That of `line` at frequencies in Hz, with the delay that makes it 1 at the qubit's."""
-        return self._model.waves(_checks.reals("frequencies", frequencies)) @ self._taps / self.gain
+        return self._model.waves(checks.reals("frequencies", frequencies)) @ self._taps / self.gain
 
     def uncertainty(self, frequencies: ArrayLike) -> Array:
         """The rms distance of the true `response` from the fitted one, in the complex plane."""
-        waves = self._model.waves(_checks.reals("frequencies", frequencies))
+        waves = self._model.waves(checks.reals("frequencies", frequencies))
         return np.linalg.norm(waves @ self._root[:STARK], axis=-1) / self.gain
 
     def plot(self, axes: Any = None) -> Figure:
@@ -198,10 +198,10 @@ class LineFit:
 
     @classmethod
     def __json_decode__(cls, document: Any) -> LineFit:
-        _documents.check_keys("the line", document, ["model", "mean", "root"])
+        documents.check_keys("the line", document, ["model", "mean", "root"])
         model = LineModel(**document["model"])
-        mean = _checks.vector("the line's mean", document["mean"])
-        root = _checks.reals("the line's root", document["root"])
+        mean = checks.vector("the line's mean", document["mean"])
+        root = checks.reals("the line's root", document["root"])
         size = len(model.delays) + 4
         if mean.shape != (size,) or root.shape != (size, size - 1):
             raise ValueError(f"the line must have {size} parameters, got {len(mean)}")

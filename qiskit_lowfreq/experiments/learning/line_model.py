@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.probes import Sent
+from qiskit_lowfreq.experiments.learning.split_operator import Couplings, kicked
 from qiskit_lowfreq.model import presets
 from qiskit_lowfreq.model.gauge import fix_gauge
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.whole_circuit import WholeCircuit
-from qiskit_lowfreq.solvers.kicks import Couplings, kicked
+from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 _STEPS_IN_A_PERIOD = 20  # At least.
 _TAPS_IN_A_PERIOD = 11  # At least. The filter is then free up to 5.5 times the qubit's frequency.
@@ -148,6 +148,6 @@ def design_model(rough: Qubit | None, frequency: float, drive: str) -> Qubit:
         assert circuit is not None and circuit.flux_matrix is not None
         if drive == "flux":
             matrix = fix_gauge(circuit.flux_matrix, len(circuit.energies))
-            circuit = WholeCircuit(circuit.energies, matrix)
+            circuit = UntruncatedModel(circuit.energies, matrix)
     energies = circuit.energies * (frequency / circuit.energies[1])
     return Qubit._from_circuit(replace(circuit, energies=energies))

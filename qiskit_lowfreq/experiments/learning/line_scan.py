@@ -12,9 +12,9 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2, Options
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
 
-from qiskit_lowfreq import _checks
-from qiskit_lowfreq._figures import new_figure
-from qiskit_lowfreq._types import Array
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.experiments.base import SequenceExperiment, sequence
 from qiskit_lowfreq.experiments.learning.line_fit import CONTRAST, Counts, LineFit
 from qiskit_lowfreq.experiments.learning.line_model import line_models
@@ -22,7 +22,7 @@ from qiskit_lowfreq.experiments.learning.probes import Probe, send
 from qiskit_lowfreq.experiments.results import contrast_fault, result, tallies
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 _SIGNIFICANT = 5  # Standard deviations of chi-squared.
 _TOLERATED = 1e-6  # The error a pulse that the model may leave unexplained.
@@ -66,15 +66,15 @@ class LineScan(SequenceExperiment):
         backend: BackendV2 | None = None,
     ) -> None:
         super().__init__(physical_qubits, LineAnalysis(), gates, backend)
-        _checks.instance("earlier", earlier, LineFit, type(None))
-        _checks.instance("model", model, Qubit, type(None))
-        self._length = _checks.integer("length", length, 1, 10**5)
-        self._samples = _checks.integer("num_samples", num_samples, 10)
-        self._seed = None if seed is None else _checks.integer("seed", seed)
+        checks.instance("earlier", earlier, LineFit, type(None))
+        checks.instance("model", model, Qubit, type(None))
+        self._length = checks.integer("length", length, 1, 10**5)
+        self._samples = checks.integer("num_samples", num_samples, 10)
+        self._seed = None if seed is None else checks.integer("seed", seed)
         self._earlier = earlier
         self._rough_model = model
-        self._gain = _checks.between("gain", gain, 1e-3, 1e3)
-        self._reach = None if reach is None else _checks.duration("reach", reach, 1e-5)
+        self._gain = checks.between("gain", gain, 1e-3, 1e3)
+        self._reach = None if reach is None else checks.duration("reach", reach, 1e-5)
 
     @classmethod
     def _default_run_options(cls) -> Options:
@@ -94,7 +94,7 @@ class LineScan(SequenceExperiment):
 
     def _finalize(self) -> None:
         super()._finalize()
-        _checks.choice("carrier_phase", self.run_options.carrier_phase, [0.0])
+        checks.choice("carrier_phase", self.run_options.carrier_phase, [0.0])
 
     def _metadata(self) -> dict[str, Any]:
         frame = self.gates.frame_frequency
@@ -102,7 +102,7 @@ class LineScan(SequenceExperiment):
             models = line_models(self._rough_model, frame, self._grid().rate, self._reach)
             priors = [LineFit._prior(model, self._gain) for model in models]
         else:
-            _checks.choice("the gates' frame_frequency", frame, [self._earlier._model.frequency])
+            checks.choice("the gates' frame_frequency", frame, [self._earlier._model.frequency])
             priors = [self._earlier]
         return {
             **super()._metadata(),

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from qiskit.circuit import Delay, Instruction
 from qiskit.circuit.library import RXGate, RZGate
 
-from qiskit_lowfreq._types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.base import sequence
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.transpiler.pulse_gate import PulseGate
-from qiskit_lowfreq.transpiler.sample_grid import SampleGrid
-from qiskit_lowfreq.transpiler.sampling import sample_drive
-from qiskit_lowfreq.transpiler.schedule import Schedule
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.sampling import sample_drive
+from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.timeline import lay_out
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
-from qiskit_lowfreq.transpiler.timeline import lay_out
 
 _NAMES = ("sx", "x")
 _TURN = 2 * math.pi / 256

@@ -14,11 +14,11 @@ from types import ModuleType
 import numpy as np
 from qiskit import QuantumCircuit, qpy, transpile
 from qiskit_experiments.framework import ExperimentEncoder
-
-import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.budgets import BudgetSweep, ErrorBudget, GateBudget
 from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap
 from qiskit_lowfreq.experiments.calibration import Calibration
+
+import qiskit_lowfreq as lf
 
 assert lf.__version__ == "0.1.0"
 HERE = Path(__file__).parent

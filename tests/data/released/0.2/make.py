@@ -18,13 +18,13 @@ import numpy as np
 import qiskit
 from qiskit import QuantumCircuit, qpy, transpile
 from qiskit_experiments.framework import ExperimentEncoder
+from qiskit_lowfreq.design.budgets import BudgetSweep, ErrorBudget, GateBudget
+from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap
+from qiskit_lowfreq.experiments.preview import Preview
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.backend.batch import LabSequence
-from qiskit_lowfreq.design.budgets import BudgetSweep, ErrorBudget, GateBudget
-from qiskit_lowfreq.design.grids import GateErrorMap, PhaseErrorMap
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.preview import Preview
 
 assert lf.__version__ == "0.2.0"
 HERE = Path(__file__).parent
@@ -67,7 +67,9 @@ filtered = lf.DriveLine.lowpass(600e6) * lf.DriveLine.cable(2, at=100e6)
 lab = lf.VirtualLab(two_level, line=filtered, seed=1)
 start = lf.GateSet.rwa(100e6, 48 / RATE)
 lab_backend = lf.LabBackend(100e6, RATE, lab.play, start, t1=5e-5, t2=5e-5)
-save_pickle(f"backends_qiskit{STACK}", {"simulated": backend, "lab": lab_backend, "circuit": lowered})
+save_pickle(
+    f"backends_qiskit{STACK}", {"simulated": backend, "lab": lab_backend, "circuit": lowered}
+)
 if STACK != "1":
     sys.exit()
 
@@ -159,7 +161,8 @@ figures = {
 def arguments(function):
     """Each argument as name, kind and default."""
     return [
-        f"{each.name} {each.kind.name} " + ("" if each.default is each.empty else repr(each.default))
+        f"{each.name} {each.kind.name} "
+        + ("" if each.default is each.empty else repr(each.default))
         for each in inspect.signature(function).parameters.values()
     ]
 
@@ -188,7 +191,9 @@ names = {f"qiskit_lowfreq:{name}": thing for name, thing in public(lf)}
 returned = [ErrorBudget, GateBudget, BudgetSweep, PhaseErrorMap, GateErrorMap]
 for kind in [*returned, LineFit, Preview, LabSequence]:
     names[f"{kind.__module__}:{kind.__name__}"] = kind
-api = {name: (members if inspect.isclass(each) else arguments)(each) for name, each in names.items()}
+api = {
+    name: (members if inspect.isclass(each) else arguments)(each) for name, each in names.items()
+}
 (HERE / "api.json").write_text(json.dumps(api, indent=1) + "\n")
 # The reference of this release showed each name under the module that defined it.
 homes = {name: f"{each.__module__}:{each.__qualname__}" for name, each in names.items()}

@@ -1,0 +1,1 @@
+"""Helpers without physics: argument checks, files, caches, compilation and display."""

@@ -1,0 +1,1 @@
+"""`calibrate`: the protocols that chain experiments, and their results and files."""

@@ -1,0 +1,225 @@
+"""Runs the calibration protocols end to end."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, overload
+
+import numpy as np
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import ExperimentData
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.progress import progress_bar
+from qiskit_lowfreq.calibration.driver import Run, drive
+from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol
+from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
+from qiskit_lowfreq.calibration.report import Calibration
+from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
+from qiskit_lowfreq.calibration.settings import Settings, checked_settings
+from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+
+
+class CalibrationError(RuntimeError):
+    """A calibration stopped. The backend's gates are not changed.
+
+    Attributes:
+        results: For each qubit, a `Calibration` with the data so far, the starting `gates`, and the
+            `latest_gates`. Pass them to `calibrate` as `resume`.
+    """
+
+    def __init__(self, message: str, results: Sequence[Calibration] = ()) -> None:
+        super().__init__(message)
+        self.results = list(results)
+
+    @property
+    def data(self) -> list[ExperimentData]:
+        """All data so far, that of the failed step included."""
+        return [data for result in self.results for data in result.data]
+
+
+@overload
+def calibrate(
+    backend: BackendV2,
+    method: str = ...,
+    start: GateSet | None = ...,
+    qubit: int = ...,
+    shots: int = ...,
+    seed: int | None = ...,
+    **options: Any,
+) -> Calibration: ...
+
+
+@overload
+def calibrate(
+    backend: BackendV2,
+    method: str = ...,
+    start: GateSet | Sequence[GateSet] | None = ...,
+    qubit: Sequence[int] = ...,
+    shots: int = ...,
+    seed: int | None = ...,
+    **options: Any,
+) -> list[Calibration]: ...
+
+
+def calibrate(  # type: ignore[misc]
+    backend: BackendV2,
+    method: str = "chirp",
+    start: GateSet | Sequence[GateSet] | None = None,
+    qubit: int | Sequence[int] = 0,
+    shots: int = DEFAULT_SHOTS,
+    seed: int | None = None,
+    *,
+    frame_frequency: float | None = None,
+    longest_sequence: int | None = None,
+    budget: int = 5000,
+    progress: bool | None = None,
+    model: Qubit | Sequence[Qubit] | None = None,
+    measure_frequency: bool | None = None,
+    learn_line: bool | None = None,
+    reach: float | None = None,
+    resume: Calibration | Sequence[Calibration] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Calibration | list[Calibration]:
+    """Calibrate X and SX from measured counts alone. The backend is not changed.
+
+    Args:
+        backend: Any backend that plays pulse gates. Only its `target` and `run` are used.
+        method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
+            P1 to P4 first reset the corrections of a plain pulse to the paper's. Shaped, tapered
+            and predistorted gates keep all that the method does not tune.
+            "amplitude" (P1): the amplitude alone.
+            "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and after.
+            "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
+            "full" (P4): P2 and then, if there is room to gain, `Orbit`. Its result is kept only if
+            it measures better.
+            "shaped": learns the drive line, designs shaped gates, and predistorts them.
+            "phase_resolved": the overall amplitude and quadrature of a phase-resolved start.
+        start: The gates to start from, which set the durations; by default the backend's. A list
+            gives one for each qubit.
+        qubit: A qubit, or a list of them to calibrate together in `ParallelExperiment`s.
+        shots: For each circuit. Random sequences and Ramsey take at most 2048. Where the signal
+            is too faint for a fit, more are added.
+        seed: Makes a simulated run repeatable.
+        frame_frequency: The qubit frequency in Hz. By default it is the Target's, or failing that
+            the start's.
+        longest_sequence: In gates. By default 512, or as many as last half of the Target's T2.
+        budget: The most circuits for ORBIT.
+        progress: Whether to show a progress bar; by default on a terminal or in a notebook.
+        model: A rough `Qubit` for learning the line, or one for each qubit. It gives the kind of
+            drive and the upper levels. Without it, a heavy fluxonium at half flux is assumed.
+        measure_frequency: Whether to measure the frequency, from up to 4 MHz off. By default that
+            is done only where the line is learnt.
+        learn_line: Whether to find the gates through a learnt line, as "shaped" always does. Any
+            method then starts from uncorrected pulses, and the carrier's phase must be locked to
+            the samples.
+        reach: The latest echo that the learnt line allows for, in seconds. By default it is 16 ns,
+            or two Larmor periods if that is more.
+        resume: The `results` of a run that stopped, with the same arguments as then. Its finished
+            steps are not measured again.
+        checkpoint: A file in which the run is saved after each step, and from which it resumes if
+            it exists. With several qubits, each one's index is added to the name.
+
+    Returns:
+        A `Calibration`, whose `gates` go to `backend.set_gates`; for a list of qubits, a list.
+
+    Warns:
+        AccuracyWarning: If a result is not `good`.
+
+    Raises:
+        CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
+            `results`, and so does a KeyboardInterrupt.
+    """
+    settings = checked_settings(
+        backend,
+        method,
+        start,
+        qubit,
+        shots,
+        seed,
+        frame_frequency=frame_frequency,
+        longest_sequence=longest_sequence,
+        budget=budget,
+        model=model,
+        measure_frequency=measure_frequency,
+        learn_line=learn_line,
+        reach=reach,
+    )
+    paths = _checkpoint_paths(checkpoint, settings)
+    earlier = _earlier_runs(resume, paths, settings)
+    runs = [Run(protocol_for(each, backend), earlier.get(each.qubit)) for each in settings]
+    results = [run.result for run in runs]
+
+    def save() -> None:
+        for path, result in zip(paths, results, strict=False):
+            result.save(path)
+
+    def after_step(name: str) -> None:
+        save()
+        bar.set_postfix_str(name)
+        bar.update()
+
+    save()  # A path that cannot be written should fail before any lab time is spent.
+    bar = progress_bar(f"calibrating by {method}", None, progress)
+    try:
+        with bar, warnings.catch_warnings():
+            if settings[0].measure_frequency:  # The frame is then meant to leave the Target's.
+                warnings.filterwarnings("ignore", "a pulse gate made for")
+            drive(backend, runs, settings[0].seed, after_step)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["results"] = results
+        raise
+    except Exception as error:
+        cause = str(error) if isinstance(error, BadFit) else f"{type(error).__name__}: {error}"
+        raise CalibrationError(f"the calibration stopped at {cause}", results) from error
+    for result in results:
+        if not result.good:
+            found = ". Also, ".join(result.problems)
+            checks.warn(f"the calibration of qubit {result.qubit} is not good: {found}")
+    return results if np.ndim(qubit) else results[0]
+
+
+def protocol_for(settings: Settings, backend: BackendV2) -> Protocol:
+    """The protocol that these settings ask for."""
+    return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)
+
+
+def _checkpoint_paths(
+    checkpoint: str | os.PathLike[str] | None, settings: list[Settings]
+) -> list[Path]:
+    if checkpoint is None:
+        return []
+    checks.instance("checkpoint", checkpoint, str, os.PathLike)
+    path = Path(checkpoint)
+    if len(settings) == 1:
+        return [path]
+    return [path.with_stem(f"{path.stem}-{each.qubit}") for each in settings]
+
+
+def _earlier_runs(
+    resume: Calibration | Sequence[Calibration] | None, paths: list[Path], settings: list[Settings]
+) -> dict[int, Calibration]:
+    """The runs to go on with, by qubit."""
+    saved = [Calibration.load(path) for path in paths if path.exists()]
+    if saved and all(each.check is not None for each in saved):
+        raise ValueError(
+            f"checkpoint must not hold a finished calibration, got {paths[0]}; read it with "
+            "Calibration.load, or name a new file to calibrate again"
+        )
+    given = [] if resume is None else checks.one_or_many("resume", resume, Calibration)
+    wanted = {each.qubit: each for each in settings}
+    for earlier in [*saved, *given]:
+        if earlier.qubit not in wanted or earlier._settings is None:
+            raise ValueError(
+                f"a run must resume on its own qubit, got one of qubit {earlier.qubit} for "
+                f"{list(wanted)}"
+            )
+        for name, then in vars(earlier._settings).items():
+            if (now := getattr(wanted[earlier.qubit], name)) != then:
+                raise ValueError(f"{name} must be {then!r} as in the run to resume, got {now!r}")
+    return {earlier.qubit: earlier for earlier in [*saved, *given]}

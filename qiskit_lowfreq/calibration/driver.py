@@ -1,0 +1,160 @@
+"""Runs the protocols of one or more qubits on a backend, one job at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import ExperimentData, ParallelExperiment
+
+from qiskit_lowfreq.calibration.protocol import CLOSING_STEP, BadFit, Protocol, Step
+from qiskit_lowfreq.calibration.report import Calibration
+from qiskit_lowfreq.experiments.randomized.orbit import Orbit
+
+_MOST_REPEATS = 256  # Of the shots that were asked for.
+
+
+class Run:
+    """One qubit's protocol, and the result that it fills as it goes."""
+
+    def __init__(self, protocol: Protocol, earlier: Calibration | None = None) -> None:
+        settings = protocol.settings
+        self.result = Calibration(
+            settings.start, settings.qubit, settings.method, _settings=settings
+        )
+        self.least_shots = 0  # What a faint signal has turned out to need.
+        self._protocol = protocol
+        self._steps = protocol.steps()
+        self.pending: Step | None = next(self._steps)
+        if earlier is not None:
+            self._replay(earlier)
+
+    def record(self, data: ExperimentData) -> None:
+        """Keep the pending step's data, whatever becomes of it."""
+        assert self.pending is not None
+        self.result.steps.append(self.pending.name)
+        self.result.data.append(data)
+
+    def advance(self) -> None:
+        """Let the protocol take in the data that was recorded last."""
+        result = self.result
+        try:
+            if errors := result.data[-1].errors():
+                raise BadFit(f"{result.steps[-1]}: {errors.strip()}")
+            self.pending = self._steps.send(result.data[-1])
+        except StopIteration:
+            self.pending = None
+        except BadFit as error:
+            raise BadFit(f"qubit {result.qubit}, {error}") from None
+        result.latest_gates = self._protocol.gates
+        result.frequency = self._protocol.frequency
+        result.line_fit = self._protocol.line_fit
+        if self.pending is None:
+            self._close()
+        result._finished_steps = len(result.data)
+
+    def _close(self) -> None:
+        result = self.result
+        verdict = self._protocol.verdict
+        assert verdict is not None and result.steps[-1] == CLOSING_STEP
+        result.gates = self._protocol.gates
+        result.steps.pop()
+        result.check = result.data.pop()
+        result.error = verdict.total
+        result.coherence_limit = verdict.limit
+        result.coherent_error = self._protocol.coherent_error
+        result.problems = tuple(filter(None, [*self._protocol.problems, verdict.problem]))
+
+    def _replay(self, earlier: Calibration) -> None:
+        """Each analysis rests on its own data alone, so old steps lead to the same gates."""
+        finished = list(zip(earlier.steps, earlier.data, strict=True))[: earlier._finished_steps]
+        if earlier.check is not None:
+            finished.append((CLOSING_STEP, earlier.check))
+        for name, data in finished:
+            if self.pending is None or self.pending.name != name:
+                raise ValueError(
+                    f"a run to resume must have this release's steps, got {name!r} as step "
+                    f"{len(self.result.steps) + 1}; start again from its latest_gates"
+                )
+            shots = _shots_a_circuit(data)
+            if shots > self.pending.shots:
+                self.least_shots = shots
+            self.record(data)
+            self.advance()
+
+
+def drive(
+    backend: BackendV2, runs: Sequence[Run], seed: int | None, after_step: Callable[[str], None]
+) -> None:
+    """Advance every run to its end. Qubits whose next steps are alike share a job."""
+    while waiting := [(run, run.pending) for run in runs if run.pending is not None]:
+        # ORBIT makes its circuits as it goes, so it waits for the others and runs alone.
+        sharing = [(run, step) for run, step in waiting if not isinstance(step.experiment, Orbit)]
+        batch = [
+            (run, step) for run, step in sharing if step.fixed_phase == sharing[0][1].fixed_phase
+        ]
+        batch = batch or waiting[:1]
+        done = sum(len(run.result.data) for run in runs)
+        rng = None if seed is None else np.random.default_rng([seed, done])
+        _measure(backend, batch, rng)
+        for run, _ in batch:
+            run.advance()
+        after_step(batch[0][1].name)
+
+
+def _measure(
+    backend: BackendV2, batch: list[tuple[Run, Step]], rng: np.random.Generator | None
+) -> None:
+    """Record one step of each run, with more shots for as long as a fit asks for them."""
+    steps = [step for _, step in batch]
+    shots = max(max(step.shots, run.least_shots) for run, step in batch)
+    most = _MOST_REPEATS * max(step.shots for step in steps)
+    try:
+        datasets = _run(backend, steps, shots, rng)
+    except BaseException as error:
+        if (partial := getattr(error, "experiment_data", None)) is not None:
+            batch[0][0].record(partial)
+        raise
+    for (run, _), data in zip(batch, datasets, strict=True):
+        run.record(data)
+
+    while (factor := max(map(_shortfall, datasets))) > 1 and shots < most:
+        wanted = min(math.ceil(shots * max(factor, 2)), most)
+        extras = _run(backend, steps, wanted - shots, rng)
+        shots = wanted
+        for (run, step), data, extra in zip(batch, datasets, extras, strict=True):
+            run.least_shots = shots
+            data.add_data(extra.data())
+            step.experiment.analysis.run(data, replace_results=True).block_for_results()
+
+
+def _run(
+    backend: BackendV2, steps: list[Step], shots: int, rng: np.random.Generator | None
+) -> list[ExperimentData]:
+    options: dict[str, Any] = {"shots": shots}
+    if rng is not None:
+        options["seed_simulator"] = int(rng.integers(2**31))
+    if steps[0].fixed_phase:
+        options["carrier_phase"] = 0.0
+    experiments = [step.experiment for step in steps]
+    if len(experiments) == 1:
+        return [experiments[0].run(backend, **options).block_for_results()]
+    parallel = ParallelExperiment(experiments, backend, flatten_results=False)
+    return parallel.run(backend_run=True, **options).block_for_results().child_data()
+
+
+def _shortfall(data: ExperimentData) -> float:
+    table = data.analysis_results(dataframe=True)
+    return float(table["shortfall"].dropna().max()) if "shortfall" in table else 1.0
+
+
+def _shots_a_circuit(data: ExperimentData) -> int:
+    """A circuit that was topped up has several records."""
+    records = data.data()
+    if data.experiment_type == "Orbit":
+        return 0
+    own = [record for record in records if record["metadata"] == records[0]["metadata"]]
+    return sum(sum(record["counts"].values()) for record in own)

@@ -1,0 +1,1 @@
+"""The calibration that learns the drive line from counts, and tunes gates on that model."""

@@ -1,0 +1,92 @@
+"""What a calibration will cost, before it runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit.providers import BackendV2
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.calibration.calibrate import protocol_for
+from qiskit_lowfreq.calibration.settings import checked_settings
+from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, known_property
+from qiskit_lowfreq.experiments.randomized.orbit import Orbit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.scheduling.timeline import lay_out
+
+_RELAXATION_TIMES = 5  # After these, under 1% of the last shot's state is left.
+_USUAL_T1 = 100e-6
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The cost of a calibration in which no step has to be repeated or given more shots.
+
+    Attributes:
+        jobs: Calls of the backend's `run`.
+        circuits: In all.
+        shots: In all.
+        seconds: The qubit's time, with the wait between shots but without uploads and fits.
+    """
+
+    jobs: int
+    circuits: int
+    shots: int
+    seconds: float
+
+    def __str__(self) -> str:
+        return (
+            f"about {self.jobs} jobs, {self.circuits} circuits, {self.shots / 1e6:.2f} million "
+            f"shots and {self.seconds / 60:.1f} minutes in the lab"
+        )
+
+
+def preview_calibration(
+    backend: BackendV2,
+    method: str = "chirp",
+    start: GateSet | None = None,
+    qubit: int = 0,
+    shots: int = DEFAULT_SHOTS,
+    *,
+    rep_delay: float | None = None,
+    **options: Any,
+) -> Preview:
+    """Count what `calibrate` would run on one qubit. Nothing is measured.
+
+    Args:
+        backend: As for `calibrate`, as are `method`, `start`, `qubit` and `shots`.
+        rep_delay: The wait between two shots, in seconds. By default it is five times the Target's
+            T1, or 500 us.
+        **options: Those of `calibrate` that choose its steps.
+
+    Returns:
+        A `Preview`. For "full" it includes ORBIT, which is skipped if it has nothing to gain.
+
+    Example:
+        >>> backend = lf.FluxoniumBackend(lf.presets.delft())
+        >>> lf.preview_calibration(backend, "shaped").shots < 1.5e6
+        True
+    """
+    qubit = checks.integer("qubit", qubit)
+    (settings,) = checked_settings(backend, method, start, qubit, shots, **options)
+    if rep_delay is None:
+        rep_delay = _RELAXATION_TIMES * (known_property(backend, qubit, "t1") or _USUAL_T1)
+    rep_delay = checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
+
+    jobs = circuit_count = shot_count = 0
+    seconds = 0.0
+    for step in protocol_for(settings, backend).usual_steps():
+        experiment = step.experiment
+        experiment.backend = backend
+        circuits = experiment._transpiled_circuits()
+        timelines = [lay_out(circuit, backend.target) for circuit in circuits]
+        length = sum(each.samples / each.grid.rate for each in timelines) / len(timelines)
+        own_jobs, count = (
+            experiment._size() if isinstance(experiment, Orbit) else (1, len(circuits))
+        )
+        jobs += own_jobs
+        circuit_count += count
+        shot_count += count * step.shots
+        seconds += count * step.shots * (length + rep_delay)
+    return Preview(jobs, circuit_count, shot_count, seconds)

@@ -1,0 +1,152 @@
+"""What every calibration protocol shares.
+
+A protocol is a generator: it yields a step, is sent its analysed data, and keeps its working gates.
+So one driver can run several qubits side by side, and a run resumes by being sent its old data.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import ExperimentData
+from uncertainties import UFloat
+
+from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
+from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
+from qiskit_lowfreq.experiments.ramsey import SignedRamsey
+from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
+from qiskit_lowfreq.experiments.results import find
+from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
+from qiskit_lowfreq.scheduling.target_data import full_scale_of, grid_of
+
+T = TypeVar("T")
+
+MOST_MOVES = 5
+CLOSING_STEP = "error check"
+# Where the sequences are random, more of them tell more than repeating each does.
+RANDOM_SEQUENCE_SHOTS = 2048
+_LONGEST_DELAY = 15e-6
+
+
+class Step(NamedTuple):
+    """One experiment of a protocol.
+
+    Attributes:
+        name: What the summary calls it.
+        experiment: The experiment.
+        shots: For each circuit, before the driver adds any for a faint signal.
+        fixed_phase: Whether every shot starts at a carrier phase of 0.
+    """
+
+    name: str
+    experiment: SequenceExperiment
+    shots: int
+    fixed_phase: bool = False
+
+
+Steps = Generator[Step, ExperimentData, T]
+
+
+class BadFit(Exception):
+    """A step's analysis is not to be trusted. The message says why."""
+
+
+class Protocol(ABC):
+    """One qubit's calibration.
+
+    Attributes:
+        gates: The working copy.
+        verdict: The closing measurement of the error.
+        problems: Why the result is not good.
+        frequency: The measured frequency in Hz.
+        line_fit: The learnt line.
+        coherent_error: Of the final gates, where the line was learnt.
+    """
+
+    def __init__(self, settings: Settings, backend: BackendV2) -> None:
+        self.settings = settings
+        self.qubits = [settings.qubit]
+        self.full_scale = full_scale_of(backend.target, settings.qubit)
+        self.grid = grid_of(backend.target)
+        self.gates = settings.start.replace(frame_frequency=settings.frame_frequency)
+        self.verdict: Verdict | None = None
+        self.problems: list[str] = []
+        self.frequency: UFloat | None = None
+        self.line_fit: LineFit | None = None
+        self.coherent_error: UFloat | None = None
+        self._t2 = known_property(backend, settings.qubit, "t2")
+        self._can_fix_phase = "carrier_phase" in dict(backend.options.items())
+        self._rng = np.random.default_rng(settings.seed)
+
+    @abstractmethod
+    def steps(self) -> Steps[None]:
+        """All experiments in turn."""
+
+    @abstractmethod
+    def usual_steps(self) -> list[Step]:
+        """What `steps` yields if nothing has to be repeated, for a preview."""
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**31))
+
+    def _rough_step(self, gate: str, shots: int) -> Step:
+        return Step(f"{gate} rough amplitude", RoughAmplitude(self.qubits, gate, self.gates), shots)
+
+    def _rough(self, gate: str, shots: int) -> Steps[float]:
+        """Only a scan can tell a start that is far off: a full turn too looks like no error.
+
+        Returns the amplitude of the first maximum, in Hz.
+        """
+        for _ in range(MOST_MOVES):
+            step = self._rough_step(gate, shots)
+            found = find((yield step), "optimum")
+            if found.quality != "good" and not found.outside:
+                raise BadFit(f"{step.name}: {found.reason}")
+            nominal = get_parameter(self.gates.pulse(gate), "amplitude")
+            gain = min(found.value.nominal_value / nominal, 2.5)
+            room = headroom(self.gates.pulse(gate), self.gates, self.full_scale)
+            if gain > room and not (found.outside and room > 1.5):
+                raise BadFit(
+                    f"{step.name}: the gate needs {gain / room:.0%} of full scale or more; "
+                    "lengthen it"
+                )
+            gain = min(gain, room)
+            if abs(gain - 1) > 0.1:
+                self._set(gate, "amplitude", gain * nominal)
+            if 0.6 < gain < 1.4:
+                return found.value.nominal_value
+        raise BadFit(f"{gate} rough amplitude: no first maximum found")
+
+    def _ramsey_step(self, name: str = "frequency") -> Step:
+        longest = min(self._t2 or _LONGEST_DELAY, _LONGEST_DELAY)
+        ramsey = SignedRamsey(self.qubits, self.gates, longest_delay=longest)
+        return Step(name, ramsey, min(self.settings.shots, RANDOM_SEQUENCE_SHOTS))
+
+    def _ramsey(self, name: str = "frequency") -> Steps[UFloat]:
+        found = find((yield self._ramsey_step(name)), "frequency")
+        if found.quality != "good":
+            raise BadFit(f"{name}: {found.reason}")
+        return found.value
+
+    def _follow_frequency(self) -> Steps[None]:
+        self.frequency = yield from self._ramsey()
+        self.gates = self.gates.replace(frame_frequency=self.frequency.nominal_value)
+
+    def _check_step(self) -> Step:
+        check = ErrorCheck(self.qubits, self.gates, self.settings.longest_sequence, self._seed())
+        shots = min(self.settings.shots, RANDOM_SEQUENCE_SHOTS)
+        return Step(CLOSING_STEP, check, shots, self._can_fix_phase)
+
+    def _check(self) -> Steps[Verdict]:
+        self.verdict = Verdict.of((yield self._check_step()))
+        return self.verdict
+
+    def _set(self, gate: str, parameter: str, value: float) -> None:
+        pulse = with_parameter(self.gates.pulse(gate), parameter, value)
+        self.gates = self.gates.replace(**{gate: pulse})

@@ -1,0 +1,190 @@
+"""The paper's calibration protocols, which scan one parameter at a time."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from qiskit.providers import BackendV2
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Protocol, Step, Steps
+from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.experiments.parameters import (
+    get_parameter,
+    headroom,
+    one_radian,
+    with_parameter,
+)
+from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
+from qiskit_lowfreq.experiments.randomized.orbit import Orbit
+from qiskit_lowfreq.experiments.results import find
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
+from qiskit_lowfreq.pulses.pulse import Pulse
+
+_PHASE_PARAMETERS = {
+    "amplitude": None,
+    "quadrature": "quadrature",
+    "chirp": "chirp",
+    "full": "quadrature",
+    "phase_resolved": "quadrature",
+}
+_GROWTH = 4  # Of the longest sequence from one round to the next.
+_MOST_ROUNDS = 12
+_FIRST_LENGTH = 4
+# A round's largest move, in radians over its longest sequence, below which the next round may be
+# longer, and below which the last one has settled.
+_MAY_GROW = 1.5
+_SETTLED = 0.3
+_LARGEST_MOVE = 0.7  # Radians a gate, beyond which a scan's straight line is not to be followed.
+
+
+class ScanProtocol(Protocol):
+    """For each gate a rough amplitude, and then amplitude and phase scans in turn."""
+
+    def __init__(self, settings: Settings, backend: BackendV2) -> None:
+        super().__init__(settings, backend)
+        self.method = settings.method
+        kind = PhaseResolvedPulse if self.method == "phase_resolved" else Pulse
+        if self.method != "amplitude":  # Every kind of pulse has an amplitude.
+            for name, pulse in self.gates.pulses.items():
+                checks.instance(f"for method {self.method!r}, start.{name}", pulse, kind)
+        self._restrict()
+
+    def steps(self) -> Steps[None]:
+        """See `Protocol`. SX comes first, since it reads out every sequence."""
+        for gate in reversed(self.gates.pulses):
+            yield from self._rough(gate, self.settings.shots)
+            if gate == "sx" and self.settings.measure_frequency:
+                yield from self._follow_frequency()
+                self._restrict()
+            yield from self._refine(gate)
+        verdict = yield from self._check()
+        if self.method == "full" and verdict.has_room:
+            tuned = find((yield self._orbit_step()), "gates")
+            if tuned.quality == "good":
+                self.gates = tuned.value
+            yield from self._check()
+
+    def usual_steps(self) -> list[Step]:
+        """See `Protocol`."""
+        longest = self.settings.longest_sequence
+        rounds = math.ceil(math.log(longest / _FIRST_LENGTH, _GROWTH))
+        lengths = [min(_FIRST_LENGTH * _GROWTH**k, longest) for k in range(rounds + 1)]
+        phase = _PHASE_PARAMETERS[self.method]
+        parameters = ["amplitude", phase] if phase else ["amplitude"]
+        scans = [(parameter, length) for length in lengths for parameter in parameters]
+        scans += [("amplitude", longest)] * bool(phase)
+        steps = [self._ramsey_step()] * self.settings.measure_frequency
+        for gate in self.gates.pulses:
+            steps.append(self._rough_step(gate, self.settings.shots))
+            steps += [self._scan_step(gate, parameter, length) for parameter, length in scans]
+        if self.method == "full":
+            steps += [self._check_step(), self._orbit_step()]
+        return [*steps, self._check_step()]
+
+    def _orbit_step(self) -> Step:
+        settings = self.settings
+        orbit = Orbit(self.qubits, self.gates, budget=settings.budget, seed=settings.seed)
+        return Step("ORBIT", orbit, settings.shots)
+
+    def _restrict(self) -> None:
+        pulses = {name: self._restricted(pulse) for name, pulse in self.gates.pulses.items()}
+        self.gates = self.gates.replace(**pulses)
+
+    def _restricted(self, pulse: AnyPulse) -> AnyPulse:
+        """The pulse with the parameters that this protocol fixes.
+
+        Corrections that were fitted together with a shape, a taper or a predistortion are kept,
+        since no scan could find them again.
+        """
+        if isinstance(pulse, PhaseResolvedPulse) or pulse.shape:
+            return pulse
+        corrected = pulse.quadrature or pulse.detuning or pulse.chirp
+        if corrected and (pulse.taper or self.gates.predistortion is not None):
+            return pulse
+        quadrature = 0.0
+        chirp = 0.0
+        if self.method == "chirp":
+            quadrature = 1 / (8 * math.pi * self.gates.frame_frequency)
+            chirp = 0.0 if pulse.detuning else pulse.chirp
+        elif self.method != "amplitude" and not (pulse.detuning or pulse.chirp):
+            quadrature = pulse.quadrature
+        return pulse.replace(quadrature=quadrature, detuning=0.0, chirp=chirp)
+
+    def _refine(self, gate: str) -> Steps[None]:
+        """Alternate amplitude and phase, with longer sequences as the estimates settle."""
+        phase = _PHASE_PARAMETERS[self.method]
+        length = _FIRST_LENGTH
+        longest = self.settings.longest_sequence
+        for _ in range(_MOST_ROUNDS):
+            moves = []
+            for parameter in filter(None, ["amplitude", phase]):
+                move, usable = yield from self._tune(gate, parameter, length)
+                moves.append(move)
+                if usable < length / 2:
+                    longest = max(usable, 4)
+            # Each parameter shifts the other's zero, so go on only once both have nearly settled.
+            if max(moves) * length < _MAY_GROW:
+                if length >= longest and max(moves) * length < _SETTLED:
+                    break
+                length *= _GROWTH
+            length = min(length, longest)
+        else:
+            raise BadFit(f"{gate}: amplitude and {phase} do not settle in {_MOST_ROUNDS} rounds")
+        if phase:
+            yield from self._tune(gate, "amplitude", length)
+
+    def _tune(self, gate: str, parameter: str, length: int) -> Steps[tuple[float, int]]:
+        """Scan one parameter with up to `length` gates, and move it to the zero.
+
+        Returns the move in radians, and the longest sequence that gave a usable signal.
+        """
+        first = get_parameter(self.gates.pulse(gate), parameter)
+        radian = one_radian(self.gates.pulse(gate), parameter, GATE_ANGLES[gate])
+        for _ in range(MOST_MOVES):
+            centre = get_parameter(self.gates.pulse(gate), parameter)
+            step = self._scan_step(gate, parameter, length)
+            found = find((yield step), "optimum")
+            if found.quality != "good" and not found.outside:
+                break
+            farthest = _LARGEST_MOVE * radian
+            move = np.clip(found.value.nominal_value - centre, -farthest, farthest)
+            self._set(gate, parameter, centre + float(move))
+            if not found.outside:
+                usable = found.usable_repetitions * _gates_in_a_repetition(gate, parameter)
+                return abs(centre + move - first) / radian, int(usable)
+        raise BadFit(f"{step.name}: {found.reason}")
+
+    def _scan_step(self, gate: str, parameter: str, length: int) -> Step:
+        most = length // _gates_in_a_repetition(gate, parameter)
+        repetitions = sorted({max(1, most // 2**k) for k in range(length.bit_length())})
+        pulse = self.gates.pulse(gate)
+        kind = AmplitudeError if parameter == "amplitude" else PhaseError
+        radians = min(0.5 / length, 0.1) * (1 if kind is AmplitudeError else 2)
+        half = radians * one_radian(pulse, parameter, GATE_ANGLES[gate])
+        values = self._scan(gate, parameter, get_parameter(pulse, parameter), half)
+        experiment = kind(self.qubits, gate, self.gates, repetitions, parameter, values)
+        return Step(f"{gate} {parameter}, {length} gates", experiment, self.settings.shots)
+
+    def _scan(self, gate: str, parameter: str, centre: float, half: float) -> list[float]:
+        """Three values around `centre`, as widely spread as full scale allows."""
+        pulse = getattr(self.gates, gate)
+
+        def fits(value: float) -> bool:
+            candidate = with_parameter(pulse, parameter, value)
+            return headroom(candidate, self.gates, self.full_scale) >= 1
+
+        if not fits(centre):
+            raise BadFit(f"{gate} {parameter}: the gate needs more than full scale; lengthen it")
+        ends = []
+        for reach in (-half, half):
+            while not fits(centre + reach):
+                reach /= 2
+            ends.append(centre + reach)
+        return [ends[0], (ends[0] + ends[1]) / 2, ends[1]]
+
+
+def _gates_in_a_repetition(gate: str, parameter: str) -> int:
+    return 4 if (gate, parameter) == ("sx", "amplitude") else 2

@@ -1,0 +1,109 @@
+"""The arguments of `calibrate` for one qubit, checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit.providers import BackendV2
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.experiments.base import backend_gates, known_property
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.methods import checked_method
+
+_LONGEST_SEQUENCE = 512
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `calibrate`. A run can resume only under equal settings."""
+
+    qubit: int
+    method: str
+    start: GateSet
+    shots: int
+    seed: int | None
+    frame_frequency: float
+    longest_sequence: int
+    budget: int
+    model: Qubit | None
+    measure_frequency: bool
+    learn_line: bool
+    reach: float | None
+
+
+def checked_settings(
+    backend: BackendV2,
+    method: str,
+    start: GateSet | Sequence[GateSet] | None,
+    qubit: int | Sequence[int],
+    shots: int,
+    seed: int | None = None,
+    *,
+    frame_frequency: float | None = None,
+    longest_sequence: int | None = None,
+    budget: int = 5000,
+    model: Qubit | Sequence[Qubit] | None = None,
+    measure_frequency: bool | None = None,
+    learn_line: bool | None = None,
+    reach: float | None = None,
+) -> list[Settings]:
+    """One for each qubit."""
+    checks.instance("backend", backend, BackendV2)
+    method = checked_method(method)
+    learns = method == "shaped" if learn_line is None else checks.flag("learn_line", learn_line)
+    if not learns and (method == "shaped" or model is not None or reach is not None):
+        raise ValueError(
+            f'learn_line must be True for "shaped", and with a model or a reach, got {learn_line}'
+        )
+    if measure_frequency is None:
+        measure_frequency = learns
+    common: dict[str, Any] = {
+        "method": method,
+        "shots": checks.integer("shots", shots, 1),
+        "seed": None if seed is None else checks.integer("seed", seed),
+        "budget": checks.integer("budget", budget, 600),
+        "measure_frequency": checks.flag("measure_frequency", measure_frequency),
+        "learn_line": learns,
+        "reach": None if reach is None else checks.duration("reach", reach, 1e-5),
+    }
+
+    last = backend.target.num_qubits - 1
+    qubits = [checks.integer("qubit", each, 0, last) for each in np.atleast_1d(qubit).tolist()]
+    if start is None:
+        start = [backend_gates(backend, each) for each in qubits]
+    starts = checks.one_or_many("start", start, GateSet)
+    if not len(starts) == len(set(qubits)) == len(qubits) > 0:
+        raise ValueError(f"qubit must list different qubits, one for each start, got {qubit}")
+    models = [None] * len(qubits) if model is None else checks.one_or_many("model", model, Qubit)
+    if len(models) != len(qubits):
+        raise ValueError(f"model must list one Qubit for each of {qubit}, got {len(models)}")
+
+    settings = []
+    for index, gates, own_model in zip(qubits, starts, models, strict=True):
+        frame = frame_frequency
+        if frame is None:
+            frame = known_property(backend, index, "frequency") or gates.frame_frequency
+        longest = longest_sequence
+        if longest is None:
+            longest = _coherent_gates(gates, known_property(backend, index, "t2"))
+        own = Settings(
+            qubit=index,
+            start=gates,
+            frame_frequency=checks.frequency("frame_frequency", frame),
+            longest_sequence=checks.integer("longest_sequence", longest, 4, 10**5),
+            model=own_model,
+            **common,
+        )
+        settings.append(own)
+    return settings
+
+
+def _coherent_gates(gates: GateSet, t2: float | None) -> int:
+    """As many as last half of T2."""
+    longest_pulse = max(pulse.duration for pulse in gates.pulses.values())
+    return int(np.clip((t2 or np.inf) / (2 * longest_pulse), 4, _LONGEST_SEQUENCE))

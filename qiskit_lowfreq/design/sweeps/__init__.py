@@ -1,0 +1,1 @@
+"""Error budgets and maps over many designs, on any executor and with checkpoints."""

@@ -1,0 +1,1 @@
+"""Experiments on random Clifford sequences: benchmarks, and the ORBIT optimiser."""

@@ -1,0 +1,91 @@
+"""Standard and interleaved randomized benchmarking of any gate set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import SXGate, XGate
+from qiskit.providers import BackendV2, Options
+from qiskit_experiments import library
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.experiments.base import PulseExperiment, counts_list, one_qubit, with_pulses
+from qiskit_lowfreq.pulses.gate_set import GateSet
+
+
+class _WithGateSet(PulseExperiment):
+    """Puts the pulses in after the stock experiment has counted its x and sx gates."""
+
+    @classmethod
+    def _default_transpile_options(cls) -> Options:
+        options = super()._default_transpile_options()
+        options.update_options(basis_gates=["rz", "sx", "x"])
+        return options
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return [with_pulses(circuit, self.gates) for circuit in super()._transpiled_circuits()]
+
+
+class StandardRB(_WithGateSet, library.StandardRB):
+    """qiskit-experiments' `StandardRB`, for a gate set that need not be the backend's.
+
+    The results are the stock ones: "EPC", "EPG_x", "EPG_sx" and "alpha". Every pulse is taken to
+    have the same error. A Clifford takes 5/6 of a pulse on average, or one if X is two SX.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        lengths: Numbers of Cliffords.
+        gates: The gate set; by default the backend's.
+        num_samples: Independent random sequences of each length.
+        seed: For the sequences.
+        backend: The backend.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        gates: GateSet | None = None,
+        num_samples: int = 10,
+        seed: int | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        lengths, samples = _checked_sizes(lengths, num_samples)
+        super().__init__(one_qubit(physical_qubits), lengths, backend, samples, seed, True)
+        self._adopt(gates)
+        self._remember(lengths=lengths)
+
+    def _finalize(self) -> None:
+        """The stock analysis takes an X for one pulse. A ratio that the user has set is kept."""
+        super()._finalize()
+        ratios = {pulses: {"rz": 0.0, "sx": 1.0, "x": float(pulses)} for pulses in (1, 2)}
+        if self.analysis.options.gate_error_ratio in ("default", *ratios.values()):
+            self.analysis.set_options(gate_error_ratio=ratios[len(self.gates.spelling("x"))])
+
+
+class InterleavedRB(_WithGateSet, library.InterleavedRB):
+    """qiskit-experiments' `InterleavedRB`; its result "EPC" is the error of `gate`, "x" or "sx".
+
+    The other arguments are those of `StandardRB`.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        gate: str = "x",
+        gates: GateSet | None = None,
+        num_samples: int = 10,
+        seed: int | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        element = {"x": XGate, "sx": SXGate}[checks.choice("gate", gate, ("x", "sx"))]()
+        lengths, samples = _checked_sizes(lengths, num_samples)
+        super().__init__(element, one_qubit(physical_qubits), lengths, backend, samples, seed, True)
+        self._adopt(gates)
+        self._remember(lengths=lengths)
+
+
+def _checked_sizes(lengths: Iterable[int], num_samples: int) -> tuple[list[int], int]:
+    return counts_list("lengths", lengths, fewest=3), checks.integer("num_samples", num_samples, 2)

@@ -1,0 +1,65 @@
+"""Random Clifford sequences in rz, sx and x, quick to build for many candidate gate sets."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+import numpy as np
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import RZGate, SXGate, XGate
+
+from qiskit_lowfreq._utils.types import IndexArray
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.scheduling.pulse_gate import gates_for
+
+X_PER_CLIFFORD = 4 / 24
+SX_PER_CLIFFORD = 16 / 24
+PULSES_PER_CLIFFORD = X_PER_CLIFFORD + SX_PER_CLIFFORD
+EQUAL_X_AND_SX = SX_PER_CLIFFORD - X_PER_CLIFFORD  # The `extra_x` that makes them equally frequent.
+
+# Quarter turns about Z, a pulse or none, and quarter turns again.
+_CLIFFORDS = [(0, pulse, after) for pulse in (None, "x") for after in range(4)]
+_CLIFFORDS += [(before, "sx", after) for before in range(4) for after in range(4)]
+_X = _CLIFFORDS.index((0, "x", 0))
+
+
+def random_sequence(
+    length: int, rng: np.random.Generator, flipped: bool = False, extra_x: float = 0.0
+) -> list[int]:
+    """The indices of `length` random Cliffords, and of one that makes the whole an identity.
+
+    With `flipped` the whole is an X instead. An X follows each Clifford with chance `extra_x`.
+    """
+    products = _products()
+    indices = []
+    total = 0
+    for index, draw in zip(rng.integers(24, size=length).tolist(), rng.random(length), strict=True):
+        indices += [index, _X] if draw < extra_x else [index]
+    for index in indices:
+        total = products[index, total]
+    return [*indices, int(np.flatnonzero(products[:, total] == (_X if flipped else 0))[0])]
+
+
+def clifford_gates(gates: GateSet) -> list[list[Instruction]]:
+    """The gates of each Clifford, with this gate set's pulses."""
+    return _spelled({name: gates_for(gates, name) for name in GATE_ANGLES})
+
+
+def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
+    turns = [[RZGate(quarter * math.pi / 2)] if quarter else [] for quarter in range(4)]
+    return [
+        turns[before] + (pulses[pulse] if pulse else []) + turns[after]
+        for before, pulse, after in _CLIFFORDS
+    ]
+
+
+@cache
+def _products() -> IndexArray:
+    """products[a, b] is the index of Clifford b followed by Clifford a."""
+    matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
+    for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):
+        for gate in gates:
+            matrices[index] = gate.to_matrix() @ matrices[index]
+    overlaps = np.einsum("cik,aij,bjk->abc", matrices.conj(), matrices, matrices)
+    return np.abs(overlaps).argmax(axis=-1)

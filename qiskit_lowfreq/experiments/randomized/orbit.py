@@ -1,0 +1,190 @@
+"""ORBIT: tunes all parameters of both gates for the survival of fixed-length RB sequences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from cmaes import CMA
+from qiskit.circuit import QuantumCircuit
+from qiskit.providers import BackendV2, JobV1
+from scipy.integrate import cumulative_trapezoid
+from scipy.linalg import block_diag
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
+from qiskit_lowfreq.experiments.parameters import UNITS, headroom, one_radian
+from qiskit_lowfreq.experiments.randomized.cliffords import (
+    EQUAL_X_AND_SX,
+    clifford_gates,
+    random_sequence,
+)
+from qiskit_lowfreq.experiments.randomized.orbit_analysis import OrbitAnalysis
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.pulse import Pulse
+
+_POPULATION = 12
+_SEQUENCES = 10  # For each candidate.
+_CHECKS = 60  # Fresh sequences on which the start and the result are compared.
+_AVERAGED = 3  # The last generations, whose means give the result.
+_STIFF = 0.03
+_SOFT = 0.4
+
+
+class Orbit(SequenceExperiment):
+    """Optimises amplitude, quadrature, detuning and chirp of X and SX together, by CMA-ES.
+
+    Each generation's candidates play the same random sequences, so that their ranking sees less
+    noise. The result "gates" is the tuned `GateSet`. It is good only if, on fresh sequences, it
+    beats the start; "survival_before" and "survival_after" give that comparison. "x_amplitude" and
+    the like hold each parameter with the optimiser's final spread. The circuits depend on earlier
+    counts, so this cannot be part of a composite experiment.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        gates: The start; by default the backend's gate set.
+        length: Cliffords in a sequence. About 0.07 over the start's error works well.
+        budget: The most circuits to run, at least 600.
+        seed: For the sequences and the optimiser.
+        backend: The backend.
+    """
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        gates: GateSet | None = None,
+        length: int = 40,
+        budget: int = 5000,
+        seed: int | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        super().__init__(physical_qubits, OrbitAnalysis(), gates, backend)
+        self._length = checks.integer("length", length, 1, 10**5)
+        self._budget = checks.integer("budget", budget, 600)
+        self._seed = None if seed is None else checks.integer("seed", seed)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits that measure the start. The rest are made as the counts come in."""
+        sequences = self._sequences(_CHECKS, np.random.default_rng(self._seed))
+        return _circuits(self.gates, sequences, stage="before")
+
+    def _submit(
+        self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
+    ) -> Iterator[JobV1]:
+        start = self.gates
+        rng = np.random.default_rng(self._seed)
+        checking = self._sequences(_CHECKS, rng)
+        directions = _directions(start)
+        optimiser = CMA(
+            np.zeros(len(directions)), 1.0, seed=rng.integers(2**31), population_size=_POPULATION
+        )
+        seeds = np.random.default_rng(run_options.get("seed_simulator"))
+
+        def submit(batch: list[QuantumCircuit]) -> list[JobV1]:
+            options = dict(run_options)
+            if options.get("seed_simulator") is not None:
+                options["seed_simulator"] = int(seeds.integers(2**31))
+            batch = [placed(circuit, self.physical_qubits[0]) for circuit in batch]
+            return list(super(Orbit, self)._submit(batch, sampler, options))
+
+        yield from submit(_circuits(start, checking, stage="before"))
+        means = []
+        clipped = 0
+        for generation in range(self._generations()):
+            sequences = self._sequences(_SEQUENCES, rng)
+            points: list[Array] = []
+            batch = []
+            while len(points) < _POPULATION:
+                point = optimiser.ask()
+                try:
+                    candidate = _moved(start, directions @ point)
+                except ValueError:  # The pulse cannot be played; draw another.
+                    continue
+                pulses = candidate.pulses.values()
+                if min(headroom(pulse, start, self._full_scale()) for pulse in pulses) < 1:
+                    clipped += 1
+                    checks.integer("the number of candidates beyond full scale", clipped, 0, 10**4)
+                    continue
+                points.append(point)
+                batch += _circuits(candidate, sequences, stage="search", generation=generation)
+            jobs = submit(batch)
+            yield from jobs
+            losses = _losses(jobs).reshape(_POPULATION, _SEQUENCES).mean(axis=1)
+            optimiser.tell(list(zip(points, losses.tolist(), strict=True)))
+            means.append(optimiser.mean)
+        tuned = _moved(start, directions @ np.mean(means[-_AVERAGED:], axis=0))
+        spreads = np.std([directions @ optimiser.ask() for _ in range(200)], axis=0).tolist()
+        final = _circuits(tuned, checking, stage="after")
+        final[0].metadata.update(gates=tuned.__json_encode__(), spreads=spreads)
+        yield from submit(final)
+
+    def _generations(self) -> int:
+        return (self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)
+
+    def _size(self) -> tuple[int, int]:
+        """The numbers of jobs and of circuits."""
+        generations = self._generations()
+        return generations + 2, generations * _POPULATION * _SEQUENCES + 2 * _CHECKS
+
+    def _sequences(self, count: int, rng: np.random.Generator) -> list[list[int]]:
+        return [random_sequence(self._length, rng, extra_x=EQUAL_X_AND_SX) for _ in range(count)]
+
+
+def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> list[QuantumCircuit]:
+    cliffords = clifford_gates(gates)
+    return [
+        sequence(
+            (gate for index in indices for gate in cliffords[index]), sample=sample, **metadata
+        )
+        for sample, indices in enumerate(sequences)
+    ]
+
+
+def _losses(jobs: list[JobV1]) -> Array:
+    results = [job.result() for job in jobs]
+    counts = [
+        result.get_counts(index) for result in results for index in range(len(result.results))
+    ]
+    return np.array([each.get("1", 0) / sum(each.values()) for each in counts])
+
+
+def _directions(gates: GateSet) -> Array:
+    """Columns: steps in each pulse's four parameters that cost about the same error.
+
+    To first order the gate's tilt depends only on chirp - quadrature + kappa detuning. Steps that
+    keep that sum lie along a valley, and may be ten times as long as those across it.
+    """
+    blocks = []
+    fractions = np.linspace(0, 1, 101)
+    for name, pulse in gates.pulses.items():
+        checks.instance(f"gates.{name}", pulse, Pulse)
+        angle = GATE_ANGLES[name]
+        shape = pulse.envelope.values(fractions)
+        progress = cumulative_trapezoid(shape.real, fractions, initial=0) / pulse.envelope.area
+        # How much a Z rotation at each moment tilts the gate's axis.
+        exposure = np.cos(angle * (progress - 0.5))
+        kappa = exposure.sum() * pulse.envelope.mean_power / (exposure @ np.abs(shape) ** 2)
+        # SX has a quarter of X's power, so one radian of phase takes four times the quadrature.
+        soft = _SOFT * (angle / math.pi) ** 2
+        steps = [
+            [_STIFF, 0, 0, 0],
+            [0, 0, 0, _STIFF],
+            [0, soft, 0, soft],
+            [0, 0, soft / kappa, -soft],
+        ]
+        radians = np.array([one_radian(pulse, parameter, angle) for parameter in UNITS])
+        blocks.append((np.array(steps) * radians).T)
+    return block_diag(*blocks)
+
+
+def _moved(gates: GateSet, change: Array) -> GateSet:
+    pulses = {}
+    for name, steps in zip(gates.pulses, change.reshape(-1, len(UNITS)).tolist(), strict=True):
+        pulse = getattr(gates, name)
+        pulses[name] = pulse.replace(
+            **{key: getattr(pulse, key) + step for key, step in zip(UNITS, steps, strict=True)}
+        )
+    return gates.replace(**pulses)

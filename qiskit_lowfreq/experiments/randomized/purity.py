@@ -1,0 +1,187 @@
+"""Purity benchmarking, which splits a gate set's error into an incoherent and a coherent part."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.circuit.library import RZGate
+from qiskit.providers import BackendV2
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
+from scipy.optimize import least_squares
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.figures import new_figure
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.experiments.base import (
+    SequenceExperiment,
+    counts_list,
+    known_property,
+    sequence,
+)
+from qiskit_lowfreq.experiments.randomized.cliffords import (
+    PULSES_PER_CLIFFORD,
+    SX_PER_CLIFFORD,
+    X_PER_CLIFFORD,
+    clifford_gates,
+    random_sequence,
+)
+from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.metrics.fidelity import coherence_limit
+from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
+from qiskit_lowfreq.scheduling.target_data import gate_samples, grid_of
+
+_RESAMPLES = 60
+
+
+class PurityRB(SequenceExperiment):
+    """Randomized benchmarking read in X, Y and Z.
+
+    All results are errors per pulse. "total_error" comes from the decay of <Z>, as in standard RB;
+    "incoherent_error" from that of the paper's normalised purity sqrt(<X>^2 + <Y>^2 + <Z>^2);
+    "coherent_error" is their difference; and "coherence_limit" is 1 - F_decoh, Eq. (24) of the
+    paper, if the Target gives T1 or T2. The arguments are those of `StandardRB`, with at least
+    four samples.
+    """
+
+    _extra_x = 0.0
+
+    def __init__(
+        self,
+        physical_qubits: Sequence[int],
+        lengths: Iterable[int],
+        gates: GateSet | None = None,
+        num_samples: int = 10,
+        seed: int | None = None,
+        backend: BackendV2 | None = None,
+    ) -> None:
+        super().__init__(physical_qubits, PurityAnalysis(), gates, backend)
+        self._lengths = counts_list("lengths", lengths, fewest=3)
+        self._remember(lengths=self._lengths)
+        self._samples = checks.integer("num_samples", num_samples, 4)
+        self._seed = None if seed is None else checks.integer("seed", seed)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Three circuits for each random sequence. Every other sample ends in |1>."""
+        rng = np.random.default_rng(self._seed)
+        cliffords = clifford_gates(self.gates)
+        read = PulseGate.from_gate_set(self.gates, "sx")
+        circuits = []
+        endings = {"x": [RZGate(math.pi / 2), read], "y": [read], "z": []}
+        for sample in range(self._samples):
+            for length in self._lengths:
+                indices = random_sequence(length, rng, sample % 2 == 1, self._extra_x)
+                body = self._opening(rng) + [gate for index in indices for gate in cliffords[index]]
+                circuits += [
+                    sequence(body + ending, length=length, sample=sample, basis=basis)
+                    for basis, ending in endings.items()
+                ]
+        return circuits
+
+    def _opening(self, rng: np.random.Generator) -> list[Instruction]:
+        return []
+
+    def _metadata(self) -> dict[str, Any]:
+        target = self.backend.target
+        limit = None
+        shares = {"x": X_PER_CLIFFORD + self._extra_x, "sx": SX_PER_CLIFFORD}
+        pulses = sum(share * len(self.gates.spelling(name)) for name, share in shares.items())
+        t1, t2 = (known_property(self.backend, self.physical_qubits[0], n) for n in ("t1", "t2"))
+        if t1 or t2:
+            grid = grid_of(target)
+            samples = sum(shares[name] * gate_samples(self.gates, name, grid) for name in shares)
+            limit = coherence_limit(samples / grid.rate / pulses, t1, t2)
+        return {**super()._metadata(), "coherence_limit": limit, "pulses_per_clifford": pulses}
+
+
+class PurityAnalysis(BaseAnalysis):
+    """See `PurityRB`. Uncertainties come from resampling the sequences."""
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        (lengths, samples, _), values, noise = signals(
+            experiment_data.data(), "length", "sample", "basis"
+        )
+        rng = np.random.default_rng(0)
+        # Each sample is replaced by one that ends in the same state.
+        ends = samples.astype(int) % 2
+        shape = (_RESAMPLES, len(lengths), len(samples))
+        picks = (2 * rng.integers((len(samples) - ends + 1) // 2, size=shape) + ends)[..., None]
+        fits = _decays(lengths, values, noise)[1]
+        resampled = np.array(
+            [
+                _decays(lengths, np.take_along_axis(values, pick, 1), noise)[1][:, 1]
+                for pick in picks
+            ]
+        )
+        errors = _errors_a_pulse(fits[:, 1], experiment_data)
+        spreads = _errors_a_pulse(resampled, experiment_data)
+        reason = None
+        if fits[:, 0].min() < 0.1:
+            reason = "the signal has no contrast; check the readout, or use shorter sequences"
+        elif spreads[:, 0].std() > errors[0] / 2:
+            reason = "the decay is not resolved; use longer sequences or more samples"
+        results = [
+            result("total_error", errors[0], spreads[:, 0].std(), reason),
+            result("incoherent_error", errors[1], spreads[:, 1].std(), reason),
+            result("coherent_error", errors[0] - errors[1], np.diff(spreads).std(), reason),
+        ]
+        if (limit := experiment_data.metadata["coherence_limit"]) is not None:
+            results.append(AnalysisResultData("coherence_limit", limit, quality="good"))
+        figure, axes = new_figure()
+        plot_decays(experiment_data, axes)
+        return results, [figure]
+
+
+def plot_decays(data: ExperimentData, axes: Any) -> None:
+    """Draw the decays of <Z> and of the purity, beside the coherence limit."""
+    (lengths, _, _), values, noise = signals(data.data(), "length", "sample", "basis")
+    means, fits = _decays(lengths, values, noise)
+    fine = np.linspace(0, lengths[-1], 200)
+    for name, mean, (scale, rate) in zip(("<Z>", "purity"), means, fits, strict=True):
+        label = f"{name}: {_errors_a_pulse(rate, data):.2e}"
+        (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=label)
+        axes.plot(lengths, mean, "o", color=line.get_color())
+    if (limit := data.metadata["coherence_limit"]) is not None:
+        curve = fits[1, 0] * (1 - 2 * limit * _pulses_per_clifford(data)) ** fine
+        axes.plot(fine, curve, "k:", label=f"coherence limit: {limit:.2e}")
+    axes.set(xlabel="Cliffords", ylabel="signal")
+    axes.legend(title="error per pulse")
+
+
+def _pulses_per_clifford(data: ExperimentData) -> float:
+    return data.metadata.get("pulses_per_clifford", PULSES_PER_CLIFFORD)
+
+
+def _errors_a_pulse(rates: Array, data: ExperimentData) -> Array:
+    """A decay p = exp(-rate) for each Clifford is an error (1 - p) / 2."""
+    return -np.expm1(-rates) / 2 / _pulses_per_clifford(data)
+
+
+def _decays(lengths: NDArray[Any], values: Array, noise: float) -> tuple[Array, Array]:
+    """The means of <Z> and of the purity at each length, and (scale, rate) of their decays."""
+    # Sequences that end in |0> and in |1> cancel but for the readout's bias. The short ones,
+    # which scatter least, show it best.
+    halves = values[:, ::2], values[:, 1::2]
+    scatter = noise**2 + sum(half.var(axis=1).mean(axis=-1) for half in halves)
+    bias = np.average(sum(half.mean(axis=(1, 2)) for half in halves) / 2, weights=1 / scatter)
+    bloch = (values - bias) * (-1.0) ** np.arange(values.shape[1])[:, None]
+    squares = (bloch**2 - (1 - values**2) * noise**2).sum(axis=-1)  # Less the shot noise's share.
+    means = np.array([bloch[..., 2].mean(axis=1), np.sqrt(np.maximum(squares, 0)).mean(axis=1)])
+    x = lengths / lengths[-1]
+    fits = []
+    for mean in means:
+        # The scatter between sequences grows with the loss, so the early points count for more.
+        weights = 1 / (noise + 0.3 * np.maximum.accumulate(mean[0] - mean))
+        guess = math.log(max(mean[0], 0.02) / max(mean[-1], 0.02))
+        fit = least_squares(
+            lambda p, mean=mean, weights=weights: (p[0] * np.exp(-p[1] * x) - mean) * weights,
+            [mean[0], guess],
+            method="lm",
+        )
+        fits.append(fit.x / [1, lengths[-1]])
+    return means, np.array(fits)

@@ -1,0 +1,124 @@
+"""A pulse's gate error."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.metrics.fidelity import channel_error, rx, unitary_error
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
+from qiskit_lowfreq.model.quasistatic import mean_over_offsets
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
+from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.solvers.evolution import packed_channels, qubit_columns
+from qiskit_lowfreq.solvers.line.through_line import (
+    checked_engine,
+    gate_channels_through,
+    gate_columns_through,
+    gate_rate,
+)
+
+ERROR_TOLERANCE = 1e-8
+_PHASES_IN_PI = 12  # N + 1 in Eq. (15) of the paper.
+
+
+def averaging_phases(period: float) -> Array:
+    """The phases k pi / 12 over one period: 12 at half flux, otherwise 24."""
+    return fourier.grid(round(_PHASES_IN_PI * period / math.pi), period)
+
+
+def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
+    """The carrier phases that a pulse's error is averaged over."""
+    if isinstance(pulse, Pulse):
+        return averaging_phases(qubit.phase_period)
+    # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
+    # origin, shares none with the grid that the series were fitted on.
+    period = phase_period(qubit.phase_period, pulse)
+    per_pulse_period = 2 * max(_PHASES_IN_PI, 2 * len(pulse.amplitude))
+    count = per_pulse_period * round(period / pulse.period) + 1
+    return fourier.grid(count, period) + 0.1
+
+
+def gate_error(
+    qubit: Qubit,
+    pulse: AnyPulse,
+    angle: float,
+    *,
+    carrier_phases: ArrayLike | None = None,
+    frame_frequency: float | None = None,
+    noise: bool = False,
+    line: DriveLine | None = None,
+    converter: Converter | None = None,
+    predistortion: Predistortion | None = None,
+) -> float:
+    """The pulse's average gate error as Rx(angle), leakage included.
+
+        error = 1 - (Tr M M^+ + |Tr M|^2) / 6,    M = Rx(angle)^+ U on the qubit block
+
+    Without leakage this is 1 - F, with F from Eq. (14) of the paper. It is averaged over the
+    carrier phase, where Eq. (15) takes the sum.
+
+    Args:
+        qubit: The model.
+        pulse: The pulse.
+        angle: The intended rotation, in radians.
+        carrier_phases: The phases to average over; by default k pi / 12 over one period, or a
+            finer grid for a phase-resolved pulse.
+        frame_frequency: The gate set's frame in Hz; the qubit's frequency by default.
+        noise: Whether T1, T2 and slow noise act.
+        line: The drive line. The error is then that of the gate on its own, its tails included.
+        converter: The converter before the line.
+        predistortion: The filter through which the pulse is sent, such as `gates.predistortion`.
+
+    Returns:
+        The error, from 0 to 1.
+
+    Example:
+        >>> round(lf.gate_error(lf.Qubit.two_level(80e6), lf.Pulse(25e-9, 40e6), np.pi), 5)
+        0.00827
+    """
+    checks.instance("qubit", qubit, Qubit)
+    target = rx(checks.angle("angle", angle))
+    check_pulse("pulse", pulse)
+    phases = default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
+    noise = checks.flag("noise", noise)
+    check_predistortion(predistortion)
+    if noise and qubit.t2_star is not None:
+        white = qubit.replace(t2_star=None)
+        settings: dict[str, Any] = {"line": line, "converter": converter, "noise": True}
+        settings.update(carrier_phases=phases, predistortion=predistortion)
+        frame = qubit.frequency if frame_frequency is None else frame_frequency
+        return mean_over_offsets(
+            qubit,
+            pulse.duration,
+            checks.frequency("frame_frequency", frame),
+            lambda each: gate_error(white, pulse, angle, frame_frequency=each, **settings),
+        )
+    path = SignalChain.of(qubit.frequency, line, converter)
+    if path or predistortion is not None:
+        frame = qubit.frequency if frame_frequency is None else frame_frequency
+        frame = checks.frequency("frame_frequency", frame)
+        rotation = Rotation(pulse, angle, frame, predistortion=predistortion)
+        engine = checked_engine(qubit, path, rotation, gate_rate(path, pulse.duration))
+        phases = checks.vector("carrier_phases", phases)
+        if noise:
+            channels = gate_channels_through(engine, qubit, rotation, phases)
+            return float(channel_error(channels, target).mean())
+        columns = gate_columns_through(engine, rotation, phases)
+        return float(unitary_error(columns, target).mean())
+
+    options: dict[str, Any] = {"tolerance": ERROR_TOLERANCE, "frame_frequency": frame_frequency}
+    if noise:
+        channels = packed_channels(qubit, pulse, phases, **options)
+        return float(channel_error(channels, target).mean())
+    columns = qubit_columns(qubit, pulse, phases, **options)
+    return float(unitary_error(columns, target).mean())

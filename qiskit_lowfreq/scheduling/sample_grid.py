@@ -1,0 +1,60 @@
+"""The times at which a waveform generator can start and stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.model.timing import SAMPLE_RATE
+
+
+@dataclass(frozen=True)
+class SampleGrid:
+    """A sample rate and length rules. Pulses and delays are padded up to them with tracked idling.
+
+    Args:
+        rate: Samples per second.
+        multiple: Every pulse and delay takes a multiple of this many samples.
+        minimum: Every pulse takes at least this many samples.
+
+    Example:
+        >>> lf.SampleGrid.hdawg().pulse_samples(26.7e-9)
+        80
+    """
+
+    rate: float = SAMPLE_RATE
+    multiple: int = 1
+    minimum: int = 1
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            rate=checks.sample_rate("rate", self.rate),
+            multiple=checks.integer("multiple", self.multiple, 1, 4096),
+            minimum=checks.integer("minimum", self.minimum, 1, 65536),
+        )
+
+    @classmethod
+    def hdawg(cls) -> SampleGrid:
+        """Zurich Instruments HDAWG: 2.4 GS/s, multiples of 16, at least 32."""
+        return cls(2.4e9, 16, 32)
+
+    @classmethod
+    def quantum_machines(cls) -> SampleGrid:
+        """Quantum Machines: 1 GS/s, multiples of 4, at least 16."""
+        return cls(1e9, 4, 16)
+
+    @classmethod
+    def qblox(cls) -> SampleGrid:
+        """Qblox QCM: 1 GS/s, multiples of 4, at least 4."""
+        return cls(1e9, 4, 4)
+
+    def delay_samples(self, seconds: float) -> int:
+        """The samples that a wait takes: rounded up to `multiple`, but not for a rounding error."""
+        blocks = seconds * self.rate / self.multiple
+        rounding_error = max(1e-6, 1e-15 * blocks)  # The second is a few units in the last place.
+        return self.multiple * math.ceil(blocks - rounding_error)
+
+    def pulse_samples(self, seconds: float) -> int:
+        """The samples that a pulse takes: as for a wait, and at least `minimum`."""
+        return self.delay_samples(max(seconds, self.minimum / self.rate))

@@ -1,0 +1,193 @@
+"""A timeline at one starting carrier phase: the signal that an instrument would play."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.scheduling.carrier import carrier_phases
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.timeline import Event, Timeline
+from qiskit_lowfreq.scheduling.track import NO_PULSE
+
+Device = tuple[Qubit | None, DriveLine]  # What a backend knows of a qubit, for the exports' checks.
+
+
+class Play(NamedTuple):
+    """One pulse in a schedule: `pulse.signal(t - start, frame_frequency, carrier_phase)`.
+
+    `start` is in seconds, and `angle` is the rotation that the pulse is meant to make.
+    """
+
+    start: float
+    pulse: Pulse
+    frame_frequency: float
+    carrier_phase: float
+    angle: float
+
+
+class Pulses(NamedTuple):
+    """A qubit's pulses as arrays, for the exports.
+
+    Attributes:
+        rotations: The distinct gates.
+        indices: Which of them each pulse is.
+        starts: The sample at which each starts.
+        phases: The running carrier phase there.
+    """
+
+    rotations: tuple[Rotation, ...]
+    indices: IndexArray
+    starts: IndexArray
+    phases: Array
+
+
+class Schedule:
+    """Every pulse of a circuit with its start time and carrier phase. See `backend.schedule`.
+
+    Example:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> lf.FluxoniumBackend(lf.presets.delft()).schedule(circuit)
+        Schedule(26.6667 ns, 1 pulse(s) on 1 qubit(s))
+    """
+
+    _devices: tuple[Device, ...] = ()
+
+    def __init__(
+        self, timeline: Timeline, carrier_phase: float = 0.0, *, devices: Sequence[Device] = ()
+    ) -> None:
+        self._devices = tuple(devices)
+        self._timeline = timeline
+        self._first_phase = checks.real("carrier_phase", carrier_phase)
+        self._plays: dict[int, tuple[Play, ...]] = {}
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds, measurements included."""
+        return self._timeline.samples / self.grid.rate
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits in the circuit."""
+        return len(self._timeline.tracks)
+
+    @property
+    def grid(self) -> SampleGrid:
+        """The timing rules that the schedule obeys."""
+        return self._timeline.grid
+
+    @property
+    def carrier_phase(self) -> float:
+        """The carrier phase of every qubit at time 0."""
+        return self._first_phase
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """Each measure, reset and cz as (name, qubits, start, samples, clbit), timed in samples."""
+        return self._timeline.events
+
+    def frame_frequency(self, qubit: int = 0) -> float:
+        """The frequency of the qubit's carrier at time 0, in Hz."""
+        return float(self._timeline.tracks[self._checked(qubit)].frames[0])
+
+    def plays(self, qubit: int = 0) -> tuple[Play, ...]:
+        """The qubit's pulses in order.
+
+        Returns:
+            A named tuple (start, pulse, frame_frequency, carrier_phase, angle) for each pulse. The
+                start is in seconds, the frequency in Hz, and the phase and the intended angle in
+                radians. A phase-resolved pulse comes as the fixed one that is played there.
+        """
+        qubit = self._checked(qubit)
+        if qubit not in self._plays:
+            self._plays[qubit] = tuple(self._resolve(qubit))
+        return self._plays[qubit]
+
+    def final_phase(self, qubit: int = 0) -> float:
+        """The carrier phase c at the end, pending rz included, in [-pi, pi].
+
+        The logical state is exp(i j c) times the lab-frame state's level j.
+        """
+        return float(self._phases(self._checked(qubit))[-1])
+
+    def drive(self, times: ArrayLike, qubit: int = 0) -> Array:
+        """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses.
+
+        This is the signal that is wanted at the qubit. The exports add the gates' predistortion.
+        """
+        return self.analytic_signal(times, qubit).real
+
+    def analytic_signal(self, times: ArrayLike, qubit: int = 0) -> ComplexArray:
+        """(I - iQ) exp(i c(t)) / 2 pi in Hz, whose real part is the `drive`.
+
+        Args:
+            times: In seconds from the schedule's start, of any shape.
+            qubit: Which qubit's line.
+
+        Returns:
+            Complex values, of the shape of `times`.
+        """
+        times = checks.times("times", times, self.duration)
+        plays = self.plays(qubit)
+        order = np.argsort(times, axis=None)
+        ordered = times.ravel()[order]
+        signal = np.zeros(times.size, dtype=complex)
+        position = 0
+        while position < len(ordered) and plays:
+            # The last pulse that starts by this time takes all times until the next one starts.
+            index = max(bisect_right(plays, ordered[position], key=attrgetter("start")) - 1, 0)
+            play = plays[index]
+            next_start = plays[index + 1].start if index + 1 < len(plays) else np.inf
+            stop = np.searchsorted(ordered, next_start)
+            # Long after its end a pulse is still off, but would take the time for nanoseconds.
+            own_times = np.minimum(ordered[position:stop] - play.start, play.pulse.duration)
+            values = play.pulse.analytic_signal(own_times, play.frame_frequency)
+            signal[order[position:stop]] = values * np.exp(1j * play.carrier_phase)
+            position = int(stop)
+        return signal.reshape(times.shape)[()]
+
+    def _pulses(self, qubit: int) -> Pulses:
+        track = self._timeline.tracks[self._checked(qubit)]
+        played = track.plays != NO_PULSE
+        return Pulses(
+            track.rotations, track.plays[played], track.starts[played], self._phases(qubit)[played]
+        )
+
+    def _measured_at(self, qubit: int) -> int:
+        """The sample at which the qubit's first event starts, or else the schedule ends."""
+        own = (event.start for event in self.events if self._checked(qubit) in event.qubits)
+        return next(own, self._timeline.samples)
+
+    def _phases(self, qubit: int) -> Array:
+        return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
+
+    def _resolve(self, qubit: int) -> Iterator[Play]:
+        track = self._timeline.tracks[qubit]
+        rows = zip(track.plays, track.starts.tolist(), self._phases(qubit).tolist(), strict=True)
+        for index, start, phase in rows:
+            if index != NO_PULSE:
+                rotation = track.rotations[index]
+                z_before, pulse, _ = resolve(rotation.pulse, phase)
+                frame = rotation.frame_frequency
+                yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
+
+    def _checked(self, qubit: int) -> int:
+        return checks.integer("qubit", qubit, 0, self.num_qubits - 1)
+
+    def __repr__(self) -> str:
+        pulses = sum(int(np.sum(track.plays != NO_PULSE)) for track in self._timeline.tracks)
+        length = self.duration * 1e9
+        return f"Schedule({length:.6g} ns, {pulses} pulse(s) on {self.num_qubits} qubit(s))"

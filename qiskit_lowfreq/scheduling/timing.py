@@ -1,0 +1,194 @@
+"""Gives each instruction its start time: as soon as possible, or as late as possible."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from qiskit.circuit import QuantumCircuit
+from qiskit.transpiler import Target
+
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, FEEDBACK, Item
+from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds
+from qiskit_lowfreq.scheduling.pulse_gate import RENAMED_PULSE_GATES, is_pulse_gate, read_rotation
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.target_data import gate_samples, gate_sets_of, grid_of
+from qiskit_lowfreq.scheduling.track import Recorder
+
+
+class Event(NamedTuple):
+    """A measure, reset or cz. `start` and `samples` count samples; only a measure has a clbit."""
+
+    name: str
+    qubits: tuple[int, ...]
+    start: int
+    samples: int
+    clbit: int | None
+
+
+class Scheduler:
+    """Writes instructions onto the tracks of a circuit's qubits.
+
+    Args:
+        circuit: Whose bits the instructions are on.
+        target: Holds the gate sets and the durations.
+        grid: The timing rules.
+        latency: In seconds, from the end of a measurement until a condition can act on it.
+        backwards: Whether the instructions come last first, and time counts from the end.
+    """
+
+    def __init__(
+        self,
+        circuit: QuantumCircuit,
+        target: Target,
+        grid: SampleGrid,
+        latency: float,
+        backwards: bool = False,
+    ) -> None:
+        self._circuit = circuit
+        self._target = target
+        self._grid = grid
+        self._latency = latency
+        self._dt = 1 / grid_of(target).rate
+        self._decided: list[int] = []  # When each measurement's outcome can be acted on.
+        self.events: list[Event] = []
+        gate_sets = gate_sets_of(target)
+        self.recorders = {
+            bit: Recorder(_required(gate_sets[index], index), grid, backwards)
+            for index, bit in enumerate(circuit.qubits)
+        }
+
+    def write_asap(self, items: Iterable[Item]) -> None:
+        """Start each instruction as soon as its qubits are free."""
+        recorders, grid = self.recorders, self._grid
+        # Hashing a qubit is slow, and long sequences have only one.
+        only = next(iter(recorders.values())) if len(recorders) == 1 else None
+        for instruction in items:
+            name = instruction.name
+            if name == "rz":
+                (only or recorders[instruction.qubits[0]]).turn += float(instruction.params[0])
+            elif name == "barrier":
+                if not only:
+                    _synchronise([recorders[bit] for bit in instruction.qubits])
+            elif name in GATE_ANGLES:
+                recorder = only or recorders[instruction.qubits[0]]
+                for each in recorder.spellings[name]:
+                    recorder.play(each, each)
+            elif is_pulse_gate(name):
+                rotation = read_rotation(instruction.operation)
+                (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
+            elif name == FEEDBACK:
+                ready = max((self._decided[index] for index in instruction.params), default=0)
+                _synchronise([recorders[bit] for bit in instruction.qubits], ready)
+            elif name in DELAY_NAMES:
+                seconds = delay_seconds(instruction.operation, self._dt)
+                recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
+            elif name == "id":
+                recorder = recorders[instruction.qubits[0]]
+                recorder.clock += gate_samples(recorder.gates, "x", grid)
+            else:
+                self._write_event(instruction)
+
+    def write_alap(self, items: Sequence[Item], complete: bool) -> None:
+        """Start each instruction as late as it can without making the circuit longer.
+
+        No start may depend on a decision that is still to come. So the parts between decisions are
+        scheduled one by one, and all but the circuit's last keep the times at which their
+        measurements and their qubits end. `complete` says whether the items end the circuit.
+        """
+        early = self._fresh()
+        part: list[Item] = []
+        for item in items:
+            if item.name != FEEDBACK:
+                part.append(item)
+                continue
+            self._write_late(part, early, last=False)
+            part = []
+            early.write_asap([item])
+            self.write_asap([item])
+        self._write_late(part, early, last=complete)
+
+    def settle(self) -> int:
+        """Let all qubits end together, and return that time in samples."""
+        return _settle(list(self.recorders.values()))
+
+    def _write_late(self, part: list[Item], early: Scheduler, last: bool) -> None:
+        """`early` has written all before this part as soon as possible, and sets its deadlines."""
+        early_ends = []
+        for item in part:
+            early.write_asap([item])
+            early_ends.append(early._clock(item))
+        end = early.settle() if last else max(each.clock for each in early.recorders.values())
+
+        # As late as possible is as soon as possible, with time running backwards from the end.
+        mirror = self._fresh(backwards=True)
+        for bit, recorder in mirror.recorders.items():
+            recorder.clock = end - early.recorders[bit].clock
+        starts = []
+        for item, early_end in zip(part[::-1], early_ends[::-1], strict=True):
+            if item.name == "measure" and not last:  # A condition may be waiting for it.
+                mirror._wait(item, end - early_end)
+            mirror.write_asap([item])
+            starts.append(end - mirror._clock(item))
+
+        for item, start in zip(part, starts[::-1], strict=True):
+            self._wait(item, start)
+            self.write_asap([item])
+
+    def _write_event(self, instruction: Item) -> None:
+        name, circuit = instruction.name, self._circuit
+        qubits = tuple(circuit.find_bit(bit).index for bit in instruction.qubits)
+        samples = self._grid.delay_samples(_event_duration(name, qubits, self._target))
+        involved = [self.recorders[bit] for bit in instruction.qubits]
+        clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
+        start = _settle(involved)
+        self.events.append(Event(name, qubits, start, samples, clbit))
+        if name == "measure":
+            self._decided.append(start + samples + self._grid.delay_samples(self._latency))
+        for recorder in involved:
+            recorder.mark()
+            recorder.clock += samples
+            recorder.free_from = recorder.clock
+
+    def _fresh(self, backwards: bool = False) -> Scheduler:
+        return Scheduler(self._circuit, self._target, self._grid, self._latency, backwards)
+
+    def _clock(self, item: Item) -> int:
+        return max((self.recorders[bit].clock for bit in item.qubits), default=0)
+
+    def _wait(self, item: Item, until: int) -> None:
+        _synchronise([self.recorders[bit] for bit in item.qubits], until)
+
+
+def _required(gates: GateSet | None, qubit: int) -> GateSet:
+    if gates is None:
+        raise ValueError(f"target must hold a GateSet for each qubit, got none for qubit {qubit}")
+    return gates
+
+
+def _settle(recorders: list[Recorder]) -> int:
+    """Synchronise once every tail has been played."""
+    for recorder in recorders:
+        recorder.clock = max(recorder.clock, recorder.ringing_until)
+    return _synchronise(recorders)
+
+
+def _synchronise(recorders: list[Recorder], earliest: int = 0) -> int:
+    latest = max([earliest, *(recorder.clock for recorder in recorders)])
+    for recorder in recorders:
+        recorder.clock = latest
+    return latest
+
+
+def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
+    if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
+        basis = sorted(
+            set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1], *CONTROL_FLOW}
+        )
+        raise ValueError(
+            f"circuit must be in the backend's basis ({', '.join(basis)}) "
+            f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "
+            "backend) first"
+        )
+    return getattr(target[name].get(qubits), "duration", None) or 0.0

@@ -1,0 +1,110 @@
+"""One qubit's evolution between its measurements, resets and CZs.
+
+Those events see only the *visible* components of a state: the packed qubit block, and then the
+populations of the upper levels.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.lanes import LANES, lane_array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.scheduling.carrier import phases_from_start
+from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
+from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
+
+
+class Evolution:
+    """The maps on visible components that take a qubit from each event to the next.
+
+    Args:
+        model: The qubit.
+        timeline: The circuit.
+        index: Which of the circuit's qubits.
+        lumped: Whether to count all leaked population as level 2 at each event.
+    """
+
+    def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
+        self.qubit = model.qubit
+        self.track = timeline.tracks[index]
+        self.period = model.period(self.track)
+        self._model = model
+        self._rate = timeline.grid.rate
+        self._propagation = model.propagation(self.track, self._rate)
+        self._segments = timeline.segments(index)
+        events = [event for event in timeline.events if index in event.qubits]
+        if events and events[-1].name == "measure":
+            self._segments.pop()  # Nothing sees what follows.
+        self.duration = self._segments[-1].end / self._rate
+        self.has_events = len(self._segments) > 1
+
+        levels = self._propagation.hamiltonian.levels
+        visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
+        self._show = np.eye(levels**2)[visible]
+        self._inputs = self._show[:5].copy() if lumped else self._show
+        if lumped and levels > 2:
+            self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
+        excited = model.qubit.thermal_population
+        self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
+
+    def maps(self, first_phases: Array, offset: float = 0.0) -> list[Array]:
+        """One array (phases, outputs, inputs) a segment. The first has one input: the start.
+
+        `offset` raises the qubit's frequency, in Hz.
+        """
+        propagation = self._propagation
+        if offset:
+            propagation = self._model.propagation(self.track, self._rate, offset)
+        padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
+        blocks = [self._lane_maps(propagation, phases, offset) for phases in padded]
+        return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+
+    def _lane_maps(
+        self, propagation: Propagation, first_phases: Array, offset: float
+    ) -> list[Array]:
+        phases = phases_from_start(self.track, first_phases)
+        maps = []
+        for segment in self._segments:
+            inputs = self._inputs if segment.rows.start else self._start
+            states = lane_array(*inputs.shape)
+            states[:] = inputs[..., None]
+            if offset and segment.noise_free:
+                # A CZ's error holds all its noise, so take back the turn that the offset adds.
+                factors = np.ones((propagation.hamiltonian.levels, LANES), dtype=complex)
+                factors[1] = np.exp(2j * np.pi * offset * segment.noise_free / self._rate)
+                packing.rephase(states, factors)
+            propagation.advance(segment, segment.own_phases(phases), states)
+            self._check_trace(inputs, states, segment)
+            maps.append((self._show @ states).T)
+        return maps
+
+    def _check_trace(self, before: Array, after: Array, segment: Segment) -> None:
+        """Probabilities are renormalised later, which must never hide more than the tolerance."""
+        populations = slice(None, None, self._propagation.hamiltonian.levels + 1)
+        change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
+        # Leaked inputs are tabulated more coarsely, by design.
+        allowed = (
+            LEAKED_SLACK * self._propagation.tolerance * (segment.rows.stop - segment.rows.start)
+        )
+        if not np.abs(change).max() <= allowed:
+            raise RuntimeError(
+                f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
+                f"{np.abs(change).max():.1e}; please report this circuit"
+            )
+
+
+@one_blas_thread()
+def unitary_segments(
+    model: Model, timeline: Timeline, index: int, first_phase: float
+) -> list[ComplexArray]:
+    """The noise-free propagators of a qubit from each event to the next, on all levels."""
+    track = timeline.tracks[index]
+    propagation = model.propagation(track, timeline.grid.rate)
+    phases = phases_from_start(track, np.array([first_phase]))[:, 0]
+    return [propagation.unitary(each, each.own_phases(phases)) for each in timeline.segments(index)]

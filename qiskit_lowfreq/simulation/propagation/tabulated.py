@@ -1,0 +1,122 @@
+"""Plays a track by looking each pulse up in its table, and idles exactly between them."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.scheduling.timeline import Segment
+from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
+from qiskit_lowfreq.simulation.propagation import table_kernel
+from qiskit_lowfreq.solvers.dyson.density import Idling
+from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
+
+_OPERATOR_ROWS = 4096  # Propagators in memory at once.
+
+
+class JoinedTables(NamedTuple):
+    """The tables of a track's pulses, in the flat arrays that the kernel takes.
+
+    Attributes:
+        entries: Those of every `Table`.
+        values: Likewise.
+        spans: For each table: its first entry, its first of the decay, the entry after its last,
+            its first value, and the most terms in any of its series.
+        harmonics: For each table, 2 pi over its period.
+    """
+
+    entries: NDArray[np.uint32]
+    values: Array
+    spans: IndexArray
+    harmonics: Array
+
+    @classmethod
+    def of(cls, sources: list[Source]) -> JoinedTables:
+        """Look up or compute each source's table."""
+        tables = pulse_table.many(sources)
+        spans = np.zeros((len(tables), 5), dtype=np.int64)
+        first_entry = 0
+        first_value = 0
+        for span, table in zip(spans, tables, strict=True):
+            middle, last = first_entry + np.cumsum(table.counts)
+            span[:] = first_entry, middle, last, first_value, table.entries[:, 2].max()
+            first_entry = last
+            first_value += len(table.values)
+        entries = np.concatenate([np.empty((0, 3), np.uint32), *(t.entries for t in tables)])
+        values = np.concatenate([np.empty(0), *(table.values for table in tables)])
+        return cls(entries, values, spans, np.array([2 * math.pi / s.period for s in sources]))
+
+
+class TabulatedPulses:
+    """Evolves one qubit through the segments of its track, in the logical frame."""
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        noise: Noise,
+        sources: list[Source],
+        track: Track,
+        rate: float,
+        tolerance: float,
+    ) -> None:
+        self.hamiltonian = hamiltonian
+        self.tolerance = tolerance
+        self._idling = tuple(Idling.of(hamiltonian, noise))
+        self._sources = sources
+        self._track = track
+        self._rate = rate
+
+    def advance(self, segment: Segment, phases: Array, states: Array) -> None:
+        """Evolve packed states of shape (inputs, levels^2, LANES) in place, with T1 and T2.
+
+        `phases` are the segment's `own_phases`, of shape (rows + 1, LANES).
+        """
+        track = self._track
+        rows = segment.rows
+        noisy_waits = track.waits[rows].copy()
+        noisy_waits[0] -= segment.noise_free / self._rate
+        columns = (
+            track.plays[rows],
+            track.waits[rows],
+            noisy_waits,
+            track.turns[rows],
+            track.frames[rows],
+        )
+        terms = int(self._tables.spans[:, -1].max(initial=0))
+        scratch = table_kernel.new_scratch(len(states), self.hamiltonian.levels, terms)
+        table_kernel.advance(
+            columns, phases[1:], tuple(self._tables), self._idling, states, scratch
+        )
+
+    def unitary(self, segment: Segment, phases: Array) -> ComplexArray:
+        """The noise-free propagator on all levels, for `own_phases` of shape (rows + 1,)."""
+        product = np.eye(self.hamiltonian.levels, dtype=complex)
+        for first in range(segment.rows.start, segment.rows.stop, _OPERATOR_ROWS):
+            rows = slice(first, min(first + _OPERATOR_ROWS, segment.rows.stop))
+            own = phases[1 + first - segment.rows.start :][: rows.stop - first]
+            for step in self._row_unitaries(rows, own):
+                product = step @ product
+        return product
+
+    def _row_unitaries(self, rows: slice, phases: Array) -> ComplexArray:
+        track = self._track
+        plays = track.plays[rows]
+        ladder = np.arange(self.hamiltonian.levels)
+        pulses = np.tile(np.eye(len(ladder), dtype=complex), (len(plays), 1, 1))
+        for index in set(plays) - {NO_PULSE}:
+            pulses[plays == index] = unitaries_at(self._sources[index], phases[plays == index])
+        detunings = self.hamiltonian.energies - np.outer(track.frames[rows], ladder)
+        cycles = detunings * track.waits[rows, None] % 1
+        before = np.exp(1j * (np.outer(track.turns[rows], ladder) - 2 * np.pi * cycles))
+        return pulses * before[:, None]
+
+    @cached_property
+    def _tables(self) -> JoinedTables:
+        return JoinedTables.of(self._sources)

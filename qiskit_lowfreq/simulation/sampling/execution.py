@@ -1,0 +1,149 @@
+"""Runs one circuit's timeline, and turns its outcomes into result data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._utils.types import Array, IndexArray
+from qiskit_lowfreq.scheduling.timeline import Event, Timeline
+from qiskit_lowfreq.simulation.sampling.groups import Question, Settings, check_work, simulate_group
+from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter
+from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
+
+MOST_RECORDS = 2e7  # Shots that one job holds one by one.
+MOST_BITS = 2e8  # Measurement outcomes that one circuit holds one by one.
+_IQ_POINT = 20  # It takes as much room as this many references to a shared string.
+
+
+class Measured(NamedTuple):
+    """What the readout reports.
+
+    Attributes:
+        outcomes: The reports.
+        clbits: The clbit of each of their columns.
+        events: The measurement of each, where all shots share one.
+        leakage: The population outside the qubit levels.
+        approximations: What is not exact, as sentences.
+    """
+
+    outcomes: Outcomes
+    clbits: list[int]
+    events: list[Event]
+    leakage: float
+    approximations: frozenset[str]
+
+
+def check_size(
+    timelines: Sequence[Timeline], settings: Settings, shots: int, memory: bool, iq: bool
+) -> None:
+    """Refuse at once a job that is too entangled, or would exhaust the memory."""
+    records = 0.0
+    for timeline in timelines:
+        groups, read, _ = Question.of(timeline)
+        measured = [event.qubits[0] for event in timeline.events if id(event) in read]
+        for group in groups:
+            check_work(timeline, group, read, settings, shots)
+        separate = sum(bool(set(group) & set(measured)) for group in groups) > 1
+        # Equal shots share a row, unless they are listed or groups are paired shot by shot.
+        distinct = 3 ** min(len(measured), 30)  # 3^30 is past any number of shots.
+        rows = shots if memory or separate else min(shots, distinct)
+        if iq and memory:
+            records += rows * _IQ_POINT * len(measured)
+        elif rows == shots:
+            records += rows
+        held = max(rows, records) if memory else rows
+        if held > MOST_RECORDS or rows * len(measured) > MOST_BITS:
+            raise ValueError(
+                f"shots must be fewer where they are held one by one (memory, single IQ points, "
+                f"separate qubits or many measurements): at most {MOST_RECORDS:g} records a job "
+                f"and {MOST_BITS:g} bits a circuit, got {shots} shots of {len(measured)} "
+                f"measurement(s) in {len(timelines)} circuit(s)"
+            )
+
+
+def measure(
+    timeline: Timeline,
+    question: Question,
+    settings: Settings,
+    readouts: Sequence[Readout],
+    splitter: Splitter,
+    classified: bool = True,
+) -> Measured:
+    """Simulate each group of qubits apart, and join what they report."""
+    busy = {qubit for event in timeline.events for qubit in event.qubits}
+    busy |= {qubit for qubit, track in enumerate(timeline.tracks) if track.rotations}
+    found = [
+        simulate_group(timeline, group, question, settings, splitter)
+        for group in question.groups
+        if busy.intersection(group)
+    ]
+    parts = []
+    for each in found:
+        matrices = [confusion(readouts[event.qubits[0]], classified) for event in each.events]
+        parts.append(_report(each.outcomes, matrices, splitter))
+    events = [event for each in found for event in each.events]
+    return Measured(
+        splitter.join(parts),
+        [event.clbit or 0 for event in events],
+        events,
+        sum((each.leakage for each in found), 0.0),
+        frozenset(sentence for each in found for sentence in each.approximations),
+    )
+
+
+def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Outcomes:
+    """Pass each column's levels through its readout's confusion matrix."""
+    for column, matrix in enumerate(matrices):
+        if np.all((matrix == 0) | (matrix == 1)):
+            outcomes.levels[:, column] = matrix.argmax(axis=1)[outcomes.levels[:, column]]
+        else:
+            levels, weights = splitter.split(outcomes, matrix[outcomes.levels[:, column]])[0]
+            levels[:, column] = levels[:, -1]
+            outcomes = Outcomes(levels[:, :-1], weights)
+    return outcomes
+
+
+def tally(measured: Measured) -> tuple[list[int], NDArray[Any], IndexArray]:
+    """The distinct values of the classical bits, their weights, and each row's index in them."""
+    levels, weights = measured.outcomes
+    clbits = np.array(measured.clbits, dtype=int)
+    packed = np.zeros((len(levels), clbits.max(initial=0) // 8 + 1), np.uint8)
+    for column, clbit in enumerate(clbits.tolist()):
+        packed[:, clbit // 8] |= levels[:, column] << clbit % 8
+    distinct, index = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
+    totals = np.zeros(len(distinct), weights.dtype)
+    np.add.at(totals, index, weights)
+    return [int.from_bytes(row.tobytes(), "little") for row in distinct], totals, index
+
+
+def counts_data(measured: Measured, splitter: Splitter, memory: bool) -> dict[str, Any]:
+    """Counts, and memory if asked for, in hexadecimal as Qiskit expects."""
+    values, totals, index = tally(measured)
+    keys = np.array([hex(value) for value in values], dtype=object)
+    data: dict[str, Any] = {"counts": dict(zip(keys, totals.tolist(), strict=True))}
+    if memory:
+        data["memory"] = keys[index[splitter.shot_rows(measured.outcomes)]].tolist()
+    return data
+
+
+def iq_data(
+    measured: Measured, readouts: Sequence[Readout], splitter: Splitter, slots: int, single: bool
+) -> dict[str, Any]:
+    """IQ points for each shot, or their mean. A clbit that nothing measures into stays at 0."""
+    levels, weights = measured.outcomes
+    if single:
+        levels = splitter.shots(measured.outcomes)
+    points = np.zeros((len(levels) if single else 1, slots, 2))
+    for column, event in enumerate(measured.events):
+        readout = readouts[event.qubits[0]]
+        centers = np.array(readout.iq_centers)[levels[:, column]]
+        width = readout.iq_width
+        if not single:
+            centers = np.array([weights @ centers / splitter.total])
+            width /= splitter.total**0.5
+        points[:, event.clbit] = splitter.rng.normal(np.c_[centers.real, centers.imag], width)
+    return {"memory": (points if single else points[0]).tolist()}

@@ -1,0 +1,323 @@
+"""Simulates a group of qubits that CZs join, often a single one, and draws its outcomes.
+
+A mid-circuit measurement splits the shots, and each outcome goes on as a branch.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.lanes import LANES
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.scheduling.timeline import Event, Timeline
+from qiskit_lowfreq.simulation.propagation.model import Model
+from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
+from qiskit_lowfreq.simulation.sampling import averaging, wide
+from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, Splitter
+from qiskit_lowfreq.simulation.sampling.states import (
+    along,
+    apply_cz,
+    apply_maps,
+    interpolation_misses,
+    outcome_masks,
+    probabilities,
+    weighted_probabilities,
+)
+
+MOST_ENTANGLED = 7
+_COMPONENTS = 5  # Of a joined qubit's state: its packed 2 x 2 block, and what has leaked.
+_MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.
+_MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
+_MOST_ENSEMBLE_NUMBERS = 20_000_000  # In the state of one branch.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to simulate. With `carrier_phase` None, the average is taken to `averaging_tolerance`."""
+
+    models: Sequence[Model]
+    cz_error: float
+    carrier_phase: float | None
+    averaging_tolerance: float
+    engine: str = "auto"
+
+    def uses_aer(self, group: list[int]) -> bool:
+        """Whether Qiskit Aer takes this group. A qubit on its own is always simulated exactly."""
+        if self.engine == "exact" and len(group) > MOST_ENTANGLED:
+            raise ValueError(
+                f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates for exact results, "
+                f"got {len(group)}: {group}; run samples it through Qiskit Aer"
+            )
+        return len(group) > (1 if self.engine == "aer" else MOST_ENTANGLED)
+
+
+class Question(NamedTuple):
+    """What is asked of a timeline. Measurements are keyed by their `id`.
+
+    Attributes:
+        groups: The groups of qubits to simulate.
+        read: The measurements whose outcomes are wanted.
+        given: For those whose report is already known, its chance for each level found.
+    """
+
+    groups: list[list[int]]
+    read: set[int]
+    given: dict[int, Array]
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> Question:
+        """For every measurement whose clbit no later one overwrites."""
+        pairs = [event.qubits for event in timeline.events if event.name == "cz"]
+        latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
+        return cls(find_groups(len(timeline.tracks), pairs), set(map(id, latest.values())), {})
+
+
+class Found(NamedTuple):
+    """A group's levels, their measurements, its leakage, and what is not exact."""
+
+    outcomes: Outcomes
+    events: list[Event]
+    leakage: float
+    approximations: list[str]
+
+
+class _Step(NamedTuple):
+    """A map on one axis, a mid-circuit measurement of one, or a CZ on two.
+
+    A measurement's `likelihood` is that of the reports which are given after it, if there are any.
+    """
+
+    name: str
+    axes: tuple[int, ...]
+    maps: Array | None = None
+    likelihood: Array | None = None
+
+
+def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
+    """The sets of qubits that must be simulated together, given the pairs that have a CZ."""
+    if not pairs:
+        return [[qubit] for qubit in range(count)]
+    # With wider indices, SciPy 1.11 finds no component and raises no error.
+    ends = np.array(pairs, dtype=np.int32).T
+    links = coo_array((np.ones(len(pairs)), ends), (count, count))
+    found, labels = connected_components(links)
+    return [np.flatnonzero(labels == label).tolist() for label in range(found)]
+
+
+def _branching(events: list[Event], read: set[int]) -> set[int]:
+    """The `id`s of the read measurements whose qubit is used again."""
+    last = {qubit: event for event in events for qubit in event.qubits}
+    return {id(e) for e in events if id(e) in read and last[e.qubits[0]] is not e}
+
+
+def check_work(
+    timeline: Timeline, group: list[int], read: set[int], settings: Settings, shots: float
+) -> None:
+    """Refuse a group that would exhaust the memory, or branch for many minutes."""
+    events = [event for event in timeline.events if event.qubits[0] in group]
+    if settings.uses_aer(group):
+        wide.import_aer()
+        wide.aer_method(events, group, int(shots))
+        return
+    branching = _branching(events, read)
+    branches = 1.0
+    work = 0.0
+    for event in events:
+        work += branches * LANES * _COMPONENTS ** len(group)
+        if id(event) in branching:
+            branches = min(2 * branches, shots)
+    if work > _MOST_WORK:
+        raise ValueError(
+            f"circuit must have fewer mid-circuit measurements, joined qubits or shots: qubits "
+            f"{group} would take up to {branches:.0f} branches through {len(events)} events, which "
+            f"is {work / _MOST_WORK:.2g} times the limit"
+        )
+
+
+@one_blas_thread()
+def simulate_group(
+    timeline: Timeline, group: list[int], question: Question, settings: Settings, splitter: Splitter
+) -> Found:
+    """Draw the outcomes that the question asks of one group."""
+    evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
+    events = [event for event in timeline.events if event.qubits[0] in group]
+    average = averaging.Average(
+        evolutions, settings.carrier_phase, settings.averaging_tolerance, splitter.rng
+    )
+    if settings.uses_aer(group):
+        ensemble = average.bounded(wide.MOST_DRAWS)
+        read = [event for event in events if id(event) in question.read]
+        outcomes, leakage = wide.sample_wide(
+            events, group, ensemble, read, question.given, settings.cz_error, splitter
+        )
+        return Found(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
+
+    in_a_state = _COMPONENTS ** len(group) * len(group) ** 2
+    in_the_maps = _COMPONENTS**2 * len(events)
+    return average.converged(
+        lambda ensemble: _simulate(events, group, ensemble, question, settings.cz_error, splitter),
+        most_members=_MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps),
+    )
+
+
+def _simulate(
+    events: list[Event],
+    group: list[int],
+    ensemble: averaging.Ensemble,
+    question: Question,
+    cz_error: float,
+    splitter: Splitter,
+) -> tuple[Found, Array]:
+    """The outcomes of an ensemble, and by how much the states behind them miss its probes."""
+    maps = ensemble.maps
+    weights = ensemble.weights
+    steps, midway, final = _program(events, group, maps, question)
+    if midway and any(id(e) in question.given for e in events[events.index(midway[0]) :]):
+        steps = _with_hindsight(steps, [own[-1].shape[1] for own in maps], cz_error)
+    final_axes = [group.index(event.qubits[0]) for event in final]
+    others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
+    start = np.ones((1, len(weights)) + (1,) * len(group))
+    branch_size = len(weights) * math.prod(own[0].shape[1] for own in maps)
+    most_branches = max(1, _MOST_NUMBERS // branch_size)
+
+    parts = []
+    leakage = 0.0
+    misses = np.zeros(len(ensemble.check))
+    for states, branches in _run(steps, start, weights, splitter, cz_error, most_branches):
+        shares = branches.weights / splitter.total
+        joint = probabilities(states, weights, range(len(group)))
+        leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
+        leakage += float(shares @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
+        misses += shares @ interpolation_misses(states, weights, ensemble.check)
+        parts.append(splitter.split(branches, joint.sum(axis=others))[0])
+        splitter.check_rows(sum(len(part.weights) for part in parts))
+    outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+    return Found(outcomes, midway + final, leakage, ensemble.approximations), misses
+
+
+def _program(
+    events: list[Event], group: list[int], maps: list[list[Array]], question: Question
+) -> tuple[list[_Step], list[Event], list[Event]]:
+    """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
+    segments = [iter(qubit_maps) for qubit_maps in maps]
+    read = question.read
+    branching = _branching(events, read)
+    steps = []
+    midway = []
+    final = {}
+    for event in events:
+        axes = tuple(group.index(qubit) for qubit in event.qubits)
+        before = [next(segments[axis]) for axis in axes]
+        if event.name == "reset":
+            size = before[0].shape[1]
+            before[0] = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0)) @ before[0]
+        elif event.name == "measure" and id(event) not in read:
+            # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
+            # A report that is already known weights each level by its chance.
+            chances = question.given.get(id(event), np.ones(LEAKED + 1))
+            before[0] = (chances @ outcome_masks(before[0].shape[1]))[:, None] * before[0]
+        steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
+        if event.name == "cz":
+            steps.append(_Step("cz", axes))
+        elif id(event) in branching:
+            steps.append(_Step("measure", axes))
+            midway.append(event)
+        elif id(event) in read:
+            final[event.qubits[0]] = event
+    steps += [_Step("map", (axis,), rest) for axis, left in enumerate(segments) for rest in left]
+    return steps, midway, [final[qubit] for qubit in group if qubit in final]
+
+
+def _with_hindsight(steps: list[_Step], sizes: list[int], cz_error: float) -> list[_Step]:
+    """Tell each measurement how likely each state makes the reports that are given later.
+
+    A later report is evidence about an earlier outcome, which must be drawn with it in mind. The
+    likelihood is the trace, carried back through the transposed steps. `sizes` are the numbers of
+    components that the qubits end with.
+    """
+    populations = [outcome_masks(size).sum(axis=0) for size in sizes]
+    likelihood = reduce(np.multiply.outer, populations)[None, None]
+    informed = []
+    for step in reversed(steps):
+        axis = step.axes[0]
+        if step.maps is not None:
+            likelihood = apply_maps(step.maps.swapaxes(1, 2), likelihood, axis)
+        elif step.name == "cz":  # Its channel is its own transpose.
+            likelihood = apply_cz(likelihood, step.axes, cz_error)
+        else:
+            step = step._replace(likelihood=likelihood)
+            kept = outcome_masks(likelihood.shape[2 + axis]).sum(axis=0)
+            likelihood = likelihood * along(kept, axis, len(sizes))
+        informed.append(step)
+    return informed[::-1]
+
+
+def _run(
+    steps: list[_Step],
+    start: Array,
+    weights: Array,
+    splitter: Splitter,
+    cz_error: float,
+    most_branches: int,
+) -> Iterator[tuple[Array, Outcomes]]:
+    """The final states of all branches, depth first and a few at a time."""
+    pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, splitter.start())])]
+    while pending:
+        task = next(pending[-1], None)
+        if task is None:
+            pending.pop()
+            continue
+        first, states, branches = task
+        for position in range(first, len(steps)):
+            step = steps[position]
+            if step.maps is not None:
+                states = apply_maps(step.maps, states, step.axes[0])
+            elif step.name == "cz":
+                states = apply_cz(states, step.axes, cz_error)
+            else:
+                children = _measure(
+                    position + 1, states, weights, branches, step, splitter, most_branches
+                )
+                if len(branches.weights) * (LEAKED + 1) <= most_branches:  # One batch holds all.
+                    _, states, branches = next(children)
+                    continue
+                pending.append(children)
+                break
+        else:
+            yield states, branches
+
+
+def _measure(
+    position: int,
+    states: Array,
+    weights: Array,
+    branches: Outcomes,
+    step: _Step,
+    splitter: Splitter,
+    batch: int,
+) -> Iterator[tuple[int, Array, Outcomes]]:
+    """The branches after a measurement, `batch` at a time, each to go on at `position`."""
+    axis = step.axes[0]
+    if step.likelihood is None:
+        chances = probabilities(states, weights, [axis])
+    else:
+        chances = weighted_probabilities(states, weights, step.likelihood, axis)
+    children, parents = splitter.split(branches, chances)
+    masks = outcome_masks(states.shape[2 + axis])
+    for first in range(0, len(parents), batch):
+        part = slice(first, first + batch)
+        levels = children.levels[part, -1]
+        factors = masks[levels] / chances[parents[part], levels, None]
+        shape = [len(levels)] + [1] * (states.ndim - 1)
+        shape[2 + axis] = -1
+        chosen = Outcomes(children.levels[part], children.weights[part])
+        yield position, states[parents[part]] * factors.reshape(shape), chosen

@@ -1,0 +1,82 @@
+"""Tables of measurement outcomes, weighted by shots or by exact probabilities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_lowfreq._utils.types import Array, IndexArray
+
+LEAKED = 2  # Outcomes are the levels 0 and 1, or this for any higher one.
+MOST_EXACT_OUTCOMES = 2**20
+_NEGLIGIBLE = 1e-18
+
+
+class Outcomes(NamedTuple):
+    """Rows of outcomes, one column a measurement, and each row's weight."""
+
+    levels: NDArray[np.uint8]
+    weights: NDArray[Any]
+
+
+class Splitter:
+    """Shares out shots at random, or, without a number of shots, probability exactly."""
+
+    def __init__(self, shots: int | None, rng: np.random.Generator) -> None:
+        self.total = shots or 1.0
+        self.rng = rng
+        self.exact = shots is None
+
+    def share(self, weight: float) -> Splitter:
+        """For one path: its shots, or probabilities that are conditional on it."""
+        return Splitter(None if self.exact else int(weight), self.rng)
+
+    def start(self) -> Outcomes:
+        """Everything, before any measurement."""
+        return Outcomes(np.empty((1, 0), np.uint8), np.array([self.total]))
+
+    def split(self, outcomes: Outcomes, chances: Array) -> tuple[Outcomes, IndexArray]:
+        """Add a column for each further axis of `chances`. Also returns each new row's parent."""
+        flat = chances.reshape(len(chances), -1)
+        if self.exact:
+            shares = outcomes.weights[:, None] * flat
+            self.check_rows(int(np.count_nonzero(shares > _NEGLIGIBLE)))
+        else:
+            shares = self.rng.multinomial(outcomes.weights, np.minimum(flat, 1.0))
+        parents, *found = np.nonzero(shares.reshape(chances.shape) > _NEGLIGIBLE)
+        columns = np.array(found, np.uint8).reshape(-1, len(parents)).T
+        levels = np.hstack([outcomes.levels[parents], columns])
+        return Outcomes(levels, shares[shares > _NEGLIGIBLE]), parents
+
+    def join(self, parts: Sequence[Outcomes]) -> Outcomes:
+        """The joint outcomes of independent groups."""
+        parts = [part for part in parts if part.levels.shape[1]] or [self.start()]
+        if len(parts) == 1:
+            return parts[0]
+        if not self.exact:
+            levels = np.hstack([self.shots(part) for part in parts])
+            return Outcomes(levels, np.ones(len(levels), dtype=int))
+        self.check_rows(np.prod([len(part.weights) for part in parts], dtype=float))
+        rows = np.indices([len(part.weights) for part in parts]).reshape(len(parts), -1)
+        picks = list(zip(parts, rows, strict=True))
+        weights = np.prod([part.weights[row] for part, row in picks], axis=0)
+        return Outcomes(np.hstack([part.levels[row] for part, row in picks]), weights)
+
+    def shots(self, outcomes: Outcomes) -> NDArray[np.uint8]:
+        """One row a shot, in random order."""
+        return outcomes.levels[self.shot_rows(outcomes)]
+
+    def shot_rows(self, outcomes: Outcomes) -> IndexArray:
+        """The row of each shot, in random order."""
+        return self.rng.permutation(np.repeat(np.arange(len(outcomes.weights)), outcomes.weights))
+
+    def check_rows(self, rows: float) -> None:
+        """Refuse exact probabilities for too many outcomes. Shots set their own bound."""
+        if self.exact and rows > MOST_EXACT_OUTCOMES:
+            raise ValueError(
+                f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact "
+                f"probabilities, got {rows:.3g} or more; sample it with run"
+            )

@@ -1,0 +1,1 @@
+"""Solves whole waveforms as they arrive through a DAC and a drive line, tails included."""

@@ -1,0 +1,210 @@
+"""Pulses as a waveform, and single gates as they act through a signal path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.lanes import LANES, lane_array
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import Sampling, place, template
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
+from qiskit_lowfreq.solvers.line import resolution
+from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
+from qiskit_lowfreq.solvers.playing import play
+
+_SAMPLES_IN_A_PERIOD = 20  # Of the grid for a single gate, where no converter sets one.
+_TOLERABLE_TAIL = 1e-5  # Radians.
+
+
+def pulse_waveform(
+    engine: Engine,
+    rotations: Sequence[Rotation],
+    indices: IndexArray,
+    starts: IndexArray,
+    phases: Array,
+) -> Waveform:
+    """Pulses in time order, each at one carrier phase for each drive.
+
+    Args:
+        engine: What will solve it.
+        rotations: The distinct gates.
+        indices: Which of them each pulse is.
+        starts: The sample at which each pulse starts.
+        phases: The running carrier phase at each start: (pulses, drives).
+    """
+    templates = [template(rotation, engine.sampling) for rotation in rotations]
+    starts = starts * engine.units_per_sample
+    leads = np.array([each.first for each in templates], dtype=int)
+    reaches = np.array([each.stop for each in templates], dtype=int)
+    mixing = np.eye(phases.shape[1])
+    fixed = all(isinstance(rotation.pulse, Pulse) for rotation in rotations)
+    if fixed and engine.path.is_linear and len(starts) and phases.shape[1] > 2:
+        # The drives then differ by one constant phase each, and two signals make them all.
+        offsets = phases[0] - phases[0, 0]
+        mixing = np.stack([np.cos(offsets), np.sin(offsets)], axis=1)
+        phases = phases[:, :1] + [0, math.pi / 2]
+
+    def render(first: int, stop: int) -> Array:
+        signals = np.zeros((phases.shape[1], stop - first, engine.sampling.coefficients or 1))
+        near = slice(*np.searchsorted(starts, [first - reaches.max(), stop - leads.min()]))
+        place(signals, templates, indices[near], starts[near] - first, phases[near])
+        return signals
+
+    return Waveform(render, starts + leads.min(initial=0), starts + reaches[indices], mixing)
+
+
+def gate_rate(path: SignalChain, duration: float) -> float:
+    """A sample rate for one gate: the converter's, or one at which the gate fills whole samples."""
+    if path.converter is not None:
+        return path.converter.rate
+    return math.ceil(_SAMPLES_IN_A_PERIOD * path.frequency * duration) / duration
+
+
+def checked_engine(
+    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float = resolution.AIM
+) -> Engine:
+    """An engine that resolves this gate, with a warning if its results may not be true."""
+    engine, doubt = _engine(qubit.without_noise(), path, rotation, rate, aim)
+    if not qubit._untruncated:
+        checked_hamiltonian(
+            qubit, play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency), aim
+        )
+    resolution.warn_of_doubt(engine, doubt if doubt > aim else 0.0)
+    path.warn_of_poor_sweeps(bandwidth(rotation.pulse))
+    _warn_of_clipping(path, rotation)
+    _warn_of_slow_tail(engine, rotation)
+    return engine
+
+
+def quiet_engine(
+    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float
+) -> Engine:
+    """The same without warnings, for a search."""
+    return _engine(qubit.without_noise(), path, rotation, rate, aim)[0]
+
+
+def gate_columns_through(
+    engine: Engine,
+    rotation: Rotation,
+    phases: Array,
+    repeats: int = 1,
+    slot: float = 0.0,
+) -> ComplexArray:
+    """What levels 0 and 1 become in the drive frame, tails included: (phases, levels, 2).
+
+    The gate is played `repeats` times, each padded to whole samples and to at least `slot` seconds.
+    """
+    waveform, samples, last_phases = _gate_waveform(engine, rotation, phases, repeats, slot)
+    ladder = 1j * np.arange(engine.hamiltonian.levels)
+    entering = np.exp(-np.outer(phases, ladder[:2]))[:, None]
+    leaving = np.exp(np.outer(last_phases, ladder))[..., None]
+    return leaving * engine.kets(waveform, 0, samples, 2) * entering
+
+
+def gate_channels_through(engine: Engine, qubit: Qubit, rotation: Rotation, phases: Array) -> Array:
+    """The same with T1 and T2, as packed channels whose columns outside the qubit block are 0."""
+    hamiltonian = engine.hamiltonian
+    size = hamiltonian.levels**2
+    inputs = packing.qubit_entries(hamiltonian.levels)
+    channels = np.zeros((len(phases), size, size))
+    for first in range(0, len(phases), LANES):
+        lanes = np.resize(phases[first : first + LANES], LANES)
+        waveform, samples, last_phases = _gate_waveform(engine, rotation, lanes, 1)
+        states = lane_array(len(inputs), size)
+        states[:] = np.eye(size)[inputs, :, None]
+        to_lab(hamiltonian, states, lanes)
+        engine.advance(waveform, Noise.of(qubit, hamiltonian), (0, 0, samples), states)
+        from_lab(hamiltonian, states, last_phases)
+        channels[first : first + LANES][..., inputs] = states.T[: len(phases) - first]
+    return channels
+
+
+def to_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
+    """Take packed states from the logical frame, at each lane's carrier phase, to the solver's."""
+    packing.rephase(states, _logical_factors(hamiltonian, phases).conj())
+
+
+def from_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
+    """The inverse of `to_lab`."""
+    packing.rephase(states, _logical_factors(hamiltonian, phases))
+
+
+def _logical_factors(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
+    return hamiltonian.gauge[:, None] * np.exp(1j * np.outer(range(hamiltonian.levels), phases))
+
+
+def _gate_waveform(
+    engine: Engine, rotation: Rotation, phases: Array, repeats: int, slot: float = 0.0
+) -> tuple[Waveform, int, Array]:
+    """A gate that is padded to whole samples and repeated; its samples; and the phases after it."""
+    pulse = rotation.pulse
+    frame = rotation.frame_frequency
+    samples = math.ceil(max(pulse.duration, slot) * engine.sample_rate - 1e-6)
+    padding = 2 * math.pi * frame * (samples / engine.sample_rate - pulse.duration)
+    running = [phases]
+    for _ in range(repeats):
+        running.append(play(pulse, running[-1], frame).last_phases.ravel() + padding)
+    indices = np.zeros(repeats, dtype=int)
+    starts = samples * np.arange(repeats)
+    waveform = pulse_waveform(engine, [rotation], indices, starts, np.array(running[:-1]))
+    return waveform, samples * repeats, running[-1]
+
+
+@lru_cache(maxsize=256)
+def _engine(
+    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float
+) -> tuple[Engine, float]:
+    path.check_band(bandwidth(rotation.pulse))
+    drives = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency).drives
+    # The estimate is a bound, and the probe goes on to check it.
+    hamiltonian = truncate(qubit, drives, 4 * aim).hamiltonian
+    peak = peak_drive(rotation.pulse, rotation.frame_frequency)
+    substeps = resolution.fewest_substeps(hamiltonian, path, rate, peak)
+    coarsest = Engine(hamiltonian, path, rate, substeps, tolerance=aim / 4)
+    return resolution.resolved(
+        qubit, coarsest, lambda engine: gate_columns_through(engine, rotation, PROBE_PHASES), aim
+    )
+
+
+def _warn_of_clipping(path: SignalChain, rotation: Rotation) -> None:
+    converter = path.converter
+    if converter is None or converter.full_scale is None:
+        return
+    peak = np.abs(template(rotation, Sampling(converter.rate)).at(PROBE_PHASES)).max()
+    if peak > converter.full_scale:
+        checks.warn(
+            f"a pulse with a peak of {peak:.4g} Hz is clipped at the converter's full scale of "
+            f"{converter.full_scale:.4g} Hz"
+        )
+
+
+def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
+    """Off half flux, a flux drive shifts the frequency to first order, however slow it is."""
+    coupling = engine.hamiltonian.coupling
+    sensitivity = abs(coupling[1, 1] - coupling[0, 0])
+    if engine.hamiltonian.in_flux_form or not sensitivity:
+        return
+    waveform = _gate_waveform(engine, rotation, PROBE_PHASES, 1)[0]
+    sent = waveform.render(waveform.firsts[0], waveform.stops[0])[..., 0].sum(axis=1)
+    whole = 2 * np.pi * sent / engine.sampling.rate * engine.path.line_response(np.zeros(1)).real
+    followed = sum(block[..., 0].sum(axis=1) for _, block in engine.responses(waveform))
+    missing = sensitivity * np.abs(whole - followed).max()
+    if missing > _TOLERABLE_TAIL:
+        checks.warn(
+            "this line has a slow tail, which shifts the frequency of a qubit off half flux for "
+            f"longer than it is followed: the phase after a last pulse may be off by "
+            f"{missing:.0e} rad"
+        )

@@ -1,0 +1,55 @@
+"""One gate within a long train of equal ones, through a line, with its neighbours' tails on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.solvers.dyson.native import NativeSolver
+from qiskit_lowfreq.solvers.frames import frame_rotations
+from qiskit_lowfreq.solvers.line.through_line import pulse_waveform
+from qiskit_lowfreq.solvers.line.waveform import Engine
+from qiskit_lowfreq.solvers.playing import play_fixed
+
+
+def train_columns(
+    engine: Engine, pulses: Sequence[Pulse], phases: Array, turn: float
+) -> ComplexArray:
+    """What levels 0 and 1 become over one pulse's own time: (pulses, phases, levels, 2).
+
+    Each pulse is in a train of its own, with a virtual Z of `turn` between each two. It must fill
+    whole samples of the engine, whose path must be linear.
+    """
+    hamiltonian = engine.hamiltonian
+    frequency = hamiltonian.frequency
+    signals = np.array([_own_slot(engine, pulse, frequency, turn) for pulse in pulses])
+    drives = (signals[:, None] * np.exp(1j * phases)[:, None, None]).real
+    drives = drives.reshape(-1, *signals.shape[1:])
+    kets = np.tile(np.eye(hamiltonian.levels, 2, dtype=complex), (len(drives), 1, 1))
+    steps = signals.shape[1]
+    lab = NativeSolver().step_kets(
+        hamiltonian, drives, pulses[0].duration / steps, kets, engine.tolerance / steps
+    )
+    entering, leaving = frame_rotations(hamiltonian, play_fixed(pulses, phases, frequency))
+    return leaving[..., None] * lab.reshape(*leaving.shape, 2) * entering[..., None, :2]
+
+
+def _own_slot(engine: Engine, pulse: Pulse, frequency: float, turn: float) -> ComplexArray:
+    """The complex signal at the qubit during one pulse of the train: (steps, coefficients)."""
+    slot_steps = round(pulse.duration * engine.sample_rate) * engine.substeps
+    zero = np.zeros(1, dtype=int)
+    parts = np.array([[0.0, -math.pi / 2]])  # The real and the imaginary part of the signal.
+    waveform = pulse_waveform(engine, [Rotation(pulse, 0.0, frequency)], zero, zero, parts)
+    advance = pulse.carrier_advance(frequency) + turn
+    blocks = list(engine.responses(waveform))
+    real, imag = np.concatenate([block for _, block in blocks], axis=1)
+    # What a pulse leaves k slots later is what the pulse k slots earlier leaves here.
+    slots, steps = np.divmod(blocks[0][0] + np.arange(len(real)), slot_steps)
+    signal = np.zeros((slot_steps, real.shape[1]), dtype=complex)
+    np.add.at(signal, steps, (real + 1j * imag) * np.exp(-1j * advance * slots)[:, None])
+    return signal

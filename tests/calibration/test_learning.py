@@ -1,0 +1,158 @@
+"""Calibration through a learnt line, on a mock lab that shares no code with the package."""
+
+import numpy as np
+import pytest
+
+import qiskit_lowfreq as lf
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
+from qiskit_lowfreq.experiments.learning.line_model import line_models
+from qiskit_lowfreq.experiments.learning.probes import Probe, send
+from qiskit_lowfreq.experiments.learning.split_operator import Couplings, kicked
+from qiskit_lowfreq.experiments.results import find
+from tests.calibration.test_calibration import Opaque
+from tests.lab_bench import connect, true_error
+from tests.lines import Line
+from tests.mock_lab import MockLab
+from tests.reference import DT
+from tests.untruncated import DELFT
+
+
+def rough_model(lab):
+    EJ, EC, EL = lab.circuit
+    return lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=lab.drive)
+
+
+def test_the_kernels_slopes_are_its_derivatives():
+    rng = np.random.default_rng(0)
+    base = np.append(0.1 * rng.normal(size=60), np.zeros(8))
+    point = np.array([0.2, 1.0, -0.1, 0.02])
+
+    def solve(point):
+        return kicked(base, point[:3], 2, Couplings(0.26, 0.4, point[3], 0.05))
+
+    unitary, slopes = solve(point)
+    for change, slope in zip(1e-6 * np.eye(4), slopes, strict=True):
+        moved = 2j * unitary.conj().T @ (solve(point + change)[0] - unitary) / 1e-6
+        found = [moved[1, 0].real, moved[1, 0].imag, moved[0, 0].real]
+        np.testing.assert_allclose(slope, found, atol=0.02 * np.abs(found).max())
+
+
+@pytest.mark.parametrize(("flux", "drive"), [(0.5, "charge"), (0.5, "flux"), (0.499, "charge")])
+def test_the_two_level_model_is_the_untruncated_model(flux, drive):
+    qubit = lf.Qubit.fluxonium(*DELFT, flux, drive)
+    gates = lf.GateSet.rwa(qubit.frequency, 32 * DT)
+    probe = Probe.random(4, gates, np.random.default_rng(1))
+    (model,) = line_models(qubit, qubit.frequency, 2.4e9, None)
+    (sent,) = send([probe], gates, lf.SampleGrid())
+    taps = LineFit._prior(model, 1.0)._taps
+    found = model.evolve(model.signal(sent), taps, model.delays, model.stark)[0]
+
+    circuit = lf.experiments.base.sequence(probe.instructions(gates, lf.SampleGrid()))
+    exact = lf.FluxoniumBackend(qubit, gates).operator(circuit)
+    assert 1 - abs(np.vdot(exact, found)) / 2 < 1e-6 < 1 - abs(np.vdot(exact, probe.ideal())) / 2
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("options", "with_model"),
+    [
+        ({}, True),
+        (
+            {
+                "circuit": (5.6, 0.9, 0.4),
+                "drive": "flux",
+                "gain": 1.3,
+                "line": Line(loss_db=5, cutoff=500e6, echo=-0.06, delay=11e-9),
+            },
+            False,
+        ),
+    ],
+    ids=["delft", "another device and line, with no model"],
+)
+def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
+    lab = MockLab(fine=4, **options)
+    backend = connect(lab, t1=lab.t1, t2=lab.t2)
+    model = rough_model(lab) if with_model else None
+    preview = lf.preview_calibration(backend, "shaped", model=model)
+    result = lf.calibrate(Opaque(backend), "shaped", model=model, seed=1)
+    assert result.good and result.line_fit.drive == lab.drive
+    assert lab.shots == result.shots == preview.shots < 1.5e6
+
+    backend.set_gates(result.gates)
+    error = true_error(lab, backend)
+    assert error < 2e-6
+    assert abs(result.coherent_error.n - error) < 3 * result.coherent_error.s < 3e-6
+    assert abs(result.error.n - result.coherence_limit) < 4 * result.error.s < result.error.n / 2
+    assert abs(result.frequency.n - lab.frequency) < 3 * result.frequency.s < 5e3
+    assert result.line_fit.gain == pytest.approx(lab.gain, rel=2e-3)
+
+    band = lab.frequency * np.linspace(0.5, 2.5, 21)
+    hold = np.sinc(band / lab.rate) / np.sinc(lab.frequency / lab.rate)
+    miss = np.abs(result.line_fit.response(band) - hold * lab.line.calibrated(band, lab.frequency))
+    assert np.all(miss < 3 * result.line_fit.uncertainty(band) + 1e-3)
+    assert np.median(result.line_fit.uncertainty(band)) < 0.02
+    np.testing.assert_allclose(abs(result.line.response(band)), abs(result.line_fit.response(band)))
+    assert len(result.plot().axes) == 3
+
+    result.save(tmp_path / "result.json")
+    loaded = lf.Calibration.load(tmp_path / "result.json")
+    assert (loaded.gates, loaded.line, repr(loaded)) == (result.gates, result.line, repr(result))
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("method", "periods", "limit"), [("phase_resolved", 1.32, 1e-5), ("P2", 2.64, 6e-5)]
+)
+def test_other_methods_through_a_learnt_line(method, periods, limit):
+    lab = MockLab(fine=4, levels=3)
+    backend = connect(lab, periods, t1=lab.t1, t2=lab.t2)
+    result = lf.calibrate(backend, method, learn_line=True, seed=1, longest_sequence=128)
+    backend.set_gates(result.gates)
+    assert true_error(lab, backend) < limit
+    assert (result.gates.predistortion is None) == (method == "P2")
+
+
+@pytest.mark.once
+@pytest.mark.parametrize(
+    ("fault", "says"),
+    [
+        ({"compression": 0.3}, "cannot explain"),
+        ({"line": Line(delay=45e-9)}, "cannot explain"),
+        ({"drift": 2e5}, "drifted by"),
+    ],
+    ids=["compression", "a late echo", "drift"],
+)
+def test_what_the_model_cannot_explain_does_not_pass(fault, says):
+    lab = MockLab(fine=4, levels=3, **fault)
+    with pytest.warns(lf.AccuracyWarning, match=f"not good.*{says}"):
+        result = lf.calibrate(connect(lab), "shaped", seed=1, longest_sequence=128)
+    assert not result.good and "NOT GOOD" in str(result)
+
+
+def test_a_scan_on_its_own_finds_a_simulated_cable(delft):
+    line = lf.DriveLine.cable(3, at=100e6)
+    backend = lf.FluxoniumBackend(delft, lf.GateSet.rwa(delft.frequency, 32 * DT), line=line)
+    fit = None
+    for length in (2, 6):
+        scan = lf.experiments.LineScan([0], length=length, seed=length, earlier=fit)
+        data = scan.run(backend, seed_simulator=1, shots=20000).block_for_results()
+        fit = find(data, "line").value
+    assert find(data, "line").quality == "good" and fit.drive == "charge"
+    wanted = abs(line.response(150e6) / line.response(delft.frequency))
+    assert abs(fit.response(150e6)) == pytest.approx(wanted, abs=0.02) and wanted < 0.93
+    with pytest.raises(ValueError, match="carrier_phase must be one of 0"):
+        scan.run(backend, carrier_phase=None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"learn_line": False}, "learn_line must be True"),
+        ({"model": lf.Qubit.two_level(1e9)}, "model.frequency"),
+        ({"model": "delft"}, "model must be a Qubit"),
+        ({"reach": 20}, "reach must be in seconds"),
+    ],
+)
+def test_bad_input(backend, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        lf.calibrate(backend, "shaped", **options)
