@@ -29,6 +29,7 @@ MOVED_MODULES = {
     "_progress": "_utils.progress",
     "_types": "_utils.types",
     "backend.readout": "simulation.sampling.readout",
+    "design.bench": "solvers.propagator",
     "design.budgets": "design.sweeps.budgets",
     "design.checkpoints": "design.sweeps.checkpoints",
     "design.grids": "design.sweeps.grids",
@@ -96,6 +97,7 @@ MOVED_MODULES = {
     "transpiler.track": "scheduling.track",
 }
 RENAMED_CLASSES = {
+    "Bench": "Propagator",
     "SignalPath": "SignalChain",
     "Stretch": "Segment",
     "WholeCircuit": "UntruncatedModel",

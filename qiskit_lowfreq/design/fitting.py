@@ -10,11 +10,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
 _DIFFERENCE = 1e-6
@@ -33,11 +33,11 @@ class Fit(NamedTuple):
     cost: float
 
 
-def fit_protocol(bench: Bench, request: Request) -> tuple[Pulse, float]:
+def fit_protocol(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
     """The best pulse of one of the paper's protocols, and its error."""
-    fit = PulseFit(bench, request)
+    fit = PulseFit(propagator, request)
     pulse = fit.best(request.method)
-    return pulse, float(unitary_error(bench.columns([pulse], fit.phases), fit.target).mean())
+    return pulse, float(unitary_error(propagator.columns([pulse], fit.phases), fit.target).mean())
 
 
 class PulseFit:
@@ -46,20 +46,20 @@ class PulseFit:
     The phases are those that the detuning and the chirp add up to over the pulse.
     """
 
-    def __init__(self, bench: Bench, request: Request) -> None:
-        self.bench = bench
+    def __init__(self, propagator: Propagator, request: Request) -> None:
+        self.propagator = propagator
         self.duration = request.duration
         self.envelope = request.envelope
         self.target = rx(request.angle)
-        self.phases = averaging_phases(bench.period)
+        self.phases = averaging_phases(propagator.period)
         # A pi pulse sets the chirp's scale, which would otherwise diverge at small angles.
         pi_peak = 2 * math.pi * rwa_amplitude(self.duration, math.pi, self.envelope)
         chirp = 2 * math.pi / (self.envelope.mean_power * pi_peak**2 * self.duration)
-        quadrature = 1 / (8 * math.pi * bench.frequency)
+        quadrature = 1 / (8 * math.pi * propagator.frequency)
         self.scales = np.array([request.rwa_amplitude, quadrature, 1 / self.duration, chirp])
         self.taper = 0.0
         if not self.envelope.ends_flat:
-            self.taper = min(_TAPER / bench.frequency, self.duration / 4)
+            self.taper = min(_TAPER / propagator.frequency, self.duration / 4)
 
     def pulse(self, point: Array) -> Pulse:
         """The pulse at scaled parameters."""
@@ -91,7 +91,7 @@ class PulseFit:
         # Zeroth-order Magnus theory cancels the dependence on the carrier phase at quadrature 2.
         best = self.descend(self.descend([1, 2, 0, 0], [AMPLITUDE, DETUNING]).point, every)
         # In a long gate that dependence is gone anyway, and a milder pulse may do as well.
-        if best.cost >= _GOOD_ENOUGH or self.duration * self.bench.frequency > _LONG_PERIODS:
+        if best.cost >= _GOOD_ENOUGH or self.duration * self.propagator.frequency > _LONG_PERIODS:
             seeds = [self._chirp(), self._quadrature()]
             best = _lowest([best, *(self.descend(seed.point, every) for seed in seeds)])
         if best.cost < _GOOD_ENOUGH:
@@ -125,7 +125,7 @@ class PulseFit:
 
     def _residuals(self, points: Array, mild: bool) -> Array:
         pulses = [self.pulse(point) for point in points]
-        columns = self.bench.columns(pulses, self.phases)
+        columns = self.propagator.columns(pulses, self.phases)
         components = error_components(columns, self.target).reshape(len(points), -1)
         cycles = points[:, [DETUNING, CHIRP]] * mild
         weight = (1 + _MILD_SHARE * (cycles**2).sum(axis=1, keepdims=True)) / len(self.phases)

@@ -9,7 +9,6 @@ from functools import lru_cache
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.compiled import thread_map
-from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
 from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
@@ -27,8 +26,9 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.propagator import TOLERANCE, Propagator
 
-_FITS: dict[str, Callable[[Bench, Request], tuple[AnyPulse, float]]] = {
+_FITS: dict[str, Callable[[Propagator, Request], tuple[AnyPulse, float]]] = {
     "phase_resolved": fit_phase_resolved,
     "shaped": fit_shaped,
 }
@@ -154,7 +154,7 @@ def through(request: Request, path: SignalChain) -> Request:
         return request
     # Rounding to bits would make the fit's derivatives noisy.
     held = None if path.converter is None else Converter(path.converter.rate)
-    return replace(request, path=replace(path, converter=held))
+    return replace(request, chain=replace(path, converter=held))
 
 
 def predistorted(qubit: Qubit, gates: GateSet, method: str, path: SignalChain) -> GateSet:
@@ -220,8 +220,8 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     """The fitted pulse, with a warning or an error if it is not to be trusted."""
     pulse, error = fitted(qubit, request)
     checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
-    if request.path:
-        request.path.warn_of_poor_sweeps(bandwidth(pulse))
+    if request.chain:
+        request.chain.warn_of_poor_sweeps(bandwidth(pulse))
     method = request.method
     found = (
         f"the {method!r} pulse for an angle of {request.angle:.4g} stays poor, with an error of "
@@ -240,17 +240,17 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
 @lru_cache(maxsize=256)
 @one_blas_thread()
 def _fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
-    def bench_for(pulse: AnyPulse) -> Bench:
-        return Bench.for_pulses(qubit, [pulse], request.path)
+    def propagator_for(pulse: AnyPulse) -> Propagator:
+        return Propagator.for_pulses(qubit, [pulse], request.chain)
 
     fit = _FITS.get(request.method, fit_protocol)
     # A corrected pulse drives harder than a plain one, and this guess spares most second fits.
     strong = Pulse(request.duration, 1.5 * request.rwa_amplitude, envelope=request.envelope)
-    bench = bench_for(strong)
+    propagator = propagator_for(strong)
     while True:
-        pulse, error = fit(bench, request)
+        pulse, error = fit(propagator, request)
         # A pulse that needs more levels than it was fitted on may have fitted their absence.
-        needed = bench_for(pulse)
-        if needed.hamiltonian.levels <= bench.hamiltonian.levels:
+        needed = propagator_for(pulse)
+        if needed.hamiltonian.levels <= propagator.hamiltonian.levels:
             return pulse, error
-        bench = needed
+        propagator = needed

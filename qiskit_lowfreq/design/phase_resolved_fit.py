@@ -14,12 +14,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import PulseFit
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 GOOD_ERROR = 1e-6
 USELESS_ERROR = 1e-4
@@ -38,23 +38,27 @@ _DIFFERENCE = 1e-6
 _TAPERS = (0.2, 0.05)
 
 
-def fit_phase_resolved(bench: Bench, request: Request) -> tuple[PhaseResolvedPulse, float]:
+def fit_phase_resolved(
+    propagator: Propagator, request: Request
+) -> tuple[PhaseResolvedPulse, float]:
     """The best pulse found, and its error at the worst carrier phase."""
     # A smaller rotation is easy in less time; the power is empirical.
     easy_periods = _EASY_PERIODS * (abs(request.angle) / math.pi) ** 0.6
-    brief = request.duration * bench.frequency < easy_periods
+    brief = request.duration * propagator.frequency < easy_periods
     attempts = []
     for taper in _TAPERS[1:] if brief else _TAPERS:
-        pulse, error = _attempt(bench, request, taper / bench.frequency)
+        pulse, error = _attempt(propagator, request, taper / propagator.frequency)
         attempts.append((pulse, error))
         if error < GOOD_ERROR:
             break
     return min(attempts, key=lambda attempt: attempt[1])
 
 
-def _attempt(bench: Bench, request: Request, taper: float) -> tuple[PhaseResolvedPulse, float]:
+def _attempt(
+    propagator: Propagator, request: Request, taper: float
+) -> tuple[PhaseResolvedPulse, float]:
     """Add harmonics until the error at the worst phase is negligible or stops falling."""
-    problem, table = _first_guess(bench, request, taper)
+    problem, table = _first_guess(propagator, request, taper)
     best = table
     lowest = problem.worst_error(table)
     for harmonics, penalty in _STAGES:
@@ -69,16 +73,16 @@ def _attempt(bench: Bench, request: Request, taper: float) -> tuple[PhaseResolve
     return problem.pulse(best), lowest
 
 
-def _first_guess(bench: Bench, request: Request, taper: float) -> tuple[_Problem, Array]:
+def _first_guess(propagator: Propagator, request: Request, taper: float) -> tuple[_Problem, Array]:
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
-    longer = replace(request, duration=max(request.duration, _EASY_PERIODS / bench.frequency))
-    start = PulseFit(bench, longer).best("quadrature")
+    longer = replace(request, duration=max(request.duration, _EASY_PERIODS / propagator.frequency))
+    start = PulseFit(propagator, longer).best("quadrature")
     origin = np.zeros(_FIRST_SHAPE_ROW + 2 * _SHAPE_PAIRS)
     origin[_AMPLITUDE_ROW] = start.amplitude / longer.rwa_amplitude
     origin[_QUADRATURE_ROW] = 2 * math.pi * start.quadrature / longer.duration
     table = origin[:, None]
     while True:
-        problem = _Problem(bench, longer, taper, origin)
+        problem = _Problem(propagator, longer, taper, origin)
         table = problem.fit(table, 1, _LOOSE_PENALTY)
         if longer == request:
             return problem, table
@@ -88,8 +92,10 @@ def _first_guess(bench: Bench, request: Request, taper: float) -> tuple[_Problem
 class _Problem:
     """Rows are those of `PhaseResolvedPulse.table`, scaled so that each matters about equally."""
 
-    def __init__(self, bench: Bench, request: Request, taper: float, origin: Array) -> None:
-        self.bench = bench
+    def __init__(
+        self, propagator: Propagator, request: Request, taper: float, origin: Array
+    ) -> None:
+        self.propagator = propagator
         self.duration = request.duration
         self.envelope = request.envelope
         self.target = rx(request.angle)
@@ -105,23 +111,23 @@ class _Problem:
         return PhaseResolvedPulse.from_table(
             self.duration,
             self.taper,
-            self.bench.period,
+            self.propagator.period,
             table * self.scales[:, None],
             envelope=self.envelope,
         )
 
     def worst_error(self, table: Array) -> float:
         """The largest error over a fine grid that shares no phase with the fit's."""
-        phases = fourier.grid(64, self.bench.period) + 0.01
-        values = fourier.basis(phases, table.shape[1], self.bench.period) @ table.T
+        phases = fourier.grid(64, self.propagator.period) + 0.01
+        values = fourier.basis(phases, table.shape[1], self.propagator.period) @ table.T
         return float(unitary_error(self._columns(values, phases), self.target).max())
 
     def fit(self, table: Array, harmonics: int, penalty: float) -> Array:
         """The nearest optimum, with `penalty` pulling each coefficient towards the origin."""
         terms = 2 * harmonics + 1
         table = np.pad(table, [(0, 0), (0, terms - table.shape[1])])
-        phases = fourier.grid(4 * harmonics + 4, self.bench.period)
-        basis = fourier.basis(phases, terms, self.bench.period)
+        phases = fourier.grid(4 * harmonics + 4, self.propagator.period)
+        basis = fourier.basis(phases, terms, self.propagator.period)
         origin = np.pad(self.origin[:, None], [(0, 0), (0, terms - 1)])
         harmonic_of_term = (np.arange(terms) + 1) // 2
         weights = np.tile(penalty * (1 + harmonic_of_term), len(self.free))
@@ -156,4 +162,4 @@ class _Problem:
             resolved_from_values(self.duration, self.taper, self.envelope, row * self.scales)
             for row in values
         ]
-        return self.bench.resolved_columns(resolved, phases)
+        return self.propagator.resolved_columns(resolved, phases)

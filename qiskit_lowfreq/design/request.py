@@ -22,7 +22,7 @@ class Request:
     envelope: Envelope = SINE_SQUARED
     max_peak: float | None = None
     max_bandwidth: float | None = None
-    path: SignalChain | None = None
+    chain: SignalChain | None = None
 
     @property
     def rwa_amplitude(self) -> float:

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.
 MOST_TERMS = 20
@@ -48,9 +48,9 @@ class _Candidate(NamedTuple):
     error: float
 
 
-def fit_shaped(bench: Bench, request: Request) -> tuple[Pulse, float]:
+def fit_shaped(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
     """The best pulse found, and its error at the worst carrier phase."""
-    problem = _Problem(bench, request)
+    problem = _Problem(propagator, request)
     most_terms = min(MOST_TERMS, request.most_terms())
     starts = [np.array([1.0, q, 0.0]) for q in _SCOUT_QUADRATURES]
     best = min((problem.fit(start, 0, _LEAST_PENALTY) for start in starts), key=_error)
@@ -59,7 +59,7 @@ def fit_shaped(bench: Bench, request: Request) -> tuple[Pulse, float]:
 
     terms = min(_SCOUT_TERMS, most_terms)
     # A pulse's detuning must stay below the qubit's frequency, which binds the shortest ones.
-    periods = request.duration * bench.frequency
+    periods = request.duration * propagator.frequency
     detunings = [cycles for cycles in _SCOUT_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
     scouts = [
         problem.fit(np.array([1.0, quadrature, detuning]), terms, _SCOUT_PENALTY, evaluations=15)
@@ -116,13 +116,13 @@ def _error(candidate: _Candidate) -> float:
 
 
 class _Problem:
-    def __init__(self, bench: Bench, request: Request) -> None:
-        self.bench = bench
+    def __init__(self, propagator: Propagator, request: Request) -> None:
+        self.propagator = propagator
         self.request = request
         self.target = rx(request.angle)
-        self.taper = min(_TAPER / bench.frequency, request.duration / 4)
+        self.taper = min(_TAPER / propagator.frequency, request.duration / 4)
         # These lie between the phases k pi / 12 of `gate_error`, which so judges unseen ones.
-        self.phases = averaging_phases(bench.period) + math.pi / 24
+        self.phases = averaging_phases(propagator.period) + math.pi / 24
         self.times = np.linspace(0, request.duration, _PEAK_TIMES)
 
     def pulse(self, point: Array) -> Pulse:
@@ -132,7 +132,7 @@ class _Problem:
         return Pulse(
             self.request.duration,
             gain * self.request.rwa_amplitude,
-            quadrature / (8 * math.pi * self.bench.frequency),
+            quadrature / (8 * math.pi * self.propagator.frequency),
             cycles / self.request.duration,
             taper=self.taper,
             shape=tuple(zip(in_phase_terms, quadrature_terms, strict=False)),
@@ -143,12 +143,14 @@ class _Problem:
         """The nearest optimum with this many pairs in the shape."""
         size = 3 + max(2 * terms - 1, 0)  # See `_Candidate`.
         # Time counts in radians of the carrier, or in the pulse's own length if that is shorter.
-        spacing = 2 * math.pi * max(self.bench.frequency, 1 / self.request.duration) * self.times[1]
+        spacing = (
+            2 * math.pi * max(self.propagator.frequency, 1 / self.request.duration) * self.times[1]
+        )
         roughness = _ROUGHNESS / (spacing**3 * self.request.rwa_amplitude * math.sqrt(_PEAK_TIMES))
 
         def residuals(points: Array) -> Array:
             pulses = [self.pulse(point) for point in points]
-            components = error_components(self.bench.columns(pulses, self.phases), self.target)
+            components = error_components(self.propagator.columns(pulses, self.phases), self.target)
             errors = components.reshape(len(points), -1) / math.sqrt(len(self.phases))
             signals = np.array([self._signal(pulse, self.times) for pulse in pulses])
             wiggles = roughness * np.diff(np.pad(signals, [(0, 0), (2, 2)]), 3)
@@ -160,7 +162,7 @@ class _Problem:
         return self._judged(point)
 
     def _signal(self, pulse: Pulse, times: Array) -> ComplexArray:
-        return pulse.analytic_signal(times, self.bench.frequency)
+        return pulse.analytic_signal(times, self.propagator.frequency)
 
     def _judged(self, point: Array) -> _Candidate:
         """With the peak limit made hard, and the error on phases that the fit did not use."""
@@ -168,6 +170,6 @@ class _Problem:
         peak = np.abs(self._signal(self.pulse(point), fine_times)).max()
         allowed = min(1.0, (1 - 1e-4) * self.request.peak_limit / peak)
         point = np.array([allowed * point[0], *point[1:]])
-        phases = fourier.grid(48, self.bench.period) + 0.01
-        columns = self.bench.columns([self.pulse(point)], phases)
+        phases = fourier.grid(48, self.propagator.period) + 0.01
+        columns = self.propagator.columns([self.pulse(point)], phases)
         return _Candidate(point, float(unitary_error(columns, self.target).max()))

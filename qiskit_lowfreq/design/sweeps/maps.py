@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.bench import TOLERANCE, Bench
 from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.design.sweeps.chunks import Directory, run_chunks
 from qiskit_lowfreq.design.sweeps.grids import GateErrorMap, PhaseErrorMap, checked_axes
@@ -27,6 +26,7 @@ from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play_fixed
+from qiskit_lowfreq.solvers.propagator import TOLERANCE, Propagator
 
 _CELLS_IN_A_CHUNK = 64
 _MOST_CELLS = 10**6
@@ -175,8 +175,8 @@ def _phase_errors(
     """Columns: the metric, the tilt and the transfer."""
     pulses = [pulse.replace(quadrature=q, detuning=d) for q, d in cells.tolist()]
     advances = np.array([each.carrier_advance(qubit.frequency) for each in pulses])
-    bench = Bench.for_pulses(qubit, pulses, path)
-    gate_at = _lookup(bench, pulses)
+    propagator = Propagator.for_pulses(qubit, pulses, path)
+    gate_at = _lookup(propagator, pulses)
     ground = np.zeros((_STARTING_PHASES, len(pulses), 2), dtype=complex)
     ground[..., 0] = 1
 
@@ -215,12 +215,12 @@ def _ideal_transfer(angle: float) -> float:
     return math.sin(_gates_in_a_flip(angle) * angle / 2) ** 2
 
 
-def _lookup(bench: Bench, pulses: list[Pulse]) -> Callable[[Array], ComplexArray]:
+def _lookup(propagator: Propagator, pulses: list[Pulse]) -> Callable[[Array], ComplexArray]:
     """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
-    period = bench.period
+    period = propagator.period
 
     def solve(phases: Array) -> list[ComplexArray]:
-        return [bench.columns_in_a_train(pulses, phases, math.pi)[:, :, :2].swapaxes(0, 1)]
+        return [propagator.columns_in_a_train(pulses, phases, math.pi)[:, :, :2].swapaxes(0, 1)]
 
     (samples,) = fourier.converged_samples(solve, period, [TOLERANCE], _MOST_PHASES)
     series = np.fft.fft(samples, axis=0) / len(samples)
@@ -250,7 +250,7 @@ def _lowest_errors(
             for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
             for change in (-_DIFFERENCE, 0, _DIFFERENCE)
         ]
-        columns = Bench.for_pulses(qubit, pulses, path).columns(pulses, phases)
+        columns = Propagator.for_pulses(qubit, pulses, path).columns(pulses, phases)
         errors = unitary_error(columns, target).mean(axis=1)
         below, here, above = errors.reshape(-1, 3).T
         better = here < lowest[active, 0]

@@ -9,7 +9,6 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.bench import Bench
 from qiskit_lowfreq.design.fitting import minimise
 from qiskit_lowfreq.metrics.fidelity import error_components, unitary_error
 from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE
@@ -17,6 +16,7 @@ from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.evolution import qubit_columns
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 _NEAR_ONE = 0.5
 
@@ -81,14 +81,14 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     phases = np.array([checks.real("carrier_phase", carrier_phase)])
     two_levels = Qubit.two_level(qubit.frequency)
     target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
-    bench = Bench.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
+    propagator = Propagator.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
 
     def columns(points: Array) -> ComplexArray:
         pulses = [
             pulse.replace(chirp=scale * qubit.chirp_unit, amplitude=gain * pulse.amplitude)
             for scale, gain in points.tolist()
         ]
-        return bench.columns(pulses, phases)[:, 0]
+        return propagator.columns(pulses, phases)[:, 0]
 
     fits = [
         minimise(lambda points: error_components(columns(points), target), np.array(start), 60)

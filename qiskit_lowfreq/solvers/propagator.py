@@ -1,4 +1,4 @@
-"""The model on which a fit or a map tries many pulses."""
+"""Propagates pulses on a qubit, through its signal chain if it has one."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
-class Bench:
+class Propagator:
     """A qubit on a fixed number of levels, so that its results are smooth in a pulse's parameters.
 
     Attributes:
         hamiltonian: What is solved.
         period: Of the qubit's gates, in the carrier phase.
         tolerance: The solver's.
-        engine: If there is a signal path, what solves pulses through it.
+        engine: If there is a signal chain, what solves pulses through it.
     """
 
     hamiltonian: Hamiltonian
@@ -45,18 +45,18 @@ class Bench:
         cls,
         qubit: Qubit,
         pulses: Sequence[AnyPulse],
-        path: SignalChain | None = None,
+        chain: SignalChain | None = None,
         tolerance: float = TOLERANCE,
-    ) -> Bench:
+    ) -> Propagator:
         """With enough levels for one pulse, or for several fixed ones of one duration."""
         fixed = [pulse for pulse in pulses if isinstance(pulse, Pulse)]
-        if path:
+        if chain:
             strongest = max(
                 fixed, key=lambda p: abs(p.amplitude) * (p.duration + abs(p.quadrature))
             )
             rotation = Rotation(strongest, 0.0, qubit.frequency)
             engine = quiet_engine(
-                qubit, path, rotation, gate_rate(path, strongest.duration), tolerance
+                qubit, chain, rotation, gate_rate(chain, strongest.duration), tolerance
             )
             return cls(engine.hamiltonian, qubit.phase_period, tolerance, engine)
         if fixed:
