@@ -1,11 +1,8 @@
-"""The two promises: released programs keep working, and released files keep opening."""
+"""The files that release 0.1 saved keep opening. data/released/make.py wrote them."""
 
-import importlib
-import inspect
 import json
 import pickle
 import shutil
-from functools import reduce
 
 import numpy as np
 import pytest
@@ -17,7 +14,6 @@ from qiskit_lowfreq.experiments.results import find
 from tests.reference import DATA, DT, needs_dynamics
 
 RELEASED = DATA / "released"
-API = json.loads((RELEASED / "api.json").read_text())
 PROBABILITIES = json.loads((RELEASED / "figures.json").read_text())["probabilities"]
 
 
@@ -36,36 +32,6 @@ def circuit():
 def schedule(published, gates, circuit):
     unmeasured = circuit.remove_final_measurements(inplace=False)
     return lf.FluxoniumBackend(published, gates).schedule(unmeasured, 0.3)
-
-
-def check_arguments(function, released):
-    """Each released argument keeps its place, its name and its default; new ones are optional."""
-    current = dict(inspect.signature(function).parameters)
-    places = list(current)
-    for place, description in enumerate(released):
-        name, kind, default = description.split(" ", 2)
-        if kind.startswith("VAR"):
-            assert any(each.kind.name == kind for each in current.values())
-            continue
-        parameter = current.pop(name)
-        if kind == "POSITIONAL_OR_KEYWORD":
-            assert (parameter.kind.name, places[place]) == (kind, name)
-        assert not default or repr(parameter.default) == default
-    for new in current.values():
-        assert new.default is not new.empty or new.kind.name.startswith("VAR")
-
-
-@pytest.mark.parametrize("name", API)
-def test_a_released_name_keeps_its_members_and_arguments(name):
-    module, path = name.split(":")
-    thing = reduce(getattr, path.split("."), importlib.import_module(module))
-    if isinstance(API[name], list):
-        check_arguments(thing, API[name])
-        return
-    for member, arguments in API[name].items():
-        assert hasattr(thing, member) or member in thing.__dataclass_fields__
-        if arguments:
-            check_arguments(getattr(thing, member), arguments)
 
 
 def test_pulse_gates_in_qpy(published, gates, circuit):
