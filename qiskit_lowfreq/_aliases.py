@@ -75,7 +75,7 @@ MOVED_MODULES = {
     "solvers.fidelity": "metrics.fidelity",
     "solvers.filtering": "solvers.line.filtering",
     "solvers.kernel": "solvers.dyson.kernel",
-    "solvers.kicks": "experiments.learning.split_operator",
+    "solvers.kicks": "solvers.gradients.split_operator",
     "solvers.lindblad": "solvers.dyson.lindblad",
     "solvers.native": "solvers.dyson.native",
     "solvers.resolution": "solvers.line.resolution",

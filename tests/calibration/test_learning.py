@@ -5,9 +5,8 @@ import pytest
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.learning.line_model import line_models
+from qiskit_lowfreq.experiments.learning.line_model import LineModel, Signal, line_models
 from qiskit_lowfreq.experiments.learning.probes import Probe, send
-from qiskit_lowfreq.experiments.learning.split_operator import Couplings, kicked
 from qiskit_lowfreq.experiments.results import find
 from tests.calibration.test_calibration import Opaque
 from tests.lab_bench import connect, true_error
@@ -22,19 +21,19 @@ def rough_model(lab):
     return lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=lab.drive)
 
 
-def test_the_kernels_slopes_are_its_derivatives():
-    rng = np.random.default_rng(0)
-    base = np.append(0.1 * rng.normal(size=60), np.zeros(8))
+def test_the_models_slopes_are_its_derivatives():
+    model = LineModel(1e8, 2.4e9, 16e-9, "charge", longitudinal=0.05)
+    signal = Signal(np.append(0.1 * np.random.default_rng(0).normal(size=60), np.zeros(8)), 0, 0.3)
     point = np.array([0.2, 1.0, -0.1, 0.02])
 
     def solve(point):
-        return kicked(base, point[:3], 2, Couplings(0.26, 0.4, point[3], 0.05))
+        return model.evolve(signal, point[:3], model.delays[:3], point[3])
 
     unitary, slopes = solve(point)
     for change, slope in zip(1e-6 * np.eye(4), slopes, strict=True):
-        moved = 2j * unitary.conj().T @ (solve(point + change)[0] - unitary) / 1e-6
+        moved = 1j * unitary.conj().T @ (solve(point + change)[0] - solve(point - change)[0]) / 1e-6
         found = [moved[1, 0].real, moved[1, 0].imag, moved[0, 0].real]
-        np.testing.assert_allclose(slope, found, atol=0.02 * np.abs(found).max())
+        np.testing.assert_allclose(slope, found, atol=1e-7)
 
 
 @pytest.mark.parametrize(("flux", "drive"), [(0.5, "charge"), (0.5, "flux"), (0.499, "charge")])

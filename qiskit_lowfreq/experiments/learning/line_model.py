@@ -1,4 +1,8 @@
-"""The model that is fitted to the counts: two levels behind a short digital filter."""
+"""The model that is fitted to the counts: two levels behind a short digital filter.
+
+`LineFit` adjusts the filter's taps until this model predicts what the probes measured. The qubit is
+solved by split-operator steps, which also give the derivatives that the fit needs.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +13,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.probes import Sent
-from qiskit_lowfreq.experiments.learning.split_operator import Couplings, kicked
 from qiskit_lowfreq.model import presets
 from qiskit_lowfreq.model.gauge import fix_gauge
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.untruncated import UntruncatedModel
+from qiskit_lowfreq.solvers.gradients.split_operator import (
+    Couplings,
+    TwoLevelGradient,
+    two_level_gradient,
+)
 
 _STEPS_IN_A_PERIOD = 20  # At least.
 _TAPS_IN_A_PERIOD = 11  # At least. The filter is then free up to 5.5 times the qubit's frequency.
@@ -28,12 +37,12 @@ class Signal(NamedTuple):
     """A sent signal on the model's time steps.
 
     Attributes:
-        kicks: What the qubit would feel through a perfect line, in radians a step.
-        start: The time of the first kick, in seconds.
+        areas: The drive that the qubit feels, times the time step, in radians.
+        start: The time of the first step, in seconds.
         virtual_turn: As for `Sent`.
     """
 
-    kicks: Array
+    areas: Array
     start: float
     virtual_turn: float
 
@@ -63,27 +72,30 @@ class LineModel:
 
     @property
     def step(self) -> float:
-        """In seconds: a whole number of samples, or a whole fraction of one."""
+        """The time step in seconds: a whole number of samples, or a whole fraction of one."""
         samples = self.rate / (_STEPS_IN_A_PERIOD * self.frequency)
         return (math.floor(samples) if samples >= 1 else 1 / math.ceil(1 / samples)) / self.rate
 
     @property
     def spacing(self) -> float:
-        """Between two taps, in seconds."""
+        """The time between two taps, in seconds."""
         return self.step * math.floor(1 / (_TAPS_IN_A_PERIOD * self.frequency * self.step))
 
     @property
     def delays(self) -> Array:
-        """Of each tap, in seconds."""
+        """The delay of each tap, in seconds."""
         lead = math.ceil(_LEAD / self.frequency / self.spacing)
         return np.arange(-lead, math.ceil(self.reach / self.spacing) + 1.0) * self.spacing
 
     def waves(self, frequencies: Array) -> ComplexArray:
-        """Each tap's response: (..., taps)."""
+        """Each tap's response exp(-i 2 pi f delay) at frequencies in Hz: (..., taps)."""
         return np.exp(-2j * np.pi * np.multiply.outer(frequencies, self.delays))
 
     def signal(self, sent: Sent, room: float = 0.0) -> Signal:
-        """With silence around it for the taps, and for `room` seconds more."""
+        """The sent samples on the model's time steps, as they would arrive through a perfect line.
+
+        They are resampled by FFT, with silence around them for the taps and `room` seconds more.
+        """
         samples_in_a_step = self.step * self.rate
         block = max(1, round(samples_in_a_step))
         before = math.ceil(2 * self.rate / self.frequency)  # A band-limited signal starts early.
@@ -92,37 +104,74 @@ class LineModel:
         spectrum = fft.rfft(np.pad(sent.samples, (before, 0)), count)
         if self.drive == "charge":
             spectrum *= -1j * fft.rfftfreq(count, 1 / self.rate) / self.frequency
-        kicks = 2 * np.pi / self.rate * fft.irfft(spectrum, round(count / samples_in_a_step))
-        return Signal(kicks, (0.5 - before) / self.rate, sent.virtual_turn)
+        areas = 2 * np.pi / self.rate * fft.irfft(spectrum, round(count / samples_in_a_step))
+        return Signal(areas, (0.5 - before) / self.rate, sent.virtual_turn)
 
-    def filtered(self, signal: Signal, taps: Array) -> Signal:
-        """The signal after the line."""
-        stride = round(self.spacing / self.step)
-        spread = np.kron(taps, np.eye(stride)[0])
-        kicks = np.convolve(signal.kicks, spread)[: len(signal.kicks)]
-        return Signal(kicks, signal.start + self.delays[0], signal.virtual_turn)
+    def filtered(self, signal: Signal, taps: Array, delays: Array | None = None) -> Signal:
+        """The signal after a filter, whose equally spaced delays are the model's by default."""
+        delays = self.delays if delays is None else delays
+        areas = _convolved(signal.areas, taps, self._stride(delays))
+        return Signal(areas, signal.start + delays[0], signal.virtual_turn)
+
+    def gradient(self, arrived: Signal, stark: float) -> TwoLevelGradient:
+        """The logical unitary under a signal at the qubit, and its derivatives.
+
+        They are those by the signal in each time step, by `stark` and by `longitudinal`.
+        """
+        angular = 2 * math.pi * self.frequency
+        quarter_turn = math.pi / 2 if self.drive == "charge" else 0.0
+        azimuth = quarter_turn - angular * arrived.start
+        couplings = Couplings(angular * self.step, azimuth, stark, self.longitudinal)
+        gradient = two_level_gradient(arrived.areas, couplings)
+        gradient.unitary[1] *= np.exp(1j * arrived.virtual_turn)
+        return gradient
 
     def evolve(
         self, signal: Signal, taps: Array, delays: Array, stark: float
     ) -> tuple[ComplexArray, Array]:
-        """The logical unitary through a filter with equally spaced delays, and its slopes.
+        """The logical unitary through a filter with equally spaced delays, and its derivatives.
 
-        See `kicked`.
+        Returns:
+            The unitary, of shape (2, 2), and the rotation vectors of `TwoLevelGradient` for each
+            tap and last for `stark`, of shape (taps + 1, 3).
         """
-        angular = 2 * math.pi * self.frequency
-        quarter_turn = math.pi / 2 if self.drive == "charge" else 0.0
-        azimuth = quarter_turn - angular * (signal.start + delays[0])
-        couplings = Couplings(angular * self.step, azimuth, stark, self.longitudinal)
-        stride = round((delays[1] - delays[0]) / self.step)
-        unitary, slopes = kicked(signal.kicks, taps, stride, couplings)
-        unitary[1] *= np.exp(1j * signal.virtual_turn)
-        return unitary, slopes
+        gradient = self.gradient(self.filtered(signal, taps, delays), stark)
+        slopes = np.empty((len(taps) + 1, 3))
+        slopes[:-1] = _by_taps(gradient.by_signal, signal.areas, len(taps), self._stride(delays))
+        slopes[-1] = gradient.by_stark
+        return gradient.unitary, slopes
+
+    def _stride(self, delays: Array) -> int:
+        """The time steps between two taps."""
+        return round((delays[1] - delays[0]) / self.step)
+
+
+@compiled
+def _convolved(areas: Array, taps: Array, stride: int) -> Array:
+    """sum_k taps[k] areas[n - k stride], for as many steps n as there are areas."""
+    result = np.zeros(len(areas))
+    for tap, weight in enumerate(taps):
+        delayed = result[tap * stride :]
+        for step in range(len(delayed)):
+            delayed[step] += weight * areas[step]
+    return result
+
+
+@compiled
+def _by_taps(by_signal: Array, areas: Array, taps: int, stride: int) -> Array:
+    """The chain rule through `_convolved`: a tap moves each step by the area that it delays."""
+    slopes = np.empty((taps, 3))
+    for tap in range(taps):
+        for component in range(3):
+            delayed = by_signal[component, tap * stride :]
+            slopes[tap, component] = np.dot(delayed, areas[: len(delayed)])
+    return slopes
 
 
 def line_models(
     rough: Qubit | None, frequency: float, rate: float, reach: float | None
 ) -> list[LineModel]:
-    """The one that a circuit's model gives, or else one for each kind of drive."""
+    """The models to try: the one that a rough circuit implies, or one for each kind of drive."""
     reach = reach or max(_REACH, _REACH_IN_PERIODS / frequency)
     circuit = None if rough is None else rough._circuit
     if circuit is None:
@@ -138,7 +187,7 @@ def line_models(
 
 
 def design_model(rough: Qubit | None, frequency: float, drive: str) -> Qubit:
-    """A whole circuit at the measured frequency: the rough one, or else a typical one.
+    """An untruncated model at the measured frequency: the rough one, or else a typical one.
 
     Scaling EJ, EC and EL together scales every energy, and keeps the matrix elements.
     """
