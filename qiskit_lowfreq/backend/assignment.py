@@ -1,4 +1,8 @@
-"""Warns of assignments that look as if they changed a simulated device, but do not."""
+"""Warns of assignments that look as if they changed a simulated device, but do not.
+
+A device reads its arguments once, when it is made. Python would accept ``backend.line = ...``
+silently, and the results would stay those of the old line.
+"""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ class PulseBackend(BackendV2):
     """Holds no lock and no table, since Qiskit's samplers copy a backend for each job."""
 
     _full_scale: float | None = None
-    _frame_doubt = 0.0  # How far off the Target's frequency may itself be, in Hz.
+    _frequency_uncertainty = 0.0  # How far the Target's frequency may be from the qubit's, in Hz.
 
     def __init__(
         self,
@@ -88,7 +88,7 @@ class PulseBackend(BackendV2):
         )
         frequency = self._target.qubit_properties[qubit].frequency
         offset = abs(gates.frame_frequency - frequency)
-        if offset > max(FOREIGN_TURNS / gates.sx.duration, self._frame_doubt):
+        if offset > max(FOREIGN_TURNS / gates.sx.duration, self._frequency_uncertainty):
             checks.warn(
                 f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
                 f"at {frequency:.6g} Hz; are they another qubit's?"

@@ -1,4 +1,8 @@
-"""A job as a lab gets it: shared waveforms, and sequences that play them between waits."""
+"""The form in which a lab gets a job: shared waveforms, and sequences that play them.
+
+`LabBackend` and the Zurich Instruments adapter sample each circuit into an `UnpackedSequence`.
+`pack` stores equal waveforms once, and divides the sequences into batches that fit the instrument.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +19,13 @@ from qiskit_lowfreq.scheduling.sampling import Burst, checked_count
 
 
 class LabSequence(NamedTuple):
-    """What is played in one shot, from the ground state to the measurement.
+    """What a lab plays in one shot, from the ground state to the measurement.
 
     Attributes:
-        plays: Pairs of a first sample and an index into the batch's waveforms, in order. Between
-            them the output is zero.
-        length: The sample at which to measure.
-        shots: How often to repeat it.
+        plays: Pairs of a start, in samples, and an index into `Batch.waveforms`, in time order.
+            Between the waveforms the output is zero.
+        length: The time of the measurement, in samples from the sequence's start.
+        shots: How often to repeat the sequence.
     """
 
     plays: tuple[tuple[int, int], ...]
@@ -31,17 +35,17 @@ class LabSequence(NamedTuple):
 
 @dataclass(frozen=True)
 class Batch:
-    """One upload. Every start and length obeys the backend's `SampleGrid`.
+    """One upload to an instrument, as the `play_batch` function of a `LabBackend` gets it.
+
+    Every start and length obeys the backend's `SampleGrid`.
 
     Attributes:
         sample_rate: Samples per second.
-        waveforms: The distinct arrays of samples, as from `export.samples`: shares of the
-            backend's `full_scale`, or else in Hz.
-        sequences: The `LabSequence`s, each of which needs one result. Each has `plays`, which are
-            pairs of a first sample and an index into `waveforms`; `length`, the sample at which to
-            measure; and `shots`.
-        options: "rep_delay" if it is set, "post_select" if it is true, "meas_level" if it is 1,
-            and all the lab's own.
+        waveforms: The distinct waveforms, each a flat real array as from `export.samples`. They are
+            fractions of the backend's `full_scale` if it has one, and otherwise in Hz.
+        sequences: The `LabSequence` objects. The lab must return one result for each.
+        options: The run options that the lab must act on. These are "rep_delay" if it is set,
+            "post_select" if it is true, "meas_level" if it is 1, and all of `lab_options`.
     """
 
     sample_rate: float
@@ -50,13 +54,13 @@ class Batch:
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def samples(self, sequence: LabSequence) -> Array:
-        """A sequence as one array, with its waits as zeros.
+        """Join a sequence's waveforms into one array, with zeros for its waits.
 
         Args:
             sequence: One of `sequences`.
 
         Returns:
-            Its `length` samples, in the unit of `waveforms`.
+            A real array of shape ``(sequence.length,)``, in the unit of `waveforms`.
         """
         signal = np.zeros(checked_count(sequence.length))
         for first, index in sequence.plays:
@@ -68,11 +72,13 @@ class Batch:
 class UploadLimits:
     """The most that a lab can hold at once. A job is split into as many batches as that needs.
 
+    A limit of None means that there is none.
+
     Args:
-        samples: In all distinct waveforms.
-        sequences: A circuit is one sequence for each starting carrier phase.
-        plays: In all sequences.
-        shots: Of all sequences together, for a lab that keeps a result for each.
+        samples: The most samples in all distinct waveforms of a batch together.
+        sequences: The most sequences. A circuit is one sequence for each starting carrier phase.
+        plays: The most waveform plays in all sequences together.
+        shots: The most shots of all sequences together, for a lab that stores each shot's result.
     """
 
     samples: int = 2**26
@@ -86,13 +92,13 @@ class UploadLimits:
                 vars(self)[limit.name] = checks.integer(limit.name, value, 1)
 
     def _exceeded(self, **sizes: int) -> str | None:
-        """The name of a limit that these sizes pass."""
+        """Return the name of the first limit that these sizes exceed, or None."""
         passed = (name for name, size in sizes.items() if size > (getattr(self, name) or math.inf))
         return next(passed, None)
 
 
-class Wanted(NamedTuple):
-    """A sequence before it is put into a batch."""
+class UnpackedSequence(NamedTuple):
+    """A `LabSequence` that still holds its own samples, before `pack` puts it into a batch."""
 
     bursts: list[Burst]
     length: int
@@ -100,13 +106,19 @@ class Wanted(NamedTuple):
 
 
 def pack(
-    wanted: Iterable[Wanted], limits: UploadLimits, rate: float, options: Mapping[str, Any]
+    sequences: Iterable[UnpackedSequence],
+    limits: UploadLimits,
+    rate: float,
+    options: Mapping[str, Any],
 ) -> Iterator[Batch]:
-    """Fill one batch after another, in order. Each sequence must fit on its own."""
+    """Yield batches that hold the sequences in order, each as full as the limits allow.
+
+    The caller must have checked that each sequence fits the limits on its own.
+    """
     batch = Batch(rate, options=options)
     indices: dict[bytes, int] = {}
     used = dict.fromkeys(["samples", "sequences", "plays", "shots"], 0)
-    for bursts, length, shots in wanted:
+    for bursts, length, shots in sequences:
         keys = [burst.samples.tobytes() for burst in bursts]
         sizes = {key: len(burst.samples) for key, burst in zip(keys, bursts, strict=True)}
         needed = {"sequences": 1, "plays": len(bursts), "shots": shots}

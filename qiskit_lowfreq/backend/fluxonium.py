@@ -1,4 +1,8 @@
-"""The simulated backend."""
+"""The simulated backend, which runs Qiskit circuits on models of the qubits.
+
+It builds the Target and reads the run options. `scheduling` then lays each circuit out in time, and
+`simulation` computes its outcomes or its operator.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,12 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.compiled import thread_map
 from qiskit_lowfreq._utils.types import ComplexArray
+from qiskit_lowfreq.backend.arguments import (
+    checked_grid,
+    checked_pairs,
+    duration_on_grid,
+    for_each_qubit,
+)
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
@@ -32,43 +42,48 @@ from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.feedback import DynamicCircuit
-from qiskit_lowfreq.simulation.sampling.groups import Question, Settings, check_work
+from qiskit_lowfreq.simulation.sampling.groups import MeasurementPlan, Settings, check_work
 from qiskit_lowfreq.simulation.sampling.outcomes import Splitter
 from qiskit_lowfreq.simulation.sampling.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
 
-_EXACT_AVERAGE = 1e-6
-# The shares of the shot noise by which a sampled run's average, and its levels, may be off.
+_EXACT_AVERAGE = 1e-6  # The error allowed in the ensemble average of exact probabilities.
+# A sampled run allows these fractions of its shot noise as the errors of its ensemble average and
+# of its truncation to few levels.
 _AVERAGING_SHARE = 0.04
 _LEVELS_SHARE = 0.1
 _FEEDBACK_LATENCY = 300e-9
 
 
 class FluxoniumBackend(PulseBackend):
-    """Simulates circuits at pulse level, with every counter-rotating term.
+    """A Qiskit backend that simulates circuits at pulse level, with every counter-rotating term.
 
     Args:
         qubit: A `Qubit`, or a list of them.
-        gates: A `GateSet` for all, or a list with one for each qubit. By default, or where an entry
-            is None, `design_gates(qubit)`, which knows nothing of the line.
-        solver: "native" or "dynamics".
+        gates: A `GateSet` for all qubits, or a list with one for each. By default, or where an
+            entry is None, it is ``design_gates(qubit)``, which does not correct for the line.
+        solver: "native" for this package's solver, or "dynamics" for qiskit-dynamics.
         line: A `DriveLine` for all qubits, or a list with one for each. The whole filtered waveform
-            is then solved, so that tails run into later pulses.
-        converter: The `Converter` that plays the samples. Without one, the signal is smooth.
-        readout: A `Readout`, or a list with one for each qubit. Perfect by default.
-        grid: The sample rate and length rules. By default the converter's rate, or 2.4 GS/s.
+            is then solved, so that the tail of a pulse overlaps later pulses.
+        converter: The `Converter` (the DAC) that plays the samples. Without one, the signal is
+            smooth.
+        readout: A `Readout`, or a list with one for each qubit. By default it has no errors.
+        grid: The `SampleGrid`, which holds the sample rate and the length rules. By default it has
+            the converter's rate, or 2.4 GS/s.
         coupling_map: Pairs of qubits that have a CZ, in either direction. The CZ is a gate-level
             channel, not a pulse.
-        cz_duration: In seconds.
-        cz_error: The CZ's whole average gate error, as two-qubit depolarising noise.
-        measure_duration: In seconds, of a measure or a reset. Both act at their start.
-        feedback_latency: In seconds, from the end of a measurement until a condition can act on it.
-        max_loop_iterations: A while loop that goes on for longer is refused.
-        tolerance: Of the entries of each pulse's table.
+        cz_duration: The length of a CZ, in seconds.
+        cz_error: The total average gate error of a CZ, applied as two-qubit depolarising noise.
+        measure_duration: The length of a measurement or a reset, in seconds. Both act at their
+            start.
+        feedback_latency: The time from the end of a measurement until a condition can act on it, in
+            seconds.
+        max_loop_iterations: A while loop that takes more iterations than this raises an error.
+        tolerance: The numerical error allowed in each entry of a pulse's propagator or channel.
         scheduling_method: "asap" starts each instruction as soon as possible. "alap" starts it as
             late as possible, so that qubits wait in their ground state.
 
-    Example:
+    Examples:
         >>> backend = lf.FluxoniumBackend(lf.presets.delft())
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.x(0)
@@ -104,8 +119,8 @@ class FluxoniumBackend(PulseBackend):
         checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
         self._qubits = tuple(checks.one_or_many("qubit", qubit, Qubit))
         count = len(self._qubits)
-        self._readouts = _each("readout", readout or Readout(), count, Readout)
-        gate_sets = _each("gates", gates, count, GateSet, type(None))
+        self._readouts = for_each_qubit("readout", readout or Readout(), count, Readout)
+        gate_sets = for_each_qubit("gates", gates, count, GateSet, type(None))
         get_solver(solver)
         self._solver = solver
         self._tolerance = checked_tolerance(tolerance)
@@ -113,16 +128,16 @@ class FluxoniumBackend(PulseBackend):
         latency = checks.seconds("feedback_latency", feedback_latency)
         self._latency = checks.between("feedback_latency", latency, 0, 1)
         self._most_iterations = checks.integer("max_loop_iterations", max_loop_iterations, 1)
-        pairs = _checked_pairs(coupling_map, count)
-        lines = _each("line", line, count, DriveLine, type(None))
+        pairs = checked_pairs(coupling_map, count)
+        lines = for_each_qubit("line", line, count, DriveLine, type(None))
         self._paths = tuple(
             SignalChain.of(model.frequency, each, converter)
             for model, each in zip(self._qubits, lines, strict=True)
         )
-        grid = _checked_grid(grid, converter)
+        grid = checked_grid(grid, converter)
         self._full_scale = None if converter is None else converter.full_scale
-        cz_duration = _on_grid("cz_duration", cz_duration, "e-9", grid)
-        measure_duration = _on_grid("measure_duration", measure_duration, "e-6", grid)
+        cz_duration = duration_on_grid("cz_duration", cz_duration, "e-9", grid)
+        measure_duration = duration_on_grid("measure_duration", measure_duration, "e-6", grid)
         super().__init__(
             "fluxonium",
             [QubitProperties(model.t1, model.t2, model.frequency) for model in self._qubits],
@@ -147,7 +162,7 @@ class FluxoniumBackend(PulseBackend):
 
     @property
     def qubits(self) -> tuple[Qubit, ...]:
-        """The model of each qubit."""
+        """The `Qubit` model of each qubit, as a tuple."""
         return self._qubits
 
     @classmethod
@@ -164,26 +179,28 @@ class FluxoniumBackend(PulseBackend):
         )
 
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
-        """Run circuits in the Target's basis, lowered to pulses or not.
+        """Simulate circuits in the Target's basis, lowered to pulses or not, and draw their shots.
 
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
 
-                - shots: 1024 by default.
-                - seed_simulator: A whole number makes the counts repeatable.
-                - carrier_phase: The starting carrier phase; with None, shots average over it.
+                - shots: The number of shots of each circuit, 1024 by default.
+                - seed_simulator: An integer that makes the counts repeatable.
+                - carrier_phase: The starting carrier phase in radians. With None, the default, the
+                  shots average over it.
                 - noise: False turns off all decoherence, thermal population, readout and CZ errors.
                 - memory: Whether to return each shot.
                 - meas_level: 2 for counts, 1 for IQ data.
-                - meas_return: For IQ data, "single" or "avg".
-                - engine: "auto" gives groups of more than 7 joined qubits to Qiskit Aer. "aer"
-                    gives it every joined group, and "exact" none.
+                - meas_return: For IQ data, "single" for each shot or "avg" for their mean.
+                - engine: "auto" gives groups of more than 7 qubits that CZs join to Qiskit Aer.
+                  "aer" gives it every joined group, and "exact" none.
 
         Returns:
-            The finished job. Each result's data also hold "leakage", the population outside the
-                qubit levels at the last measurement, or at the end, summed over the qubits. Its
-                "approximations" say in sentences where it is not exact; usually there are none.
+            The finished job. The data of each result also hold "leakage" and "approximations". The
+            first is the population outside the qubit levels at the last measurement, or at the end,
+            summed over the qubits. The second lists, as sentences, where the simulation was not
+            exact, and is usually empty.
         """
         circuits = as_circuits(circuits, options)
         options = self._resolve_options(options)
@@ -192,9 +209,9 @@ class FluxoniumBackend(PulseBackend):
         meas_return = checks.choice("meas_return", options["meas_return"], ("avg", "single"))
         memory = meas_return == "single" if iq else options["memory"]
         settings, readouts = self._settings(options, shots)
-        plans = [self._plan(circuit) for circuit in circuits]
-        timelines = [plan for plan in plans if isinstance(plan, Timeline)]
-        if len(timelines) < len(plans):
+        programs = [self._program(circuit) for circuit in circuits]
+        timelines = [program for program in programs if isinstance(program, Timeline)]
+        if len(timelines) < len(programs):
             checks.choice("meas_level, for a circuit with conditions,", options["meas_level"], [2])
             if memory:
                 checks.integer("shots with memory", shots, 1, int(execution.MOST_RECORDS))
@@ -205,7 +222,7 @@ class FluxoniumBackend(PulseBackend):
 
         def execute(index: int) -> dict[str, Any]:
             splitter = Splitter(shots, np.random.default_rng(seeds[index]))
-            measured = _measure(plans[index], settings, readouts, splitter, not iq)
+            measured = _measure(programs[index], settings, readouts, splitter, not iq)
             slots = circuits[index].num_clbits
             if iq:
                 data = execution.iq_data(measured, readouts, splitter, slots, memory)
@@ -219,22 +236,34 @@ class FluxoniumBackend(PulseBackend):
         return FinishedJob(self, circuits, data, [shots] * len(data), **level)
 
     def probabilities(self, circuit: QuantumCircuit, **options: Any) -> dict[str, float]:
-        """The exact probability of each bit string, clbit 0 last: what `run` samples.
+        """Compute the distribution that `run` samples, without shot noise.
 
         Args:
             circuit: As for `run`, with at most 7 qubits joined by CZs.
             **options: `carrier_phase` and `noise`, as for `run`.
+
+        Returns:
+            A dictionary from bit strings to their probabilities. Clbit 0 is the last character, and
+            registers are not separated by spaces.
+
+        Examples:
+            >>> circuit = QuantumCircuit(1)
+            >>> _ = circuit.sx(0)
+            >>> circuit.measure_all()
+            >>> backend = lf.FluxoniumBackend(lf.presets.delft())
+            >>> round(backend.probabilities(circuit, noise=False)["1"], 3)
+            0.5
         """
         for name in options:
             checks.choice("an option of probabilities", name, ("carrier_phase", "noise"))
         options = {**self._resolve_options(options), "engine": "exact"}
         settings, readouts = self._settings(options, None)
-        plan = self._plan(circuit)
-        if isinstance(plan, Timeline):
-            groups, read, _ = Question.of(plan)
+        program = self._program(circuit)
+        if isinstance(program, Timeline):
+            groups, read, _ = MeasurementPlan.of(program)
             for group in groups:
-                check_work(plan, group, read, settings, math.inf)
-        measured = _measure(plan, settings, readouts, Splitter(None, np.random.default_rng(0)))
+                check_work(program, group, read, settings, math.inf)
+        measured = _measure(program, settings, readouts, Splitter(None, np.random.default_rng(0)))
         for approximation in measured.approximations:
             checks.warn(approximation)
         if not measured.clbits:
@@ -244,17 +273,23 @@ class FluxoniumBackend(PulseBackend):
         return dict(sorted(zip(keys, weights.tolist(), strict=True)))
 
     def operator(self, circuit: QuantumCircuit, carrier_phase: float = 0.0) -> ComplexArray:
-        """The noise-free qubit block of the circuit in the logical frame.
+        """Compute the circuit's noise-free propagator on the qubit levels, in the logical frame.
+
+        Args:
+            circuit: A circuit of at most 8 qubits in the Target's basis, with no reset, condition
+                or mid-circuit measurement. Final measurements are left out, and take no time.
+            carrier_phase: The carrier phase of every qubit at time 0, in radians.
 
         Returns:
-            A (2^n, 2^n) matrix that compares with Qiskit's `Operator` up to a global phase. Leakage
-                makes it less than unitary. Final measurements are left out, and take no time.
+            A complex matrix of shape (2^n, 2^n) for n qubits, which compares with Qiskit's
+            `Operator` up to a global phase. Leakage makes it slightly non-unitary.
         """
         phase = checks.real("carrier_phase", carrier_phase)
         timeline = lay_out_unmeasured(circuit, self._target, "to have an operator")
         return qubit_operator(timeline, self._models(noise=False), phase)
 
-    def _plan(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
+    def _program(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
+        """Return the circuit's timeline, or a `DynamicCircuit` if outcomes decide what it plays."""
         try:
             return lay_out(circuit, self._target)
         except BranchingError:
@@ -280,7 +315,7 @@ class FluxoniumBackend(PulseBackend):
     def _settings(
         self, options: dict[str, Any], shots: int | None
     ) -> tuple[Settings, list[Readout]]:
-        """For so many shots, or for exact probabilities."""
+        """Return the settings and readouts for `shots` shots, or for exact results with None."""
         noise = checks.flag("noise", options["noise"])
         readouts = [
             entry if noise else Readout(0.0, 0.0, entry.iq_centers, entry.iq_width)
@@ -296,51 +331,14 @@ class FluxoniumBackend(PulseBackend):
 
 
 def _measure(
-    plan: Timeline | DynamicCircuit,
+    program: Timeline | DynamicCircuit,
     settings: Settings,
     readouts: list[Readout],
     splitter: Splitter,
     classified: bool = True,
 ) -> execution.Measured:
-    if isinstance(plan, DynamicCircuit):
-        return plan.measure(settings, readouts, splitter)
-    return execution.measure(plan, Question.of(plan), settings, readouts, splitter, classified)
-
-
-def _each(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
-    """One entry a qubit, from a list or from one value for all."""
-    entries = tuple(value) if isinstance(value, list | tuple) else (value,) * count
-    if len(entries) != count:
-        raise ValueError(
-            f"{name} must have one entry for each of {count} qubits, got {len(entries)}"
-        )
-    for entry in entries:
-        checks.instance(name, entry, *kinds)
-    return entries
-
-
-def _checked_grid(grid: SampleGrid | None, converter: Converter | None) -> SampleGrid:
-    if grid is None:
-        return SampleGrid() if converter is None else SampleGrid(converter.rate)
-    checks.instance("grid", grid, SampleGrid)
-    if converter is not None and converter.rate != grid.rate:
-        raise ValueError(f"converter.rate must be the grid's {grid.rate:g}, got {converter.rate:g}")
-    return grid
-
-
-def _on_grid(name: str, seconds: float, likely: str, grid: SampleGrid) -> float:
-    """A checked duration, rounded up to the grid."""
-    seconds = checks.between(name, checks.seconds(name, seconds, likely=likely), 0, 1)
-    return grid.delay_samples(seconds) / grid.rate
-
-
-def _checked_pairs(
-    coupling_map: Iterable[Sequence[int]] | None, count: int
-) -> list[tuple[int, int]]:
-    pairs = set()
-    for pair in [] if coupling_map is None else coupling_map:
-        if np.shape(pair) != (2,) or pair[0] == pair[1]:
-            raise ValueError(f"coupling_map must hold pairs of different qubits, got {pair!r}")
-        first, second = (checks.integer("a qubit in coupling_map", q, 0, count - 1) for q in pair)
-        pairs |= {(first, second), (second, first)}
-    return sorted(pairs)
+    if isinstance(program, DynamicCircuit):
+        return program.measure(settings, readouts, splitter)
+    return execution.measure(
+        program, MeasurementPlan.of(program), settings, readouts, splitter, classified
+    )

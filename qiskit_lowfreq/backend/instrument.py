@@ -1,4 +1,8 @@
-"""A lab's function, as copies and pickles of a backend share it."""
+"""Holds the function that drives a lab's hardware, so that a `LabBackend` can be copied.
+
+Qiskit's samplers deep-copy a backend for each job and run jobs in threads. All copies must call the
+same function, one job at a time. A pickle leaves out a function that cannot be pickled.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +14,7 @@ from typing import Any, NoReturn
 
 
 class _Turn:
-    """An instrument's lock. It lives as long as any backend uses the instrument."""
+    """Holds an instrument's lock, for as long as any backend uses the instrument."""
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
@@ -21,7 +25,7 @@ _TURNS_LOCK = threading.Lock()
 
 
 class Instrument:
-    """A function that drives hardware, and the lock under which a job has it to itself.
+    """A function that drives hardware, and the lock that gives one job at a time the use of it.
 
     All backends with the same function, or with methods of the same object, share one lock.
     """

@@ -1,4 +1,4 @@
-"""A finished job, and the Result in it."""
+"""The job that both backends return, which wraps their data in a Qiskit `Result`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,17 @@ from qiskit.result import Result
 
 
 class FinishedJob(JobV1):
-    """A job that ran before `run` returned, so that its errors surface at the call."""
+    """A job that ran before `run` returned, so that its errors are raised at that call.
+
+    Args:
+        backend: The backend that ran it.
+        circuits: The circuits that have data.
+        data: The result data of each circuit, such as its "counts".
+        shots: The number of shots of each circuit.
+        failure: Why the job stopped early, if it did. The result's `success` is then false. That of
+            each circuit stays true, since Qiskit would otherwise refuse to give out the data.
+        **fields: Further entries for each circuit's result, such as `meas_level`.
+    """
 
     _async = False
 
@@ -26,11 +36,6 @@ class FinishedJob(JobV1):
         failure: str | None = None,
         **fields: Any,
     ) -> None:
-        """`fields`, such as meas_level, go into every experiment's result.
-
-        `failure` says why the job stopped early. Its result then has no success, though each
-        circuit's entry keeps its own, since Qiskit would otherwise refuse to give out the data.
-        """
         super().__init__(backend, str(uuid.uuid4()))
         fields.update(success=True, status="DONE")
         results = [
@@ -50,18 +55,18 @@ class FinishedJob(JobV1):
         )
 
     def submit(self) -> None:
-        """Nothing to do: the job has run."""
+        """Do nothing, since the job has already run."""
 
     def cancel(self) -> bool:
-        """A finished job cannot be cancelled."""
+        """Return False, since a finished job cannot be cancelled."""
         return False
 
     def result(self, timeout: float | None = None) -> Result:
-        """The result."""
+        """Return the Qiskit `Result` at once. `timeout` is ignored."""
         return self._result
 
     def status(self) -> JobStatus:
-        """DONE, or ERROR for a job that stopped early."""
+        """Return `JobStatus.DONE`, or `JobStatus.ERROR` for a job that stopped early."""
         return JobStatus.DONE if self._result.success else JobStatus.ERROR
 
 

@@ -1,10 +1,13 @@
-"""A backend for a lab's own hardware."""
+"""A Qiskit backend for a lab's own hardware, which a function of the user's drives.
+
+This module holds the backend's arguments and run options, and builds its jobs. `playback` sends the
+circuits to the function, and `readings` checks what comes back.
+"""
 
 from __future__ import annotations
 
 import inspect
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,15 +17,13 @@ from qiskit.transpiler import InstructionProperties
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
-from qiskit_lowfreq.backend.batch import Batch, UploadLimits, Wanted, pack
+from qiskit_lowfreq.backend.batch import Batch, UploadLimits
 from qiskit_lowfreq.backend.instrument import Instrument
 from qiskit_lowfreq.backend.job import FinishedJob
+from qiskit_lowfreq.backend.playback import Player, checked_timeline, share_shots
 from qiskit_lowfreq.backend.readings import (
     Discriminate,
     Reading,
-    missing_shots,
-    one_for_each,
-    read,
     result_data,
 )
 from qiskit_lowfreq.backend.stock_experiments import run_directly_on
@@ -30,23 +31,21 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
-from qiskit_lowfreq.scheduling.sampling import burst_spans, sample_bursts
-from qiskit_lowfreq.scheduling.schedule import Schedule
+from qiskit_lowfreq.scheduling.sampling import sample_bursts
 from qiskit_lowfreq.scheduling.target_data import grid_of
-from qiskit_lowfreq.scheduling.timeline import Timeline, lay_out, only_final_measurements
+from qiskit_lowfreq.scheduling.timeline import Timeline
 
-_Sequence = tuple[Timeline, float, int]  # A circuit, its starting carrier phase, and the shots.
-
-_MOST_REMEMBERED_SHOTS = 10**7
-_FRAME_DOUBT = 4e6  # How far from the given frequency a calibration can find the qubit, in Hz.
+_MOST_MEMORY_SHOTS = 10**7
+# How far from the given frequency a calibration can find the qubit, in Hz.
+_FREQUENCY_UNCERTAINTY = 4e6
 
 
 class LabError(RuntimeError):
-    """The lab's function failed.
+    """Raised by `LabBackend.run` when the lab's function fails or returns bad data.
 
     Attributes:
-        job: A job with the circuits before it, and the shots so far of the last. Its status is
-            ERROR, and its result's `success` is false.
+        job: A job with the data that were measured before the failure, including any sequences of
+            the circuit that failed. Its status is ERROR, and its result's `success` is false.
     """
 
     def __init__(self, message: str, job: JobV1 | None = None) -> None:
@@ -55,11 +54,11 @@ class LabError(RuntimeError):
 
 
 class LabBackend(PulseBackend):
-    """One qubit, driven by a function of yours that plays samples and returns what it measured.
+    """A Qiskit backend for one qubit, driven by a function of yours that plays samples.
 
-    For each sequence the function returns one of these:
+    For each sequence of samples the function returns one of these:
 
-    - counts, such as {"0": 90, "1": 10}, with "2" for a leaked outcome, which then reads as 1;
+    - counts, such as ``{"0": 90, "1": 10}``, with "2" for a leaked outcome, which then reads as 1;
     - an array with each shot's level, or with each shot's complex IQ point;
     - with a first measurement before the pulses, an array of (first, final) rows, or counts with
       such pairs as keys. Only the shots whose first measurement found 0 are kept.
@@ -67,19 +66,30 @@ class LabBackend(PulseBackend):
     Args:
         frequency: The qubit frequency in Hz.
         sample_rate: Samples per second, or a `SampleGrid` with the instrument's length rules.
-        play: `play(samples, shots)` starts from the ground state, plays the array, and measures at
-            its end. The samples are those of `export.samples`. It also gets any `Batch.options`,
+        play: ``play(samples, shots)`` starts from the ground state, plays the array, and measures
+            at its end. The samples are those of `export.samples`. It also gets any `Batch.options`,
             as keywords.
-        gates: The gates to start with; by default uncorrected ones of about 2.6 Larmor periods.
-        full_scale: Roughly the drive D / 2 pi, in Hz, that a sample of 1 makes. With it the
-            samples lie within [-1, 1], and clipping is an error; without it they are in Hz.
-        t1: If known, in seconds.
-        t2: If known, in seconds. `calibrate` keeps its sequences shorter.
-        play_batch: In place of `play`. `play_batch(batch)` gets a whole job as a `Batch`, and
-            returns or yields one result for each of its sequences.
-        limits: The `UploadLimits` of one batch.
-        discriminate: Turns an array of IQ points into levels, where counts are needed.
+        gates: The `GateSet` to start with. By default it holds uncorrected pulses of about 2.6
+            Larmor periods.
+        full_scale: Roughly the drive D / 2 pi, in Hz, that a sample of 1 makes. With it the samples
+            lie within [-1, 1], and clipping is an error; without it they are in Hz.
+        t1: The qubit's T1 in seconds, if it is known.
+        t2: The qubit's T2 in seconds, if it is known. `calibrate` keeps its sequences shorter.
+        play_batch: An alternative to `play`. ``play_batch(batch)`` gets many sequences as one
+            `Batch`, and returns or yields one result for each.
+        limits: The `UploadLimits` of one batch, for `play_batch` only.
+        discriminate: A function that turns an array of IQ points into levels, for counts.
         lab_options: Run options of your own, with their defaults. They reach your function.
+
+    Examples:
+        >>> def play(samples, shots):
+        ...     return {"1": shots}  # Your code plays the samples and measures here.
+        >>> lab = lf.LabBackend(99e6, 2.4e9, play)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> lab.run(circuit, shots=100).result().get_counts()
+        {'1': 100}
     """
 
     # Pickles from release 0.1 have none of these.
@@ -87,7 +97,7 @@ class LabBackend(PulseBackend):
     _limits = UploadLimits(sequences=1)
     _discriminate: Instrument | None = None
     _lab_options: tuple[str, ...] = ()
-    _frame_doubt = _FRAME_DOUBT
+    _frequency_uncertainty = _FREQUENCY_UNCERTAINTY
 
     def __init__(
         self,
@@ -144,36 +154,38 @@ class LabBackend(PulseBackend):
         )
 
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
-        """Play circuits that end in their one measurement.
+        """Play circuits on the hardware. Each must end in its only measurement.
 
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
             **options: These override `backend.options` for this call.
 
-                - shots: 1024 by default.
-                - carrier_phase: The starting carrier phase. With None, the shots are shared among
-                    `num_phases` equally spaced phases, one sequence each.
-                - num_phases: 7 by default. An odd number serves half flux twice as well.
-                - memory: Whether to list each shot. Counts give no order, so they are shuffled.
-                - seed_simulator: For that shuffle.
+                - shots: The number of shots of each circuit, 1024 by default.
+                - carrier_phase: The starting carrier phase in radians. With None, the default, the
+                  shots are shared among `num_phases` equally spaced phases, one sequence each.
+                - num_phases: 7 by default. At half flux results repeat after a phase of pi, so an
+                  even number would play each distinct phase twice.
+                - memory: Whether to list each shot. If the lab returns counts, the order is random.
+                - seed_simulator: The seed of that random order.
                 - meas_level: 2 for counts, 1 for IQ data.
-                - meas_return: For IQ data, "single" or "avg".
-                - rep_delay: The wait between two shots that the lab is to make, in seconds.
-                - post_select: Whether the lab is to measure before the pulses too. With
-                    `memory`, discarded shots are played again until `shots` are kept.
+                - meas_return: For IQ data, "single" for each shot or "avg" for their mean.
+                - rep_delay: The time that the lab is to wait between two shots, in seconds.
+                - post_select: Whether the lab is to measure before the pulses too. With `memory`,
+                  discarded shots are played again until `shots` are kept.
 
         Returns:
-            The finished job. Its data also hold "discarded", the shots that post-selection took,
-                and with counts "leakage", the share of leaked outcomes.
+            The finished job. The data of each result also hold "discarded", the number of shots
+            that post-selection removed. Counts come with "leakage", the fraction of leaked
+            outcomes.
 
         Raises:
             LabError: If the lab's function raises or returns bad data. It holds the data so far.
         """
         circuits = as_circuits(circuits, options)
         options = self._checked_options(options)
-        passed_on = self._passed_on(options)
-        timelines = [self._checked_timeline(circuit) for circuit in circuits]
-        shares = self._shares(options)
+        player = self._player(options)
+        timelines = [checked_timeline(circuit, self._target, self._limits) for circuit in circuits]
+        shares = share_shots(options, self._limits)
         sequences = [(timeline, *share) for timeline in timelines for share in shares]
         readings: list[Reading] = []
 
@@ -183,9 +195,9 @@ class LabBackend(PulseBackend):
         with self._instrument.lock:
             try:
                 # A failure keeps the readings so far.
-                readings.extend(self._readings(sequences, passed_on, options))
+                readings.extend(player.readings(sequences))
                 if options["post_select"] and options["memory"]:
-                    self._replace_discarded(readings, sequences, passed_on, options)
+                    player.replace_discarded(readings, sequences)
             except Exception as error:
                 message = f"the job failed after playing every circuit: {error!r}"
                 if (index := len(readings) // len(shares)) < len(circuits):
@@ -202,7 +214,10 @@ class LabBackend(PulseBackend):
     def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
         """Play x and sx with these pulses from now on, and update the Target.
 
-        Their frame is the lab's best knowledge of the qubit, so it becomes the Target's frequency.
+        Args:
+            gates: The new `GateSet`. Its frame frequency is the lab's best estimate of the qubit's
+                frequency, so it becomes the frequency in the Target.
+            qubit: The qubit's index, which must be 0.
         """
         super().set_gates(gates, qubit)
         known = self._target.qubit_properties[0]
@@ -243,11 +258,11 @@ class LabBackend(PulseBackend):
         if options["rep_delay"] is not None:
             checks.between("rep_delay (in seconds)", options["rep_delay"], 0, 1)
         if options["memory"]:
-            checks.integer("shots with memory", options["shots"], 1, _MOST_REMEMBERED_SHOTS)
+            checks.integer("shots with memory", options["shots"], 1, _MOST_MEMORY_SHOTS)
         return options
 
     def _passed_on(self, options: dict[str, Any]) -> dict[str, Any]:
-        """See `Batch.options`."""
+        """Return the run options that the lab's function gets, as `Batch.options` lists them."""
         defaults = self._default_options()
         ours = ("rep_delay", "post_select", "meas_level")
         names = [name for name in ours if options[name] != defaults[name]]
@@ -262,78 +277,18 @@ class LabBackend(PulseBackend):
                 ) from None
         return passed
 
-    def _shares(self, options: dict[str, Any]) -> list[tuple[float, int]]:
-        """The starting carrier phase and the shots of each of a circuit's sequences."""
-        shots = options["shots"]
-        phases = [options["carrier_phase"]]
-        if options["carrier_phase"] is None:
-            count = min(checks.integer("num_phases", options["num_phases"], 1), shots)
-            phases = [2 * np.pi * index / count for index in range(count)]
-        # Where one phase's shots pass the lab's limit, it is played in several sequences.
-        phases *= math.ceil(shots / len(phases) / (self._limits.shots or shots))
-        phases = phases[:shots]  # No sequence is left without a shot.
-        return [
-            (phase, len(range(index, shots, len(phases)))) for index, phase in enumerate(phases)
-        ]
-
-    def _checked_timeline(self, circuit: QuantumCircuit) -> Timeline:
-        checks.instance("circuit", circuit, QuantumCircuit)
-        if "reset" in circuit.count_ops():
-            raise ValueError(
-                f"circuit must have no reset, which a LabBackend cannot play, got one in "
-                f"{circuit.name!r}; every shot starts from the ground state, by rep_delay or "
-                "post_select"
-            )
-        timeline = lay_out(circuit, self._target)
-        only_final_measurements(timeline, "to run in a lab")
-        if not timeline.events:
-            raise ValueError(f"circuit must end in a measurement, got none in {circuit.name!r}")
-        firsts, stops = burst_spans(Schedule(timeline), 0)
-        sizes = {"samples": int(np.sum(stops - firsts)), "plays": len(firsts)}
-        if name := self._limits._exceeded(**sizes):
-            raise ValueError(
-                f"circuit must fit the lab's limit of {getattr(self._limits, name)} {name}, got "
-                f"{sizes[name]} in {circuit.name!r}"
-            )
-        return timeline
-
-    def _wanted(self, timeline: Timeline, phase: float, shots: int) -> Wanted:
-        schedule = Schedule(timeline, phase)
-        length = timeline.grid.pulse_samples(schedule._measured_at(0) / timeline.grid.rate)
-        return Wanted(sample_bursts(schedule, 0, self._full_scale), length, shots)
-
-    def _replace_discarded(
-        self,
-        readings: list[Reading],
-        sequences: list[_Sequence],
-        passed_on: dict[str, Any],
-        options: dict[str, Any],
-    ) -> None:
-        """Add to the readings until each has all its shots, as Qiskit's samplers require."""
-        wanted = [shots for _, _, shots in sequences]
-        while missing := missing_shots(readings, wanted):
-            again = [(*sequences[index][:2], shots) for index, shots in missing.items()]
-            for index, more in zip(missing, self._readings(again, passed_on, options), strict=True):
-                readings[index] = readings[index].joined(more)
-
-    def _readings(
-        self, sequences: list[_Sequence], passed_on: dict[str, Any], options: dict[str, Any]
-    ) -> Iterator[Reading]:
-        """Play the sequences in batches, and check what the lab returns for each."""
-        wanted = (self._wanted(*sequence) for sequence in sequences)
-        play = self._instrument.function
-        discriminate = self._discriminate.function if self._discriminate else None
-        wants_iq = options["meas_level"] == 1
-        for batch in pack(wanted, self._limits, grid_of(self._target).rate, passed_on):
-            if self._batched:
-                results = one_for_each(play(batch), len(batch.sequences))
-            else:
-                results = (
-                    play(batch.samples(each), each.shots, **batch.options)
-                    for each in batch.sequences
-                )
-            for returned in results:
-                yield read(returned, wants_iq, options["post_select"], discriminate)
+    def _player(self, options: dict[str, Any]) -> Player:
+        return Player(
+            play=self._instrument.function,
+            batched=self._batched,
+            limits=self._limits,
+            rate=grid_of(self._target).rate,
+            full_scale=self._full_scale,
+            discriminate=self._discriminate.function if self._discriminate else None,
+            options=self._passed_on(options),
+            wants_iq=options["meas_level"] == 1,
+            post_select=options["post_select"],
+        )
 
     def _job(
         self,
@@ -344,7 +299,7 @@ class LabBackend(PulseBackend):
         options: dict[str, Any],
         failure: str | None,
     ) -> JobV1:
-        """Of the circuits that have any readings. Each has so many `sequences` once it is done."""
+        """Return a job with the circuits that have readings. A complete one has `sequences`."""
         rng = np.random.default_rng(options["seed_simulator"])
         results = []
         for index, first in enumerate(range(0, len(readings), sequences)):
@@ -360,7 +315,7 @@ class LabBackend(PulseBackend):
 
 
 def _warn_of_empty_results(job: JobV1, circuits: list[QuantumCircuit]) -> None:
-    """An experiment would take no counts for a probability of a half, without a word."""
+    """Warn of circuits with no shots left, which an analysis would read as a probability of 1/2."""
     results = zip(circuits, job.result().results, strict=True)
     if empty := [circuit.name for circuit, result in results if not result.shots]:
         checks.warn(

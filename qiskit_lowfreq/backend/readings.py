@@ -1,4 +1,8 @@
-"""What a lab returns for a sequence, and the result data that it becomes."""
+"""Checks what a lab's function returns, and converts it to the data of a Qiskit `Result`.
+
+A lab may return counts, levels or IQ points; `LabBackend` lists the forms. `read` turns any of them
+into a `Reading`, and `result_data` merges the readings of one circuit's sequences.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +27,10 @@ class Reading(NamedTuple):
     """The shots of one sequence that are left after post-selection.
 
     Attributes:
-        counts: Of level 0, of level 1 and of leaked outcomes; zeros for unclassified points.
-        shots: Each level or IQ point in order, if the lab gave them.
-        discarded: The shots whose first measurement did not find level 0.
+        counts: The numbers of shots in level 0, in level 1 and leaked, of shape (3,). They are zero
+            for IQ points that were not classified.
+        shots: Each shot's level or IQ point in time order, or None if the lab gave only counts.
+        discarded: The number of shots whose first measurement did not find level 0.
     """
 
     counts: IndexArray
@@ -38,7 +43,7 @@ class Reading(NamedTuple):
         return int(self.counts.sum()) if self.shots is None else len(self.shots)
 
     def joined(self, later: Reading) -> Reading:
-        """With the shots of a further run of the same sequence."""
+        """Return this reading extended by a later one of the same sequence."""
         shots = None
         if self.shots is not None and later.shots is not None:
             shots = np.concatenate([self.shots, later.shots])
@@ -46,7 +51,7 @@ class Reading(NamedTuple):
 
 
 def missing_shots(readings: list[Reading], wanted: list[int]) -> dict[int, int]:
-    """How many more shots each sequence needs, by index, for those that have too few."""
+    """Map the index of each sequence that has too few shots to the number that it lacks."""
     missing = {}
     for index, (reading, shots) in enumerate(zip(readings, wanted, strict=True)):
         if reading.kept >= shots:
@@ -62,7 +67,7 @@ def missing_shots(readings: list[Reading], wanted: list[int]) -> dict[int, int]:
 
 
 def one_for_each(results: object, sequences: int) -> Iterator[object]:
-    """What `play_batch` returned, checked to be one result for each of so many sequences."""
+    """Yield the results of `play_batch`, and check that there is one for each sequence."""
     rule = f"play_batch must return one result for each of {sequences} sequences"
     if isinstance(results, Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"{rule}, got {results!r}")
@@ -79,7 +84,7 @@ def one_for_each(results: object, sequences: int) -> Iterator[object]:
 def read(
     returned: object, wants_iq: bool, post_select: bool, discriminate: Discriminate | None
 ) -> Reading:
-    """Check what the lab's function returned; see `LabBackend` for the forms."""
+    """Check and post-select what the lab returned for one sequence, and return its `Reading`."""
     if isinstance(returned, Mapping):
         table, has_first = _count_table(returned)
         shots = None
@@ -111,7 +116,7 @@ def result_data(
     options: dict[str, Any],
     rng: np.random.Generator,
 ) -> tuple[dict[str, Any], int]:
-    """One circuit's data as Qiskit holds it, and its number of shots. Leaked outcomes read as 1."""
+    """Return one circuit's result data and its number of shots. Leaked outcomes read as 1."""
     data: dict[str, Any] = {"discarded": sum(reading.discarded for reading in readings)}
     if options["meas_level"] == 1:
         points = np.concatenate([each.shots for each in readings if each.shots is not None])
@@ -141,7 +146,7 @@ def _each_level(reading: Reading) -> IndexArray:
 
 
 def _count_table(counts: Mapping[Any, int]) -> tuple[IndexArray, bool]:
-    """Counts by first and by final outcome, and whether there was a first measurement."""
+    """Return (3, 3) counts by first and final outcome, and whether there was a first outcome."""
     table = np.zeros((LEAKED + 1, LEAKED + 1), dtype=np.int64)
     has_first = any(isinstance(key, tuple) for key in counts)
     for key, count in counts.items():

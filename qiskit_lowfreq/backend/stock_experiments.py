@@ -16,7 +16,7 @@ from qiskit_lowfreq._utils import checks
 
 @functools.cache
 def run_directly_on(backend_class: type) -> None:
-    """From now on, experiments on such a backend run as with `backend_run=True`."""
+    """Make all later experiments on a backend of this class run as with ``backend_run=True``."""
     from qiskit_experiments.framework import BaseExperiment
 
     run_jobs = BaseExperiment._run_jobs
@@ -38,7 +38,7 @@ def run_directly_on(backend_class: type) -> None:
 
 
 def _lab_options(backend: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """The options that the lab knows, with the defaults that a sampler would have added."""
+    """Return the options that the lab knows, with the defaults that a sampler would have added."""
     known = {name: value for name, value in options.items() if name in backend.options}
     if unknown := [name for name in options if name not in known]:
         checks.warn(
@@ -53,7 +53,7 @@ def _lab_options(backend: Any, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _warn_of_sampler(options: dict[str, Any]) -> None:
-    """An experiment hands a sampler of the user's nothing but the shots."""
+    """Warn of run options that are lost, since an experiment gives a user's sampler only shots."""
     lost = {name: value for name, value in options.items() if name != "shots"}
     if lost.get("meas_level") == 2:  # Every experiment sets this, and a sampler counts anyway.
         del lost["meas_level"]

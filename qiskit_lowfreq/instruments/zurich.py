@@ -12,7 +12,7 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.backend.batch import UploadLimits, Wanted, pack
+from qiskit_lowfreq.backend.batch import UnpackedSequence, UploadLimits, pack
 from qiskit_lowfreq.backend.lab import LabBackend
 from qiskit_lowfreq.backend.virtual_lab import VirtualLab
 from qiskit_lowfreq.export.hold import warn_of_hold
@@ -75,14 +75,14 @@ def experiment(
     """
     grid = sample_grid(setup)
     shots = checks.integer("shots", shots, 1)
-    wanted = []
+    sequences = []
     for schedule in checks.one_or_many("schedules", schedules, Schedule):
         check_rate("the schedule's sample rate", schedule.grid.rate, grid)
         only_final_measurements(schedule._timeline, "to be played on an HDAWG")
         bursts = sample_bursts(schedule, qubit, checks.full_scale(full_scale))
-        wanted.append(Wanted(bursts, schedule._measured_at(qubit), shots))
+        sequences.append(UnpackedSequence(bursts, schedule._measured_at(qubit), shots))
         warn_of_hold(schedule, grid.rate, qubit)
-    batch, *rest = pack(wanted, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
+    batch, *rest = pack(sequences, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
     if rest:
         raise ValueError(f"schedules must fit the HDAWG's memory, got {len(rest) + 1} uploads")
     return Adapter(None, setup, drive, readout, signals, acquisition).experiment(batch)

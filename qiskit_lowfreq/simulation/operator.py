@@ -1,4 +1,8 @@
-"""The noise-free operator of a circuit."""
+"""The noise-free operator of a circuit, which `FluxoniumBackend.operator` returns.
+
+`simulation.propagation` gives each qubit's propagator from one CZ to the next. This module
+multiplies those propagators and the ideal CZs in time order.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +19,18 @@ MOST_OPERATOR_QUBITS = 8
 
 
 def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: float) -> ComplexArray:
-    """The qubit block in the logical frame, in Qiskit's order. What leaks by a CZ stays lost.
+    """Multiply a timeline's segments and CZs into one matrix, in the logical frame.
 
-    The timeline's only events must be CZs.
+    Each segment is cut down to the qubit levels, so population that has leaked when a CZ starts
+    does not come back.
+
+    Args:
+        timeline: The circuit. Its only events must be CZs.
+        models: The noise-free model of each qubit.
+        first_phase: The carrier phase of every qubit at time 0, in radians.
+
+    Returns:
+        A complex matrix of shape (2^n, 2^n) for n qubits, with qubit 0 as the lowest bit.
     """
     count = len(timeline.tracks)
     if count > MOST_OPERATOR_QUBITS:

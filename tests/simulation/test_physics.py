@@ -212,7 +212,7 @@ def test_an_average_that_cannot_be_resolved_says_so():
 
 def test_a_sampled_run_takes_fewer_levels_only_where_shot_noise_hides_it(backend):
     circuit = reference.random_circuit(1, pulses=1500).measure_all(inplace=False)
-    timeline = backend._plan(circuit)
+    timeline = backend._program(circuit)
 
     def solved(shots):
         (model,) = backend._settings(dict(backend.options.items()), shots)[0].models

@@ -1,4 +1,8 @@
-"""Runs one circuit's timeline, and turns its outcomes into result data."""
+"""Runs one circuit's timeline, and turns its outcomes into the data of a Qiskit `Result`.
+
+The backend calls `measure`, which simulates each group of qubits and applies the readout errors. It
+then calls `counts_data` or `iq_data`, or `tally` for exact probabilities.
+"""
 
 from __future__ import annotations
 
@@ -10,24 +14,30 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
-from qiskit_lowfreq.simulation.sampling.groups import Question, Settings, check_work, simulate_group
+from qiskit_lowfreq.simulation.sampling.groups import (
+    MeasurementPlan,
+    Settings,
+    check_work,
+    simulate_group,
+)
 from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
 
-MOST_RECORDS = 2e7  # Shots that one job holds one by one.
-MOST_BITS = 2e8  # Measurement outcomes that one circuit holds one by one.
-_IQ_POINT = 20  # It takes as much room as this many references to a shared string.
+MOST_RECORDS = 2e7  # The most shots that one job may store individually.
+MOST_BITS = 2e8  # The most measurement outcomes that one circuit may store individually.
+_IQ_POINT = 20  # An IQ point takes as much memory as this many stored bit strings.
 
 
 class Measured(NamedTuple):
-    """What the readout reports.
+    """The outcomes of one circuit, after the readout errors.
 
     Attributes:
-        outcomes: The reports.
-        clbits: The clbit of each of their columns.
-        events: The measurement of each, where all shots share one.
-        leakage: The population outside the qubit levels.
-        approximations: What is not exact, as sentences.
+        outcomes: The reported levels, with one column for each measurement.
+        clbits: The clbit that each column is written to.
+        events: The measurement of each column. It is empty for a circuit with conditions, whose
+            shots make different measurements.
+        leakage: The population outside the qubit levels, summed over the qubits.
+        approximations: One sentence for each approximation that was made.
     """
 
     outcomes: Outcomes
@@ -40,10 +50,10 @@ class Measured(NamedTuple):
 def check_size(
     timelines: Sequence[Timeline], settings: Settings, shots: int, memory: bool, iq: bool
 ) -> None:
-    """Refuse at once a job that is too entangled, or would exhaust the memory."""
+    """Raise a ValueError, before any simulation, if a job would take too much time or memory."""
     records = 0.0
     for timeline in timelines:
-        groups, read, _ = Question.of(timeline)
+        groups, read, _ = MeasurementPlan.of(timeline)
         measured = [event.qubits[0] for event in timeline.events if id(event) in read]
         for group in groups:
             check_work(timeline, group, read, settings, shots)
@@ -67,18 +77,22 @@ def check_size(
 
 def measure(
     timeline: Timeline,
-    question: Question,
+    plan: MeasurementPlan,
     settings: Settings,
     readouts: Sequence[Readout],
     splitter: Splitter,
     classified: bool = True,
 ) -> Measured:
-    """Simulate each group of qubits apart, and join what they report."""
+    """Simulate each group of qubits on its own, apply the readout errors, and join the outcomes.
+
+    With `classified`, a leaked state reads as 1. Otherwise it stays a third outcome, which IQ data
+    need.
+    """
     busy = {qubit for event in timeline.events for qubit in event.qubits}
     busy |= {qubit for qubit, track in enumerate(timeline.tracks) if track.rotations}
     found = [
-        simulate_group(timeline, group, question, settings, splitter)
-        for group in question.groups
+        simulate_group(timeline, group, plan, settings, splitter)
+        for group in plan.groups
         if busy.intersection(group)
     ]
     parts = []
@@ -108,7 +122,12 @@ def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Ou
 
 
 def tally(measured: Measured) -> tuple[list[int], NDArray[Any], IndexArray]:
-    """The distinct values of the classical bits, their weights, and each row's index in them."""
+    """Add up the rows that leave the same value in the classical bits.
+
+    Returns:
+        The distinct values, as integers whose lowest bit is clbit 0; the shots or the probability
+        of each value; and, for each row of the outcomes, the index of its value.
+    """
     levels, weights = measured.outcomes
     clbits = np.array(measured.clbits, dtype=int)
     packed = np.zeros((len(levels), clbits.max(initial=0) // 8 + 1), np.uint8)
@@ -121,7 +140,7 @@ def tally(measured: Measured) -> tuple[list[int], NDArray[Any], IndexArray]:
 
 
 def counts_data(measured: Measured, splitter: Splitter, memory: bool) -> dict[str, Any]:
-    """Counts, and memory if asked for, in hexadecimal as Qiskit expects."""
+    """Return "counts", and "memory" if it is asked for, with Qiskit's hexadecimal keys."""
     values, totals, index = tally(measured)
     keys = np.array([hex(value) for value in values], dtype=object)
     data: dict[str, Any] = {"counts": dict(zip(keys, totals.tolist(), strict=True))}
@@ -133,7 +152,11 @@ def counts_data(measured: Measured, splitter: Splitter, memory: bool) -> dict[st
 def iq_data(
     measured: Measured, readouts: Sequence[Readout], splitter: Splitter, slots: int, single: bool
 ) -> dict[str, Any]:
-    """IQ points for each shot, or their mean. A clbit that nothing measures into stays at 0."""
+    """Draw IQ points from the readout's Gaussian clouds, and return them under "memory".
+
+    The nested list has the shape (shots, slots, 2) if `single` is true. Otherwise it is the mean
+    over the shots, of shape (slots, 2). A clbit that no measurement writes stays at 0.
+    """
     levels, weights = measured.outcomes
     if single:
         levels = splitter.shots(measured.outcomes)

@@ -1,7 +1,9 @@
-"""Runs a circuit whose path depends on its measurements.
+"""Runs a circuit with classical conditions, whose instructions depend on its measurements.
 
-Each path is simulated as the plain circuit that it is, with its own clock and carrier phases. Where
-a condition needs outcomes, they are drawn, and the shots of each go on with those outcomes given.
+A branch is one way through the conditions. It is simulated as a plain circuit, with its own clock
+and carrier phases, up to the first condition that needs an unknown outcome. That outcome is drawn,
+the shots are divided among its values, and each part is simulated again from the start, conditioned
+on the outcomes that it has drawn.
 """
 
 from __future__ import annotations
@@ -19,12 +21,18 @@ from qiskit_lowfreq.scheduling.control_flow import Path, follow, joined_pairs
 from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.execution import Measured
-from qiskit_lowfreq.simulation.sampling.groups import Question, Settings, check_work, find_groups
+from qiskit_lowfreq.simulation.sampling.groups import (
+    MeasurementPlan,
+    Settings,
+    check_work,
+    find_groups,
+)
 from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
 
-_MOST_PATHS = 20_000  # Each takes some milliseconds, so these take minutes.
-_NEGLIGIBLE_PATH = 1e-12  # As a probability. It ends a loop that repeats until it succeeds.
+_MOST_DECISIONS = 20_000  # Each takes some milliseconds, so these take minutes.
+# A branch less likely than this is dropped, which ends a loop that repeats until it succeeds.
+_NEGLIGIBLE_BRANCH = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,9 +40,9 @@ class DynamicCircuit:
     """A circuit with conditions.
 
     Attributes:
-        circuit: The circuit.
-        lay_out: Gives the timeline of one of its paths.
-        most_iterations: Of a while loop.
+        circuit: The circuit, in the Target's basis.
+        lay_out: A function that returns the timeline of one branch.
+        most_iterations: The most iterations that a while loop may take.
     """
 
     circuit: QuantumCircuit
@@ -44,7 +52,7 @@ class DynamicCircuit:
     def measure(
         self, settings: Settings, readouts: Sequence[Readout], splitter: Splitter
     ) -> Measured:
-        """As `execution.measure`, with one column for each clbit."""
+        """Return the outcomes of all branches, with one column for each clbit of the circuit."""
         ends = list(self._ends(settings, readouts, splitter))
         outcomes = Outcomes(*map(np.concatenate, zip(*(end.outcomes for end in ends), strict=True)))
         splitter.check_rows(len(outcomes.weights))
@@ -55,11 +63,11 @@ class DynamicCircuit:
     def _ends(
         self, settings: Settings, readouts: Sequence[Readout], splitter: Splitter
     ) -> Iterator[Measured]:
-        """What each whole path reports, weighted by its shots or its probability."""
+        """Yield the outcomes of each complete branch, weighted by shots or by probability."""
         # A later CZ must not change which qubits share a starting phase.
         groups = find_groups(self.circuit.num_qubits, list(joined_pairs(self.circuit)))
         pending: list[tuple[dict[int, int], float]] = [({}, splitter.total)]
-        for _ in range(_MOST_PATHS):
+        for _ in range(_MOST_DECISIONS):
             known, weight = pending.pop()
             path = follow(self.circuit, known, self.most_iterations)
             found = self._draw(path, groups, settings, readouts, splitter, weight)
@@ -74,8 +82,8 @@ class DynamicCircuit:
             if not pending:
                 return
         raise ValueError(
-            f"circuit must take at most {_MOST_PATHS} decisions over all its paths, got more in "
-            f"{self.circuit.name!r}; use fewer conditions or fewer shots"
+            f"circuit must take at most {_MOST_DECISIONS} decisions over all its branches, got "
+            f"more in {self.circuit.name!r}; use fewer conditions or fewer shots"
         )
 
     def _draw(
@@ -87,9 +95,10 @@ class DynamicCircuit:
         splitter: Splitter,
         weight: float,
     ) -> Measured:
-        """Share a path's weight among the outcomes that it needs, given those that it knows.
+        """Divide a branch's weight among the outcomes that it needs, given those drawn so far.
 
-        The columns follow `path.needed`, or at the circuit's end `_open_bits`.
+        The columns of the result follow `path.needed`. At the circuit's end, where no condition
+        needs anything, they follow `_open_bits`.
         """
         timeline = self.lay_out(path)
         measures = [event for event in timeline.events if event.name == "measure"]
@@ -101,21 +110,21 @@ class DynamicCircuit:
         if path.needed:  # At the end every group counts, for its leakage.
             asked = {event.qubits[0] for event in wanted}
             groups = [group for group in groups if asked.intersection(group)]
-        question = Question(groups, set(map(id, wanted)), given)
+        plan = MeasurementPlan(groups, set(map(id, wanted)), given)
         for group in groups:
             shots = math.inf if splitter.exact else weight
-            check_work(timeline, group, question.read, settings, shots)
+            check_work(timeline, group, plan.read, settings, shots)
 
-        found = execution.measure(timeline, question, settings, readouts, splitter.share(weight))
+        found = execution.measure(timeline, plan, settings, readouts, splitter.share(weight))
         levels, weights = found.outcomes
-        if splitter.exact:  # These probabilities are conditional on the path.
+        if splitter.exact:  # These probabilities are conditional on the branch.
             weights = weights * weight
         order = list(map(id, found.events))
         columns = [order.index(id(event)) for event in wanted]
         return found._replace(outcomes=Outcomes(levels[:, columns], weights))
 
     def _final_bits(self, path: Path, levels: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        """Every clbit: as the path has fixed it, or else as it was measured."""
+        """Return each clbit's value, (rows, clbits), from the branch or else from `levels`."""
         measured = list(_open_bits(path))
         table = np.zeros((len(levels), self.circuit.num_clbits), np.uint8)
         for bit, value in path.memory.bits.items():
@@ -125,16 +134,19 @@ class DynamicCircuit:
 
 
 def _open_bits(path: Path) -> dict[Clbit, int]:
-    """The clbits whose outcomes no condition has read, and the measurement that each holds."""
+    """Map each clbit that no condition has read to the index of the measurement that wrote it."""
     known = path.memory.outcomes.keys()
     unknown = {bit: value for bit, value in path.memory.bits.items() if value.number is None}
     return {bit: min(value.sources - known) for bit, value in unknown.items()}
 
 
 def _distinct(levels: NDArray[np.uint8], weights: NDArray[Any]) -> list[tuple[list[int], float]]:
-    """Each different row and its weight. The heaviest is last, so an endless loop shows soon."""
+    """Return each distinct row with its total weight, in order of increasing weight.
+
+    The caller takes the last one first, so it soon reaches the limit of a loop that never ends.
+    """
     rows, index = np.unique(levels, axis=0, return_inverse=True)
     totals = np.zeros(len(rows), weights.dtype)
     np.add.at(totals, index.ravel(), weights)
-    order = [row for row in np.argsort(totals) if totals[row] > _NEGLIGIBLE_PATH]
+    order = [row for row in np.argsort(totals) if totals[row] > _NEGLIGIBLE_BRANCH]
     return [(rows[row].tolist(), totals[row].item()) for row in order]

@@ -1,6 +1,9 @@
-"""Simulates a group of qubits that CZs join, often a single one, and draws its outcomes.
+"""Simulates one group of qubits, and draws its measurement outcomes.
 
-A mid-circuit measurement splits the shots, and each outcome goes on as a branch.
+A group is a set of qubits that CZs join, and is often a single qubit. Its density matrix (see
+`states`) is carried through the channel of each segment, the CZs and the measurements. A
+mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
+`execution` calls `simulate_group` for each group of a circuit.
 """
 
 from __future__ import annotations
@@ -34,15 +37,24 @@ from qiskit_lowfreq.simulation.sampling.states import (
 )
 
 MOST_ENTANGLED = 7
-_COMPONENTS = 5  # Of a joined qubit's state: its packed 2 x 2 block, and what has leaked.
-_MOST_WORK = 2e10  # Numbers in all branches, summed over the events: a few minutes.
-_MOST_NUMBERS = 1_000_000  # In the branches that are carried along together.
-_MOST_ENSEMBLE_NUMBERS = 20_000_000  # In the state of one branch.
+_COMPONENTS = 5  # A joined qubit's state is its packed 2 x 2 block and its leaked population.
+_MOST_WORK = 2e10  # State entries in all branches, summed over the events: a few minutes' work.
+_MOST_NUMBERS = 1_000_000  # The most state entries in the branches that are evolved together.
+_MOST_ENSEMBLE_NUMBERS = 20_000_000  # The most entries in the state of one branch.
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How to simulate. With `carrier_phase` None, the average is taken to `averaging_tolerance`."""
+    """The simulation settings that all circuits of a job share.
+
+    Attributes:
+        models: The model of each qubit.
+        cz_error: The average gate error of a CZ.
+        carrier_phase: The starting carrier phase in radians, or None to average over it.
+        averaging_tolerance: The error allowed in the average over carrier phases and quasi-static
+            noise.
+        engine: "auto", "exact" or "aer", as for `FluxoniumBackend.run`.
+    """
 
     models: Sequence[Model]
     cz_error: float
@@ -60,13 +72,16 @@ class Settings:
         return len(group) > (1 if self.engine == "aer" else MOST_ENTANGLED)
 
 
-class Question(NamedTuple):
-    """What is asked of a timeline. Measurements are keyed by their `id`.
+class MeasurementPlan(NamedTuple):
+    """Which outcomes of a timeline to draw, and which are already known.
+
+    A measurement is identified by the `id` of its event.
 
     Attributes:
         groups: The groups of qubits to simulate.
-        read: The measurements whose outcomes are wanted.
-        given: For those whose report is already known, its chance for each level found.
+        read: The measurements whose outcomes are to be drawn.
+        given: For each measurement whose reported bit is known, the probability of that report for
+            level 0, level 1 and a leaked state.
     """
 
     groups: list[list[int]]
@@ -74,15 +89,22 @@ class Question(NamedTuple):
     given: dict[int, Array]
 
     @classmethod
-    def of(cls, timeline: Timeline) -> Question:
-        """For every measurement whose clbit no later one overwrites."""
+    def of(cls, timeline: Timeline) -> MeasurementPlan:
+        """Return the plan that reads every measurement whose clbit no later one overwrites."""
         pairs = [event.qubits for event in timeline.events if event.name == "cz"]
         latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
         return cls(find_groups(len(timeline.tracks), pairs), set(map(id, latest.values())), {})
 
 
-class Found(NamedTuple):
-    """A group's levels, their measurements, its leakage, and what is not exact."""
+class GroupResult(NamedTuple):
+    """The outcomes of one group, before the readout errors.
+
+    Attributes:
+        outcomes: The levels that the measurements found.
+        events: The measurement of each column of `outcomes`.
+        leakage: The population outside the qubit levels, summed over the group's qubits.
+        approximations: One sentence for each approximation that was made.
+    """
 
     outcomes: Outcomes
     events: list[Event]
@@ -91,10 +113,7 @@ class Found(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A map on one axis, a mid-circuit measurement of one, or a CZ on two.
-
-    A measurement's `likelihood` is that of the reports which are given after it, if there are any.
-    """
+    """A "map" or a "measure" on one axis, or a "cz" on two. See `_with_likelihoods` too."""
 
     name: str
     axes: tuple[int, ...]
@@ -103,7 +122,7 @@ class _Step(NamedTuple):
 
 
 def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
-    """The sets of qubits that must be simulated together, given the pairs that have a CZ."""
+    """Return the connected components of the graph of `count` qubits whose edges are `pairs`."""
     if not pairs:
         return [[qubit] for qubit in range(count)]
     # With wider indices, SciPy 1.11 finds no component and raises no error.
@@ -114,7 +133,7 @@ def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
 
 
 def _branching(events: list[Event], read: set[int]) -> set[int]:
-    """The `id`s of the read measurements whose qubit is used again."""
+    """Return the `id` of each measurement that is read and whose qubit is used again."""
     last = {qubit: event for event in events for qubit in event.qubits}
     return {id(e) for e in events if id(e) in read and last[e.qubits[0]] is not e}
 
@@ -145,9 +164,13 @@ def check_work(
 
 @one_blas_thread()
 def simulate_group(
-    timeline: Timeline, group: list[int], question: Question, settings: Settings, splitter: Splitter
-) -> Found:
-    """Draw the outcomes that the question asks of one group."""
+    timeline: Timeline,
+    group: list[int],
+    plan: MeasurementPlan,
+    settings: Settings,
+    splitter: Splitter,
+) -> GroupResult:
+    """Return the outcomes of the group's measurements that the plan reads."""
     evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
     events = [event for event in timeline.events if event.qubits[0] in group]
     average = averaging.Average(
@@ -155,16 +178,16 @@ def simulate_group(
     )
     if settings.uses_aer(group):
         ensemble = average.bounded(wide.MOST_DRAWS)
-        read = [event for event in events if id(event) in question.read]
+        read = [event for event in events if id(event) in plan.read]
         outcomes, leakage = wide.sample_wide(
-            events, group, ensemble, read, question.given, settings.cz_error, splitter
+            events, group, ensemble, read, plan.given, settings.cz_error, splitter
         )
-        return Found(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
+        return GroupResult(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
 
     in_a_state = _COMPONENTS ** len(group) * len(group) ** 2
     in_the_maps = _COMPONENTS**2 * len(events)
     return average.converged(
-        lambda ensemble: _simulate(events, group, ensemble, question, settings.cz_error, splitter),
+        lambda ensemble: _simulate(events, group, ensemble, plan, settings.cz_error, splitter),
         most_members=_MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps),
     )
 
@@ -173,16 +196,16 @@ def _simulate(
     events: list[Event],
     group: list[int],
     ensemble: averaging.Ensemble,
-    question: Question,
+    plan: MeasurementPlan,
     cz_error: float,
     splitter: Splitter,
-) -> tuple[Found, Array]:
-    """The outcomes of an ensemble, and by how much the states behind them miss its probes."""
+) -> tuple[GroupResult, Array]:
+    """Return the outcomes for one ensemble, and the interpolation error at each of its probes."""
     maps = ensemble.maps
     weights = ensemble.weights
-    steps, midway, final = _program(events, group, maps, question)
-    if midway and any(id(e) in question.given for e in events[events.index(midway[0]) :]):
-        steps = _with_hindsight(steps, [own[-1].shape[1] for own in maps], cz_error)
+    steps, midway, final = _program(events, group, maps, plan)
+    if midway and any(id(e) in plan.given for e in events[events.index(midway[0]) :]):
+        steps = _with_likelihoods(steps, [own[-1].shape[1] for own in maps], cz_error)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = np.ones((1, len(weights)) + (1,) * len(group))
@@ -201,15 +224,15 @@ def _simulate(
         parts.append(splitter.split(branches, joint.sum(axis=others))[0])
         splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
-    return Found(outcomes, midway + final, leakage, ensemble.approximations), misses
+    return GroupResult(outcomes, midway + final, leakage, ensemble.approximations), misses
 
 
 def _program(
-    events: list[Event], group: list[int], maps: list[list[Array]], question: Question
+    events: list[Event], group: list[int], maps: list[list[Array]], plan: MeasurementPlan
 ) -> tuple[list[_Step], list[Event], list[Event]]:
-    """The steps; the mid-circuit measurements in order; the final ones, by qubit."""
+    """Return the steps, the mid-circuit measurements in time order, and the final ones by qubit."""
     segments = [iter(qubit_maps) for qubit_maps in maps]
-    read = question.read
+    read = plan.read
     branching = _branching(events, read)
     steps = []
     midway = []
@@ -223,7 +246,7 @@ def _program(
         elif event.name == "measure" and id(event) not in read:
             # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
             # A report that is already known weights each level by its chance.
-            chances = question.given.get(id(event), np.ones(LEAKED + 1))
+            chances = plan.given.get(id(event), np.ones(LEAKED + 1))
             before[0] = (chances @ outcome_masks(before[0].shape[1]))[:, None] * before[0]
         steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
         if event.name == "cz":
@@ -237,12 +260,13 @@ def _program(
     return steps, midway, [final[qubit] for qubit in group if qubit in final]
 
 
-def _with_hindsight(steps: list[_Step], sizes: list[int], cz_error: float) -> list[_Step]:
-    """Tell each measurement how likely each state makes the reports that are given later.
+def _with_likelihoods(steps: list[_Step], sizes: list[int], cz_error: float) -> list[_Step]:
+    """Return the steps with the likelihood of the later, known reports added to each measurement.
 
-    A later report is evidence about an earlier outcome, which must be drawn with it in mind. The
-    likelihood is the trace, carried back through the transposed steps. `sizes` are the numbers of
-    components that the qubits end with.
+    A later report is evidence about an earlier outcome, so that outcome must be drawn conditioned
+    on it. This is the backward pass of the forward-backward algorithm. It starts from the trace,
+    and applies the transpose of each step in reverse order. `sizes` holds the number of components
+    that each qubit ends with.
     """
     populations = [outcome_masks(size).sum(axis=0) for size in sizes]
     likelihood = reduce(np.multiply.outer, populations)[None, None]
@@ -269,7 +293,7 @@ def _run(
     cz_error: float,
     most_branches: int,
 ) -> Iterator[tuple[Array, Outcomes]]:
-    """The final states of all branches, depth first and a few at a time."""
+    """Yield the final states and outcomes of all branches, depth first, to bound the memory."""
     pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, splitter.start())])]
     while pending:
         task = next(pending[-1], None)
@@ -305,7 +329,7 @@ def _measure(
     splitter: Splitter,
     batch: int,
 ) -> Iterator[tuple[int, Array, Outcomes]]:
-    """The branches after a measurement, `batch` at a time, each to go on at `position`."""
+    """Yield the branches after a measurement, `batch` at a time, to resume at step `position`."""
     axis = step.axes[0]
     if step.likelihood is None:
         chances = probabilities(states, weights, [axis])

@@ -1,4 +1,8 @@
-"""Tables of measurement outcomes, weighted by shots or by exact probabilities."""
+"""Tables of measurement outcomes, weighted by shots or by exact probabilities.
+
+`run` and `probabilities` share one simulation. They differ in their `Splitter`, which at each
+measurement either draws shots or multiplies probabilities.
+"""
 
 from __future__ import annotations
 
@@ -16,14 +20,19 @@ _NEGLIGIBLE = 1e-18
 
 
 class Outcomes(NamedTuple):
-    """Rows of outcomes, one column a measurement, and each row's weight."""
+    """A table of measurement records.
+
+    Attributes:
+        levels: The outcomes 0, 1 or `LEAKED`, of shape (rows, measurements).
+        weights: The number of shots or the probability of each row, of shape (rows,).
+    """
 
     levels: NDArray[np.uint8]
     weights: NDArray[Any]
 
 
 class Splitter:
-    """Shares out shots at random, or, without a number of shots, probability exactly."""
+    """Divides shots among outcomes at random, or probability exactly if `shots` is None."""
 
     def __init__(self, shots: int | None, rng: np.random.Generator) -> None:
         self.total = shots or 1.0
@@ -31,15 +40,24 @@ class Splitter:
         self.exact = shots is None
 
     def share(self, weight: float) -> Splitter:
-        """For one path: its shots, or probabilities that are conditional on it."""
+        """Return a splitter for one branch, with `weight` shots or conditional probabilities."""
         return Splitter(None if self.exact else int(weight), self.rng)
 
     def start(self) -> Outcomes:
-        """Everything, before any measurement."""
+        """Return the table before any measurement, whose one row has all the weight."""
         return Outcomes(np.empty((1, 0), np.uint8), np.array([self.total]))
 
     def split(self, outcomes: Outcomes, chances: Array) -> tuple[Outcomes, IndexArray]:
-        """Add a column for each further axis of `chances`. Also returns each new row's parent."""
+        """Divide each row's weight among the outcomes of further measurements.
+
+        Args:
+            outcomes: The table so far.
+            chances: The joint probabilities of the new outcomes, given each row. The first axis is
+                the row, and there is one further axis for each new measurement.
+
+        Returns:
+            The table with the new columns, and for each of its rows the index of the old row.
+        """
         flat = chances.reshape(len(chances), -1)
         if self.exact:
             shares = outcomes.weights[:, None] * flat
@@ -52,7 +70,7 @@ class Splitter:
         return Outcomes(levels, shares[shares > _NEGLIGIBLE]), parents
 
     def join(self, parts: Sequence[Outcomes]) -> Outcomes:
-        """The joint outcomes of independent groups."""
+        """Return the joint table of independent groups, with their columns side by side."""
         parts = [part for part in parts if part.levels.shape[1]] or [self.start()]
         if len(parts) == 1:
             return parts[0]
@@ -66,15 +84,15 @@ class Splitter:
         return Outcomes(np.hstack([part.levels[row] for part, row in picks]), weights)
 
     def shots(self, outcomes: Outcomes) -> NDArray[np.uint8]:
-        """One row a shot, in random order."""
+        """Return the outcomes of each shot in random order, of shape (shots, measurements)."""
         return outcomes.levels[self.shot_rows(outcomes)]
 
     def shot_rows(self, outcomes: Outcomes) -> IndexArray:
-        """The row of each shot, in random order."""
+        """Return the row index of each shot in random order, of shape (shots,)."""
         return self.rng.permutation(np.repeat(np.arange(len(outcomes.weights)), outcomes.weights))
 
     def check_rows(self, rows: float) -> None:
-        """Refuse exact probabilities for too many outcomes. Shots set their own bound."""
+        """Refuse a table of exact probabilities with too many rows. `run` limits shots itself."""
         if self.exact and rows > MOST_EXACT_OUTCOMES:
             raise ValueError(
                 f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact "

@@ -1,7 +1,12 @@
-"""Operations on the state of a group of qubits.
+"""Operations on the density matrix of a group of qubits, for `groups`.
 
-A state has the axes (branch, member of the ensemble, qubit, qubit, ...), and each qubit's axis
-holds its visible components. The `axis` arguments count the qubits' axes only.
+A state is a real array with the axes (branch, member, qubit, qubit, ...). A branch is one record of
+mid-circuit outcomes, and a member is one starting carrier phase and frequency offset of the
+`averaging.Ensemble`.
+
+Each qubit's axis holds the components that a CZ or a measurement can see. Components 0 to 3 are the
+2 x 2 qubit block in `packing.hermitian_basis`, of which 0 and 3 are the populations. Any further
+ones are leaked populations. The `axis` arguments count the qubits' axes only.
 """
 
 from __future__ import annotations
@@ -14,17 +19,20 @@ import numpy as np
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.solvers import packing
 
-_RARE = 1e-6  # Given reports that are less likely than this need no relative accuracy.
+_RARE = 1e-6  # A state's trace counts as at least this where an error is divided by it.
 
 
 def outcome_masks(size: int) -> Array:
-    """Which visible components are the population of level 0, of level 1, and leaked."""
+    """Return (3, size) masks that pick the populations of level 0, level 1 and leaked states."""
     index = np.arange(size)
     return np.array([index == 0, index == 3, index > 3], dtype=float)
 
 
 def probabilities(states: Array, weights: Array, axes: Sequence[int]) -> Array:
-    """Of the outcomes on `axes`, for each branch, averaged with the members' `weights`."""
+    """Return the joint probabilities of the outcomes on `axes`, of shape (branches, 3, 3, ...).
+
+    The members are averaged with their `weights`, and the other qubits are traced out.
+    """
     joint = np.tensordot(states, weights, axes=(1, 0))
     for axis, size in enumerate(states.shape[2:]):
         # An axis of size 1 belongs to a qubit that has not started.
@@ -35,9 +43,14 @@ def probabilities(states: Array, weights: Array, axes: Sequence[int]) -> Array:
 
 
 def weighted_probabilities(states: Array, weights: Array, likelihood: Array, axis: int) -> Array:
-    """Of the outcomes on one axis, given later reports, by Bayes' rule: (branches, 3).
+    """Return the probabilities of one qubit's outcomes, (branches, 3), given later reports.
 
-    `likelihood` has a state's shape. Its dot product with a state is the chance of those reports.
+    By Bayes' rule, with P_k the projector on outcome k::
+
+        p(k | later reports) is proportional to the mean over members of likelihood . (P_k state)
+
+    `likelihood` has a state's shape. Its dot product with a state is the probability of the later
+    reports.
     """
     others = tuple(index for index in range(1, states.ndim) if index != 2 + axis)
     member_weights = weights.reshape(-1, *[1] * (states.ndim - 2))
@@ -47,9 +60,11 @@ def weighted_probabilities(states: Array, weights: Array, likelihood: Array, axi
 
 
 def interpolation_misses(states: Array, weights: Array, check: Array) -> Array:
-    """How far each branch's state misses each probe, by the Frobenius norm: (branches, probes).
+    """Estimate the error of the ensemble's average, as an array of shape (branches, probes).
 
-    `check` is that of an `Ensemble`. The state is normalised, as its probabilities are.
+    A probe is an extra member, whose state is compared with the one interpolated from the other
+    members. Each row of `check`, from the `Ensemble`, forms one such difference. The result is its
+    Frobenius norm, divided by the trace of the branch's state.
     """
     flat = states.reshape(*states.shape[:2], -1)
     misses = np.linalg.norm(check @ flat, axis=-1)
@@ -59,19 +74,22 @@ def interpolation_misses(states: Array, weights: Array, check: Array) -> Array:
 
 
 def along(vector: Array, axis: int, qubits: int) -> Array:
-    """A factor for each component of one qubit, shaped to multiply a state."""
+    """Reshape one factor for each component of a qubit so that it broadcasts against a state."""
     return vector.reshape(-1, *[1] * (qubits - 1 - axis))
 
 
 def apply_maps(maps: Array, states: Array, axis: int) -> Array:
-    """Apply each member's own map, from (members, outputs, inputs), to one qubit."""
+    """Return the states after `maps`, of shape (members, outputs, inputs), act on one qubit."""
     moved = np.moveaxis(states, 2 + axis, 2)
     result = maps @ moved.reshape(*moved.shape[:3], -1)
     return np.moveaxis(result.reshape(*result.shape[:3], *moved.shape[3:]), 2, 2 + axis)
 
 
 def apply_cz(states: Array, axes: tuple[int, ...], error: float) -> Array:
-    """CZ and then depolarising noise, if neither qubit has leaked; otherwise nothing."""
+    """Return the states after a CZ with depolarising noise of average gate error `error`.
+
+    The components in which either qubit has leaked stay as they are.
+    """
     pair = np.moveaxis(states, (2 + axes[0], 2 + axes[1]), (-2, -1)).copy()
     block = pair[..., :4, :4]
     block[:] = (block.reshape(-1, 16) @ _cz_channel(error).T).reshape(block.shape)
@@ -80,7 +98,10 @@ def apply_cz(states: Array, axes: tuple[int, ...], error: float) -> Array:
 
 @lru_cache(maxsize=8)
 def _cz_channel(error: float) -> Array:
-    """On products of two packed qubit blocks."""
+    """Return the (16, 16) channel of a noisy CZ, on products of two packed qubit blocks.
+
+    It is ``rho -> (1 - p) CZ rho CZ + p Tr(rho) I / 4``, with p = 4 error / 3.
+    """
     hermitian = packing.hermitian_basis(2)
     basis = np.array([np.kron(a, b) for a in hermitian for b in hermitian])
     signs = np.array([1, 1, 1, -1])

@@ -1,6 +1,8 @@
-"""Hands a group that is too wide for the exact engine to Qiskit Aer.
+"""Samples a group with Qiskit Aer, where it has too many qubits for the exact simulation.
 
-Aer gets each qubit's pulse-level channel from one event to the next, at its own carrier phases.
+Each qubit's pulse-level channel from one event to the next becomes a Kraus instruction on two
+levels. Aer runs one such circuit for each member of the ensemble of carrier phases and frequency
+offsets. `groups.simulate_group` decides when this module is used.
 """
 
 from __future__ import annotations
@@ -26,10 +28,10 @@ APPROXIMATION = (
 )
 MOST_DRAWS = 256  # Circuits for Aer, each at one starting phase and one offset for each qubit.
 
-_NEGLIGIBLE = 1e-7  # The weight of a Kraus operator.
-_BYTES = 16  # Of an amplitude.
+_NEGLIGIBLE = 1e-7  # A Kraus operator with less weight than this is dropped.
+_BYTES = 16  # The size of one complex amplitude.
 _MOST_ATTEMPTS = 10**7
-_SPARE_SHOTS = 1.2  # Times those that should suffice, so that one more round usually does.
+_SPARE_SHOTS = 1.2  # Rejection sampling draws this margin, so one more round usually suffices.
 # Roughly what one gate costs in one shot, in units of an amplitude's update.
 _GATE_OVERHEAD = 2000
 _MATRIX_PRODUCT_OVERHEAD = 1e4
@@ -37,9 +39,10 @@ _BOND_COST = 30  # Times the bond dimension cubed, for a singular value decompos
 
 
 def aer_method(events: list[Event], group: list[int], shots: int) -> str:
-    """The quickest of Aer's methods that fits the memory, or an error if none does.
+    """Return the name of the Aer method that is estimated to be quickest and fits the memory.
 
-    `shots` are those that need an evolution of their own.
+    `shots` counts the shots that each need an evolution of their own. A ValueError is raised if no
+    method fits half of the machine's memory.
     """
     count = len(group)
     crossings = np.zeros(count - 1)
@@ -79,9 +82,10 @@ def sample_wide(
     cz_error: float,
     splitter: Splitter,
 ) -> tuple[Outcomes, float]:
-    """The levels that the measurements in `read` find, and an estimate of the leakage.
+    """Return the levels that the measurements in `read` find, and an estimate of the leakage.
 
-    Aer cannot be told the outcomes that are `given`, so shots that disagree are drawn again.
+    Aer cannot condition on the reports in `given`, so this uses rejection sampling: a shot is kept
+    with the probability that its levels give those reports.
     """
     wanted = int(splitter.total)
     sampler = _Sampler(events, group, ensemble, cz_error, splitter.rng)
@@ -93,8 +97,8 @@ def sample_wide(
         attempts += shots
         if given and attempts > _MOST_ATTEMPTS:
             raise ValueError(
-                f"circuit must have paths that Qiskit Aer meets within {_MOST_ATTEMPTS:g} shots, "
-                f"got one on {len(group)} joined qubits with {found} of {wanted} shots; "
+                f"circuit must have branches that Qiskit Aer meets within {_MOST_ATTEMPTS:g} "
+                f"shots, got one on {len(group)} joined qubits with {found} of {wanted} shots; "
                 "use fewer conditions or fewer shots"
             )
         levels, weights = sampler.run(shots)
@@ -111,7 +115,7 @@ def sample_wide(
 
 
 def import_aer() -> ModuleType:
-    """Qiskit Aer, or an error that says how to get it."""
+    """Return the `qiskit_aer` module, or raise an ImportError that says how to install it."""
     try:
         import qiskit_aer.noise
     except ImportError as error:
@@ -123,7 +127,7 @@ def import_aer() -> ModuleType:
 
 
 class _Sampler:
-    """Draws every measurement of a group, from one Aer circuit a member of the ensemble."""
+    """Draws all measurements of a group, with one Aer circuit for each member of the ensemble."""
 
     def __init__(
         self,
@@ -144,7 +148,7 @@ class _Sampler:
             self.cz_noise = self.aer.noise.depolarizing_error(4 / 3 * cz_error, 2).to_instruction()
 
     def run(self, shots: int) -> Outcomes:
-        """Each shot draws one member of the ensemble."""
+        """Return the outcomes of `shots` shots, each from a randomly drawn member."""
         if not self.measures:
             return Outcomes(np.empty((1, 0), np.uint8), np.array([shots]))
         simulator = self.aer.AerSimulator(max_parallel_threads=thread_count())
@@ -194,7 +198,11 @@ def _measures_only_last(events: list[Event]) -> bool:
 
 
 def _instruction(visible_map: Array) -> Instruction:
-    """A segment as a channel on two levels. One with a single input prepares a state from |0>."""
+    """Return a segment's channel as an instruction on two levels.
+
+    The Kraus operators come from the eigenvectors of the Choi matrix. A map with a single input
+    component is a qubit's first segment, and prepares its state from level 0.
+    """
     block = visible_map[:4, :4].copy()
     block[3] += visible_map[4:, :4].sum(axis=0)  # What leaks joins the population of level 1.
     if block.shape[1] == 1:
@@ -219,7 +227,10 @@ def _instruction(visible_map: Array) -> Instruction:
 
 
 def _leakage(ensemble: Ensemble) -> float:
-    """All that leaks on the way, from states that are evenly mixed."""
+    """Estimate the leakage as the sum of what each segment leaks from a maximally mixed qubit.
+
+    A qubit's first segment starts from its initial state instead.
+    """
     total = 0.0
     for visible_map in (each for maps in ensemble.maps for each in maps):
         populations = [0] if visible_map.shape[2] == 1 else [0, 3]
