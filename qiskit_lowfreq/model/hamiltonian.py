@@ -1,47 +1,75 @@
-"""What a solver sees of a qubit: a finite number of levels, and how the drive couples to them."""
+"""What a solver sees of a device: a finite number of levels, and how each port couples to them.
+
+A `Qubit` describes a circuit. A `Hamiltonian` is the matrix model that is solved for it, or for
+several coupled qubits in their dressed basis.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+
+Labels = tuple[tuple[int, ...], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """H(t) = sum_j w_j |j><j| + s(t) C, in one of two forms. Equal values share cached tables.
+    """H(t) = sum_j w_j |j><j| + sum_p s_p(t) C_p, with one term for each drive port p.
 
-    In the *direct form*, s is the drive D and C is the qubit's drive matrix N.
+    In the *direct form*, s_p is the port's drive D_p, and C_p is its drive matrix N_p.
 
-    The *flux form* serves a charge drive. With X the flux matrix, scaled so that
+    The *flux form* serves a charge drive on one port. With X the flux matrix, scaled so that
     N = i [H0, X] / w01, the unitary exp(i D X / w01) turns H0 + D N into
 
         H0 - (dD/dt) X / w01 - shift D^2.
 
     The last term is the same for every level. On all levels the two forms are equal, but the flux
-    form needs far fewer: the charge form builds that term out of the upper levels.
+    form needs far fewer, because the charge form builds that term out of the upper levels.
+
+    Hamiltonians with equal values are equal, and so share cached tables.
 
     Attributes:
-        energies: w_j / 2 pi in Hz.
-        coupling: C, in a gauge in which it is real if it can be.
-        gauge: The phase factors g that lead back to the qubit's own gauge: X = g C g^+.
+        energies: w_j / 2 pi in Hz, of shape (levels,).
+        coupling: The matrices C_p, of shape (ports, levels, levels), in a gauge in which they are
+            real if they can be. With one port, the first axis may be left out.
+        gauge: The phase factors g that lead back to the device's own gauge: X = g C g^+.
         shift: In seconds. None marks the direct form.
+        labels: For each level, the level of each qubit that it stands for, such as (1, 0). They
+            say where the qubit states lie and how the drive frame turns. None means a single
+            qubit, whose level j has the label (j,).
     """
 
     energies: Array
     coupling: NDArray[Any]
     gauge: ComplexArray
     shift: float | None = None
+    labels: Labels | None = None
+
+    def __post_init__(self) -> None:
+        square = (self.levels, self.levels)
+        if self.coupling.ndim > 3 or self.coupling.shape[-2:] != square:
+            raise ValueError(
+                f"coupling must hold one matrix of shape {square} for each port, "
+                f"got shape {self.coupling.shape}"
+            )
+        if self.in_flux_form and self.ports > 1:
+            raise ValueError(f"the flux form must have one port, got {self.ports}")
+        if self.labels is not None:
+            _check_labels(self.labels, self.levels)
 
     @classmethod
-    def direct(cls, energies: Array, drive_matrix: NDArray[Any]) -> Hamiltonian:
-        """The direct form."""
-        return cls(energies, drive_matrix, np.ones(len(energies), dtype=complex))
+    def direct(
+        cls, energies: Array, drive_matrix: NDArray[Any], labels: Labels | None = None
+    ) -> Hamiltonian:
+        """The direct form, for one drive matrix or for a stack with one for each port."""
+        return cls(energies, drive_matrix, np.ones(len(energies), dtype=complex), None, labels)
 
     @property
     def levels(self) -> int:
@@ -49,9 +77,40 @@ class Hamiltonian:
         return len(self.energies)
 
     @property
+    def couplings(self) -> NDArray[Any]:
+        """The matrices C_p, always of shape (ports, levels, levels)."""
+        return self.coupling.reshape(-1, self.levels, self.levels)
+
+    @property
+    def ports(self) -> int:
+        """The number of drive ports."""
+        return len(self.couplings)
+
+    @cached_property
+    def excitations(self) -> IndexArray:
+        """The labels as an array n of shape (qubits, levels).
+
+        With a carrier phase c_q for each qubit, the drive frame is exp(i sum_q c_q n_q).
+        """
+        return np.arange(self.levels)[None] if self.labels is None else np.array(self.labels).T
+
+    @cached_property
+    def qubit_states(self) -> tuple[int, ...]:
+        """The levels that are the computational states, in Qiskit's order: qubit 0 runs fastest."""
+        if self.labels is None:
+            return (0, 1)
+        return tuple(self.labels.index(bits) for bits in _computational(len(self.labels[0])))
+
+    @property
     def frequency(self) -> float:
-        """The 0-1 transition frequency in Hz."""
-        return float(self.energies[1])
+        """The 0-1 transition frequency of the first qubit, in Hz."""
+        ground, excited = self.qubit_states[:2]
+        return float(self.energies[excited] - self.energies[ground])
+
+    @cached_property
+    def spectral_width(self) -> float:
+        """The largest transition frequency, in Hz."""
+        return float(np.ptp(self.energies))
 
     @property
     def in_flux_form(self) -> bool:
@@ -60,32 +119,54 @@ class Hamiltonian:
 
     @cached_property
     def coupling_norm(self) -> float:
-        """The largest eigenvalue of the coupling, by size."""
-        return float(np.abs(np.linalg.eigvalsh(self.coupling)).max())
+        """The sum of the ports' spectral norms, which bounds the drive term where |s_p| <= 1."""
+        return float(np.abs(np.linalg.eigvalsh(self.couplings)).max(axis=1).sum())
 
     def truncated(self, levels: int) -> Hamiltonian:
-        """The same on its lowest levels."""
+        """The same Hamiltonian on its first `levels` levels."""
         kept = slice(levels)
-        coupling = np.ascontiguousarray(self.coupling[kept, kept])
-        return Hamiltonian(self.energies[kept], coupling, self.gauge[kept], self.shift)
+        coupling = np.ascontiguousarray(self.coupling[..., kept, kept])
+        labels = None if self.labels is None else self.labels[kept]
+        return Hamiltonian(self.energies[kept], coupling, self.gauge[kept], self.shift, labels)
 
-    def detuned(self, offset: float) -> Hamiltonian:
-        """With level 1 higher by so many Hz."""
-        energies = self.energies + offset * (np.arange(self.levels) == 1)
-        return Hamiltonian(energies, self.coupling, self.gauge, self.shift)
+    def detuned(self, offset: float, qubit: int = 0) -> Hamiltonian:
+        """The same Hamiltonian with level 1 of one qubit raised by `offset` Hz."""
+        return replace(self, energies=self.energies + offset * (self.excitations[qubit] == 1))
 
     def change_of_form(self, drive: Array) -> ComplexArray:
-        """exp(i D C / w01), from the charge form to the flux form, at drives D / 2 pi in Hz."""
-        values, vectors = np.linalg.eigh(self.coupling)
+        """The unitary exp(i D C / w01), which takes states from the charge form to the flux form.
+
+        Args:
+            drive: Values of D / 2 pi in Hz, of any shape.
+
+        Returns:
+            An array of shape (*drive.shape, levels, levels).
+        """
+        (coupling,) = self.couplings
+        values, vectors = np.linalg.eigh(coupling)
         factors = np.exp(1j * np.multiply.outer(drive / self.frequency, values))
         return (vectors * factors[..., None, :]) @ vectors.conj().T
 
     @cached_property
-    def _value(self) -> tuple[bytes, bytes, bytes, float | None]:
-        return self.energies.tobytes(), self.coupling.tobytes(), self.gauge.tobytes(), self.shift
+    def _key(self) -> tuple[object, ...]:
+        arrays = (self.energies, self.coupling, self.gauge)
+        return *(array.tobytes() for array in arrays), self.ports, self.shift, self.labels
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Hamiltonian) and self._value == other._value
+        return isinstance(other, Hamiltonian) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._value)
+        return hash(self._key)
+
+
+def _computational(qubits: int) -> list[tuple[int, ...]]:
+    """The labels of the computational states, with qubit 0 running fastest."""
+    return [bits[::-1] for bits in itertools.product((0, 1), repeat=qubits)]
+
+
+def _check_labels(labels: Labels, levels: int) -> None:
+    if len(labels) != levels or len(set(labels)) != levels or len(set(map(len, labels))) != 1:
+        raise ValueError(f"labels must be {levels} distinct tuples of one length, got {labels}")
+    missing = [bits for bits in _computational(len(labels[0])) if bits not in labels]
+    if missing:
+        raise ValueError(f"labels must include every computational state, got none for {missing}")
