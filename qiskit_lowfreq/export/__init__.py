@@ -1,4 +1,10 @@
-"""Gates and schedules for other tools and for instruments. Every signal comes from a `Schedule`."""
+"""Gates and schedules in the formats of other tools and of instruments.
+
+`samples`, `envelopes` and `save_samples` give arrays and files for a waveform generator.
+`openpulse` and `defcals` write OpenQASM 3. `schedule_block`, `gate_blocks`, `LowerToCalibrations`
+and `dynamics_backend` serve Qiskit Pulse and qiskit-dynamics, on Qiskit 1.3. `channels` gives noise
+models for gate-level simulators. Every exported signal is taken from a `Schedule`.
+"""
 
 from qiskit_lowfreq.export.channels import channels
 from qiskit_lowfreq.export.openqasm import defcals, openpulse

@@ -1,4 +1,7 @@
-"""A gate set's channels, for gate-level simulators."""
+"""The quantum channels of a gate set, for gate-level simulators such as Qiskit Aer.
+
+Each gate is solved at pulse level on all the levels that it needs, and then reduced to two levels.
+"""
 
 from __future__ import annotations
 
@@ -18,25 +21,26 @@ from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels
 from qiskit_lowfreq.solvers.playing import play
 
-_PHASES = 63  # Over 2 pi; an odd number loses nothing where the period is pi.
+_PHASES = 63  # Spread over 2 pi. With an odd number they stay distinct where the period is pi.
 
 
 def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, SuperOp]:
-    """The one-qubit channels of "x" and "sx", each averaged over its carrier phase.
+    """Compute the one-qubit channels of "x" and "sx", each averaged over its carrier phase.
 
-    Leaked population is counted as |1>, so the channels keep the trace. Averaging each gate on its
-    own drops the correlation between the phases of successive gates, and between their slow
-    frequency offsets, which the backend keeps.
+    Leaked population is counted as ``|1>``, so the channels preserve the trace. Averaging each gate
+    on its own drops the correlations between successive gates, of their carrier phases and of their
+    quasi-static frequency offsets. `FluxoniumBackend` keeps those correlations.
 
     Args:
-        qubit: The model.
+        qubit: The model of the qubit.
         gates: A gate set without predistortion.
-        noise: Whether T1, T2 and slow noise act.
+        noise: Whether T1, T2 and quasi-static noise act.
 
     Returns:
-        A `SuperOp` on two levels under each of the keys "x" and "sx".
+        A dictionary with a `SuperOp` of shape (4, 4) under each of the keys "x" and "sx". Each is
+        the whole gate, that is, the ideal rotation together with its errors.
 
-    Example:
+    Examples:
         >>> qubit = lf.presets.delft()
         >>> bool(lf.export.channels(qubit, lf.design_gates(qubit))["x"].is_cptp())
         True
@@ -67,7 +71,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
 
 
 def _gate_channels(qubit: Qubit, gates: GateSet, name: str, phases: Array) -> Array:
-    """The packed channel of a gate's one or two pulses, at each carrier phase."""
+    """Return the packed channel of a gate's one or two pulses, at each starting carrier phase."""
     spelling = gates.spelling(name)
     pulse = gates.pulse(spelling[0])
     frame = gates.frame_frequency

@@ -1,7 +1,12 @@
-"""A schedule as operations on a rotating frame, the model of Qiskit Pulse and OpenPulse.
+"""Converts a schedule to operations on a rotating frame, the model of Qiskit Pulse and OpenPulse.
 
-Both play Re[envelope exp(i (2 pi f t + phase))], so the envelope is I - iQ, with the detuning and
-the chirp folded in. A phase shift after each pulse makes up for what those did to the carrier.
+`openqasm` and `qiskit_pulse` both write out the steps that this module makes. In both formats a
+frame of frequency f plays::
+
+    Re[envelope(t) exp(i (2 pi f t + phase))]
+
+The envelope is therefore I - iQ, and it includes the pulse's detuning and chirp. Those also move
+the carrier's phase away from the frame's, which the phase shift after each pulse makes up for.
 """
 
 from __future__ import annotations
@@ -38,7 +43,13 @@ _Piece = tuple[int, float, ComplexArray]  # A first sample, a frame phase and an
 
 
 class Step(NamedTuple):
-    """Wait so many samples, shift the frame's phase, then play the envelope if there is one."""
+    """A wait, then a shift of the frame's phase, and then a waveform.
+
+    Attributes:
+        wait: The wait, in samples.
+        shift: The phase shift, in radians.
+        envelope: The complex samples as fractions of full scale, or None to play nothing.
+    """
 
     wait: int
     shift: float
@@ -46,7 +57,7 @@ class Step(NamedTuple):
 
 
 def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: float) -> list[Step]:
-    """One qubit's steps up to its measurement, for a frame at `schedule.frame_frequency`.
+    """Return one qubit's steps up to its measurement, for a frame at `schedule.frame_frequency`.
 
     Equal pulses share one envelope object. The first shift includes the starting carrier phase.
     """
@@ -74,6 +85,7 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
 def _single_pulses(
     schedule: Schedule, qubit: int, full_scale: float, carrier_at: float
 ) -> Iterator[_Piece]:
+    """Yield each pulse as its own piece, with its carrier phase as the frame's phase."""
     rate = schedule.grid.rate
     frequency = schedule.frame_frequency(qubit)
     envelopes: dict[tuple[Pulse, float], ComplexArray] = {}
@@ -91,7 +103,7 @@ def _single_pulses(
 def _bursts(
     schedule: Schedule, qubit: int, full_scale: float, carrier_at: float
 ) -> Iterator[_Piece]:
-    """Predistorted pulses overlap, so each run of them becomes one waveform."""
+    """Yield each run of pulses as one piece, since predistorted pulses overlap."""
     grid = schedule.grid
     signal = scaled(
         sample_envelope(schedule, grid.rate, qubit, schedule.frame_frequency(qubit), carrier_at),
@@ -104,7 +116,7 @@ def _bursts(
 def gate_steps(
     rotations: list[Rotation], grid: SampleGrid | None, full_scale: float, carrier_at: float
 ) -> list[Step]:
-    """The steps of one gate's pulses, which hold at any carrier phase."""
+    """Return the steps of one gate's pulses, which are valid at any phase of the frame."""
     if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "

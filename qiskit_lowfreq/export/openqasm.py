@@ -1,4 +1,8 @@
-"""OpenQASM 3 programs with OpenPulse, built as the reference syntax tree."""
+"""Writes OpenQASM 3 programs with OpenPulse calibrations.
+
+`frame_steps` supplies the waits, phase shifts and waveforms. This module puts them into the syntax
+tree of the reference `openpulse` package, which prints the text.
+"""
 
 from __future__ import annotations
 
@@ -39,17 +43,29 @@ def openpulse(
     full_scale: float = FULL_SCALE,
     carrier_at: float = MIDDLE,
 ) -> str:
-    """A whole circuit as an OpenQASM 3 program, for any kind of gate set.
+    """Write an entire schedule as an OpenQASM 3 program, for any kind of gate set.
 
-    One defcal holds every wait, frame change and waveform, so no compiler can move a carrier
-    phase. Final measurements follow it, and use the consumer's own defcal.
+    One defcal holds every wait, frame change and waveform, so that no compiler can shift a carrier
+    phase by moving a gate. Final measurements follow it, and use the defcal of whatever runs the
+    program. This function needs the extra "openpulse".
 
     Args:
-        schedule: From `backend.schedule`, with no cz, reset or mid-circuit measurement.
-        name: Of the defcal. Characters that an identifier cannot hold become underscores.
+        schedule: A `Schedule` from `backend.schedule`, with no cz, reset or mid-circuit
+            measurement.
+        name: The name of the defcal. Characters that an identifier cannot hold become underscores.
         ports: The name of each qubit's port; "d0", "d1", ... by default.
-        full_scale: The drive in Hz that a sample of 1 makes.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
+
+    Returns:
+        The text of the program. Its waveforms are I - iQ, as fractions of `full_scale`.
+
+    Examples:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> schedule = lf.FluxoniumBackend(lf.presets.delft()).schedule(circuit)
+        >>> lf.export.openpulse(schedule).splitlines()[:2]
+        ['OPENQASM 3.0;', 'defcalgrammar "openpulse";']
     """
     checks.instance("schedule", schedule, Schedule)
     qubits = range(checks.integer("the number of qubits", schedule.num_qubits, 1))
@@ -91,15 +107,23 @@ def defcals(
     full_scale: float = FULL_SCALE,
     carrier_at: float = MIDDLE,
 ) -> str:
-    """OpenQASM 3 text that defines x, sx and rz of fixed gate sets; append a circuit to it.
+    """Write OpenQASM 3 definitions of x, sx and rz, to which you can append any circuit.
+
+    This function needs the extra "openpulse".
 
     Args:
-        gates: A gate set, or a list of them for one program that drives several qubits.
-        qubit: The qubit, or one for each gate set. A list of gate sets defaults to 0, 1, ...
+        gates: A gate set of fixed pulses without predistortion, or a list of them for a program
+            that drives several qubits.
+        qubit: The qubit's index, or one for each gate set. With a list of gate sets it defaults to
+            0, 1, ...
         port: The name of each qubit's port; "d0", "d1", ... by default.
-        grid: The sample rate and length rules; 2.4 GS/s by default.
-        full_scale: The drive in Hz that a sample of 1 makes.
+        grid: The `SampleGrid`, with the sample rate and length rules; 2.4 GS/s by default.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
+
+    Returns:
+        The text of a program that declares the ports, frames and waveforms, and has one defcal for
+        each gate on each qubit.
     """
     gate_sets = checks.one_or_many("gates", gates, GateSet)
     listed = np.atleast_1d(qubit).tolist()
@@ -134,7 +158,7 @@ def _for_each_qubit(name: str, value: str | Sequence[str], count: int) -> list[s
 
 
 class _Program:
-    """Declarations in one cal block, and the statements after it."""
+    """A program under construction, with declarations in one cal block and statements after it."""
 
     def __init__(self, grid: SampleGrid, full_scale: float, carrier_at: float) -> None:
         try:
@@ -166,7 +190,7 @@ class _Program:
         ]
 
     def valid_name(self, wanted: str, avoiding_ports: bool = False) -> str:
-        """A user's name, changed as little as makes it a free identifier."""
+        """Return a user's name, changed only as needed to be a valid and unused identifier."""
         checks.instance("a name", wanted, str)
         name = re.sub(r"^(?=\d|$)|\W", "_", wanted, flags=re.ASCII)
         taken = self._taken | self._ports.keys() if avoiding_ports else self._taken
@@ -175,7 +199,7 @@ class _Program:
         return name
 
     def add_frame(self, qubit: int, port: str, frequency: float) -> None:
-        """Qubits may share a port, but two ports never share an identifier."""
+        """Declare a qubit's frame and its port. Qubits may share a port."""
         ast = self.ast
         name = self.valid_name(port)
         if name not in self._ports:

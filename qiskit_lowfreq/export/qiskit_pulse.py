@@ -1,4 +1,7 @@
-"""Qiskit Pulse schedules. They exist on Qiskit 1.3 only."""
+"""Writes Qiskit Pulse schedules, from the steps of `frame_steps`.
+
+Qiskit 2 has no Qiskit Pulse, so everything here needs Qiskit 1.3.
+"""
 
 from __future__ import annotations
 
@@ -27,15 +30,21 @@ from qiskit_lowfreq.transpiler.lowering import LowerToPulses
 def schedule_block(
     schedule: Schedule, *, full_scale: float = FULL_SCALE, carrier_at: float = MIDDLE
 ) -> Any:
-    """A whole circuit as a `ScheduleBlock`, with its frame changes and final measurements.
+    """Convert an entire schedule to a Qiskit Pulse `ScheduleBlock`. This needs Qiskit 1.3.
 
-    Drive channel q must run at `schedule.frame_frequency(q)`, and dt be that of `schedule.grid`.
-    All acquisitions start with the last one.
+    Drive channel q must run at ``schedule.frame_frequency(q)``, and dt must be the sample period of
+    `schedule.grid`.
 
     Args:
-        schedule: From `backend.schedule`, with no cz, reset or mid-circuit measurement.
-        full_scale: The drive in Hz that a sample of 1 makes.
+        schedule: A `Schedule` from `backend.schedule`, with no cz, reset or mid-circuit
+            measurement.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the channel's phase is taken; see `envelopes`.
+
+    Returns:
+        One block with the waits, phase shifts and waveforms of all qubits. The waveforms are I -
+        iQ, as fractions of `full_scale`. Each final measurement is an acquisition, and all of these
+        start at the time of the latest measurement.
     """
     pulse = import_pulse("schedule_block")
     checks.instance("schedule", schedule, Schedule)
@@ -58,17 +67,18 @@ def gate_blocks(
     full_scale: float = FULL_SCALE,
     carrier_at: float = MIDDLE,
 ) -> dict[str, Any]:
-    """The gates of a fixed gate set as `ScheduleBlock`s.
+    """Convert each gate of a gate set to a Qiskit Pulse `ScheduleBlock`. This needs Qiskit 1.3.
 
     Args:
-        gates: Fixed pulses without predistortion.
+        gates: A gate set of fixed pulses without predistortion.
         qubit: The index of the drive channel, which must run at `gates.frame_frequency`.
-        grid: The sample rate and length rules; 2.4 GS/s by default.
-        full_scale: The drive in Hz that a sample of 1 makes.
+        grid: The `SampleGrid`, with the sample rate and length rules; 2.4 GS/s by default.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the channel's phase is taken; see `envelopes`.
 
     Returns:
-        A block under each of the keys "x", "sx" and "rz". That of rz has a parameter "angle".
+        A dictionary with a block under each of the keys "x", "sx" and "rz". The block of rz has a
+        parameter "angle", in radians.
     """
     import_pulse("gate_blocks")
     qubit = checks.integer("qubit", qubit)
@@ -81,11 +91,12 @@ def gate_blocks(
 
 
 class LowerToCalibrations(LowerToPulses):
-    """`LowerToPulses` that also attaches `ScheduleBlock`s as the circuit's calibrations.
+    """A `LowerToPulses` pass that also attaches Qiskit Pulse calibrations. It needs Qiskit 1.3.
 
     Args:
-        gates: As for `LowerToPulses`; fixed pulses only. Give a Target for another sample grid.
-        full_scale: The drive in Hz that a sample of 1 makes.
+        gates: As for `LowerToPulses`, but with fixed pulses and no predistortion. Give a Target to
+            use another sample grid than the default.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
 
@@ -102,7 +113,7 @@ class LowerToCalibrations(LowerToPulses):
         self._carrier_at = checks.carrier_at(carrier_at)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Lower the circuit, and calibrate its pulse gates, rz and id."""
+        """Return the lowered circuit, with a `ScheduleBlock` for each pulse gate, rz and id."""
         dag = super().run(dag)
         grid = grid_of(self._target)
         if found := CONTROL_FLOW & dag.count_ops(recurse=False).keys():

@@ -1,4 +1,8 @@
-"""Samples for a waveform generator, as arrays and as files."""
+"""Samples of a schedule for a waveform generator, as arrays and as files.
+
+`scheduling.sampling` computes the signal. This module adds the public arguments, the rounding to
+DAC codes and the file formats.
+"""
 
 from __future__ import annotations
 
@@ -26,30 +30,32 @@ def samples(
     full_scale: float | None = None,
     bits: int | None = None,
 ) -> NDArray[Any]:
-    """The directly synthesised signal D / 2 pi in Hz, at the middle of each sample.
+    """Sample one qubit's drive, carrier included, for an instrument that synthesises it directly.
 
-    It includes the gates' predistortion.
+    Sample k is the drive D / 2 pi at the time ``(k + 0.5) / sample_rate``, with the gates'
+    predistortion applied. The drive is zero during measurements and CZs, whose times are in
+    `schedule.events`.
 
-    Measurements and CZs are silent segments; `schedule.events` says where. For an instrument's
-    length rules, schedule on its `SampleGrid` and sample at that grid's rate: padding added later
-    would move the carrier phase.
+    To meet an instrument's length rules, schedule on its `SampleGrid` and sample at that grid's
+    rate. Padding that is added later would shift the carrier phase of the pulses after it.
 
     Args:
-        schedule: From `backend.schedule`.
-        sample_rate: Samples per second; any rate above twice the carrier's frequency. By default
-            that of the schedule's grid, which is 2.4e9 unless you chose another.
-        qubit: Which qubit's line.
+        schedule: A `Schedule` from `backend.schedule`.
+        sample_rate: Samples per second; any rate above twice the signal's highest frequency. By
+            default it is that of the schedule's grid, which is 2.4e9 unless you chose another.
+        qubit: The index of the qubit whose drive is sampled.
         full_scale: The drive in Hz that the instrument's largest sample makes. With it the samples
             lie within [-1, 1], and clipping is an error.
-        bits: With `full_scale`, return signed whole numbers for a converter of this many bits.
+        bits: With `full_scale`, return the signed integer codes of a DAC with this many bits.
 
     Returns:
-        A flat array over the whole schedule: in Hz, in shares of `full_scale`, or in codes.
+        An array of shape (samples,) that covers the whole schedule. It is in Hz, or in fractions of
+        `full_scale` if that is given, or in DAC codes if `bits` is given too.
 
     Warns:
         AccuracyWarning: If holding each sample would add an error above 1e-3 to a gate.
 
-    Example:
+    Examples:
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.x(0)
         >>> schedule = lf.FluxoniumBackend(lf.presets.delft()).schedule(circuit)
@@ -72,24 +78,37 @@ def envelopes(
     bits: int | None = None,
     carrier_at: float = MIDDLE,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """I and Q such that D / 2 pi = I cos(2 pi oscillator t) + Q sin(2 pi oscillator t).
+    r"""Sample one qubit's drive as I and Q, for an instrument whose oscillator makes the carrier.
 
-    The oscillator must have phase 0 at the schedule's start. Virtual Zs, detuning and chirp are all
-    in I and Q.
+    For an oscillator of frequency f, with phase 0 at the schedule's start, the drive is
+
+    .. math::
+
+        D(t) / 2 \pi = I(t) \cos(2 \pi f t) + Q(t) \sin(2 \pi f t).
+
+    I and Q include the virtual Z rotations, the detuning, the chirp and any predistortion.
 
     Args:
-        schedule: From `backend.schedule`.
+        schedule: A `Schedule` from `backend.schedule`.
         sample_rate: Samples per second; by default that of the schedule's grid.
-        qubit: Which qubit's line.
-        oscillator: Its frequency in Hz; by default the gate set's frame.
+        qubit: The index of the qubit whose drive is sampled.
+        oscillator: The frequency f in Hz; by default the gate set's frame frequency.
         full_scale: As for `samples`.
         bits: As for `samples`.
-        carrier_at: Where in a sample the instrument takes t: 0.5 in its middle, as a smooth
-            oscillator does on average, or 0 at its start, as those of Zurich Instruments and
-            Qblox do.
+        carrier_at: Where in a sample the instrument takes the oscillator's phase, as a fraction of
+            the sample. Use 0.5, the middle, for an analogue oscillator. Use 0, the start, for the
+            digital ones of Zurich Instruments and Qblox.
 
     Returns:
-        The pair (I, Q), each a flat array in the unit of `samples`.
+        The pair (I, Q). Each is a real array of shape (samples,), in the unit that `samples` uses.
+
+    Examples:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> schedule = lf.FluxoniumBackend(lf.presets.delft()).schedule(circuit)
+        >>> i, q = lf.export.envelopes(schedule)
+        >>> i.shape, q.shape
+        ((64,), (64,))
     """
     frequency = _oscillator(schedule, qubit, oscillator)
     rate = _rate(schedule, sample_rate)
@@ -106,18 +125,19 @@ def save_samples(
     iq: bool = False,
     **options: Any,
 ) -> None:
-    """Write `samples`, or with `iq` the `envelopes`, to a .npz or .csv file, atomically.
+    """Write the `samples` or the `envelopes` of a schedule to a .npz or .csv file, atomically.
 
-    The columns are "time_s" and "drive", or "time_s", "i" and "q". The version, the unit and the
-    settings are further arrays in an NPZ file, and "# key = value" lines atop a CSV file, which
-    `pandas.read_csv(path, comment="#")` skips.
+    The columns are "time_s" and "drive", or "time_s", "i" and "q". The times are those of the
+    samples' middles. The format's version, the unit and the settings are further arrays in an NPZ
+    file. In a CSV file they are "# key = value" lines at the top, which
+    ``pandas.read_csv(path, comment="#")`` skips.
 
     Args:
-        path: Its suffix chooses the format.
-        schedule: From `backend.schedule`.
+        path: The file to write. Its suffix chooses the format.
+        schedule: A `Schedule` from `backend.schedule`.
         sample_rate: Samples per second; by default that of the schedule's grid.
-        qubit: Which qubit's line.
-        iq: Whether to write the envelopes.
+        qubit: The index of the qubit whose drive is sampled.
+        iq: Whether to write the `envelopes` in place of the `samples`.
         **options: Further arguments of `samples` or `envelopes`.
     """
     checks.instance("path", path, str, os.PathLike)

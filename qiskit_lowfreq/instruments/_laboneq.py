@@ -1,4 +1,7 @@
-"""Turns a `Batch` into LabOne Q experiments that fit a setup's instruments, and runs them."""
+"""Turns a `Batch` into LabOne Q experiments that fit a setup's instruments, and runs them.
+
+`zurich` holds the public functions. Its `LabBackend` uses an `Adapter` as its `play_batch`.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +26,15 @@ _TOO_LARGE = "resource limitation exceeded"
 
 
 def sample_grid(setup: Any) -> SampleGrid:
-    """The HDAWG's grid in a `DeviceSetup`: 2.4 GS/s, or 2.0 GS/s beside an SHF instrument."""
+    """Return the `SampleGrid` of the HDAWG in a setup, on which circuits must be scheduled.
+
+    Args:
+        setup: A LabOne Q `DeviceSetup`.
+
+    Returns:
+        A grid with the HDAWG's length rules. Its rate is 2.4 GS/s, or 2.0 GS/s if the setup also
+        has an SHF instrument.
+    """
     laboneq = import_laboneq()
     checks.instance("setup", setup, laboneq.DeviceSetup)
     own = SampleGrid.hdawg()
@@ -31,7 +42,11 @@ def sample_grid(setup: Any) -> SampleGrid:
 
 
 class Adapter:
-    """Plays batches. `__self__` makes all backends of one session share an instrument's lock."""
+    """A `play_batch` function that runs each batch through a LabOne Q session.
+
+    The session is stored as `__self__`, where `Instrument` looks for a method's owner. All backends
+    of one session therefore share a lock.
+    """
 
     def __init__(
         self,
@@ -65,7 +80,7 @@ class Adapter:
         return self._play(batch)
 
     def _play(self, batch: Batch) -> Iterator[NDArray[Any]]:
-        """Each sequence's shots. A batch is halved until the compiler accepts its parts.
+        """Yield each sequence's shots. A batch is halved until the compiler accepts its parts.
 
         Only the compiler knows how many instructions and command-table entries a batch takes with
         the user's readout. It refuses before anything is played, so no shot is lost or repeated.
@@ -93,7 +108,7 @@ class Adapter:
             yield values.real if self._acquisition == "DISCRIMINATION" else values + 0j
 
     def experiment(self, batch: Batch) -> Any:
-        """The whole batch as one `Experiment`, with its signals mapped."""
+        """Return the batch as one LabOne Q `Experiment`, with its signals mapped."""
         laboneq = import_laboneq()
         rep_delay = batch.options.get("rep_delay", REP_DELAY)
         rep_delay = checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
@@ -128,7 +143,7 @@ class Adapter:
         return built
 
     def _idle_shf_signal(self) -> dict[str, Any]:
-        """One more signal to map, if the setup has an SHF instrument that the experiment lacks.
+        """Return one more signal to map, if the setup has an SHF instrument that is not used.
 
         The controller clocks the HDAWG at 2.0 GS/s beside any SHF instrument, but the compiler
         counts only those that the experiment uses. It would make every wait a fifth too long.
@@ -175,7 +190,7 @@ def _wait(built: Any, seconds: float) -> None:
 
 
 def _shf_instruments(setup: Any) -> list[str]:
-    """Their uids."""
+    """Return the uids of the setup's SHF instruments."""
     laboneq = import_laboneq()
     kinds = (laboneq.SHFQA, laboneq.SHFQC, laboneq.SHFSG)
     return [instrument.uid for instrument in setup.instruments if isinstance(instrument, kinds)]
@@ -194,7 +209,7 @@ def _logical_signals(setup: Any) -> dict[str, Any]:
 
 
 def logical_signal(name: str, setup: Any, path: str) -> Any:
-    """The setup's signal at a path such as "q0/drive". `name` is the argument, for the error."""
+    """Return the setup's signal at a path such as "q0/drive". An error calls it `name`."""
     known = _logical_signals(setup)
     return known[checks.choice(name, path, known)]
 
@@ -204,12 +219,12 @@ def check_rate(name: str, rate: float, grid: SampleGrid) -> None:
     if rate != grid.rate:
         raise ValueError(
             f"{name} must be this setup's {grid.rate:g} samples/s, got {rate:g}; LabOne Q would "
-            "play the samples at the wrong speed without a word. Use zurich.sample_grid(setup)"
+            "play the samples at the wrong speed with no warning. Use zurich.sample_grid(setup)"
         )
 
 
 def import_laboneq() -> Any:
-    """LabOne Q's public names."""
+    """Return `laboneq.simple`, or raise an ImportError that says how to install it."""
     try:
         from laboneq import simple
     except ImportError as error:

@@ -1,4 +1,8 @@
-"""The settings of a Qblox QCM under which it plays a program as written."""
+"""Sets up a Qblox QCM so that it plays a `qblox.Program` as written.
+
+A module keeps its settings from earlier use, so the upload resets those that would change the
+signal.
+"""
 
 from __future__ import annotations
 
@@ -39,7 +43,7 @@ _OUTPUT_SETTINGS = {
 
 
 def upload(module: Any, output: int, sequences: Sequence[dict[str, Any]], frequency: float) -> None:
-    """See `qblox.Program.upload`."""
+    """Set up and arm one sequencer for each sequence, as `qblox.Program.upload` describes."""
     _check_module(module)
     output = checks.integer("output", output, 0, _OUTPUTS - 1)
     if offset := module.get(f"out{output}_offset"):
@@ -65,7 +69,10 @@ def upload(module: Any, output: int, sequences: Sequence[dict[str, Any]], freque
 
 
 def _check_module(module: Any) -> None:
-    """An RF module would mix the pulses up to GHz, and a QRM has less memory and voltage."""
+    """Refuse all but a baseband QCM.
+
+    An RF module would mix the pulses up to GHz, and a QRM has less memory and a lower voltage.
+    """
     if not hasattr(module, "sequencers"):
         raise TypeError(f"module must be a QCM, such as cluster.module2, got {module!r}")
     if not module.is_qcm_type or module.is_rf_type:

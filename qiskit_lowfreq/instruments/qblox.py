@@ -1,7 +1,8 @@
-"""Q1ASM for a Qblox QCM, whose oscillators make the carrier.
+"""Q1ASM programs for a Qblox QCM, whose digital oscillators make the carrier.
 
-A fixed pulse is one shared envelope, and each use of it is a phase step and a `play`. Predistorted
-pulses overlap, so they take turns on several sequencers, whose outputs the module adds.
+A fixed pulse is stored once, as an envelope, and each use of it is a phase step and a ``play``.
+Predistorted pulses overlap, so they take turns on several sequencers, whose outputs the module
+adds. Phase-resolved pulses differ at each use, so each run of them is stored as its own envelope.
 """
 
 from __future__ import annotations
@@ -37,9 +38,9 @@ _MOST_WAVEFORMS = 1024
 _LONGEST_WAIT = 65532  # The largest multiple of 4 in 16 bits.
 _SHORTEST_PLAY = 12  # The processor's time for a phase step and a play.
 _OPENING = 100  # From the sync to the schedule's start. It lets the processor get ahead.
-_PHASE_STEPS = 10**9  # In a turn.
-_FREQUENCY_STEP = 0.25  # Of the oscillator, in Hz.
-_CODES = 2**15  # From zero to full scale, at 16 bits.
+_PHASE_STEPS = 10**9  # The oscillator's phase has this many steps in a full turn.
+_FREQUENCY_STEP = 0.25  # The resolution of the oscillator's frequency, in Hz.
+_CODES = 2**15  # The DAC's steps from zero to full scale, at 16 bits.
 _MODULATION_GAIN = math.sqrt(0.5)
 _FULL_VOLTS = 2.5
 _RENDER_MARGIN = 1000  # The simulator's clock runs before the sync too.
@@ -47,13 +48,14 @@ _RENDER_MARGIN = 1000  # The simulator's clock runs before the sync too.
 
 @dataclass(frozen=True, repr=False)
 class Program:
-    """What `program` returns.
+    """The Q1ASM sequences and the timing that `program` returns, ready to `upload`.
 
     Attributes:
-        sequences: For each sequencer, the dictionary that its `sequence` parameter takes.
-        frequency: That of every oscillator, in Hz.
-        start: When the schedule starts, in ns after each shot's `wait_sync` has ended.
-        measure: When to measure, in ns on the same clock.
+        sequences: For each sequencer, the dictionary that its ``sequence`` parameter takes.
+        frequency: The frequency of every sequencer's oscillator, in Hz.
+        start: The time at which the schedule starts, in ns after each shot's ``wait_sync`` has
+            ended.
+        measure: The time at which to measure, in ns on the same clock.
     """
 
     sequences: list[dict[str, Any]]
@@ -83,7 +85,10 @@ class Program:
 
 
 class _Play(NamedTuple):
-    """From sample `first` on, Re[envelope exp(i (the oscillator's phase + 2 pi turns))], in Hz."""
+    """One use of an envelope, which starts at the sample `first`.
+
+    Its signal in Hz is Re[envelope exp(i (oscillator phase + 2 pi turns))].
+    """
 
     first: int
     turns: float
@@ -100,25 +105,34 @@ def program(
     sequencers: int = 6,
     carrier_at: float = 0.0,
 ) -> Program:
-    """One qubit's pulses, up to its measurement, as Q1ASM.
+    """Compile one qubit's pulses, up to its measurement, to Q1ASM.
 
-    Every shot starts with a `wait_sync`, so that your readout module can join it.
+    Every shot starts with a ``wait_sync``, so that your readout module can synchronise with it.
 
     Args:
-        schedule: From `backend.schedule(circuit, grid=lf.SampleGrid.qblox())`.
-        full_scale: The drive D / 2 pi, in Hz, that the largest output makes. Modulation leaves
-            1 / sqrt(2) of it for the pulses.
-        qubit: Which qubit's line.
+        schedule: A `Schedule` from ``backend.schedule(circuit, grid=lf.SampleGrid.qblox())``.
+        full_scale: The drive D / 2 pi, in Hz, that the largest output makes. The modulation has a
+            gain of 1 / sqrt(2), so a pulse's envelope can reach only that fraction of it.
+        qubit: The index of the qubit whose drive is played.
         shots: How often the program plays the schedule.
         rep_delay: The wait after each shot, in seconds.
-        sequencers: The most that may be used.
+        sequencers: The most sequencers that the program may use, up to 6.
         carrier_at: Where in a sample the oscillator's phase is taken, from 0 to 1.
 
     Returns:
         A `Program`, with the sequences to upload and the time at which to measure.
 
     Raises:
-        ValueError: If it passes a limit of the sequencers, or would clip.
+        ValueError: If the program would exceed a sequencer's memory, or the signal would clip.
+
+    Examples:
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> backend = lf.FluxoniumBackend(lf.presets.delft())
+        >>> schedule = backend.schedule(circuit, grid=lf.SampleGrid.qblox())
+        >>> program = lf.instruments.qblox.program(schedule, full_scale=150e6)
+        >>> len(program.sequences), program.start, program.measure
+        (1, 100, 128)
     """
     checks.instance("schedule", schedule, Schedule)
     checks.choice("the schedule's sample rate (see SampleGrid.qblox)", schedule.grid.rate, [_RATE])
@@ -149,11 +163,16 @@ def program(
 
 
 def emulate(program: Program) -> Array:
-    """Play a program in `q1simulator`, from the extra "qblox". It opens no connection.
+    """Play a program in the simulator `q1simulator`, which opens no connection.
+
+    This function needs the extra "qblox".
+
+    Args:
+        program: A `Program`.
 
     Returns:
-        The first shot's output as shares of full scale, from the schedule's start to the
-            measurement. `VirtualLab.play` takes it.
+        The first shot's output as fractions of full scale, with one sample for each ns from the
+        schedule's start to the measurement. `VirtualLab.play` takes this array.
     """
     checks.instance("program", program, Program)
     module = _simulator_class()(f"qcm_{uuid.uuid4().hex}", sim_type="QCM")
@@ -174,7 +193,7 @@ def emulate(program: Program) -> Array:
 def _shared_envelopes(
     schedule: Schedule, qubit: int, frequency: float, carrier_at: float
 ) -> list[_Play]:
-    """One envelope for each distinct gate, and a phase for each use of it."""
+    """Return a play for each pulse. Uses of one gate share an envelope, and differ in phase."""
     rotations, indices, starts, phases = schedule._pulses(qubit)
     envelopes = []
     for rotation in rotations:
@@ -194,7 +213,7 @@ def _shared_envelopes(
 def _whole_envelopes(
     schedule: Schedule, qubit: int, frequency: float, carrier_at: float
 ) -> list[_Play]:
-    """One envelope for each run of pulses, with every phase already in it."""
+    """Return a play for each run of pulses, whose envelope already includes the phases."""
     signal = sample_envelope(schedule, _RATE, qubit, frequency, carrier_at)
     return [
         _Play(first, 0.0, signal[first:stop]) for first, stop in busy_spans(signal, schedule.grid)
@@ -202,7 +221,7 @@ def _whole_envelopes(
 
 
 def _lanes(plays: list[_Play]) -> list[list[_Play]]:
-    """Give each play to the first sequencer that is free."""
+    """Return the plays of each sequencer, giving each play to the first sequencer that is free."""
     lanes: list[list[_Play]] = []
     for play in sorted(plays, key=lambda each: each.first):
         for lane in lanes:
@@ -217,7 +236,10 @@ def _lanes(plays: list[_Play]) -> list[list[_Play]]:
 def _sequence(
     plays: list[_Play], frequency: float, full_scale: float, shots: int, end: int, context: str
 ) -> dict[str, Any]:
-    """One sequencer's program and waveforms. `context` ends the message if they do not fit."""
+    """Return one sequencer's program and waveforms.
+
+    `end` is the length of a shot in ns. `context` is added to the error if they do not fit.
+    """
     times = [_OPENING + play.first for play in plays] + [end]
     lines = [f"move {shots},R0", "shot: wait_sync 4", "reset_ph", *_timed("upd_param ", times[0])]
     waveforms: dict[str, Any] = {}
@@ -229,7 +251,8 @@ def _sequence(
             indices[key] = len(waveforms)
             for part in _codes(play.envelope, full_scale):
                 waveforms[f"wave_{len(waveforms)}"] = {"data": part, "index": len(waveforms)}
-        # The oscillator starts at the sync. Each step is between rounded phases, so none adds up.
+        # The oscillator starts at the sync. Each step is a difference of rounded phases, so the
+        # rounding errors do not accumulate.
         wanted = round((play.turns - frequency / _RATE * _OPENING) % 1 * _PHASE_STEPS)
         lines.append(f"set_ph_delta {(wanted - phase) % _PHASE_STEPS}")
         lines += _timed(f"play {indices[key]},{indices[key] + 1},", following - time)
@@ -251,19 +274,19 @@ def _sequence(
 
 
 def _instructions(text: str) -> int:
-    """How many a program takes in memory. Version 2 of Q1ASM assembles a `loop` into two."""
+    """Count a program's instructions in memory. Version 2 of Q1ASM assembles a `loop` into two."""
     return text.count("\n") + text.count("loop ")
 
 
 def _timed(instruction: str, duration: int) -> list[str]:
-    """An instruction that lasts so many ns, with waits after it if that is too long for one."""
+    """Return Q1ASM lines that last `duration` ns, with waits if one instruction cannot."""
     pieces = math.ceil(duration / _LONGEST_WAIT)
     lengths = [duration // pieces + (index < duration % pieces) for index in range(pieces)]
     return [f"{instruction}{lengths[0]}", *(f"wait {length}" for length in lengths[1:])]
 
 
 def _codes(envelope: ComplexArray, full_scale: float) -> list[list[float]]:
-    """The two paths' samples, rounded to the converter's levels."""
+    """Return the I and Q samples as fractions of full scale, rounded to the DAC's levels."""
     needed = np.abs(envelope).max() / _MODULATION_GAIN * _CODES / (_CODES - 1)
     if needed > full_scale:
         raise ValueError(

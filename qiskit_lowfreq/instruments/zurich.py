@@ -1,6 +1,8 @@
 """LabOne Q experiments for a Zurich Instruments HDAWG. They need the extra "zurich".
 
-The samples are synthesised directly, so no oscillator of the instrument takes part.
+`experiment` builds one experiment for you to run, and `backend` makes a `LabBackend` that runs its
+jobs through your session. `EmulatedSession` tries either without instruments. The samples include
+the carrier, so no oscillator of the instrument is used.
 """
 
 from __future__ import annotations
@@ -54,21 +56,21 @@ def experiment(
     rep_delay: float = REP_DELAY,
     qubit: int = 0,
 ) -> Any:
-    """A LabOne Q `Experiment` that plays each schedule in turn, up to its measurement.
+    """Build a LabOne Q `Experiment` that plays each schedule in turn, up to its measurement.
 
     Args:
-        schedules: From `backend.schedule(circuit, grid=sample_grid(setup))`.
+        schedules: One or more from ``backend.schedule(circuit, grid=sample_grid(setup))``.
         setup: Your `DeviceSetup`.
         drive: The logical signal of the qubit's line, such as "q0/drive". It must be of type "rf",
             on an HDAWG, and have no oscillator.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
-        readout: `readout(experiment, handle)` adds your measurement. It is called in a section
+        readout: ``readout(experiment, handle)`` adds your measurement. It is called in a section
             after each schedule, with the handles "shot_0", "shot_1", ...
-        signals: The logical signal of each name that `readout` uses.
-        acquisition: The name of an `AcquisitionType`.
-        shots: Repetitions, whose results are kept one by one.
+        signals: A map from each signal name that `readout` uses to its logical signal.
+        acquisition: The `AcquisitionType`, as "DISCRIMINATION", "INTEGRATION" or "SPECTROSCOPY".
+        shots: The number of repetitions. The result of each is kept.
         rep_delay: The wait after each measurement, in seconds.
-        qubit: Which qubit's line.
+        qubit: The index of the qubit whose drive is played.
 
     Returns:
         The experiment, with its signals mapped, for `session.run`.
@@ -102,7 +104,7 @@ def backend(
     limits: UploadLimits = _LIMITS,
     **options: Any,
 ) -> LabBackend:
-    """A `LabBackend` that runs its jobs through your connected `Session`.
+    """Make a `LabBackend` that runs its jobs through your connected `Session`.
 
     With "DISCRIMINATION" the readout gives levels, and with another `acquisition` IQ points. With
     the run option `post_select`, `readout` is also called before each sequence.
@@ -116,10 +118,13 @@ def backend(
         signals: As for `experiment`.
         acquisition: As for `experiment`.
         gates: As for `LabBackend`.
-        rep_delay: The default of that run option, in seconds.
-        limits: Of one experiment. One that LabOne Q's compiler finds too large for an
-            instrument is split further.
+        rep_delay: The default wait after each measurement, in seconds.
+        limits: The `UploadLimits` of one LabOne Q experiment. An experiment that the compiler still
+            finds too large for an instrument is split further.
         **options: Further arguments of `LabBackend`, such as `t2` or `discriminate`.
+
+    Returns:
+        A one-qubit `LabBackend` on the setup's `sample_grid`.
     """
     setup = getattr(session, "device_setup", None)
     adapter = Adapter(session, setup, drive, readout, signals, acquisition)
@@ -137,16 +142,17 @@ def backend(
 
 
 class EmulatedSession:
-    """Stands in for a `Session`: LabOne Q's compiler and output simulator feed a `VirtualLab`.
+    """A stand-in for a LabOne Q `Session`, which plays experiments on a `VirtualLab`.
 
-    It opens no connection. Each acquisition measures what the drive has played since the one
-    before, from thermal equilibrium. So `rep_delay` does nothing but slow the emulation down.
+    It runs LabOne Q's compiler and output simulator, and opens no connection. Each acquisition
+    measures a qubit that starts in thermal equilibrium and gets what the drive has played since the
+    previous acquisition. A longer `rep_delay` therefore only slows the emulation down.
 
     Args:
         setup: A `DeviceSetup`.
-        lab: The qubit, with the setup's sample rate and a `full_scale`.
-        drive: The logical signal that drives it.
-        acquire: The logical signal on which it is acquired.
+        lab: The `VirtualLab` that holds the qubit, with the setup's sample rate and a `full_scale`.
+        drive: The logical signal that drives the qubit, such as "q0/drive".
+        acquire: The logical signal on which the qubit is acquired.
     """
 
     def __init__(self, setup: Any, lab: VirtualLab, drive: str, acquire: str) -> None:
@@ -158,10 +164,14 @@ class EmulatedSession:
         self._acquire = logical_signal("acquire", setup, acquire).physical_channel
 
     def signals(self, experiment: Any) -> Iterator[Array]:
-        """What the drive plays before each acquisition of one shot, without the silence before.
+        """Compile an experiment, and simulate what its drive plays in one shot.
+
+        Args:
+            experiment: A LabOne Q `Experiment`.
 
         Yields:
-            For each acquisition, a flat array in shares of full scale.
+            For each acquisition, the samples since the previous one, without their leading zeros.
+            They are a flat real array, in fractions of full scale.
         """
         laboneq = import_laboneq()
         compiled = laboneq.compile_experiment(self.device_setup, experiment)
@@ -175,7 +185,15 @@ class EmulatedSession:
             yield np.trim_zeros(np.real(wave), "f")
 
     def run(self, experiment: Any) -> Any:
-        """LabOne Q `Results` with each shot's level under each handle."""
+        """Play an experiment on the virtual lab, as `Session.run` would on the instruments.
+
+        Args:
+            experiment: A LabOne Q `Experiment` whose acquisition type is "DISCRIMINATION".
+
+        Returns:
+            LabOne Q `Results`. Each handle has a complex array of shape (shots,), of zeros and
+            ones.
+        """
         from laboneq.dsl.result import AcquiredResult, AcquiredResults, Results
 
         loop = experiment.get_rt_acquire_loop()
@@ -190,7 +208,7 @@ class EmulatedSession:
         return Results(acquired_results=AcquiredResults(acquired))
 
     def _acquisitions(self, simulator: Any, horizon: float) -> Iterator[float]:
-        """When each starts, in seconds."""
+        """Yield the time at which each acquisition starts, in seconds."""
         was_on = False
         for first in np.arange(0, horizon, _SNIPPET).tolist():
             snippet = simulator.get_snippet(self._acquire, first, min(_SNIPPET, horizon - first))
@@ -200,7 +218,7 @@ class EmulatedSession:
 
 
 def _handles(section: Any) -> list[str]:
-    """Those of all acquisitions, in the order in which they were added."""
+    """Return the handles of a section's acquisitions, in the order in which they were added."""
     if type(section).__name__ == "Acquire":
         return [section.handle]
     return [handle for child in getattr(section, "children", []) for handle in _handles(child)]
