@@ -1,5 +1,16 @@
 """Single-qubit gates beyond the rotating-wave approximation, for fluxonium in Qiskit.
 
+The package is usually imported as ``lf``. The main steps and their entry points are these:
+
+- `Qubit` describes a device, and `presets` holds published ones.
+- `design_gates` finds its X and SX pulses from the model, and `gate_error` evaluates them.
+- `FluxoniumBackend` simulates Qiskit circuits at the level of these pulses.
+- `calibrate` finds the pulses from measured counts, on a simulator or through a `LabBackend`.
+- `export` and `instruments` turn a circuit's `Schedule` into samples and instrument programs.
+
+Times are in seconds, frequencies and drive amplitudes in Hz, and angles in radians. The circuit
+energies EJ, EC and EL are in GHz. "The paper" is Zwanenburg et al., arXiv:2503.08238.
+
 Every public name loads its module on first use, so importing the package is quick.
 """
 

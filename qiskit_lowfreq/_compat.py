@@ -1,4 +1,8 @@
-"""Everything that differs between Qiskit 1.3 and Qiskit 2."""
+"""Everything that differs between Qiskit 1.3 and Qiskit 2.
+
+The package supports both, because qiskit-dynamics and Qiskit Pulse need Qiskit 1.3. Other modules
+call the functions here and do not compare version numbers themselves.
+"""
 
 from __future__ import annotations
 
@@ -20,12 +24,12 @@ def version(distribution: str) -> tuple[int, ...]:
 
 
 def import_dynamics(feature: str) -> ModuleType:
-    """qiskit-dynamics, or an error that says how to get it."""
+    """Return the module `qiskit_dynamics`, or raise an ImportError that says how to install it."""
     return _import_legacy("qiskit_dynamics", feature)
 
 
 def import_pulse(feature: str) -> ModuleType:
-    """Qiskit Pulse, or an error that says how to get it."""
+    """Return the module `qiskit.pulse`, or raise an ImportError that says how to install it."""
     return _import_legacy("qiskit.pulse", feature)
 
 
@@ -55,7 +59,8 @@ def avoid_parallel_transpiling_fault() -> None:
     """Keep Qiskit 1.3.0 from transpiling lists of circuits in worker processes.
 
     Its basis translator corrupts the copy of the equivalence library that workers receive, so they
-    return wrong rz angles without a word. Qiskit 1.3.1 mends that; qiskit-dynamics refuses it.
+    silently return wrong rz angles. Qiskit 1.3.1 fixes this, but qiskit-dynamics cannot be
+    installed with it.
     """
     import qiskit
 

@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 
 class _Limit:
-    """The setting is process-wide, so the first call in lowers it and the last one out lifts it."""
+    """Counts the active calls. The first sets the process-wide limit, and the last lifts it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -37,7 +37,7 @@ class _Limit:
                 self._restore.close()
 
     def renew_lock(self) -> None:
-        """For a forked child, which lacks the thread that may have held the lock."""
+        """Replace the lock in a forked child, which lacks the thread that may have held it."""
         self._lock = threading.Lock()
 
 

@@ -1,4 +1,8 @@
-"""A process-wide cache of arrays, bounded in bytes."""
+"""A process-wide cache of arrays, bounded in bytes.
+
+It lets a solved pulse be reused across circuits, backends and threads. When the cache is full, the
+least recently used entries are dropped.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +21,9 @@ _ENTRY_BYTES = 2000  # An allowance for a key and its Python objects, so that ti
 
 
 class BoundedCache(Generic[K, V]):
-    """Decorates a function from one hashable value to a tuple of arrays.
+    """A decorator that caches a function from one hashable key to a tuple of arrays.
 
-    A thread that asks for what another is computing waits for it.
+    If a thread asks for a key that another thread is computing, it waits for that result.
     """
 
     def __init__(self, function: Callable[[K], V]) -> None:
@@ -33,7 +37,11 @@ class BoundedCache(Generic[K, V]):
         return self._cached(key)
 
     def many(self, keys: Sequence[K]) -> list[V]:
-        """The value of each key. What another thread is computing is left for last."""
+        """Return the value of each key, in order.
+
+        Keys that another thread is computing are fetched last, so that this thread works on the
+        rest in the meantime.
+        """
         values: dict[int, V] = {}
         for index, key in enumerate(keys):
             if key not in self._underway:
@@ -48,7 +56,7 @@ class BoundedCache(Generic[K, V]):
             self._underway.discard(key)
 
     def clear(self) -> None:
-        """Start afresh, with a new lock."""
+        """Empty the cache, and give it a new lock."""
         self._underway: set[K] = set()
         cache: Any = cachetools.LRUCache(MOST_BYTES, getsizeof=_size)
         self._cached = cachetools.cached(cache, condition=threading.Condition())(self._compute)

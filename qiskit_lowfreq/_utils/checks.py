@@ -1,4 +1,9 @@
-"""Argument checks whose errors name the argument, the rule and the value."""
+"""Argument checks whose errors name the argument, the rule and the value.
+
+Most checks take the argument's name and its value, and return the value converted to a plain type.
+They raise a TypeError for a wrong type and a ValueError for a wrong value. The ranges are wide, and
+mainly catch a wrong unit, such as nanoseconds given for seconds.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +27,15 @@ HIGHEST_FREQUENCY = 1e11
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate, or a gate is worse, than the call would suggest."""
+    """The warning that a result is less accurate, or a gate is worse, than the call suggests.
+
+    Its message gives the cause, such as too few levels or too coarse a measurement of the drive
+    line. To make it an error, call ``warnings.simplefilter("error", lf.AccuracyWarning)``.
+    """
 
 
 def warn(message: str) -> None:
-    """Raise an `AccuracyWarning` that points at the user's line, however deep the call."""
+    """Issue an `AccuracyWarning` that points at the nearest caller outside this package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame = sys._getframe()
     level = 1
@@ -77,7 +86,11 @@ def flag(name: str, value: Any) -> bool:
 
 
 def seconds(name: str, value: Any, longest: float = LONGEST_PULSE, likely: str = "e-9") -> float:
-    """A time of either sign, small enough not to be nanoseconds given by mistake."""
+    """A time in seconds, of either sign and smaller in size than `longest`.
+
+    A larger value was probably given in another unit, so the error suggests the same number with
+    the exponent `likely`.
+    """
     number = real(name, value)
     if abs(number) >= longest:
         plausible = 1e-4 <= abs(number) < 1e5
@@ -127,7 +140,7 @@ def full_scale(value: Any) -> float:
 
 def carrier_at(value: Any) -> float:
     """Where in a sample an oscillator's phase is taken: 0 at its start, 1 at its end."""
-    return between("carrier_at (as a share of a sample)", value, 0, 1)
+    return between("carrier_at (as a fraction of a sample)", value, 0, 1)
 
 
 def angle(name: str, value: Any) -> float:
@@ -152,7 +165,7 @@ def reals(name: str, values: Any) -> Array:
 
 
 def times(name: str, values: Any, duration: float) -> Array:
-    """Times within or near `duration`, and not nanoseconds given by mistake."""
+    """An array of times in seconds, refused if it is far too long for a signal of `duration`."""
     array = reals(name, values)
     if array.size and array.max() > 1e3 * duration + 1e-2:
         raise ValueError(
@@ -187,7 +200,7 @@ def one_or_many(name: str, value: Any, kind: type[T]) -> list[T]:
 
 
 def instance(name: str, value: Any, *kinds: type) -> None:
-    """An object of one of the given classes."""
+    """Raise a TypeError unless the value is an instance of one of the given classes."""
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__.removesuffix("Type") for kind in kinds)
         shown = repr(value)

@@ -31,9 +31,10 @@ def thread_count() -> int:
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """Map over threads that live for this call only.
+    """Return ``[function(item) for item in items]``, computed in threads made for this call.
 
-    Numba's own pools abort the process when entered from two threads or after a fork.
+    Numba's own thread pools are not used, because they can abort the process when they are entered
+    from two threads or after a fork.
     """
     threads = min(thread_count(), len(items))
     if threads < 2:

@@ -1,4 +1,4 @@
-"""How results are put into words and tables."""
+"""Units, gate names and HTML tables for the results that print or plot themselves."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ _LAB_UNITS = {"Hz": (1e6, "MHz"), "s": (1e-9, "ns")}
 
 
 def lab_unit(unit: str) -> tuple[float, str]:
-    """The size and the name of the unit in which a lab reads this quantity."""
+    """The scale and the name of the unit for display, such as (1e6, "MHz") for "Hz"."""
     return _LAB_UNITS.get(unit, (1.0, unit))
 
 
 def gate_name(angle: float) -> str:
-    """What a rotation about X is called."""
+    """The label of a rotation about X by `angle` radians: "X", "SX" or "Rx(angle)"."""
     for name, own in [("X", math.pi), ("SX", math.pi / 2)]:
         if math.isclose(angle, own):
             return name
@@ -23,7 +23,7 @@ def gate_name(angle: float) -> str:
 
 
 def html_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """For a notebook. The first cell of each row is its heading."""
+    """An HTML table for a notebook. The first cell of each row is that row's heading."""
 
     def cells(tag: str, texts: Sequence[str]) -> str:
         return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)

@@ -1,4 +1,8 @@
-"""Versioned JSON files."""
+"""Reads and writes the versioned JSON files in which the package's objects are saved.
+
+A *document* is the dictionary that such a file holds. Its keys "format" and "version" say how to
+read the rest. Reading is strict: an unknown, missing or repeated key is an error.
+"""
 
 from __future__ import annotations
 
@@ -64,7 +68,7 @@ def encode_kind(value: Any, kinds: Mapping[str, type]) -> dict[str, Any]:
 
 
 def decode_kind(name: str, entry: Any, kinds: Mapping[str, type]) -> Any:
-    """The inverse of `encode_kind`. Errors call the entry by `name`."""
+    """Rebuild the dataclass that `encode_kind` wrote. Error messages call the entry `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
     kind = kinds[checks.choice(f"the kind of {name}", entry["kind"], kinds)]
     fields = [field.name for field in dataclasses.fields(kind)]
@@ -84,6 +88,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     entry: dict[str, Any] = {}
     for key, value in pairs:
         if key in entry:
-            raise ValueError(f"the key {key!r} stands twice")
+            raise ValueError(f"the key {key!r} appears twice")
         entry[key] = value
     return entry

@@ -1,4 +1,4 @@
-"""Atomic file writes."""
+"""Atomic file writes, so that an interrupted save never leaves half a file."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once it is complete and on disk."""
+    """Open a temporary binary file, which replaces `path` once it is complete and on disk."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"path must be in a directory that exists, got {path}")

@@ -1,4 +1,4 @@
-"""Kept apart from `_figures`, so that importing the package does not import matplotlib."""
+"""The figure class of `figures.new_figure`, kept apart so that matplotlib is imported late."""
 
 import io
 

@@ -22,10 +22,10 @@ class Rule(NamedTuple):
 
     Attributes:
         points: The nodes, followed by the probes.
-        weights: Of each point in the mean. Those of the probes are zero.
-        check: Of shape (probes, points). Applied to the samples, it gives the value at each probe
-            minus the value that the nodes predict there. A rule that is known to be accurate
-            enough has no probes.
+        weights: The weight of each point in the mean. Those of the probes are zero.
+        check: A matrix of shape (probes, points). Applied to the samples, it gives the value at
+            each probe minus the value that the nodes predict there. A rule that is known to be
+            accurate enough has no probes.
     """
 
     points: Array
@@ -52,5 +52,8 @@ class Rule(NamedTuple):
         return len(self.points) - len(self.check)
 
     def error(self, samples: NDArray[Any]) -> Array:
-        """How far each entry of `samples`, of shape (points, ...), misses its worst probe."""
+        """The largest interpolation error over the probes.
+
+        `samples` has the shape (points, ...), and the result has its remaining axes.
+        """
         return np.abs(np.tensordot(self.check, samples, axes=1)).max(axis=0, initial=0.0)

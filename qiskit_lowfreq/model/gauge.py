@@ -1,4 +1,8 @@
-"""One fixed gauge for the drive matrix, whatever signs a diagonalisation gave its eigenvectors."""
+"""Fixes the phases of the eigenstates, and with them the signs of the drive matrix.
+
+A diagonalisation gives each eigenvector an arbitrary phase. Every `Qubit` is brought to one gauge,
+so that its drive matrix does not depend on those phases.
+"""
 
 from __future__ import annotations
 
@@ -14,10 +18,14 @@ _ROUNDING = 1e-9
 
 
 def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
-    """Scale to N[0, 1] = 1 and phase each level so that N[j - 1, j] is positive.
+    """Scale the drive matrix to N[0, 1] = 1, and choose phases that make N[j - 1, j] positive.
 
-    Products around closed loops, such as N01 N12 N23 N30, keep their sign. The result is real
-    where a gauge allows it, and fixing it again changes no bit.
+    Products around closed loops, such as N01 N12 N23 N30, do not depend on the gauge and keep their
+    sign. Elements at the level of rounding errors are set to zero.
+
+    Returns:
+        The matrix, of shape (levels, levels). It is real if this gauge makes every element real.
+        Passing it in again returns the same bits.
     """
     matrix = _checked(drive_matrix, levels)
     floor = _ROUNDING * np.abs(matrix).max()
@@ -34,7 +42,11 @@ def fix_gauge(drive_matrix: ArrayLike, levels: int) -> NDArray[Any]:
 
 
 def gauge_phases(matrix: NDArray[Any]) -> ComplexArray:
-    """The phase factors g for which g^+ N g has the signs of `fix_gauge`."""
+    """The phase factor g_j of each level, such that conj(g_j) N_jk g_k is in the fixed gauge.
+
+    Each level's coupling to the level just below it is made positive. If that coupling is zero, its
+    strongest coupling to any lower level is used.
+    """
     floor = _ROUNDING * np.abs(matrix).max()
     phases = np.ones(len(matrix), dtype=complex)
     for level in range(1, len(matrix)):
@@ -46,12 +58,12 @@ def gauge_phases(matrix: NDArray[Any]) -> ComplexArray:
 
 
 def has_parity(drive_matrix: NDArray[Any]) -> bool:
-    """Whether the drive only joins even levels to odd ones, as at half flux."""
+    """Whether the drive couples only even levels to odd ones, as it does at half flux."""
     return not (drive_matrix[::2, ::2].any() or drive_matrix[1::2, 1::2].any())
 
 
 def _divide(value: Any, divisor: float) -> Any:
-    """NumPy's complex division multiplies by a reciprocal, so that x / x can miss 1."""
+    """Divide each part alone. NumPy's complex division uses a reciprocal, so x / x can miss 1."""
     return value.real / divisor + 1j * (value.imag / divisor)
 
 

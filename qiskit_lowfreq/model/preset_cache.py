@@ -1,4 +1,8 @@
-"""Keeps the presets' spectra beside the compiled code, since importing scqubits takes seconds."""
+"""Caches the presets' spectra on disk, because importing scqubits takes seconds.
+
+The files lie with Numba's compiled code. Their names hold the versions of this package and of
+scqubits. A file that is missing or damaged is computed again.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 
 def cached_fluxonium(EJ: float, EC: float, EL: float) -> UntruncatedModel:
-    """A charge-driven fluxonium at half flux, from disk if these releases have computed it."""
+    """The untruncated model of a charge-driven fluxonium at half flux, for energies in GHz."""
     directory = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parent / "__pycache__")
     releases = f"{__version__}-{metadata.version('scqubits')}"
     path = directory / f"circuit-{EJ}-{EC}-{EL}-{releases}.npz"

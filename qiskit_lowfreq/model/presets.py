@@ -1,4 +1,4 @@
-"""Published devices."""
+"""Published devices. Users reach these functions as `qiskit_lowfreq.presets`."""
 
 from __future__ import annotations
 
@@ -15,9 +15,15 @@ _DELFT_FREQUENCY = 98.97419e6  # The measured 0-1 transition, in Hz.
 
 @cache
 def delft() -> Qubit:
-    """The device of arXiv:2503.08238, as a whole circuit.
+    """The fluxonium of the paper, arXiv:2503.08238, as an untruncated model.
 
-    EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz at half flux, charge drive, T1 = 75 us, T2 = 37 us.
+    Returns:
+        A charge-driven `Qubit` at half flux, with EJ, EC, EL = 4.92281, 0.88049, 0.50083 GHz, T1 =
+        75 us and T2 = 37 us.
+
+    Examples:
+        >>> round(lf.presets.delft().frequency / 1e6, 3)
+        99.191
     """
     circuit = cached_fluxonium(4.92281, 0.88049, 0.50083)
     return Qubit._from_circuit(circuit).replace(t1=75e-6, t2=37e-6)
@@ -25,10 +31,14 @@ def delft() -> Qubit:
 
 @cache
 def delft_as_published() -> Qubit:
-    """The same device as that paper models it, for reproducing its figures.
+    """The device of `delft` as the paper models it, for reproducing the paper's figures.
 
-    Four levels and the magnitudes of the matrix elements, as in Eq. (17) of the paper, and the
-    measured f01 of 98.97419 MHz. Gates designed on it have errors near 1e-2 on `delft`.
+    Gates designed on this model have errors near 1e-2 on `delft`, because it drops the signs of the
+    matrix elements and the levels above the fourth.
+
+    Returns:
+        A `Qubit` with four levels and the magnitudes of the matrix elements, as in Eq. (17) of the
+        paper. Its 0-1 frequency is the measured 98.97419 MHz.
     """
     device = delft()
     energies = [0.0, _DELFT_FREQUENCY, *device.energies[2:4]]
@@ -36,7 +46,7 @@ def delft_as_published() -> Qubit:
 
 
 def is_as_published(qubit: Qubit) -> bool:
-    """Whether it has the levels of `delft_as_published`, as a copy or a loaded file does too."""
+    """Whether a qubit has the energies and the drive matrix of `delft_as_published`."""
     # These two checks spare other qubits the diagonalisation.
     if qubit.levels != 4 or qubit.frequency != _DELFT_FREQUENCY:
         return False
@@ -47,14 +57,22 @@ def is_as_published(qubit: Qubit) -> bool:
 
 @cache
 def heavy() -> Qubit:
-    """A 13.882 MHz fluxonium: EJ, EC, EL = 3.395, 0.479, 0.132 GHz, charge drive, no T1 or T2."""
+    """A heavy fluxonium with a 0-1 frequency of 13.882 MHz, as an untruncated model.
+
+    Returns:
+        A charge-driven `Qubit` at half flux, with EJ, EC, EL = 3.395, 0.479, 0.132 GHz and no
+        decoherence.
+    """
     return Qubit._from_circuit(cached_fluxonium(3.395, 0.479, 0.132))
 
 
 def delft_line() -> DriveLine:
-    """A cable that loses 3.02 dB at 98.97 MHz, behind which `delft` matches the paper's maps.
+    """The drive line through which `delft` reproduces the paper's measured phase-error maps.
 
-    The loss is the one number that is fitted to those maps, by `examples/measured_data.py`. The
-    line is inferred and not measured; other lines fit as well.
+    The loss is the only number fitted to those maps, by ``examples/measured_data.py``. The line is
+    inferred and not measured, and other lines fit as well.
+
+    Returns:
+        A `DriveLine.cable` that loses 3.02 dB at 98.97 MHz.
     """
     return DriveLine.cable(loss_db=3.02, at=_DELFT_FREQUENCY)

@@ -1,7 +1,7 @@
-"""Quasi-static noise: a frequency offset that is steady within a shot and Gaussian across shots.
+"""Quasi-static noise: a frequency offset that is constant within a shot and Gaussian across shots.
 
-`t2_star` sets its width. This module chooses the offsets over which a result is averaged, for
-single gates and for circuits alike.
+`Qubit.t2_star` sets its width. A result with this noise is a weighted mean of results at a few
+fixed offsets. This module chooses those offsets and weights, for single gates and for circuits.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from qiskit_lowfreq._utils.quadrature import Rule
 from qiskit_lowfreq.model.qubit import Qubit
 
 _TAIL = 5.3  # Standard deviations, beyond which a Gaussian and its transform are below 1e-6.
-_DECAY_TIMES = 14  # Likewise for an exponential.
+_DECAY_TIMES = 14  # After this many decay times, an exponential is below 1e-6.
 _MOST_NODES = 4097
 _GATE_TOLERANCE = 1e-10
 _SHORT_RULES = (5, 11)  # Numbers of Gauss-Hermite nodes.
@@ -25,30 +25,38 @@ _PROBES = np.array([-1 / math.sqrt(2), math.sqrt(5)])  # In standard deviations.
 
 
 def frequency_spread(qubit: Qubit) -> float:
-    """The standard deviation s of the offset, in Hz.
+    """The standard deviation s of the frequency offset in Hz, which is 0 without `t2_star`.
 
-    Ramsey's fringe falls as exp(-t / T2 - (2 pi s t)^2 / 2), which is 1/e at `t2_star`.
+    It is chosen so that the envelope of a Ramsey fringe falls to 1/e at `t2_star`::
+
+        envelope(t) = exp(-t / T2 - (2 pi s t)^2 / 2)
     """
     if qubit.t2_star is None:
         return 0.0
     echo_time = qubit.t2 or 2 * (qubit.t1 or math.inf)
-    white_share = qubit.t2_star / echo_time  # Of the exponent at t2_star.
+    white_share = qubit.t2_star / echo_time  # The part of the exponent at t2_star that T2 gives.
     return math.sqrt(2 * max(1 - white_share, 0.0)) / (2 * math.pi * qubit.t2_star)
 
 
 def offset_rule(qubit: Qubit, duration: float, tolerance: float, forgets: bool = False) -> Rule:
-    """Offsets in Hz and their weights, for a mean that is within `tolerance` under any drive.
+    """Quadrature nodes and weights for averaging over the qubit's frequency offset.
 
-    In `duration` seconds, an offset of one standard deviation turns the state by an angle
-    a = 2 pi s duration at most. The n-th derivative of any probability is then below a^n, which
-    bounds the error of each rule. The first offset is always 0.
+    In `duration` seconds, an offset of one standard deviation s rotates the state by at most the
+    angle a = 2 pi s duration. Whatever the drive, the n-th derivative of a probability by the
+    offset, in units of s, is then at most a^n. This bounds the error of each rule, and the cheapest
+    that will do is returned: no averaging, three Gauss-Hermite nodes, or the trapezoid rule. The
+    last has an error of about 1e-6, whatever `tolerance` is.
 
     Args:
-        qubit: Gives the standard deviation s.
-        duration: For how long the offset acts, in seconds.
-        tolerance: Of a probability.
-        forgets: Whether T1 and T2 erase all record of the early evolution. They do not erase an
-            outcome that was measured, or a state that a CZ passed on.
+        qubit: The qubit, whose `t2_star` sets s.
+        duration: The time for which the offset acts, in seconds.
+        tolerance: The error allowed in a probability.
+        forgets: Whether T1 and T2 erase all record of the early evolution, so that only the last
+            few decay times count. They do not erase a measured outcome, or a state that a CZ has
+            passed to another qubit.
+
+    Returns:
+        A rule without probes. Its points are offsets in Hz, and the first is 0.
     """
     spread = frequency_spread(qubit)
     angle = 2 * math.pi * spread * duration
@@ -61,9 +69,9 @@ def offset_rule(qubit: Qubit, duration: float, tolerance: float, forgets: bool =
 
     memory = _DECAY_TIMES * max(qubit.t1 or math.inf, qubit.t2 or 0.0) if forgets else math.inf
     angle *= min(1.0, memory / duration)
-    # The trapezoid rule with a step h, in standard deviations, takes an angle of 2 pi / h for 0.
+    # The trapezoid rule with a step h, in standard deviations, aliases the angle 2 pi / h to 0.
     longest_step = 2 * math.pi / (angle + _TAIL)
-    # Each step is half the one before, so that circuits share their offsets, and so their tables.
+    # The step is sqrt(3) over a power of two, so that circuits share offsets and cached tables.
     step = math.sqrt(3) / 2 ** math.ceil(math.log2(math.sqrt(3) / longest_step))
     reach = math.floor(_TAIL / step)
     if 2 * reach + 1 > _MOST_NODES:
@@ -77,9 +85,11 @@ def offset_rule(qubit: Qubit, duration: float, tolerance: float, forgets: bool =
 
 
 def shorter_offset_rules(qubit: Qubit, safe: Rule) -> list[Rule]:
-    """The Gauss-Hermite rules, with probes, that are worth trying before the `safe` one.
+    """Gauss-Hermite rules that have clearly fewer points than `safe`, from the shortest up.
 
-    Echoes and random sequences cancel most of an offset, so that a few nodes often do.
+    `safe` comes from `offset_rule`, and assumes the worst case. Echoes and random sequences cancel
+    most of an offset, so a few nodes are often enough. Each rule has probes, with which the caller
+    checks that it has converged.
     """
     spread = frequency_spread(qubit)
     rules = []
@@ -97,10 +107,11 @@ def shorter_offset_rules(qubit: Qubit, safe: Rule) -> list[Rule]:
 def mean_over_offsets(
     qubit: Qubit, duration: float, frame: float, quantity: Callable[[float], Any]
 ) -> Any:
-    """The mean over the offset of `quantity(frame)`, for one gate of `duration` seconds.
+    """Average a property of one gate, of `duration` seconds, over the quasi-static offset.
 
-    For a single gate, a qubit that is off is a frame that is off the other way, to within the
-    offset's share of the frequency.
+    `quantity` is a function of the frame frequency in Hz, and is called at ``frame - offset``. For
+    a single gate, raising the qubit's frequency is equivalent to lowering the frame's, up to
+    corrections of the relative size offset / frequency.
     """
     rule = offset_rule(qubit, duration, _GATE_TOLERANCE)
     pairs = zip(rule.points.tolist(), rule.weights.tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""The driven qubit as energies and a drive matrix."""
+"""`Qubit`: the energies, drive matrix and coherence times from which every calculation starts."""
 
 from __future__ import annotations
 
@@ -21,27 +21,30 @@ from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
 @dataclass(frozen=True, init=False, repr=False)
 class Qubit:
-    """An immutable qubit: its levels, their coupling to a drive D(t), and its decoherence.
+    r"""An immutable qubit: its levels, their coupling to a drive D(t), and its decoherence.
 
-        H(t) = sum_j w_j |j><j| + D(t) N,    w_j = 2 pi energies[j]
+    .. math::
 
-    On two levels this is Eq. (2) of the paper. On four, Eq. (17) gives it in the drive frame.
+        H(t) = \sum_j \omega_j |j\rangle\langle j| + D(t) N
 
-    This constructor takes the levels as they are given, and a gate warns if they may be too few.
-    `fluxonium` and `from_scqubits` keep the whole circuit instead, and each result is then
+    Here :math:`\omega_j` is 2 pi times ``energies[j]``, and H and D are in rad/s. On two levels
+    this is Eq. (2) of the paper. On four, Eq. (17) gives it in the drive frame.
+
+    This constructor uses exactly the given levels, and solving a gate warns if they may be too few.
+    `fluxonium` and `from_scqubits` make an *untruncated* model by default, on which each result is
     converged in the number of levels.
 
     Args:
         energies: Level energies in Hz, ascending. They are shifted to start at 0.
-        drive_matrix: The Hermitian operator N that the drive couples to, with its signs. It is
+        drive_matrix: The Hermitian operator N, of shape (levels, levels) and with its signs. It is
             scaled to N[0, 1] = 1, and each level's phase is chosen to make N[j - 1, j] positive.
-        t1: Relaxation time in seconds, or None for no relaxation.
-        t2: Coherence time in seconds, at most 2 t1, or None for no pure dephasing.
-        thermal_population: The share of level 1 at equilibrium, where every shot starts.
-        t2_star: Ramsey's 1/e time in seconds, at most t2. It adds slow noise: a frequency offset
-            that is steady within a shot and Gaussian across shots. An echo still sees t2.
+        t1: The relaxation time in seconds, or None for no relaxation.
+        t2: The echo coherence time in seconds, at most 2 t1, or None for no pure dephasing.
+        thermal_population: The population of level 1 at equilibrium, where every shot starts.
+        t2_star: The 1/e time of a Ramsey fringe in seconds, at most t2. It adds quasi-static noise:
+            a frequency offset that is constant within a shot and Gaussian across shots.
 
-    Example:
+    Examples:
         >>> lf.Qubit([0, 100e6, 4e9], [[0, 1, 0], [1, 0, 15], [0, 15, 0]], t1=75e-6)
         Qubit(100 MHz, 3 levels, t1=7.5e-05)
     """
@@ -104,27 +107,33 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> Qubit:
-        """A fluxonium, diagonalised by scqubits.
+        r"""A fluxonium, diagonalised by scqubits. Its Hamiltonian is Eq. (1) of the paper.
 
-        Its Hamiltonian is Eq. (1) of the paper,
+        .. math::
 
-            H = 4 EC n^2 + EL phi^2 / 2 - EJ cos(phi - 2 pi flux)
+            H = 4 E_C n^2 + \tfrac{1}{2} E_L \phi^2 - E_J \cos(\phi - 2 \pi\, \mathrm{flux})
 
         Args:
-            EJ: Josephson energy in GHz.
-            EC: Charging energy in GHz.
-            EL: Inductive energy in GHz.
-            flux: External flux in flux quanta.
+            EJ: The Josephson energy in GHz.
+            EC: The charging energy in GHz.
+            EL: The inductive energy in GHz.
+            flux: The external flux in flux quanta.
             drive: "charge" to drive through n, or "flux" to drive through phi.
-            levels: By default there is no truncation: every result is that of the whole circuit.
-                A number makes the model exactly that many levels, with a warning wherever a
-                gate is too strong for them.
-            t1: As for `Qubit`.
-            t2: As for `Qubit`.
-            cutoff: Size of scqubits' oscillator basis. Converged by default; a given size that
-                falls short raises a warning.
-            thermal_population: As for `Qubit`.
-            t2_star: As for `Qubit`.
+            levels: By default the model is untruncated. A number from 2 to 24 keeps exactly that
+                many levels, with a warning wherever a gate is too strong for them.
+            t1: The relaxation time in seconds, as for `Qubit`.
+            t2: The echo coherence time in seconds.
+            cutoff: The size of scqubits' oscillator basis. By default it is raised until the
+                spectrum converges. A given size that is too small causes a warning.
+            thermal_population: The population of level 1 at equilibrium.
+            t2_star: The Ramsey decay time in seconds.
+
+        Returns:
+            The qubit, with its `energies` in Hz.
+
+        Examples:
+            >>> lf.Qubit.fluxonium(EJ=4.92281, EC=0.88049, EL=0.50083, t1=75e-6)
+            Qubit(99.19... MHz, untruncated, t1=7.5e-05)
         """
         levels = truncation.checked_levels(levels)
         circuit = fluxonium_circuit(EJ, EC, EL, flux, drive, cutoff, levels)
@@ -143,10 +152,11 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> Qubit:
-        """A scqubits `Fluxonium`, `Transmon` or `TunableTransmon`, in scqubits' current units.
+        """The qubit for a scqubits ``Fluxonium``, ``Transmon`` or ``TunableTransmon``.
 
-        The object is not changed. Its own cutoff is used, with a warning if that is too small;
-        its `truncated_dim` is not. The other arguments are those of `Qubit.fluxonium`.
+        The object is read in scqubits' current units, and is not changed. Its own cutoff is used,
+        with a warning if that is too small, and its ``truncated_dim`` is ignored. The other
+        arguments are those of `Qubit.fluxonium`.
         """
         levels = truncation.checked_levels(levels)
         qubit = cls._from_circuit(object_circuit(obj, drive, levels), levels)
@@ -171,7 +181,10 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> Qubit:
-        """Two levels, `frequency` Hz apart, driven through sigma_x: Eq. (2) of the paper."""
+        """A qubit of two levels, `frequency` Hz apart, with N = sigma_x: Eq. (2) of the paper.
+
+        The other arguments are those of `Qubit`.
+        """
         energies = [0.0, checks.frequency("frequency", frequency)]
         return cls(
             energies,
@@ -183,10 +196,10 @@ class Qubit:
         )
 
     def replace(self, **changes: Any) -> Qubit:
-        """A copy with some of the constructor's arguments changed, such as `t1=None`.
+        """A copy with some of the constructor's arguments changed, such as ``t1=None``.
 
-        With other `energies` or another `drive_matrix` it is no longer the circuit that it was
-        built from, and its levels are taken as they are given.
+        If `energies` or `drive_matrix` changes, the copy no longer describes the circuit that the
+        qubit was built from. It then has exactly the given levels, and is not untruncated.
         """
         changed = type(self)(**{**self._arguments(), **changes})
         if changed._value == self._value:
@@ -194,12 +207,12 @@ class Qubit:
         return changed
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON. An existing file is replaced whole or not at all."""
+        """Write the qubit to a versioned JSON file. An existing file is replaced atomically."""
         documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Qubit:
-        """Read a file written by `save`. The qubit equals the saved one to the last bit."""
+        """Return the qubit in a file that `save` wrote. It equals the saved one to the last bit."""
         return documents.load(path, "Qubit", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:
@@ -213,7 +226,7 @@ class Qubit:
         return qubit
 
     def without_noise(self) -> Qubit:
-        """A copy with no T1, T2, slow noise or thermal population."""
+        """A copy with no T1, T2, quasi-static noise or thermal population."""
         quiet = copy.copy(self)
         vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0)
         return quiet
@@ -225,16 +238,19 @@ class Qubit:
 
     @property
     def levels(self) -> int:
-        """The number of levels in `energies` and `drive_matrix`."""
+        """The length of `energies`. An untruncated model may be solved on another number."""
         return len(self.energies)
 
     @property
     def chirp_unit(self) -> float:
-        """The `Pulse.chirp` at which the paper's Omega_Delta is 1, in seconds.
+        r"""The `Pulse.chirp` at which the paper's Omega_Delta is 1, in seconds.
 
-        It is the factor of I^2 + Q^2 in Eq. (19) of the paper,
+        It is the factor of :math:`I^2 + Q^2` in Eq. (19) of the paper, and is 0 on two levels.
 
-            (|N12|^2 / alpha_2 - |N03|^2 / alpha_3) / 2,    alpha_j = w_j - j w01
+        .. math::
+
+            \frac{|N_{12}|^2}{2 \alpha_2} - \frac{|N_{03}|^2}{2 \alpha_3},
+            \qquad \alpha_j = \omega_j - j \omega_{01}
         """
         terms = [
             (-1) ** level * coupling**2 / (2 * alpha)
@@ -244,7 +260,10 @@ class Qubit:
 
     @property
     def phase_period(self) -> float:
-        """The period of every gate in the carrier phase: pi at half flux, otherwise 2 pi."""
+        """The period of a gate's action on levels 0 and 1 in the carrier phase, in radians.
+
+        It is pi if the drive couples only even levels to odd ones, as at half flux, or else 2 pi.
+        """
         return math.pi if has_parity(self.drive_matrix) else 2 * math.pi
 
     def _arguments(self) -> dict[str, Any]:
@@ -260,12 +279,15 @@ class Qubit:
         noise = "".join(
             f", {name}={getattr(self, name):g}" for name in names if getattr(self, name)
         )
-        size = "whole circuit" if self._untruncated else f"{self.levels} levels"
+        size = "untruncated" if self._untruncated else f"{self.levels} levels"
         return f"Qubit({self.frequency / 1e6:.6g} MHz, {size}{noise})"
 
 
 def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:
-    """|N12| and |N03| with alpha_j = w_j - j w01 in rad/s, by upper level j, where they exist."""
+    """The transitions 1-2 and 0-3, where the drive couples them, keyed by their upper level j.
+
+    Each value holds the size of the matrix element, and alpha_j = w_j - j w01 in rad/s.
+    """
     transitions = {}
     for lower, upper in [(1, 2), (0, 3)]:
         if upper < qubit.levels and qubit.drive_matrix[lower, upper] != 0:

@@ -1,4 +1,7 @@
-"""A qubit as JSON. It holds the diagonalised circuit, so that loading needs no scqubits."""
+"""The JSON format behind `Qubit.save` and `Qubit.load`.
+
+The file also holds the untruncated model's spectrum and matrices, so loading needs no scqubits.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ _NOISE = {
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Any]:
-    """The document for the fields of a `Qubit`."""
+    """The JSON document for a qubit's attributes, ``vars(qubit)``."""
     circuit = fields.get("_circuit")
     return {
         "format": FORMAT,
@@ -38,7 +41,12 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def decode(document: Any) -> tuple[dict[str, Any], UntruncatedModel | None, bool]:
-    """The arguments of `Qubit`, its circuit, and whether it is all of that circuit."""
+    """Read a document that `encode` wrote.
+
+    Returns:
+        The keyword arguments of `Qubit`, the diagonalised circuit that it came from or None, and
+        whether the qubit is untruncated.
+    """
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", *_NOISE, "energies_hz", "drive_matrix", "untruncated", "circuit"]
     check_keys("the file", document, keys)
@@ -88,5 +96,5 @@ def _decode_matrix(name: str, entry: Any, energies: Array) -> NDArray[Any]:
     parts = [entry["real"]] if entry["imag"] is None else [entry["real"], entry["imag"]]
     values = checks.reals(name, parts)
     if values.shape[1:] != (len(energies),) * 2:
-        raise ValueError(f"{name} must be {len(energies)} levels square, got {values.shape[1:]}")
+        raise ValueError(f"{name} must have shape {(len(energies),) * 2}, got {values.shape[1:]}")
     return values[0] if len(values) == 1 else values[0] + 1j * values[1]

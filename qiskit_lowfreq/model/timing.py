@@ -7,6 +7,10 @@ _FEWEST_SAMPLES = 32
 
 
 def default_duration(frequency: float) -> float:
-    """About 2.6 Larmor periods, in seconds: a multiple of 16 samples, and at least 32."""
+    """The default gate length in seconds, for a qubit at `frequency` Hz.
+
+    It is about 2.6 Larmor periods, rounded to a multiple of 16 samples at 2.4 GS/s, and is at least
+    32 samples.
+    """
     blocks = round(GATE_PERIODS * SAMPLE_RATE / frequency / _BLOCK)
     return max(_FEWEST_SAMPLES, _BLOCK * blocks) / SAMPLE_RATE

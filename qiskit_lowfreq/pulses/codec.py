@@ -1,4 +1,8 @@
-"""Pulses and gate sets as JSON, with units in the key names. Files and circuits share it."""
+"""Converts pulses and gate sets to and from JSON dictionaries, with units in the key names.
+
+`GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
+circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +65,7 @@ def decode(document: Any) -> dict[str, Any]:
 
 
 def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
-    """The entry for a pulse."""
+    """The dictionary of a pulse's kind and parameters. The default envelope is left out."""
     kind = "fixed" if isinstance(pulse, Pulse) else "phase_resolved"
     entry = {"kind": kind, **{key: getattr(pulse, field) for key, field in _KEYS[kind].items()}}
     if pulse.envelope != SINE_SQUARED:
@@ -70,7 +74,7 @@ def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
 
 
 def decode_pulse(name: str, entry: Any) -> AnyPulse:
-    """The pulse of an entry, which errors call by `name`."""
+    """Rebuild the pulse that `encode_pulse` wrote. Error messages call the entry `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
     kind = checks.choice(f"{name}.kind", entry["kind"], _KINDS)
     check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope"])

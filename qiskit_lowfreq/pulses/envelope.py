@@ -1,4 +1,7 @@
-"""The shape of a pulse, whatever its length and strength."""
+"""Pulse envelopes: the shape of a pulse, whatever its length and amplitude.
+
+A `Pulse` takes the values and slopes for its signal from here, and the power for its chirp.
+"""
 
 from __future__ import annotations
 
@@ -23,54 +26,65 @@ _PIECES = 256
 
 
 class Envelope(ABC):
-    """An immutable shape e(u) with a peak of 1, over the fraction u = t / T of a pulse.
+    """An immutable pulse shape e(u) with a peak of 1, where u = t / T runs from 0 to 1.
 
-    Make one with the four methods below, and pass it as `envelope=` to `Pulse`, `GateSet.rwa` or
-    `design_gates`. A complex shape holds I in its real part and Q in its imaginary part.
+    Make one with the four static methods below, and pass it as ``envelope=`` to `Pulse`,
+    `GateSet.rwa` or `design_gates`. A complex shape has I as its real part and Q as its imaginary
+    part.
 
-    Example:
+    Examples:
         >>> round(lf.Envelope.flat_top(ramp=0.25).area, 6)
         0.75
     """
 
     @staticmethod
     def sine_squared() -> Envelope:
-        """The default shape, which is the cosine pulse in Eq. (9) of the paper:
+        r"""The default envelope, which is the cosine pulse in Eq. (9) of the paper.
 
-            e(u) = sin^2(pi u) = (1 - cos(2 pi u)) / 2
+        .. math::
 
-        It and its slope are zero at both ends.
+            e(u) = \sin^2(\pi u) = \tfrac{1}{2} (1 - \cos 2 \pi u)
+
+        Its value and its slope are zero at both ends.
         """
         return SineSquared()
 
     @staticmethod
     def gaussian(sigma: float = 0.25) -> Envelope:
-        """A Gaussian, lifted to start and end at zero.
+        r"""A Gaussian envelope, shifted and rescaled so that it starts and ends at zero.
 
-            e(u) = (g(u) - g(0)) / (1 - g(0)),    g(u) = exp(-(u - 1/2)^2 / (2 sigma^2))
+        .. math::
+
+            e(u) = \frac{g(u) - g(0)}{1 - g(0)}, \qquad g(u) = e^{-(u - 1/2)^2 / (2 \sigma^2)}
 
         Args:
-            sigma: The standard deviation as a share of the pulse, from 0.02 to 2.
+            sigma: The standard deviation as a fraction of the pulse's length, from 0.02 to 2.
         """
         return Gaussian(sigma)
 
     @staticmethod
     def flat_top(ramp: float = 0.25) -> Envelope:
-        """A plateau between two cosine ramps.
+        r"""An envelope with a plateau between two cosine ramps.
 
-            e(u) = sin^2(pi r / 2),    r = min(u / ramp, (1 - u) / ramp, 1)
+        .. math::
+
+            e(u) = \sin^2(\pi r / 2), \qquad r = \min(u, 1 - u, \mathrm{ramp}) / \mathrm{ramp}
 
         Args:
-            ramp: The share of the pulse that each ramp takes, from 0.001 to 0.5.
+            ramp: The fraction of the pulse's length that each ramp takes, from 0.001 to 0.5.
         """
         return FlatTop(ramp)
 
     @staticmethod
     def from_samples(samples: ArrayLike) -> Envelope:
-        """A cubic spline through real or complex values, equally spaced from u = 0 to u = 1.
+        """An envelope that is a cubic spline through the given values.
 
-        They are scaled to a peak of 1, and turned so that their area is real and positive, which
-        makes the rotation one about X. Ends that are not zero are played as the jumps they are.
+        The values are scaled so that the largest has a magnitude of 1. Their overall phase is
+        chosen to make the area real and positive, so that the pulse rotates about X. If the first
+        or last value is not zero, the signal jumps there.
+
+        Args:
+            samples: From 4 to 4096 real or complex values, equally spaced from u = 0 to u = 1.
         """
         values = np.asarray(samples)
         if values.dtype.kind not in "fiuc" or values.ndim != 1:
@@ -79,15 +93,15 @@ class Envelope(ABC):
 
     @abstractmethod
     def values(self, fractions: Array) -> NDArray[Any]:
-        """e(u), for u from 0 to 1."""
+        """The values e(u), in the shape of `fractions`, which are values of u from 0 to 1."""
 
     @abstractmethod
     def slopes(self, fractions: Array) -> NDArray[Any]:
-        """de/du, for u from 0 to 1."""
+        """The derivatives de/du, in the shape of `fractions`, which are values of u from 0 to 1."""
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """The fractions at which a derivative jumps."""
+        """The values of u at which a derivative jumps. Numerical integrals are split there."""
         return ()
 
     @cached_property
@@ -97,12 +111,12 @@ class Envelope(ABC):
 
     @property
     def mean_power(self) -> float:
-        """The integral of |e(u)|^2 from 0 to 1."""
+        """The integral of :math:`|e(u)|^2` from 0 to 1."""
         return float(self._total_powers[0])
 
     @property
     def ends_flat(self) -> bool:
-        """Whether e and its slope vanish at both ends, so that no quadrature makes a pulse jump."""
+        """Whether e and its slope vanish at both ends, so that neither I nor Q jumps there."""
         ends = np.array([0.0, 1.0])
         return bool(np.abs([self.values(ends), self.slopes(ends) / 100]).max() < 1e-4)
 
@@ -112,7 +126,11 @@ class Envelope(ABC):
         return self._energies(earliest) / earliest[..., None]
 
     def _powers(self, fractions: Array) -> Array:
-        """The coefficients of 1, k and k^2 in |e + i k de/du|^2, along a new last axis."""
+        """The coefficients of 1, k and k^2 in ``|e + i k de/du|^2``, along a new last axis.
+
+        With k = quadrature / T, that is the power I^2 + q^2 which sets the chirp, at unit
+        amplitude.
+        """
         values = self.values(fractions)
         slopes = self.slopes(fractions)
         cross = -2 * (np.conj(values) * slopes).imag
@@ -131,7 +149,11 @@ class Envelope(ABC):
         return self._integral(self._powers)
 
     def _integral(self, function: Callable[[Array], NDArray[Any]]) -> PPoly:
-        """The running integral of a function that is smooth between the breakpoints."""
+        """The running integral of a function that is smooth between the breakpoints.
+
+        The function is interpolated at Chebyshev nodes on each of many short pieces, and those
+        polynomials are integrated exactly.
+        """
         kinks = np.array([0.0, *self.breakpoints, 1.0])
         segments = len(kinks) - 1
         pieces_each = math.ceil(_PIECES / segments)
@@ -185,7 +207,7 @@ class Gaussian(Envelope):
     sigma: float
 
     def __post_init__(self) -> None:
-        vars(self).update(sigma=checks.between("sigma (a share of the pulse)", self.sigma, 0.02, 2))
+        vars(self).update(sigma=checks.between("sigma (a fraction of T)", self.sigma, 0.02, 2))
 
     def values(self, fractions: Array) -> Array:
         """See `Envelope.values`."""
@@ -209,7 +231,7 @@ class FlatTop(Envelope):
     ramp: float
 
     def __post_init__(self) -> None:
-        vars(self).update(ramp=checks.between("ramp (a share of the pulse)", self.ramp, 1e-3, 0.5))
+        vars(self).update(ramp=checks.between("ramp (a fraction of T)", self.ramp, 1e-3, 0.5))
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
@@ -226,7 +248,7 @@ class FlatTop(Envelope):
         return rising * np.pi / (2 * self.ramp) * np.sin(np.pi * self._climbed(fractions))
 
     def _climbed(self, fractions: Array) -> Array:
-        """The share of the nearer ramp that lies towards the pulse's end."""
+        """The r of `Envelope.flat_top`: 0 at the pulse's ends, and 1 on the plateau."""
         return np.minimum(np.minimum(fractions, 1 - fractions) / self.ramp, 1.0)
 
     def __repr__(self) -> str:

@@ -1,4 +1,9 @@
-"""The X and SX pulses of one qubit."""
+"""`GateSet`: the X and SX pulses of one qubit, and the frame in which they are played.
+
+A gate set holds all that the controller knows of a qubit. `design_gates` and `calibrate` make gate
+sets, and the transpiler and the backends play them. Every other one-qubit gate is built from these
+two pulses and virtual Z rotations.
+"""
 
 from __future__ import annotations
 
@@ -26,11 +31,11 @@ class GateSet:
     Args:
         x: The pi pulse, or None to play X as two SX.
         sx: The pi / 2 pulse.
-        frame_frequency: What the controller takes the qubit frequency to be, in Hz. The carrier
-            runs at this frequency between pulses, and detunings count from it.
+        frame_frequency: The qubit frequency that the controller assumes, in Hz. The carrier runs
+            at this frequency between pulses, and the pulses' detunings are relative to it.
         predistortion: The filter through which these pulses are sent, to undo the drive line.
 
-    Example:
+    Examples:
         >>> lf.GateSet.rwa(100e6, 20e-9).x
         Pulse(duration=2e-08, amplitude=5e+07)
     """
@@ -52,16 +57,21 @@ class GateSet:
     def rwa(
         cls, frequency: float, duration: float, *, envelope: Envelope = SINE_SQUARED
     ) -> GateSet:
-        """Uncorrected pulses, which would be exact in the rotating-wave approximation.
+        r"""Uncorrected pulses, which would be exact in the rotating-wave approximation.
 
-        Under that approximation, Eq. (5) of the paper, a pulse turns by the area of I(t):
+        Under that approximation, Eq. (5) of the paper, the rotation angle is the area of I(t).
 
-            amplitude = angle / (2 pi envelope.area duration)
+        .. math::
+
+            \mathrm{amplitude} = \frac{\mathrm{angle}}{2 \pi T \int_0^1 e(u)\, du}
 
         Args:
-            frequency: The qubit frequency in Hz, which becomes the frame's.
-            duration: Of each pulse, in seconds.
-            envelope: The pulses' shape.
+            frequency: The qubit frequency in Hz, which becomes the frame frequency.
+            duration: The length T of each pulse, in seconds.
+            envelope: The pulses' shape e(u).
+
+        Returns:
+            A gate set whose pulses have no quadrature, detuning or chirp.
         """
         duration = checks.duration("duration", duration)
         check_envelope(envelope)
@@ -73,16 +83,24 @@ class GateSet:
 
     @property
     def pulses(self) -> dict[str, AnyPulse]:
-        """The pulses by name: "x" and "sx", or "sx" alone."""
+        """A dictionary of the pulses by name, with the keys "x" and "sx", or "sx" alone."""
         return {"sx": self.sx} if self.x is None else {"x": self.x, "sx": self.sx}
 
     def spelling(self, name: str) -> tuple[str, ...]:
-        """The names of the pulses that are played for the gate "x" or "sx"."""
+        """The names of the pulses that are played for the gate "x" or "sx".
+
+        Returns:
+            ``(name,)``, or ``("sx", "sx")`` for "x" if this set has no X pulse.
+        """
         name = checks.choice("name", name, GATE_ANGLES)
         return (name,) if name in self.pulses else ("sx", "sx")
 
     def pulse(self, name: str) -> AnyPulse:
-        """The pulse "x" or "sx", or an error if this set has no X pulse."""
+        """The pulse named "x" or "sx".
+
+        Raises:
+            ValueError: If "x" is asked of a set that plays X as two SX.
+        """
         if len(self.spelling(name)) > 1:
             raise ValueError('gates must have an X pulse for this, got a set that plays "sx" twice')
         return self.pulses[name]
@@ -92,12 +110,12 @@ class GateSet:
         return dataclasses.replace(self, **changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON. An existing file is replaced whole or not at all."""
+        """Write the gate set to a versioned JSON file. An existing file is replaced atomically."""
         documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> GateSet:
-        """Read a file written by `save`."""
+        """Return the gate set in a file that `save` wrote, in this release or an earlier one."""
         return documents.load(path, "GateSet", cls.__json_decode__)
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.

@@ -1,4 +1,7 @@
-"""The names of the ways to correct a pulse, shared by design and calibration."""
+"""The names of the pulse-correction methods, which design and calibration share.
+
+`design_gates` describes each method. The paper calls the first four P1 to P4.
+"""
 
 from qiskit_lowfreq._utils import checks
 

@@ -1,4 +1,9 @@
-"""A pulse whose parameters follow the carrier phase."""
+"""Pulses whose parameters depend on the carrier phase at which they start.
+
+Beyond the rotating-wave approximation, a fixed pulse acts slightly differently at each carrier
+phase. The controller knows that phase, so it can play a pulse that is tuned for it. The functions
+at the end of this module accept either kind of pulse, so that callers need not tell them apart.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ Series = tuple[float, ...]
 
 
 class ResolvedPulse(NamedTuple):
-    """What plays at one carrier phase: rz(z_before), the pulse, rz(z_after)."""
+    """What is played at one carrier phase: rz(z_before), the pulse, and rz(z_after), in radians."""
 
     z_before: float
     pulse: Pulse
@@ -28,21 +33,33 @@ class ResolvedPulse(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class PhaseResolvedPulse:
-    """A family of pulses and virtual Z corrections, periodic in the running carrier phase c.
+    r"""A family of pulses and virtual Z corrections, periodic in the running carrier phase c.
 
-    `design_gates(..., method="phase_resolved")` makes these. Each series holds the coefficients
-    of 1, cos x, sin x, cos 2x, sin 2x, ... at x = 2 pi c / period, and all have the same length.
+    ``design_gates(..., method="phase_resolved")`` makes these. Each parameter p is a Fourier
+    series, given by its coefficients :math:`(p_0, p_1, p_2, \ldots)`. All the series have the same
+    odd length.
+
+    .. math::
+
+        p(c) = p_0 + \sum_{k \ge 1} (p_{2k-1} \cos kx + p_{2k} \sin kx),
+        \qquad x = 2 \pi c / \mathrm{period}
 
     Args:
-        duration: As for `Pulse`.
-        taper: As for `Pulse`.
-        period: pi or 2 pi.
-        z_before: Series of the virtual Z before the pulse, in radians.
-        z_after: Series of the virtual Z after it, in radians.
-        amplitude: Series of the amplitude, in Hz.
-        quadrature: Series of the quadrature, in seconds.
-        shape: Series of a_0, b_0, a_1, b_1, ... of `Pulse.shape`.
-        envelope: As for `Pulse`.
+        duration: The length in seconds, as for `Pulse`.
+        taper: The taper in seconds, as for `Pulse`.
+        period: The period in the carrier phase, which is pi or 2 pi.
+        z_before: The series of the virtual Z before the pulse, in radians.
+        z_after: The series of the virtual Z after it, in radians.
+        amplitude: The series of the amplitude, in Hz.
+        quadrature: The series of the quadrature, in seconds.
+        shape: One series for each of a_0, b_0, a_1, b_1, ... of `Pulse.shape`.
+        envelope: The `Envelope`, as for `Pulse`.
+
+    Examples:
+        >>> zero = (0, 0, 0)
+        >>> family = lf.PhaseResolvedPulse(20e-9, 0, np.pi, zero, zero, (50e6, 1e6, 0), zero)
+        >>> family.at(np.pi / 2).pulse
+        Pulse(duration=2e-08, amplitude=4.9e+07)
     """
 
     duration: float
@@ -89,7 +106,10 @@ class PhaseResolvedPulse:
         *,
         envelope: Envelope = SINE_SQUARED,
     ) -> PhaseResolvedPulse:
-        """The inverse of `table`."""
+        """The pulse whose series are the rows of `table`, in the order of the method `table`.
+
+        The other arguments are those of the constructor.
+        """
         z_before, z_after, amplitude, quadrature, *shape = map(tuple, table)
         return cls(
             duration,
@@ -104,7 +124,7 @@ class PhaseResolvedPulse:
         )
 
     def table(self) -> Array:
-        """All series, one a row.
+        """All the Fourier coefficients, with one series in each row.
 
         Returns:
             An array of shape (4 + len(shape), terms). Its rows are `z_before`, `z_after`,
@@ -113,7 +133,7 @@ class PhaseResolvedPulse:
         return np.array([self.z_before, self.z_after, self.amplitude, self.quadrature, *self.shape])
 
     def at(self, carrier_phase: float) -> ResolvedPulse:
-        """What plays for a gate that starts at this carrier phase, in radians.
+        """Evaluate the series for a gate that starts at this carrier phase, in radians.
 
         Returns:
             The named tuple `(z_before, pulse, z_after)`, which is a `Pulse` between the angles
@@ -127,8 +147,8 @@ class PhaseResolvedPulse:
         """A copy with the two corrections that a calibration makes.
 
         Args:
-            gain: The factor on the whole signal.
-            quadrature_offset: What is added to the quadrature at every phase, in seconds.
+            gain: The factor by which the amplitude is multiplied at every phase.
+            quadrature_offset: The amount added to the quadrature at every phase, in seconds.
         """
         gain = checks.real("gain", gain)
         offset = checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)
@@ -159,12 +179,12 @@ def resolved_from_values(
 
 
 def resolve(pulse: AnyPulse, carrier_phase: float) -> ResolvedPulse:
-    """What either kind of pulse plays at a carrier phase."""
+    """The fixed pulse and the virtual Zs that either kind of pulse plays at a carrier phase."""
     return ResolvedPulse(0.0, pulse, 0.0) if isinstance(pulse, Pulse) else pulse.at(carrier_phase)
 
 
 def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
-    """The period in the carrier phase of what a pulse does to a qubit that has its own."""
+    """The period of a gate in the carrier phase: the longer of the qubit's and the pulse's."""
     return qubit_period if isinstance(pulse, Pulse) else max(qubit_period, pulse.period)
 
 
@@ -191,7 +211,7 @@ def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:
 
 
 def peak_drive(pulse: AnyPulse, frame_frequency: float) -> float:
-    """The largest |D| / 2 pi at any time and carrier phase, in Hz."""
+    """The largest ``|D| / 2 pi`` in Hz, over a grid of times and at any carrier phase."""
     phases = [0.0] if isinstance(pulse, Pulse) else fourier.grid(32, pulse.period).tolist()
     times = np.linspace(0, pulse.duration, 257)
     signals = [

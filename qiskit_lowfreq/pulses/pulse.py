@@ -1,4 +1,8 @@
-"""A drive pulse, and the one home of its signal formula."""
+"""`Pulse`: the parameters of one drive pulse, and the formula for its signal.
+
+The formula is written only here. The solvers, the schedules and the exports all evaluate it through
+the methods of `Pulse`.
+"""
 
 from __future__ import annotations
 
@@ -14,42 +18,50 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 
-_SLOWEST_CARRIER = 0.05  # Of w_d. The chirp may not slow the carrier more, since Q would diverge.
+# The chirp may not slow the carrier to less than this fraction of w_d, since Q diverges at zero.
+_SLOWEST_CARRIER = 0.05
 
 
 def rwa_amplitude(duration: float, angle: float, envelope: Envelope = SINE_SQUARED) -> float:
-    """The amplitude in Hz that turns by `angle` in the rotating-wave approximation."""
+    """The amplitude in Hz that rotates by `angle` radians in the rotating-wave approximation."""
     return angle / (2 * math.pi * envelope.area * duration)
 
 
 @dataclass(frozen=True, repr=False)
 class Pulse:
-    """An immutable drive pulse D(t) = I(t) cos c(t) + Q(t) sin c(t), for 0 <= t <= T.
+    r"""An immutable drive pulse. Its signal D(t) lasts from t = 0 to T, and is in rad/s.
 
-        I(t)     = 2 pi amplitude e(t / T), where e is sin^2(pi t / T) by default
-        q(t)     = quadrature dI/dt
-        theta(t) = chirp * integral_0^t (I^2 + q^2)
-        w_d      = 2 pi (frequency - detuning)
-        c(t)     = carrier_phase + w_d t - theta(t)
-        Q(t)     = q(t) w_d / (w_d - theta(t) / t)
+    .. math::
 
-    The frequency and the carrier phase are given when the pulse is played. D is Eq. (3) of the
-    paper, I is Eq. (9) and q is Eq. (11). The chirp's d(theta)/dt is Eq. (19) and its theta / t is
-    Eq. (20), which enter the carrier as in Eq. (22) and Q as in Eq. (23).
+        D(t) &= I(t) \cos c(t) + Q(t) \sin c(t) \\
+        I(t) &= 2 \pi\, \mathrm{amplitude}\; e(t / T) \\
+        q(t) &= \mathrm{quadrature}\; \dot I(t) \\
+        \theta(t) &= \mathrm{chirp} \int_0^t (I^2 + q^2)\, dt' \\
+        \omega_d &= 2 \pi\, (\mathrm{frequency} - \mathrm{detuning}) \\
+        c(t) &= c(0) + \omega_d t - \theta(t) \\
+        Q(t) &= q(t)\, \omega_d / (\omega_d - \theta(t) / t)
+
+    The qubit frequency and the carrier phase c(0) are given when the pulse is played. D is Eq. (3)
+    of the paper, I is Eq. (9) and q is Eq. (11). The chirp's :math:`\dot\theta` is Eq. (19) and its
+    :math:`\theta / t` is Eq. (20), which enter the carrier as in Eq. (22) and Q as in Eq. (23).
 
     Args:
-        duration: T, in seconds.
-        amplitude: Peak of the in-phase envelope, in Hz.
-        quadrature: The paper's lambda, in seconds.
+        duration: The length T, in seconds.
+        amplitude: The peak of the in-phase envelope, in Hz.
+        quadrature: The weight of the derivative in Q, in seconds. It is the paper's lambda.
         detuning: How far the carrier lies below the qubit frequency, in Hz.
-        chirp: In seconds. The paper's Omega_Delta is `chirp / qubit.chirp_unit`.
-        taper: In seconds. Multiplies I and Q by 1 - exp(-(T sin(pi t / T) / (pi taper))^2), which
-            removes the kink of Q at both ends, and the leakage that the kink causes.
-        shape: Pairs (a_k, b_k) for k = 0, 1, ... that add a_k and b_k times I(t) cos(k pi t / T)
-            to I and to Q. Neither `taper` nor `shape` enters theta.
-        envelope: The `Envelope` e. If it is complex, these formulas hold for I + iQ together.
+        chirp: The shift of the carrier's frequency per unit of drive power, in seconds. It follows
+            the qubit's AC Stark shift. The paper's Omega_Delta is ``chirp / qubit.chirp_unit``.
+        taper: A rise time :math:`\tau` in seconds, or 0 for none. It multiplies I and Q by
+            :math:`1 - \exp(-(T \sin(\pi t / T) / (\pi \tau))^2)`. That removes the kink of Q at
+            both ends, and the leakage that the kink causes.
+        shape: Pairs :math:`(a_k, b_k)` for k = 0, 1, ... that add :math:`a_k` and :math:`b_k` times
+            :math:`I(t) \cos(k \pi t / T)` to I and to Q. Neither `taper` nor `shape` enters
+            :math:`\theta`.
+        envelope: The `Envelope` e, by default :math:`\sin^2(\pi t / T)`. If it is complex, the
+            formulas hold for I + iQ together.
 
-    Example:
+    Examples:
         >>> pulse = lf.Pulse(duration=20e-9, amplitude=50e6)
         >>> float(pulse.signal(10e-9, frequency=100e6).round())
         50000000.0
@@ -79,14 +91,14 @@ class Pulse:
         )
 
     def replace(self, **changes: Any) -> Pulse:
-        """A copy with some parameters changed."""
+        """A copy with some of the constructor's arguments changed, such as ``detuning=1e6``."""
         return dataclasses.replace(self, **changes)
 
     def envelopes(self, times: ArrayLike, frequency: float) -> tuple[Array, Array]:
         """The in-phase and quadrature envelopes.
 
         Args:
-            times: In seconds from the pulse's start, of any shape.
+            times: Times in seconds from the pulse's start, of any shape.
             frequency: The qubit frequency in Hz. Q depends on it only through a chirp.
 
         Returns:
@@ -96,22 +108,36 @@ class Pulse:
         return self._evaluate(times, frequency)[:2]
 
     def carrier(self, times: ArrayLike, frequency: float) -> Array:
-        """c(t) - c(0) in radians, at times in seconds within the pulse; `frequency` is in Hz."""
+        """The phase that the carrier has gained since the pulse's start.
+
+        Args:
+            times: Times in seconds, of any shape. Those outside the pulse count as its nearer end.
+            frequency: The qubit frequency in Hz.
+
+        Returns:
+            c(t) - c(0) in radians, in the shape of `times` and not wrapped.
+        """
         return self._evaluate(times, frequency)[2]
 
     def carrier_advance(self, frequency: float) -> float:
-        """c(T) - c(0) in radians, for a qubit at `frequency` Hz."""
+        """The carrier's phase gain c(T) - c(0) in radians, for a qubit at `frequency` Hz.
+
+        It includes the chirp. A schedule adds it to the running carrier phase after the pulse.
+        """
         shift = float(self._chirp_rate(self.envelope._total_powers)) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration
 
     def chirp_detunings(self, times: ArrayLike) -> tuple[Array, Array]:
-        """How far the chirp detunes the carrier, in the lab frame and in the rotating frame.
+        r"""How far the chirp detunes the carrier, in the lab frame and in the rotating frame.
 
-            Delta(t)  = theta(t) / t      Eq. (20) of the paper
-            Delta'(t) = d(theta)/dt       Eq. (19) of the paper
+        These are Eqs. (20) and (19) of the paper.
+
+        .. math::
+
+            \Delta(t) = \theta(t) / t, \qquad \Delta'(t) = \dot\theta(t)
 
         Args:
-            times: In seconds, within the pulse.
+            times: Times in seconds within the pulse, of any shape.
 
         Returns:
             Delta / 2 pi and Delta' / 2 pi in Hz, each in the shape of `times`.
@@ -122,13 +148,15 @@ class Pulse:
         return mean / (2 * np.pi), momentary / (2 * np.pi)
 
     def analytic_signal(self, times: ArrayLike, frequency: float) -> ComplexArray:
-        """The complex signal z(t), from which the drive at any carrier phase follows.
+        r"""The complex signal z(t), from which the drive at any carrier phase follows.
 
-            z(t)        = (I(t) - i Q(t)) exp(i (c(t) - c(0))) / 2 pi
-            D(t) / 2 pi = Re[z(t) exp(i carrier_phase)]
+        .. math::
+
+            z(t) &= (I(t) - i Q(t))\, e^{i (c(t) - c(0))} / 2 \pi \\
+            D(t) / 2 \pi &= \mathrm{Re}[z(t)\, e^{i c(0)}]
 
         Args:
-            times: In seconds from the pulse's start, of any shape.
+            times: Times in seconds from the pulse's start, of any shape.
             frequency: The qubit frequency in Hz.
 
         Returns:
@@ -141,7 +169,7 @@ class Pulse:
         """The real drive signal: Eq. (3) of the paper.
 
         Args:
-            times: In seconds from the pulse's start, of any shape.
+            times: Times in seconds from the pulse's start, of any shape.
             frequency: The qubit frequency in Hz.
             carrier_phase: c(0), in radians.
 
@@ -181,7 +209,7 @@ class Pulse:
         return np.array([1.0, scaled, scaled**2])
 
     def _drive_frequency(self, frequency: float) -> float:
-        """w_d, once it is certain that the carrier never stops, where Q would diverge."""
+        """w_d in rad/s. A detuning or chirp that would stop the carrier is refused: Q diverges."""
         frequency = checks.frequency("frequency", frequency)
         if abs(self.detuning) >= frequency:
             raise ValueError(

@@ -75,9 +75,9 @@ def test_any_gauge_and_scale_give_the_same_qubit(phases, scale):
 
 
 def test_an_untruncated_model_stays_one_until_its_levels_are_changed(delft):
-    assert "whole circuit" in repr(delft.replace(t1=1e-3).without_noise())
-    assert "whole circuit" in repr(pickle.loads(pickle.dumps(delft)))
-    assert "whole circuit" not in repr(delft.replace(energies=1.01 * delft.energies))
+    assert "untruncated" in repr(delft.replace(t1=1e-3).without_noise())
+    assert "untruncated" in repr(pickle.loads(pickle.dumps(delft)))
+    assert "untruncated" not in repr(delft.replace(energies=1.01 * delft.energies))
     assert delft != lf.Qubit(delft.energies, delft.drive_matrix, delft.t1, delft.t2)
 
 

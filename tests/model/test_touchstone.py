@@ -166,14 +166,14 @@ REFUSALS = {
     "must have 9 numbers .* got 5 from line 4": VERSION_1 + "0.3 0 0 0.5 0\n",
     "must have 9 numbers .* got 3 from line 2": "#\n1 0 0\n2 0 0\n3 0 0\n",
     "noise data must have 5": VERSION_1 + f"0.1 1 1 1 1\n0.3 {ROW}\n",
-    "must ascend, .* got 0.2 after 0.2": VERSION_1 + f"0.2 {ROW}\n",
+    "must ascend without repeats, got 0.2 after 0.2": VERSION_1 + f"0.2 {ROW}\n",
     "must describe two ports": version_2(network(1), count=1),
     "2.0 or 2.1, got '3.0'": GOOD.replace("] 2.1", "] 3.0"),
     "12_21 or 21_12, got none": GOOD.replace("[Two-Port Data Order] 12_21", ""),
     "for each of 102 frequencies": GOOD.replace("] 101", "] 102"),
     "must be single-ended": version_2(network(), "[Mixed-Mode Order] D1,2 C1,2"),
     "must hold a known keyword": version_2(network(), "[Binary] 32-Bit"),
-    "must stand once": version_2(network(), "[Number of Ports] 2"),
+    "must appear only once": version_2(network(), "[Number of Ports] 2"),
     "one positive resistance": version_2(network(), "[Reference] 50", options="# Z RI"),
 }
 

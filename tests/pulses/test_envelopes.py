@@ -146,7 +146,7 @@ def test_x_as_two_sx(delft, tmp_path):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: lf.Envelope.gaussian(5e-9), r"sigma \(a share of the pulse\) must be between"),
+        (lambda: lf.Envelope.gaussian(5e-9), r"sigma \(a fraction of T\) must be between"),
         (lambda: lf.Envelope.flat_top(0.6), "ramp .* must be between"),
         (lambda: lf.Envelope.from_samples([0, 1, 0]), "number of samples must be between 4"),
         (lambda: lf.Envelope.from_samples([0, 1, 0, -1, 0]), "must have an area"),

@@ -1,4 +1,4 @@
-"""The way from the samples to the qubit: the DAC, the drive line and its elements."""
+"""The signal chain from the samples to the qubit: the DAC, the drive line and its elements."""
 
 from qiskit_lowfreq.model.line.drive_line import DriveLine
 

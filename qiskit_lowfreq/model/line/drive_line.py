@@ -1,4 +1,9 @@
-"""The linear response of all that lies between a waveform generator and the qubit."""
+"""`DriveLine`: the linear response of everything between a waveform generator and the qubit.
+
+A line is a product of the transfer functions in `elements`. This module only describes it.
+`signal_chain` adds the DAC and removes the calibrated gain and delay, and `solvers.line` filters
+the waveforms.
+"""
 
 from __future__ import annotations
 
@@ -24,12 +29,14 @@ VERSION = 1
 
 @dataclass(frozen=True, repr=False)
 class DriveLine:
-    """An immutable response H(f) to the signal exp(+i 2 pi f t). Cascade lines with `*`.
+    r"""An immutable drive line, given by its transfer function H(f).
 
-    `DriveLine()` is a perfect wire. Wherever a line drives a qubit, its gain at the qubit's
-    frequency and its overall delay are taken out, since every lab calibrates those.
+    The line multiplies the signal :math:`e^{+2 \pi i f t}` by H(f). Make one with the class methods
+    below, and cascade lines with ``*``. ``DriveLine()`` is a perfect wire. Wherever a line drives a
+    qubit, its gain at the qubit's frequency and its overall delay are removed, since every lab
+    calibrates those.
 
-    Example:
+    Examples:
         >>> line = lf.DriveLine.cable(loss_db=3, at=100e6) * lf.DriveLine.lowpass(750e6, order=4)
         >>> round(float(abs(line.response(100e6))), 3)
         0.708
@@ -49,71 +56,86 @@ class DriveLine:
 
     @classmethod
     def cable(cls, loss_db: float, at: float) -> DriveLine:
-        """A cable with skin-effect loss.
+        r"""A line that is a cable with skin-effect loss. One neper is 8.686 dB.
 
-            H(f) = exp(-(1 + i) (loss_db / 8.686) sqrt(f / at))
+        .. math::
+
+            H(f) = \exp\left(-(1 + i) \frac{L}{8.686} \sqrt{f / f_0}\right)
 
         Args:
-            loss_db: The loss at the frequency `at`, in dB, of which 8.686 make a neper.
-            at: In Hz.
+            loss_db: The loss L at the frequency `at`, in dB.
+            at: That frequency, :math:`f_0`, in Hz.
         """
         return cls((elements.Cable(loss_db, at),))
 
     @classmethod
     def lowpass(cls, cutoff: float, order: int = 4) -> DriveLine:
-        """An analogue Butterworth low-pass, which is 3 dB down at `cutoff` Hz.
+        r"""A line that is an analogue Butterworth low-pass filter.
 
-        Its gain is
+        .. math::
 
-            |H(f)|^2 = 1 / (1 + (f / cutoff)^(2 order))
+            |H(f)|^2 = \frac{1}{1 + (f / f_c)^{2n}}
+
+        Args:
+            cutoff: The frequency :math:`f_c` at which the gain is 3 dB down, in Hz.
+            order: The number of poles n, from 1 to 16.
         """
         return cls((elements.Lowpass(cutoff, order),))
 
     @classmethod
     def highpass(cls, cutoff: float, order: int = 1) -> DriveLine:
-        """An analogue Butterworth high-pass, such as a DC block, 3 dB down at `cutoff` Hz.
+        r"""A line that is an analogue Butterworth high-pass filter, such as a DC block.
 
-        Its gain is
+        .. math::
 
-            |H(f)|^2 = 1 / (1 + (cutoff / f)^(2 order))
+            |H(f)|^2 = \frac{1}{1 + (f_c / f)^{2n}}
+
+        Args:
+            cutoff: The frequency :math:`f_c` at which the gain is 3 dB down, in Hz.
+            order: The number of poles n, from 1 to 16.
         """
         return cls((elements.Highpass(cutoff, order),))
 
     @classmethod
     def reflection(cls, amplitude: float, delay: float) -> DriveLine:
-        """The signal and one echo of it.
+        r"""A line that adds one delayed echo to the signal.
 
-            H(f) = 1 + amplitude exp(-i 2 pi f delay)
+        .. math::
+
+            H(f) = 1 + r e^{-2 \pi i f \tau}
 
         Args:
-            amplitude: The echo's voltage over the signal's, from -1 to 1.
-            delay: How much later the echo arrives, in seconds.
+            amplitude: The ratio r of the echo's voltage to the signal's, from -1 to 1.
+            delay: The time :math:`\tau` by which the echo follows the signal, in seconds.
         """
         return cls((elements.Reflection(amplitude, delay),))
 
     @classmethod
     def fir(cls, taps: ArrayLike, spacing: float) -> DriveLine:
-        """Weighted copies of the signal, at equally spaced delays.
+        r"""A line that is a finite impulse response (FIR) filter: a sum of delayed copies.
 
-            H(f) = sum_k taps[k] exp(-i 2 pi f k spacing)
+        .. math::
+
+            H(f) = \sum_k a_k e^{-2 \pi i f k \tau}
 
         Args:
-            taps: Real weights, starting with that of the undelayed copy.
-            spacing: The time between two copies, in seconds.
+            taps: The real weights :math:`a_k`, starting with that of the undelayed copy.
+            spacing: The delay :math:`\tau` between two copies, in seconds.
         """
         return cls((elements.Fir(tuple(checks.vector("taps", taps)), spacing),))
 
     @classmethod
     def measured(cls, frequencies: ArrayLike, response: ArrayLike) -> DriveLine:
-        """A line from its measured response, such as S21.
+        """A line from its measured response, such as a network analyser's S21.
 
-        It is interpolated by a spline, which is smoothed if the values are noisy. Outside the
-        measured range its size and its delay stay as they are at the ends; a pulse whose band
-        reaches there is refused. A gate warns if the sweep is too coarse or too noisy for it.
+        The response is interpolated by a spline, which is smoothed if the values are noisy. Outside
+        the measured range the magnitude keeps its value at the nearer end, and a pulse whose band
+        reaches there is refused. Solving a gate warns if the sweep is too coarse or too noisy for
+        it.
 
         Args:
-            frequencies: At least four, ascending, in Hz.
-            response: The complex ratio of voltages at each, not in decibels.
+            frequencies: At least four frequencies in Hz, ascending.
+            response: The complex voltage ratio at each frequency, not in decibels.
         """
         values = np.asarray(response)
         if values.dtype.kind not in "fiuc" or values.ndim != 1:
@@ -128,9 +150,12 @@ class DriveLine:
         """The line whose transmission a Touchstone file holds, as for `measured`.
 
         Args:
-            path: A file of version 1, 2.0 or 2.1.
+            path: A Touchstone file of version 1, 2.0 or 2.1, such as an ``.s2p`` file.
             ports: The input and the output, counted from 1, so (1, 3) reads S31. A two-port
                 file gives S21 by default.
+
+        Raises:
+            ValueError: If the file is malformed, or does not have these ports.
         """
         checks.instance("path", path, str, os.PathLike)
         try:
@@ -143,7 +168,14 @@ class DriveLine:
         return DriveLine(self.elements + other.elements)
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
-        """H(f), in the shape of `frequencies`, which are in Hz. H(-f) is the conjugate of H(f)."""
+        """The transfer function H(f), with its gain and its delay still in it.
+
+        Args:
+            frequencies: Frequencies in Hz, of any shape. H(-f) is the conjugate of H(f).
+
+        Returns:
+            The complex voltage ratios, in the shape of `frequencies`.
+        """
         listed = checks.reals("frequencies", frequencies)
         product = np.ones(listed.shape, dtype=complex)
         for element in self.elements:
@@ -151,9 +183,14 @@ class DriveLine:
         return np.where(listed < 0, product.conj(), product)[()]
 
     def plot(self, highest: float = 1e9, axes: Any = None) -> Figure:
-        """The gain and the phase up to `highest` Hz, on new axes or on a given pair.
+        """Plot the gain in dB and the phase in degrees, with the mean delay removed.
 
-        The mean delay is taken out of the phase.
+        Args:
+            highest: The upper end of the frequency axis, in Hz.
+            axes: A pair of matplotlib axes for the gain and the phase. By default they are new.
+
+        Returns:
+            The figure that holds the axes.
         """
         frequencies = np.linspace(0, checks.frequency("highest", highest), 4001)[1:]
         response = self.response(frequencies)
@@ -170,12 +207,12 @@ class DriveLine:
         return gain_axes.figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON. An existing file is replaced whole or not at all."""
+        """Write the line to a versioned JSON file. An existing file is replaced atomically."""
         documents.save(path, self.__json_encode__())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> DriveLine:
-        """Read a file written by `save`."""
+        """Return the line in a file that `save` wrote."""
         return documents.load(path, "DriveLine", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:

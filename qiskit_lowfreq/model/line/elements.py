@@ -1,4 +1,8 @@
-"""The parts of a drive line. Each gives its response to exp(+i 2 pi f t), for f >= 0."""
+"""The cables, filters and echoes whose transfer functions a `DriveLine` multiplies together.
+
+Each element gives its response to exp(+i 2 pi f t) for f >= 0. The equations stand with the class
+methods of `DriveLine` that make the elements. To add a kind, write a class and list it in `KINDS`.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,10 @@ _LONGEST_DELAY = 1e-5
 
 
 class Element(Protocol):
-    """A frozen dataclass whose fields are named as its keys in a file."""
+    """One factor of a line: a frozen dataclass whose field names are its keys in a saved file."""
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """H(f) at frequencies in Hz."""
+        """The complex H(f), in the shape of `frequencies`, which are in Hz and not negative."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ class Lowpass:
         return np.prod(1 / (s - self._poles()), axis=-1)
 
     def _poles(self) -> ComplexArray:
-        """Butterworth's: equally spaced on the left half of the unit circle."""
+        """The scaled Butterworth poles, evenly spaced on the left half of the unit circle."""
         return 1j * np.exp(1j * np.pi * (np.arange(self.order) + 0.5) / self.order)
 
 
@@ -168,7 +172,11 @@ class Measured:
 
     @cached_property
     def _without_delay(self) -> tuple[float, Sweep]:
-        """The bulk delay, and what remains. Only that varies slowly enough to interpolate."""
+        """The bulk delay in seconds, and the sweep with that delay removed.
+
+        A long delay winds the phase too fast to interpolate. It is estimated as the mean slope of
+        the phase between neighbouring points, weighted by the transmitted power.
+        """
         frequencies = np.array(self.frequencies_hz)
         values = np.array(self.real) + 1j * np.array(self.imag)
         phasors = values[1:] * values[:-1].conj()  # Their angles are the steps in phase.

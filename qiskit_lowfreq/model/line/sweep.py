@@ -1,4 +1,8 @@
-"""The curve through a measured sweep of a line, and how well the sweep fixes that curve."""
+"""Interpolates a measured frequency sweep of a line, and estimates the interpolation's error.
+
+`elements.Measured` takes its response from this curve. The error estimate and the step size decide
+whether a gate warns that the sweep is too noisy or too coarse.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +13,8 @@ from scipy.interpolate import BSpline, make_interp_spline, make_lsq_spline
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 
-# A sweep cannot tell apart delays that differ by one over its step. This step tells apart those
-# within 50 ns of the main signal, which is the way there and back along 5 m of cable.
+# A sweep aliases delays that differ by one over its step. This step, in Hz, resolves those within
+# 50 ns of the main signal, which is the round trip along 5 m of cable.
 COARSEST_STEP = 10e6
 
 _DEGREE = 5  # Of a smoothing spline. A high degree keeps its knots from ringing in time.
@@ -22,10 +26,11 @@ _LEAST_SPREAD = 0.2  # The residuals' median power over their mean power; 0.69 f
 
 
 class Sweep:
-    """Complex values at ascending frequencies, which are smoothed if they are noisy.
+    """A smooth curve through complex values at ascending frequencies in Hz.
 
-    The curve is the spline with the fewest pieces that leaves only white noise. If there is none,
-    as for exact values, the curve passes through every point.
+    It is the least-squares quintic spline with the fewest pieces whose residuals look like white
+    noise. If there is no such spline, as for noise-free values or fewer than 64 points, it is the
+    cubic spline through every point.
     """
 
     def __init__(self, frequencies: Array, values: ComplexArray) -> None:
@@ -46,10 +51,11 @@ class Sweep:
         return float(np.diff(self.frequencies)[in_band].max())
 
     def scatter(self, frequencies: Array) -> ComplexArray:
-        """Half the difference between the curves through the even and through the odd points.
+        """A complex estimate of the curve's error, in the shape of `frequencies`.
 
-        It is as large as the noise that is left in the curve, and it grows steeply as a ripple
-        becomes too fast for the steps.
+        It is half the difference between the curves fitted to the even and to the odd points. That
+        is about as large as the noise left in the curve, and it grows steeply when a ripple is too
+        fast for the frequency step.
         """
         even, odd = (
             _evaluate(_spline(self.frequencies[half], self.values[half], self._knots), frequencies)
@@ -59,7 +65,7 @@ class Sweep:
 
 
 def _smoothing_knots(frequencies: Array, values: ComplexArray) -> Array | None:
-    """The fewest inner knots that leave only noise, or None."""
+    """The fewest inner knots whose spline leaves white residuals, or None if no set does."""
     count = len(frequencies)
     if count < _FEWEST_SMOOTHED:
         return None
@@ -73,7 +79,11 @@ def _smoothing_knots(frequencies: Array, values: ComplexArray) -> Array | None:
 
 
 def _knot_indices(count: int, piece: float) -> list[int]:
-    """Pieces double in length up to `piece` points, since a cable bends most at low frequency."""
+    """The indices of the points that serve as inner knots.
+
+    The pieces double in length up to `piece` points, since a cable's response curves most at low
+    frequency.
+    """
     end = 2 * _DEGREE  # The first and last pieces must fix a spline even on every other point.
     indices = []
     index = float(end)
@@ -84,7 +94,11 @@ def _knot_indices(count: int, piece: float) -> list[int]:
 
 
 def _is_noise(residuals: ComplexArray) -> bool:
-    """Whether they are spread over the sweep and over all delays. An echo peaks at its delay."""
+    """Whether the residuals look like white noise.
+
+    Their power must be spread over the whole sweep, and their Fourier transform must have no peak.
+    An echo that the spline has missed would make a peak at its delay.
+    """
     by_frequency = np.abs(residuals) ** 2
     if np.median(by_frequency) < _LEAST_SPREAD * by_frequency.mean():
         return False
@@ -97,7 +111,7 @@ def _is_noise(residuals: ComplexArray) -> bool:
 def _spline(
     frequencies: Array, values: ComplexArray, knots: Array | None, degree: int = _DEGREE
 ) -> BSpline:
-    """Of the real and imaginary parts: least squares on these inner knots, or through all."""
+    """A spline of the real and imaginary parts: least squares on `knots`, or else interpolating."""
     parts = np.column_stack([values.real, values.imag])
     if knots is None:
         return make_interp_spline(frequencies, parts, k=min(degree, len(frequencies) - 1))

@@ -1,7 +1,8 @@
 """Reads Touchstone files of versions 1, 2.0 and 2.1, as the IBIS Open Forum specifies them.
 
-scikit-rf 2.3 misreads some valid files without a word, such as triangular matrices and the
-admittances of version 1, so it is not used here.
+`DriveLine.from_touchstone` calls `read_transmission`, and puts the file's name before any error.
+scikit-rf 2.3 is not used, because it silently misreads some valid files, such as triangular
+matrices and the admittances of version 1.
 """
 
 from __future__ import annotations
@@ -66,7 +67,11 @@ class _Contents:
 def read_transmission(
     path: str | os.PathLike[str], ports: tuple[int, int] | None = None
 ) -> tuple[Array, ComplexArray]:
-    """The frequencies in Hz, and at each the S-parameter from `ports[0]` to `ports[1]`."""
+    """Read the S-parameter from ``ports[0]`` to ``ports[1]``, counted from 1; by default S21.
+
+    Returns:
+        The frequencies in Hz and the complex transmission, each of shape (points,).
+    """
     contents = _parse(_text(Path(path).read_bytes()))
     if contents.keywords:
         frequencies, matrices = _version_2_network(contents)
@@ -122,7 +127,9 @@ def _check_keyword(keyword: str, earlier: dict[str, list[str]], number: int) -> 
     if keyword not in _KEYWORDS:
         raise ValueError(f"line {number} must hold a known keyword, got [{keyword[:40]}]")
     if keyword in earlier:
-        raise ValueError(f"[{keyword.title()}] must stand once, got it again in line {number}")
+        raise ValueError(
+            f"[{keyword.title()}] must appear only once, got it again in line {number}"
+        )
 
 
 def _numbers(words: list[str], place: str) -> list[float]:
@@ -133,7 +140,7 @@ def _numbers(words: list[str], place: str) -> list[float]:
 
 
 def _option_line(line: str) -> _Options:
-    """Its fields may come in any order, and each may be left out."""
+    """Parse the line that starts with "#". Its fields are optional, and may come in any order."""
     words = line[1:].split()
     found: dict[str, str] = {}
     resistances = []
@@ -255,7 +262,7 @@ def _columns(table: Array, options: _Options) -> tuple[Array, ComplexArray]:
     if len(falls):
         before, after = frequencies[falls[0] : falls[0] + 2]
         raise ValueError(
-            f"its frequencies must ascend, and stand once each, got {after:g} after {before:g}"
+            f"its frequencies must ascend without repeats, got {after:g} after {before:g}"
         )
     if options.format == "ri":
         return frequencies, first + 1j * second
