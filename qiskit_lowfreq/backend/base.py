@@ -28,7 +28,10 @@ MOST_SHOTS = 10**12
 
 
 class PulseBackend(BackendV2):
-    """Holds no lock and no table, since Qiskit's samplers copy a backend for each job."""
+    """The base of `FluxoniumBackend` and `LabBackend`.
+
+    It holds no lock and no table, since Qiskit's samplers copy a backend for each job.
+    """
 
     _full_scale: float | None = None
     _frequency_uncertainty = 0.0  # How far the Target's frequency may be from the qubit's, in Hz.
@@ -74,16 +77,20 @@ class PulseBackend(BackendV2):
         """Play x and sx with these pulses from now on, and update the Target.
 
         Circuits that are already lowered keep the pulses that they hold.
+
+        Args:
+            gates: The new gate set.
+            qubit: The index of the qubit that plays it.
         """
         qubit = checks.integer("qubit", qubit, 0, self.num_qubits - 1)
-        path = self._path(qubit)
+        chain = self._path(qubit)
         add_to_target(
             self._target,
             gates,
             qubit,
             model=self._model(qubit),
-            line=path.line,
-            converter=path.converter,
+            line=chain.line,
+            converter=chain.converter,
             full_scale=self._full_scale,
         )
         frequency = self._target.qubit_properties[qubit].frequency
@@ -125,7 +132,7 @@ class PulseBackend(BackendV2):
         return None
 
     def _path(self, qubit: int) -> SignalChain:
-        """The converter and the line, as far as they are known."""
+        """The qubit's DAC and line, as far as they are known."""
         return SignalChain(self._target.qubit_properties[qubit].frequency)
 
     def _resolve_options(self, given: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""A simulated lab, which knows only the samples that it is given."""
+"""A simulated lab, which knows only the samples that it is given.
+
+It stands in for the instruments and the device behind a `LabBackend`. Since it sees no gates, it
+always solves the whole waveform, with the engine of `solvers/line/waveform.py`.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,6 @@ from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.batch import Batch
-from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.noise import Noise
@@ -31,19 +34,19 @@ _WEAKEST_DRIVE = 1e3  # In Hz. All weaker signals share one solver.
 
 
 class VirtualLab:
-    """A qubit behind a converter and a line, for rehearsing your own waveforms and scripts.
+    """A qubit behind a DAC and a line, for rehearsing your own waveforms and scripts.
 
     Its `play` fits `LabBackend`. Like an instrument it holds each sample, so give the line a
     low-pass filter as you would in a lab. Long runs of zeros cost nothing. To rehearse a drift,
     assign a new `qubit` or `readout`; the other arguments are fixed.
 
     Args:
-        qubit: The device, with its T1, T2, slow noise and thermal population.
+        qubit: The device, with its T1, T2, quasi-static noise and thermal population.
         sample_rate: Samples per second.
         line: The drive line; perfect by default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes at the qubit's frequency.
             Larger samples are clipped. Without it, samples are in Hz.
-        bits: The converter's resolution.
+        bits: The DAC's resolution.
         readout: The assignment errors; none by default.
         seed: Makes the counts repeatable.
 
@@ -105,12 +108,19 @@ class VirtualLab:
         return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
 
     def populations(self, samples: ArrayLike) -> Array:
-        """The exact populations of level 0, of level 1 and of all others after the samples."""
+        """The exact populations after the samples, from thermal equilibrium and with all noise.
+
+        Args:
+            samples: As for `play`.
+
+        Returns:
+            An array of shape (3,): level 0, level 1, and all other levels together.
+        """
         drive = self._in_hertz(samples)
         engine = self._engine(drive)
         levels = engine.hamiltonian.levels
         noise = Noise.of(self.qubit, engine.hamiltonian)
-        found = np.zeros(levels)
+        populations = np.zeros(levels)
         offsets = offset_rule(self.qubit, len(drive) / self._converter.rate, _AIM, forgets=True)
         for offset, weight in zip(offsets.points, offsets.weights, strict=True):
             states = lane_array(1, levels**2)
@@ -118,8 +128,8 @@ class VirtualLab:
             states[0, levels + 1] = self.qubit.thermal_population
             times = (0, 0, len(drive))
             engine.detuned(offset).advance(_waveform(drive, LANES), noise, times, states)
-            found += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
-        return np.array([found[0], found[1], found[2:].sum()])
+            populations += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
+        return np.array([populations[0], populations[1], populations[2:].sum()])
 
     def operator(self, samples: ArrayLike) -> ComplexArray:
         """The noise-free qubit block over the samples' time, in the lab frame: (2, 2)."""
@@ -127,11 +137,12 @@ class VirtualLab:
         return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
 
     def _connect(self, qubit: Qubit, line: DriveLine | None) -> None:
-        """Work out the signal's way to this qubit, and drop the solvers of any earlier one."""
+        """Make the signal chain for this qubit, and drop the engines of any earlier one."""
         checks.instance("qubit", qubit, Qubit)
-        path = SignalChain.of(qubit.frequency, line, self._converter)
-        path.check_band(qubit.frequency / 2)
-        self._path = path
+        chain = SignalChain.of(qubit.frequency, line, self._converter)
+        chain.check_band(qubit.frequency / 2)
+        # Released pickles hold these two attributes by name.
+        self._path = chain
         self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
 
     def _in_hertz(self, samples: ArrayLike) -> Array:
@@ -147,7 +158,11 @@ class VirtualLab:
         return values * (full_scale or 1.0)
 
     def _engine(self, drive: Array) -> Engine:
-        """Resolved on the roughest part of the first signal that is as strong and as rough."""
+        """An engine with enough levels and short enough steps for this signal.
+
+        Signals share an engine if their peaks, and their largest second differences, lie in the
+        same octaves. It is converged on the first such signal, around those two extremes.
+        """
         held = self._converter.convert(drive)
         jumps = np.abs(np.diff(held, 2, prepend=[0, 0], append=[0, 0]))
         peak = float(np.abs(held).max(initial=0.0))
@@ -156,23 +171,22 @@ class VirtualLab:
             reach = math.ceil(_PROBE_PERIODS * self._converter.rate / self.qubit.frequency)
             centres = np.abs(np.append(held, 0)).argmax(), jumps.argmax()
             probes = [_tapered(held, centre, reach) for centre in centres]
-            self._engines[octaves] = self._resolved(np.concatenate(probes), 2.0 ** octaves[0])
-        engine, doubt = self._engines[octaves]
-        resolution.warn_of_doubt(engine, doubt)
+            self._engines[octaves] = self._converged(np.concatenate(probes), 2.0 ** octaves[0])
+        engine, error = self._engines[octaves]
+        resolution.warn_if_unresolved(engine, error)
         return engine
 
-    def _resolved(self, probe: Array, peak: float) -> tuple[Engine, float]:
-        qubit = self.qubit
-        hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
-        if qubit._circuit is not None and qubit._untruncated:
-            hamiltonian = qubit._circuit.hamiltonian.truncated(4)
-        rate = self._converter.rate
-        substeps = resolution.fewest_substeps(hamiltonian, self._path, rate, peak)
-        coarsest = Engine(hamiltonian, self._path, rate, substeps, tolerance=_AIM / 10)
-        engine, doubt = resolution.resolved(
-            qubit, coarsest, lambda each: each.kets(_waveform(probe), 0, len(probe), 2), _AIM
+    def _converged(self, probe: Array, peak: float) -> tuple[Engine, float]:
+        engine, error = resolution.converged_engine(
+            self.qubit,
+            self._path,
+            self._converter.rate,
+            lambda each: each.kets(_waveform(probe), 0, len(probe), 2),
+            peak=peak,
+            aim=_AIM,
+            tolerance=_AIM / 10,
         )
-        return replace(engine, tolerance=_AIM / 100), doubt
+        return replace(engine, tolerance=_AIM / 100), error
 
 
 def _octave(drive: float) -> int:

@@ -1,4 +1,4 @@
-"""What a design is asked for."""
+"""The checked arguments of one pulse design, which the fits take and the design cache hashes."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Request:
 
     @property
     def rwa_amplitude(self) -> float:
-        """Of the uncorrected pulse, in Hz."""
+        """The amplitude that the rotating-wave approximation gives for this angle, in Hz."""
         return rwa_amplitude(self.duration, self.angle, self.envelope)
 
     @property
@@ -35,7 +35,7 @@ class Request:
         return self.max_peak or PEAK_OVER_RWA * abs(self.rwa_amplitude)
 
     def most_terms(self) -> int:
-        """The pairs of `Pulse.shape` that fit the bandwidth.
+        """The number of pairs in `Pulse.shape` that stay within `max_bandwidth`.
 
         Pair k times sin^2 reaches (k + 2) / (2 T) from the carrier.
         """

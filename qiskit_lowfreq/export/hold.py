@@ -1,4 +1,8 @@
-"""Warns where a converter that holds each sample would spoil a schedule's gates."""
+"""Warns where a DAC that holds each sample would spoil a schedule's gates.
+
+A zero-order hold weakens the carrier and adds images of it around each multiple of the sample rate.
+The exports call this check, since gates that were designed for a smooth signal allow for neither.
+"""
 
 from __future__ import annotations
 
@@ -48,13 +52,12 @@ def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
 def _added_errors(
     qubit: Qubit, line: DriveLine, rotation: Rotation, rate: float
 ) -> tuple[float, float]:
-    """What the hold adds to the error beyond doubling it, and what it adds to the leakage."""
-    found = []
+    """The held gate's error less twice the smooth one's, and the leakage that the hold adds."""
+    figures = []
     for converter in (None, Converter(rate)):
-        engine = quiet_engine(
-            qubit, SignalChain(qubit.frequency, line, converter), rotation, rate, _AIM
-        )
+        chain = SignalChain(qubit.frequency, line, converter)
+        engine = quiet_engine(qubit, chain, rotation, rate, _AIM)
         columns = gate_columns_through(engine, rotation, PROBE_PHASES)
-        found.append([unitary_error(columns, rx(rotation.angle)).mean(), leakage(columns).mean()])
-    (smooth_error, smooth_leakage), (held_error, held_leakage) = np.array(found).tolist()
+        figures.append([unitary_error(columns, rx(rotation.angle)).mean(), leakage(columns).mean()])
+    (smooth_error, smooth_leakage), (held_error, held_leakage) = np.array(figures).tolist()
     return held_error - 2 * smooth_error, held_leakage - smooth_leakage

@@ -1,4 +1,7 @@
-"""The average gate error of propagators and channels, and the coherence limit."""
+"""The average gate error of propagators and channels, and the coherence limit.
+
+These are formulas on arrays. They solve nothing, and serve the reports and the fits alike.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from qiskit_lowfreq.solvers.comparison import leakage
 
 
 def rx(angle: float) -> ComplexArray:
-    """The rotation about X."""
+    """The 2 x 2 matrix exp(-i angle X / 2), for an angle in radians."""
     cosine = math.cos(angle / 2)
     sine = math.sin(angle / 2)
     return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
@@ -24,6 +27,14 @@ def error_components(unitaries: ComplexArray, target: ComplexArray) -> Array:
     With M = target^+ U = m_0 + m . sigma on the qubit block, the error
     1 - (Tr M M^+ + |Tr M|^2) / 6 equals leakage + 2 |m|^2 / 3. Nothing cancels in that form, so an
     error of 1e-12 needs entries good to only 1e-7, and it suits least squares.
+
+    Args:
+        unitaries: Propagators, or their first two columns: (..., levels, 2 or more).
+        target: The intended 2 x 2 gate.
+
+    Returns:
+        An array of shape (..., 7): the imaginary and the real parts of sqrt(2 / 3) m, and the
+        square root of the leakage.
     """
     miss = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
     twice_m0 = miss[..., 0, 0] + miss[..., 1, 1]
@@ -38,12 +49,16 @@ def error_components(unitaries: ComplexArray, target: ComplexArray) -> Array:
 
 
 def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
-    """The gate error of each propagator against a 2 x 2 target."""
+    """The gate error against a 2 x 2 target, of shape (...) for (..., levels, 2 or more)."""
     return (error_components(unitaries, target) ** 2).sum(axis=-1)
 
 
 def channel_error(channels: Array, target: ComplexArray) -> Array:
-    """The gate error of each packed channel against a 2 x 2 target."""
+    """The gate error against a 2 x 2 target, of shape (...) for (..., levels^2, levels^2).
+
+    The channels are packed as in `solvers/packing.py`. With E the channel on the qubit block and
+    S the target's, the error is 1 - (Tr E(1) + Tr S^+ E) / 6, which counts leakage as error.
+    """
     entries = packing.qubit_entries(math.isqrt(channels.shape[-1]))
     block = channels[..., entries, :][..., entries]
     populations = slice(None, None, 3)  # Entries 00 and 11 of the qubit block's four.
@@ -55,7 +70,17 @@ def channel_error(channels: Array, target: ComplexArray) -> Array:
 def coherence_limit(duration: float, t1: float | None, t2: float | None) -> float:
     """The average gate error that T1 and T2 alone cause in `duration` seconds.
 
+        error = (1 - exp(-duration / T1)) / 6 + (1 - exp(-duration / T2)) / 3
+
     It is 1 - F_decoh, with F_decoh from Eq. (24) of the paper.
+
+    Args:
+        duration: The gate's, in seconds.
+        t1: In seconds, or None for no relaxation.
+        t2: In seconds, or None for 2 T1.
+
+    Returns:
+        The error, from 0 to 1/2.
     """
     relaxation = 1 / t1 if t1 else 0.0
     decay = 1 / t2 if t2 else relaxation / 2

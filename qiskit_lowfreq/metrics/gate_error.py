@@ -1,9 +1,12 @@
-"""A pulse's gate error."""
+"""A pulse's average gate error, and the carrier phases over which it is averaged.
+
+Without the rotating-wave approximation a gate depends on the carrier phase at which it starts.
+`Propagator` solves it at each phase, and `metrics/fidelity.py` compares the result with the target.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -19,15 +22,9 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_pe
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.solvers.evolution import packed_channels, qubit_columns
-from qiskit_lowfreq.solvers.line.through_line import (
-    checked_engine,
-    gate_channels_through,
-    gate_columns_through,
-    gate_rate,
-)
+from qiskit_lowfreq.solvers.propagator import Propagator
 
-ERROR_TOLERANCE = 1e-8
+ERROR_TOLERANCE = 1e-8  # The solver's, wherever a gate error is reported.
 _PHASES_IN_PI = 12  # N + 1 in Eq. (15) of the paper.
 
 
@@ -37,7 +34,7 @@ def averaging_phases(period: float) -> Array:
 
 
 def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
-    """The carrier phases that a pulse's error is averaged over."""
+    """The carrier phases, in radians, that a pulse's error is averaged over."""
     if isinstance(pulse, Pulse):
         return averaging_phases(qubit.phase_period)
     # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
@@ -74,9 +71,9 @@ def gate_error(
         carrier_phases: The phases to average over; by default k pi / 12 over one period, or a
             finer grid for a phase-resolved pulse.
         frame_frequency: The gate set's frame in Hz; the qubit's frequency by default.
-        noise: Whether T1, T2 and slow noise act.
+        noise: Whether T1, T2 and quasi-static noise act.
         line: The drive line. The error is then that of the gate on its own, its tails included.
-        converter: The converter before the line.
+        converter: The DAC before the line.
         predistortion: The filter through which the pulse is sent, such as `gates.predistortion`.
 
     Returns:
@@ -89,36 +86,23 @@ def gate_error(
     checks.instance("qubit", qubit, Qubit)
     target = rx(checks.angle("angle", angle))
     check_pulse("pulse", pulse)
-    phases = default_phases(qubit, pulse) if carrier_phases is None else carrier_phases
+    if carrier_phases is None:
+        carrier_phases = default_phases(qubit, pulse)
+    phases = checks.vector("carrier_phases", carrier_phases)
+    if frame_frequency is None:
+        frame_frequency = qubit.frequency
+    frame_frequency = checks.frequency("frame_frequency", frame_frequency)
     noise = checks.flag("noise", noise)
     check_predistortion(predistortion)
-    if noise and qubit.t2_star is not None:
-        white = qubit.replace(t2_star=None)
-        settings: dict[str, Any] = {"line": line, "converter": converter, "noise": True}
-        settings.update(carrier_phases=phases, predistortion=predistortion)
-        frame = qubit.frequency if frame_frequency is None else frame_frequency
-        return mean_over_offsets(
-            qubit,
-            pulse.duration,
-            checks.frequency("frame_frequency", frame),
-            lambda each: gate_error(white, pulse, angle, frame_frequency=each, **settings),
-        )
-    path = SignalChain.of(qubit.frequency, line, converter)
-    if path or predistortion is not None:
-        frame = qubit.frequency if frame_frequency is None else frame_frequency
-        frame = checks.frequency("frame_frequency", frame)
-        rotation = Rotation(pulse, angle, frame, predistortion=predistortion)
-        engine = checked_engine(qubit, path, rotation, gate_rate(path, pulse.duration))
-        phases = checks.vector("carrier_phases", phases)
-        if noise:
-            channels = gate_channels_through(engine, qubit, rotation, phases)
-            return float(channel_error(channels, target).mean())
-        columns = gate_columns_through(engine, rotation, phases)
-        return float(unitary_error(columns, target).mean())
+    chain = SignalChain.of(qubit.frequency, line, converter)
 
-    options: dict[str, Any] = {"tolerance": ERROR_TOLERANCE, "frame_frequency": frame_frequency}
-    if noise:
-        channels = packed_channels(qubit, pulse, phases, **options)
-        return float(channel_error(channels, target).mean())
-    columns = qubit_columns(qubit, pulse, phases, **options)
-    return float(unitary_error(columns, target).mean())
+    def error_in(frame: float) -> float:
+        rotation = Rotation(pulse, angle, frame, predistortion=predistortion)
+        propagator = Propagator.for_gate(qubit, rotation, chain, ERROR_TOLERANCE)
+        if noise:
+            return float(channel_error(propagator.gate_channels(rotation, phases), target).mean())
+        return float(unitary_error(propagator.gate_columns(rotation, phases), target).mean())
+
+    if noise and qubit.t2_star is not None:
+        return mean_over_offsets(qubit, pulse.duration, frame_frequency, error_in)
+    return error_in(frame_frequency)

@@ -1,8 +1,10 @@
-"""The gates of a gate set, each of which is one pulse or two."""
+"""The errors of a gate set's X and SX, as the Target, the designs and the budgets report them.
+
+Unlike `gate_error`, these play a gate as its gate set does: in its frame, with its predistortion,
+and for some X gates as two SX pulses.
+"""
 
 from __future__ import annotations
-
-import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
@@ -12,9 +14,7 @@ from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
 from qiskit_lowfreq.pulses.rotation import gate_rotations
-from qiskit_lowfreq.solvers.evolution import propagators, qubit_columns
-from qiskit_lowfreq.solvers.line.through_line import checked_engine, gate_columns_through, gate_rate
-from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 
 def gate_columns(
@@ -22,50 +22,41 @@ def gate_columns(
     gates: GateSet,
     name: str,
     phases: Array,
-    path: SignalChain | None = None,
+    chain: SignalChain | None = None,
     padding: float = 0.0,
 ) -> ComplexArray:
-    """What levels 0 and 1 become under "x" or "sx": (phases, levels, 2).
+    """The states that levels 0 and 1 become under a gate, in the drive frame.
 
-    `padding` is the idle time between two pulses, in seconds.
+    Args:
+        qubit: The model.
+        gates: The gate set.
+        name: "x" or "sx".
+        phases: The carrier phases at which the gate starts, in radians.
+        chain: The DAC and the line; a perfect wire by default.
+        padding: The idle time between two pulses, in seconds.
+
+    Returns:
+        An array of shape (phases, solved levels, 2), up to a global phase.
     """
     rotations = gate_rotations(gates, name)
-    pulse = rotations[0].pulse
-    if path or gates.predistortion is not None:
-        path = path or SignalChain(qubit.frequency)
-        slot = pulse.duration + padding
-        engine = checked_engine(qubit, path, rotations[0], gate_rate(path, slot))
-        return gate_columns_through(engine, rotations[0], phases, len(rotations), slot)
-
-    frame = gates.frame_frequency
-    if len(rotations) == 1:
-        return qubit_columns(qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame)
-    detunings = qubit.energies - frame * np.arange(qubit.levels)
-    columns = np.eye(qubit.levels, 2, dtype=complex)
-    for index in range(len(rotations)):
-        if index:
-            columns = np.exp(-2j * np.pi * detunings * padding)[:, None] * columns
-        unitaries = propagators(
-            qubit, pulse, phases, tolerance=ERROR_TOLERANCE, frame_frequency=frame
-        )
-        columns = unitaries @ columns
-        phases = play(pulse, phases, frame).last_phases.ravel() + 2 * np.pi * frame * padding
-    return columns
+    chain = chain or SignalChain(qubit.frequency)
+    propagator = Propagator.for_gate(qubit, rotations[0], chain, ERROR_TOLERANCE, padding)
+    return propagator.gate_columns(rotations[0], phases, len(rotations), padding)
 
 
 def gate_set_error(
-    qubit: Qubit, gates: GateSet, name: str, path: SignalChain | None = None, padding: float = 0.0
+    qubit: Qubit, gates: GateSet, name: str, chain: SignalChain | None = None, padding: float = 0.0
 ) -> float:
-    """The `gate_error` of "x" or "sx", in the gate set's frame and with its predistortion."""
+    """The `gate_error` of "x" or "sx" without noise. The arguments are those of `gate_columns`."""
     played = gates.spelling(name)
     phases = default_phases(qubit, gates.pulse(played[0]))
     between_pulses = padding if len(played) > 1 else 0.0
-    columns = gate_columns(qubit, gates, name, phases, path, between_pulses)
+    columns = gate_columns(qubit, gates, name, phases, chain, between_pulses)
     return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())
 
 
 def slow_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
-    """What the slow frequency offset adds to the error of "x" or "sx"."""
+    """What quasi-static frequency noise adds to the error of "x" or "sx", on a perfect wire."""
     if not frequency_spread(qubit):
         return 0.0
     plain = gates.replace(predistortion=None)
@@ -74,6 +65,5 @@ def slow_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
         return gate_set_error(qubit, plain.replace(frame_frequency=frame), name)
 
     frame = gates.frame_frequency
-    return max(
-        mean_over_offsets(qubit, gate_duration(gates, name), frame, error) - error(frame), 0.0
-    )
+    mean = mean_over_offsets(qubit, gate_duration(gates, name), frame, error)
+    return max(mean - error(frame), 0.0)

@@ -1,4 +1,8 @@
-"""Energies and matrix elements of a circuit, from scqubits."""
+"""Diagonalises a fluxonium or a transmon with scqubits, into an `UntruncatedModel`.
+
+The cutoff here is the size of scqubits' basis, which sets how accurate the energies and the matrix
+elements are. How many of the resulting levels a solve keeps is for `model/truncation.py`.
+"""
 
 from __future__ import annotations
 
@@ -61,7 +65,7 @@ def fluxonium_circuit(
 
 
 def object_circuit(obj: Any, drive: str, levels: int | None) -> UntruncatedModel:
-    """The same for a user's scqubits object, at its own cutoff."""
+    """A user's scqubits object at its own cutoff, with a warning if that has not converged."""
     import scqubits
 
     if not isinstance(obj, scqubits.Fluxonium | scqubits.Transmon):

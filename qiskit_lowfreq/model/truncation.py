@@ -1,13 +1,17 @@
-"""How many levels a qubit's `energies` and `drive_matrix` need.
+"""Chooses how many levels of an untruncated model to keep.
 
-A slow drive D drags the two lowest levels along with it, so they see a 2 x 2 Hamiltonian h(D).
-Leaving out upper levels changes h, and that change, integrated over an ideal X gate, gives the
-gate error that the truncation costs. No time evolution is needed.
+`choose_levels` is the only search over levels. What differs between its uses is the probe, which
+estimates the truncation error of a candidate:
+
+- `slow_drive_error`, here, needs no time evolution. It sets the levels that a `Qubit` shows.
+- `solvers/convergence.py` bounds the error of given pulses by perturbation theory.
+- `solvers/line/resolution.py` solves a short waveform again on more levels.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +20,7 @@ from scipy.interpolate import CubicSpline
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.model.untruncated import UntruncatedModel
 
@@ -30,29 +35,70 @@ _CARRIER_PHASES = np.arange(4) * np.pi / 2
 _PHASE_OFFSET = 0.3  # Radians; any value that keeps those phases off the axes.
 
 
+class Truncation(NamedTuple):
+    """A Hamiltonian on the levels that are kept, and the estimate of its truncation error."""
+
+    hamiltonian: Hamiltonian
+    error: float
+
+
+def choose_levels(
+    hamiltonian: Hamiltonian,
+    probe: Callable[[Hamiltonian], float],
+    tolerance: float,
+    fewest: int,
+    most: int = MOST_LEVELS,
+) -> Truncation:
+    """Truncate a Hamiltonian to the fewest levels on which a probe finds it converged.
+
+    Levels are added in pairs, since at half flux a qubit level couples only to every other level.
+
+    Args:
+        hamiltonian: On all the levels that are known.
+        probe: Estimates the truncation error of a candidate. It is called with ascending levels.
+        tolerance: The largest error to accept, in the probe's own measure.
+        fewest: The number of levels to try first.
+        most: The number at which to give up.
+
+    Returns:
+        The first candidate within the tolerance, or else the largest, with its error estimate.
+    """
+    most = min(most, hamiltonian.levels)
+    for levels in [*range(fewest, most, 2), most]:
+        candidate = hamiltonian.truncated(levels)
+        error = probe(candidate)
+        if error <= tolerance:
+            break
+    return Truncation(candidate, error)
+
+
 def checked_levels(levels: int | None) -> int | None:
     """The `levels` argument, checked before any diagonalisation."""
     return None if levels is None else checks.integer("levels", levels, 2, MOST_LEVELS)
 
 
 def shown_levels(circuit: UntruncatedModel) -> int:
-    """Enough levels for other tools to play short gates on, without the flux form."""
-    most = min(MOST_LEVELS, len(circuit.energies))
-    length = default_duration(circuit.energies[1]) / 2
-    for levels in range(_FEWEST_SHOWN, most, 2):
-        if truncation_error(circuit, levels, length) < _SHOWN_ERROR:
-            return levels
-    return most
+    """The number of levels that a qubit's `energies` and `drive_matrix` show.
+
+    They are enough for other programs to simulate short gates without the flux form.
+    """
+    duration = default_duration(circuit.energies[1]) / 2
+
+    def probe(candidate: Hamiltonian) -> float:
+        return slow_drive_error(circuit, candidate.levels, duration)
+
+    direct = Hamiltonian.direct(circuit.energies, circuit.drive_matrix)
+    return choose_levels(direct, probe, _SHOWN_ERROR, _FEWEST_SHOWN).hamiltonian.levels
 
 
 def warn_if_too_few(circuit: UntruncatedModel, levels: int) -> None:
     """Warn if the levels that a user gives cannot carry even the default gates."""
     energies = circuit.energies
-    error = truncation_error(circuit, levels, default_duration(energies[1]))
+    error = slow_drive_error(circuit, levels, default_duration(energies[1]))
     if error > _GIVEN_ERROR:
         checks.warn(
             f"levels={levels} is not converged: {EXTRA_LEVELS} more move the default X gate's "
-            f"error by about {error:.0e}; leave levels out to get the whole circuit"
+            f"error by about {error:.0e}; leave levels out to get the untruncated model"
         )
     # A weakly anharmonic ladder is climbed resonantly, which a slow drive does not show.
     elif levels < 4 and energies[2] < 3 * energies[1]:
@@ -60,14 +106,19 @@ def warn_if_too_few(circuit: UntruncatedModel, levels: int) -> None:
 
 
 @one_blas_thread()
-def truncation_error(circuit: UntruncatedModel, levels: int, length: float) -> float:
-    """The estimated error, on four more levels, of an X of `length` that is perfect on `levels`."""
+def slow_drive_error(circuit: UntruncatedModel, levels: int, length: float) -> float:
+    """The gate error, on four more levels, of an X of `length` seconds that is perfect on `levels`.
+
+    The two lowest levels follow a slow drive D adiabatically, so they see an effective 2 x 2
+    Hamiltonian h(D). Leaving out upper levels changes h. That change, integrated over an ideal X
+    gate (the first Magnus term), is the stray rotation whose error is returned.
+    """
     energies = circuit.energies
     matrix = circuit.drive_matrix
     # A sin^2 pulse that turns by pi has a peak of 1 / length, in Hz.
     drives = np.linspace(-1, 1, 2 * _DRIVE_POINTS + 1) / length
     small, large = (
-        _dragged_hamiltonian(energies[:count], matrix[:count, :count], drives)
+        _adiabatic_hamiltonian(energies[:count], matrix[:count, :count], drives)
         for count in (levels, levels + EXTRA_LEVELS)
     )
     fractions = np.linspace(0, 1, 100 + int(16 * energies[1] * length))[:, None]
@@ -85,13 +136,13 @@ def truncation_error(circuit: UntruncatedModel, levels: int, length: float) -> f
     return float(2 / 3 * (2 * np.pi * length) ** 2 * squared.mean())
 
 
-def _dragged_hamiltonian(energies: Array, matrix: NDArray[Any], drives: Array) -> ComplexArray:
-    """h(D) in Hz, in the basis that is carried out from D = 0 without twisting."""
+def _adiabatic_hamiltonian(energies: Array, matrix: NDArray[Any], drives: Array) -> ComplexArray:
+    """h(D) in Hz, in the basis that parallel transport carries out from D = 0: (drives, 2, 2)."""
     values, vectors = np.linalg.eigh(np.diag(energies) + drives[:, None, None] * matrix)
     result = np.empty((len(drives), 2, 2), dtype=complex)
-    for path in (range(_DRIVE_POINTS, len(drives)), range(_DRIVE_POINTS, -1, -1)):
+    for outwards in (range(_DRIVE_POINTS, len(drives)), range(_DRIVE_POINTS, -1, -1)):
         basis = np.eye(len(energies), 2)
-        for index in path:
+        for index in outwards:
             lowest = vectors[index, :, :2]
             # Of all bases for these two levels, take the nearest to the last: a polar factor.
             left, _, right = np.linalg.svd(lowest.conj().T @ basis)

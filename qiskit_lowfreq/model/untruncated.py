@@ -1,4 +1,8 @@
-"""A diagonalised circuit, with more levels than any gate on it should need."""
+"""The untruncated model: a diagonalised circuit, with more levels than any gate should need.
+
+A `Qubit` that was made from circuit parameters keeps one. Each solve then takes from it as many
+levels as its own drive needs; see `model/truncation.py`.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +40,10 @@ class UntruncatedModel:
     def from_operators(
         cls, energies: Array, drive: NDArray[Any], flux: NDArray[Any] | None
     ) -> UntruncatedModel:
-        """From the drive and flux operators in an eigenbasis of any gauge and scale."""
+        """The model from energies in Hz, and operators in an eigenbasis of any gauge and scale.
+
+        The flux operator is kept only if it gives the drive operator as N = i [H0, X] / w01.
+        """
         checks.frequency("the qubit's 0-1 frequency", energies[1])
         drive_matrix = fix_gauge(drive, len(energies))
         if flux is None:
@@ -55,7 +62,7 @@ class UntruncatedModel:
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
-        """On all levels, in the form that converges sooner."""
+        """The Hamiltonian on all levels, in the flux form if there is one: it converges sooner."""
         if self.flux_matrix is None:
             return Hamiltonian.direct(self.energies, self.drive_matrix)
         # The Thomas-Reiche-Kuhn sum rule: every level has the ground state's second-order shift.

@@ -1,14 +1,12 @@
-"""Chooses the levels on which given drives act as they do on the whole circuit.
+"""The levels that pulses need on a perfect wire, and warnings where there are too few.
 
-A solve on some levels shows how hard the state is driven towards those left out. To second order
-in that coupling, a level j that is left out shifts the state by |<j| s C |psi>|^2 over its
-detuning. The sum of those shifts, all taken as positive and integrated over the pulse, bounds the
-error of the propagator's qubit block: its *doubt*.
+This is the probe that `model/truncation.py` takes for such pulses. A solve on the kept levels gives
+the state psi(t). To second order in the drive s(t) C, a level j that is left out shifts its energy
+by |<j| s C |psi>|^2 / detuning_j. The sum of those shifts, all taken as positive and integrated
+over the pulse, bounds the truncation error of each entry in the propagator's qubit block.
 """
 
 from __future__ import annotations
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,38 +16,42 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.presets import is_as_published
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.truncation import MOST_LEVELS, TOLERABLE_ERROR
+from qiskit_lowfreq.model.truncation import MOST_LEVELS, TOLERABLE_ERROR, Truncation, choose_levels
 from qiskit_lowfreq.solvers.comparison import leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
 from qiskit_lowfreq.solvers.interface import Drives
 from qiskit_lowfreq.solvers.playing import Played
 
-# The doubt that is aimed for follows the solver's tolerance, within this range.
+# The truncation error that is aimed for follows the solver's tolerance, within this range.
 _LEAST_AIM = 6e-8
 _MOST_AIM = 1e-6
-# With this doubt d, an error e moves by 2 d sqrt(e) + d^2, which is within 5% of e plus 2e-9.
-TOLERABLE_DOUBT = 1e-5
+# An error d in the amplitudes moves a gate error e by 2 d sqrt(e) + d^2. Up to this d, that is
+# within 5% of e plus 2e-9.
+TOLERABLE_AMPLITUDE_ERROR = 1e-5
 _FEWEST_LEVELS = 4
 _PROBED_SIGNALS = 8
 _PROBE_TIMES = 32  # In each Larmor period, for the estimate that needs no solve.
 PROBE_PHASES = np.array([0.3, 1.1, 1.9, 2.7 + np.pi])
 
 
-class Truncation(NamedTuple):
-    """A Hamiltonian, and how far the entries of its propagators may be from the circuit's."""
+def available_levels(qubit: Qubit) -> tuple[Hamiltonian, int]:
+    """The Hamiltonian on all the levels that a solver may use, and the fewest that it must keep.
 
-    hamiltonian: Hamiltonian
-    doubt: float
+    Levels that the user gave are the model itself, so all of them are kept.
+    """
+    if qubit._circuit is None or not qubit._untruncated:
+        return Hamiltonian.direct(qubit.energies, qubit.drive_matrix), qubit.levels
+    return qubit._circuit.hamiltonian, _FEWEST_LEVELS
 
 
 def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamiltonian:
-    """The Hamiltonian to solve, with a warning if its results are not those of the circuit."""
-    hamiltonian, doubt = truncate(qubit, played.drives, tolerance)
-    if doubt > TOLERABLE_DOUBT:
+    """The Hamiltonian of `truncate`, with a warning if its results may not be the device's."""
+    hamiltonian, error = truncate(qubit, played.drives, tolerance)
+    if error > TOLERABLE_AMPLITUDE_ERROR:
         checks.warn(
             f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
-            f"be off by {doubt:.0e}, and a gate error by {doubt**2:.0e} or more; use a gentler or "
+            f"be off by {error:.0e}, and a gate error by {error**2:.0e} or more; use a gentler or "
             "longer pulse"
         )
     if qubit._circuit is not None and not qubit._untruncated:
@@ -62,31 +64,38 @@ def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamil
 
 @one_blas_thread()
 def truncate(qubit: Qubit, drives: Drives, tolerance: float) -> Truncation:
-    """The fewest levels of a whole circuit that these drives need, or the levels as given."""
-    if qubit._circuit is None or not qubit._untruncated:
-        return Truncation(Hamiltonian.direct(qubit.energies, qubit.drive_matrix), 0.0)
-    return _truncate(qubit._circuit.hamiltonian, drives, tolerance)
+    """The fewest levels of an untruncated model that these drives need, or the levels as given.
+
+    Args:
+        qubit: The model.
+        drives: The signals, of which a few stand for all.
+        tolerance: The solver's. The truncation error is held to half of it, within 6e-8 to 1e-6.
+
+    Returns:
+        The Hamiltonian, and a bound on the error in any entry of its propagators' qubit block.
+    """
+    full, fewest = available_levels(qubit)
+    if fewest >= full.levels:
+        return Truncation(full, 0.0)
+    return _truncate(full, drives, tolerance)
 
 
-def _truncate(whole: Hamiltonian, drives: Drives, tolerance: float) -> Truncation:
+def _truncate(full: Hamiltonian, drives: Drives, tolerance: float) -> Truncation:
     aim = float(np.clip(tolerance / 2, _LEAST_AIM, _MOST_AIM))
-    probe = drives.subset(*_probed(drives))
-    most = min(MOST_LEVELS, whole.levels)
-
-    # The undriven qubit states give a lower estimate, which spares the solves on too few levels.
+    drives = drives.subset(*_probed(drives))
     count = round(_PROBE_TIMES * (1 + drives.frequency * drives.duration))
-    times = np.linspace(0, drives.duration, count)
-    power = _power(whole, probe, times)
-    for levels in [*range(_FEWEST_LEVELS, most, 2), most]:
-        undriven = np.eye(levels, 2, dtype=complex)[None, None]
-        if levels < most and _doubt(whole, probe, power, undriven) > aim:
-            continue
-        hamiltonian = whole.truncated(levels)
-        step_ends, states = paths(hamiltonian, probe, tolerance)
-        doubt = _doubt(whole, probe, _power(whole, probe, step_ends), states[:, 1:])
-        if doubt <= aim:
-            break
-    return Truncation(hamiltonian, doubt)
+    power = _power(full, drives, np.linspace(0, drives.duration, count))
+
+    def probe(candidate: Hamiltonian) -> float:
+        # The undriven qubit states give a lower estimate, which spares solves on too few levels.
+        undriven = np.eye(candidate.levels, 2, dtype=complex)[None, None]
+        at_least = _error_bound(full, drives, power, undriven)
+        if at_least > aim and candidate.levels < MOST_LEVELS:
+            return at_least
+        step_ends, states = paths(candidate, drives, tolerance)
+        return _error_bound(full, drives, _power(full, drives, step_ends), states[:, 1:])
+
+    return choose_levels(full, probe, aim, _FEWEST_LEVELS)
 
 
 def _probed(drives: Drives) -> tuple[list[int], slice]:
@@ -97,40 +106,41 @@ def _probed(drives: Drives) -> tuple[list[int], slice]:
     return sorted(rows), slice(None, None, max(1, phases // len(PROBE_PHASES)))
 
 
-def _power(whole: Hamiltonian, drives: Drives, times: Array) -> Array:
+def _power(full: Hamiltonian, drives: Drives, times: Array) -> Array:
     """The integral of s^2 between each two times, in 1/s: (signals * phases, times - 1)."""
     values = 2 * np.pi * drives.values(times).reshape(-1, len(times))
     steps = np.diff(times)
-    if whole.in_flux_form:
-        return (np.diff(values) / (2 * np.pi * whole.frequency)) ** 2 / steps
+    if full.in_flux_form:
+        return (np.diff(values) / (2 * np.pi * full.frequency)) ** 2 / steps
     return (values[:, :-1] ** 2 + values[:, 1:] ** 2) / 2 * steps
 
 
-def _doubt(whole: Hamiltonian, drives: Drives, power: Array, states: ComplexArray) -> float:
-    """For `states` of shape (drives, times - 1, kept levels, 2), or one that broadcasts so."""
+def _error_bound(full: Hamiltonian, drives: Drives, power: Array, states: ComplexArray) -> float:
+    """The module's bound, for `states` that broadcast to (drives, times - 1, kept levels, 2)."""
     kept = states.shape[-2]
-    coupling = np.abs(whole.coupling[kept:, :kept])
-    gaps = whole.energies[kept:, None] - whole.energies[:kept]
+    coupling = np.abs(full.coupling[kept:, :kept])
+    gaps = full.energies[kept:, None] - full.energies[:kept]
     # On resonance, the pulse's own width takes the place of the detuning.
     detunings = 2 * np.pi * np.maximum(np.abs(gaps - drives.frequency), 1 / drives.duration)
     reach = (coupling / np.sqrt(detunings)) @ np.abs(states)
     shifts = (reach**2).sum(axis=-2)
-    doubt = (power[..., None] * shifts).sum(axis=1).max()
-    if whole.in_flux_form:
+    bound = (power[..., None] * shifts).sum(axis=1).max()
+    if full.in_flux_form:
         # A drive that starts or ends with a jump throws population into every level.
-        jumps = drives.values(np.array([0.0, drives.duration])) / whole.frequency
-        doubt += (jumps**2).sum(axis=-1).max() * (coupling[:, :2] ** 2).sum()
-    return float(doubt)
+        jumps = drives.values(np.array([0.0, drives.duration])) / full.frequency
+        bound += (jumps**2).sum(axis=-1).max() * (coupling[:, :2] ** 2).sum()
+    return float(bound)
 
 
-def _warn_of_given_levels(given: Hamiltonian, whole: Hamiltonian, played: Played) -> None:
-    probe = _probe(played)
-    converged = _truncate(whole, probe.drives, _MOST_AIM).hamiltonian
+def _warn_of_given_levels(given: Hamiltonian, full: Hamiltonian, played: Played) -> None:
+    """Warn if a gate differs between the levels that the user gave and the untruncated model."""
+    probe = _probed_gates(played)
+    converged = _truncate(full, probe.drives, _MOST_AIM).hamiltonian
     error = _error_between(given, converged, probe)
     if error > TOLERABLE_ERROR:
         checks.warn(
-            f"a gate is too strong for levels={given.levels}: on the whole circuit it differs by "
-            f"an error of {error:.0e}; leave levels out"
+            f"a gate is too strong for levels={given.levels}: on the untruncated model it differs "
+            f"by an error of {error:.0e}; leave levels out"
         )
 
 
@@ -138,7 +148,7 @@ def _warn_of_unknown_levels(given: Hamiltonian, played: Played) -> None:
     """With no circuit to compare with, the highest given levels stand in for those above them."""
     # Two are left out, since at half flux each qubit level couples only to every other level.
     fewer = given.truncated(max(2, given.levels - 2))
-    error = _error_between(given, fewer, _probe(played))
+    error = _error_between(given, fewer, _probed_gates(played))
     if error > TOLERABLE_ERROR:
         checks.warn(
             f"the given levels may be too few: a gate differs by an error of {error:.0e} between "
@@ -147,7 +157,8 @@ def _warn_of_unknown_levels(given: Hamiltonian, played: Played) -> None:
         )
 
 
-def _probe(played: Played) -> Played:
+def _probed_gates(played: Played) -> Played:
+    """The gates that `_probed` picks from a batch."""
     rows, columns = _probed(played.drives)
     return Played(
         played.drives.subset(rows, columns),

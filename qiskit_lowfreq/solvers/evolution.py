@@ -1,4 +1,7 @@
-"""A pulse's propagators and channels in the drive frame, from any solver."""
+"""A pulse's propagators and channels on a perfect wire, in the drive frame, from any solver.
+
+This module also holds the table of solvers. For a gate through a line, see `Propagator`.
+"""
 
 from __future__ import annotations
 
@@ -52,8 +55,8 @@ def propagators(
     Here c(t) is the carrier's phase, as in `Pulse`. This is the frame of Eqs. (4) and (17) of the
     paper. A phase-resolved pulse is resolved at each phase, and its virtual Zs are included.
 
-    For a whole circuit, the qubit block is converged in the number of levels, to the tolerance or
-    to 6e-8, whichever is larger. Only the levels that this needs are driven, and any above them
+    For an untruncated model, the qubit block is converged in the number of levels, to the tolerance
+    or to 6e-8, whichever is larger. Only the levels that this needs are driven, and any above them
     just idle. To follow a leaked state, give the qubit a number of `levels`.
 
     Args:
@@ -87,22 +90,8 @@ def propagators(
     return unitaries
 
 
-@one_blas_thread()
-def qubit_columns(
-    qubit: Qubit,
-    pulse: AnyPulse,
-    carrier_phases: ArrayLike,
-    *,
-    tolerance: float,
-    frame_frequency: float | None = None,
-) -> ComplexArray:
-    """What levels 0 and 1 become, up to a global phase: (phases, solved levels, 2)."""
-    hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
-    return batch_columns(hamiltonian, played, tolerance).reshape(-1, hamiltonian.levels, 2)
-
-
 def batch_columns(hamiltonian: Hamiltonian, played: Played, tolerance: float) -> ComplexArray:
-    """The same for a batch on chosen levels, as a fit needs: (signals, phases, levels, 2)."""
+    """The first two columns of propagators, up to a global phase: (signals, phases, levels, 2)."""
     return drive_frame_unitaries(NativeSolver(), hamiltonian, played, tolerance, columns=2)
 
 
@@ -119,6 +108,13 @@ def packed_channels(
     """As `propagators` with T1 and T2, on the solved levels: (phases, levels^2, levels^2)."""
     hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
     noise = Noise.of(qubit, hamiltonian)
+    return batch_channels(hamiltonian, noise, played, tolerance, solver)
+
+
+def batch_channels(
+    hamiltonian: Hamiltonian, noise: Noise, played: Played, tolerance: float, solver: str = "native"
+) -> Array:
+    """Packed channels on levels that are already chosen: (signals * phases, levels^2, levels^2)."""
     unitaries, decays = drive_frame_channels(
         get_solver(solver), hamiltonian, noise, played, tolerance
     )

@@ -140,6 +140,7 @@ def _sweep(
     line: DriveLine | None,
     corrected: bool = False,
 ) -> list[Array]:
+    """Run `function` on chunks of cells; each of its columns comes back on the grid of `axes`."""
     qubit, pulse = shared[:2]
     checks.instance("qubit", qubit, Qubit)
     checks.instance("pulse", pulse, Pulse)
@@ -150,12 +151,12 @@ def _sweep(
     checked_hamiltonian(qubit, play_fixed(extremes, PROBE_PHASES, qubit.frequency), TOLERANCE)
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     starts = range(0, len(cells), _CELLS_IN_A_CHUNK)
-    path = SignalChain.of(qubit.frequency, line)
+    chain = SignalChain.of(qubit.frequency, line)
     reach = max(map(bandwidth, extremes))
-    path.check_band(reach)
-    path.warn_of_poor_sweeps(reach)
-    # Without a line, a chunk is what it was in earlier checkpoints.
-    extra = [path] if path else []
+    chain.check_band(reach)
+    chain.warn_of_poor_sweeps(reach)
+    # A perfect wire is left out of a chunk, so that older checkpoints keep their fingerprints.
+    extra = [chain] if chain else []
     chunks = [(*shared, cells[first : first + _CELLS_IN_A_CHUNK], *extra) for first in starts]
     results = np.concatenate(
         run_chunks(name, function, chunks, executor, checkpoint, progress, corrected)
@@ -170,12 +171,12 @@ def _phase_errors(
     angle: float,
     repetitions: int,
     cells: Array,
-    path: SignalChain | None = None,
+    chain: SignalChain | None = None,
 ) -> Array:
-    """Columns: the metric, the tilt and the transfer."""
+    """The metric, the tilt and the transfer of `PhaseErrorMap` for each cell: (cells, 3)."""
     pulses = [pulse.replace(quadrature=q, detuning=d) for q, d in cells.tolist()]
     advances = np.array([each.carrier_advance(qubit.frequency) for each in pulses])
-    propagator = Propagator.for_pulses(qubit, pulses, path)
+    propagator = Propagator.for_pulses(qubit, pulses, chain)
     gate_at = _lookup(propagator, pulses)
     ground = np.zeros((_STARTING_PHASES, len(pulses), 2), dtype=complex)
     ground[..., 0] = 1
@@ -216,7 +217,11 @@ def _ideal_transfer(angle: float) -> float:
 
 
 def _lookup(propagator: Propagator, pulses: list[Pulse]) -> Callable[[Array], ComplexArray]:
-    """From each pulse's offset in carrier phase to its qubit block at every starting phase."""
+    """Each pulse's qubit block as a Fourier series in the carrier phase.
+
+    The function that is returned takes one phase offset for each pulse, in radians, and gives the
+    blocks at that offset from every starting phase: (starting phases, pulses, 2, 2).
+    """
     period = propagator.period
 
     def solve(phases: Array) -> list[ComplexArray]:
@@ -236,9 +241,9 @@ def _lookup(propagator: Propagator, pulses: list[Pulse]) -> Callable[[Array], Co
 
 @one_blas_thread()
 def _lowest_errors(
-    qubit: Qubit, pulse: Pulse, angle: float, cells: Array, path: SignalChain | None = None
+    qubit: Qubit, pulse: Pulse, angle: float, cells: Array, chain: SignalChain | None = None
 ) -> Array:
-    """Columns: the error and the amplitude. Newton's method runs on all cells at once."""
+    """Each cell's lowest error and its amplitude in Hz, by Newton's method: (cells, 2)."""
     phases = averaging_phases(qubit.phase_period)
     target = rx(angle)
     gains = np.ones(len(cells))
@@ -250,7 +255,7 @@ def _lowest_errors(
             for gain, (q, d) in zip(gains[active].tolist(), cells[active].tolist(), strict=True)
             for change in (-_DIFFERENCE, 0, _DIFFERENCE)
         ]
-        columns = Propagator.for_pulses(qubit, pulses, path).columns(pulses, phases)
+        columns = Propagator.for_pulses(qubit, pulses, chain).columns(pulses, phases)
         errors = unitary_error(columns, target).mean(axis=1)
         below, here, above = errors.reshape(-1, 3).T
         better = here < lowest[active, 0]

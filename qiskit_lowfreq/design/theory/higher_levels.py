@@ -15,7 +15,6 @@ from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE
 from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.comparison import leakage
-from qiskit_lowfreq.solvers.evolution import qubit_columns
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 _NEAR_ONE = 0.5
@@ -45,6 +44,9 @@ def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
         max(|N12 W / alpha_2|, |N03 W / alpha_3|),    W = 2 pi amplitude,  alpha_j = w_j - j w01
 
     The chirp in Eq. (19) of the paper is derived for values well below 1.
+
+    Returns:
+        That ratio, which has no unit. It is 0 for two levels.
 
     Warns:
         AccuracyWarning: Above 0.5.
@@ -79,8 +81,10 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     checks.instance("pulse", pulse, Pulse)
     checks.choice("pulse.chirp", pulse.chirp, [0.0])
     phases = np.array([checks.real("carrier_phase", carrier_phase)])
-    two_levels = Qubit.two_level(qubit.frequency)
-    target = qubit_columns(two_levels, pulse, phases, tolerance=ERROR_TOLERANCE)[0]
+    two_levels = Propagator.for_pulses(
+        Qubit.two_level(qubit.frequency), [pulse], tolerance=ERROR_TOLERANCE
+    )
+    target = two_levels.columns([pulse], phases)[0, 0]
     propagator = Propagator.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
 
     def columns(points: Array) -> ComplexArray:
@@ -110,6 +114,9 @@ def crossing_quadrature(frequency: float, drive: str = "charge") -> float:
     Args:
         frequency: The qubit frequency w01 / 2 pi, in Hz.
         drive: "charge", or "flux", which also stands for two levels.
+
+    Returns:
+        The value for `Pulse.quadrature`, in seconds.
     """
     quarters = {"charge": -3, "flux": 1}[checks.choice("drive", drive, ("charge", "flux"))]
     return quarters / (8 * math.pi * checks.frequency("frequency", frequency))

@@ -1,6 +1,7 @@
-"""Chooses the levels and the time step for waveforms, by trying finer ones on a short probe.
+"""The levels and the time step that a waveform needs, found by solving a short piece more finely.
 
-A converter's images reach the upper transitions, so no estimate from a pulse's own band serves.
+A DAC's images reach the upper transitions, so the bound of `solvers/convergence.py`, which knows
+only the pulse's own band, does not serve here.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -16,72 +18,99 @@ from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.truncation import choose_levels
 from qiskit_lowfreq.solvers.comparison import leakage, phase_aligned_difference
-from qiskit_lowfreq.solvers.convergence import TOLERABLE_DOUBT
+from qiskit_lowfreq.solvers.convergence import TOLERABLE_AMPLITUDE_ERROR, available_levels
 from qiskit_lowfreq.solvers.line.waveform import Engine
 
-Probe = Callable[[Engine], ComplexArray]
-
-AIM = 4e-7  # For the change in a probe's qubit block under more levels or shorter steps.
+AIM = 4e-7  # For the change in the qubit block under more levels or shorter steps.
 _MOST_LEVELS = 16
 _MOST_HALVINGS = 4
-# Radians in the first step tried. They are wider than a pulse's own, so that a sample often serves.
+# The radians by which the drive, the carrier and the highest level may turn in the first step that
+# is tried. They are generous, so that one step for each sample is often enough.
 _DRIVE_TURN = 2.0
 _CARRIER_TURN = 0.35
 _STATIC_TURN = 60.0
 
 
-def fewest_substeps(hamiltonian: Hamiltonian, path: SignalChain, rate: float, peak: float) -> int:
+def converged_engine(
+    qubit: Qubit,
+    chain: SignalChain,
+    rate: float,
+    solve: Callable[[Engine], ComplexArray],
+    *,
+    peak: float,
+    aim: float,
+    tolerance: float,
+    fewest_levels: int = 0,
+) -> tuple[Engine, float]:
+    """Halve the time step and add levels until a trial waveform's propagators stop changing.
+
+    Args:
+        qubit: The model. Levels that the user gave are kept as they are.
+        chain: The DAC and the line.
+        rate: Samples per second.
+        solve: Returns the first two columns of the trial waveform's propagators on an engine.
+        peak: Roughly the largest drive D / 2 pi, in Hz.
+        aim: The change in an amplitude to accept, from the step and from the levels each.
+        tolerance: The solver's, which must be well below the aim.
+        fewest_levels: A number that is known to be needed, from which to start.
+
+    Returns:
+        The engine, and the estimated error of its amplitudes from the step and the levels together.
+    """
+    full, fewest = available_levels(qubit)
+    fewest = max(fewest, fewest_levels)
+    coarsest = full.truncated(fewest)
+    substeps = _fewest_substeps(coarsest, chain, rate, peak)
+    most_substeps = substeps * 2**_MOST_HALVINGS
+    engine = Engine(coarsest, chain, rate, substeps, tolerance=tolerance)
+    step_error = 0.0
+    # An image can skip a pair of levels and be resonant with the next.
+    more_levels = 2 if chain.converter is None else 4
+    solve = cache(solve)
+
+    def probe(candidate: Hamiltonian) -> float:
+        # More levels never allow a longer step, so each candidate starts from the last one's.
+        nonlocal engine, step_error
+        engine = replace(engine, hamiltonian=candidate)
+        while True:
+            halved = replace(engine, substeps=2 * engine.substeps)
+            step_error = _distance(solve(engine), solve(halved))
+            if step_error <= aim or engine.substeps >= most_substeps:
+                break
+            engine = halved
+        if candidate.levels == full.levels:
+            return 0.0
+        taller = replace(engine, hamiltonian=full.truncated(candidate.levels + more_levels))
+        return _distance(solve(engine), solve(taller))
+
+    truncation = choose_levels(full, probe, aim, fewest, max(fewest, _MOST_LEVELS))
+    return engine, step_error + truncation.error
+
+
+def warn_if_unresolved(engine: Engine, error: float) -> None:
+    """Warn if the error estimate of `converged_engine` is too large for results to be trusted."""
+    if error > TOLERABLE_AMPLITUDE_ERROR:
+        checks.warn(
+            f"this signal has power beyond what {engine.hamiltonian.levels} levels and "
+            f"{engine.substeps} steps a sample resolve: amplitudes may be off by {error:.0e} a "
+            "pulse; add the line's low-pass filter"
+        )
+
+
+def _fewest_substeps(hamiltonian: Hamiltonian, chain: SignalChain, rate: float, peak: float) -> int:
     """The steps in a sample at which to start, for a signal of about `peak` Hz."""
     needed = max(
         peak * hamiltonian.coupling_norm / _DRIVE_TURN,
-        path.frequency / _CARRIER_TURN,
+        chain.frequency / _CARRIER_TURN,
         hamiltonian.energies[-1] / _STATIC_TURN,
     )
     return math.ceil(2 * math.pi * needed / rate)
 
 
-def resolved(qubit: Qubit, engine: Engine, probe: Probe, aim: float = AIM) -> tuple[Engine, float]:
-    """An engine from this one upwards on which the probe has converged, and the doubt that is left.
-
-    `probe` returns the first two columns of a few propagators.
-    """
-    whole = qubit._circuit.hamiltonian if qubit._circuit and qubit._untruncated else None
-    most_levels = engine.hamiltonian.levels if whole is None else min(_MOST_LEVELS, whole.levels)
-    # An image can skip a pair of levels and be resonant with the next.
-    more_levels = 2 if engine.path.converter is None else 4
-    most_substeps = engine.substeps * 2**_MOST_HALVINGS
-    found = probe(engine)
-    while True:
-        shorter = replace(engine, substeps=2 * engine.substeps)
-        with_shorter = probe(shorter)
-        step_doubt = _distance(found, with_shorter)
-        if step_doubt > aim and engine.substeps < most_substeps:
-            engine = shorter
-            found = with_shorter
-            continue
-        levels = engine.hamiltonian.levels
-        if whole is None or levels >= whole.levels:
-            return engine, step_doubt
-        taller = replace(engine, hamiltonian=whole.truncated(levels + more_levels))
-        level_doubt = _distance(found, probe(taller))
-        if level_doubt <= aim or levels >= most_levels:
-            return engine, step_doubt + level_doubt
-        engine = replace(engine, hamiltonian=whole.truncated(levels + 2))
-        found = probe(engine)
-
-
-def warn_of_doubt(engine: Engine, doubt: float) -> None:
-    """Warn if a waveform's results may not be those of the whole circuit."""
-    if doubt > TOLERABLE_DOUBT:
-        checks.warn(
-            f"this signal has power beyond what {engine.hamiltonian.levels} levels and "
-            f"{engine.substeps} steps a sample resolve: amplitudes may be off by {doubt:.0e} a "
-            "pulse; add the line's low-pass filter"
-        )
-
-
 def _distance(first: ComplexArray, second: ComplexArray) -> float:
+    """The largest difference in an entry of the qubit block, plus that in the leakage."""
     in_qubit_block = np.abs(phase_aligned_difference(first, second)).max()
     in_leakage = np.abs(leakage(first) - leakage(second)).max()
     return float(in_qubit_block + in_leakage)

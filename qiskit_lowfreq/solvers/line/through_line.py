@@ -1,4 +1,7 @@
-"""Pulses as a waveform, and single gates as they act through a signal path."""
+"""Turns pulses into a waveform, and solves single gates through a signal chain.
+
+`Propagator` comes here when a line, a DAC or a predistortion spreads a pulse beyond its own time.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,7 @@ from qiskit_lowfreq.solvers.line import resolution
 from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
 from qiskit_lowfreq.solvers.playing import play
 
-_SAMPLES_IN_A_PERIOD = 20  # Of the grid for a single gate, where no converter sets one.
+_SAMPLES_IN_A_PERIOD = 20  # Of the grid for a single gate, where no DAC sets one.
 _TOLERABLE_TAIL = 1e-5  # Radians.
 
 
@@ -43,7 +46,10 @@ def pulse_waveform(
         rotations: The distinct gates.
         indices: Which of them each pulse is.
         starts: The sample at which each pulse starts.
-        phases: The running carrier phase at each start: (pulses, drives).
+        phases: The running carrier phase at each start, in radians: (pulses, drives).
+
+    Returns:
+        The waveform, which renders its samples only when the engine asks for them.
     """
     templates = [template(rotation, engine.sampling) for rotation in rotations]
     starts = starts * engine.units_per_sample
@@ -66,34 +72,31 @@ def pulse_waveform(
     return Waveform(render, starts + leads.min(initial=0), starts + reaches[indices], mixing)
 
 
-def gate_rate(path: SignalChain, duration: float) -> float:
-    """A sample rate for one gate: the converter's, or one at which the gate fills whole samples."""
-    if path.converter is not None:
-        return path.converter.rate
-    return math.ceil(_SAMPLES_IN_A_PERIOD * path.frequency * duration) / duration
+def gate_rate(chain: SignalChain, duration: float) -> float:
+    """A sample rate for one gate: the DAC's, or one at which the gate fills whole samples."""
+    if chain.converter is not None:
+        return chain.converter.rate
+    return math.ceil(_SAMPLES_IN_A_PERIOD * chain.frequency * duration) / duration
 
 
-def checked_engine(
-    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float = resolution.AIM
-) -> Engine:
-    """An engine that resolves this gate, with a warning if its results may not be true."""
-    engine, doubt = _engine(qubit.without_noise(), path, rotation, rate, aim)
+def checked_engine(qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float) -> Engine:
+    """An engine on which this gate has converged, with warnings if it may not be the device's."""
+    engine, error = _engine(qubit.without_noise(), chain, rotation, rate, resolution.AIM)
     if not qubit._untruncated:
-        checked_hamiltonian(
-            qubit, play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency), aim
-        )
-    resolution.warn_of_doubt(engine, doubt if doubt > aim else 0.0)
-    path.warn_of_poor_sweeps(bandwidth(rotation.pulse))
-    _warn_of_clipping(path, rotation)
+        played = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency)
+        checked_hamiltonian(qubit, played, resolution.AIM)
+    resolution.warn_if_unresolved(engine, error)
+    chain.warn_of_poor_sweeps(bandwidth(rotation.pulse))
+    _warn_of_clipping(chain, rotation)
     _warn_of_slow_tail(engine, rotation)
     return engine
 
 
 def quiet_engine(
-    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float
+    qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
 ) -> Engine:
-    """The same without warnings, for a search."""
-    return _engine(qubit.without_noise(), path, rotation, rate, aim)[0]
+    """An engine on which the gate's amplitudes have converged to `aim`, without any warning."""
+    return _engine(qubit.without_noise(), chain, rotation, rate, aim)[0]
 
 
 def gate_columns_through(
@@ -103,7 +106,7 @@ def gate_columns_through(
     repeats: int = 1,
     slot: float = 0.0,
 ) -> ComplexArray:
-    """What levels 0 and 1 become in the drive frame, tails included: (phases, levels, 2).
+    """The first two columns of the drive-frame propagators, with all tails: (phases, levels, 2).
 
     The gate is played `repeats` times, each padded to whole samples and to at least `slot` seconds.
     """
@@ -114,8 +117,11 @@ def gate_columns_through(
     return leaving * engine.kets(waveform, 0, samples, 2) * entering
 
 
-def gate_channels_through(engine: Engine, qubit: Qubit, rotation: Rotation, phases: Array) -> Array:
-    """The same with T1 and T2, as packed channels whose columns outside the qubit block are 0."""
+def gate_channels_through(engine: Engine, noise: Noise, rotation: Rotation, phases: Array) -> Array:
+    """One gate with T1 and T2, as packed channels: (phases, levels^2, levels^2).
+
+    Only inputs in the qubit block are solved for, and the other columns are 0.
+    """
     hamiltonian = engine.hamiltonian
     size = hamiltonian.levels**2
     inputs = packing.qubit_entries(hamiltonian.levels)
@@ -126,7 +132,7 @@ def gate_channels_through(engine: Engine, qubit: Qubit, rotation: Rotation, phas
         states = lane_array(len(inputs), size)
         states[:] = np.eye(size)[inputs, :, None]
         to_lab(hamiltonian, states, lanes)
-        engine.advance(waveform, Noise.of(qubit, hamiltonian), (0, 0, samples), states)
+        engine.advance(waveform, noise, (0, 0, samples), states)
         from_lab(hamiltonian, states, last_phases)
         channels[first : first + LANES][..., inputs] = states.T[: len(phases) - first]
     return channels
@@ -165,43 +171,50 @@ def _gate_waveform(
 
 @lru_cache(maxsize=256)
 def _engine(
-    qubit: Qubit, path: SignalChain, rotation: Rotation, rate: float, aim: float
+    qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
 ) -> tuple[Engine, float]:
-    path.check_band(bandwidth(rotation.pulse))
+    chain.check_band(bandwidth(rotation.pulse))
     drives = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency).drives
-    # The estimate is a bound, and the probe goes on to check it.
-    hamiltonian = truncate(qubit, drives, 4 * aim).hamiltonian
-    peak = peak_drive(rotation.pulse, rotation.frame_frequency)
-    substeps = resolution.fewest_substeps(hamiltonian, path, rate, peak)
-    coarsest = Engine(hamiltonian, path, rate, substeps, tolerance=aim / 4)
-    return resolution.resolved(
-        qubit, coarsest, lambda engine: gate_columns_through(engine, rotation, PROBE_PHASES), aim
+    return resolution.converged_engine(
+        qubit,
+        chain,
+        rate,
+        lambda engine: gate_columns_through(engine, rotation, PROBE_PHASES),
+        peak=peak_drive(rotation.pulse, rotation.frame_frequency),
+        aim=aim,
+        tolerance=aim / 4,
+        # The bound for a perfect wire is cautious, so it is relaxed; the search then checks it.
+        fewest_levels=truncate(qubit, drives, 4 * aim).hamiltonian.levels,
     )
 
 
-def _warn_of_clipping(path: SignalChain, rotation: Rotation) -> None:
-    converter = path.converter
+def _warn_of_clipping(chain: SignalChain, rotation: Rotation) -> None:
+    converter = chain.converter
     if converter is None or converter.full_scale is None:
         return
     peak = np.abs(template(rotation, Sampling(converter.rate)).at(PROBE_PHASES)).max()
     if peak > converter.full_scale:
         checks.warn(
-            f"a pulse with a peak of {peak:.4g} Hz is clipped at the converter's full scale of "
+            f"a pulse with a peak of {peak:.4g} Hz is clipped at the DAC's full scale of "
             f"{converter.full_scale:.4g} Hz"
         )
 
 
 def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
-    """Off half flux, a flux drive shifts the frequency to first order, however slow it is."""
+    """Warn if the part of a line's tail that is not simulated would still turn the qubit.
+
+    Off half flux, a flux drive shifts the frequency to first order, however slow it is. The phase
+    that is missed follows from the signal's area, which the line's gain at zero frequency gives.
+    """
     coupling = engine.hamiltonian.coupling
     sensitivity = abs(coupling[1, 1] - coupling[0, 0])
     if engine.hamiltonian.in_flux_form or not sensitivity:
         return
     waveform = _gate_waveform(engine, rotation, PROBE_PHASES, 1)[0]
     sent = waveform.render(waveform.firsts[0], waveform.stops[0])[..., 0].sum(axis=1)
-    whole = 2 * np.pi * sent / engine.sampling.rate * engine.path.line_response(np.zeros(1)).real
+    total = 2 * np.pi * sent / engine.sampling.rate * engine.path.line_response(np.zeros(1)).real
     followed = sum(block[..., 0].sum(axis=1) for _, block in engine.responses(waveform))
-    missing = sensitivity * np.abs(whole - followed).max()
+    missing = sensitivity * np.abs(total - followed).max()
     if missing > _TOLERABLE_TAIL:
         checks.warn(
             "this line has a slow tail, which shifts the frequency of a qubit off half flux for "

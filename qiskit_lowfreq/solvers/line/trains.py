@@ -1,4 +1,7 @@
-"""One gate within a long train of equal ones, through a line, with its neighbours' tails on it."""
+"""One gate within a long train of equal ones, with the tails that a line leaves of its neighbours.
+
+The phase-error map repeats each gate many times, and takes its propagator from here.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +23,16 @@ from qiskit_lowfreq.solvers.playing import play_fixed
 def train_columns(
     engine: Engine, pulses: Sequence[Pulse], phases: Array, turn: float
 ) -> ComplexArray:
-    """What levels 0 and 1 become over one pulse's own time: (pulses, phases, levels, 2).
+    """The first two columns of the drive-frame propagator over one pulse's own time.
 
-    Each pulse is in a train of its own, with a virtual Z of `turn` between each two. It must fill
-    whole samples of the engine, whose path must be linear.
+    Args:
+        engine: Its signal chain must be linear, and a pulse must fill whole samples of it.
+        pulses: Of one duration. Each is in a train of its own.
+        phases: The carrier phases at the pulse's start, in radians.
+        turn: The virtual Z between each two pulses, in radians.
+
+    Returns:
+        An array of shape (pulses, phases, levels, 2).
     """
     hamiltonian = engine.hamiltonian
     frequency = hamiltonian.frequency
