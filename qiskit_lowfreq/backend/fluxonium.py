@@ -295,7 +295,7 @@ class FluxoniumBackend(PulseBackend):
         except BranchingError:
             return DynamicCircuit(
                 circuit,
-                lambda path: lay_out(circuit, self._target, path=path, latency=self._latency),
+                lambda branch: lay_out(circuit, self._target, branch=branch, latency=self._latency),
                 self._most_iterations,
             )
 

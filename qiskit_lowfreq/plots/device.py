@@ -1,4 +1,4 @@
-"""The fluxonium's potential and wavefunctions."""
+"""Plots the potential and the wavefunctions of a fluxonium, using scqubits."""
 
 from __future__ import annotations
 
@@ -15,7 +15,18 @@ if TYPE_CHECKING:
 
 
 def potential(EJ: float, EC: float, EL: float, flux: float = 0.5, levels: int = 4) -> Figure:
-    """The potential, with each wavefunction drawn at its energy. Energies are in GHz."""
+    """Plot a fluxonium's potential against its phase, with each wavefunction at its energy.
+
+    Args:
+        EJ: The Josephson energy in GHz.
+        EC: The charging energy in GHz.
+        EL: The inductive energy in GHz.
+        flux: The external flux in flux quanta.
+        levels: The number of wavefunctions to draw, from 1 to 24.
+
+    Returns:
+        A matplotlib figure. The wavefunctions' heights are scaled to fit, and have no unit.
+    """
     parameters = fluxonium_parameters(EJ, EC, EL, flux)
     levels = checks.integer("levels", levels, 1, 24)
     import scqubits

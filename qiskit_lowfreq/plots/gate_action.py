@@ -1,4 +1,4 @@
-"""What a gate does to the qubit."""
+"""Plots what a gate does to the qubit: its error, and the state's trajectory during it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,17 @@ if TYPE_CHECKING:
 
 
 def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None = None) -> Figure:
-    """The coherent error and the leakage of X and SX against the carrier phase."""
+    """Plot the coherent error of X and SX against the carrier phase at which they start.
+
+    Args:
+        qubit: The model. Its decoherence plays no part.
+        gates: The gate set, which is played in its own frame and with its predistortion.
+        line: The drive line; by default a perfect wire.
+
+    Returns:
+        A matplotlib figure over phases from 0 to 2 pi. If the qubit has more than two levels,
+        dotted curves show the leakage.
+    """
     checks.instance("qubit", qubit, Qubit)
     checks.instance("gates", gates, GateSet)
     phases = np.linspace(0, 2 * np.pi, 193)
@@ -42,7 +52,20 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
 
 
 def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Figure:
-    """The path of |0> on the Bloch sphere in the drive frame, and the populations on the way."""
+    """Plot the trajectory of the ground state during a pulse, in the drive frame.
+
+    The evolution is solved on the levels in `Qubit.energies`, without decoherence. The virtual Z
+    after a phase-resolved pulse is not shown.
+
+    Args:
+        qubit: The model.
+        pulse: A `Pulse` or a `PhaseResolvedPulse`.
+        carrier_phase: The carrier phase at the gate's start, in radians.
+
+    Returns:
+        A matplotlib figure with the Bloch sphere on the left, and the populations of up to six
+        levels against time on the right.
+    """
     checks.instance("qubit", qubit, Qubit)
     check_pulse("pulse", pulse)
     phase = checks.real("carrier_phase", carrier_phase)
@@ -50,11 +73,11 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     times, states = trajectory(qubit, played, phase + z_before)
     populations = np.abs(states) ** 2
     coherence = 2 * states[:, 0].conj() * states[:, 1]
-    path = np.array([coherence.real, coherence.imag, populations[:, 0] - populations[:, 1]])
+    vectors = np.array([coherence.real, coherence.imag, populations[:, 0] - populations[:, 1]])
 
     figure, axes = new_figure(1, 2, size=(10.5, 4.8))
     axes[0].remove()
-    _draw_on_sphere(path, figure.add_subplot(1, 2, 1, projection="3d"))
+    _draw_on_sphere(vectors, figure.add_subplot(1, 2, 1, projection="3d"))
     for level in range(min(qubit.levels, 6)):
         axes[1].semilogy(times * 1e9, populations[:, level], label=f"$|{level}\\rangle$")
     axes[1].set(xlabel="time (ns)", ylabel="population", ylim=(1e-9, 2))
@@ -62,10 +85,10 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     return figure
 
 
-def _draw_on_sphere(path: Array, sphere: Any) -> None:
-    """`path` has the shape (3, times)."""
-    sphere.plot(*path, "C3", linewidth=2)
-    sphere.scatter(*path[:, [0, -1]], color=["C0", "C3"], s=50, depthshade=False)
+def _draw_on_sphere(vectors: Array, sphere: Any) -> None:
+    """Draw a trajectory of Bloch vectors, of shape (3, times), on three-dimensional axes."""
+    sphere.plot(*vectors, "C3", linewidth=2)
+    sphere.scatter(*vectors[:, [0, -1]], color=["C0", "C3"], s=50, depthshade=False)
     azimuth, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
     surface = np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)
     sphere.plot_wireframe(*surface, rstride=6, cstride=9, color="0.85", linewidth=0.6)

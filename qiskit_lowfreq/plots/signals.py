@@ -1,4 +1,4 @@
-"""Pulses and schedules against time."""
+"""Plots the drive signal against time, for one pulse or for a circuit's schedule."""
 
 from __future__ import annotations
 
@@ -20,15 +20,26 @@ if TYPE_CHECKING:
 
 _MOST_PULSES = 2000
 _MOST_QUBITS = 12
-# The share of the time axis that a pulse's label takes when it lies, and when it stands.
-_LYING_LABEL = 0.085
-_STANDING_LABEL = 0.017
+# The fraction of the time axis that a pulse's label takes, written horizontally and vertically.
+_HORIZONTAL_LABEL = 0.085
+_VERTICAL_LABEL = 0.017
 
 
 def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figure:
-    """A pulse's envelopes and lab-frame signal, for a qubit at `frequency` Hz.
+    """Plot a pulse's envelopes I and Q, and its lab-frame signal D, as `Pulse` defines them.
 
-    D(t) = I(t) cos c(t) + Q(t) sin c(t), as for `Pulse`.
+    Args:
+        pulse: A `Pulse` or a `PhaseResolvedPulse`.
+        frequency: The qubit frequency in Hz.
+        carrier_phase: The carrier phase at the gate's start, in radians.
+
+    Returns:
+        A matplotlib figure of the three curves over 2 pi, in MHz, against the time in ns.
+
+    Examples:
+        >>> figure = lf.plots.pulse(lf.Pulse(20e-9, 50e6, quadrature=1e-9), frequency=100e6)
+        >>> [line.get_label() for line in figure.axes[0].lines]
+        ['D', 'I', 'Q']
     """
     check_pulse("pulse", pulse)
     phase = checks.real("carrier_phase", carrier_phase)
@@ -47,9 +58,16 @@ def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figu
 
 
 def schedule(schedule: Schedule) -> Figure:
-    """Each qubit's signal up to its last pulse or event.
+    """Plot each qubit's drive signal in a circuit, up to the last pulse or event.
 
-    Each pulse is labelled with its gate and its carrier phase c, as far as there is room.
+    Each pulse is labelled with its gate and its carrier phase c, if there is room. Dotted lines
+    mark the starts of measurements, resets and CZ gates.
+
+    Args:
+        schedule: A `Schedule` of at most 12 qubits, with at most 2000 pulses on each.
+
+    Returns:
+        A matplotlib figure with one row for each qubit, of D / 2 pi in MHz against the time in ns.
     """
     from qiskit_lowfreq.scheduling.schedule import Schedule
 
@@ -91,16 +109,16 @@ def _mark_events(schedule: Schedule, qubit: int, axes: Any) -> None:
 def _label_pulses(plays: tuple[Play, ...], axes: Any) -> None:
     middles = np.array([play.start + play.pulse.duration / 2 for play in plays]) * 1e9
     closest = np.diff(middles).min(initial=np.inf) / np.ptp(axes.get_xlim())
-    if closest < _STANDING_LABEL:
+    if closest < _VERTICAL_LABEL:
         return
-    lying = closest >= _LYING_LABEL
+    horizontal = closest >= _HORIZONTAL_LABEL
     low, high = axes.get_ylim()
-    axes.set_ylim(low, high + (0.25 if lying else 0.8) * (high - low))
+    axes.set_ylim(low, high + (0.25 if horizontal else 0.8) * (high - low))
     place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
     for play, middle in zip(plays, middles, strict=True):
         parts = gate_name(play.angle), f"c = {play.carrier_phase:.2f}"
-        label = ("\n" if lying else ", ").join(parts)
-        axes.text(middle, 0.98, label, rotation=0 if lying else 90, fontsize="small", **place)
+        label = ("\n" if horizontal else ", ").join(parts)
+        axes.text(middle, 0.98, label, rotation=0 if horizontal else 90, fontsize="small", **place)
 
 
 def _times(pulse: Pulse, frequency: float) -> Array:

@@ -1,10 +1,13 @@
-"""The carrier-phase rules. The logical state is exp(i j c) times the lab state's level j.
+"""The rules for the running carrier phase c, which is all that must be tracked for a qubit.
+
+Level j of the logical state is exp(i j c) times level j of the lab-frame state. Each instruction
+advances c as follows, where w_d and theta are as for `Pulse`::
 
     idle for t    c += 2 pi frame_frequency t
     rz(a)         c += a
     pulse         plays at c, then c += w_d T - theta(T)
 
-A phase-resolved pulse is resolved at c, and its two virtual Zs then count as rz.
+A phase-resolved pulse is evaluated at c, and its two virtual Zs then count as rz.
 """
 
 from __future__ import annotations
@@ -20,7 +23,16 @@ from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 
 
 def carrier_phases(track: Track, first_phases: Array) -> Array:
-    """c in [-pi, pi] after each row's wait and virtual Z: (rows, first phases)."""
+    """The carrier phase after each row's wait and virtual Z, at which that row's pulse plays.
+
+    Args:
+        track: One qubit's track.
+        first_phases: The values of c at the circuit's start, in radians. Each is followed
+            separately.
+
+    Returns:
+        The phases in radians, from -pi to pi, as an array of shape (rows, first phases).
+    """
     resolved = [r.pulse for r in track.rotations if isinstance(r.pulse, PhaseResolvedPulse)]
     terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
     advances = np.zeros((len(track.rotations), terms))
@@ -35,7 +47,7 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
 
 
 def phases_from_start(track: Track, first_phases: Array) -> Array:
-    """The first phases, and then the `carrier_phases`: (rows + 1, first phases)."""
+    """The `carrier_phases` with `first_phases` as a row before them: (rows + 1, first phases)."""
     return np.vstack([first_phases, carrier_phases(track, first_phases)])
 
 
@@ -43,7 +55,11 @@ def phases_from_start(track: Track, first_phases: Array) -> Array:
 def _accumulate(
     plays: IndexArray, gaps: Array, advances: Array, harmonics: Array, first_phases: Array
 ) -> Array:
-    """Each pulse advances the phase by a Fourier series in the phase at which it is played."""
+    """Add up the phase row by row.
+
+    `gaps` holds each row's advance before its pulse. `advances[play]` holds a pulse's own advance,
+    as a Fourier series in `harmonics[play]` times the phase at which it is played.
+    """
     phases = np.empty((len(plays), len(first_phases)))
     running = first_phases.copy()
     for row in range(len(plays)):

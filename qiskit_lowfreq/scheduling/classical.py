@@ -1,4 +1,9 @@
-"""A circuit's bits and variables along one path, and the value of expressions in them."""
+"""The classical state of a circuit along one branch, and the values of expressions in it.
+
+`control_flow` evaluates conditions and stores with this module. Each value records which
+measurements it depends on. That tells the simulator which outcomes it must draw before a condition
+can be decided, and tells the scheduler how long the condition must wait.
+"""
 
 from __future__ import annotations
 
@@ -38,17 +43,22 @@ _UNARY = {"BIT_NOT": lambda value: ~int(value), "LOGIC_NOT": operator.not_, "NEG
 
 
 class Value(NamedTuple):
-    """A number, and the measurements that it rests on. It is None while one of those is unknown."""
+    """A classical value, and the measurements that it depends on.
+
+    Attributes:
+        number: The value, or None while it needs an outcome that is not yet known.
+        sources: The indices of those measurements along the branch.
+    """
 
     number: Any
     sources: frozenset[int] = frozenset()
 
 
 class Memory:
-    """The classical state. Measurements are numbered in the order in which the path meets them.
+    """The bits and variables. Measurements are numbered in the order that the branch meets them.
 
     Args:
-        outcomes: The bit that each measurement gave, as far as that is known.
+        outcomes: The bit that each measurement gave, by its index, for those that are known.
     """
 
     def __init__(self, outcomes: Mapping[int, int]) -> None:
@@ -64,7 +74,7 @@ class Memory:
         self.measurements += 1
 
     def store(self, place: expr.Expr, value: Value, bit_map: BitMap) -> None:
-        """Write a known value."""
+        """Write a known value to a bit, a register, a variable, or one indexed bit of those."""
         if isinstance(place, expr.Index):
             self._store_indexed(place, value, bit_map)
         elif isinstance(place.var, Clbit | ClassicalRegister):
@@ -75,7 +85,7 @@ class Memory:
             self._variables[place.var] = value
 
     def add_sources(self, place: Clbit | UUID, sources: frozenset[int]) -> None:
-        """Make a bit or a variable rest on these measurements too."""
+        """Record that a bit or a variable depends on these measurements too."""
         if isinstance(place, Clbit):
             old = self.bits.get(place, Value(0))
             self.bits[place] = Value(old.number, old.sources | sources)
@@ -84,7 +94,7 @@ class Memory:
             self._variables[place] = Value(old.number, old.sources | sources)
 
     def evaluate(self, node: Readable, bit_map: BitMap) -> Value:
-        """An expression, a bit, a register, or an old-style pair of one of those and a number."""
+        """The value of an expression, a bit, a register, or a condition (bit or register, int)."""
         if isinstance(node, tuple):
             found = self.evaluate(node[0], bit_map)
             return _combined(lambda number: number == int(node[1]), found)
@@ -144,12 +154,12 @@ def stored_places(place: expr.Expr, bit_map: BitMap) -> list[Clbit | UUID]:
 
 
 def _inverter(node: expr.Unary) -> Callable[[Any], Any]:
-    """The complement of a single bit is its logical one."""
+    """The function for a unary operator. On a single bit, the complement is the logical not."""
     return operator.not_ if isinstance(node.type, types.Bool) else _UNARY[node.op.name]
 
 
 def _combined(function: Callable[..., Any], *operands: Value) -> Value:
-    """The function of some values. It rests on all their measurements."""
+    """Apply a function to values. The result depends on all their measurements."""
     sources = frozenset().union(*(operand.sources for operand in operands))
     numbers = [operand.number for operand in operands]
     return Value(None if None in numbers else function(*numbers), sources)

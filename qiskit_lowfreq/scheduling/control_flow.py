@@ -1,4 +1,9 @@
-"""Follows a circuit's control flow for given measurement outcomes, and writes that path out."""
+"""Unrolls a circuit's control flow for given measurement outcomes.
+
+A *branch* is the plain list of instructions that a circuit executes for those outcomes. `follow`
+interprets the circuit until it ends, or until a condition needs an outcome that is not known. The
+simulator then draws that outcome and calls `follow` again.
+"""
 
 from __future__ import annotations
 
@@ -37,12 +42,13 @@ FLOW_OPERATIONS = {
     "continue_loop": ContinueLoopOp,
 }
 CONTROL_FLOW = frozenset({*FLOW_OPERATIONS, "store"})
-FEEDBACK = "feedback"  # An item whose params are the measurements that its qubits wait for.
+# The name of the item that marks a condition. Its qubits wait for the measurements in its params.
+FEEDBACK = "feedback"
 MOST_ITERATIONS = 100
 
 
 class Item(NamedTuple):
-    """An instruction on the outermost circuit's bits. It reads like a `CircuitInstruction`."""
+    """An instruction on the outermost circuit's bits, with a `CircuitInstruction`'s attributes."""
 
     name: str
     qubits: tuple[Qubit, ...]
@@ -52,20 +58,21 @@ class Item(NamedTuple):
 
 
 @dataclass
-class Path:
-    """One way through a circuit, as far as the known outcomes decide it.
+class Branch:
+    """The instructions that a circuit executes, as far as the known outcomes decide them.
 
     Attributes:
-        memory: The classical state at its end.
-        items: Its instructions.
-        needed: The measurements whose outcomes decide how it goes on. None are left at the end.
-        branches: Whether it met a condition or a store, and so may not be the only path.
+        memory: The classical state after the last of these instructions.
+        items: The instructions, with loops unrolled and each condition as a FEEDBACK item.
+        needed: The indices of the measurements whose outcomes decide how the branch goes on. It is
+            empty if the branch has reached the circuit's end.
+        is_conditional: Whether it met a condition or a store, and so may not be the only branch.
     """
 
     memory: Memory
     items: list[Item] = field(default_factory=list)
     needed: list[int] = field(default_factory=list)
-    branches: bool = False
+    is_conditional: bool = False
 
 
 class _Undecided(Exception):
@@ -74,18 +81,24 @@ class _Undecided(Exception):
 
 def follow(
     circuit: QuantumCircuit, outcomes: Mapping[int, int], most_iterations: int = MOST_ITERATIONS
-) -> Path:
-    """The path for these outcomes, which are keyed by each measurement's place on the path."""
-    walker = _Walker(Path(Memory(outcomes)), most_iterations)
+) -> Branch:
+    """Return the branch that a circuit takes for the given measurement outcomes.
+
+    Args:
+        circuit: The circuit.
+        outcomes: The known bits, keyed by each measurement's index along the branch.
+        most_iterations: The number of iterations after which a while loop raises a ValueError.
+    """
+    walker = _Walker(Branch(Memory(outcomes)), most_iterations)
     try:
         walker.block(circuit, circuit.qubits, circuit.clbits)
     except _Undecided:
-        assert walker.path.needed
-    return walker.path
+        assert walker.branch.needed
+    return walker.branch
 
 
 def joined_pairs(circuit: QuantumCircuit) -> Iterator[tuple[int, ...]]:
-    """The qubits of every CZ on any path."""
+    """Yield the qubit indices of every CZ in the circuit, whichever branch it is on."""
     for item in circuit.data:
         if item.name == "cz":
             yield tuple(circuit.find_bit(bit).index for bit in item.qubits)
@@ -96,7 +109,7 @@ def joined_pairs(circuit: QuantumCircuit) -> Iterator[tuple[int, ...]]:
 
 
 def loop_parameters(circuit: QuantumCircuit) -> set[Parameter]:
-    """Those that its for loops bind, which Qiskit lists among the unbound ones."""
+    """The parameters that a circuit's for loops bind, which Qiskit lists as unbound."""
     found = set()
     for item in circuit.data:
         if item.name == "for_loop":
@@ -109,9 +122,10 @@ def loop_parameters(circuit: QuantumCircuit) -> set[Parameter]:
 def nested(
     item: Item, bit_map: BitMap, enter: frozenset[str] = BLOCK_NAMES
 ) -> Iterator[tuple[Item, BitMap]]:
-    """An item and all in its blocks, played or not, each with the map of its own block's clbits.
+    """Yield an item and every instruction in its blocks, whether or not it would be executed.
 
-    Within it, only blocks of the kinds in `enter` are opened.
+    Each comes with the map from its own block's clbits to the outermost circuit's. Below the item
+    itself, only blocks whose names are in `enter` are opened.
     """
     yield item, bit_map
     for block in item.operation.blocks if item.name in BLOCK_NAMES else ():
@@ -126,7 +140,7 @@ def nested(
 
 
 def jumps_in(item: Item) -> list[Item]:
-    """Each break_loop and continue_loop in an item, but for those of loops within it."""
+    """The break_loop and continue_loop instructions in an item, except those of inner loops."""
     contents = nested(item, {}, enter=BLOCK_NAMES - LOOP_NAMES)
     return [inner for inner, _ in contents if inner.name in JUMP_NAMES]
 
@@ -146,9 +160,9 @@ def _as_item(
 
 @dataclass
 class _Walker:
-    """Appends to a path, as an interpreter would execute the circuit."""
+    """An interpreter that executes a circuit's control flow, and appends the rest to a branch."""
 
-    path: Path
+    branch: Branch
     most_iterations: int
     # The measurements that have so far decided how the innermost loop goes on.
     loop_sources: frozenset[int] = frozenset()
@@ -188,13 +202,14 @@ class _Walker:
         elif item.name == "store":
             place = item.operation.lvalue
             if isinstance(place, expr.Index):
-                self._known(place.index, bit_map)  # Only to stop here if it is not.
-            self.path.memory.store(place, self._known(item.operation.rvalue, bit_map), bit_map)
-            self.path.items.append(Item(FEEDBACK, ()))  # No qubit waits, but paths may part here.
+                self._known(place.index, bit_map)  # Ends the walk if the index is unknown.
+            self.branch.memory.store(place, self._known(item.operation.rvalue, bit_map), bit_map)
+            # No qubit waits for a store, but the branches may differ from here on.
+            self.branch.items.append(Item(FEEDBACK, ()))
         else:
-            self.path.items.append(item)
+            self.branch.items.append(item)
             if item.name == "measure":
-                self.path.memory.measure(item.clbits[0])
+                self.branch.memory.measure(item.clbits[0])
         return None
 
     def _chosen_block(
@@ -216,13 +231,16 @@ class _Walker:
             self.loop_sources |= sources
 
     def _mark_writes(self, item: Item, bit_map: BitMap, sources: frozenset[int]) -> None:
-        """All that an item might write rests on the measurements that decided whether it did."""
+        """Record that every bit or variable that an item might write depends on `sources`.
+
+        Those measurements decided whether the write happened, so this holds even if it did not.
+        """
         for inner, inner_map in nested(item, bit_map):
             if inner.name == "measure":
-                self.path.memory.add_sources(inner.clbits[0], sources)
+                self.branch.memory.add_sources(inner.clbits[0], sources)
             elif inner.name == "store":
                 for place in stored_places(inner.operation.lvalue, inner_map):
-                    self.path.memory.add_sources(place, sources)
+                    self.branch.memory.add_sources(place, sources)
 
     def _loop(self, item: Item, bit_map: BitMap) -> None:
         outer_sources, self.loop_sources = self.loop_sources, frozenset()
@@ -239,7 +257,7 @@ class _Walker:
         for value in values:
             bound = body
             if isinstance(parameter, expr.Var):
-                self.path.memory.store(parameter, Value(value), {})
+                self.branch.memory.store(parameter, Value(value), {})
             elif parameter is not None and parameter in body.parameters:
                 bound = body.assign_parameters({parameter: value})
             if self.block(bound, item.qubits, item.clbits) == "break_loop":
@@ -262,21 +280,22 @@ class _Walker:
                 return
 
     def _body(self, block: QuantumCircuit, item: Item) -> str | None:
-        """The qubits of a conditional block leave it together."""
+        """Walk a conditional block, and add a barrier so that its qubits leave it together."""
         jump = self.block(block, item.qubits, item.clbits)
-        self.path.items.append(Item("barrier", item.qubits))
+        self.branch.items.append(Item("barrier", item.qubits))
         return jump
 
     def _decide(self, condition: Readable, item: Item, bit_map: BitMap) -> Value:
-        """A condition's value. The item's qubits wait for it, whatever it is."""
+        """Return a condition's value, and make the item's qubits wait for its measurements."""
         value = self._known(condition, bit_map)
-        self.path.items.append(Item(FEEDBACK, item.qubits, params=value.sources))
+        self.branch.items.append(Item(FEEDBACK, item.qubits, params=value.sources))
         return value
 
     def _known(self, node: Readable, bit_map: BitMap) -> Value:
-        self.path.branches = True
-        value = self.path.memory.evaluate(node, bit_map)
+        """Return an expression's value, or end the walk if it needs an unknown outcome."""
+        self.branch.is_conditional = True
+        value = self.branch.memory.evaluate(node, bit_map)
         if value.number is None:
-            self.path.needed = sorted(value.sources - self.path.memory.outcomes.keys())
+            self.branch.needed = sorted(value.sources - self.branch.memory.outcomes.keys())
             raise _Undecided
         return value

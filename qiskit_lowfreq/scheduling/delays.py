@@ -1,4 +1,4 @@
-"""How long a delay lasts, however it is written."""
+"""Reads a delay's length in any of Qiskit's units, and writes delays that survive QPY."""
 
 from __future__ import annotations
 
@@ -24,10 +24,10 @@ _ARITHMETIC = {
 
 
 class SecondsDelay(Instruction):
-    """A delay whose length in seconds is still a parameter.
+    """A delay whose length in seconds is still an unbound parameter.
 
-    QPY drops a `Delay`'s unit, and one in dt cannot be bound to a length off the grid.
-    Once bound, this has a `Delay` in dt as its definition.
+    A plain `Delay` will not do: QPY drops its unit, and one in dt cannot be bound to a length
+    between samples. Once it is bound, this instruction has a `Delay` in dt as its definition.
     """
 
     def __init__(
@@ -60,7 +60,7 @@ def savable_delay(delay: Instruction, grid: SampleGrid) -> Instruction:
 
 
 def delay_seconds(delay: Instruction, dt: float) -> float:
-    """How long a delay of either kind lasts, before any padding."""
+    """The length of a `Delay` or a `SecondsDelay` in seconds, before rounding to the grid."""
     length = delay.params[0]
     unit = "s" if delay.name == SECONDS_DELAY else delay.unit
     if hasattr(length, "accept"):  # A classical expression, which carries its own units.

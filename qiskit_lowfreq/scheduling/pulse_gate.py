@@ -1,4 +1,8 @@
-"""The circuit instruction that plays a pulse."""
+"""`PulseGate`: the circuit instruction that plays a pulse.
+
+Its data is a `pulses.rotation.Rotation`. QPY loads such a gate as a plain `Instruction`, so other
+modules use `is_pulse_gate` and `read_rotation`, which accept both, and never `isinstance`.
+"""
 
 from __future__ import annotations
 
@@ -36,21 +40,22 @@ _Base: Any = Gate if _compat.saves_by_base_class() else Instruction
 
 
 class PulseGate(_Base):
-    """A rotation about an axis in the XY plane, played as a given pulse.
+    """A circuit instruction that plays a given pulse, to rotate about an axis in the XY plane.
 
-    The gate holds its whole pulse, and no carrier phase: that is worked out from the circuit
-    whenever it is scheduled, so editing a circuit cannot leave a stale one. Other tools see the
-    ideal rotation `RGate(angle, axis)` as its definition. The transpiler treats it as an
-    `Instruction` and not a `Gate`, since it would merge a gate into its neighbours.
+    The gate holds its pulse but no carrier phase. That phase is computed whenever the circuit is
+    scheduled, so it stays right when the circuit is edited. Other tools see the ideal rotation
+    ``RGate(angle, axis)`` as the gate's definition. The transpiler treats it as an `Instruction`
+    and not as a `Gate`, so that the optimiser does not merge it with its neighbours.
 
     Args:
         pulse: A pulse made for this angle, as by `design_pulse`.
-        angle: The rotation, in radians.
-        frame_frequency: As for `GateSet`.
+        angle: The rotation angle, in radians.
+        frame_frequency: The qubit frequency that the controller assumes in Hz, as for `GateSet`.
         axis: The azimuth of the rotation axis in radians: 0 for X, pi / 2 for Y.
-        predistortion: As for `GateSet`. A gate is sent through its own, never the backend's.
+        predistortion: The filter through which the pulse is sent, if any. The predistortion of
+            the backend's gate set is never applied to this gate.
 
-    Example:
+    Examples:
         >>> lf.PulseGate(lf.Pulse(20e-9, 50e6), np.pi, 100e6).name
         'x_pulse'
     """
@@ -72,12 +77,12 @@ class PulseGate(_Base):
 
     @classmethod
     def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:
-        """The "x" or the "sx" gate of a gate set."""
+        """The gate that plays the "x" or the "sx" pulse of a gate set, with its predistortion."""
         return gate_for(gate_rotation(gates, name))
 
     @property
     def base_class(self) -> type[Instruction]:
-        """`Instruction`, which is how the transpiler and QPY tell what kind of thing this is."""
+        """The class `Instruction`, so that the transpiler and QPY do not treat this as a gate."""
         return Instruction
 
     def to_matrix(self) -> ComplexArray:
@@ -85,19 +90,19 @@ class PulseGate(_Base):
         return self._qasm_decomposition().to_matrix()
 
     def inverse(self, annotated: bool = False) -> PulseGate:
-        """The same pulse, about the opposite axis."""
+        """A new gate that plays the same pulse about the opposite axis."""
         return gate_for(read_rotation(self).inverse())
 
     def reverse_ops(self) -> PulseGate:
-        """This gate: one pulse has no order to reverse."""
+        """This same gate, since a single pulse has no order to reverse."""
         return self
 
     def control(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refused, since no pulse would be left."""
+        """Raise a `CircuitError`, since no pulse plays the controlled gate."""
         raise CircuitError("a pulse gate cannot be controlled; control its definition instead")
 
     def power(self, exponent: float, annotated: bool = False) -> NoReturn:
-        """Refused, since corrections do not scale with the angle."""
+        """Raise a `CircuitError`, since a pulse's corrections do not scale with its angle."""
         raise CircuitError(
             f"a pulse gate has no powers, got {exponent}; use repeat, inverse or design_pulse"
         )
@@ -139,7 +144,7 @@ def gate_for(rotation: Rotation) -> PulseGate:
 
 
 def gates_for(gates: GateSet, name: str) -> list[PulseGate]:
-    """All that a gate set plays for "x" or "sx"."""
+    """The one or two pulse gates that a gate set plays for "x" or "sx", in order."""
     return [gate_for(rotation) for rotation in gate_rotations(gates, name)]
 
 
@@ -149,7 +154,11 @@ def is_pulse_gate(name: str) -> bool:
 
 
 def read_rotation(operation: Instruction) -> Rotation:
-    """What a pulse gate says, also after QPY and from earlier releases."""
+    """The pulse, angle, axis and frame of a pulse gate.
+
+    It also reads the plain instruction that QPY loads, and the gates of earlier releases, which
+    held these as parameters.
+    """
     if (rotation := getattr(operation, "_rotation", None)) is not None:
         return rotation
     definition = operation._definition

@@ -39,9 +39,10 @@ class RefuseRoutedJumps(AnalysisPass):
 
 
 def check_routed_jumps(circuit: QuantumCircuit) -> None:
-    """Refuse what still shows in a circuit that was transpiled without `RefuseRoutedJumps`.
+    """Raise a ValueError for a wrongly routed loop that `RefuseRoutedJumps` has not seen.
 
-    A jump spans all the qubits of its loop, unless the router has swapped through further ones.
+    After translation the swaps are no longer visible, so only one case can be detected. A jump
+    spans all the qubits of its loop, so a CZ on any other qubit must come from the router.
     """
     if circuit.layout is None or circuit.layout.final_layout is None:
         return

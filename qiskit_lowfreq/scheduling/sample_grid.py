@@ -1,4 +1,4 @@
-"""The times at which a waveform generator can start and stop."""
+"""`SampleGrid`: the times at which a waveform generator can start and stop a pulse."""
 
 from __future__ import annotations
 
@@ -11,14 +11,17 @@ from qiskit_lowfreq.model.timing import SAMPLE_RATE
 
 @dataclass(frozen=True)
 class SampleGrid:
-    """A sample rate and length rules. Pulses and delays are padded up to them with tracked idling.
+    """A waveform generator's sample rate, and its rules for the lengths of pulses and delays.
+
+    Each pulse and each delay is padded with idle time up to the next allowed length. The carrier
+    phase keeps running during the padding, and the pulse itself is not stretched.
 
     Args:
-        rate: Samples per second.
+        rate: The sample rate, in samples per second.
         multiple: Every pulse and delay takes a multiple of this many samples.
         minimum: Every pulse takes at least this many samples.
 
-    Example:
+    Examples:
         >>> lf.SampleGrid.hdawg().pulse_samples(26.7e-9)
         80
     """
@@ -36,25 +39,28 @@ class SampleGrid:
 
     @classmethod
     def hdawg(cls) -> SampleGrid:
-        """Zurich Instruments HDAWG: 2.4 GS/s, multiples of 16, at least 32."""
+        """The grid of a Zurich Instruments HDAWG: 2.4 GS/s, multiples of 16, at least 32."""
         return cls(2.4e9, 16, 32)
 
     @classmethod
     def quantum_machines(cls) -> SampleGrid:
-        """Quantum Machines: 1 GS/s, multiples of 4, at least 16."""
+        """The grid of a Quantum Machines controller: 1 GS/s, multiples of 4, at least 16."""
         return cls(1e9, 4, 16)
 
     @classmethod
     def qblox(cls) -> SampleGrid:
-        """Qblox QCM: 1 GS/s, multiples of 4, at least 4."""
+        """The grid of a Qblox QCM: 1 GS/s, multiples of 4, at least 4."""
         return cls(1e9, 4, 4)
 
     def delay_samples(self, seconds: float) -> int:
-        """The samples that a wait takes: rounded up to `multiple`, but not for a rounding error."""
+        """The number of samples that a delay of `seconds` takes, rounded up to `multiple`.
+
+        A length that exceeds an allowed one only by a floating-point error is not rounded up.
+        """
         blocks = seconds * self.rate / self.multiple
         rounding_error = max(1e-6, 1e-15 * blocks)  # The second is a few units in the last place.
         return self.multiple * math.ceil(blocks - rounding_error)
 
     def pulse_samples(self, seconds: float) -> int:
-        """The samples that a pulse takes: as for a wait, and at least `minimum`."""
+        """The number of samples that a pulse takes: as for a delay, but at least `minimum`."""
         return self.delay_samples(max(seconds, self.minimum / self.rate))

@@ -1,4 +1,8 @@
-"""How gate sets and the sample grid travel inside a Target, which is all that a plugin sees."""
+"""Stores the gate sets and the sample grid in a Qiskit Target, and reads them back.
+
+A transpiler plugin sees only the Target and not the backend, so all that scheduling needs must be
+in it. `transpiler.target` builds the Target.
+"""
 
 from __future__ import annotations
 
@@ -69,7 +73,7 @@ def use_alap(target: Target) -> None:
 
 
 def grid_of(target: Target) -> SampleGrid:
-    """The Target's timing rules."""
+    """The sample grid that obeys the Target's dt and alignments; the default if it has no dt."""
     if target.dt is None:
         return SampleGrid()
     # Lengths that are multiples of every alignment keep every start aligned.

@@ -1,4 +1,8 @@
-"""A circuit laid out in time."""
+"""`Timeline`: a circuit laid out in time, from which both simulation and export start.
+
+`lay_out` checks a circuit, unrolls its control flow, and runs the `Scheduler` on it. An *event* is
+a measurement, a reset or a CZ. Between two of its events, a qubit evolves independently.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from qiskit.transpiler import Target
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, Path, follow, loop_parameters
+from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, Branch, follow, loop_parameters
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES
 from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES
 from qiskit_lowfreq.scheduling.routed_loops import check_routed_jumps
@@ -24,21 +28,24 @@ from qiskit_lowfreq.scheduling.target_data import grid_of, uses_alap
 from qiskit_lowfreq.scheduling.timing import Event, Scheduler
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Recorder, Track
 
-FOREIGN_TURNS = 0.05  # Of a frame against the qubit's during one pulse: an error near 1e-2.
+# A frame is taken to be another qubit's if it drifts from this qubit's by more than this many
+# turns during one pulse. Such a drift causes a gate error near 1e-2.
+FOREIGN_TURNS = 0.05
 
 
 class BranchingError(ValueError):
-    """A circuit has conditions, so no one timeline is its own."""
+    """Raised for a circuit with conditions, whose timeline depends on its measurements."""
 
 
 class Segment(NamedTuple):
-    """The rows of a track from one of its events to the next. Times are in samples.
+    """The rows of a track from one of the qubit's events to the next. Times are in samples.
 
     Attributes:
-        rows: They end with the one row that has no pulse.
-        start: When the event before it starts.
-        end: When the event after it starts.
-        noise_free: For how long T1 and T2 do not act at first. A CZ's error already holds them.
+        rows: The rows of the track. Only the last has no pulse.
+        start: The start of the event before the segment, or 0 for the first segment.
+        end: The start of the event after it, or the circuit's end.
+        noise_free: The time at the segment's start during which T1 and T2 do not act. It is the
+            length of a preceding CZ, whose error already includes them.
     """
 
     rows: slice
@@ -47,13 +54,22 @@ class Segment(NamedTuple):
     noise_free: int
 
     def own_phases(self, phases: Array) -> Array:
-        """Its part of `phases_from_start`: the carrier phase at its start, and at each row."""
+        """The rows of `phases_from_start` at this segment's start and at each of its rows."""
         return phases[self.rows.start : self.rows.stop + 1]
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """What happens when. It holds no carrier phase, so one serves every starting phase."""
+    """The start time of every pulse and event in a circuit.
+
+    It holds no carrier phases, so one timeline serves every starting phase.
+
+    Attributes:
+        tracks: One `Track` for each qubit.
+        events: The measurements, resets and CZ gates, in the circuit's order.
+        samples: The circuit's length, in samples.
+        grid: The sample grid, whose rate converts samples to seconds.
+    """
 
     tracks: tuple[Track, ...]
     events: tuple[Event, ...]
@@ -61,7 +77,7 @@ class Timeline:
     grid: SampleGrid
 
     def segments(self, qubit: int) -> list[Segment]:
-        """One before each of the qubit's events, and one after the last."""
+        """The qubit's segments in order: one before each of its events, and one after the last."""
         track = self.tracks[qubit]
         stops = (np.flatnonzero(track.plays == NO_PULSE) + 1).tolist()
         ends = [int(track.starts[stop - 1]) for stop in stops]
@@ -75,23 +91,31 @@ def lay_out(
     circuit: QuantumCircuit,
     target: Target,
     grid: SampleGrid | None = None,
-    path: Path | None = None,
+    branch: Branch | None = None,
     latency: float = 0.0,
 ) -> Timeline:
-    """The timeline of a circuit in the Target's basis, lowered to pulse gates or not.
+    """Return the timeline of a circuit in the Target's basis, lowered to pulse gates or not.
 
-    A circuit with conditions needs a `path`. Each is decided `latency` seconds after the last of
-    its measurements has ended.
+    Args:
+        circuit: The circuit, with all its parameters bound.
+        target: The Target, which holds the gate sets, the durations and the scheduling method.
+        grid: The sample grid; by default the Target's.
+        branch: The branch to lay out, from `control_flow.follow`. A circuit with conditions needs
+            one.
+        latency: The time in seconds from a measurement's end until a condition can act on it.
+
+    Raises:
+        BranchingError: If the circuit has conditions and no branch is given.
     """
     _check_circuit(circuit, target)
     grid = grid_of(target) if grid is None else grid
     checks.instance("grid", grid, SampleGrid)
-    if path is None and _has_control_flow(circuit):
-        path = _only_path(circuit)
-    items = circuit.data if path is None else path.items
+    if branch is None and _has_control_flow(circuit):
+        branch = _only_branch(circuit)
+    items = circuit.data if branch is None else branch.items
     scheduler = Scheduler(circuit, target, grid, latency)
     if circuit.num_qubits > 1 and uses_alap(target):
-        scheduler.write_alap(items, complete=path is None or not path.needed)
+        scheduler.write_alap(items, complete=branch is None or not branch.needed)
     else:
         scheduler.write_asap(items)
     end = scheduler.settle()
@@ -102,23 +126,24 @@ def lay_out(
 
 
 def lay_out_unmeasured(circuit: QuantumCircuit, target: Target, purpose: str) -> Timeline:
-    """The timeline without the final measurements, and without a qubit's idling after its own.
+    """The timeline without the final measurements, and without any idling that follows them.
 
-    A reset or a mid-circuit measurement is refused; `purpose` completes the message.
+    A reset or a mid-circuit measurement is refused. `purpose` says in the error message what the
+    timeline was wanted for.
     """
     timeline = lay_out(circuit, target)
     only_final_measurements(timeline, purpose, allow_cz=True)
     if all(event.name == "cz" for event in timeline.events):
         return timeline
-    path = _only_path(circuit)
+    branch = _only_branch(circuit)
     measured = set()
     kept = []
-    for item in path.items:
+    for item in branch.items:
         if item.name == "measure":
             measured.add(item.qubits[0])
         elif item.name not in ("id", *DELAY_NAMES) or item.qubits[0] not in measured:
             kept.append(item)
-    return lay_out(circuit, target, path=replace(path, items=kept))
+    return lay_out(circuit, target, branch=replace(branch, items=kept))
 
 
 def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = False) -> None:
@@ -142,18 +167,18 @@ def _has_control_flow(circuit: QuantumCircuit) -> bool:
     return _compat.has_legacy_features() and any(map(_compat.is_conditioned, circuit.data))
 
 
-def _only_path(circuit: QuantumCircuit) -> Path:
+def _only_branch(circuit: QuantumCircuit) -> Branch:
     check_routed_jumps(circuit)
     try:
-        path = follow(circuit, {}, most_iterations=0)
+        branch = follow(circuit, {}, most_iterations=0)
     except ValueError:  # A while loop, or a variable, which are conditions too.
-        path = None
-    if path is None or path.branches:
+        branch = None
+    if branch is None or branch.is_conditional:
         raise BranchingError(
-            f"circuit must have one path for this, got classical conditions in {circuit.name!r}; "
+            f"circuit must have no classical conditions for this, got some in {circuit.name!r}; "
             "only FluxoniumBackend's run and probabilities follow them"
         )
-    return path
+    return branch
 
 
 def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
@@ -173,6 +198,7 @@ def _check_circuit(circuit: QuantumCircuit, target: Target) -> None:
 
 
 def _warn_of_foreign_pulses(recorder: Recorder, qubit: int, target: Target) -> None:
+    """Warn if a pulse's frame is far from both the qubit's frequency and its gate set's frame."""
     properties = target.qubit_properties[qubit] if target.qubit_properties else None
     own = [recorder.gates.frame_frequency, getattr(properties, "frequency", None) or math.inf]
     for pulse, _, frame, *_ in recorder.rotations:

@@ -1,4 +1,8 @@
-"""Gives each instruction its start time: as soon as possible, or as late as possible."""
+"""Gives each instruction its start time: as soon as possible, or as late as possible.
+
+`timeline.lay_out` runs the `Scheduler`. Pulses, delays and virtual Zs go on their qubit's track.
+Measurements, resets and CZ gates are *events*, which are listed for the circuit as a whole.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,15 @@ from qiskit_lowfreq.scheduling.track import Recorder
 
 
 class Event(NamedTuple):
-    """A measure, reset or cz. `start` and `samples` count samples; only a measure has a clbit."""
+    """A measurement, a reset or a CZ gate on the timeline.
+
+    Attributes:
+        name: "measure", "reset" or "cz".
+        qubits: The indices of its qubits.
+        start: Its start time, in samples.
+        samples: Its length, in samples.
+        clbit: The index of the bit that a measurement writes, or None for the others.
+    """
 
     name: str
     qubits: tuple[int, ...]
@@ -31,10 +43,10 @@ class Scheduler:
     """Writes instructions onto the tracks of a circuit's qubits.
 
     Args:
-        circuit: Whose bits the instructions are on.
-        target: Holds the gate sets and the durations.
-        grid: The timing rules.
-        latency: In seconds, from the end of a measurement until a condition can act on it.
+        circuit: The circuit whose qubits and clbits the instructions act on.
+        target: The Target, which holds the gate sets and the events' durations.
+        grid: The sample grid, to which every length is rounded up.
+        latency: The time in seconds from a measurement's end until a condition can act on it.
         backwards: Whether the instructions come last first, and time counts from the end.
     """
 
@@ -93,9 +105,10 @@ class Scheduler:
     def write_alap(self, items: Sequence[Item], complete: bool) -> None:
         """Start each instruction as late as it can without making the circuit longer.
 
-        No start may depend on a decision that is still to come. So the parts between decisions are
-        scheduled one by one, and all but the circuit's last keep the times at which their
-        measurements and their qubits end. `complete` says whether the items end the circuit.
+        A start time must not depend on a condition that is decided later. So the parts between
+        conditions are scheduled one by one. In every part but the circuit's last, the measurements
+        and the qubits end when they would if scheduled as soon as possible. `complete` says whether
+        the items reach the circuit's end.
         """
         early = self._fresh()
         part: list[Item] = []
@@ -114,7 +127,11 @@ class Scheduler:
         return _settle(list(self.recorders.values()))
 
     def _write_late(self, part: list[Item], early: Scheduler, last: bool) -> None:
-        """`early` has written all before this part as soon as possible, and sets its deadlines."""
+        """Schedule the instructions between two conditions as late as possible.
+
+        `early` holds everything before this part, scheduled as soon as possible. It is advanced
+        through the part, and its end times are the deadlines.
+        """
         early_ends = []
         for item in part:
             early.write_asap([item])
@@ -168,13 +185,14 @@ def _required(gates: GateSet | None, qubit: int) -> GateSet:
 
 
 def _settle(recorders: list[Recorder]) -> int:
-    """Synchronise once every tail has been played."""
+    """Synchronise the qubits after the tails of their predistorted pulses; return that time."""
     for recorder in recorders:
         recorder.clock = max(recorder.clock, recorder.ringing_until)
     return _synchronise(recorders)
 
 
 def _synchronise(recorders: list[Recorder], earliest: int = 0) -> int:
+    """Advance all the clocks to the latest of them, or to `earliest`, and return that time."""
     latest = max([earliest, *(recorder.clock for recorder in recorders)])
     for recorder in recorders:
         recorder.clock = latest

@@ -1,4 +1,7 @@
-"""One qubit's part of a timeline, and how it is written."""
+"""`Track`: one qubit's part of a timeline, as arrays that compiled code can step through.
+
+The `Scheduler` fills one `Recorder` for each qubit, which then makes the track.
+"""
 
 from __future__ import annotations
 
@@ -19,17 +22,20 @@ _NO_WAIT = 1e-21  # Seconds: the rounding residue of a pulse that fills its samp
 
 @dataclass(frozen=True)
 class Track:
-    """One qubit's rows. A row is a wait, a virtual Z, and then a pulse or NO_PULSE.
+    """What one qubit does, as a table. Each row is a wait, a virtual Z, and then a pulse or none.
 
-    There is a row without a pulse at each of the qubit's events, and one at the circuit's end.
+    There is a row without a pulse at each of the qubit's events, and one at the circuit's end. All
+    the arrays have the shape (rows,).
 
     Attributes:
-        rotations: The distinct pulse gates.
-        plays: For each row, an index into `rotations`, or NO_PULSE.
-        starts: When each row's pulse starts, in samples.
-        waits: The idle time before it, in seconds, padding included.
-        turns: The virtual Z before it, in radians.
-        frames: The carrier's frequency during the wait: that of the latest pulse's gate set.
+        rotations: The distinct pulse gates, each about X. Another axis is played as virtual Zs
+            before and after the pulse.
+        plays: The index into `rotations` of each row's pulse, or NO_PULSE.
+        starts: The time at which each row's pulse or event starts, in samples.
+        waits: The idle time before that start, in seconds, padding included.
+        turns: The virtual Z before that start, in radians.
+        frames: The carrier's frequency during the wait, in Hz. It is the frame frequency of the
+            latest pulse, or of the first if none has been played yet.
     """
 
     rotations: tuple[Rotation, ...]
@@ -40,8 +46,12 @@ class Track:
     frames: Array
 
 
-class _Known(NamedTuple):
-    """A gate that a recorder has met. Holding the `gate` keeps its id from being used again."""
+class _CachedGate(NamedTuple):
+    """What a recorder has cached about a gate.
+
+    `position` is its index in the track's rotations. `margins` holds the samples by which a
+    predistortion makes it start early and end late. `gate` is held so that its id is not reused.
+    """
 
     position: int
     samples: int
@@ -52,7 +62,11 @@ class _Known(NamedTuple):
 
 @dataclass(slots=True)
 class Recorder:
-    """A track while it is written. With `backwards`, its clock runs from the circuit's end."""
+    """Collects the rows of one qubit's track while a circuit is scheduled.
+
+    `clock` is the time in samples at which the qubit is next free, and `turn` is the virtual Z in
+    radians since the last row. With `backwards`, the clock runs from the circuit's end.
+    """
 
     gates: GateSet
     grid: SampleGrid
@@ -66,17 +80,21 @@ class Recorder:
     starts: list[int] = field(default_factory=list)
     turns: list[float] = field(default_factory=list)
     rotations: dict[Rotation, int] = field(default_factory=dict)
-    known: dict[str | int, _Known] = field(default_factory=dict)
+    cached: dict[str | int, _CachedGate] = field(default_factory=dict)
     spellings: dict[str, tuple[str, ...]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.spellings = {name: self.gates.spelling(name) for name in GATE_ANGLES}
 
     def play(self, key: str | int, gate: str | Rotation) -> None:
-        """`gate` is "x", "sx" or a rotation. Its `key`, the name or the id, is quick to hash."""
-        if key not in self.known:
-            self.known[key] = self._learn(gate)
-        index, samples, axis, margins, _ = self.known[key]
+        """Add a row with a pulse, and advance the clock.
+
+        `gate` is "x", "sx" or a rotation. `key` is that name or the rotation's id, which is quicker
+        to hash than the rotation.
+        """
+        if key not in self.cached:
+            self.cached[key] = self._register(gate)
+        index, samples, axis, margins, _ = self.cached[key]
         if margins:
             self.clock = max(self.clock, self.free_from + margins[0])
             self.ringing_until = max(self.ringing_until, self.clock + samples + margins[1])
@@ -87,12 +105,13 @@ class Recorder:
         self.turn = axis
 
     def mark(self) -> None:
+        """Add a row without a pulse at the present time, for an event or the circuit's end."""
         self.plays.append(NO_PULSE)
         self.starts.append(self.clock)
         self.turns.append(self.turn)
         self.turn = 0.0
 
-    def _learn(self, gate: str | Rotation) -> _Known:
+    def _register(self, gate: str | Rotation) -> _CachedGate:
         rotation = gate_rotation(self.gates, gate) if isinstance(gate, str) else gate
         # Gates that differ only in their axis or their origin share one table.
         played = rotation._replace(axis=0.0, qubit=None)
@@ -104,9 +123,10 @@ class Recorder:
             if self.backwards:
                 earliest, latest = -latest, -earliest
             margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
-        return _Known(index, samples, rotation.axis, margins, gate)
+        return _CachedGate(index, samples, rotation.axis, margins, gate)
 
     def finish(self, end: int) -> Track:
+        """Return the track of a circuit that ends at the time `end`, in samples."""
         self.clock = end
         self.mark()
         plays = np.array(self.plays)
@@ -119,6 +139,7 @@ class Recorder:
         before = np.append(NO_PULSE, plays[:-1])
         waits = np.diff(starts, prepend=0) / self.grid.rate - lengths[before]
         waits[waits < _NO_WAIT] = 0.0
+        # For each row, the latest row up to it that directly follows a pulse.
         latest = np.maximum.accumulate(np.where(before == NO_PULSE, 0, np.arange(len(plays))))
         return Track(
             tuple(self.rotations), plays, starts, waits, turns, np.array(frames)[before[latest]]

@@ -1,7 +1,8 @@
-"""Passes that steer round two faults of Qiskit 1.3.0's basis translator.
+"""Passes that work around two faults of Qiskit 1.3.0's basis translator.
 
-It drops the `c_if` of a gate that has parameters, without a word. And it leaves a block as it is if
-the last control flow within that block needs no translation.
+It silently drops the `c_if` of a gate that has parameters. It also leaves a block untranslated if
+the last control-flow instruction within that block needs no translation. The translation stage in
+`plugin` adds these passes on Qiskit 1.3 only.
 """
 
 from __future__ import annotations

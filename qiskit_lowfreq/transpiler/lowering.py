@@ -1,4 +1,8 @@
-"""The pass that replaces X and SX with pulse gates."""
+"""The transpiler pass that replaces X and SX with pulse gates, which is called lowering.
+
+A lowered circuit carries its own pulses, so it can be saved, exported or run later. Plain
+`transpile` runs this pass through the scheduling stage in `plugin`.
+"""
 
 from __future__ import annotations
 
@@ -23,28 +27,32 @@ from qiskit_lowfreq.scheduling.target_data import gate_sets_of, grid_of
 from qiskit_lowfreq.scheduling.timeline import lay_out
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 
-_MUCH_NEARER = 0.1  # The ratio of a pulse gate's offsets from two qubits' frames.
+# A pulse gate is taken to be another qubit's if its frame frequency's distance from that qubit's
+# is below this fraction of its distance from the present qubit's.
+_MUCH_NEARER = 0.1
 
 
 class LowerToPulses(TransformationPass):
-    """Replace each x and sx with a `PulseGate`, and track the carrier phase.
+    """A transpiler pass that replaces each x and sx with a `PulseGate`.
 
-    Control flow keeps its form, and its blocks are lowered.
-    rz and delays stay, unbound parameters included. Given a Target, delays are rounded up to its
-    grid and written in dt, the only unit that QPY keeps; an unbound one in another unit becomes the
-    instruction `delay_seconds`. The carrier phases are worked out again whenever the circuit is
-    scheduled or run. If it can be played as it stands, `property_set["pulse_schedule"]` is its
-    `Schedule`; otherwise that is None.
+    Control flow keeps its form, and its blocks are lowered. Each rz and each delay stays, even with
+    unbound parameters. Given a Target with a dt, delays are rounded up to its sample grid and
+    written in dt, the only unit that QPY keeps. An unbound delay in another unit becomes the
+    instruction ``delay_seconds``.
 
-    Layout and routing can move a pulse gate to another qubit of a Target. One qubit's X or SX then
-    becomes the other's present one. Any other pulse stays as it is, and is an error if it was made
-    for the frame of a different qubit.
+    The gates hold no carrier phases, which are computed whenever the circuit is scheduled or run.
+    If the circuit can be played as it stands, the pass puts its `Schedule` in
+    ``property_set["pulse_schedule"]``. Otherwise that entry is None.
+
+    Layout and routing can move a pulse gate to another qubit of a Target. If it was one qubit's X
+    or SX, it is replaced by the new qubit's current X or SX. Any other pulse stays as it is, and it
+    is an error if that pulse was made for the frame of a different qubit.
 
     Args:
         gates: A `GateSet`, a list with one for each qubit, or a Target that holds them. Qubits to
             which a Target gives no gate set are left alone.
 
-    Example:
+    Examples:
         >>> from qiskit.transpiler import PassManager
         >>> circuit = QuantumCircuit(1)
         >>> _ = circuit.sx(0)
@@ -69,7 +77,7 @@ class LowerToPulses(TransformationPass):
             self._target.add_instruction(Measure(), {(q,): None for q in range(len(gate_sets))})
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Lower the circuit in place."""
+        """Lower the circuit, and return its DAG. The given DAG may be changed in place."""
         gate_sets = gate_sets_of(self._target)
         if dag.num_qubits() > len(gate_sets):
             raise TranspilerError(
@@ -87,7 +95,7 @@ class LowerToPulses(TransformationPass):
         return dag
 
     def _lower(self, dag: DAGCircuit, qubits: list[int]) -> None:
-        """A circuit or a block, whose wires are these qubits of the Target."""
+        """Lower a circuit or a block in place. `qubits` gives each wire's index in the Target."""
         gate_sets = gate_sets_of(self._target)
         indices = dict(zip(dag.qubits, qubits, strict=True))
         replacements = {
@@ -125,7 +133,7 @@ class LowerToPulses(TransformationPass):
         return dag_to_circuit(dag)
 
     def _own(self, gates: GateSet, name: str, qubit: int) -> list[Rotation]:
-        """A qubit's X or SX, marked as its own if the qubits are a Target's."""
+        """The rotations of a qubit's X or SX, which name that qubit if it is a Target's."""
         owner = qubit if self._from_target else None
         return [each._replace(qubit=owner) for each in gate_rotations(gates, name)]
 
@@ -146,12 +154,12 @@ def _substitute(dag: DAGCircuit, node: DAGOpNode, gates: list[PulseGate]) -> Non
 def _follow_layout(
     rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]
 ) -> list[Rotation]:
-    """What a pulse gate that layout and routing have put on `qubit` must be there."""
+    """The rotations to play for a pulse gate that layout and routing have put on `qubit`."""
     own = gate_sets[qubit]
     assert own is not None
     if rotation.qubit == qubit:
         return [rotation]
-    if rotation.qubit is not None:  # It was another qubit's X or SX, whatever that plays by now.
+    if rotation.qubit is not None:  # It was lowered as another qubit's X or SX.
         return _as_own(rotation, qubit, own)
 
     # The gate names no qubit, so only its frame tells which one it was made for.

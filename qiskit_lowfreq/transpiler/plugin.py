@@ -1,4 +1,8 @@
-"""The stage plugins through which plain `transpile` lowers to pulses."""
+"""The stage plugins through which plain `transpile` lowers a circuit to pulses.
+
+Both are registered as entry points under the name "lowfreq". The backends ask Qiskit for these
+stages, so ``transpile(circuit, backend)`` needs no further arguments.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,7 @@ class PulseSchedulingPlugin(PassManagerStagePlugin):
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        """`LowerToPulses` with the gate sets in the Target."""
+        """Return a pass manager that runs `LowerToPulses` with the Target's gate sets."""
         # Qiskit imports every plugin on any transpile, and other users should not wait for Numba.
         from qiskit_lowfreq.transpiler.lowering import LowerToPulses
 
@@ -36,7 +40,10 @@ class LegacyTranslationPlugin(PassManagerStagePlugin):
     def pass_manager(
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
-        """See `routed_loops`, and for Qiskit 1.3 `legacy_translation`."""
+        """Return Qiskit's translation stage, after the check in `scheduling.routed_loops`.
+
+        On Qiskit 1.3 it also holds the passes of `legacy_translation`.
+        """
         from qiskit.transpiler.preset_passmanagers.builtin_plugins import BasisTranslatorPassManager
 
         from qiskit_lowfreq import _compat

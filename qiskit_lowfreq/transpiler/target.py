@@ -1,4 +1,8 @@
-"""Builds the Target: the instructions of each gate set, with their durations and errors."""
+"""Builds a Qiskit Target: the instructions of each gate set, with their durations and errors.
+
+The backends build their Targets with these functions. `scheduling.target_data` reads the gate sets
+and the sample grid back out of one.
+"""
 
 from __future__ import annotations
 
@@ -50,20 +54,28 @@ def add_to_target(
     converter: Converter | None = None,
     full_scale: float | None = None,
 ) -> None:
-    """Give one qubit of any Target this gate set: x, sx, rz, id and the pulse gates, in place.
+    """Add a gate set to one qubit of any Qiskit Target, which is changed in place.
 
-    `LowerToPulses(target)` then plays these pulses on that qubit. Other qubits are not changed.
+    The qubit gains x, sx, rz, id and the pulse gates, and ``LowerToPulses(target)`` then plays
+    these pulses on it. Other qubits are not changed.
 
     Args:
         target: The Target. Its dt, granularity, min_length and alignments set the durations.
         gates: The gate set.
         qubit: The qubit's index.
-        model: If given, each gate's error is set to its coherent error on this model plus the
-            coherence limit and the slow noise's share. Otherwise the errors are None.
+        model: If given, each gate's error is its coherent error on this model, plus the errors from
+            T1, T2 and quasi-static noise. Otherwise the errors are None.
         line: The drive line that those errors are to include.
-        converter: Likewise.
-        full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep
-            their scans below it.
+        converter: The DAC that those errors are to include.
+        full_scale: The largest drive that the instrument can play, in Hz. Calibrations keep their
+            scans below it.
+
+    Examples:
+        >>> from qiskit.transpiler import Target
+        >>> target = Target(num_qubits=1, dt=1e-9)
+        >>> lf.add_to_target(target, lf.GateSet.rwa(100e6, 20e-9))
+        >>> target["x"][0,].duration
+        2e-08
     """
     checks.instance("target", target, Target)
     checks.instance("gates", gates, GateSet)
@@ -76,8 +88,8 @@ def add_to_target(
         error = None
         if model is not None:
             padding = gate_samples(gates, "sx", grid) / grid.rate - gates.sx.duration
-            path = SignalChain.of(model.frequency, line, converter)
-            error = gate_set_error(model, gates, name, path, padding)
+            chain = SignalChain.of(model.frequency, line, converter)
+            error = gate_set_error(model, gates, name, chain, padding)
             error += coherence_limit(duration, model.t1, model.t2)
             error += slow_noise_error(model, gates, name)
         entries[name] = InstructionProperties(duration, error)
@@ -87,10 +99,11 @@ def add_to_target(
     entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
     idle_error = None
     if model is not None:
-        slow_turn = 2 * math.pi * frequency_spread(model) * length
-        # A coherence that shrinks by the factor exp(-turn^2 / 2) costs a third of its loss.
-        slow_error = -math.expm1(-(slow_turn**2) / 2) / 3
-        idle_error = coherence_limit(length, model.t1, model.t2) + slow_error
+        phase_spread = 2 * math.pi * frequency_spread(model) * length
+        # A Gaussian phase of spread s shrinks the coherence by exp(-s^2 / 2). The gate error is a
+        # third of the coherence that is lost.
+        quasistatic_error = -math.expm1(-(phase_spread**2) / 2) / 3
+        idle_error = coherence_limit(length, model.t1, model.t2) + quasistatic_error
     entries["id"] = InstructionProperties(length, idle_error)
     entries["rz"] = InstructionProperties(0.0, 0.0)
 
@@ -101,7 +114,7 @@ def add_to_target(
 
 
 def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target:
-    """A Target with these timing rules, whose qubits all await a gate set."""
+    """A Target with this sample grid, whose qubits list the basis but have no gate sets yet."""
     checks.instance("grid", grid, SampleGrid)
     target = Target(
         num_qubits=num_qubits,
@@ -142,7 +155,10 @@ def _list_basis(target: Target, qubits: list[int]) -> None:
 
 
 def _widen(target: Target, names: list[str], unlisted: dict[tuple[int], None]) -> None:
-    """A Target cannot add a qubit to an instruction, so take on the state of a rebuilt one."""
+    """List the instructions in `names` for further qubits.
+
+    A Target has no method for that, so a new one is built and its state is copied into `target`.
+    """
     rebuilt = Target(**{setting: getattr(target, setting) for setting in _TARGET_SETTINGS})
     for name in target:
         operation = target.operation_from_name(name)

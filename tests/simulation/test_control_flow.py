@@ -287,7 +287,7 @@ def test_what_needs_one_path_refuses(backend):
     circuit = active_reset(1)
     lab = lf.LabBackend(1e8, 2.4e9, lambda samples, shots: {"0": shots})
     for call in (backend.schedule, backend.operator, lab.run):
-        with pytest.raises(ValueError, match="must have one path for this"):
+        with pytest.raises(ValueError, match="must have no classical conditions for this"):
             call(circuit)
     with pytest.raises(ValueError, match="for a circuit with conditions"):
         backend.run(circuit, meas_level=1)

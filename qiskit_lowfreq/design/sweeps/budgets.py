@@ -1,4 +1,8 @@
-"""Where a gate's error comes from, and which gate length is best."""
+"""Error budgets: where a gate's error comes from, and which gate length is best.
+
+The gates are designed on two levels, on the full model, and through the drive line if there is one.
+The differences between their errors are the parts of the budget.
+"""
 
 from __future__ import annotations
 
@@ -47,19 +51,22 @@ class _Fields(NamedTuple):
 
 
 class GateBudget(_Fields):
-    """One gate's errors, averaged over the carrier phase, as the paper defines them.
+    """The parts of one gate's error, averaged over the carrier phase as in the paper.
+
+    It is a named tuple of the first six attributes. All are average gate errors, without units.
 
     Attributes:
-        counter_rotating: The protocol's error on two levels. "chirp" takes that of "quadrature".
-        higher_levels: What the full model adds to that, leakage apart. It is negative where the
-            higher levels happen to help.
-        leakage: The population that leaves the qubit, Eq. (21) of the paper.
-        decoherence: 1 - F_decoh, from Eq. (24) of the paper.
+        counter_rotating: The method's error on two levels. For "chirp", which needs higher levels,
+            it is that of "quadrature".
+        higher_levels: The error that the full model adds to that, apart from leakage. It is
+            negative where the higher levels happen to help.
+        leakage: The population that leaves levels 0 and 1, Eq. (21) of the paper.
+        decoherence: The error from T1 and T2, 1 - F_decoh from Eq. (24) of the paper.
         best_phase: The coherent error at the best carrier phase.
-        worst_phase: The coherent error at the worst.
-        line: What the drive line adds to the coherent error, after the design has allowed for it.
-            It is not among the tuple's entries, and can be negative.
-        slow_noise: What `t2_star` adds to the total. It is not among the entries either.
+        worst_phase: The coherent error at the worst carrier phase.
+        line: The coherent error that the drive line and the DAC add, after the design has allowed
+            for them. It can be negative.
+        slow_noise: The error that quasi-static noise, set by `Qubit.t2_star`, adds to the total.
     """
 
     line: float = 0.0
@@ -67,17 +74,17 @@ class GateBudget(_Fields):
 
     @property
     def coherent(self) -> float:
-        """All but decoherence and slow noise: what `gate_error` gives."""
+        """The sum of all parts but `decoherence` and `slow_noise`, as `gate_error` gives it."""
         return self.counter_rotating + self.higher_levels + self.leakage + self.line
 
     @property
     def total(self) -> float:
-        """All parts."""
+        """The sum of all parts, which is `coherent` plus `decoherence` plus `slow_noise`."""
         return self.coherent + self.decoherence + self.slow_noise
 
 
 def _gate_budget(row: list[float]) -> GateBudget:
-    """From a row of `_parts`."""
+    """The budget in one row of the array that `_parts` returns."""
     budget = GateBudget(*row[:6])
     vars(budget).update(zip(_OPTIONAL_PARTS, row[6:], strict=False))
     return budget
@@ -85,7 +92,10 @@ def _gate_budget(row: list[float]) -> GateBudget:
 
 @dataclass(frozen=True, repr=False)
 class ErrorBudget:
-    """The budgets `x` and `sx` of one protocol at one length. It prints as a table."""
+    """The result of `error_budget`, with a `GateBudget` in `x` and in `sx`. It prints as a table.
+
+    `qubit`, `duration` in seconds and `method` say what the gates were designed for.
+    """
 
     qubit: Qubit
     duration: float
@@ -104,7 +114,10 @@ class ErrorBudget:
         return (self.x.total + self.sx.total) / 2
 
     def plot(self, axes: Any = None) -> Figure:
-        """Bars for the parts, hatched where negative, and the spread over the carrier phase."""
+        """Return a figure with a bar for each part, drawn on new axes or the given ones.
+
+        Negative parts are hatched. A black line spans the coherent error over the carrier phase.
+        """
         axes = new_figure()[1] if axes is None else axes
         parts = self._parts()
         count = len(parts) + 1
@@ -147,7 +160,10 @@ class ErrorBudget:
 
 @dataclass(frozen=True, repr=False)
 class BudgetSweep:
-    """`budgets[i][j]` belongs to the i-th qubit and the j-th duration. It prints as a table."""
+    """The result of `budget_sweep`. It prints as a table.
+
+    ``budgets[i][j]`` is the `ErrorBudget` of the i-th qubit at the j-th duration.
+    """
 
     budgets: tuple[tuple[ErrorBudget, ...], ...]
 
@@ -157,7 +173,7 @@ class BudgetSweep:
         return min((budget for row in self.budgets for budget in row), key=lambda b: b.total)
 
     def plot(self, axes: Any = None) -> Figure:
-        """The coherent and the total error against the gate length."""
+        """Return a figure of the coherent and the total error against the gate length."""
         axes = new_figure(size=(8, 4))[1] if axes is None else axes
         for row in self.budgets:
             lengths = [budget.duration * 1e9 for budget in row]
@@ -201,14 +217,14 @@ def error_budget(
     line: DriveLine | None = None,
     converter: Converter | None = None,
 ) -> ErrorBudget:
-    """The error budget of the gates that `design_gates` finds, however poor they are.
+    """Split the errors of the gates that `design_gates` would find into their causes.
 
-    The arguments are those of `design_gates`.
+    The arguments are those of `design_gates`. Poor gates are reported, and are not refused.
 
     Returns:
-        A `GateBudget` for X and one for SX. It prints as a table.
+        An `ErrorBudget`, which holds a `GateBudget` for X and one for SX and prints as a table.
 
-    Example:
+    Examples:
         >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
         >>> f"{budget.x.coherent:.1e} {budget.x.decoherence:.1e}"
         '1.2e-06 3.0e-04'
@@ -236,22 +252,29 @@ def budget_sweep(
     checkpoint: Directory = None,
     progress: bool | None = None,
 ) -> BudgetSweep:
-    """Error budgets over gate lengths in seconds, for one qubit or a list of devices.
+    """Compute `error_budget` over gate lengths, to find the length with the lowest error.
 
-    `executor`, `checkpoint` and `progress` are as for `phase_error_map`, and `line` and
-    `converter` as for `design_gates`.
+    Args:
+        qubit: A `Qubit`, or a list of them.
+        durations: The gate lengths, in seconds.
+        method: The design method, as for `design_gates`.
+        executor: Any `concurrent.futures.Executor` to spread the work over.
+        line: The drive line, as for `design_gates`.
+        converter: The DAC before the line.
+        checkpoint: A directory in which to keep finished budgets, and from which to resume.
+        progress: Whether to show a progress bar; by default on a terminal or in a notebook.
 
     Returns:
-        An `ErrorBudget` for each qubit and each length. It prints as a table.
+        A `BudgetSweep`, with an `ErrorBudget` for each qubit and length. It prints as a table.
     """
     qubits = checks.one_or_many("qubit", qubit, Qubit)
     method = checked_method(method)
     lengths = checks.vector("durations", durations).tolist()
     chunks: list[tuple[Any, ...]] = []
     for each in qubits:
-        path = SignalChain.of(each.frequency, line, converter)
-        # Without a line, a chunk is what it was in earlier checkpoints.
-        extra = [path] if path else []
+        chain = SignalChain.of(each.frequency, line, converter)
+        # A perfect wire is left out of the chunk, so that older checkpoints still match.
+        extra = [chain] if chain else []
         chunks += [(each, checked_duration(each, length), method, *extra) for length in lengths]
     results = run_chunks("error budgets", _parts, chunks, executor, checkpoint, progress)
     budgets = [
@@ -262,16 +285,16 @@ def budget_sweep(
     return BudgetSweep(tuple(tuple(budgets[first : first + len(lengths)]) for first in starts))
 
 
-def _parts(qubit: Qubit, duration: float, method: str, path: SignalChain | None = None) -> Array:
-    """One row a gate: the fields of `GateBudget`, and then any `_OPTIONAL_PARTS`."""
+def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None = None) -> Array:
+    """A row for X and one for SX: the fields of `GateBudget`, then any `_OPTIONAL_PARTS`."""
     full, leaked = _errors(qubit, duration, method)
     two_level_method = "quadrature" if method == "chirp" else method
     rotating = _errors(Qubit.two_level(qubit.frequency), duration, two_level_method)[0].mean(axis=1)
     higher = full.mean(axis=1) - leaked - rotating
     decoherence = np.full(2, coherence_limit(duration, qubit.t1, qubit.t2))
-    played = _errors(qubit, duration, method, path)[0] if path else full
+    played = _errors(qubit, duration, method, chain)[0] if chain else full
     columns = [rotating, higher, leaked, decoherence, played.min(axis=1), played.max(axis=1)]
-    if path or qubit.t2_star:
+    if chain or qubit.t2_star:
         columns.append(played.mean(axis=1) - full.mean(axis=1))
     if qubit.t2_star:
         gates = _gates(qubit, duration, method, SignalChain(qubit.frequency))
@@ -279,24 +302,24 @@ def _parts(qubit: Qubit, duration: float, method: str, path: SignalChain | None 
     return np.array(columns).T
 
 
-def _gates(qubit: Qubit, duration: float, method: str, path: SignalChain) -> GateSet:
-    requests = [through(Request(duration, angle, method), path) for angle in GATE_ANGLES.values()]
+def _gates(qubit: Qubit, duration: float, method: str, chain: SignalChain) -> GateSet:
+    requests = [through(Request(duration, angle, method), chain) for angle in GATE_ANGLES.values()]
     x, sx = (fitted(qubit, request)[0] for request in requests)
-    return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, path)
+    return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, chain)
 
 
 def _errors(
-    qubit: Qubit, duration: float, method: str, path: SignalChain | None = None
+    qubit: Qubit, duration: float, method: str, chain: SignalChain | None = None
 ) -> tuple[Array, Array]:
-    """The errors of X and SX against the carrier phase, and the mean leakage of each."""
-    path = path or SignalChain(qubit.frequency)
-    gates = _gates(qubit, duration, method, path)
-    # The offset keeps off the phases that the fit used.
+    """The errors of X and SX, of shape (2, phases), and their mean leakages, of shape (2,)."""
+    chain = chain or SignalChain(qubit.frequency)
+    gates = _gates(qubit, duration, method, chain)
+    # The offset avoids the phases at which the pulses were fitted.
     phases = fourier.grid(_PHASES, qubit.phase_period) + math.pi / 1000
     errors = []
     leakages = []
     for name, angle in GATE_ANGLES.items():
-        columns = gate_columns(qubit, gates, name, phases, path)
+        columns = gate_columns(qubit, gates, name, phases, chain)
         errors.append(unitary_error(columns, rx(angle)))
         leakages.append(leakage(columns).mean())
     return np.array(errors), np.array(leakages)

@@ -1,4 +1,8 @@
-"""The finished chunks of a sweep on disk: one NPZ file each, with a hash of the sweep's inputs."""
+"""Keeps the finished chunks of a sweep on disk, so that an interrupted sweep can resume.
+
+Each chunk is one NPZ file. It holds a hash of the sweep's inputs, so that the results of another
+sweep are never mistaken for this one's.
+"""
 
 from __future__ import annotations
 
@@ -28,17 +32,17 @@ class _Saved(NamedTuple):
 
 
 class Checkpoint:
-    """A directory of chunks, for one sweep.
+    """A directory that holds the finished chunks of one sweep.
 
-    Format 2 has the arrays of format 1, and marks values that are those of the whole circuit.
-    Files of format 1 are never overwritten. They are used unless this release would give other
-    values for the same call.
+    Formats 1 and 2 hold the same arrays. Release 0.1 wrote format 1, and truncated every circuit to
+    a fixed number of levels. Its files are never overwritten, and they are used unless this release
+    would give other values for the same call.
 
     Args:
-        directory: It is made if need be.
+        directory: The directory, which is made if it does not exist.
         inputs: Nested tuples of everything that the values depend on.
-        corrected: Whether the values differ from those of format 1 for a reason other than a
-            whole circuit among the inputs.
+        corrected: Whether the values differ from those of format 1 for any reason other than an
+            untruncated qubit among the inputs.
     """
 
     def __init__(
@@ -46,11 +50,11 @@ class Checkpoint:
     ) -> None:
         self._directory = Path(directory)
         self._fingerprint = _fingerprint(inputs)
-        self._corrected = corrected or _holds_whole_circuit(inputs)
+        self._corrected = corrected or _holds_untruncated_qubit(inputs)
         self._directory.mkdir(parents=True, exist_ok=True)
 
     def save(self, index: int, values: Array) -> None:
-        """Keep one chunk."""
+        """Write the values of the chunk with this index, atomically."""
         with replacing(self._directory / f"chunk-{index:06d}-v{VERSION}.npz") as file:
             np.savez(file, version=VERSION, inputs=self._fingerprint, index=index, values=values)
 
@@ -95,9 +99,9 @@ def _read(path: Path) -> _Saved | None:
     )
 
 
-def _holds_whole_circuit(value: Any) -> bool:
+def _holds_untruncated_qubit(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return any(map(_holds_whole_circuit, value))
+        return any(map(_holds_untruncated_qubit, value))
     return isinstance(value, Qubit) and value._untruncated
 
 
@@ -108,7 +112,7 @@ def _fingerprint(value: Any) -> str:
     elif isinstance(value, list | tuple):
         text = ",".join(map(_fingerprint, value))
     elif dataclasses.is_dataclass(value):
-        # Fields at their defaults are left out, so that a new field orphans no checkpoint.
+        # Fields at their defaults are left out, so that old checkpoints survive a new field.
         fields = [(f, getattr(value, f.name)) for f in dataclasses.fields(value)]
         text = ",".join(
             f"{field.name}={_fingerprint(entry)}"
@@ -116,8 +120,8 @@ def _fingerprint(value: Any) -> str:
             if field.name[0] != "_"
             and (field.default is dataclasses.MISSING or entry != field.default)
         )
-        if _holds_whole_circuit(value):
-            text += ",whole circuit"
+        if _holds_untruncated_qubit(value):
+            text += ",whole circuit"  # Saved checkpoints depend on this exact text.
         elif type(value) in LINE_ELEMENTS.values():
             text += type(value).__name__  # A low-pass and a high-pass have the same fields.
     else:

@@ -1,4 +1,8 @@
-"""Runs the chunks of a sweep here or on any executor, and keeps finished ones on disk."""
+"""Runs the independent pieces of a sweep, called chunks, in threads or on any executor.
+
+The error maps and the budget sweeps both go through `run_chunks`, which also shows their progress
+and keeps their checkpoints.
+"""
 
 from __future__ import annotations
 
@@ -27,11 +31,17 @@ def run_chunks(
     progress: bool | None,
     corrected: bool = False,
 ) -> list[Result]:
-    """`function(*chunk)` for each chunk, in order.
+    """Return ``[function(*chunk) for chunk in chunks]``, reusing what a checkpoint holds.
 
-    `name` labels the progress bar and is part of a checkpoint's identity, so it must not change.
-    With `progress` None, the bar shows on a terminal or in a notebook. `corrected` is as for
-    `Checkpoint`.
+    Args:
+        name: The label of the progress bar. It enters a checkpoint's hash, so it must not change
+            between releases.
+        function: Computes one chunk's array. An executor may need to pickle it.
+        chunks: The arguments of each call.
+        executor: A `concurrent.futures.Executor`, a Dask client, or None for local threads.
+        checkpoint: The directory of a `Checkpoint`, or None.
+        progress: Whether to show a progress bar. None shows it on a terminal or in a notebook.
+        corrected: As for `Checkpoint`.
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
@@ -50,6 +60,7 @@ def run_chunks(
 def _compute(
     function: Callable[..., Result], chunks: dict[int, Chunk], executor: Executor | None
 ) -> Iterator[tuple[int, Result]]:
+    """Yield each chunk's index and result. With an executor, they come as they finish."""
     if executor is None:
         indices = list(chunks)
         width = thread_count()

@@ -1,4 +1,7 @@
-"""Results over a grid of quadratures and detunings."""
+"""The results of `gate_error_map` and `phase_error_map`, with their plots and contours.
+
+`maps` computes the values. The classes here only hold and present them.
+"""
 
 from __future__ import annotations
 
@@ -19,19 +22,20 @@ if TYPE_CHECKING:
 
 
 _LARGEST_STEP = 0.5  # A larger change of tilt between cells is a wrap-around, not a zero.
-_LEAST_TRANSFER = 0.8
+_LEAST_TRANSFER = 0.8  # A zero of the tilt with a lower transfer lies on a wrapped contour.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GateErrorMap:
-    """The lowest gate error at each quadrature and detuning. `np.asarray` gives `values`.
+    """The lowest gate error at each quadrature and detuning. ``np.asarray`` gives `values`.
 
     Attributes:
         quadratures: The first axis, in seconds.
         detunings: The second axis, in Hz.
-        angle: The gate's rotation.
-        values: The error, averaged over the carrier phase.
-        amplitudes: The amplitude that gives it, in Hz.
+        angle: The gate's rotation angle, in radians.
+        values: The lowest error over the amplitude, averaged over the carrier phase. Its shape is
+            (quadratures, detunings).
+        amplitudes: The amplitude that gives each of those errors, in Hz and in the same shape.
     """
 
     quadratures: Array
@@ -41,7 +45,7 @@ class GateErrorMap:
     amplitudes: Array
 
     def plot(self, axes: Any = None) -> Figure:
-        """A heat map, on new axes or the given ones."""
+        """Return a figure with a heat map of `values`, drawn on new axes or the given ones."""
         return _heat_map(self, axes, "lowest gate error", norm="log").figure
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -53,17 +57,20 @@ class GateErrorMap:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PhaseErrorMap:
-    """The phase pseudo-identity at each quadrature and detuning. `np.asarray` gives `values`.
+    """The phase-error experiment at each quadrature and detuning. ``np.asarray`` gives `values`.
+
+    `values`, `tilts` and `transfers` have the shape (quadratures, detunings).
 
     Attributes:
         quadratures: The first axis, in seconds.
         detunings: The second axis, in Hz.
-        angle: The gate's rotation.
-        values: The paper's metric: maximum minus minimum, over the repetitions, of the
-            probability read in X.
-        tilts: The signed error: the tilt of the gate's axis out of the XY plane, in radians.
-        transfers: The population that this gate moves to level 1 when it is repeated to the nearest
-            to a pi rotation, as a share of what a perfect gate would move.
+        angle: The gate's rotation angle, in radians.
+        values: The paper's metric, which is the maximum minus the minimum, over the repetitions, of
+            the probability measured in the X basis.
+        tilts: The signed error, which is the tilt of the gate's axis out of the XY plane, in
+            radians.
+        transfers: The population of level 1 after as many gates as come nearest to a pi rotation,
+            divided by the population that perfect gates would give.
     """
 
     quadratures: Array
@@ -74,13 +81,18 @@ class PhaseErrorMap:
     transfers: Array
 
     def contour(self, wrapped: bool = False) -> Array:
-        """Rows (quadrature, detuning) at which the signed error passes through zero.
+        """The points at which the signed error `tilts` passes through zero.
 
-        On the true contour the gate works. On a wrapped one the error is a whole turn, so the
-        sequence looks perfect, but a pi rotation made of the gate moves under 80% to level 1.
+        On the true contour the gate works. On a wrapped contour the error adds up to a whole turn,
+        so the sequence looks perfect although the gate is bad. The two are told apart by whether
+        `transfers` is above 0.8. Zeros are interpolated linearly between neighbouring cells.
+
+        Args:
+            wrapped: Whether to return the wrapped contours in place of the true one.
 
         Returns:
-            An array of shape (points, 2), in seconds and Hz, sorted by the detuning.
+            An array of shape (points, 2), sorted by the detuning. Its columns are the quadrature in
+            seconds and the detuning in Hz.
         """
         grid = np.stack(np.meshgrid(self.quadratures, self.detunings, indexing="ij"), axis=-1)
         cells = np.dstack([self.tilts, self.transfers, grid])
@@ -98,7 +110,7 @@ class PhaseErrorMap:
         return zeros[np.argsort(zeros[:, 1])]
 
     def plot(self, axes: Any = None) -> Figure:
-        """A heat map with the true and the wrapped contours, on new axes or the given ones."""
+        """Return a figure with a heat map and both contours, on new axes or the given ones."""
         axes = _heat_map(self, axes, "phase error (max - min)", vmin=0, vmax=1)
         for wrapped, colour, label in [(False, "red", "true contour"), (True, "white", "wrapped")]:
             points = self._joined(self.contour(wrapped))

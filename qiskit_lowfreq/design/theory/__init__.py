@@ -1,4 +1,8 @@
-"""The paper's theory: Magnus expansions on two levels, and the effect of the higher levels."""
+"""The paper's theory: Magnus expansions on two levels, and the effect of the higher levels.
+
+Users reach these functions as `qiskit_lowfreq.theory`. A *Magnus period* is pi / w01, the period of
+the counter-rotating terms, which is half a Larmor period.
+"""
 
 from qiskit_lowfreq.design.theory.first_order import beta_contour
 from qiskit_lowfreq.design.theory.higher_levels import (

@@ -1,4 +1,8 @@
-"""Amplitude, quadrature and detuning at first order in the Magnus expansion."""
+"""Amplitude, quadrature and detuning at first order in the Magnus expansion.
+
+The functions here adjust these three parameters of a sin^2 pulse by least squares, until the Magnus
+vector from `magnus` is that of the wanted rotation. They solve no Schroedinger equation.
+"""
 
 from __future__ import annotations
 
@@ -17,9 +21,9 @@ from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 
 _RELIABLE_PERIODS = 5
 _PHASES = fourier.grid(6, math.pi)  # The two terms hold no harmonic above 4 phi, so this is exact.
-# Where the gate is a whole number of Magnus periods, the quadrature hardly matters. This pull,
-# against the size of the terms that the quadrature cancels, keeps it at the zeroth-order value.
-_PULL = 1e-3
+# Where the gate lasts a whole number of Magnus periods, the fit hardly depends on the quadrature.
+# A penalty of this weight, relative to the terms it cancels, keeps it at its zeroth-order value.
+_REGULARISATION = 1e-3
 
 
 def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1) -> Pulse:
@@ -28,19 +32,23 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
     Order 0 is the algebraic solution of Eq. (12) of the paper: the RWA amplitude and a quadrature
     of 1 / (2 w01). Order 1 finds the amplitude, quadrature and detuning whose first two Magnus
     terms, Eq. (7), come closest to the rotation on average over the carrier phase. It takes them
-    over the full gate and at the detuned drive frequency. Higher orders and higher levels still
-    matter; `design_gates` has both.
+    over the full gate and at the detuned drive frequency. Both neglect the higher orders and the
+    higher levels, which `design_gates` includes.
 
     Args:
         frequency: The qubit frequency in Hz.
-        duration: In seconds. Order 0 needs one Magnus period 1 / (2 frequency), and order 1 three.
-        angle: In radians.
-        order: 0 or 1.
+        duration: The pulse's length in seconds. Order 0 needs at least one Magnus period,
+            1 / (2 frequency), and order 1 needs three.
+        angle: The rotation angle, in radians.
+        order: The order of the Magnus expansion, 0 or 1.
+
+    Returns:
+        A sin^2 `Pulse` with no chirp.
 
     Warns:
         AccuracyWarning: At order 1 below five Magnus periods, where the theory fails.
 
-    Example:
+    Examples:
         >>> round(lf.magnus_pulse(80e6, 40e-9, np.pi).detuning / 1e6, 2)
         0.73
     """
@@ -58,9 +66,9 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
     def residuals(point: Array) -> Array:
         pulse = _pulse(frequency, duration, angle, point)
         miss = magnus_vectors(frequency, pulse, _PHASES, 1, 0.0, duration) - [angle / 2, 0, 0]
-        # Across the axis, a miss in m turns the gate only by sin|m| / |m| as much.
+        # An error in m at right angles to the axis changes the gate less, by sin|m| / |m|.
         miss[:, 1:] *= max(np.sinc(angle / (2 * math.pi)), 0.1)
-        return np.append(miss / angle * periods**3, _PULL * (point[1] - 1))
+        return np.append(miss / angle * periods**3, _REGULARISATION * (point[1] - 1))
 
     solution = least_squares(residuals, [1, 1, 0], "3-point", method="lm", xtol=1e-10, ftol=1e-12)
     return _pulse(frequency, duration, angle, solution.x)
@@ -76,9 +84,9 @@ def beta_contour(
 
     Args:
         frequency: The qubit frequency in Hz.
-        duration: In seconds; at least three Magnus periods of 1 / (2 frequency).
-        angle: In radians.
-        betas: In radians.
+        duration: The pulse's length in seconds; at least three Magnus periods of 1 / (2 frequency).
+        angle: The rotation angle, in radians.
+        betas: The phases of the counter-rotating terms at t = 0, in radians.
         periods: The number of Magnus periods to match over; by default all that fit.
 
     Returns:
@@ -115,7 +123,11 @@ def beta_contour(
 
 
 def _pulse(frequency: float, duration: float, angle: float, point: Array) -> Pulse:
-    """From amplitude / RWA, 2 w_d quadrature, and detuning times duration."""
+    """The pulse for the fit's variables, which are all dimensionless.
+
+    They are the amplitude over its RWA value, the quadrature times 2 w_d, and the detuning in Hz
+    times the duration.
+    """
     gain, scaled_quadrature, cycles = point
     detuning = cycles / duration
     quadrature = scaled_quadrature / (4 * math.pi * (frequency - detuning))

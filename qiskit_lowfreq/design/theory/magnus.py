@@ -1,8 +1,13 @@
-"""The first two Magnus terms of a driven two-level system, by quadrature.
+"""The first two Magnus terms of a driven two-level system, integrated numerically.
 
-In the drive frame H = h . sigma, with h_x + i h_y = D(t) exp(i c(t)) and h_z = -(w01 - dc/dt) / 2,
-which is Eq. (4) of the paper. Over a window, U = exp(-i m . sigma), with m = int h at zeroth order;
-the first order adds int dt h(t) x int^t h. Those are the two terms of Eq. (7).
+In the drive frame the Hamiltonian is h . sigma, as in Eq. (4) of the paper. Over a time window the
+propagator is exp(-i m . sigma), and Eq. (7) gives the first two terms of the vector m::
+
+    h_x + i h_y = D(t) exp(i c(t))
+    h_z         = -(w01 - dc/dt) / 2
+    m           = int dt h(t)  +  int dt int^t dt' h(t) x h(t')
+
+`first_order` fits pulses to m, and `magnus_propagators` turns it into a propagator.
 """
 
 from __future__ import annotations
@@ -18,13 +23,13 @@ from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.dyson.collocation import collocation
 
-_NODES = 20  # In a panel of at most half a Magnus period, which is exact to rounding.
+_NODES = 20  # Per panel of at most half a Magnus period, which integrates to rounding error.
 _MOST_PERIODS = 1000
 _PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 def magnus_periods(frequency: float, duration: float, fewest: float = 0.0) -> float:
-    """The gate's length in Magnus periods pi / w01, refused if it is outside the theory."""
+    """The gate's length in Magnus periods pi / w01. It must lie between `fewest` and 1000."""
     periods = 2 * checks.frequency("frequency", frequency) * checks.duration("duration", duration)
     if not fewest - 1e-9 <= periods <= _MOST_PERIODS:
         raise ValueError(
@@ -37,7 +42,11 @@ def magnus_periods(frequency: float, duration: float, fewest: float = 0.0) -> fl
 def magnus_vectors(
     frequency: float, pulse: Pulse, phases: Array, order: int, start: float, stop: float
 ) -> Array:
-    """m over a window, of shape (phases, 3)."""
+    """The Magnus vector m from `start` to `stop` seconds, in radians and of shape (phases, 3).
+
+    `order` is 0 for the first term alone, or 1 for both. The window is cut into short panels, and
+    the running integrals on each come from polynomial collocation.
+    """
     nodes, integrate = collocation(_NODES)
     panels = 2 + math.ceil(4 * (frequency + abs(pulse.detuning)) * (stop - start))
     breaks = pulse.duration * np.array(pulse.envelope.breakpoints)
@@ -74,24 +83,30 @@ def magnus_propagators(
     *,
     until: float | None = None,
 ) -> ComplexArray:
-    """The zeroth- or first-order Magnus propagator on two levels: Eqs. (7) and (8) of the paper.
+    r"""The zeroth- or first-order Magnus propagator on two levels: Eqs. (7) and (8) of the paper.
 
-        U = exp(-i (H0 + H1))
-        H0 = int dt H(t)
-        H1 = -(i / 2) int dt int^t dt' [H(t), H(t')]
+    .. math::
+
+        U &= \exp(-i (H_0 + H_1)) \\
+        H_0 &= \int dt\, H(t) \\
+        H_1 &= -\frac{i}{2} \int dt \int^t dt'\, [H(t), H(t')]
 
     H is the Hamiltonian in the drive frame, Eq. (4). The result approximates
-    `propagators(Qubit.two_level(frequency), ...)` up to a global phase.
+    ``propagators(Qubit.two_level(frequency), ...)`` up to a global phase.
 
     Args:
         frequency: The qubit frequency in Hz.
         pulse: The pulse.
-        carrier_phases: Values of c(0), in radians.
-        order: 0 for H0 alone, or 1 for both terms.
+        carrier_phases: The values of c(0), in radians.
+        order: 0 for :math:`H_0` alone, or 1 for both terms.
         until: The time in seconds at which the evolution stops; by default the pulse's end.
 
     Returns:
-        An array of shape (phases, 2, 2).
+        The unitaries in the drive frame, as a complex array of shape (phases, 2, 2).
+
+    Examples:
+        >>> lf.theory.magnus_propagators(100e6, lf.Pulse(20e-9, 50e6), [0, 0.5, 1]).shape
+        (3, 2, 2)
     """
     checks.instance("pulse", pulse, Pulse)
     magnus_periods(frequency, pulse.duration)

@@ -1,4 +1,7 @@
-"""Pulses that cancel the counter-rotating terms at zeroth order in the Magnus expansion."""
+"""Pulses that cancel the counter-rotating terms at zeroth order in the Magnus expansion.
+
+These are the paper's closed-form results for a sin^2 pulse on two levels. They need no fit.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,9 @@ _TRUNCATION_LIMIT = 1e-4
 
 
 def algebraic_pulse(frequency: float, duration: float, angle: float) -> Pulse:
-    """The RWA amplitude with quadrature 1 / (2 w01): exact over the whole gate at every phase.
+    """The pulse with the RWA amplitude and a quadrature of 1 / (2 w01).
 
+    Over the whole gate, its zeroth-order Magnus term is the wanted rotation at every carrier phase.
     It solves Eq. (12) of the paper at beta = 0, as Eqs. (B1) and (B3) show.
     """
     return Pulse(duration, rwa_amplitude(duration, angle), 1 / (4 * math.pi * frequency))
@@ -31,21 +35,32 @@ def series_pulse(
     periods: int | None = None,
     order: int = 14,
 ) -> Pulse:
-    """The paper's truncated series, which matches the RWA over a window of whole Magnus periods.
+    """The pulse from the paper's series, which matches the RWA over whole Magnus periods.
 
-    The quadrature is Eq. (12a) of the paper and the amplitude is Eq. (12b).
-
-    The terms shrink by t_c / T each, with t_c = 1 / (2 frequency), so the series converges slowly
-    below two Magnus periods, where it warns, and not at all below one, where it refuses.
+    The quadrature is Eq. (12a) of the paper and the amplitude is Eq. (12b). Each term of the series
+    is smaller than the one before by the factor t_c / T, where t_c = 1 / (2 frequency) is the
+    Magnus period. So the series converges slowly below two Magnus periods, and not at all below
+    one.
 
     Args:
-        frequency: Of the qubit and the drive, in Hz.
-        duration: In seconds.
-        angle: In radians.
-        beta: 2 w_d start + 2 carrier_phase, in radians.
-        start: The window's start, in seconds.
+        frequency: The frequency of the qubit and of the drive, in Hz.
+        duration: The pulse's length T, in seconds.
+        angle: The rotation angle, in radians.
+        beta: The phase of the counter-rotating terms at the window's start, in radians. It is
+            ``2 w_d start + 2 carrier_phase``.
+        start: The start of the time window over which the RWA is matched, in seconds.
         periods: The window's length in Magnus periods; by default all that fit.
-        order: The last term kept.
+        order: The index of the last term that is kept.
+
+    Returns:
+        A sin^2 `Pulse` with this amplitude and quadrature, and no detuning or chirp.
+
+    Warns:
+        AccuracyWarning: If the first term left out is above 1e-4 of the leading one.
+
+    Raises:
+        ValueError: If the pulse is shorter than one Magnus period, or `beta` lies at a pole of the
+            series.
     """
     length = magnus_periods(frequency, duration, fewest=1)
     angle = checks.angle("angle", angle)

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Clbit, QuantumCircuit
 
-from qiskit_lowfreq.scheduling.control_flow import Path, follow, joined_pairs
+from qiskit_lowfreq.scheduling.control_flow import Branch, follow, joined_pairs
 from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.execution import Measured
@@ -46,7 +46,7 @@ class DynamicCircuit:
     """
 
     circuit: QuantumCircuit
-    lay_out: Callable[[Path], Timeline]
+    lay_out: Callable[[Branch], Timeline]
     most_iterations: int
 
     def measure(
@@ -69,15 +69,15 @@ class DynamicCircuit:
         pending: list[tuple[dict[int, int], float]] = [({}, splitter.total)]
         for _ in range(_MOST_DECISIONS):
             known, weight = pending.pop()
-            path = follow(self.circuit, known, self.most_iterations)
-            found = self._draw(path, groups, settings, readouts, splitter, weight)
+            branch = follow(self.circuit, known, self.most_iterations)
+            found = self._draw(branch, groups, settings, readouts, splitter, weight)
             levels, weights = found.outcomes
-            if path.needed:
+            if branch.needed:
                 for bits, share in _distinct(levels, weights):
-                    drawn = dict(zip(path.needed, bits, strict=True))
+                    drawn = dict(zip(branch.needed, bits, strict=True))
                     pending.append((known | drawn, share))
             else:
-                outcomes = Outcomes(self._final_bits(path, levels), weights)
+                outcomes = Outcomes(self._final_bits(branch, levels), weights)
                 yield found._replace(outcomes=outcomes, clbits=list(range(self.circuit.num_clbits)))
             if not pending:
                 return
@@ -88,7 +88,7 @@ class DynamicCircuit:
 
     def _draw(
         self,
-        path: Path,
+        branch: Branch,
         groups: list[list[int]],
         settings: Settings,
         readouts: Sequence[Readout],
@@ -97,17 +97,17 @@ class DynamicCircuit:
     ) -> Measured:
         """Divide a branch's weight among the outcomes that it needs, given those drawn so far.
 
-        The columns of the result follow `path.needed`. At the circuit's end, where no condition
+        The columns of the result follow `branch.needed`. At the circuit's end, where no condition
         needs anything, they follow `_open_bits`.
         """
-        timeline = self.lay_out(path)
+        timeline = self.lay_out(branch)
         measures = [event for event in timeline.events if event.name == "measure"]
-        wanted = [measures[index] for index in path.needed or _open_bits(path).values()]
+        wanted = [measures[index] for index in branch.needed or _open_bits(branch).values()]
         given = {}
-        for index, bit in path.memory.outcomes.items():
+        for index, bit in branch.memory.outcomes.items():
             readout = readouts[measures[index].qubits[0]]
             given[id(measures[index])] = confusion(readout, classified=True)[:, bit]
-        if path.needed:  # At the end every group counts, for its leakage.
+        if branch.needed:  # At the end every group counts, for its leakage.
             asked = {event.qubits[0] for event in wanted}
             groups = [group for group in groups if asked.intersection(group)]
         plan = MeasurementPlan(groups, set(map(id, wanted)), given)
@@ -123,20 +123,20 @@ class DynamicCircuit:
         columns = [order.index(id(event)) for event in wanted]
         return found._replace(outcomes=Outcomes(levels[:, columns], weights))
 
-    def _final_bits(self, path: Path, levels: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    def _final_bits(self, branch: Branch, levels: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """Return each clbit's value, (rows, clbits), from the branch or else from `levels`."""
-        measured = list(_open_bits(path))
+        measured = list(_open_bits(branch))
         table = np.zeros((len(levels), self.circuit.num_clbits), np.uint8)
-        for bit, value in path.memory.bits.items():
+        for bit, value in branch.memory.bits.items():
             column = value.number if bit not in measured else levels[:, measured.index(bit)]
             table[:, self.circuit.find_bit(bit).index] = column
         return table
 
 
-def _open_bits(path: Path) -> dict[Clbit, int]:
+def _open_bits(branch: Branch) -> dict[Clbit, int]:
     """Map each clbit that no condition has read to the index of the measurement that wrote it."""
-    known = path.memory.outcomes.keys()
-    unknown = {bit: value for bit, value in path.memory.bits.items() if value.number is None}
+    known = branch.memory.outcomes.keys()
+    unknown = {bit: value for bit, value in branch.memory.bits.items() if value.number is None}
     return {bit: min(value.sources - known) for bit, value in unknown.items()}
 
 
