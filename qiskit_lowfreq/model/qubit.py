@@ -107,11 +107,14 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> Qubit:
-        r"""A fluxonium, diagonalised by scqubits. Its Hamiltonian is Eq. (1) of the paper.
+        r"""A fluxonium, diagonalised by scqubits.
 
         .. math::
 
-            H = 4 E_C n^2 + \tfrac{1}{2} E_L \phi^2 - E_J \cos(\phi - 2 \pi\, \mathrm{flux})
+            H = 4 E_C n^2 + \tfrac{1}{2} E_L \phi^2 - E_J \cos(\phi + 2 \pi\, \mathrm{flux})
+
+        This is Eq. (1) of the paper, with scqubits' opposite sign of the flux. Reversing that sign
+        leaves the energies unchanged, and is equivalent to reversing the sign of the drive.
 
         Args:
             EJ: The Josephson energy in GHz.
