@@ -1,4 +1,9 @@
-"""Runs the protocols of one or more qubits on a backend, one job at a time."""
+"""Runs the calibration protocols of one or more qubits on a backend, one job at a time.
+
+A `Protocol` only says which experiment comes next, and takes in its analysed data. This module runs
+those experiments, joins those of several qubits into one job, and adds shots where a signal is too
+faint. It also replays saved data when a calibration resumes. `calibrate` calls `drive`.
+"""
 
 from __future__ import annotations
 
@@ -14,18 +19,25 @@ from qiskit_lowfreq.calibration.protocol import CLOSING_STEP, BadFit, Protocol, 
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 
-_MOST_REPEATS = 256  # Of the shots that were asked for.
+_MOST_REPEATS = 256  # A step gets at most this many times the shots that were asked for.
 
 
 class Run:
-    """One qubit's protocol, and the result that it fills as it goes."""
+    """The progress of one qubit's calibration.
+
+    Attributes:
+        result: The `Calibration`, which is filled in step by step.
+        least_shots: The shots per circuit that an earlier step needed for a faint signal. Later
+            steps start with at least as many.
+        pending: The next step to measure, or None once the protocol has ended.
+    """
 
     def __init__(self, protocol: Protocol, earlier: Calibration | None = None) -> None:
         settings = protocol.settings
         self.result = Calibration(
             settings.start, settings.qubit, settings.method, _settings=settings
         )
-        self.least_shots = 0  # What a faint signal has turned out to need.
+        self.least_shots = 0
         self._protocol = protocol
         self._steps = protocol.steps()
         self.pending: Step | None = next(self._steps)
@@ -33,13 +45,13 @@ class Run:
             self._replay(earlier)
 
     def record(self, data: ExperimentData) -> None:
-        """Keep the pending step's data, whatever becomes of it."""
+        """Add the pending step's data to the result, so they are kept even if its fit fails."""
         assert self.pending is not None
         self.result.steps.append(self.pending.name)
         self.result.data.append(data)
 
     def advance(self) -> None:
-        """Let the protocol take in the data that was recorded last."""
+        """Give the protocol the data that were recorded last, and take its next step."""
         result = self.result
         try:
             if errors := result.data[-1].errors():
@@ -57,6 +69,7 @@ class Run:
         result._finished_steps = len(result.data)
 
     def _close(self) -> None:
+        """Copy the final gates and the closing benchmark's findings into the result."""
         result = self.result
         verdict = self._protocol.verdict
         assert verdict is not None and result.steps[-1] == CLOSING_STEP
@@ -69,7 +82,10 @@ class Run:
         result.problems = tuple(filter(None, [*self._protocol.problems, verdict.problem]))
 
     def _replay(self, earlier: Calibration) -> None:
-        """Each analysis rests on its own data alone, so old steps lead to the same gates."""
+        """Give the protocol the saved data of an earlier run, in place of measuring again.
+
+        Each analysis depends only on its own data, so the same steps lead to the same gates.
+        """
         finished = list(zip(earlier.steps, earlier.data, strict=True))[: earlier._finished_steps]
         if earlier.check is not None:
             finished.append((CLOSING_STEP, earlier.check))
@@ -79,7 +95,7 @@ class Run:
                     f"a run to resume must have this release's steps, got {name!r} as step "
                     f"{len(self.result.steps) + 1}; start again from its latest_gates"
                 )
-            shots = _shots_a_circuit(data)
+            shots = _shots_per_circuit(data)
             if shots > self.pending.shots:
                 self.least_shots = shots
             self.record(data)
@@ -89,7 +105,10 @@ class Run:
 def drive(
     backend: BackendV2, runs: Sequence[Run], seed: int | None, after_step: Callable[[str], None]
 ) -> None:
-    """Advance every run to its end. Qubits whose next steps are alike share a job."""
+    """Advance every run to its end, and call `after_step` with the name of each finished step.
+
+    The next steps of several qubits share a job if they treat the carrier phase alike.
+    """
     while waiting := [(run, run.pending) for run in runs if run.pending is not None]:
         # ORBIT makes its circuits as it goes, so it waits for the others and runs alone.
         sharing = [(run, step) for run, step in waiting if not isinstance(step.experiment, Orbit)]
@@ -134,6 +153,7 @@ def _measure(
 def _run(
     backend: BackendV2, steps: list[Step], shots: int, rng: np.random.Generator | None
 ) -> list[ExperimentData]:
+    """Run the steps as one job, and return the analysed data of each."""
     options: dict[str, Any] = {"shots": shots}
     if rng is not None:
         options["seed_simulator"] = int(rng.integers(2**31))
@@ -147,12 +167,13 @@ def _run(
 
 
 def _shortfall(data: ExperimentData) -> float:
+    """Return the largest factor by which an analysis result asks for more shots, or 1."""
     table = data.analysis_results(dataframe=True)
     return float(table["shortfall"].dropna().max()) if "shortfall" in table else 1.0
 
 
-def _shots_a_circuit(data: ExperimentData) -> int:
-    """A circuit that was topped up has several records."""
+def _shots_per_circuit(data: ExperimentData) -> int:
+    """Return the first circuit's shots, including any that were added later; 0 for ORBIT."""
     records = data.data()
     if data.experiment_type == "Orbit":
         return 0

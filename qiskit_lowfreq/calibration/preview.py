@@ -1,4 +1,7 @@
-"""What a calibration will cost, before it runs."""
+"""Estimates the jobs, shots and time that a calibration will take, before it runs.
+
+It builds the circuits of the protocol's usual steps, and adds up their lengths.
+"""
 
 from __future__ import annotations
 
@@ -24,10 +27,11 @@ class Preview:
     """The cost of a calibration in which no step has to be repeated or given more shots.
 
     Attributes:
-        jobs: Calls of the backend's `run`.
-        circuits: In all.
-        shots: In all.
-        seconds: The qubit's time, with the wait between shots but without uploads and fits.
+        jobs: The number of calls of the backend's `run`.
+        circuits: The total number of circuits.
+        shots: The total number of shots.
+        seconds: The time on the qubit, in seconds. It includes the wait between shots, but not the
+            time for uploads and fits.
     """
 
     jobs: int
@@ -55,15 +59,21 @@ def preview_calibration(
     """Count what `calibrate` would run on one qubit. Nothing is measured.
 
     Args:
-        backend: As for `calibrate`, as are `method`, `start`, `qubit` and `shots`.
+        backend: The backend, of which only the Target and the options are read.
+        method: The protocol, as for `calibrate`.
+        start: The gates to start from; by default the backend's.
+        qubit: The index of the qubit.
+        shots: The shots of each circuit, as for `calibrate`.
         rep_delay: The wait between two shots, in seconds. By default it is five times the Target's
-            T1, or 500 us.
-        **options: Those of `calibrate` that choose its steps.
+            T1, or 500 us if that is not known.
+        **options: The keyword arguments of `calibrate` that choose its steps, such as
+            `longest_sequence` or `learn_line`.
 
     Returns:
-        A `Preview`. For "full" it includes ORBIT, which is skipped if it has nothing to gain.
+        A `Preview`. For the method "full" it includes ORBIT, which `calibrate` skips if there is
+        nothing to gain.
 
-    Example:
+    Examples:
         >>> backend = lf.FluxoniumBackend(lf.presets.delft())
         >>> lf.preview_calibration(backend, "shaped").shots < 1.5e6
         True

@@ -1,4 +1,9 @@
-"""The paper's calibration protocols, which scan one parameter at a time."""
+"""The paper's calibration protocols, which scan one parameter at a time.
+
+`calibrate` uses this protocol unless it learns the drive line. For each gate, a Rabi scan finds the
+rough amplitude. Pseudo-identity scans then tune the amplitude and the method's phase parameter in
+turn, with sequences that grow as the estimates settle. `driver` runs the steps.
+"""
 
 from __future__ import annotations
 
@@ -30,18 +35,18 @@ _PHASE_PARAMETERS = {
     "full": "quadrature",
     "phase_resolved": "quadrature",
 }
-_GROWTH = 4  # Of the longest sequence from one round to the next.
+_GROWTH = 4  # The factor by which the longest sequence grows from one round to the next.
 _MOST_ROUNDS = 12
 _FIRST_LENGTH = 4
-# A round's largest move, in radians over its longest sequence, below which the next round may be
-# longer, and below which the last one has settled.
+# A round's largest correction is measured in radians, summed over its longest sequence. Below the
+# first of these limits the sequences may grow. Below the second, at full length, tuning ends.
 _MAY_GROW = 1.5
 _SETTLED = 0.3
-_LARGEST_MOVE = 0.7  # Radians a gate, beyond which a scan's straight line is not to be followed.
+_LARGEST_MOVE = 0.7  # A scan's linear fit is extrapolated by at most this, in radians per gate.
 
 
 class ScanProtocol(Protocol):
-    """For each gate a rough amplitude, and then amplitude and phase scans in turn."""
+    """Finds each gate's rough amplitude, and then scans its amplitude and its phase in turn."""
 
     def __init__(self, settings: Settings, backend: BackendV2) -> None:
         super().__init__(settings, backend)
@@ -53,7 +58,7 @@ class ScanProtocol(Protocol):
         self._restrict()
 
     def steps(self) -> Steps[None]:
-        """See `Protocol`. SX comes first, since it reads out every sequence."""
+        """Yield each experiment in turn. SX comes first, since it reads out every sequence."""
         for gate in reversed(self.gates.pulses):
             yield from self._rough(gate, self.settings.shots)
             if gate == "sx" and self.settings.measure_frequency:
@@ -68,7 +73,7 @@ class ScanProtocol(Protocol):
             yield from self._check()
 
     def usual_steps(self) -> list[Step]:
-        """See `Protocol`."""
+        """Return the steps of a run in which nothing has to be repeated, for a preview."""
         longest = self.settings.longest_sequence
         rounds = math.ceil(math.log(longest / _FIRST_LENGTH, _GROWTH))
         lengths = [min(_FIRST_LENGTH * _GROWTH**k, longest) for k in range(rounds + 1)]
@@ -94,7 +99,7 @@ class ScanProtocol(Protocol):
         self.gates = self.gates.replace(**pulses)
 
     def _restricted(self, pulse: AnyPulse) -> AnyPulse:
-        """The pulse with the parameters that this protocol fixes.
+        """Return the pulse with the values that the method prescribes for its untuned parameters.
 
         Corrections that were fitted together with a shape, a taper or a predistortion are kept,
         since no scan could find them again.
@@ -137,9 +142,13 @@ class ScanProtocol(Protocol):
             yield from self._tune(gate, "amplitude", length)
 
     def _tune(self, gate: str, parameter: str, length: int) -> Steps[tuple[float, int]]:
-        """Scan one parameter with up to `length` gates, and move it to the zero.
+        """Scan one parameter with up to `length` gates, and set it to the zero of the error.
 
-        Returns the move in radians, and the longest sequence that gave a usable signal.
+        If the zero lies far outside the scan, the scan is moved towards it and repeated.
+
+        Returns:
+            The size of the correction in radians per gate, and the number of gates in the longest
+            sequence that gave a usable signal.
         """
         first = get_parameter(self.gates.pulse(gate), parameter)
         radian = one_radian(self.gates.pulse(gate), parameter, GATE_ANGLES[gate])
@@ -169,7 +178,7 @@ class ScanProtocol(Protocol):
         return Step(f"{gate} {parameter}, {length} gates", experiment, self.settings.shots)
 
     def _scan(self, gate: str, parameter: str, centre: float, half: float) -> list[float]:
-        """Three values around `centre`, as widely spread as full scale allows."""
+        """Return three values within `half` of `centre`, or closer where the pulse would clip."""
         pulse = getattr(self.gates, gate)
 
         def fits(value: float) -> bool:

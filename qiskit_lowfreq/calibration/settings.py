@@ -1,4 +1,7 @@
-"""The arguments of `calibrate` for one qubit, checked."""
+"""Checks the arguments of `calibrate` and `preview_calibration`, and fills in their defaults.
+
+The result is one `Settings` for each qubit. A protocol reads them, and a `Calibration` keeps them.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ _LONGEST_SEQUENCE = 512
 
 @dataclass(frozen=True)
 class Settings:
-    """See `calibrate`. A run can resume only under equal settings."""
+    """The arguments of `calibrate` for one qubit. A run can resume only under equal settings."""
 
     qubit: int
     method: str
@@ -52,7 +55,7 @@ def checked_settings(
     learn_line: bool | None = None,
     reach: float | None = None,
 ) -> list[Settings]:
-    """One for each qubit."""
+    """Return the `Settings` of each qubit. The arguments are those of `calibrate`."""
     checks.instance("backend", backend, BackendV2)
     method = checked_method(method)
     learns = method == "shaped" if learn_line is None else checks.flag("learn_line", learn_line)
@@ -104,6 +107,6 @@ def checked_settings(
 
 
 def _coherent_gates(gates: GateSet, t2: float | None) -> int:
-    """As many as last half of T2."""
+    """Return the number of gates that last half of T2, kept from 4 to `_LONGEST_SEQUENCE`."""
     longest_pulse = max(pulse.duration for pulse in gates.pulses.values())
     return int(np.clip((t2 or np.inf) / (2 * longest_pulse), 4, _LONGEST_SEQUENCE))

@@ -1,6 +1,9 @@
-"""Calibration and benchmarking experiments for qiskit-experiments.
+"""Calibration and benchmarking experiments, as subclasses of those of qiskit-experiments.
 
-Candidate pulses travel inside the circuits, so these need only a backend's `target` and `run`.
+The pulses under test are stored in the circuits, as `PulseGate` instructions. An experiment
+therefore needs only a backend's `target` and `run`, and works alike on a simulator and in a lab.
+Each result has a quality of "good" or "bad". A bad result of this package's own analyses says why
+in its column "reason". `calibrate` runs these experiments in sequence.
 """
 
 from qiskit_lowfreq.experiments.learning.line_scan import LineScan

@@ -1,4 +1,8 @@
-"""What all our experiments share."""
+"""The base classes of this package's experiments, and the functions that build their circuits.
+
+A new experiment subclasses `SequenceExperiment`, and makes its circuits with `sequence`. Its
+analysis uses `results` to arrange the counts.
+"""
 
 from __future__ import annotations
 
@@ -24,26 +28,27 @@ DEFAULT_SHOTS = 8192
 class PulseExperiment(BaseExperiment):
     """An experiment on one qubit with a gate set, which is the backend's unless one is given.
 
-    If the backend fails midway, its exception gets the data so far as `experiment_data`.
+    If the backend fails midway, its exception gets the data so far as the attribute
+    `experiment_data`.
     """
 
     _gates: GateSet | None = None
 
-    def _adopt(self, gates: GateSet | None) -> None:
+    def _use_gates(self, gates: GateSet | None) -> None:
         if gates is not None:
             checks.instance("gates", gates, GateSet)
         self._gates = gates
-        # The default path, through a sampler, drops run options such as carrier_phase.
+        # By default an experiment runs through a sampler, which drops options like carrier_phase.
         self._backend_run = True
 
-    def _remember(self, **arguments: Any) -> None:
-        """Give `config()` checked arguments, since JSON cannot hold a range or an iterator."""
+    def _store_arguments(self, **arguments: Any) -> None:
+        """Replace the arguments that `config()` saves with checked ones, which JSON can hold."""
         for stored in (self.__init_args__, self.__init_kwargs__):
             stored.update({name: value for name, value in arguments.items() if name in stored})
 
     @property
     def gates(self) -> GateSet:
-        """The gate set under test."""
+        """The `GateSet` under test, which is the backend's unless one was given."""
         return self._gates or backend_gates(self.backend, self.physical_qubits[0])
 
     @classmethod
@@ -99,21 +104,21 @@ class SequenceExperiment(PulseExperiment):
         backend: BackendV2 | None,
     ) -> None:
         super().__init__(one_qubit(physical_qubits), analysis, backend)
-        self._adopt(gates)
+        self._use_gates(gates)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return [placed(circuit, self.physical_qubits[0]) for circuit in self.circuits()]
 
 
 def one_qubit(physical_qubits: Sequence[int]) -> list[int]:
-    """The `physical_qubits` argument of a one-qubit experiment."""
+    """Check that `physical_qubits` names exactly one qubit, and return it as a list."""
     if np.shape(physical_qubits) != (1,):
         raise ValueError(f"physical_qubits must be a list of one qubit, got {physical_qubits!r}")
     return [checks.integer("physical_qubits[0]", physical_qubits[0])]
 
 
 def counts_list(name: str, values: Iterable[int], fewest: int = 1) -> list[int]:
-    """Distinct positive whole numbers, ascending."""
+    """Check that `values` holds at least `fewest` distinct positive integers, and sort them."""
     numbers = checks.vector(name, list(values) if isinstance(values, Iterable) else values)
     distinct = sorted({checks.integer(name, number, 1, 10**6) for number in numbers})
     checks.integer(f"the number of different {name}", len(distinct), fewest)
@@ -121,7 +126,7 @@ def counts_list(name: str, values: Iterable[int], fewest: int = 1) -> list[int]:
 
 
 def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
-    """The gate set that a backend's Target holds for a qubit."""
+    """Return the gate set that a backend's Target holds for a qubit, or raise a ValueError."""
     held = [] if backend is None else gate_sets_of(backend.target)
     gates = held[qubit] if qubit < len(held) else None
     if gates is None:
@@ -130,13 +135,13 @@ def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
 
 
 def known_property(backend: BackendV2, qubit: int, name: str) -> float | None:
-    """A qubit's "frequency", "t1" or "t2", if the Target gives it."""
+    """Return a qubit's "frequency" in Hz, or its "t1" or "t2" in seconds, or None if unknown."""
     properties = backend.target.qubit_properties
     return getattr(properties[qubit] if properties else None, name, None)
 
 
 def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
-    """The gates on one qubit, then a measurement."""
+    """Return a one-qubit circuit that plays the gates and then measures, with this metadata."""
     circuit = QuantumCircuit(1, 1, metadata=metadata)
     qubits = tuple(circuit.qubits)
     for gate in gates:
@@ -146,12 +151,12 @@ def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
 
 
 def candidate_gate(pulse: AnyPulse, angle: float, gates: GateSet) -> PulseGate:
-    """A pulse under test, in a gate set's frame and through its predistortion."""
+    """Return a gate that plays a trial pulse, with the frame and the predistortion of `gates`."""
     return PulseGate(pulse, angle, gates.frame_frequency, predistortion=gates.predistortion)
 
 
 def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
-    """A one-qubit circuit moved to a physical qubit."""
+    """Return a one-qubit circuit moved to the physical qubit with this index."""
     if qubit == 0:
         return circuit
     wide = QuantumCircuit(
@@ -162,7 +167,7 @@ def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:
 
 
 def with_pulses(circuit: QuantumCircuit, gates: GateSet) -> QuantumCircuit:
-    """A copy of a circuit that acts on one qubit, with this gate set's pulses for x and sx."""
+    """Return a copy of a circuit in which this gate set's pulses replace every x and sx."""
     pulses = {name: gates_for(gates, name) for name in GATE_ANGLES}
     lowered = circuit.copy_empty_like()
     for item in circuit.data:

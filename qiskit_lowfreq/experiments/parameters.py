@@ -1,4 +1,8 @@
-"""The pulse parameters that experiments scan and calibrations tune."""
+"""Reads and changes the pulse parameters that experiments scan and calibrations tune.
+
+A `Pulse` has one number for each parameter, and a `PhaseResolvedPulse` has a Fourier series in the
+carrier phase. These functions let an experiment treat both alike. `UNITS` lists the parameters.
+"""
 
 from __future__ import annotations
 
@@ -12,11 +16,11 @@ from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.templates import peak_in_a_train
 
 UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
-_MARGIN = 0.995  # For a peak that lies between the times at which it is sought.
+_MARGIN = 0.995  # The true peak may lie between the times at which the signal is evaluated.
 
 
 def get_parameter(pulse: AnyPulse, name: str) -> float:
-    """A parameter; for a phase-resolved pulse, its mean over the carrier phase."""
+    """Return a parameter in its unit. For a phase-resolved pulse it is the mean over the phase."""
     if isinstance(pulse, Pulse):
         return getattr(pulse, checks.choice("parameter", name, UNITS))
     name = checks.choice("a phase-resolved pulse's parameter", name, ("amplitude", "quadrature"))
@@ -24,7 +28,7 @@ def get_parameter(pulse: AnyPulse, name: str) -> float:
 
 
 def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
-    """The pulse for which `get_parameter` gives `value`."""
+    """Return a copy of the pulse for which `get_parameter` gives `value`."""
     current = get_parameter(pulse, name)
     if isinstance(pulse, Pulse):
         return pulse.replace(**{name: value})
@@ -34,14 +38,22 @@ def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
 
 
 def scaled(pulse: AnyPulse, factor: float) -> AnyPulse:
-    """The same signal times a factor. The chirp goes with the power, so it must be undone."""
+    """Return a pulse whose signal is `factor` times as large.
+
+    The chirp's phase is proportional to the power, so its coefficient is divided by the square of
+    the factor, which leaves the carrier as it was.
+    """
     if isinstance(pulse, Pulse):
         return pulse.replace(amplitude=factor * pulse.amplitude, chirp=pulse.chirp / factor**2)
     return pulse.trimmed(gain=factor)
 
 
 def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
-    """The change of a parameter that adds about one radian of rotation or of phase to the gate."""
+    """Return the change of a parameter that adds about one radian of rotation or phase to a gate.
+
+    `angle` is the gate's rotation angle in radians. The result is in the parameter's unit, and sets
+    the width of a scan.
+    """
     if name == "amplitude":
         return abs(get_parameter(pulse, name)) / angle
     if name == "detuning":
@@ -52,7 +64,7 @@ def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
 
 
 def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
-    """By what factor a pulse's amplitude can grow before it would clip."""
+    """Return the factor by which a pulse can grow before it clips at `full_scale`, in Hz."""
     if math.isinf(full_scale):
         return math.inf
     peak = peak_drive(pulse, gates.frame_frequency)

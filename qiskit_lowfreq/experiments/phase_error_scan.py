@@ -1,4 +1,8 @@
-"""The measured phase-error map over quadrature and detuning, for both gates."""
+"""Measures the phase error of X and SX over a grid of quadratures and detunings.
+
+This is the measured counterpart of `phase_error_map`. Each gate has a contour of zero phase error,
+and where the two contours cross, one quadrature and one detuning serve both gates.
+"""
 
 from __future__ import annotations
 
@@ -32,20 +36,23 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 
 
 class PhaseErrorScan(SequenceExperiment):
-    """`PhaseError` for X and SX over a grid, with their low-error contours and where those cross.
+    """Runs `PhaseError` for X and SX over a grid, and finds where their low-error contours cross.
 
-    The results are "quadrature" and "detuning" at the crossing. The artifacts "x_map" and "sx_map"
-    hold the fields of what `phase_error_map` returns, with "contour" and "wrapped_contour". One
-    more circuit a cell, a plain pi rotation, tells the true contour from the wrapped ones, so
-    calibrate the amplitudes first.
+    The results are "quadrature", in seconds, and "detuning", in Hz, at the crossing. The artifacts
+    "x_map" and "sx_map" hold the fields of what `phase_error_map` returns, with "contour" and
+    "wrapped_contour".
+
+    A wrapped contour is a false minimum, at which the error amounts to a whole turn. Each cell also
+    plays a plain pi rotation, which tells it from the true contour. Calibrate the amplitudes first,
+    so that this rotation works.
 
     Args:
         physical_qubits: A list of one qubit.
-        quadratures: At least three, in seconds.
-        detunings: At least three, in Hz.
-        gates: The gate set; by default the backend's.
+        quadratures: At least three values of the quadrature, in seconds.
+        detunings: At least three values of the detuning, in Hz.
+        gates: The gate set, of fixed pulses; by default the backend's.
         repetitions: As for `PhaseError`.
-        backend: The backend.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -62,10 +69,10 @@ class PhaseErrorScan(SequenceExperiment):
         for name, axis in zip(("quadratures", "detunings"), self._axes, strict=True):
             checks.integer(f"the number of different {name}", len(axis), 3)
         self._repetitions = checked_repetitions(repetitions)
-        self._remember(repetitions=self._repetitions)
+        self._store_arguments(repetitions=self._repetitions)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """An empty circuit for the readout's zero, then the circuits of each cell."""
+        """Return an empty circuit as the readout's reference, then the circuits of each cell."""
         gates = self.gates
         circuits = [sequence([], basis="ground")]
         for name, angle in GATE_ANGLES.items():
@@ -82,7 +89,7 @@ class PhaseErrorScan(SequenceExperiment):
 
 
 class PhaseErrorScanAnalysis(BaseAnalysis):
-    """See `PhaseErrorScan`."""
+    """Builds both gates' maps, and finds their crossing. `PhaseErrorScan` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         maps, contrasts = zip(*(_map(experiment_data.data(), n) for n in GATE_ANGLES), strict=True)
@@ -108,7 +115,7 @@ class PhaseErrorScanAnalysis(BaseAnalysis):
 
 
 def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float]:
-    """One gate's map, and the largest swing of the signal that a pi rotation makes."""
+    """Return one gate's map, and the largest change of P(0) - P(1) that a pi rotation makes."""
 
     def select(*bases: str) -> list[dict[str, Any]]:
         return [
@@ -132,7 +139,15 @@ def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float
 
 
 def _crossing(x: PhaseErrorMap, sx: PhaseErrorMap) -> tuple[Array, Array, str | None]:
-    """Where both tilts vanish, from planes fitted around the contours' closest approach."""
+    """Find the point at which the axis tilts of both gates vanish.
+
+    Each gate's tilt is fitted by a plane, by least squares on the eight cells nearest to the
+    contours' closest approach. The crossing is the common zero of the two planes.
+
+    Returns:
+        The quadrature in seconds and the detuning in Hz; their standard errors, from the scatter
+        about the planes; and the reason why the point cannot be trusted, or None.
+    """
     nowhere = np.full(2, np.nan)
     contours = [x.contour(), sx.contour()]
     if not all(map(len, contours)):

@@ -1,4 +1,9 @@
-"""Experiments that amplify a gate's amplitude or phase error by repeating a pseudo-identity."""
+"""Experiments that amplify a gate's amplitude or phase error by repeating a pseudo-identity.
+
+A pseudo-identity is a short sequence that does nothing if the gate is perfect, and otherwise
+rotates the qubit by a small angle. `pseudo_identity_analysis` finds that angle from the counts, and
+`design.pseudo_identity_geometry` relates it to the gate's error.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,10 @@ REPETITIONS = (1, 2, 3, 4, 6, 8, 12, 16, 20)
 
 
 def checked_repetitions(repetitions: Iterable[int]) -> list[int]:
-    """The repetitions, after the powers of two below them, without which whole turns are missed."""
+    """Return the sorted repetitions, preceded by the powers of two below the smallest.
+
+    Without those short sequences, the fit could not count the whole turns of the longer ones.
+    """
     counts = counts_list("repetitions", repetitions)
     return [2**k for k in range((counts[0] - 1).bit_length())] + counts
 
@@ -37,9 +45,11 @@ def checked_repetitions(repetitions: Iterable[int]) -> list[int]:
 def pseudo_identity_circuits(
     geometry: Geometry, pulse: AnyPulse, gates: GateSet, repetitions: Sequence[int], **metadata: Any
 ) -> list[QuantumCircuit]:
-    """Each sequence read three ways: along Y or X, against it, and along Z.
+    """Return three circuits for each number of repetitions, with the bases "+", "-" and "z".
 
-    The difference of the first two is free of readout bias and of the reading pulse's own errors.
+    The first two read in opposite directions along Y for an amplitude error, or along X for a phase
+    error. Their difference cancels the readout's bias and the errors of the SX that changes the
+    basis. The third reads along Z.
     """
     gate = candidate_gate(pulse, geometry.angle, gates)
     read = PulseGate.from_gate_set(gates, "sx")
@@ -70,7 +80,7 @@ class _PseudoIdentity(SequenceExperiment):
         super().__init__(physical_qubits, PseudoIdentityAnalysis(), gates, backend)
         self._gate = checks.choice("gate", gate, GATE_ANGLES)
         self._repetitions = checked_repetitions(repetitions)
-        self._remember(repetitions=self._repetitions)
+        self._store_arguments(repetitions=self._repetitions)
         if (parameter is None) != (values is None):
             raise ValueError(
                 f"parameter and values must come together, got {parameter!r} and {values!r}"
@@ -84,7 +94,7 @@ class _PseudoIdentity(SequenceExperiment):
             checks.integer("the number of different values", len(self._values), 3)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Three circuits for each number of repetitions and each value."""
+        """Return three circuits for each number of repetitions and each scanned value."""
         gates = self.gates
         geometry = Geometry(self._kind, GATE_ANGLES[self._gate])
         pulse = gates.pulse(self._gate)
@@ -102,34 +112,62 @@ class _PseudoIdentity(SequenceExperiment):
 
 
 class AmplitudeError(_PseudoIdentity):
-    """Repeats X X, or SX SX SX SX, and reads in Y.
+    r"""Measures a gate's over-rotation, by repeating X X or SX SX SX SX and reading in Y and Z.
 
-    Without a scan, the results are "signed_error", the over-rotation of one gate in radians, and
-    "max_minus_min", the paper's metric. With one, "optimum" is the value at which the signed error
-    vanishes, and its extra columns hold both for each value.
+    If each gate over-rotates by :math:`\delta`, then n repetitions of g gates each give
+
+    .. math::
+
+        \langle Y \rangle = -\sin(n g \delta), \qquad \langle Z \rangle = \cos(n g \delta).
+
+    Without a scan, the results are "signed_error", which is :math:`\delta` in radians, and
+    "max_minus_min", the paper's metric: the range of P(1), read in Y, over the repetitions. With a
+    scan, the result "optimum" is the value at which the signed error vanishes. Its columns
+    "signed_errors" and "max_minus_min" hold both measures for each value in "scanned".
 
     One repetition cannot show a whole extra turn, so the amplitude must be within 50% of the right
     one. `RoughAmplitude` finds it from further off.
 
     Args:
         physical_qubits: A list of one qubit.
-        gate: "x" or "sx".
+        gate: The gate to test, "x" or "sx".
         gates: The gate set; by default the backend's.
-        repetitions: Each estimate tells the next how many whole turns it has made, so the powers
-            of two below the smallest are added.
+        repetitions: The numbers of repetitions n. Each sequence's estimate is needed to count the
+            whole turns of the next, so the powers of two below the smallest are added.
         parameter: What to scan, if anything: "amplitude", "quadrature", "detuning" or "chirp".
-        values: At least three values of it, in Hz or seconds.
-        backend: The backend.
+        values: At least three values of that parameter, in Hz for the amplitude and the detuning,
+            and in seconds for the others.
+        backend: The backend to run on.
+
+    Examples:
+        An X whose amplitude is 1% too large over-rotates by about 0.03 radians.
+
+        >>> qubit = lf.presets.delft()
+        >>> gates = lf.design_gates(qubit, method="chirp")
+        >>> backend = lf.FluxoniumBackend(qubit, gates)
+        >>> strong = gates.replace(x=gates.x.replace(amplitude=1.01 * gates.x.amplitude))
+        >>> experiment = lf.experiments.AmplitudeError([0], "x", strong)
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> row = data.analysis_results("signed_error", dataframe=True).iloc[0]
+        >>> round(row.value.nominal_value, 2), row.quality
+        (0.03, 'good')
     """
 
     _kind = "amplitude"
 
 
 class PhaseError(_PseudoIdentity):
-    """Repeats X Z X Z, or SX Z SX Z, and reads in X.
+    r"""Measures the tilt of a gate's axis by repeating X Z X Z or SX Z SX Z, read in X and Z.
 
-    Arguments and results are those of `AmplitudeError`. The signed error is the tilt of the
-    gate's axis towards +Z, in radians.
+    If the axis of a rotation by :math:`\theta` is tilted by a small angle :math:`\epsilon` towards
+    +Z, each repetition rotates the qubit by
+
+    .. math::
+
+        4 \epsilon \sin(\theta / 2).
+
+    The arguments and results are those of `AmplitudeError`. Here "signed_error" is
+    :math:`\epsilon`, in radians.
     """
 
     _kind = "phase"

@@ -1,4 +1,9 @@
-"""From pseudo-identity counts to a signed error per gate, and to the value that cancels it."""
+"""The analysis of `AmplitudeError` and `PhaseError`.
+
+The Bloch components give the angle by which each sequence has rotated the qubit. The slope of that
+angle against the repetitions gives the signed error per gate. If a parameter was scanned, a
+straight line through those errors gives the value that cancels the error.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +26,15 @@ _FARTHEST = 2.0  # Half-widths from a scan's centre, beyond which a zero is not 
 
 
 class Trace(NamedTuple):
-    """One pulse's sequence: the signal read in Y or X, and what follows from it."""
+    """What the sequences of one pulse measured.
+
+    Attributes:
+        across: The Y component for an amplitude error, or X for a phase error, of each sequence.
+        slope: The fitted rotation per repetition, in radians.
+        signed_error: The error of one gate, in radians.
+        uncertainty: The standard error of `signed_error`, in radians.
+        contrast: The greatest length of the measured Bloch vector.
+    """
 
     across: Array
     slope: Slope
@@ -31,12 +44,16 @@ class Trace(NamedTuple):
 
     @property
     def metric(self) -> float:
-        """The paper's maximum minus minimum of the probability; no repetition at all gives 1/2."""
+        """The paper's maximum minus minimum of P(1), including its 1/2 at zero repetitions."""
         return float(np.ptp(np.append(self.across, 0.0))) / 2
 
 
 def trace(geometry: Geometry, repetitions: NDArray[Any], values: Array, noise: float) -> Trace:
-    """`values` has the axes (repetitions, basis), with the bases in the order +, -, z."""
+    """Fit the sequences of one pulse, and return its `Trace`.
+
+    `values` is P(0) - P(1), of shape (repetitions, 3), with the bases in the order +, -, z. `noise`
+    is the standard error of one value.
+    """
     plus, minus, z = values.T
     across = (plus - minus) / 2
     z = z - np.mean(plus + minus) / 2  # Less the readout's bias.
@@ -46,7 +63,7 @@ def trace(geometry: Geometry, repetitions: NDArray[Any], values: Array, noise: f
 
 
 class PseudoIdentityAnalysis(BaseAnalysis):
-    """See `AmplitudeError`."""
+    """Fits the signed error, or the value that cancels it. `AmplitudeError` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         metadata = experiment_data.metadata
@@ -70,12 +87,13 @@ class PseudoIdentityAnalysis(BaseAnalysis):
 def _against_repetitions(
     only: Trace, counts: NDArray[Any], noise: float, reason: str | None, axes: Any
 ) -> list[AnalysisResultData]:
+    """Plot the sequences of a single pulse, and return its signed error and the paper's metric."""
     if not reason and np.isnan(only.slope.turns).mean() > 0.5:
         reason = "the sequence does not turn steadily; use fewer repetitions"
     axes[0].errorbar(counts, (1 - only.across) / 2, noise / 8**0.5, fmt="o-")
     axes[0].set(xlabel="repetitions", ylabel="P(1)", title=f"max - min = {only.metric:.3g}")
     axes[1].plot(counts, only.slope.turns, "o", counts, only.slope.value * counts, "k-")
-    title = f"{only.signed_error:.3g} $\\pm$ {only.uncertainty:.1g} rad a gate"
+    title = f"{only.signed_error:.3g} $\\pm$ {only.uncertainty:.1g} rad per gate"
     axes[1].set(xlabel="repetitions", ylabel="turn (rad)", title=title)
     return [
         result("signed_error", only.signed_error, only.uncertainty, reason, unit="rad"),
@@ -91,12 +109,13 @@ def _against_values(
     reason: str | None,
     axes: Any,
 ) -> AnalysisResultData:
+    """Plot a scan, and return the zero of a weighted linear fit to its signed errors."""
     errors, sigmas = np.array([(each.signed_error, each.uncertainty) for each in traces]).T
     metrics = [each.metric for each in traces]
     centre = (values[0] + values[-1]) / 2
     half = (values[-1] - values[0]) / 2
     x = (values - centre) / half
-    # A wide scan bends and may wrap, so the line goes through the points nearest its best cell.
+    # A wide scan is not linear and may wrap, so fit only the points around the smallest error.
     best = np.argmin(np.abs(errors) + 0.01 * np.abs(x))
     near = np.sort(np.argsort(np.abs(x - x[best]))[: 3 if len(x) < 9 else 5])
     line, covariance = np.polyfit(x[near], errors[near], 1, w=1 / sigmas[near], cov="unscaled")
@@ -121,7 +140,7 @@ def _against_values(
     title = "no optimum"
     if not reason:
         title = f"optimum {ufloat(centre + half * zero, half * spread) / size:.1ufP} {unit}"
-    axes[1].set(xlabel=label, ylabel="signed error (rad a gate)", title=title)
+    axes[1].set(xlabel=label, ylabel="signed error (rad per gate)", title=title)
     for each in axes:
         each.locator_params(axis="x", nbins=4)
         each.ticklabel_format(style="plain", useOffset=False)

@@ -1,4 +1,7 @@
-"""A Ramsey experiment that gives the sign of the frequency error too."""
+"""A Ramsey experiment that gives the sign of the frequency error as well as its size.
+
+`calibrate` uses it to move the gates' frame to the qubit's frequency.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,8 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
 
 _AXES = (0.0, 2 * math.pi / 3, 4 * math.pi / 3)  # The fewest that cancel the readout's bias.
-_FIRST_TURNS = 0.4  # What the shortest delay turns by at the edge of the span.
+# The doubling starts from the delay in which an offset of `span` makes this many turns.
+_FIRST_TURNS = 0.4
 _PULSE_PHASE = 0.03  # Radians by which uncorrected pulses can shift the fringe at one delay.
 # A pulse drives a qubit up to about this many turns off over its duration. Beyond that, a sin^2
 # pulse leaves less contrast than a good fit needs.
@@ -29,9 +33,18 @@ _DRIVEN_TURNS = 1.5
 
 
 class SignedRamsey(SequenceExperiment):
-    """Measures the qubit's frequency with delays that double, each read along three axes.
+    r"""Measures the qubit's frequency with Ramsey delays that double, each read along three axes.
 
-    The results are "frequency", and "offset", which is that less the gates' frame, both in Hz.
+    Each circuit is SX, a delay :math:`\tau`, ``rz(a)`` and SX. For a qubit that is :math:`\Delta`
+    above the gates' frame frequency, and a contrast C,
+
+    .. math::
+
+        P(0) - P(1) = -C \cos(a - 2 \pi \Delta \tau).
+
+    Three values of a give the phase at each delay, and the shorter delays count the whole turns of
+    the longer ones. The results are "offset", which is :math:`\Delta`, and "frequency", both in Hz.
+
     The delays start at a quarter of a pulse or less, so that no offset at which the pulses still
     drive the qubit is aliased. Where the sample grid is too coarse for that, the result is bad.
 
@@ -39,8 +52,9 @@ class SignedRamsey(SequenceExperiment):
         physical_qubits: A list of one qubit.
         gates: The gate set; by default the backend's. Its SX need only be roughly right.
         span: The largest offset that is expected, in Hz.
-        longest_delay: In seconds. Delays at which the fringe has faded are left out of the fit.
-        backend: The backend.
+        longest_delay: The longest delay, in seconds, unless the span needs longer ones. Delays at
+            which the fringe has faded are left out of the fit.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -56,7 +70,7 @@ class SignedRamsey(SequenceExperiment):
         self._longest = checks.duration("longest_delay", longest_delay, 1.0, "e-6")
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Three circuits for each delay, from none up."""
+        """Return three circuits for each delay, in ascending order from a delay of zero."""
         grid = self._grid()
         doublings = max(2, math.floor(math.log2(self._longest / self._shortest)))
         halvings = max(0, math.ceil(math.log2(4 * self._shortest / self.gates.sx.duration)))
@@ -80,7 +94,7 @@ class SignedRamsey(SequenceExperiment):
 
 
 class RamseyAnalysis(BaseAnalysis):
-    """See `SignedRamsey`."""
+    """Fits a line to the fringe's unwrapped phase. `SignedRamsey` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         (delays, axes), values, noise = signals(experiment_data.data(), "delay", "axis")
@@ -109,7 +123,7 @@ class RamseyAnalysis(BaseAnalysis):
         plot.plot(delays[1:] * 1e6, slope.turns / (2 * math.pi), "o")
         plot.plot(delays * 1e6, -offset * delays, "k-")
         title = f"the qubit is at {offset / 1e3:+.2f} $\\pm$ {spread / 1e3:.2f} kHz from the frame"
-        plot.set(xlabel="delay ($\\mu$s)", ylabel="turns of the frame ahead", title=title)
+        plot.set(xlabel="delay ($\\mu$s)", ylabel="phase lead of the frame (turns)", title=title)
         frequency = metadata["frame_frequency"] + offset
         more = shortfall(contrast, noise)
         return [

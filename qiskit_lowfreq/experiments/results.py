@@ -1,4 +1,7 @@
-"""Between ExperimentData and arrays."""
+"""What the analyses share: counts arranged as arrays, checks of the contrast, and results.
+
+A record is one entry of `ExperimentData.data()`, with the counts and the metadata of one circuit.
+"""
 
 from __future__ import annotations
 
@@ -12,16 +15,16 @@ from uncertainties import ufloat
 from qiskit_lowfreq._utils.types import Array
 
 LEAST_CONTRAST = 0.1
-_WANTED_SIGNAL = 20  # In units of the shot noise.
+_WANTED_SIGNAL = 20  # The signal-to-noise ratio that `shortfall` asks for.
 
 
 class Signals(NamedTuple):
-    """P(0) - P(1), averaged over circuits with the same metadata.
+    """The expectation value P(0) - P(1), pooled over circuits with the same metadata.
 
     Attributes:
         axes: The sorted values of each metadata key.
-        values: One axis a key.
-        noise: The shot noise of one value, at its largest.
+        values: The expectation values, with one axis for each key.
+        noise: An upper bound on the standard error of a value, 1 / sqrt(the fewest shots).
     """
 
     axes: list[NDArray[Any]]
@@ -30,7 +33,12 @@ class Signals(NamedTuple):
 
 
 def tallies(records: list[dict[str, Any]], *keys: str) -> tuple[list[NDArray[Any]], Array, Array]:
-    """The sorted values of some metadata keys, and the zeros and the shots on their full grid."""
+    """Pool the counts of records on the grid of some metadata keys, which they must fill.
+
+    Returns:
+        The sorted values of each key, the number of shots that read 0, and the number of all shots.
+        The last two have one axis for each key.
+    """
     axes, indices = zip(
         *(np.unique([r["metadata"][key] for r in records], return_inverse=True) for key in keys),
         strict=True,
@@ -44,13 +52,13 @@ def tallies(records: list[dict[str, Any]], *keys: str) -> tuple[list[NDArray[Any
 
 
 def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
-    """Arrange counts on the full grid of some metadata keys."""
+    """Return P(0) - P(1) on the grid of some metadata keys, which the records must fill."""
     axes, zeros, shots = tallies(records, *keys)
     return Signals(axes, 2 * zeros / shots - 1, float(shots.min() ** -0.5))
 
 
 def contrast_fault(contrast: float, noise: float) -> str | None:
-    """Why a signal of this size, in P(0) - P(1), cannot be fitted; or None if it can."""
+    """Return the reason why a signal of this size in P(0) - P(1) cannot be fitted, or None."""
     if contrast < LEAST_CONTRAST:
         return f"the signal has no contrast ({contrast:.2g}); check readout and pulses"
     if contrast < 5 * noise:
@@ -59,7 +67,10 @@ def contrast_fault(contrast: float, noise: float) -> str | None:
 
 
 def shortfall(contrast: float, noise: float) -> float:
-    """By what factor the shots should grow. It is 1 if they suffice, or if none would."""
+    """Return the factor by which the shots should grow to resolve a signal of this size.
+
+    It is 1 if they suffice, or if there is clearly no signal. `calibrate` adds shots accordingly.
+    """
     if contrast + 3 * noise < LEAST_CONTRAST:
         return 1.0
     return max(1.0, _WANTED_SIGNAL * noise / max(contrast, LEAST_CONTRAST)) ** 2
@@ -68,7 +79,7 @@ def shortfall(contrast: float, noise: float) -> float:
 def result(
     name: str, value: float, error: float, reason: str | None = None, **extra: Any
 ) -> AnalysisResultData:
-    """A value with its uncertainty. It is good unless there is a reason why not."""
+    """Return an analysis result with a standard error. It is "bad" if a `reason` is given."""
     number = ufloat(value, max(error, 1e-12 * abs(value), 1e-30) if np.isfinite(error) else np.nan)
     quality = "bad" if reason else "good"
     return AnalysisResultData(
@@ -77,5 +88,5 @@ def result(
 
 
 def find(data: ExperimentData, name: str) -> Any:
-    """The row of one analysis result."""
+    """Return the first analysis result of this name, as a row of a pandas DataFrame."""
     return data.analysis_results(name, dataframe=True).iloc[0]

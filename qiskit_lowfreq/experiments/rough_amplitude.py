@@ -1,4 +1,7 @@
-"""A wide amplitude scan, for a start that is far off."""
+"""A Rabi experiment over a wide range of amplitudes, with which a calibration starts.
+
+It brings the amplitude near enough for `AmplitudeError` to refine it.
+"""
 
 from __future__ import annotations
 
@@ -21,15 +24,22 @@ from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 
 
 class RoughAmplitude(SequenceExperiment):
-    """Plays X, or SX SX, against the amplitude. The result "optimum" is the first maximum, in Hz.
+    r"""Finds a gate's amplitude roughly, from a Rabi oscillation of X or of SX SX.
+
+    The result "optimum" is the amplitude :math:`A_0` of the first maximum, in Hz. It comes from a
+    least-squares fit over the amplitudes A, with a free offset b and contrast C:
+
+    .. math::
+
+        P(1) = b + C \sin^2 \frac{\pi A}{2 A_0}.
 
     Args:
         physical_qubits: A list of one qubit.
-        gate: "x" or "sx".
+        gate: The gate to scan, "x" or "sx".
         gates: The gate set; by default the backend's.
-        gains: The amplitudes to try, as multiples of the gate's. By default 13 from 0.1 to 1.5,
-            or to as much as the instrument's full scale allows.
-        backend: The backend.
+        gains: At least five amplitudes to try, as multiples of the gate's. By default there are 13
+            from 0.1 to 1.5, scaled down if the instrument's full scale requires it.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -49,7 +59,7 @@ class RoughAmplitude(SequenceExperiment):
             checks.integer("the number of different gains", len(self._gains), 5)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One circuit for each gain."""
+        """Return one circuit for each gain."""
         pulse = self.gates.pulse(self._gate)
         angle = GATE_ANGLES[self._gate]
         nominal = get_parameter(pulse, "amplitude")
@@ -68,7 +78,7 @@ class RoughAmplitude(SequenceExperiment):
 
 
 class RoughAmplitudeAnalysis(BaseAnalysis):
-    """Fits offset + contrast sin^2(pi amplitude / (2 optimum))."""
+    """Fits P(1) = offset + contrast sin^2(pi amplitude / (2 optimum)), for `RoughAmplitude`."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         (amplitudes,), values, noise = signals(experiment_data.data(), "amplitude")

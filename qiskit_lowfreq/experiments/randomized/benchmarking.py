@@ -1,4 +1,8 @@
-"""Standard and interleaved randomized benchmarking of any gate set."""
+"""Standard and interleaved randomized benchmarking of any gate set.
+
+The sequences and the fits are those of qiskit-experiments. These subclasses play them with a given
+gate set's pulses, so that candidates can be compared without changing the backend.
+"""
 
 from __future__ import annotations
 
@@ -28,18 +32,19 @@ class _WithGateSet(PulseExperiment):
 
 
 class StandardRB(_WithGateSet, library.StandardRB):
-    """qiskit-experiments' `StandardRB`, for a gate set that need not be the backend's.
+    """The `StandardRB` of qiskit-experiments, for a gate set that need not be the backend's.
 
-    The results are the stock ones: "EPC", "EPG_x", "EPG_sx" and "alpha". Every pulse is taken to
-    have the same error. A Clifford takes 5/6 of a pulse on average, or one if X is two SX.
+    The results are the stock ones: the error per Clifford "EPC", the errors per gate "EPG_x" and
+    "EPG_sx", and the decay per Clifford "alpha". Every pulse is taken to have the same error. A
+    Clifford takes 5/6 of a pulse on average, or one pulse if X is played as two SX.
 
     Args:
         physical_qubits: A list of one qubit.
-        lengths: Numbers of Cliffords.
+        lengths: At least three sequence lengths, in Cliffords.
         gates: The gate set; by default the backend's.
-        num_samples: Independent random sequences of each length.
-        seed: For the sequences.
-        backend: The backend.
+        num_samples: The number of independent random sequences of each length, at least two.
+        seed: The seed of the random sequences.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -53,11 +58,11 @@ class StandardRB(_WithGateSet, library.StandardRB):
     ) -> None:
         lengths, samples = _checked_sizes(lengths, num_samples)
         super().__init__(one_qubit(physical_qubits), lengths, backend, samples, seed, True)
-        self._adopt(gates)
-        self._remember(lengths=lengths)
+        self._use_gates(gates)
+        self._store_arguments(lengths=lengths)
 
     def _finalize(self) -> None:
-        """The stock analysis takes an X for one pulse. A ratio that the user has set is kept."""
+        """Tell the analysis how many pulses an X takes, unless the user has set the ratios."""
         super()._finalize()
         ratios = {pulses: {"rz": 0.0, "sx": 1.0, "x": float(pulses)} for pulses in (1, 2)}
         if self.analysis.options.gate_error_ratio in ("default", *ratios.values()):
@@ -65,9 +70,18 @@ class StandardRB(_WithGateSet, library.StandardRB):
 
 
 class InterleavedRB(_WithGateSet, library.InterleavedRB):
-    """qiskit-experiments' `InterleavedRB`; its result "EPC" is the error of `gate`, "x" or "sx".
+    """The `InterleavedRB` of qiskit-experiments, for a gate set that need not be the backend's.
 
-    The other arguments are those of `StandardRB`.
+    Its result "EPC" is the average gate error of the interleaved gate.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        lengths: At least three sequence lengths, in Cliffords.
+        gate: The gate to interleave, "x" or "sx".
+        gates: The gate set; by default the backend's.
+        num_samples: The number of independent random sequences of each length, at least two.
+        seed: The seed of the random sequences.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -83,8 +97,8 @@ class InterleavedRB(_WithGateSet, library.InterleavedRB):
         element = {"x": XGate, "sx": SXGate}[checks.choice("gate", gate, ("x", "sx"))]()
         lengths, samples = _checked_sizes(lengths, num_samples)
         super().__init__(element, one_qubit(physical_qubits), lengths, backend, samples, seed, True)
-        self._adopt(gates)
-        self._remember(lengths=lengths)
+        self._use_gates(gates)
+        self._store_arguments(lengths=lengths)
 
 
 def _checked_sizes(lengths: Iterable[int], num_samples: int) -> tuple[list[int], int]:

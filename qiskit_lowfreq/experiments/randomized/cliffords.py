@@ -1,4 +1,8 @@
-"""Random Clifford sequences in rz, sx and x, quick to build for many candidate gate sets."""
+"""Random one-qubit Clifford sequences in rz, sx and x.
+
+A sequence is a list of indices into the 24 Cliffords, and is inverted with their multiplication
+table. The same sequence can then be played with many candidate gate sets, without transpiling.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ SX_PER_CLIFFORD = 16 / 24
 PULSES_PER_CLIFFORD = X_PER_CLIFFORD + SX_PER_CLIFFORD
 EQUAL_X_AND_SX = SX_PER_CLIFFORD - X_PER_CLIFFORD  # The `extra_x` that makes them equally frequent.
 
-# Quarter turns about Z, a pulse or none, and quarter turns again.
+# A Clifford is some quarter turns about Z, then a pulse or none, and then more quarter turns.
 _CLIFFORDS = [(0, pulse, after) for pulse in (None, "x") for after in range(4)]
 _CLIFFORDS += [(before, "sx", after) for before in range(4) for after in range(4)]
 _X = _CLIFFORDS.index((0, "x", 0))
@@ -27,9 +31,10 @@ _X = _CLIFFORDS.index((0, "x", 0))
 def random_sequence(
     length: int, rng: np.random.Generator, flipped: bool = False, extra_x: float = 0.0
 ) -> list[int]:
-    """The indices of `length` random Cliffords, and of one that makes the whole an identity.
+    """Return the indices of `length` random Cliffords, and of one that inverts them all.
 
-    With `flipped` the whole is an X instead. An X follows each Clifford with chance `extra_x`.
+    With `flipped` the sequence amounts to an X instead of the identity. An extra X follows each
+    random Clifford with the probability `extra_x`.
     """
     products = _products()
     indices = []
@@ -42,7 +47,7 @@ def random_sequence(
 
 
 def clifford_gates(gates: GateSet) -> list[list[Instruction]]:
-    """The gates of each Clifford, with this gate set's pulses."""
+    """Return the instructions of each of the 24 Cliffords, with this gate set's pulses."""
     return _spelled({name: gates_for(gates, name) for name in GATE_ANGLES})
 
 
@@ -56,7 +61,7 @@ def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
 
 @cache
 def _products() -> IndexArray:
-    """products[a, b] is the index of Clifford b followed by Clifford a."""
+    """Return the (24, 24) table whose entry [a, b] is the index of Clifford b followed by a."""
     matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
     for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):
         for gate in gates:

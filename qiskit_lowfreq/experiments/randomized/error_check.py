@@ -1,4 +1,7 @@
-"""The benchmark with which a calibration ends."""
+"""The short benchmark with which a calibration ends, and the judgement of its result.
+
+`calibration.protocol` runs an `ErrorCheck`, and its `Verdict` gives the error in the report.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +21,15 @@ from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
 _SAMPLES = 6
-_RESOLVED = 1e-4  # An excess below this is lost among the sequences.
+_RESOLVED = 1e-4  # A smaller excess error is hidden by the scatter between sequences.
 
 
 class ErrorCheck(PurityRB):
-    """A short `PurityRB` with X as frequent as SX, so that it gives their mean error.
+    """A short `PurityRB` in which X is as frequent as SX, so that it gives their mean error.
 
-    Each sequence starts at a random carrier phase of its own. With the shots not averaged over the
-    phase, an error that depends on it then shows as the coherent error that it is.
+    Each sequence starts at a random carrier phase of its own, and `calibrate` does not average its
+    shots over the phase. An error that depends on the phase then counts as coherent. Averaging
+    would lower the purity, and make that error look like decoherence.
     """
 
     _extra_x = EQUAL_X_AND_SX
@@ -41,13 +45,13 @@ class ErrorCheck(PurityRB):
 
 
 class Verdict(NamedTuple):
-    """What an `ErrorCheck` found, as errors a pulse.
+    """What an `ErrorCheck` found. All errors are average gate errors per pulse.
 
     Attributes:
-        total: The whole error.
-        limit: The coherence limit of the Target's T1 and T2, if it gives them.
-        floor: That limit, or else the measured incoherent error.
-        reason: Why the fit is not to be trusted, or an empty string.
+        total: The total error, with its uncertainty.
+        limit: The coherence limit of the Target's T1 and T2, or None if it gives neither.
+        floor: That limit if there is one, or else the measured incoherent error.
+        reason: Why the fit cannot be trusted, or an empty string.
     """
 
     total: UFloat
@@ -57,7 +61,7 @@ class Verdict(NamedTuple):
 
     @classmethod
     def of(cls, data: ExperimentData) -> Verdict:
-        """From the analysed data."""
+        """Return the verdict on the analysed data of an `ErrorCheck`."""
         total = find(data, "total_error")
         limit = data.metadata["coherence_limit"]
         incoherent = max(find(data, "incoherent_error").value.nominal_value, 0.0)
@@ -70,7 +74,7 @@ class Verdict(NamedTuple):
 
     @property
     def problem(self) -> str | None:
-        """What is wrong, if anything."""
+        """A message if the error could not be measured or is far above the floor, or else None."""
         if "no contrast" in self.reason:
             return f"the error could not be measured: {self.reason}"
         excess = self.total.nominal_value - self.total.std_dev - self.floor
@@ -78,6 +82,6 @@ class Verdict(NamedTuple):
             return None
         floor = "incoherent error" if self.limit is None else "coherence limit"
         return (
-            f"the error a pulse is {self.total:.1ueS}, far above the {floor} of {self.floor:.1e}; "
-            'try longer gates, or method="shaped"'
+            f"the error per pulse is {self.total:.1ueS}, far above the {floor} of "
+            f'{self.floor:.1e}; try longer gates, or method="shaped"'
         )

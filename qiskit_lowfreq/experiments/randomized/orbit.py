@@ -1,4 +1,9 @@
-"""ORBIT: tunes all parameters of both gates for the survival of fixed-length RB sequences."""
+"""ORBIT, optimised randomized benchmarking for immediate tune-up.
+
+It tunes all parameters of both gates to maximise the survival probability of random Clifford
+sequences of one length. It is the last stage of the paper's protocol P4, the method "full" of
+`calibrate`.
+"""
 
 from __future__ import annotations
 
@@ -27,9 +32,10 @@ from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 _POPULATION = 12
-_SEQUENCES = 10  # For each candidate.
+_SEQUENCES = 10  # The random sequences that each candidate plays.
 _CHECKS = 60  # Fresh sequences on which the start and the result are compared.
 _AVERAGED = 3  # The last generations, whose means give the result.
+# The optimiser's first steps, in radians of error, across and along the valleys of `_directions`.
 _STIFF = 0.03
 _SOFT = 0.4
 
@@ -37,19 +43,23 @@ _SOFT = 0.4
 class Orbit(SequenceExperiment):
     """Optimises amplitude, quadrature, detuning and chirp of X and SX together, by CMA-ES.
 
-    Each generation's candidates play the same random sequences, so that their ranking sees less
-    noise. The result "gates" is the tuned `GateSet`. It is good only if, on fresh sequences, it
-    beats the start; "survival_before" and "survival_after" give that comparison. "x_amplitude" and
-    the like hold each parameter with the optimiser's final spread. The circuits depend on earlier
-    counts, so this cannot be part of a composite experiment.
+    The cost of a candidate is its mean P(1) after random Clifford sequences that should end in
+    level 0. All candidates of a generation play the same sequences, which makes their ranking less
+    noisy. The circuits depend on earlier counts, so this cannot be part of a composite experiment.
+
+    The result "gates" is the tuned `GateSet`. It is good only if, on fresh sequences, it beats the
+    start by two standard errors. "survival_before" and "survival_after" are the two probabilities
+    of that comparison. "x_amplitude", "sx_chirp" and so on hold each parameter in Hz or seconds,
+    with the optimiser's final spread as the uncertainty.
 
     Args:
         physical_qubits: A list of one qubit.
-        gates: The start; by default the backend's gate set.
-        length: Cliffords in a sequence. About 0.07 over the start's error works well.
+        gates: The gate set to start from, of fixed pulses; by default the backend's.
+        length: The number of Cliffords in a sequence. About 0.07 divided by the gate error at the
+            start works well.
         budget: The most circuits to run, at least 600.
-        seed: For the sequences and the optimiser.
-        backend: The backend.
+        seed: The seed of the sequences and of the optimiser.
+        backend: The backend to run on.
     """
 
     def __init__(
@@ -67,7 +77,7 @@ class Orbit(SequenceExperiment):
         self._seed = None if seed is None else checks.integer("seed", seed)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """The circuits that measure the start. The rest are made as the counts come in."""
+        """Return the circuits that measure the start. The rest are made as the counts come in."""
         sequences = self._sequences(_CHECKS, np.random.default_rng(self._seed))
         return _circuits(self.gates, sequences, stage="before")
 
@@ -125,7 +135,7 @@ class Orbit(SequenceExperiment):
         return (self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)
 
     def _size(self) -> tuple[int, int]:
-        """The numbers of jobs and of circuits."""
+        """Return the numbers of jobs and of circuits that a run takes."""
         generations = self._generations()
         return generations + 2, generations * _POPULATION * _SEQUENCES + 2 * _CHECKS
 
@@ -144,6 +154,7 @@ def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> li
 
 
 def _losses(jobs: list[JobV1]) -> Array:
+    """Return P(1) of each circuit of the jobs, in order."""
     results = [job.result() for job in jobs]
     counts = [
         result.get_counts(index) for result in results for index in range(len(result.results))
@@ -152,10 +163,16 @@ def _losses(jobs: list[JobV1]) -> Array:
 
 
 def _directions(gates: GateSet) -> Array:
-    """Columns: steps in each pulse's four parameters that cost about the same error.
+    """Return the matrix that maps the optimiser's variables to changes of the pulse parameters.
 
-    To first order the gate's tilt depends only on chirp - quadrature + kappa detuning. Steps that
-    keep that sum lie along a valley, and may be ten times as long as those across it.
+    It has a 4 x 4 block for each pulse, with rows in the order of `UNITS`. Its columns are steps
+    that each cost about the same error. With each parameter in units of `one_radian`, to first
+    order::
+
+        tilt of the gate's axis is proportional to chirp - quadrature + kappa detuning
+
+    Steps that keep this sum lie along a valley of the error, and can be much longer than steps
+    across it.
     """
     blocks = []
     fractions = np.linspace(0, 1, 101)
@@ -181,6 +198,7 @@ def _directions(gates: GateSet) -> Array:
 
 
 def _moved(gates: GateSet, change: Array) -> GateSet:
+    """Return the gate set with `change` added to its parameters, in the order of `_directions`."""
     pulses = {}
     for name, steps in zip(gates.pulses, change.reshape(-1, len(UNITS)).tolist(), strict=True):
         pulse = getattr(gates, name)

@@ -1,4 +1,8 @@
-"""The outcome of an ORBIT run."""
+"""The analysis of an `Orbit` run.
+
+The optimisation itself happens while the experiment runs. This reads the tuned gates from the last
+circuits' metadata, tests whether they beat the start, and plots the progress.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +19,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 
 
 class OrbitAnalysis(BaseAnalysis):
-    """See `Orbit`."""
+    """Compares the tuned gates with the start on the same sequences. `Orbit` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         stages: dict[str, list[dict[str, Any]]] = {"before": [], "search": [], "after": []}

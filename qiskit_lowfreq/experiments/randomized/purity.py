@@ -1,4 +1,8 @@
-"""Purity benchmarking, which splits a gate set's error into an incoherent and a coherent part."""
+"""Purity benchmarking, which splits a gate set's error into an incoherent and a coherent part.
+
+A coherent error only rotates the Bloch vector, while decoherence also shortens it. The split tells
+whether better calibration could still lower the error.
+"""
 
 from __future__ import annotations
 
@@ -40,13 +44,31 @@ _RESAMPLES = 60
 
 
 class PurityRB(SequenceExperiment):
-    """Randomized benchmarking read in X, Y and Z.
+    r"""Randomized benchmarking read in X, Y and Z, which separates coherent and incoherent errors.
 
-    All results are errors per pulse. "total_error" comes from the decay of <Z>, as in standard RB;
-    "incoherent_error" from that of the paper's normalised purity sqrt(<X>^2 + <Y>^2 + <Z>^2);
-    "coherent_error" is their difference; and "coherence_limit" is 1 - F_decoh, Eq. (24) of the
-    paper, if the Target gives T1 or T2. The arguments are those of `StandardRB`, with at least
-    four samples.
+    Both :math:`\langle Z \rangle` and the paper's normalised purity are fitted by :math:`A p^m`
+    over the sequence length m. With n pulses in an average Clifford, the purity and the error per
+    pulse are
+
+    .. math::
+
+        \sqrt{\langle X \rangle^2 + \langle Y \rangle^2 + \langle Z \rangle^2}
+        \qquad \text{and} \qquad \frac{1 - p}{2 n}.
+
+    All results are average gate errors per pulse:
+
+    - "total_error" comes from the decay of :math:`\langle Z \rangle`, as in standard RB.
+    - "incoherent_error" comes from the decay of the purity.
+    - "coherent_error" is the first minus the second.
+    - "coherence_limit" is 1 - F_decoh, Eq. (24) of the paper, if the Target gives T1 or T2.
+
+    Args:
+        physical_qubits: A list of one qubit.
+        lengths: At least three sequence lengths, in Cliffords.
+        gates: The gate set; by default the backend's.
+        num_samples: The number of independent random sequences of each length, at least four.
+        seed: The seed of the random sequences.
+        backend: The backend to run on.
     """
 
     _extra_x = 0.0
@@ -62,12 +84,12 @@ class PurityRB(SequenceExperiment):
     ) -> None:
         super().__init__(physical_qubits, PurityAnalysis(), gates, backend)
         self._lengths = counts_list("lengths", lengths, fewest=3)
-        self._remember(lengths=self._lengths)
+        self._store_arguments(lengths=self._lengths)
         self._samples = checks.integer("num_samples", num_samples, 4)
         self._seed = None if seed is None else checks.integer("seed", seed)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Three circuits for each random sequence. Every other sample ends in |1>."""
+        """Return three circuits for each random sequence. Every other sample ends in ``|1>``."""
         rng = np.random.default_rng(self._seed)
         cliffords = clifford_gates(self.gates)
         read = PulseGate.from_gate_set(self.gates, "sx")
@@ -84,6 +106,7 @@ class PurityRB(SequenceExperiment):
         return circuits
 
     def _opening(self, rng: np.random.Generator) -> list[Instruction]:
+        """Return the gates that come before each sequence. `ErrorCheck` adds one."""
         return []
 
     def _metadata(self) -> dict[str, Any]:
@@ -100,7 +123,7 @@ class PurityRB(SequenceExperiment):
 
 
 class PurityAnalysis(BaseAnalysis):
-    """See `PurityRB`. Uncertainties come from resampling the sequences."""
+    """Fits the decays of `PurityRB`. Its uncertainties come from a bootstrap over the sequences."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         (lengths, samples, _), values, noise = signals(
@@ -118,8 +141,8 @@ class PurityAnalysis(BaseAnalysis):
                 for pick in picks
             ]
         )
-        errors = _errors_a_pulse(fits[:, 1], experiment_data)
-        spreads = _errors_a_pulse(resampled, experiment_data)
+        errors = _errors_per_pulse(fits[:, 1], experiment_data)
+        spreads = _errors_per_pulse(resampled, experiment_data)
         reason = None
         if fits[:, 0].min() < 0.1:
             reason = "the signal has no contrast; check the readout, or use shorter sequences"
@@ -143,7 +166,7 @@ def plot_decays(data: ExperimentData, axes: Any) -> None:
     means, fits = _decays(lengths, values, noise)
     fine = np.linspace(0, lengths[-1], 200)
     for name, mean, (scale, rate) in zip(("<Z>", "purity"), means, fits, strict=True):
-        label = f"{name}: {_errors_a_pulse(rate, data):.2e}"
+        label = f"{name}: {_errors_per_pulse(rate, data):.2e}"
         (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=label)
         axes.plot(lengths, mean, "o", color=line.get_color())
     if (limit := data.metadata["coherence_limit"]) is not None:
@@ -157,13 +180,20 @@ def _pulses_per_clifford(data: ExperimentData) -> float:
     return data.metadata.get("pulses_per_clifford", PULSES_PER_CLIFFORD)
 
 
-def _errors_a_pulse(rates: Array, data: ExperimentData) -> Array:
-    """A decay p = exp(-rate) for each Clifford is an error (1 - p) / 2."""
+def _errors_per_pulse(rates: Array, data: ExperimentData) -> Array:
+    """Convert decay rates per Clifford to errors per pulse, (1 - exp(-rate)) / (2 pulses)."""
     return -np.expm1(-rates) / 2 / _pulses_per_clifford(data)
 
 
 def _decays(lengths: NDArray[Any], values: Array, noise: float) -> tuple[Array, Array]:
-    """The means of <Z> and of the purity at each length, and (scale, rate) of their decays."""
+    """Fit scale exp(-rate length) to the mean <Z> and to the mean purity, by least squares.
+
+    `values` is P(0) - P(1), of shape (lengths, samples, 3), with the bases in the order x, y, z.
+
+    Returns:
+        The means, of shape (2, lengths), and the (scale, rate) of each fit, of shape (2, 2). In
+        both, <Z> comes first.
+    """
     # Sequences that end in |0> and in |1> cancel but for the readout's bias. The short ones,
     # which scatter least, show it best.
     halves = values[:, ::2], values[:, 1::2]
