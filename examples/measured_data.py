@@ -142,7 +142,7 @@ for axes, samples, length in zip(panels, MEASURED, LENGTHS_NS, strict=False):
         title=f"{length:.1f} ns: X (flat) and SX (steep)", ylim=crossing + np.array([-0.2, 0.25])
     )
 
-print("\n| RB error a gate |", " | ".join(f"{length:.1f} ns" for length in LENGTHS_NS), "|")
+print("\n| RB error per gate |", " | ".join(f"{length:.1f} ns" for length in LENGTHS_NS), "|")
 for method in ("P1", "P2"):
     entries = [MEASURED[samples]["rb_error_per_gate"][method] for samples in MEASURED]
     values = np.array([entry["value"] for entry in entries])
