@@ -7,6 +7,7 @@ import pytest
 from qiskit import qpy, transpile
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.scheduling.sampling import sample_drive
 from tests.reference import DT, circuit_of, needs_dynamics, random_circuit
 from tests.simulation.test_line import CONVERTER, LINE
 
@@ -40,7 +41,7 @@ def test_the_error_map_and_the_budget_agree_with_the_gate_error(delft):
 def test_a_predistortion_stays_within_full_scale(delft, gates):
     def peak(gates):
         schedule = lf.FluxoniumBackend(delft, gates).schedule(random_circuit(1, 100))
-        return np.abs(lf.transpiler.sampling.sample_drive(schedule, 2.4e9, 0, None)).max()
+        return np.abs(sample_drive(schedule, 2.4e9, 0, None)).max()
 
     def within(full_scale):
         converter = lf.Converter(full_scale=full_scale)

@@ -5,6 +5,7 @@ from qiskit import QuantumCircuit
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.simulation.propagation import tabulated
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
+from tests import circuit_reference as plain
 from tests import reference
 from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of, needs_dynamics
@@ -91,16 +92,39 @@ def test_shots_average_over_the_carrier_phase(flux):
     )
 
 
-@pytest.mark.parametrize("noise", [False, True])
-def test_ten_thousand_gates_stay_true(backend, noise):
-    circuit = reference.random_circuit(4, pulses=10_000)
-    probabilities = backend.probabilities(measured(circuit), noise=noise, carrier_phase=0.0)
-    if noise:
-        assert probabilities["0"] == pytest.approx(0.5, abs=0.02)
-    else:
-        assert probabilities["0"] == pytest.approx(
-            abs(backend.operator(circuit)[0, 0]) ** 2, abs=1e-6
-        )
+def test_ten_thousand_gates_stay_true(delft, backend):
+    circuit = reference.random_circuit(6, pulses=10_000)
+    ideal = abs(backend.operator(circuit)[0, 0]) ** 2
+    found = backend.probabilities(measured(circuit), noise=False, carrier_phase=0.0)
+    assert found["0"] == pytest.approx(ideal, abs=1e-6)
+
+    # Random gates turn T1 and T2 into depolarisation. With these times, half the contrast is left.
+    qubit = delft.replace(t1=750e-6, t2=370e-6)
+    duration = backend.schedule(circuit).duration
+    contrast = (2 * ideal - 1) * np.exp(-duration * (1 / qubit.t1 + 2 / qubit.t2) / 3)
+    noisy = lf.FluxoniumBackend(qubit, backend.gate_sets[0])
+    found = noisy.probabilities(measured(circuit), carrier_phase=0.0)
+    assert abs(contrast) > 0.3
+    assert 2 * found["0"] - 1 == pytest.approx(contrast, abs=0.004)
+
+
+def test_ten_thousand_noisy_gates_are_the_product_of_their_channels():
+    """Pulses of two whole periods and quarter turns between them meet only four carrier phases."""
+    times = {"t1": 4e-4, "t2": 3e-4, "thermal_population": 0.1}
+    pulse = plain.Pulse(48 * DT, 25e6, 0.0, 0.0, 0.0)
+    qubit = plain.Qubit(100e6, 100e6, pulse, None, **times)
+    quarters = np.random.default_rng(1).integers(4, size=10_000)
+    circuit = QuantumCircuit(1)
+    state = np.array([0.9, 0, 0, 0.1])
+    for turn, total in zip(quarters, np.cumsum(quarters) % 4, strict=True):
+        circuit.rz(turn * np.pi / 2, 0)
+        circuit.sx(0)
+        state = plain.segment_channel(qubit, ((pulse, 0, total * np.pi / 2),), 48, 0)[0] @ state
+    gates = lf.GateSet(None, lf.Pulse(*pulse), 100e6)
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6, **times), gates)
+    found = backend.probabilities(measured(circuit), carrier_phase=0.0)
+    assert abs(state[0] - 0.5) > 0.05
+    assert found["0"] == pytest.approx(state[0].real, abs=1e-5)
 
 
 def test_a_loss_of_probability_is_not_renormalised_away(backend, monkeypatch):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit_experiments.library import T2Hahn, T2Ramsey
+from scipy.optimize import curve_fit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.results import find
@@ -42,14 +43,29 @@ def test_ramsey_and_decoupling(slow, delay):
 def test_stock_experiments_see_the_two_times(slow):
     backend = lf.FluxoniumBackend(slow)
     backend.set_options(seed_simulator=1)
-    ramsey = T2Ramsey([0], np.linspace(0.2e-6, 16e-6, 40), backend, osc_freq=5e5)
+    delays = np.linspace(0.2e-6, 16e-6, 40)
+    ramsey = T2Ramsey([0], delays, backend, osc_freq=5e5)
     hahn = T2Hahn([0], np.linspace(1e-6, 80e-6, 16), backend=backend)
     found = [
         find(each.run(shots=20000).block_for_results(), name).value.n
         for each, name in [(ramsey, "T2star"), (hahn, "T2")]
     ]
-    # The stock Ramsey fit is an exponential, and this decay is mostly Gaussian.
-    assert found[0] == pytest.approx(T2_STAR, rel=0.25)
+    # The stock Ramsey fit is an exponential, and this decay is mostly Gaussian. So the time to
+    # expect is that of the same fit to the closed form.
+    exponent = delays / slow.t2 + (delays / T2_STAR) ** 2 * (1 - T2_STAR / slow.t2)
+    curve = (1 + np.exp(-exponent) * np.cos(2 * np.pi * 5e5 * delays)) / 2
+
+    def stock(times, decay_time, size, frequency, phase, base):
+        return (
+            size * np.exp(-times / decay_time) * np.cos(2 * np.pi * frequency * times + phase)
+            + base
+        )
+
+    start = [T2_STAR, 0.5, 5e5, 0, 0.5]
+    noise = np.sqrt(curve * (1 - curve))
+    noise = np.maximum(noise, np.percentile(noise, 10))  # The stock fit caps its weights so.
+    fitted, _ = curve_fit(stock, delays, curve, start, noise)
+    assert found[0] == pytest.approx(fitted[0], rel=0.02)
     assert found[1] == pytest.approx(slow.t2, rel=0.05)
 
 
@@ -90,22 +106,25 @@ def test_tables_the_whole_waveform_and_the_virtual_lab_agree(delft):
 
 @pytest.mark.parametrize("count", [2, 6])
 def test_joined_qubits_have_offsets_of_their_own(count):
-    backend = chain(lf.Qubit.two_level(1e8, t2_star=4e-6), count, cz_error=0, cz_duration=0)
+    # The delay is so long that the dephasing during the gates is negligible.
+    backend = chain(lf.Qubit.two_level(1e8, t2_star=4e-3), count, cz_error=0, cz_duration=0)
     circuit = QuantumCircuit(count, 1)
     steps = [(index, index + 1) for index in range(count - 1)]
     circuit.h(0)
     for pair in steps:
         circuit.cx(*pair)
     circuit.barrier()
-    circuit.delay(2e-6, unit="s")
+    circuit.delay(2e-3, unit="s")
     for pair in steps[::-1]:
         circuit.cx(*pair)
     circuit.h(0)
     circuit.measure(0, 0)
     lowered = transpile(circuit, backend, optimization_level=0)
-    result = backend.run(lowered, shots=10**5, seed_simulator=1).result()
-    contrast = 2 * result.get_counts()["0"] / 10**5 - 1
-    assert contrast == pytest.approx(np.exp(-count * (2.06 / 4) ** 2), abs=0.06)
+    result = backend.run(lowered, shots=10**6, seed_simulator=1).result()
+    contrast = 2 * result.get_counts()["0"] / 10**6 - 1
+    # Two qubits are exact up to the shot noise. Six take quasi-random draws, and say so.
+    allowed = 0.004 if count == 2 else 0.02
+    assert contrast == pytest.approx(np.exp(-count * (2 / 4) ** 2), abs=allowed)
     assert len(result.data()["approximations"]) == (count == 6)
 
 
