@@ -4,16 +4,28 @@ UV := .venv-tools/bin/uv
 QISKIT2 := .venv-qiskit2/bin
 QISKIT1 := .venv-qiskit1/bin
 
-# The tests fill the cores by themselves, so threads inside each would only contend. Ours stay on
-# for the shorter run on Qiskit 1, so that they are tested.
-PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/python -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
+# Without cached bytecode, each of the many processes that the tests start compiles Qiskit again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint test-qiskit2 test-qiskit1 test-install bench docs pictures clean
+# The tests fill the cores by themselves, so threads inside each would only contend. Ours stay on
+# for the runs on Qiskit 1, so that they are tested.
+PYTEST = -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
+PYTEST2 = OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 $(QISKIT2)/python $(PYTEST)
+PYTEST1 = OPENBLAS_NUM_THREADS=1 $(QISKIT1)/python $(PYTEST)
+
+.PHONY: demo test test-long lint test-qiskit2 test-qiskit1 test-install bench docs pictures clean
 
 demo: .venv/ready
 	.venv/bin/python examples/quickstart.py
 
-test: lint docs test-qiskit2 test-qiskit1
+test:
+	$(MAKE) --jobs=2 lint docs .venv-qiskit1/ready
+	$(MAKE) test-qiskit2 test-qiskit1
+
+# All that `make test` leaves out. A long study runs on one stack only.
+test-long: .venv-qiskit2/ready .venv-qiskit1/ready
+	$(PYTEST2) -m "long"
+	$(PYTEST1) -m "(long and dynamics) or (not long and not dynamics)"
 
 lint: .venv-qiskit2/ready
 	$(QISKIT2)/ruff check .
@@ -22,11 +34,10 @@ lint: .venv-qiskit2/ready
 	$(QISKIT2)/lint-imports --no-cache
 
 test-qiskit2: .venv-qiskit2/ready
-	NUMBA_NUM_THREADS=1 $(call PYTEST,$(QISKIT2))
+	$(PYTEST2) -m "not long"
 
-# Tests marked "once" are slow and do not depend on the Qiskit version.
 test-qiskit1: .venv-qiskit1/ready
-	$(call PYTEST,$(QISKIT1)) -m "not once"
+	$(PYTEST1) -m "dynamics and not long"
 
 test-install: $(UV)
 	UV=$(abspath $(UV)) PYTHON=$(PYTHON) sh .ci/install

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import qiskit_lowfreq as lf
+from tests.reference import HAS_DYNAMICS
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -14,6 +15,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("dynamics") and not HAS_DYNAMICS:
+            item.add_marker(pytest.mark.skip(reason="needs the extra 'dynamics'"))
 
 
 @pytest.fixture(scope="session")

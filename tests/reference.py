@@ -15,7 +15,7 @@ DATA = Path(__file__).parent / "data"
 FIGURES = json.loads((DATA / "reference.json").read_text())
 DT = 1 / 2.4e9
 HAS_DYNAMICS = importlib.util.find_spec("qiskit_dynamics") is not None
-needs_dynamics = pytest.mark.skipif(not HAS_DYNAMICS, reason="needs the extra 'dynamics'")
+needs_dynamics = pytest.mark.dynamics  # conftest.py skips these tests where it is missing.
 without_dynamics = pytest.mark.skipif(HAS_DYNAMICS, reason="tests the missing extra")
 
 

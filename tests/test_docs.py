@@ -29,7 +29,7 @@ def pages_with_code():
     for page in PAGES:
         if BLOCK.search(page.read_text()):
             is_slow = page.parent.name == "tutorials" and page.stem != "first-circuit"
-            yield pytest.param(page, id=page.name, marks=[pytest.mark.once] * is_slow)
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.long] * is_slow)
 
 
 @pytest.mark.parametrize("page", pages_with_code())
@@ -75,14 +75,14 @@ def test_the_docstrings_examples():
         ),
         ("aer_noise_model", 0, r"0\.06\d+ at pulse level"),
         pytest.param(
-            "converter", 0, r"shaped.*\| 2\.0e-03 .*\| \d\.\de-08", marks=pytest.mark.once
+            "converter", 0, r"shaped.*\| 2\.0e-03 .*\| \d\.\de-08", marks=pytest.mark.long
         ),
         pytest.param(
-            "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.once
+            "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.long
         ),
-        pytest.param("calibration --quick", 3, r"mean 5\.7\de-07", marks=pytest.mark.once),
-        pytest.param("phase_resolved --quick", 1, r"X \d\.\de-1[12]", marks=pytest.mark.once),
-        pytest.param("paper_figures --quick", 7, r"P3 coherent +5\.7e-07", marks=pytest.mark.once),
+        pytest.param("calibration --quick", 3, r"mean 5\.7\de-07", marks=pytest.mark.long),
+        pytest.param("phase_resolved --quick", 1, r"X \d\.\de-1[12]", marks=pytest.mark.long),
+        pytest.param("paper_figures --quick", 7, r"P3 coherent +5\.7e-07", marks=pytest.mark.long),
     ],
 )
 def test_an_example_runs(name, pictures, says, monkeypatch, capsys):

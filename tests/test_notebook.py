@@ -19,7 +19,7 @@ CELLS = {
 }
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_results_show_as_tables_and_figures_show_unprompted(monkeypatch, tmp_path):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code) for code in CELLS])

@@ -107,7 +107,7 @@ def test_the_cache_is_bounded_in_bytes():
     assert computed == [1, 2, 3, 4, 1]
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_it_runs_where_nothing_can_be_cached(tmp_path):
     # Files in place of the directories stop root too, which permissions would not.
     package = tmp_path / "qiskit_lowfreq"

@@ -82,7 +82,7 @@ def test_a_circuit_that_cannot_fit_is_refused_before_any_upload():
     assert not batches
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_default_calibration_takes_under_60_uploads():
     lab, uploads = MockLab(), []
 

@@ -47,7 +47,7 @@ def scaled(gates, x, sx):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.once) for seed in (1, 2))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))]
 )
 def test_the_papers_headline_from_rwa_pulses(published, seed):
     start = lf.GateSet.rwa(published.frequency, 64 * DT)
@@ -60,7 +60,7 @@ def test_the_papers_headline_from_rwa_pulses(published, seed):
     assert len(result.data) == len(result.steps) and "x chirp" in str(result)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("rough", [False, True], ids=["wrong model", "and 20% off"])
 @pytest.mark.parametrize("method", ["quadrature", "chirp"])
 @pytest.mark.parametrize("samples", [48, 64, 96])
@@ -76,7 +76,7 @@ def test_from_the_wrong_model_to_the_optimum(delft, published, samples, method, 
     assert backend.gate_sets == (start,)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("gain", [0.15, 2.0, 3.0])
 def test_a_start_that_is_far_off(gain):
     qubit = lf.Qubit.two_level(2e8, 1e-4, 1e-4)
@@ -85,7 +85,7 @@ def test_a_start_that_is_far_off(gain):
     assert np.all(errors(qubit, gates) < 1.1 * errors(qubit, lf.design_gates(qubit, 4e-8, "P1")))
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_p4_improves_on_p2(published):
     start = lf.GateSet.rwa(published.frequency, 32 * DT)
     with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit"):
@@ -95,7 +95,7 @@ def test_p4_improves_on_p2(published):
     assert errors(published, result.gates).mean() < p2.mean() / 2
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_phase_resolved_set_is_trimmed(delft):
     good = lf.design_gates(delft, 32 * DT, "phase_resolved")
     start = good.replace(x=good.x.trimmed(1.02), sx=good.sx.trimmed(0.98, 5e-11))
@@ -111,7 +111,7 @@ def test_a_phase_resolved_set_is_trimmed(delft):
         lf.calibrate(backend)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("design", "method"),
     [("shaped", "amplitude"), ("shaped", "chirp"), ("phase_resolved", "amplitude")],
@@ -123,7 +123,7 @@ def test_tuning_keeps_what_it_does_not_tune(delft, design, method):
     assert errors(delft, start).min() > 1e-4 and errors(delft, result.gates).max() < 1e-6
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_predistorted_gates_keep_their_corrections():
     qubit = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
     faint_echo = lf.Predistortion([1, 1e-4], 13 * DT)

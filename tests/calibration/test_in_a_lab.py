@@ -54,7 +54,7 @@ def test_a_calibration_can_measure_the_frequency():
     assert errors(QUBIT, result.gates).max() < 3e-6
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_poor_result_is_measured_and_warns():
     qubit = lf.Qubit.fluxonium(5.6, 0.9, 0.4, drive="flux", t1=75e-6, t2=37e-6)
     backend = lf.FluxoniumBackend(qubit, lf.GateSet.rwa(qubit.frequency, 48 * DT))
@@ -64,7 +64,7 @@ def test_a_poor_result_is_measured_and_warns():
     assert not result.good and abs(result.error.n - true) < 2 * result.error.s < true
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_a_warm_qubit_gets_the_shots_that_it_needs(delft, seed):
     warm = delft.replace(thermal_population=0.4)
@@ -97,7 +97,7 @@ def test_a_run_resumes_after_a_fault(whole, fault):
         lf.calibrate(backend, resume=stopped, shots=100, **QUICK)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_checkpoint_resumes_in_a_new_process(whole, tmp_path):
     path = tmp_path / "run.json"
     code = (
@@ -135,7 +135,7 @@ def test_a_preview_tells_the_cost(whole):
     assert preview.seconds == pytest.approx(preview.shots * 1e-3, rel=0.01)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_full_skips_orbit_at_the_coherence_limit(delft):
     backend = lf.FluxoniumBackend(delft, lf.GateSet.rwa(delft.frequency, 64 * DT))
     result = lf.calibrate(backend, "full", seed=1)

@@ -51,7 +51,7 @@ def test_the_two_level_model_is_the_untruncated_model(flux, drive):
     assert 1 - abs(np.vdot(exact, found)) / 2 < 1e-6 < 1 - abs(np.vdot(exact, probe.ideal())) / 2
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("options", "with_model"),
     [
@@ -98,7 +98,7 @@ def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
     assert (loaded.gates, loaded.line, repr(loaded)) == (result.gates, result.line, repr(result))
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "periods", "limit"), [("phase_resolved", 1.32, 1e-5), ("P2", 2.64, 6e-5)]
 )
@@ -111,7 +111,7 @@ def test_other_methods_through_a_learnt_line(method, periods, limit):
     assert (result.gates.predistortion is None) == (method == "P2")
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("fault", "says"),
     [

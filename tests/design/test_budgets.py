@@ -4,7 +4,7 @@ import pytest
 import qiskit_lowfreq as lf
 from tests.reference import DT, FIGURES
 
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 
 
 @pytest.mark.parametrize("method", ["amplitude", "quadrature", "chirp", "full"])

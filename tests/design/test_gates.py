@@ -7,7 +7,7 @@ import qiskit_lowfreq as lf
 from tests.models import delft_on_8_levels
 from tests.reference import DT, FIGURES
 
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 
 PRESETS = {
     "delft_8_levels": delft_on_8_levels,

@@ -24,7 +24,7 @@ def backend(delft):
     return lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "phase_resolved"))
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("periods", [1.3225, 0.992])
 @pytest.mark.parametrize(
     "build",
@@ -55,7 +55,7 @@ def test_the_error_averages_over_the_pulses_own_period():
     assert lf.gate_error(half, pulse, np.pi) == pytest.approx(dense, rel=1e-6)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_too_short_a_gate_is_refused(delft):
     with pytest.raises(ValueError, match="duration must be long enough for a good gate"):
         lf.design_gates(delft, 7e-9, "phase_resolved")

@@ -9,7 +9,7 @@ from tests import reference, untruncated
 from tests.reference import DT
 from tests.untruncated import DELFT
 
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 
 UNSEEN = np.random.default_rng(2).uniform(0, np.pi, 16)
 

@@ -13,7 +13,7 @@ import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.sweeps.chunks import run_chunks
 from tests.reference import DATA
 
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 
 QUBIT, PULSE = lf.Qubit.two_level(80e6), lf.Pulse(40e-9, 25e6)
 AXES = np.linspace(-1e-9, 1e-9, 20), np.linspace(-3e6, 3e6, 21)

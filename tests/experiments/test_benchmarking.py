@@ -31,7 +31,7 @@ def predicted(qubit, gates):
     return x, sx, (x + 4 * sx) / 5
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("samples", "method", "longest"), [(64, "full", 3000), (96, "amplitude", 500)]
 )
@@ -48,7 +48,7 @@ def test_rb_matches_the_channels(published, samples, method, longest):
     )
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_interleaved_rb_singles_out_one_gate(published):
     gates = lf.design_gates(published, 64 * DT).replace(
         x=lf.design_pulse(published, 192 * DT, np.pi)
@@ -61,7 +61,7 @@ def test_interleaved_rb_singles_out_one_gate(published):
         assert found == pytest.approx(predicted(published, gates)[index], rel=0.15)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_purity_rb_separates_coherent_from_incoherent_error(published):
     good = lf.design_gates(published, 64 * DT)
     backend = lf.FluxoniumBackend(published, readout=lf.Readout(0.01, 0.06))
@@ -83,7 +83,7 @@ def test_purity_rb_separates_coherent_from_incoherent_error(published):
     assert value(again, "total_error") == value(data, "total_error") and again.data() == counts
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_averaging_over_the_carrier_phase_looks_like_decoherence(delft):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, 32 * DT, "quadrature"))
     experiment = lf.experiments.PurityRB([0], [1, 50, 200, 500], num_samples=30, seed=1)
@@ -93,7 +93,7 @@ def test_averaging_over_the_carrier_phase_looks_like_decoherence(delft):
     assert value(averaged, "incoherent_error") > 2 * value(fixed, "incoherent_error")
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
     errors = [
         value(
@@ -108,7 +108,7 @@ def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
     assert errors[1] / errors[0] == pytest.approx(0.5, abs=0.06)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("preset", "seed"),
     [(lf.presets.delft_as_published, 1), (lf.presets.delft, 3)],

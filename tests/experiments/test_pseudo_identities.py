@@ -22,7 +22,7 @@ def rotation(qubit, pulse):
     return 2 * np.arccos(u[0, 0].real), np.arctan2(-u[0, 0].imag, -u[0, 1].imag)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("gate", ANGLES)
 @pytest.mark.parametrize("size", [-1, 0.1])
 def test_the_signed_errors_are_the_gates_true_ones(published, gate, size):
@@ -73,7 +73,7 @@ def test_the_rough_scan_finds_the_first_maximum(published, gate):
     assert found.quality == "good" and found.value.nominal_value == pytest.approx(best, rel=0.07)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_the_measured_map_is_the_simulated_one_and_finds_the_crossing():
     qubit = lf.Qubit.two_level(80e6, 75e-6, 37e-6)
     gates, unit = lf.design_gates(qubit, 40e-9, "quadrature"), 1 / (8 * np.pi * 80e6)

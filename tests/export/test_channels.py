@@ -7,7 +7,7 @@ import qiskit_lowfreq as lf
 from tests import reference
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_channel_is_the_phase_average_of_the_lindblad_evolution():
     qubit = lf.Qubit.two_level(1e8, 3e-7, 2e-7)
     gates, state = lf.GateSet.rwa(1.02e8, 15e-9), random_density_matrix(2, seed=3).data

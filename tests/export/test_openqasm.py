@@ -110,7 +110,7 @@ def test_defcals_serve_a_circuit_written_after_them(published):
     assert reference.error(Player(text).operator(published, 2), Operator(circuit).data) < 1e-5
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_shaped_defcals_keep_their_quality(delft):
     gates = lf.design_gates(delft, 32 * DT, "shaped")
     text = lf.export.defcals(gates) + "rz(0.4) $0; x $0; rz(0.7) $0; sx $0;"

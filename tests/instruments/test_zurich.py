@@ -11,7 +11,7 @@ from tests.instruments.common import FULL_SCALE, long_circuit, rig
 from tests.reference import circuit_of
 
 laboneq = pytest.importorskip("laboneq.simple")
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 SIGNALS = {"measure": "q0/measure", "acquire": "q0/acquire"}
 TONE = laboneq.pulse_library.const("tone", length=256e-9)
 

@@ -8,7 +8,7 @@ import qiskit_lowfreq as lf
 from tests import reference
 from tests.reference import DT
 
-pytestmark = pytest.mark.once
+pytestmark = pytest.mark.long
 
 
 def curves(figure, index=0):

@@ -57,7 +57,7 @@ def test_the_rwa_amplitude_makes_the_angle(envelope):
     assert lf.gate_error(lf.Qubit.two_level(5e9), pulse, np.pi) < limit
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("envelope", [*ENVELOPES.values(), JUMPING], ids=[*ENVELOPES, "jumping"])
 def test_the_untruncated_model_plays_any_envelope_truly(delft, envelope):
     pulse = lf.Pulse(32 * DT, 60e6, -1e-9, 2e6, 5e-10, envelope=envelope)
@@ -83,7 +83,7 @@ def test_both_solvers_take_breakpoints(published, envelope):
     assert np.abs(native - dynamics).max() < 1e-6
 
 
-@pytest.mark.once
+@pytest.mark.long
 @every_envelope
 @pytest.mark.parametrize(
     ("method", "limit"), [("full", 3e-5), ("shaped", 1e-7), ("phase_resolved", 1e-6)]
@@ -106,7 +106,7 @@ def test_an_envelope_survives_qpy_and_reaches_samples_and_plots(envelope):
     np.testing.assert_allclose(drawn[:-1], gates.x.signal(times * 1e-9, 1e8)[:-1] / 1e6, atol=1e-9)
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["flat_top", "gaussian", "complex samples"])
 def test_a_calibration_keeps_the_envelope_and_finds_its_optimum(name):
     qubit, envelope = lf.Qubit.two_level(1e8, 1e-4, 1e-4), ENVELOPES[name]

@@ -52,7 +52,7 @@ def distance(first, second):
     return np.abs(first - second * np.exp(1j * np.angle(np.vdot(second, first)))).max()
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "drive", "method"),
     [(1, "charge", "full"), (2, "charge", "phase_resolved"), (3, "flux", "chirp")],
@@ -68,7 +68,7 @@ def test_random_circuits_agree_with_the_filtered_signal_untruncated(seed, drive,
     assert error(true, Operator(circuit).data) > 1e-4  # The line matters.
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["shaped", "phase_resolved"])
 def test_a_predistortion_brings_back_short_gates_through_a_held_converter(delft, method):
     device = untruncated.fluxonium(*untruncated.DELFT)

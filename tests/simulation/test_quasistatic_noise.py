@@ -39,7 +39,7 @@ def test_ramsey_and_decoupling(slow, delay):
     assert fringe(backend, delay, flips=2) == pytest.approx(white, abs=4e-3)
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_stock_experiments_see_the_two_times(slow):
     backend = lf.FluxoniumBackend(slow)
     backend.set_options(seed_simulator=1)

@@ -64,7 +64,7 @@ def test_both_routes_agree_with_feedback_resets_and_slow_noise(delft):
     assert_within_shot_noise(counts, backend.probabilities(lowered))
 
 
-@pytest.mark.once
+@pytest.mark.long
 def test_a_noisy_ghz_state_of_24_qubits(delft):
     backend = chain(delft, 24)
     lowered = transpile(ghz(24), backend, initial_layout=range(24))

@@ -10,7 +10,7 @@ from tests import reference, untruncated
 from tests.reference import DT, circuit_of
 from tests.untruncated import DELFT
 
-pytestmark = [pytest.mark.once, pytest.mark.filterwarnings("ignore:.*stays poor")]
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:.*stays poor")]
 
 UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
 

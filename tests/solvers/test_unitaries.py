@@ -53,7 +53,7 @@ def test_the_authors_unitaries(published, case, solver):
         assert np.abs(unitary[:2, :2] - expected).max() < tolerance + 7.1e-11
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("case", CASES)
 def test_every_entry_meets_the_tolerance(case):
     qubit, pulse = CASES[case][0](), CASES[case][1]
@@ -63,7 +63,7 @@ def test_every_entry_meets_the_tolerance(case):
         assert np.abs(unitary - expected).max() < tolerance
 
 
-@pytest.mark.once
+@pytest.mark.long
 @pytest.mark.parametrize("levels", [4, 5])
 @pytest.mark.parametrize("real", [True, False])
 @pytest.mark.parametrize("parity", [True, False])
@@ -78,7 +78,7 @@ def test_only_the_symmetries_that_hold_are_used(parity, real, levels):
     assert np.abs(unitary - by_scipy(qubit, CHIRPED, 0.7)).max() < 1e-10
 
 
-@pytest.mark.once
+@pytest.mark.long
 @given(
     st.sampled_from(list(CASES)[:3]),
     st.floats(8e-9, 1e-7),
