@@ -83,7 +83,7 @@ class PulseBackend(BackendV2):
             qubit: The index of the qubit that plays it.
         """
         qubit = checks.integer("qubit", qubit, 0, self.num_qubits - 1)
-        chain = self._path(qubit)
+        chain = self._signal_chain(qubit)
         add_to_target(
             self._target,
             gates,
@@ -116,7 +116,9 @@ class PulseBackend(BackendV2):
             The `Schedule`, which the exports and the plots take.
         """
         timeline = lay_out(circuit, self._target, grid)
-        devices = [(self._model(q), self._path(q).line) for q in range(len(timeline.tracks))]
+        devices = [
+            (self._model(q), self._signal_chain(q).line) for q in range(len(timeline.tracks))
+        ]
         return Schedule(timeline, carrier_phase, devices=devices)
 
     def get_scheduling_stage_plugin(self) -> str:
@@ -131,7 +133,7 @@ class PulseBackend(BackendV2):
         """The model that gives the Target's gate errors, if there is one."""
         return None
 
-    def _path(self, qubit: int) -> SignalChain:
+    def _signal_chain(self, qubit: int) -> SignalChain:
         """The qubit's DAC and line, as far as they are known."""
         return SignalChain(self._target.qubit_properties[qubit].frequency)
 

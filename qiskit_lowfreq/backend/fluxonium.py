@@ -302,13 +302,13 @@ class FluxoniumBackend(PulseBackend):
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
 
-    def _path(self, qubit: int) -> SignalChain:
+    def _signal_chain(self, qubit: int) -> SignalChain:
         return self._paths[qubit] if self._paths else SignalChain(self._qubits[qubit].frequency)
 
     def _models(self, noise: bool, unseen: float = 0.0) -> list[Model]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
         return [
-            Model(qubit, self._path(index), self._solver, self._tolerance, unseen)
+            Model(qubit, self._signal_chain(index), self._solver, self._tolerance, unseen)
             for index, qubit in enumerate(qubits)
         ]
 

@@ -55,7 +55,7 @@ def gate_set_error(
     return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())
 
 
-def slow_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
+def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
     """What quasi-static frequency noise adds to the error of "x" or "sx", on a perfect wire."""
     if not frequency_spread(qubit):
         return 0.0

@@ -15,7 +15,7 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.metrics.fidelity import coherence_limit
-from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, slow_noise_error
+from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, quasistatic_noise_error
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread
@@ -91,7 +91,7 @@ def add_to_target(
             chain = SignalChain.of(model.frequency, line, converter)
             error = gate_set_error(model, gates, name, chain, padding)
             error += coherence_limit(duration, model.t1, model.t2)
-            error += slow_noise_error(model, gates, name)
+            error += quasistatic_noise_error(model, gates, name)
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.

@@ -23,7 +23,7 @@ from qiskit_lowfreq.design.gates import checked_duration, fitted, predistorted, 
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.sweeps.chunks import Directory, run_chunks
 from qiskit_lowfreq.metrics.fidelity import coherence_limit, rx, unitary_error
-from qiskit_lowfreq.metrics.gate_set_error import gate_columns, slow_noise_error
+from qiskit_lowfreq.metrics.gate_set_error import gate_columns, quasistatic_noise_error
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -298,7 +298,9 @@ def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None
         columns.append(played.mean(axis=1) - full.mean(axis=1))
     if qubit.t2_star:
         gates = _gates(qubit, duration, method, SignalChain(qubit.frequency))
-        columns.append(np.array([slow_noise_error(qubit, gates, name) for name in GATE_ANGLES]))
+        columns.append(
+            np.array([quasistatic_noise_error(qubit, gates, name) for name in GATE_ANGLES])
+        )
     return np.array(columns).T
 
 
