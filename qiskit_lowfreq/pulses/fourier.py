@@ -1,4 +1,9 @@
-"""Real Fourier series over the carrier phase, with terms 1, cos x, sin x, cos 2x, sin 2x, ..."""
+"""Real Fourier series over the carrier phase, with terms 1, cos x, sin x, cos 2x, sin 2x, ...
+
+A pulse's effect is periodic and smooth in the carrier phase. Tables, templates and the average over
+shots therefore sample it on a regular grid, which is doubled until its series predicts the values
+at three *probes* that lie on no grid.
+"""
 
 from __future__ import annotations
 
@@ -80,6 +85,9 @@ def converged_samples(
         period: In radians.
         tolerances: For each array that `sample` returns, one tolerance or one for each entry.
         most_phases: The finest grid to try.
+
+    Returns:
+        The arrays of `sample` on that grid, with the phases along axis 0.
 
     Raises:
         ValueError: If that grid is still too coarse.

@@ -1,4 +1,8 @@
-"""The digital filter with which a controller undoes its drive line."""
+"""The digital filter with which a controller undoes its drive line.
+
+A gate set carries the filter, and `templates` applies it wherever a signal is rendered for an
+instrument or for the simulator.
+"""
 
 from __future__ import annotations
 
@@ -53,7 +57,10 @@ class Predistortion:
             P(f) = sum_k taps[k] exp(-i 2 pi f delays[k])
 
         Args:
-            frequencies: In Hz, of any shape. The result has the same.
+            frequencies: In Hz, of any shape.
+
+        Returns:
+            The complex gain P(f), in the shape of `frequencies`.
         """
         listed = checks.reals("frequencies", frequencies)
         return np.exp(-2j * np.pi * np.multiply.outer(listed, self.delays)) @ np.array(self.taps)
@@ -76,7 +83,7 @@ def check_predistortion(predistortion: Predistortion | None) -> None:
 
 
 def copies(predistortion: Predistortion | None) -> tuple[Array, Array]:
-    """The weight and the delay of each copy of a pulse that is sent."""
+    """The weight of each copy of a pulse that is sent, and its delay in seconds."""
     if predistortion is None:
         return np.ones(1), np.zeros(1)
     return np.array(predistortion.taps), predistortion.delays

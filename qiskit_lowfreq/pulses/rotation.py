@@ -1,4 +1,8 @@
-"""All that a pulse gate says, and the forms in which saved circuits hold it."""
+"""A pulse together with the rotation that it stands for, and its forms in saved circuits.
+
+A `Rotation` is the content of a `PulseGate`, without Qiskit. QPY keeps only a gate's name, label
+and parameters, so a rotation is saved as text, or by earlier releases as a list of floats.
+"""
 
 from __future__ import annotations
 
@@ -49,7 +53,7 @@ class Rotation(NamedTuple):
 
 
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
-    """The "x" or the "sx" of a gate set."""
+    """The rotation that is a gate set's "x" or "sx" pulse."""
     checks.instance("gates", gates, GateSet)
     return Rotation(
         gates.pulse(name),
@@ -60,14 +64,14 @@ def gate_rotation(gates: GateSet, name: str) -> Rotation:
 
 
 def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
-    """All that a gate set plays for "x" or "sx"."""
+    """The rotations that a gate set plays for "x" or "sx": one, or two SX for an X."""
     checks.instance("gates", gates, GateSet)
     return [gate_rotation(gates, each) for each in gates.spelling(name)]
 
 
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
-    """Layout 3."""
+    """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3."""
     document = {
         "layout": _TEXT,
         "pulse": codec.encode_pulse(rotation.pulse),
@@ -102,7 +106,7 @@ def rotation_from_text(text: str) -> Rotation:
 
 @lru_cache(maxsize=1024)
 def rotation_from_parameters(parameters: tuple[float, ...]) -> Rotation:
-    """Read layout 1 or 2."""
+    """The rotation that a gate's float parameters describe, in layout 1 or 2."""
     if len(parameters) < 10 or parameters[0] not in (_FIXED, _PHASE_RESOLVED):
         raise ValueError(
             f"a pulse gate must come from PulseGate in this or an earlier release, got the "

@@ -1,13 +1,16 @@
-"""A gate's signal on a grid of time steps, worked out once and then placed at any carrier phase.
+"""Renders the signal of a sequence of pulses, for the exports, the plots and the solvers alike.
 
-Within a step the signal is given by its first Legendre coefficients, or by its value in the
-middle, which is the sample that an instrument plays.
+`gate_signal` is the signal of one gate at one carrier phase. `Pulses.at` evaluates it at arbitrary
+times. On a grid of time steps it is evaluated only once for each distinct gate, with the gate's
+predistortion, as a `Template`: a Fourier series in the carrier phase. `GridSignal` then adds up
+copies of the templates. Within a step the signal is given by its first Legendre coefficients, or
+by its value in the middle, which is the sample that an instrument plays.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +29,10 @@ from qiskit_lowfreq.pulses.rotation import Rotation
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _TOLERANCE = 1e-12  # Of the series in the carrier phase, as a share of the signal's peak.
 _MOST_PHASES = 1024
-_BATCH = 4096  # Pulses that are placed at once.
 
 
 class Sampling(NamedTuple):
-    """How a signal is given.
+    """A grid of time steps, and how a signal is given within each step.
 
     Attributes:
         rate: Steps per second.
@@ -62,13 +64,127 @@ class Template(NamedTuple):
         return int(self.first) + self.values.shape[1]
 
     def at(self, phases: Array) -> ComplexArray:
-        """The signal at carrier phases of any shape: (..., steps, coefficients)."""
+        """The signal in Hz at carrier phases of any shape: (..., steps, coefficients)."""
         waves = np.exp(1j * np.multiply.outer(phases, self.harmonics))
         return np.tensordot(waves, self.values, axes=1)
 
 
+class Pulses(NamedTuple):
+    """One qubit's pulses in time order, as arrays.
+
+    Attributes:
+        rotations: The distinct gates.
+        indices: Which of them each pulse is.
+        starts: The sample at which each pulse starts.
+        phases: The running carrier phase there, in radians. The shape is (pulses,), or (pulses,
+            signals) for several signals that differ only in their carrier phases.
+    """
+
+    rotations: tuple[Rotation, ...]
+    indices: IndexArray
+    starts: IndexArray
+    phases: Array
+
+    def at(self, times: Array, rate: float) -> ComplexArray:
+        """The analytic signal in Hz without predistortion, at a flat array of times in seconds.
+
+        `rate` is the number of samples per second in which `starts` is counted.
+        """
+        signal = np.zeros(len(times), dtype=complex)
+        starts = self.starts / rate
+        order = np.argsort(times)
+        # Each pulse takes the times from its own start to that of the next pulse.
+        edges = np.append(np.searchsorted(times[order], starts), len(times))
+        for pulse in np.flatnonzero(np.diff(edges)):
+            own = order[edges[pulse] : edges[pulse + 1]]
+            played = gate_signal(self.rotations[self.indices[pulse]], self.phases[pulse])
+            signal[own] = played(times[own] - starts[pulse])
+        return signal
+
+
+class GridSignal:
+    """The signal that is sent for some pulses, predistortion included, on a grid of time steps.
+
+    Args:
+        pulses: What is played.
+        rate: The number of samples per second in which `pulses.starts` is counted.
+        sampling: The grid. Its step 0 starts with sample 0.
+
+    Attributes:
+        firsts: The first step of each pulse's signal.
+        stops: The step after its last.
+        earliest: The first step of that pulse or of any later one.
+    """
+
+    def __init__(self, pulses: Pulses, rate: float, sampling: Sampling) -> None:
+        rotations, indices, starts, phases = pulses
+        steps_per_sample = round(sampling.rate / rate)
+        if sampling.rate == steps_per_sample * rate:
+            starts = starts * steps_per_sample
+            templates = [template(rotation, sampling) for rotation in rotations]
+        else:
+            # Pulses then start between steps, and each such offset has a template of its own.
+            positions = starts * sampling.rate / rate
+            starts = np.floor(positions).astype(int)
+            pairs = np.column_stack([indices, positions - starts])
+            kinds, indices = np.unique(pairs, axis=0, return_inverse=True)
+            templates = [
+                template(rotations[int(index)], sampling._replace(offset=offset))
+                for index, offset in kinds
+            ]
+        leads = np.array([each.first for each in templates], dtype=int)
+        reaches = np.array([each.stop for each in templates], dtype=int)
+        self._templates = templates
+        self._indices = indices.ravel()
+        self._phases = phases if phases.ndim == 2 else phases[:, None]
+        self._coefficients = sampling.coefficients or 1
+        self.firsts = starts + leads[self._indices]
+        self.stops = starts + reaches[self._indices]
+        # Predistorted pulses overlap, so only these bounds on them are sure to ascend.
+        self.earliest = np.minimum.accumulate(self.firsts[::-1])[::-1]
+        self._latest = np.maximum.accumulate(self.stops)
+
+    def render(self, first: int, stop: int, analytic: bool = False) -> NDArray[Any]:
+        """The drive D / 2 pi in Hz, from step `first` to before step `stop`.
+
+        Returns:
+            An array of shape (signals, steps, coefficients). With `analytic`, it holds the complex
+                signal, whose real part is the drive.
+        """
+        shape = (self._phases.shape[1], stop - first, self._coefficients)
+        signals = np.zeros(shape, dtype=complex if analytic else float)
+        earliest_pulse = self._latest.searchsorted(first, "right")
+        near = np.arange(earliest_pulse, self.earliest.searchsorted(stop))
+        for index in np.unique(self._indices[near]):
+            values, harmonics, _ = self._templates[index]
+            pulses = near[self._indices[near] == index]
+            # exp(i k c) z = cos(k c) z + sin(k c) i z, in which the weights are real.
+            angles = np.multiply.outer(self._phases[pulses], harmonics)
+            weights = np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
+            terms = np.concatenate([values, 1j * values])
+            terms = terms.view(float) if analytic else np.ascontiguousarray(terms.real)
+            _add(signals.view(float), terms, weights, self.firsts[pulses] - first)
+        return signals
+
+
+def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexArray]:
+    """A gate's analytic signal in Hz, as a function of the seconds since its start.
+
+    `phase` is the running carrier phase at that start. The predistortion is left out.
+    """
+    z_before, pulse, _ = resolve(rotation.pulse, phase)
+    carrier = np.exp(1j * (phase + z_before))
+
+    def signal(times: Array) -> ComplexArray:
+        # A pulse is off from its end on, and it would refuse far later times as a wrong unit.
+        within = np.minimum(times, pulse.duration)
+        return carrier * pulse.analytic_signal(within, rotation.frame_frequency)
+
+    return signal
+
+
 def template(rotation: Rotation, sampling: Sampling) -> Template:
-    """That of a gate's pulse and predistortion."""
+    """The cached template of a gate's pulse, sent through the gate's predistortion."""
     return _template((rotation._replace(angle=0.0, axis=0.0, qubit=None), sampling))
 
 
@@ -82,41 +198,22 @@ def peak_in_a_train(rotation: Rotation) -> float:
     return float(overlapped.max())
 
 
-def place(
-    signals: NDArray[Any],
-    templates: Sequence[Template],
-    indices: IndexArray,
-    starts: IndexArray,
-    phases: Array,
-) -> None:
-    """Add pulses to signals, in place. A real array takes their real part, which is the drive.
-
-    Args:
-        signals: Of shape (signals, steps, coefficients). What falls outside it is left out.
-        templates: The distinct pulses.
-        indices: Which of them each pulse is.
-        starts: The step at which each pulse starts.
-        phases: The carrier phase of each pulse in each signal: (pulses, signals).
-    """
-    for index in np.unique(indices):
-        own = templates[index]
-        pulses = np.flatnonzero(indices == index)
-        for first in range(0, len(pulses), _BATCH):
-            batch = pulses[first : first + _BATCH]
-            values = own.at(phases[batch])
-            values = values if np.iscomplexobj(signals) else values.real
-            _add(signals, np.ascontiguousarray(values), starts[batch] + own.first)
-
-
 @compiled
-def _add(signals: NDArray[Any], values: NDArray[Any], firsts: IndexArray) -> None:
-    for pulse, first in enumerate(firsts):
+def _add(signals: Array, terms: Array, weights: Array, firsts: IndexArray) -> None:
+    """Add sum_t weights[pulse, signal, t] terms[t] to each signal, from step firsts[pulse] on."""
+    width = signals.shape[2]
+    flat_signals = signals.reshape(len(signals), -1)
+    flat_terms = terms.reshape(len(terms), -1)
+    for pulse, first in enumerate(firsts * width):
         start = max(-first, 0)
-        stop = min(values.shape[2], signals.shape[1] - first)
+        stop = max(min(flat_terms.shape[1], flat_signals.shape[1] - first), start)
         for signal in range(len(signals)):
-            for step in range(start, stop):
-                for m in range(signals.shape[2]):
-                    signals[signal, first + step, m] += values[pulse, signal, step, m]
+            target = flat_signals[signal, first + start : first + stop]
+            for term in range(len(terms)):
+                source = flat_terms[term, start:stop]
+                weight = weights[pulse, signal, term]
+                for entry in range(len(source)):
+                    target[entry] += weight * source[entry]
 
 
 @BoundedCache
@@ -129,17 +226,19 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     carried, fractions = np.divmod(np.round(parts, 9) + sampling.offset, 1)
     shifts = (whole + carried).astype(int)
     length = math.ceil(fractions.max() + pulse.duration * sampling.rate - 1e-9)
+    kinks = pulse.duration * sampling.rate * np.array([0, *pulse.envelope.breakpoints, 1])
 
     def signal_at(phase: float) -> ComplexArray:
-        z_before, played, _ = resolve(pulse, phase)
+        """The signal without the factor exp(i phase), so that it has the pulse's own period."""
+        signal = gate_signal(rotation, phase)
         total = np.zeros((np.ptp(shifts) + length, sampling.coefficients or 1), dtype=complex)
         # Copies that are whole steps apart share their values.
         for fraction in np.unique(fractions):
-            values = _on_steps(played, rotation.frame_frequency, sampling, fraction, length)
+            values = _on_steps(signal, kinks, sampling._replace(offset=fraction), length)
             same = fractions == fraction
             comb = np.bincount(shifts[same] - shifts[0], weights[same], np.ptp(shifts) + 1)
             total += np.array([np.convolve(column, comb) for column in values.T]).T
-        return total * np.exp(1j * z_before)
+        return total * np.exp(-1j * phase)
 
     if isinstance(pulse, Pulse):
         return Template(signal_at(0.0)[None], np.ones(1, dtype=np.int64), shifts[0])
@@ -159,19 +258,23 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
 
 
 def _on_steps(
-    pulse: Pulse, frequency: float, sampling: Sampling, offset: float, length: int
+    signal: Callable[[Array], ComplexArray], kinks: Array, sampling: Sampling, length: int
 ) -> ComplexArray:
-    """A pulse that starts `offset` steps into the first of `length`: (steps, coefficients)."""
+    """A gate's signal on the first `length` steps of a grid: (steps, coefficients).
+
+    `kinks` are its ends and its breakpoints, in steps from its start. Coefficient m of a step is
+    (m + 1/2) times the integral of the signal times P_m(x) over -1 < x < 1, by Gauss quadrature.
+    """
+    offset = sampling.offset
     if sampling.coefficients is None:
         middles = (np.arange(length) + 0.5 - offset) / sampling.rate
-        return pulse.analytic_signal(middles, frequency)[:, None]
+        return signal(middles)[:, None]
     # Integrating each smooth piece apart keeps the coefficients exact where a kink cuts a step.
-    kinks = offset + pulse.duration * sampling.rate * np.array([0, *pulse.envelope.breakpoints, 1])
-    edges = np.union1d(np.arange(length + 1), np.minimum(kinks, length))
+    edges = np.union1d(np.arange(length + 1), np.minimum(offset + kinks, length))
     widths = np.diff(edges)[:, None]
     steps = edges[:-1].astype(int)
     positions = edges[:-1, None] + widths * (_NODES + 1) / 2
-    values = pulse.analytic_signal((positions - offset) / sampling.rate, frequency)
+    values = signal((positions - offset) / sampling.rate)
     shapes = legendre.legvander(2 * (positions - steps[:, None]) - 1, sampling.coefficients - 1)
     pieces = np.einsum("pn,pnm->pm", values * widths * _WEIGHTS, shapes)
     projected = np.zeros((length, sampling.coefficients), dtype=complex)

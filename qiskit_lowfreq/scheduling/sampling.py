@@ -1,4 +1,8 @@
-"""A schedule's signal, with its predistortion, at the middle of each sample."""
+"""A schedule's signal as an instrument's samples, with the gates' predistortion.
+
+Each sample is the signal's value in the middle of its period. `pulses.templates` renders it; this
+module adds an instrument's limits: the Nyquist frequency, full scale, and the lengths of its plays.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import Sampling, place, template
+from qiskit_lowfreq.pulses.templates import GridSignal, Sampling
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.schedule import Schedule
 
@@ -29,41 +33,39 @@ class Burst(NamedTuple):
 
 
 def sample_drive(schedule: Schedule, rate: float, qubit: int, full_scale: float | None) -> Array:
-    """The directly synthesised signal."""
-    signal = np.zeros(_sample_count(schedule, rate))
-    _add_pulses(signal, schedule, rate, qubit, oscillator=0.0)
-    return scaled(signal, full_scale)
+    """The directly synthesised signal of one qubit, at `rate` samples per second.
+
+    Returns:
+        D / 2 pi, of shape (samples,): in Hz, or as a fraction of `full_scale` if that is given.
+    """
+    count = _sample_count(schedule, rate)
+    return scaled(_signal(schedule, rate, qubit).render(0, count).ravel(), full_scale)
 
 
 def sample_bursts(schedule: Schedule, qubit: int, full_scale: float | None) -> list[Burst]:
-    """The same on the schedule's own grid, without its long silences."""
-    rotations, indices, starts, phases = schedule._pulses(qubit)
-    for rotation in rotations:
-        check_nyquist(rotation, schedule.grid.rate, 0.0)
-    templates = [template(rotation, Sampling(schedule.grid.rate)) for rotation in rotations]
+    """The samples of `sample_drive` at the schedule's own rate, without the long silences."""
+    signal = _signal(schedule, schedule.grid.rate, qubit)
     firsts, stops = burst_spans(schedule, qubit)
-    # All bursts are made side by side in one array, from which the silences are cut out.
     ends = np.cumsum(stops - firsts)
-    cut = (stops - ends)[np.searchsorted(firsts, starts, side="right") - 1]
-    signal = np.zeros(checked_count(int(ends.max(initial=0))))
-    place(signal[None, :, None], templates, indices, starts - cut, phases[:, None])
-    pieces = np.split(scaled(signal, full_scale), ends[:-1])
-    return list(map(Burst, firsts.tolist(), pieces))
+    checked_count(int(ends.max(initial=0)))
+    pieces = [signal.render(first, stop).ravel() for first, stop in zip(firsts, stops, strict=True)]
+    # They are scaled together, so that a refusal names the peak of the whole signal.
+    joined = scaled(np.concatenate([np.zeros(0), *pieces]), full_scale)
+    return list(map(Burst, firsts.tolist(), np.split(joined, ends[:-1])))
 
 
 def burst_spans(schedule: Schedule, qubit: int) -> tuple[IndexArray, IndexArray]:
-    """The first and the after-last sample of each burst, on the grid."""
-    rotations, indices, starts, _ = schedule._pulses(qubit)
-    if not len(starts):
-        return starts, starts
+    """The first sample of each burst and the sample after its last, both on the schedule's grid."""
+    pulses = schedule._pulses(qubit)
+    if not len(pulses.starts):
+        return pulses.starts, pulses.starts
     grid = schedule.grid
-    templates = [template(rotation, Sampling(grid.rate)) for rotation in rotations]
-    leads = np.array([each.first for each in templates])
-    lengths = np.array([grid.pulse_samples(each.stop / grid.rate) for each in templates])
-    firsts = (starts + leads[indices]) // grid.multiple * grid.multiple
+    signal = GridSignal(pulses, grid.rate, Sampling(grid.rate))
+    reaches, kinds = np.unique(signal.stops - pulses.starts, return_inverse=True)
+    lengths = np.array([grid.pulse_samples(reach / grid.rate) for reach in reaches.tolist()])
     # Predistorted pulses overlap, so a silence must clear all earlier and all later ones.
-    earliest = np.minimum.accumulate(firsts[::-1])[::-1]
-    latest = np.maximum.accumulate(starts + lengths[indices])
+    earliest = signal.earliest // grid.multiple * grid.multiple
+    latest = np.maximum.accumulate(pulses.starts + lengths[kinds])
     silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, grid.minimum)
     return earliest[np.append(True, silent)], latest[np.append(silent, True)]
 
@@ -71,12 +73,20 @@ def burst_spans(schedule: Schedule, qubit: int) -> tuple[IndexArray, IndexArray]
 def sample_envelope(
     schedule: Schedule, rate: float, qubit: int, oscillator: float, carrier_at: float
 ) -> ComplexArray:
-    """I - iQ in Hz, against an oscillator of this frequency that has phase 0 at time 0.
+    """The envelope for an instrument that multiplies it by its own oscillator.
 
-    The oscillator's phase is taken at the share `carrier_at` of each sample.
+    Args:
+        schedule: What is played.
+        rate: Samples per second.
+        qubit: Which qubit's line.
+        oscillator: The oscillator's frequency in Hz. Its phase is 0 at time 0.
+        carrier_at: The fraction of each sample's period at which that phase is taken.
+
+    Returns:
+        I - iQ in Hz, of shape (samples,).
     """
-    signal = np.zeros(_sample_count(schedule, rate), dtype=complex)
-    _add_pulses(signal, schedule, rate, qubit, oscillator)
+    count = _sample_count(schedule, rate)
+    signal = _signal(schedule, rate, qubit, oscillator).render(0, count, analytic=True).ravel()
     playing = np.flatnonzero(signal)
     cycles = oscillator / rate * (playing + checks.carrier_at(carrier_at))
     signal[playing] *= np.exp(-2j * np.pi * (cycles % 1))
@@ -84,7 +94,7 @@ def sample_envelope(
 
 
 def busy_spans(signal: NDArray[Any], grid: SampleGrid) -> list[tuple[int, int]]:
-    """The first and the after-last sample of each run that is not silent, on the grid."""
+    """The first sample of each run that is not silent and the one after its last, on the grid."""
     blocks = np.pad(signal != 0, (0, -len(signal) % grid.multiple)).reshape(-1, grid.multiple)
     edges = np.flatnonzero(np.diff(blocks.any(axis=1), prepend=False, append=False))
     spans: list[tuple[int, int]] = []
@@ -115,23 +125,11 @@ def _highest_frequency(rotation: Rotation, oscillator: float) -> float:
     return float(np.abs(carriers - oscillator).max() + sidebands)
 
 
-def _add_pulses(
-    signal: NDArray[Any], schedule: Schedule, rate: float, qubit: int, oscillator: float
-) -> None:
-    rotations, indices, starts, phases = schedule._pulses(qubit)
-    for rotation in rotations:
+def _signal(schedule: Schedule, rate: float, qubit: int, oscillator: float = 0.0) -> GridSignal:
+    pulses = schedule._pulses(qubit)
+    for rotation in pulses.rotations:
         check_nyquist(rotation, rate, oscillator)
-    if rate == schedule.grid.rate:
-        templates = [template(rotation, Sampling(rate)) for rotation in rotations]
-    else:
-        # At another rate a pulse starts between samples, and each such offset has its own values.
-        positions = starts * rate / schedule.grid.rate
-        starts = np.floor(positions).astype(int)
-        kinds, indices = np.unique(np.c_[indices, positions - starts], axis=0, return_inverse=True)
-        templates = [
-            template(rotations[int(index)], Sampling(rate, None, offset)) for index, offset in kinds
-        ]
-    place(signal[None, :, None], templates, indices.ravel(), starts, phases[:, None])
+    return GridSignal(pulses, schedule.grid.rate, Sampling(rate))
 
 
 def scaled(signal: NDArray, full_scale: float | None) -> NDArray:
@@ -159,5 +157,5 @@ def _sample_count(schedule: Schedule, rate: float) -> int:
 
 
 def checked_count(count: int) -> int:
-    """Refuse more samples than an array should hold."""
+    """The number of samples, refused if it is more than an array should hold."""
     return checks.integer("the number of samples", count, 0, MOST_SAMPLES)

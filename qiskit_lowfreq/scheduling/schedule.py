@@ -1,22 +1,24 @@
-"""A timeline at one starting carrier phase: the signal that an instrument would play."""
+"""A timeline at one starting carrier phase, which fixes the signal that is wanted at each qubit.
+
+A `Timeline` says when each gate is played. A `Schedule` adds the carrier phase of every pulse, and
+is what the exports, the instruments and the plots read.
+"""
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import Pulses
 from qiskit_lowfreq.scheduling.carrier import carrier_phases
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
@@ -36,22 +38,6 @@ class Play(NamedTuple):
     frame_frequency: float
     carrier_phase: float
     angle: float
-
-
-class Pulses(NamedTuple):
-    """A qubit's pulses as arrays, for the exports.
-
-    Attributes:
-        rotations: The distinct gates.
-        indices: Which of them each pulse is.
-        starts: The sample at which each starts.
-        phases: The running carrier phase there.
-    """
-
-    rotations: tuple[Rotation, ...]
-    indices: IndexArray
-    starts: IndexArray
-    phases: Array
 
 
 class Schedule:
@@ -117,16 +103,21 @@ class Schedule:
         return self._plays[qubit]
 
     def final_phase(self, qubit: int = 0) -> float:
-        """The carrier phase c at the end, pending rz included, in [-pi, pi].
+        """The carrier phase c at the end, pending rz included, in radians from -pi to pi.
 
         The logical state is exp(i j c) times the lab-frame state's level j.
         """
         return float(self._phases(self._checked(qubit))[-1])
 
     def drive(self, times: ArrayLike, qubit: int = 0) -> Array:
-        """D(t) / 2 pi in Hz, at times in seconds of any shape. It is zero outside the pulses.
+        """The drive that is wanted at the qubit. The exports add the gates' predistortion to it.
 
-        This is the signal that is wanted at the qubit. The exports add the gates' predistortion.
+        Args:
+            times: In seconds from the schedule's start, of any shape.
+            qubit: Which qubit's line.
+
+        Returns:
+            D(t) / 2 pi in Hz, in the shape of `times`. It is zero outside the pulses.
         """
         return self.analytic_signal(times, qubit).real
 
@@ -138,25 +129,10 @@ class Schedule:
             qubit: Which qubit's line.
 
         Returns:
-            Complex values, of the shape of `times`.
+            Complex values in Hz, in the shape of `times`.
         """
         times = checks.times("times", times, self.duration)
-        plays = self.plays(qubit)
-        order = np.argsort(times, axis=None)
-        ordered = times.ravel()[order]
-        signal = np.zeros(times.size, dtype=complex)
-        position = 0
-        while position < len(ordered) and plays:
-            # The last pulse that starts by this time takes all times until the next one starts.
-            index = max(bisect_right(plays, ordered[position], key=attrgetter("start")) - 1, 0)
-            play = plays[index]
-            next_start = plays[index + 1].start if index + 1 < len(plays) else np.inf
-            stop = np.searchsorted(ordered, next_start)
-            # Long after its end a pulse is still off, but would take the time for nanoseconds.
-            own_times = np.minimum(ordered[position:stop] - play.start, play.pulse.duration)
-            values = play.pulse.analytic_signal(own_times, play.frame_frequency)
-            signal[order[position:stop]] = values * np.exp(1j * play.carrier_phase)
-            position = int(stop)
+        signal = self._pulses(qubit).at(times.ravel(), self.grid.rate)
         return signal.reshape(times.shape)[()]
 
     def _pulses(self, qubit: int) -> Pulses:
@@ -175,14 +151,12 @@ class Schedule:
         return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
 
     def _resolve(self, qubit: int) -> Iterator[Play]:
-        track = self._timeline.tracks[qubit]
-        rows = zip(track.plays, track.starts.tolist(), self._phases(qubit).tolist(), strict=True)
-        for index, start, phase in rows:
-            if index != NO_PULSE:
-                rotation = track.rotations[index]
-                z_before, pulse, _ = resolve(rotation.pulse, phase)
-                frame = rotation.frame_frequency
-                yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
+        rotations, indices, starts, phases = self._pulses(qubit)
+        for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
+            rotation = rotations[index]
+            z_before, pulse, _ = resolve(rotation.pulse, phase)
+            frame = rotation.frame_frequency
+            yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
 
     def _checked(self, qubit: int) -> int:
         return checks.integer("qubit", qubit, 0, self.num_qubits - 1)

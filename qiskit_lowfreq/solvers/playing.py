@@ -1,4 +1,8 @@
-"""Pulses as a solver's drives, with the carrier phases that define their drive frame."""
+"""Pulses as a solver's drives, with the carrier phases that define their drive frame.
+
+A solver works in the lab frame and knows only signals. `play` gives it those of a gate, and keeps
+the carrier phases before and after the gate, from which `frames` makes the drive frame.
+"""
 
 from __future__ import annotations
 
@@ -24,17 +28,17 @@ class PulseSignal:
 
     @property
     def duration(self) -> float:
-        """See `Signal`."""
+        """The pulse's length in seconds."""
         return self.pulse.duration
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """See `Signal`."""
+        """The times in seconds at which a derivative of the envelope jumps."""
         return tuple(self.duration * fraction for fraction in self.pulse.envelope.breakpoints)
 
     @property
     def peak(self) -> float:
-        """See `Signal`."""
+        """Roughly the signal's largest size, in Hz."""
         quadrature_share = math.pi * abs(self.pulse.quadrature) / self.duration
         return abs(self.pulse.amplitude) * max(1.0, quadrature_share)
 
@@ -59,7 +63,7 @@ class Played(NamedTuple):
 
 
 def play(pulse: AnyPulse, phases: Array, frequency: float) -> Played:
-    """One gate of either kind, at each of a list of carrier phases."""
+    """A fixed or phase-resolved gate at each carrier phase, in a frame at `frequency` Hz."""
     if isinstance(pulse, Pulse):
         return play_fixed([pulse], phases, frequency)
     return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)

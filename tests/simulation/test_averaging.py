@@ -8,6 +8,8 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
+from qiskit_lowfreq.simulation.sampling.states import interpolation_misses
 from tests.reference import DT
 
 
@@ -117,3 +119,39 @@ def test_a_gate_as_long_as_t2_star_has_the_mean_of_its_detuned_errors():
     errors = [lf.gate_error(ideal, pulse, np.pi / 2, frame_frequency=frame) for frame in frames]
     found = lf.gate_error(ideal.replace(t2_star=200e-9), pulse, np.pi / 2, noise=True)
     assert found == pytest.approx(weights @ errors / weights.sum(), rel=1e-4)
+
+
+def test_a_narrow_peak_between_all_members_shows_in_the_coherence():
+    """Small rotations add up only at one phase, as they do where 300 pulses are in resonance."""
+    rule = fourier.phase_rule(13, np.pi)
+
+    def amplitude(phases):
+        return 0.003 * np.exp(2j * np.outer(phases - 0.12, np.arange(300))).sum(axis=1)
+
+    tolerance = 2.2e-4  # That of 8192 shots.
+    excited = np.abs(amplitude(rule.points)) ** 2
+    true_mean = np.mean(np.abs(amplitude(fourier.grid(1001, np.pi))) ** 2)
+    assert true_mean - rule.weights @ excited > 10 * tolerance
+    coherence = amplitude(rule.points) * np.sqrt(1 - excited)
+    plus, minus = coherence.real + coherence.imag, coherence.real - coherence.imag
+    states = np.stack([1 - excited, plus, minus, excited], axis=1)[None]
+    assert interpolation_misses(states, rule.weights, rule.check).max() > 10 * tolerance
+    # That is still so where the most is forgiven for a DAC's rounding.
+    assert interpolation_misses(states, rule.weights, rule.check, 0.1).max() > tolerance
+
+
+def test_the_rounding_of_a_dac_does_not_call_for_more_phases(monkeypatch):
+    qubit = lf.Qubit.two_level(100e6)
+    chain = {"converter": lf.Converter(bits=14, full_scale=150e6)}
+    backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 96 * DT, **chain), **chain)
+    circuit = QuantumCircuit(1)
+    for _ in range(40):
+        circuit.x(0)
+    circuit.measure_all()
+    solved = []
+    maps = Evolution.maps
+    monkeypatch.setattr(
+        Evolution, "maps", lambda self, phases, *rest: solved.extend(phases) or maps(self, phases)
+    )
+    backend.run(circuit, shots=8192)
+    assert len(solved) == 16

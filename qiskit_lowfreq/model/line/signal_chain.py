@@ -1,4 +1,9 @@
-"""The device's part of the way from samples to the qubit: a converter, and then a line."""
+"""The hardware between a controller's samples and the qubit: a DAC, and then a drive line.
+
+A `SignalChain` belongs to the device. What the controller does to undo it is the `Predistortion`
+of a gate set. The chain's gain and delay at the qubit's frequency are taken out, since every lab
+calibrates them.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +31,7 @@ _SPECTRUM_WIDTH = 0.3  # Of a pulse's reach: the standard deviation of its power
 
 @dataclass(frozen=True)
 class Converter:
-    """A digital-to-analogue converter, which holds each sample for its whole period.
+    """A digital-to-analogue converter (DAC), which holds each sample for its whole period.
 
     The hold lowers the gain towards higher frequencies, and adds images of the signal around each
     multiple of the rate. The gain at the qubit's frequency is taken out, as for a `DriveLine`.
@@ -52,7 +57,7 @@ class Converter:
                 raise ValueError(f"bits must come with a full_scale, got bits={self.bits} alone")
 
     def convert(self, samples: Array) -> Array:
-        """The levels that it holds for these samples, both in Hz.
+        """The levels that the DAC holds for these samples. Both are in Hz, and of one shape.
 
         With a `full_scale`, a sample is clipped to it. With `bits`, it is then rounded to one of
         2^bits - 1 equally spaced levels, of which the middle one is 0.
@@ -62,13 +67,19 @@ class Converter:
         clipped = np.clip(samples, -self.full_scale, self.full_scale)
         if self.bits is None:
             return clipped
-        step = self.full_scale / (2 ** (self.bits - 1) - 1)
-        return np.rint(clipped / step) * step
+        return np.rint(clipped / self._step) * self._step
+
+    @property
+    def _step(self) -> float:
+        """The spacing of its levels in Hz, or 0 if it does not round."""
+        if self.bits is None or self.full_scale is None:
+            return 0.0
+        return float(self.full_scale / (2 ** (self.bits - 1) - 1))
 
 
 @dataclass(frozen=True)
 class SignalChain:
-    """A line and a converter, for a qubit at `frequency` Hz. It is false if it changes nothing."""
+    """A DAC and a line, for a qubit at `frequency` Hz. It is false if it changes nothing."""
 
     frequency: float
     line: DriveLine = DriveLine()  # noqa: RUF009
@@ -78,7 +89,7 @@ class SignalChain:
     def of(
         cls, frequency: float, line: DriveLine | None, converter: Converter | None = None
     ) -> SignalChain:
-        """From a user's arguments."""
+        """The chain for a user's `line` and `converter` arguments, which it checks."""
         checks.instance("line", line, DriveLine, type(None))
         checks.instance("converter", converter, Converter, type(None))
         if converter is not None and converter.rate <= 2 * frequency:
@@ -97,7 +108,10 @@ class SignalChain:
         return self.converter is None or self.converter.full_scale is None
 
     def line_response(self, frequencies: Array) -> ComplexArray:
-        """The line's, with the gain and the delay that make the whole path's 1 at the qubit."""
+        """The line's response at frequencies in Hz, scaled and advanced in time.
+
+        The gain and the delay are those that make the whole chain's response 1 at the qubit.
+        """
         nearby = self.frequency * (1 + 1e-6)
         here, above = self.line.response(np.array([self.frequency, nearby]))
         group_delay = -np.angle(above / here) / (2 * np.pi * (nearby - self.frequency))
@@ -108,7 +122,7 @@ class SignalChain:
         return self.line.response(frequencies) * np.exp(2j * np.pi * frequencies * delay) / gain
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """The whole path's, below the converter's Nyquist frequency."""
+        """The whole chain's response at frequencies in Hz, below the DAC's Nyquist frequency."""
         return self.line_response(frequencies) * self._droop(frequencies)
 
     def check_band(self, reach: float) -> None:
@@ -142,7 +156,7 @@ class SignalChain:
             )
 
     def warn_of_poor_sweeps(self, reach: float) -> None:
-        """Warn if a measured line leaves open the error of a pulse that passed `check_band`."""
+        """Warn if a measured line is too coarse or noisy for a pulse that passed `check_band`."""
         for sweep in self._sweeps:
             step = sweep.largest_step(*self._band(reach))
             error = self._unknown_error(sweep, reach)
@@ -189,21 +203,21 @@ class SignalChain:
         return min(float(np.pi**2 / 6 * mean_square), 1.0)
 
     def _droop(self, frequencies: Array) -> Array:
-        """The gain of the converter's hold."""
+        """The gain of the DAC's zero-order hold, sinc(f / rate)."""
         rate = math.inf if self.converter is None else self.converter.rate
         return np.sinc(frequencies / rate)
 
 
 @lru_cache(maxsize=64)
-def _memory(path: SignalChain) -> tuple[float, float]:
-    """From the envelope of the response to a short resonant pulse, with time in Larmor periods."""
+def _memory(chain: SignalChain) -> tuple[float, float]:
+    """`SignalChain.memory`, read from the envelope of the response to a short resonant pulse."""
     per_period = 2  # Samples of the envelope.
     # Either side is twice the longest memory, so that a longer one shows before it wraps around.
     half = 2 * _LONGEST_MEMORY * per_period
     offsets = np.fft.fftfreq(2 * half, 1 / per_period)
     # This Gaussian has died away at zero frequency, where a cable's slow tail would outlast all.
     probe = np.exp(-((offsets / _PROBE_WIDTH) ** 2) / 2)
-    response = path.line_response(path.frequency * (1 + offsets))
+    response = chain.line_response(chain.frequency * (1 + offsets))
     envelope = np.abs(np.fft.ifft(probe * response))
 
     def periods_until_forgotten(inwards: Array) -> float:
@@ -218,4 +232,4 @@ def _memory(path: SignalChain) -> tuple[float, float]:
             f"line must forget a pulse within {_LONGEST_MEMORY} Larmor periods, got "
             f"{max(before, after):.0f} or more; smooth a measured response, or take fewer points"
         )
-    return before / path.frequency, after / path.frequency
+    return before / chain.frequency, after / chain.frequency

@@ -11,14 +11,18 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import phase_period
-from qiskit_lowfreq.scheduling.track import Track
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 from qiskit_lowfreq.simulation.propagation.tabulated import TabulatedPulses
 from qiskit_lowfreq.simulation.propagation.whole_waveform import WholeWaveform
 from qiskit_lowfreq.solvers.dynamics import STEPS_PER_NATIVE_STEP
+from qiskit_lowfreq.solvers.line.elimination import cheapest_engine
 from qiskit_lowfreq.solvers.propagator import Propagator
 from qiskit_lowfreq.solvers.tables import Source
 
@@ -73,9 +77,13 @@ class Model:
             cache=self._cache,
         )
         if propagator.engine is not None:
-            finer = STEPS_PER_NATIVE_STEP if self.solver == "dynamics" else 1
-            engine = propagator.engine.detuned(offset)
-            engine = replace(engine, solver=self.solver, substeps=finer * engine.substeps)
+            engine = propagator.engine
+            if self.solver == "dynamics":
+                substeps = STEPS_PER_NATIVE_STEP * engine.substeps
+                engine = replace(engine, solver=self.solver, substeps=substeps)
+            else:
+                engine = cheapest_engine(engine, self._coherent_uses(track), self._unseen)
+            engine = engine.detuned(offset)
             return WholeWaveform(engine, Noise.of(self.qubit, engine.hamiltonian), track)
 
         hamiltonian = propagator.hamiltonian.detuned(offset)
@@ -93,6 +101,12 @@ class Model:
             for rotation in track.rotations
         ]
         return TabulatedPulses(hamiltonian, noise, sources, track, rate, self.tolerance)
+
+    def _coherent_uses(self, track: Track) -> dict[Rotation, float]:
+        """How often the track plays each gate, up to `_coherent_pulses`."""
+        counts = np.bincount(track.plays[track.plays != NO_PULSE], minlength=len(track.rotations))
+        uses = np.minimum(counts, self._coherent_pulses(track))
+        return dict(zip(track.rotations, uses.tolist(), strict=True))
 
     def _coherent_pulses(self, track: Track) -> float:
         """The number of pulses whose errors can add up before T1 and T2 damp them; at least 1."""

@@ -1,7 +1,8 @@
 """One qubit's evolution between its measurements, resets and CZs.
 
-Those events see only the *visible* components of a state: the packed qubit block, and then the
-populations of the upper levels.
+Each segment between two such events becomes a real matrix, from which `sampling` builds the
+circuit. The events see only the *visible* components of a state: the packed qubit block, and then
+the populations of the upper levels.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.scheduling.carrier import phases_from_start
 from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
+from qiskit_lowfreq.scheduling.track import NO_PULSE
 from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
@@ -53,10 +55,27 @@ class Evolution:
         excited = model.qubit.thermal_population
         self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
 
-    def maps(self, first_phases: Array, offset: float = 0.0) -> list[Array]:
-        """One array (phases, outputs, inputs) a segment. The first has one input: the start.
+    @property
+    def rounding_noise(self) -> float:
+        """The standard deviation, in radians, of the rotation that a DAC's rounding adds up to."""
+        converter = self._model.chain.converter
+        if converter is None:
+            return 0.0
+        durations = np.array([each.pulse.duration for each in self.track.rotations])
+        samples = converter.rate * durations[self.track.plays[self.track.plays != NO_PULSE]].sum()
+        # Each sample is off by an independent amount, spread evenly over one step of the DAC.
+        return 2 * math.pi * converter._step / converter.rate * math.sqrt(samples / 12)
 
-        `offset` raises the qubit's frequency, in Hz.
+    def maps(self, first_phases: Array, offset: float = 0.0) -> list[Array]:
+        """The map of each segment, with T1 and T2.
+
+        Args:
+            first_phases: Carrier phases at the start of the circuit, in radians.
+            offset: Raises the qubit's frequency, in Hz.
+
+        Returns:
+            An array of shape (phases, outputs, inputs) for each segment. The first segment has
+                only one input, the thermal state in which the qubit starts.
         """
         propagation = self._propagation
         if offset:
@@ -75,7 +94,7 @@ class Evolution:
             states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]
             if offset and segment.noise_free:
-                # A CZ's error holds all its noise, so take back the turn that the offset adds.
+                # A CZ's error already includes all noise, so undo the offset's turn during it.
                 factors = np.ones((propagation.hamiltonian.levels, LANES), dtype=complex)
                 factors[1] = np.exp(2j * np.pi * offset * segment.noise_free / self._rate)
                 packing.rephase(states, factors)
@@ -103,7 +122,7 @@ class Evolution:
 def unitary_segments(
     model: Model, timeline: Timeline, index: int, first_phase: float
 ) -> list[ComplexArray]:
-    """The noise-free propagators of a qubit from each event to the next, on all levels."""
+    """A qubit's noise-free propagator from each event to the next, each (levels, levels)."""
     track = timeline.tracks[index]
     propagation = model.propagation(track, timeline.grid.rate)
     phases = phases_from_start(track, np.array([first_phase]))[:, 0]

@@ -44,7 +44,7 @@ def advance(rows: Any, phases: Any, tables: Any, idling: Any, states: Any, scrat
 
 
 def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:
-    """Room for a copy of the states, the Fourier basis, a propagator and its products."""
+    """Scratch arrays for a copy of the states, the Fourier basis, a propagator and its products."""
     return (
         lane_array(inputs, levels**2),
         lane_array(terms + 3),
@@ -55,7 +55,8 @@ def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:
 
 @compiled
 def _fill_basis(basis: Any, phases: Any, harmonic: float, terms: int) -> None:
-    # The phases lie within [-pi, pi], so a short series serves for 1 / 32 of the angle.
+    """Store 1, cos x, sin x, cos 2x, ... for x = harmonic * phase, by angle-addition formulas."""
+    # The phases lie within [-pi, pi], so a Taylor series gives x / 32, then doubled five times.
     small = phases * (harmonic / 32)
     first_cosine = splat(1.0)
     first_sine = splat(1.0)
@@ -80,7 +81,7 @@ def _fill_basis(basis: Any, phases: Any, harmonic: float, terms: int) -> None:
 
 @compiled
 def _fill_unitary(unitary: Any, entries: Any, values: Any, basis: Any) -> Any:
-    """Sum each entry's series, and return how many values that took."""
+    """Sum the Fourier series of each entry of the propagator, and count the values used."""
     for row in range(unitary.shape[0]):
         for column in range(unitary.shape[1]):
             store(unitary, (row, column), splat(0.0))
@@ -97,7 +98,7 @@ def _fill_unitary(unitary: Any, entries: Any, values: Any, basis: Any) -> Any:
 
 @compiled
 def _decay(entries: Any, values: Any, basis: Any, states: Any, spare: Any) -> None:
-    """Add to each state the change that the entries make to it."""
+    """Apply T1 and T2 to each state. The entries hold the channel minus the identity."""
     for state in range(len(states)):
         for component in range(states.shape[1]):
             store(spare, (state, component), load(states, (state, component)))

@@ -1,4 +1,8 @@
-"""Plays a track by looking each pulse up in its table, and idles exactly between them."""
+"""Plays a track by looking each pulse up in its table, and idles exactly between them.
+
+This serves pulses that do not overlap. A table (`solvers.tables`) holds a pulse's channel as a
+Fourier series in the carrier phase, and `table_kernel` is the compiled loop over the pulses.
+"""
 
 from __future__ import annotations
 

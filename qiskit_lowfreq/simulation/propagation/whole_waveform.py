@@ -1,6 +1,7 @@
 """Plays a track as one waveform from each event to the next, so that tails meet later pulses.
 
-A tail that would reach past a measurement, a reset or a CZ acts before it.
+This serves pulses that a line, a DAC or a predistortion makes overlap; `tabulated` serves the
+others. A tail that would reach past a measurement, a reset or a CZ acts before it.
 """
 
 from __future__ import annotations
@@ -9,14 +10,15 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.pulses.templates import Pulses
 from qiskit_lowfreq.scheduling.timeline import Segment
 from qiskit_lowfreq.scheduling.track import Track
-from qiskit_lowfreq.solvers.line.through_line import from_lab, pulse_waveform, to_lab
+from qiskit_lowfreq.solvers.line.through_line import from_lab, to_lab
 from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
 
 
 class WholeWaveform:
-    """Has the methods of `TabulatedPulses`."""
+    """Evolves one qubit through its track's segments. It has the methods of `TabulatedPulses`."""
 
     def __init__(self, engine: Engine, noise: Noise, track: Track) -> None:
         self.hamiltonian = engine.hamiltonian
@@ -42,7 +44,6 @@ class WholeWaveform:
 
     def _waveform(self, segment: Segment, phases: Array) -> Waveform:
         track = self._track
-        pulses = slice(segment.rows.start, segment.rows.stop - 1)
-        return pulse_waveform(
-            self._engine, track.rotations, track.plays[pulses], track.starts[pulses], phases[1:-1]
-        )
+        rows = slice(segment.rows.start, segment.rows.stop - 1)  # The last row has no pulse.
+        pulses = Pulses(track.rotations, track.plays[rows], track.starts[rows], phases[1:-1])
+        return self._engine.waveform(pulses)

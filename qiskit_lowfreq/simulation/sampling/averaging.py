@@ -5,6 +5,9 @@ simulation takes a weighted set of those, the *ensemble*, through the circuit at
 the product of one quadrature rule for the phase and one for each qubit's offset, and it is refined
 until the final state passes the rules' checks. Where that product would be too large, a
 quasi-random sample takes its place.
+
+The checks look at coherences too, though only populations are reported. A narrow peak in a
+population can lie between all members, but its flanks show in the coherence, its square root.
 """
 
 from __future__ import annotations
@@ -29,6 +32,7 @@ T = TypeVar("T")
 _USUAL_PHASES = 208  # Finer than the paper's steps of one degree.
 _MOST_PHASES = 3328
 _SLACK = 25  # Beyond the usual grid, refine only while the error exceeds this many tolerances.
+_LEAST_COHERENCE_SHARE = 0.1
 _DRAWS = 256
 _SAMPLED = (
     f"the quasi-static noise of many joined qubits is averaged over {_DRAWS} quasi-random draws, "
@@ -44,12 +48,14 @@ class Ensemble(NamedTuple):
         weights: Of the members.
         check: As `Rule.check`, of shape (probes, members). The phase's probes come first.
         approximations: What is not exact, as sentences.
+        coherence_share: How much a coherence counts in that check, against a population.
     """
 
     maps: list[list[Array]]
     weights: Array
     check: Array
     approximations: list[str]
+    coherence_share: float = 1.0
 
 
 class Average:
@@ -104,7 +110,7 @@ class Average:
         raise AssertionError("the safe rules have no probes to miss")
 
     def bounded(self, most_members: float) -> Ensemble:
-        """An ensemble for a simulator that only gives shots, so that no state can be checked."""
+        """An ensemble for Aer. Its states cannot be checked, so `_aliasing_bound` judges it."""
         if _too_many(self._fewest_phases, self._safe_rules, most_members):
             return self._sample()
         for phases, maps in self._refinements(self._safe_rules):
@@ -133,7 +139,7 @@ class Average:
             yield refined[0][0], [maps for _, maps in refined]
 
     def _is_last(self, phases: Rule, error: float, most_members: float) -> bool:
-        """Whether to stop at these phases. It warns if the reason is only that there are many."""
+        """Whether to stop refining. It warns if it stops without having met the tolerance."""
         count = phases.node_count
         if error <= self._tolerance * (_SLACK if count >= _USUAL_PHASES else 1):
             return True
@@ -148,7 +154,7 @@ class Average:
     def _ensemble(
         self, phases: Rule, offset_rules: list[Rule], maps: list[list[Array]]
     ) -> Ensemble:
-        """Every combination of the rules' points."""
+        """The ensemble with one member for every combination of the rules' points."""
         rules = [phases, *offset_rules]
         sizes = [len(rule.points) for rule in rules]
         phase_index, *offset_indices = np.indices(sizes).reshape(len(sizes), -1)
@@ -164,10 +170,20 @@ class Average:
             if len(rule.check)
         ]
         check = np.vstack([np.zeros((0, math.prod(sizes))), *by_rule])
-        return Ensemble(members, _product(weights), check, [])
+        return Ensemble(members, _product(weights), check, [], self._coherence_share())
+
+    def _coherence_share(self) -> float:
+        """1, or less where a DAC's rounding makes the coherences miss any probe.
+
+        That rounding differs at random from one phase to the next, so no grid predicts it. Three
+        standard deviations of it are forgiven in the coherences, up to nine times the tolerance.
+        Populations must always meet the tolerance itself.
+        """
+        rounding = math.hypot(*(evolution.rounding_noise for evolution in self._evolutions))
+        return max(self._tolerance / (self._tolerance + 3 * rounding), _LEAST_COHERENCE_SHARE)
 
     def _sample(self) -> Ensemble:
-        """A scrambled Sobol sample. Its phases lie on no grid, so nothing aliases."""
+        """A scrambled Sobol sample. Its phases lie on no grid, so no harmonic is aliased."""
         from scipy.stats import qmc
 
         sobol = qmc.Sobol(1 + len(self._evolutions), seed=self._rng)

@@ -220,7 +220,9 @@ def _simulate(
         joint = probabilities(states, weights, range(len(group)))
         leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
         leakage += float(shares @ (joint * leaked).reshape(len(joint), -1).sum(axis=1))
-        misses += shares @ interpolation_misses(states, weights, ensemble.check)
+        misses += shares @ interpolation_misses(
+            states, weights, ensemble.check, ensemble.coherence_share
+        )
         parts.append(splitter.split(branches, joint.sum(axis=others))[0])
         splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))

@@ -59,17 +59,22 @@ def weighted_probabilities(states: Array, weights: Array, likelihood: Array, axi
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def interpolation_misses(states: Array, weights: Array, check: Array) -> Array:
+def interpolation_misses(
+    states: Array, weights: Array, check: Array, coherence_share: float = 1.0
+) -> Array:
     """Estimate the error of the ensemble's average, as an array of shape (branches, probes).
 
     A probe is an extra member, whose state is compared with the one interpolated from the other
     members. Each row of `check`, from the `Ensemble`, forms one such difference. The result is its
-    Frobenius norm, divided by the trace of the branch's state.
+    Frobenius norm, divided by the trace of the branch's state, with coherences multiplied by
+    `coherence_share`.
     """
     flat = states.reshape(*states.shape[:2], -1)
-    misses = np.linalg.norm(check @ flat, axis=-1)
-    populations = [outcome_masks(size).sum(axis=0) for size in states.shape[2:]]
-    traces = flat @ reduce(np.multiply.outer, populations).ravel() @ weights
+    masks = [outcome_masks(size).sum(axis=0) for size in states.shape[2:]]
+    is_population = reduce(np.multiply.outer, masks).ravel()
+    shares = np.where(is_population, 1.0, coherence_share)
+    misses = np.linalg.norm(check @ flat * shares, axis=-1)
+    traces = flat @ is_population @ weights
     return misses / np.maximum(traces, _RARE)[:, None]
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import fft, special
 
 from qiskit_lowfreq._utils.cache import BoundedCache
+from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
@@ -34,26 +35,28 @@ _ALIASES = 4  # On either side. Six coefficients a step describe a signal up to 
 
 @dataclass(frozen=True)
 class Filter:
-    """A path, for a grid of steps and a form of the Hamiltonian.
+    """A signal chain as a digital filter, for one grid of steps and one form of Hamiltonian.
 
     Attributes:
-        path: The line and the converter.
-        rate: Steps per second. With a converter, each of its samples lasts whole steps.
+        chain: The DAC and the line.
+        rate: Steps per second. With a DAC, each of its samples lasts whole steps.
         in_flux_form: Whether the solver needs the drive's slope.
     """
 
-    path: SignalChain
+    chain: SignalChain
     rate: float
     in_flux_form: bool
 
     @property
     def margins(self) -> tuple[int, int]:
         """The steps before and after a signal over which its response is followed."""
-        before, after = (math.ceil(time * self.rate) for time in self.path.memory())
+        before, after = (math.ceil(time * self.rate) for time in self.chain.memory())
         return before + self._fade, after + self._fade
 
     def blocks(self, render: Render, first: int, stop: int) -> Iterator[Array]:
         """The response to a signal that is zero before step `first` and from step `stop` on.
+
+        The convolution is done block by block with FFTs, by the overlap-save method.
 
         Yields:
             Coefficients as from `stepping.project`, of shape (signals, steps, coefficients), in
@@ -62,7 +65,7 @@ class Filter:
         before, after = self.margins
         begin = first - before
         end = stop + after
-        history = after + math.ceil(_HISTORY[self.in_flux_form] * self.rate / self.path.frequency)
+        history = after + math.ceil(_HISTORY[self.in_flux_form] * self.rate / self.chain.frequency)
         # A transform wraps around, so it holds a block, its history and what anticipates it.
         needed = history + before + min(end - begin, max(history, _LONG_BLOCK // 2))
         size = 2 ** math.ceil(math.log2(needed))
@@ -70,18 +73,23 @@ class Filter:
         hop = size - history - before
         for block in range(begin, end, hop):
             steps = np.arange(block, min(block + hop, end))
-            earliest = max(first, block - history)
-            latest = max(min(stop, block + hop + before), earliest)
+            origin = block - history
+            earliest = max(first, origin)
+            latest = max(min(stop, origin + size), earliest)
             signals = render(earliest, latest)
-            spectra = fft.rfft(signals.swapaxes(1, 2), size)
-            filtered = np.einsum("mkf,skf->smf", matrices[:, : spectra.shape[1]], spectra)
-            response = fft.irfft(filtered).swapaxes(1, 2)[:, (steps - earliest) % size]
+            window = np.zeros((signals.shape[2], size))
+            response = np.empty((len(signals), len(steps), COEFFICIENTS))
+            # One signal at a time stays within the processor's cache.
+            for signal, result in zip(signals, response, strict=True):
+                window[:, earliest - origin : latest - origin] = signal.T
+                filtered = fft.irfft(_multiply(matrices, fft.rfft(window)), overwrite_x=True)
+                result[:] = filtered[:, history : history + len(steps)].T
             from_end = np.minimum(steps - begin + 0.5, end - steps - 0.5)
             yield self._faded(response, from_end)
 
     @property
     def _fade(self) -> int:
-        return math.ceil(_FADE * self.rate / self.path.frequency)
+        return math.ceil(_FADE * self.rate / self.chain.frequency)
 
     def _faded(self, response: Array, from_end: Array) -> Array:
         fading = from_end < self._fade
@@ -90,21 +98,37 @@ class Filter:
         return response
 
 
+@compiled
+def _multiply(matrices: ComplexArray, spectra: ComplexArray) -> ComplexArray:
+    """The sum over k of matrices[m, k, f] spectra[k, f]. It is several times faster than einsum."""
+    products = np.zeros((len(matrices), spectra.shape[1]), np.complex128)
+    for m in range(len(matrices)):
+        for k in range(len(spectra)):
+            for f in range(spectra.shape[1]):
+                products[m, f] += matrices[m, k, f] * spectra[k, f]
+    return products
+
+
 @BoundedCache
 def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
-    """Entry (m, k, f): from coefficient k of the signal in Hz to coefficient m of h s(t)."""
+    """The filter's matrix at each frequency of a real FFT of some size.
+
+    Entry (m, k, f) takes coefficient k of the signal in Hz to coefficient m of h s(t), where h is
+    the step and s multiplies the Hamiltonian's coupling. With the response H and the Fourier
+    transform S_m of the Legendre polynomial P_m, it sums (2 m + 1) S_m H conj(S_k) over aliases.
+    """
     line_filter, size = key
-    path = line_filter.path
+    chain = line_filter.chain
     cycles = fft.rfftfreq(size) + np.arange(-_ALIASES, _ALIASES + 1)[:, None]  # In one step.
     frequencies = cycles * line_filter.rate
-    response = path.line_response(frequencies) * 2 * np.pi / line_filter.rate
+    response = chain.line_response(frequencies) * 2 * np.pi / line_filter.rate
     response *= np.exp(-((cycles / (0.65 * _ALIASES)) ** 8))  # A sharp edge would ring.
     if line_filter.in_flux_form:
-        response *= -1j * frequencies / path.frequency
+        response *= -1j * frequencies / chain.frequency
     # The mean of P_m(x) exp(i y x) over -1 < x < 1 is i^m j_m(y).
     orders = np.arange(COEFFICIENTS)[:, None, None]
     signs = np.sign(cycles + 1e-300) ** orders  # j_m is even or odd as m is; 0 counts as positive.
     bessel = special.spherical_jn(orders, np.pi * np.abs(cycles)) * signs
     shapes = 1j**orders * bessel
     outgoing = (2 * orders + 1) * shapes * response
-    return (np.einsum("maf,kaf->mkf", outgoing, shapes.conj()),)
+    return (np.einsum("maf,kaf->mkf", outgoing, shapes.conj(), order="C"),)

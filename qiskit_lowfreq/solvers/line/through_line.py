@@ -1,4 +1,4 @@
-"""Turns pulses into a waveform, and solves single gates through a signal chain.
+"""Solves single gates through a signal chain.
 
 `Propagator` comes here when a line, a DAC or a predistortion spreads a pulse beyond its own time.
 """
@@ -6,22 +6,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
-from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
-from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import Sampling, place, template
+from qiskit_lowfreq.pulses.templates import Pulses, Sampling, template
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
 from qiskit_lowfreq.solvers.line import resolution
@@ -30,46 +28,6 @@ from qiskit_lowfreq.solvers.playing import play
 
 _SAMPLES_IN_A_PERIOD = 20  # Of the grid for a single gate, where no DAC sets one.
 _TOLERABLE_TAIL = 1e-5  # Radians.
-
-
-def pulse_waveform(
-    engine: Engine,
-    rotations: Sequence[Rotation],
-    indices: IndexArray,
-    starts: IndexArray,
-    phases: Array,
-) -> Waveform:
-    """Pulses in time order, each at one carrier phase for each drive.
-
-    Args:
-        engine: What will solve it.
-        rotations: The distinct gates.
-        indices: Which of them each pulse is.
-        starts: The sample at which each pulse starts.
-        phases: The running carrier phase at each start, in radians: (pulses, drives).
-
-    Returns:
-        The waveform, which renders its samples only when the engine asks for them.
-    """
-    templates = [template(rotation, engine.sampling) for rotation in rotations]
-    starts = starts * engine.units_per_sample
-    leads = np.array([each.first for each in templates], dtype=int)
-    reaches = np.array([each.stop for each in templates], dtype=int)
-    mixing = np.eye(phases.shape[1])
-    fixed = all(isinstance(rotation.pulse, Pulse) for rotation in rotations)
-    if fixed and engine.path.is_linear and len(starts) and phases.shape[1] > 2:
-        # The drives then differ by one constant phase each, and two signals make them all.
-        offsets = phases[0] - phases[0, 0]
-        mixing = np.stack([np.cos(offsets), np.sin(offsets)], axis=1)
-        phases = phases[:, :1] + [0, math.pi / 2]
-
-    def render(first: int, stop: int) -> Array:
-        signals = np.zeros((phases.shape[1], stop - first, engine.sampling.coefficients or 1))
-        near = slice(*np.searchsorted(starts, [first - reaches.max(), stop - leads.min()]))
-        place(signals, templates, indices[near], starts[near] - first, phases[near])
-        return signals
-
-    return Waveform(render, starts + leads.min(initial=0), starts + reaches[indices], mixing)
 
 
 def gate_rate(chain: SignalChain, duration: float) -> float:
@@ -165,7 +123,7 @@ def _gate_waveform(
         running.append(play(pulse, running[-1], frame).last_phases.ravel() + padding)
     indices = np.zeros(repeats, dtype=int)
     starts = samples * np.arange(repeats)
-    waveform = pulse_waveform(engine, [rotation], indices, starts, np.array(running[:-1]))
+    waveform = engine.waveform(Pulses((rotation,), indices, starts, np.array(running[:-1])))
     return waveform, samples * repeats, running[-1]
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import Pulses
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.frames import frame_rotations
-from qiskit_lowfreq.solvers.line.through_line import pulse_waveform
 from qiskit_lowfreq.solvers.line.waveform import Engine
 from qiskit_lowfreq.solvers.playing import play_fixed
 
@@ -50,10 +50,10 @@ def train_columns(
 
 def _own_slot(engine: Engine, pulse: Pulse, frequency: float, turn: float) -> ComplexArray:
     """The complex signal at the qubit during one pulse of the train: (steps, coefficients)."""
-    slot_steps = round(pulse.duration * engine.sample_rate) * engine.substeps
+    slot_steps = round(pulse.duration * engine.sample_rate) * int(engine.substeps)
     zero = np.zeros(1, dtype=int)
     parts = np.array([[0.0, -math.pi / 2]])  # The real and the imaginary part of the signal.
-    waveform = pulse_waveform(engine, [Rotation(pulse, 0.0, frequency)], zero, zero, parts)
+    waveform = engine.waveform(Pulses((Rotation(pulse, 0.0, frequency),), zero, zero, parts))
     advance = pulse.carrier_advance(frequency) + turn
     blocks = list(engine.responses(waveform))
     real, imag = np.concatenate([block for _, block in blocks], axis=1)

@@ -1,8 +1,9 @@
-"""Solves a whole waveform as it arrives through a signal path, tails and all.
+"""Solves a whole waveform as it reaches the qubit through a signal chain, with its tails.
 
-A waveform is a few *bursts*, with silence between them that costs nothing. Its response is
-followed a little beyond its own start and end. That extra time is taken back afterwards, and T1
-and T2 do not act during it.
+The signal is rendered by `pulses.templates`, held by the DAC, filtered by `filtering`, and then
+stepped through by a solver. It consists of a few *bursts*, and the silence between them is skipped
+exactly. The response is followed a little beyond the waveform's own start and end. That extra time
+is then undone by evolving freely backwards, and T1 and T2 do not act during it.
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
-from qiskit_lowfreq.pulses.templates import Sampling
+from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.templates import GridSignal, Pulses, Sampling
 from qiskit_lowfreq.solvers.dyson import density
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 from qiskit_lowfreq.solvers.evolution import get_solver
@@ -34,7 +36,7 @@ class Waveform(NamedTuple):
     """Signals that several drives share, with time counted in the units of `Engine.sampling`.
 
     Attributes:
-        render: Gives the signals that are sent to the converter.
+        render: Gives the signals that are sent to the DAC.
         firsts: Where each piece of them starts, ascending.
         stops: Where each ends. They are zero outside these pieces.
         mixing: Each drive as a combination of the signals: (drives, signals).
@@ -48,13 +50,13 @@ class Waveform(NamedTuple):
 
 @dataclass(frozen=True)
 class Engine:
-    """A model, a path and a time step. See `resolution` for how they are chosen.
+    """A model, a signal chain and a time step. See `resolution` for how they are chosen.
 
     Attributes:
         hamiltonian: What is solved.
-        path: The converter and the line.
+        path: The signal chain. Saved labs hold the attribute under this name.
         sample_rate: Of the grid on which pulses start.
-        substeps: Time steps in one sample.
+        substeps: Time steps in one sample. Without a DAC it may also be a half.
         solver: "native" or "dynamics".
         tolerance: The solver's, for each gate's length.
     """
@@ -62,27 +64,36 @@ class Engine:
     hamiltonian: Hamiltonian
     path: SignalChain
     sample_rate: float
-    substeps: int
+    substeps: float
     solver: str = "native"
     tolerance: float = 1e-7
 
     @property
     def sampling(self) -> Sampling:
-        """How it takes a signal: as a converter's samples, or smooth and step by step."""
+        """The grid of a `Waveform`: the DAC's samples, or without a DAC the solver's steps."""
         if self.path.converter is None:
             return Sampling(self._filter.rate, COEFFICIENTS)
         return Sampling(self.sample_rate)
 
-    @property
-    def units_per_sample(self) -> int:
-        """Of the time in which a `Waveform` counts."""
-        return self.substeps if self.path.converter is None else 1
+    def waveform(self, pulses: Pulses) -> Waveform:
+        """The waveform of pulses whose phases have the shape (pulses, drives)."""
+        phases = pulses.phases
+        mixing = np.eye(phases.shape[1])
+        fixed = all(isinstance(rotation.pulse, Pulse) for rotation in pulses.rotations)
+        if fixed and self.path.is_linear and len(phases) and phases.shape[1] > 2:
+            # The drives then differ by one constant phase each, and are combinations of two
+            # signals a quarter turn apart. Only those two need to be filtered.
+            offsets = phases[0] - phases[0, 0]
+            mixing = np.stack([np.cos(offsets), np.sin(offsets)], axis=1)
+            pulses = pulses._replace(phases=phases[:, :1] + [0, math.pi / 2])
+        signal = GridSignal(pulses, self.sample_rate, self.sampling)
+        return Waveform(signal.render, signal.earliest, signal.stops, mixing)
 
     def detuned(self, offset: float) -> Engine:
-        """With level 1 higher by so many Hz."""
+        """The same engine with level 1 raised by `offset` Hz."""
         hamiltonian = self.hamiltonian.detuned(offset)
         if hamiltonian.in_flux_form:
-            # The filter divides the slope by the path's frequency, not by the new one.
+            # The filter divides the slope by the chain's frequency, not by the new one.
             ratio = self.hamiltonian.frequency / hamiltonian.frequency
             hamiltonian = replace(hamiltonian, coupling=ratio * hamiltonian.coupling)
         return replace(self, hamiltonian=hamiltonian)
@@ -121,11 +132,14 @@ class Engine:
         solver = get_solver(self.solver)
         for first, stop, drives in self._pieces(waveform, start, end, (noisy_first, noisy_stop)):
             noisy_steps = max(min(stop, noisy_stop) - max(first, noisy_first), 0)
-            noisy = noisy_steps * self._step
             if drives is None:
-                density.idle(states, idling, (stop - first) * self._step, noisy, 0.0, 0.0, rotors)
+                wait = (stop - first) * self._step
+                density.idle(states, idling, wait, noisy_steps * self._step, 0.0, 0.0, rotors)
             else:
-                acting = noise if noisy else noise.silenced()
+                share = noisy_steps / (stop - first)
+                acting = replace(
+                    noise, relaxation=share * noise.relaxation, dephasing=share * noise.dephasing
+                )
                 solver.step_densities(
                     self.hamiltonian, acting, drives, self._step, states, self._step_tolerance
                 )
@@ -136,7 +150,7 @@ class Engine:
             return
         line_filter = self._filter
         before, after = line_filter.margins
-        steps_per_unit = self.substeps // self.units_per_sample
+        steps_per_unit = 1 if self.path.converter is None else int(self.substeps)
         firsts = waveform.firsts * steps_per_unit
         stops = np.maximum.accumulate(waveform.stops) * steps_per_unit
         silence = before + after + _SILENCE * line_filter.rate / self.path.frequency
@@ -151,31 +165,37 @@ class Engine:
                 step += block.shape[1]
 
     def _pieces(
-        self, waveform: Waveform, start: int, end: int, cuts: Sequence[int]
-    ) -> Iterator[tuple[int, int, Array | None]]:
-        """Steps from one to before another, with their drives; None marks a wait of any sign."""
+        self, waveform: Waveform, start: int, end: int, cuts: Sequence[float]
+    ) -> Iterator[tuple[float, float, Array | None]]:
+        """Consecutive runs of steps as (first, stop, drives), split at the steps in `cuts`.
+
+        The drives are None for a wait, which runs backwards where a tail overhangs either end.
+        """
         clock = start * self.substeps
+        unmixed = np.array_equal(waveform.mixing, np.eye(len(waveform.mixing)))
         for first, block in self.responses(waveform):
             if first != clock:
                 yield clock, first, None
             clock = first + block.shape[1]
-            edges = sorted({first, clock, *(cut for cut in cuts if first < cut < clock)})
+            # A cut within a step makes that step a run of its own.
+            near = [edge for cut in cuts for edge in (math.floor(cut), math.ceil(cut))]
+            edges = sorted({first, clock, *(edge for edge in near if first < edge < clock)})
             for left, right in itertools.pairwise(edges):
                 signals = block[:, left - first : right - first]
-                yield left, right, np.tensordot(waveform.mixing, signals, 1)
+                yield left, right, signals if unmixed else np.tensordot(waveform.mixing, signals, 1)
         yield clock, end * self.substeps, None
 
     def _converted(self, render: Render) -> Render:
-        """From samples to the steps over which the converter holds them."""
+        """A renderer of the DAC's output on the solver's steps, from one of its input samples."""
         converter = self.path.converter
         if converter is None:
             return render
+        substeps = int(self.substeps)
 
         def held(first: int, stop: int) -> Array:
-            first_sample = first // self.substeps
-            levels = converter.convert(render(first_sample, math.ceil(stop / self.substeps)))
-            skipped = first - first_sample * self.substeps
-            return np.repeat(levels, self.substeps, axis=1)[:, skipped : skipped + stop - first]
+            first_sample, skipped = divmod(first, substeps)
+            levels = converter.convert(render(first_sample, math.ceil(stop / substeps)))
+            return np.repeat(levels, substeps, axis=1)[:, skipped : skipped + stop - first]
 
         return held
 
