@@ -1,27 +1,41 @@
-"""The Lindblad model behind T1 and T2.
+"""The collapse operators behind T1 and T2, which are all that a solver knows of noise.
 
-The collapse operators act on the levels of the Hamiltonian that is solved. Mid-pulse, a part of
-each qubit level sits virtually in the upper levels that the drive couples it to: a percent in the
-charge form, and 1e-5 in the flux form, whose levels follow the drive. Noise that told those apart
-from their qubit level would turn that part into leakage which the device does not have. So each
-upper level has a *partner*, the qubit level that drives it harder: it dephases together with its
+They act on the levels of the Hamiltonian that is solved. During a pulse, the drive mixes upper
+levels into each qubit level: a percent of population in the charge form, and 1e-5 in the flux
+form, whose levels follow the drive. If dephasing acted on a qubit level but not on the upper levels
+mixed into it, it would cause leakage that the device does not have. So each upper level has a
+*partner*, the qubit level that is coupled to it more strongly. It dephases together with its
 partner, and decays into it at 1 / T1.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 
 
+class Dissipator(Protocol):
+    """The noise in a Lindblad equation. It must be hashable, because solvers cache by it."""
+
+    @property
+    def rate(self) -> float:
+        """Roughly the fastest rate of decay, in 1/s. It guides the choice of a time step."""
+
+    def collapse_operators(self) -> Sequence[NDArray[Any]]:
+        """The operators L, each of shape (levels, levels), in 1/sqrt(s)."""
+
+
 @dataclass(frozen=True)
 class Noise:
-    """Decoherence on some number of levels. It is false if there is none.
+    """The `Dissipator` of one qubit on some number of levels. It is false if there is no noise.
 
     Attributes:
         relaxation: 1 / T1, in 1/s.
@@ -38,13 +52,23 @@ class Noise:
     @classmethod
     def of(cls, qubit: Qubit, hamiltonian: Hamiltonian) -> Noise:
         """What a qubit's T1, T2 and thermal population mean on a Hamiltonian's levels."""
+        if hamiltonian.labels is not None or hamiltonian.ports > 1:
+            raise ValueError(
+                f"hamiltonian must be that of one qubit with one port, got {hamiltonian.ports} "
+                f"ports and the labels {hamiltonian.labels}; use JointNoise"
+            )
         relaxation = 1 / qubit.t1 if qubit.t1 else 0.0
         dephasing = max(1 / qubit.t2 - relaxation / 2, 0.0) if qubit.t2 else 0.0
-        upper_partners = np.argmax(np.abs(hamiltonian.coupling[:2, 2:]), axis=0).tolist()
+        upper_partners = np.argmax(np.abs(hamiltonian.couplings[0, :2, 2:]), axis=0).tolist()
         return cls(relaxation, dephasing, qubit.thermal_population, (0, 1, *upper_partners))
 
     def __bool__(self) -> bool:
         return self.relaxation > 0 or self.dephasing > 0
+
+    @property
+    def rate(self) -> float:
+        """See `Dissipator`."""
+        return self.relaxation + self.dephasing
 
     def silenced(self) -> Noise:
         """No decoherence, on the same levels."""
@@ -57,7 +81,11 @@ class Noise:
         return self.relaxation * shares
 
     def collapse_operators(self) -> list[Array]:
-        """The operators L of the Lindblad equation, in 1/sqrt(s)."""
+        """The operators L of the Lindblad equation, in 1/sqrt(s).
+
+        Each of the `jumps` has sqrt(rate) |p><j|. Dephasing has sqrt(2 dephasing) times the
+        projector on level 1 and on the upper levels whose partner it is.
+        """
         basis = np.eye(len(self.partners))
         operators = [
             np.sqrt(rate) * np.outer(basis[target], basis[source])
@@ -69,7 +97,50 @@ class Noise:
         return operators
 
     def coherence_decay(self) -> Array:
-        """The rate at which each off-diagonal element of an idle density matrix decays."""
+        """The decay rate of each off-diagonal element of an idle density matrix, in 1/s."""
         loss = self.jumps().sum(axis=0)
-        told_apart = np.not_equal.outer(self.partners, self.partners)
-        return np.add.outer(loss, loss) / 2 + self.dephasing * told_apart
+        partners_differ = np.not_equal.outer(self.partners, self.partners)
+        return np.add.outer(loss, loss) / 2 + self.dephasing * partners_differ
+
+
+@dataclass(frozen=True)
+class JointNoise:
+    """The `Dissipator` of coupled qubits, each of which decoheres on its own.
+
+    A qubit's collapse operators act on its own label of the dressed levels, and leave the other
+    labels as they are. It is false if there is no noise.
+
+    Attributes:
+        qubits: Each qubit's noise, on at least as many levels as its labels reach.
+        labels: Those of the `Hamiltonian`.
+    """
+
+    qubits: tuple[Noise, ...]
+    labels: tuple[tuple[int, ...], ...]
+
+    def __post_init__(self) -> None:
+        needed = (np.max(self.labels, axis=0) + 1).tolist()
+        given = [len(noise.partners) for noise in self.qubits]
+        if len(given) != len(needed) or np.less(given, needed).any():
+            raise ValueError(f"qubits must have noise on at least {needed} levels, got {given}")
+
+    def __bool__(self) -> bool:
+        return any(self.qubits)
+
+    @property
+    def rate(self) -> float:
+        """See `Dissipator`."""
+        return sum(noise.rate for noise in self.qubits)
+
+    def collapse_operators(self) -> list[Array]:
+        """Each qubit's operators times the identity on the others, in 1/sqrt(s)."""
+        labels = np.array(self.labels)
+        operators = []
+        for qubit, noise in enumerate(self.qubits):
+            own = labels[:, qubit]
+            others = np.delete(labels, qubit, axis=1)
+            others_stay = (others[:, None] == others).all(axis=-1)
+            operators += [
+                each[np.ix_(own, own)] * others_stay for each in noise.collapse_operators()
+            ]
+        return operators

@@ -7,7 +7,7 @@ of a similar strength. Inside, time is counted in steps.
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,10 @@ from qiskit_lowfreq._compat import import_dynamics
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import Dissipator
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.dyson import stepping
-from qiskit_lowfreq.solvers.interface import Channels, Drives
+from qiskit_lowfreq.solvers.interface import Channels, Columns, Drives, column_levels
 
 # Each term costs a product of whole superoperators, so short steps with few terms are cheapest.
 STEPS_PER_NATIVE_STEP = 4
@@ -39,14 +39,15 @@ class DynamicsSolver:
         import_dynamics('solver="dynamics"')
 
     def unitaries(
-        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: Columns
     ) -> ComplexArray:
         """See `Solver.unitaries`."""
-        return _solve(hamiltonian, None, drives, np.eye(hamiltonian.levels, columns), tolerance)
+        start = np.eye(hamiltonian.levels)[:, column_levels(columns)]
+        return _solve(hamiltonian, None, drives, start, tolerance)
 
     @one_blas_thread()
     def channels(
-        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+        self, hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
     ) -> Channels:
         """See `Solver.channels`."""
         stacked = _solve(hamiltonian, noise, drives, np.eye(hamiltonian.levels**2), tolerance)
@@ -69,7 +70,7 @@ class DynamicsSolver:
     def step_densities(
         self,
         hamiltonian: Hamiltonian,
-        noise: Noise,
+        noise: Dissipator,
         drives: Array,
         step: float,
         states: Array,
@@ -86,7 +87,7 @@ class DynamicsSolver:
 @one_blas_thread()
 def _evolve_steps(
     hamiltonian: Hamiltonian,
-    noise: Noise | None,
+    noise: Dissipator | None,
     coefficients: Array,
     step: float,
     starts: NDArray[Any],
@@ -97,37 +98,41 @@ def _evolve_steps(
     Args:
         hamiltonian: The model.
         noise: With None the states are kets, and otherwise column-stacked density matrices.
-        coefficients: As from `stepping.project`, but real: (drives, steps, coefficients).
+        coefficients: As from `stepping.project`, but real: (drives, steps, ports * coefficients).
         step: In seconds.
         starts: (drives, dimension, states).
         tolerance: For one step.
     """
     dynamics = import_dynamics('solver="dynamics"')
     steps = coefficients.shape[1]
+    by_port = coefficients.reshape(len(coefficients), steps, hamiltonian.ports, -1)
     # A commutator has twice the norm of its operator.
-    norm = hamiltonian.coupling_norm * (1 if noise is None else 2)
-    decay = 0.0 if noise is None else 2 * (noise.relaxation + noise.dephasing) * step
-    sizes = [*(norm * np.abs(coefficients).max(axis=(0, 1))), decay]
+    norms = np.linalg.norm(hamiltonian.couplings, 2, axis=(1, 2)) * (1 if noise is None else 2)
+    decay = 0.0 if noise is None else 2 * noise.rate * step
+    sizes = [*(norms[:, None] * np.abs(by_port).max(axis=(0, 1))).ravel(), decay]
     labels = _labels(sizes, _DROPPED * tolerance)
     local = max(_EXPANSION_SHARE * tolerance, _LEAST_EXPANSION_TOLERANCE)
     solver = _dyson_solver(hamiltonian, noise, step, labels, local)
 
     def final_state(table: Array, start: NDArray[Any]) -> ComplexArray:
-        def drive(times: Array) -> Array:
-            index = np.clip(np.floor(times).astype(int), 0, steps - 1)
-            shapes = legendre.legvander(2 * (times - index) - 1, table.shape[1] - 1)
-            return (shapes * table[index]).sum(axis=-1).reshape(np.shape(times))
-
-        signals = [dynamics.Signal(drive), dynamics.Signal(np.ones_like)]
+        ports = [dynamics.Signal(partial(_legendre_series, port)) for port in table.swapaxes(0, 1)]
+        signals = [*ports, dynamics.Signal(np.ones_like)]
         return solver.solve(0.0, steps, start.astype(complex), signals).y[-1]
 
-    rotating = np.array([final_state(*pair) for pair in zip(coefficients, starts, strict=True)])
+    rotating = np.array([final_state(*pair) for pair in zip(by_port, starts, strict=True)])
     return np.exp(-1j * steps * _frame(hamiltonian, noise, step))[:, None] * rotating
+
+
+def _legendre_series(table: Array, times: Array) -> Array:
+    """One port's drive from its coefficients (steps, coefficients), at times counted in steps."""
+    index = np.clip(np.floor(times).astype(int), 0, len(table) - 1)
+    shapes = legendre.legvander(2 * (times - index) - 1, table.shape[1] - 1)
+    return (shapes * table[index]).sum(axis=-1).reshape(np.shape(times))
 
 
 def _solve(
     hamiltonian: Hamiltonian,
-    noise: Noise | None,
+    noise: Dissipator | None,
     drives: Drives,
     start: Array,
     tolerance: float,
@@ -143,7 +148,10 @@ def _solve(
 
 
 def _labels(sizes: list[float], threshold: float) -> tuple[Label, ...]:
-    """The products of perturbations whose term can exceed `threshold`, and each one alone."""
+    """The products of perturbations whose term can exceed `threshold`, and each one alone.
+
+    A term that holds perturbation v to the power p_v is at most prod_v sizes[v]^p_v / p_v!.
+    """
     labels: list[Label] = [(index,) for index in range(len(sizes))]
     for label in labels:
         for index in range(label[-1], len(sizes)):
@@ -155,7 +163,7 @@ def _labels(sizes: list[float], threshold: float) -> tuple[Label, ...]:
     return tuple(labels)
 
 
-def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> Array:
+def _frame(hamiltonian: Hamiltonian, noise: Dissipator | None, step: float) -> Array:
     """How far each component of a state turns in one step, in radians."""
     angles = 2 * np.pi * step * hamiltonian.energies
     return angles if noise is None else (angles - angles[:, None]).ravel()
@@ -164,27 +172,28 @@ def _frame(hamiltonian: Hamiltonian, noise: Noise | None, step: float) -> Array:
 @lru_cache(maxsize=8)
 def _dyson_solver(
     hamiltonian: Hamiltonian,
-    noise: Noise | None,
+    noise: Dissipator | None,
     step: float,
     labels: tuple[Label, ...],
     tolerance: float,
 ) -> Any:
-    """Its perturbations are the drive's Chebyshev coefficients, and last the dissipator."""
+    """Its perturbations are each port's Chebyshev coefficients, and last the dissipator."""
     dynamics = import_dynamics('solver="dynamics"')
-    drive = -1j * hamiltonian.coupling
-    dissipator = np.zeros_like(drive)
+    ports = hamiltonian.ports
+    drives = list(-1j * hamiltonian.couplings)
+    dissipator = np.zeros_like(drives[0])
     if noise is not None:
-        model = dynamics.models.LindbladModel
+        model = partial(dynamics.models.LindbladModel, vectorized=True)
         jumps = np.sqrt(step) * np.array(noise.collapse_operators() or [dissipator], dtype=complex)
-        drive = model(static_hamiltonian=hamiltonian.coupling, vectorized=True).evaluate(0.0)
-        dissipator = model(static_dissipators=jumps, vectorized=True).evaluate(0.0)
+        drives = [model(static_hamiltonian=each).evaluate(0.0) for each in hamiltonian.couplings]
+        dissipator = model(static_dissipators=jumps).evaluate(0.0)
     return dynamics.DysonSolver(
-        operators=np.array([drive, dissipator]),
+        operators=np.array([*drives, dissipator]),
         rotating_frame=_frame(hamiltonian, noise, step),
         dt=1.0,
-        carrier_freqs=[0.0, 0.0],
-        chebyshev_orders=[stepping.COEFFICIENTS - 1, 0],
-        include_imag=[False, False],
+        carrier_freqs=[0.0] * (ports + 1),
+        chebyshev_orders=[stepping.COEFFICIENTS - 1] * ports + [0],
+        include_imag=[False] * (ports + 1),
         expansion_labels=[list(label) for label in labels],
         integration_method="DOP853",
         atol=tolerance,

@@ -1,4 +1,10 @@
-"""From what a solver returns to the drive frame, in the qubit's own form and gauge."""
+"""Takes a solver's lab-frame results to the drive frame, in the device's own form and gauge.
+
+    U = V(T) U_lab V(0)^+,    V(t) = exp(i sum_q c_q(t) n_q)
+
+Here c_q is the carrier phase of qubit q, and n_q its level; see `Hamiltonian.excitations`. For
+several qubits, the first and last phases of a `Played` have a last axis with one for each qubit.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +14,10 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import Dissipator
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.dyson import stepping
-from qiskit_lowfreq.solvers.interface import Channels, Drives, Solver
+from qiskit_lowfreq.solvers.interface import Channels, Columns, Drives, Solver, column_levels
 from qiskit_lowfreq.solvers.playing import Played
 
 _SILENT = 1e-13  # A drive this far below the qubit frequency is the rounding residue of zero.
@@ -24,25 +30,30 @@ def drive_frame_unitaries(
     hamiltonian: Hamiltonian,
     played: Played,
     tolerance: float,
-    columns: int | None = None,
+    columns: Columns | None = None,
 ) -> ComplexArray:
-    """V(T) U V(0)^+, less the `shift_phases`: (signals, phases, levels, columns)."""
+    """The wanted columns of U, or all of them, without the global phase of `shift_phases`.
+
+    Returns:
+        An array of shape (signals, phases, levels, columns).
+    """
     columns = columns or hamiltonian.levels
+    starts = column_levels(columns)
     changes = _changes_of_form(hamiltonian, played.drives)
     if changes is None:
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, columns)
     else:
         into_flux_form, out_of_flux_form = changes
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, hamiltonian.levels)
-        lab = out_of_flux_form @ lab @ into_flux_form[..., :columns]
+        lab = out_of_flux_form @ lab @ into_flux_form[..., starts]
     entering, leaving = frame_rotations(hamiltonian, played)
-    return leaving[..., None] * lab * entering[..., None, :columns]
+    return leaving[..., None] * lab * entering[..., None, starts]
 
 
 def drive_frame_channels(
-    solver: Solver, hamiltonian: Hamiltonian, noise: Noise, played: Played, tolerance: float
+    solver: Solver, hamiltonian: Hamiltonian, noise: Dissipator, played: Played, tolerance: float
 ) -> Channels:
-    """The same with T1 and T2."""
+    """The Lindblad evolution in the drive frame, with leading axes (signals, phases)."""
     identity = np.eye(hamiltonian.levels)
     entering, leaving = (
         part[..., None] * identity for part in frame_rotations(hamiltonian, played)
@@ -77,9 +88,10 @@ def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> Array:
 
 def frame_rotations(hamiltonian: Hamiltonian, played: Played) -> tuple[ComplexArray, ComplexArray]:
     """The diagonals of g^+ V(0)^+ and V(T) g, of shape (signals, phases, levels)."""
-    ladder = 1j * np.arange(hamiltonian.levels)
-    entering = np.exp(-played.first_phases[..., None] * ladder) * hamiltonian.gauge.conj()
-    leaving = np.exp(played.last_phases[..., None] * ladder) * hamiltonian.gauge
+    first_angles = np.atleast_3d(played.first_phases) @ hamiltonian.excitations
+    last_angles = np.atleast_3d(played.last_phases) @ hamiltonian.excitations
+    entering = np.exp(-1j * first_angles) * hamiltonian.gauge.conj()
+    leaving = np.exp(1j * last_angles) * hamiltonian.gauge
     return entering, leaving
 
 

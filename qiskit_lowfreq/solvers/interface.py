@@ -1,4 +1,9 @@
-"""What a solver takes, and what it must do."""
+"""The contract between the solvers and the rest of the package.
+
+A solver takes a `Hamiltonian`, a batch of `Drives` and perhaps collapse operators, and evolves in
+the lab frame. It knows nothing of pulses or gates: `playing` turns those into drives, and `frames`
+takes the results to the drive frame.
+"""
 
 from __future__ import annotations
 
@@ -10,9 +15,17 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import Dissipator
 
 MOST_CYCLES = 2000
+
+# Which columns of a propagator are wanted: the first so many, or those of the listed levels.
+Columns = int | tuple[int, ...]
+
+
+def column_levels(columns: Columns) -> list[int]:
+    """The levels from which the wanted columns start."""
+    return list(columns if isinstance(columns, tuple) else range(columns))
 
 
 class Signal(Protocol):
@@ -20,6 +33,8 @@ class Signal(Protocol):
 
     It is continuous from 0 to its duration, and smooth between its breakpoints. It need not
     vanish at its ends. Its `frequency` and `peak` only guide the choice of a time step.
+
+    For a Hamiltonian with several ports it has one value for each port; see `PortSignals`.
     """
 
     @property
@@ -39,7 +54,54 @@ class Signal(Protocol):
         """Roughly its largest size, in Hz."""
 
     def __call__(self, times: Array) -> ComplexArray:
-        """Its values at times from 0 to the duration, both included."""
+        """Its values at times from 0 to the duration, both included.
+
+        They have the shape of `times`, with an axis of ports in front if there are several.
+        """
+
+
+@dataclass(frozen=True)
+class PortSignals:
+    """One `Signal` made of a signal for each port, all of one duration.
+
+    A batch's carrier phase turns them all together. A phase between two ports is a part of their
+    signals.
+    """
+
+    signals: tuple[Signal, ...]
+
+    def __post_init__(self) -> None:
+        _check_durations(self.signals)
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.signals[0].duration
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """Those of all the ports."""
+        return tuple(sorted({time for signal in self.signals for time in signal.breakpoints}))
+
+    @property
+    def frequency(self) -> float:
+        """That of the fastest carrier, in Hz."""
+        return max(signal.frequency for signal in self.signals)
+
+    @property
+    def peak(self) -> float:
+        """That of the strongest signal, in Hz."""
+        return max(signal.peak for signal in self.signals)
+
+    def __call__(self, times: Array) -> ComplexArray:
+        """The values in Hz, of shape (ports, *times.shape)."""
+        return np.array([signal(times) for signal in self.signals])
+
+
+def _check_durations(signals: Sequence[Signal]) -> None:
+    durations = {signal.duration for signal in signals}
+    if len(durations) != 1:
+        raise ValueError(f"signals in a batch must share one duration, got {sorted(durations)}")
 
 
 @dataclass(frozen=True)
@@ -55,9 +117,7 @@ class Drives:
     phases: Array
 
     def __post_init__(self) -> None:
-        durations = {signal.duration for signal in self.signals}
-        if len(durations) != 1:
-            raise ValueError(f"signals in a batch must share one duration, got {sorted(durations)}")
+        _check_durations(self.signals)
         if self.duration * self.frequency > MOST_CYCLES:
             raise ValueError(
                 f"duration must be at most {MOST_CYCLES} Larmor periods "
@@ -84,9 +144,10 @@ class Drives:
         return Drives([self.signals[row] for row in rows], self.phases[list(rows), columns])
 
     def values(self, times: Array) -> Array:
-        """D / 2 pi in Hz at a list of times: (signals, phases, times)."""
+        """D / 2 pi in Hz: (signals, phases, times), or (signals, phases, ports, times)."""
         analytic = np.array([signal(times) for signal in self.signals])
-        return (analytic[:, None] * np.exp(1j * self.phases)[..., None]).real
+        carriers = np.exp(1j * self.phases).reshape(self.phases.shape + (1,) * (analytic.ndim - 1))
+        return (analytic[:, None] * carriers).real
 
 
 class Channels(NamedTuple):
@@ -108,14 +169,17 @@ class Solver(Protocol):
     """
 
     def unitaries(
-        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: Columns
     ) -> ComplexArray:
-        """The first columns of each propagator: (signals, phases, levels, columns)."""
+        """The wanted columns of each propagator: (signals, phases, levels, columns)."""
 
     def channels(
-        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+        self, hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
     ) -> Channels:
-        """The Lindblad evolution."""
+        """The solution of the Lindblad equation, with the noise's collapse operators L:
+
+        d rho / dt = -i [H(t), rho] + sum_L (L rho L^+ - {L^+ L, rho} / 2)
+        """
 
     def step_kets(
         self,
@@ -128,16 +192,16 @@ class Solver(Protocol):
         """Evolve kets (drives, levels, columns) through equal steps of `step` seconds.
 
         `drives` holds each step's coefficients, as from `stepping.project` but real: (drives,
-        steps, coefficients). Here `tolerance` is for one step.
+        steps, ports * coefficients). Here `tolerance` is for one step.
         """
 
     def step_densities(
         self,
         hamiltonian: Hamiltonian,
-        noise: Noise,
+        noise: Dissipator,
         drives: Array,
         step: float,
         states: Array,
         tolerance: float,
     ) -> None:
-        """The same for packed states (inputs, levels^2, drives) with T1 and T2, in place."""
+        """As `step_kets` with noise, in place on packed states (inputs, levels^2, drives)."""

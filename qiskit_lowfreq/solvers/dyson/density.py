@@ -1,4 +1,8 @@
-"""Compiled steps on packed density matrices, of shape (inputs, levels^2, LANES)."""
+"""Exact operations on packed density matrices, of shape (inputs, levels^2, LANES).
+
+`conjugate` applies a unitary, and `idle` is the closed form for one undriven qubit. Circuits use
+both between and for their pulses. Noise under a drive is the job of `lindblad`.
+"""
 
 from __future__ import annotations
 
@@ -7,19 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils.compiled import compiled
-from qiskit_lowfreq._utils.lanes import lane_array, load, splat, store
+from qiskit_lowfreq._utils.lanes import load, splat, store
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers.dyson.kernel import fill_step
-from qiskit_lowfreq.solvers.dyson.step_polynomial import StepPolynomial
 
 # The fields of an `Idling`, in a plain tuple.
 IdlingFields = tuple[Any, ...]
 
 
 class Idling(NamedTuple):
-    """What an undriven qubit does. Compiled code takes it as a plain tuple."""
+    """The energies and decay rates of an undriven qubit. Compiled code takes it as a plain tuple."""
 
     energies: Array
     coherence_decay: Array
@@ -37,64 +39,6 @@ class Idling(NamedTuple):
         )
 
 
-def evolve(
-    polynomial: StepPolynomial,
-    drives: Array,
-    idling: Idling,
-    noisy_step: float,
-    states: Array,
-) -> None:
-    """Step through drives of shape (LANES, steps, coefficients), in place.
-
-    T1 and T2 act for `noisy_step` seconds a step, half before its propagator and half after it.
-    """
-    levels = len(idling.energies)
-    scratch = (
-        lane_array(drives.shape[2]),
-        lane_array(polynomial.coefficients.shape[2]),
-        lane_array(levels, levels, 2),
-        lane_array(levels, 2),
-        lane_array(levels**2),
-    )
-    _evolve(*polynomial, np.ascontiguousarray(drives), tuple(idling), noisy_step, states, scratch)
-
-
-@compiled
-def _evolve(
-    recipe: IndexArray,
-    coefficients: Array,
-    spans: IndexArray,
-    drives: Array,
-    idling: IdlingFields,
-    noisy_step: float,
-    states: Array,
-    scratch: tuple[Array, ...],
-) -> None:
-    drive, monomials, matrix, products, before = scratch
-    levels = len(matrix)
-    unitary = matrix.reshape(levels, 2 * levels, -1)
-    _, coherence_decay, _, _, _ = idling
-    kept = np.exp(-coherence_decay * noisy_step).ravel()
-    rotors = np.empty(levels, np.complex128)
-    idle(states, idling, 0.0, noisy_step / 2, 0.0, 0.0, rotors)
-    for step in range(drives.shape[1]):
-        if step > 0 and noisy_step > 0:
-            for state in range(len(states)):
-                for j in range(levels):
-                    for k in range(levels):
-                        if j != k:
-                            here = (state, j * levels + k)
-                            store(states, here, load(states, here) * kept[j * levels + k])
-            _relax(states, idling, noisy_step)
-        for lane in range(len(drives)):
-            for m in range(drives.shape[2]):
-                drive[m, lane] = drives[lane, step, m]
-        fill_step(recipe, coefficients, spans, drive, monomials, matrix)
-        for state in range(len(states)):
-            conjugate(states[state], unitary, products, before)
-    idle(states, idling, 0.0, noisy_step / 2, 0.0, 0.0, rotors)
-
-
 @compiled
 def idle(
     states: Array,
@@ -105,7 +49,7 @@ def idle(
     frame: float,
     rotors: ComplexArray,
 ) -> None:
-    """Wait exactly, in a frame that runs at `frame` Hz, and turn by a virtual Z.
+    """Wait for `wait` seconds in a frame that runs at `frame` Hz, and turn by a virtual Z.
 
     `turn` is in radians, and T1 and T2 act for `noisy_wait` seconds. `rotors` is scratch, with one
     entry a level.
@@ -125,7 +69,10 @@ def _turn(
     frame: float,
     rotors: ComplexArray,
 ) -> None:
-    """Rotate and damp the coherences, exactly."""
+    """rho_jk -> r_j rho_jk conj(r_k) exp(-decay_jk noisy_wait), for j != k.
+
+    The rotors are r_j = exp(i j turn - 2 pi i (f_j - j frame) wait), with the energies f_j in Hz.
+    """
     energies, decay, _, _, _ = idling
     levels = len(energies)
     rotors[0] = 1
@@ -152,7 +99,12 @@ def _turn(
 
 @compiled
 def _relax(states: Array, idling: IdlingFields, wait: float) -> None:
-    """The populations' exact solution. Every level decays at 1 / T1, hence the t exp(-t / T1)."""
+    """Relax the populations p_j, by the closed form of their rate equations.
+
+    With x = wait / T1 and the thermal population n, each upper level keeps exp(-x) of its own, and
+
+        p_1 -> (p_1 + x sum_(j > 1) (partner_j - n) p_j) exp(-x) + n (1 - exp(-x)) Tr rho.
+    """
     _, _, partners, rate, thermal = idling
     diagonal = len(partners) + 1  # From one population to the next, in a packed matrix.
     kept = np.exp(-rate * wait)
@@ -173,7 +125,15 @@ def _relax(states: Array, idling: IdlingFields, wait: float) -> None:
 
 @compiled
 def conjugate(state: Array, unitary: Array, products: Array, before: Array) -> None:
-    """rho -> U rho U^+, in place. `unitary` has real and imaginary parts in alternate columns.
+    """rho -> U rho U^+, in place. `products` and `before` are scratch; see `conjugate_into`."""
+    for component in range(np.uint64(len(state))):
+        store(before, component, load(state, component))
+    conjugate_into(state, unitary, products, before)
+
+
+@compiled
+def conjugate_into(state: Array, unitary: Array, products: Array, before: Array) -> None:
+    """state = U before U^+. `unitary` has real and imaginary parts in alternate columns.
 
     With U = a + i b, the packed matrix P becomes (a P + b P^T) a^T + (b P - a P^T) b^T.
     """
@@ -181,8 +141,6 @@ def conjugate(state: Array, unitary: Array, products: Array, before: Array) -> N
     # Unsigned indices spare the test for a negative one, and must not mix with signed constants.
     one = np.uint64(1)
     two = np.uint64(2)
-    for component in range(levels * levels):
-        store(before, component, load(state, component))
     # One row at a time keeps the sums within the sixteen registers of AVX2.
     for j in range(levels):
         for k in range(levels):

@@ -1,31 +1,77 @@
-"""Lindblad evolution, in the frame of the unitary evolution.
+"""The Lindblad step: the dissipator acts between the unitary steps of `kernel`.
 
-There the only generator is the weak dissipator, with each collapse operator L turned into
-U(t)^+ L U(t). Its integral over a segment of time is again a Lindblad generator, so the result
-is a true channel, at a cost of levels^4 a time step where a direct solve takes levels^5 or more.
+With the dissipator D(rho) = sum_L (L rho L^+ - {L^+ L, rho} / 2) and the propagator U of a step of
+length h, one step is the Strang splitting
+
+    rho -> exp(h D / 2) U [exp(h D / 2) rho] U^+.
+
+`step_states` applies it to a few states, at levels^3 operations each. For all levels^2 states of a
+channel that would be levels^5, so `channels` moves the unitaries to the end. Between them, each D
+turns into D_k, whose collapse operators are U_k^+ L U_k with U_k the propagator up to step k. Over
+a segment in which little decays, the D_k may be added up:
+
+    rho -> U_n [exp(h (D_0 / 2 + D_1 + ... + D_n / 2)) rho] U_n^+.
+
+That costs levels^4 a step. Both know the noise only by its collapse operators.
 """
 
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 from qiskit_lowfreq._utils.compiled import compiled, thread_map
-from qiskit_lowfreq._utils.lanes import LANES
+from qiskit_lowfreq._utils.lanes import LANES, lane_array, load, splat, store
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers.dyson import kernel, stepping
+from qiskit_lowfreq.model.noise import Dissipator
+from qiskit_lowfreq.solvers.dyson import dissipator, kernel, stepping
+from qiskit_lowfreq.solvers.dyson.density import conjugate_into
+from qiskit_lowfreq.solvers.dyson.step_polynomial import StepPolynomial
 from qiskit_lowfreq.solvers.interface import Channels, Drives
 
 _LONGEST_SEGMENT = 256  # Steps whose propagators are in memory at once.
 _MOST_SEGMENTS = 50_000
 
+# A matrix in compressed sparse rows: where each row starts, the columns, and the values.
+SparseRows = tuple[IndexArray, IndexArray, Array]
 
-def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float) -> Channels:
+
+def step_states(
+    polynomial: StepPolynomial, drives: Array, noise: Dissipator, step: float, states: Array
+) -> None:
+    """Take packed states of shape (inputs, levels^2, LANES) through noisy steps, in place.
+
+    Args:
+        polynomial: The propagator of a step.
+        drives: Its variables, of shape (LANES, steps, variables).
+        noise: The dissipator.
+        step: The length of a step in seconds.
+        states: The states.
+    """
+    levels = len(polynomial.spans)
+    scratch = (
+        lane_array(drives.shape[2]),
+        lane_array(polynomial.coefficients.shape[2]),
+        lane_array(levels, levels, 2),
+        lane_array(levels, 2),
+        lane_array(levels**2),
+    )
+    half = _decay(noise, levels, step / 2)
+    whole = _decay(noise, levels, step)
+    _step_states(*polynomial, np.ascontiguousarray(drives), half, whole, states, scratch)
+
+
+def channels(
+    hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
+) -> Channels:
     """See `Solver.channels`."""
     levels = hamiltonian.levels
+    terms = dissipator.terms(noise, levels)
     segment_count, steps = _resolution(hamiltonian, noise, drives, tolerance)
     segments = []
     for plan in stepping.plans(hamiltonian, drives, tolerance / 2, steps):
@@ -35,8 +81,6 @@ def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: 
         for signals in np.array_split(plan.signals, count, axis=1):
             segments.append(plan._replace(signals=signals))
     owners = np.repeat(np.arange(len(drives.signals)), drives.phases.shape[1])
-    partners = np.array(noise.partners)
-    jumps = noise.jumps()
 
     def solve(first: int) -> Channels:
         block = slice(first, first + LANES)
@@ -44,15 +88,16 @@ def channels(hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: 
         unitaries = np.tile(np.eye(levels, dtype=complex), (len(phases), 1, 1))
         decays = np.tile(np.eye(levels**2), (len(phases), 1, 1))
         for polynomial, signals, step in segments:
-            path = kernel.evolve(polynomial, signals[owners[block]], phases, unitaries, 1)
+            later = kernel.evolve(polynomial, signals[owners[block]], phases, unitaries, 1)
+            weights = np.full(signals.shape[1] + 1, step)
+            weights[[0, -1]] = step / 2
             for lane in range(len(phases)):
-                generator = _generator(
-                    unitaries[lane], path[lane], partners, jumps * step, noise.dephasing * step
-                )
+                edges = np.concatenate([unitaries[lane, None], later[lane]])
+                generator = dissipator.summed(terms, edges, weights)
                 # A segment is so short that the exponential's third order is below tolerance.
                 change = generator @ decays[lane]
                 decays[lane] += change + generator @ change / 2
-            unitaries = np.ascontiguousarray(path[:, -1])
+            unitaries = np.ascontiguousarray(later[:, -1])
         return Channels(nearest_unitary(unitaries), decays)
 
     blocks = thread_map(solve, range(0, drives.phases.size, LANES))
@@ -68,90 +113,105 @@ def nearest_unitary(matrices: ComplexArray) -> ComplexArray:
 
 
 def _resolution(
-    hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+    hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
 ) -> tuple[int, int]:
-    """How many segments, and how many steps in all."""
-    decay = (noise.relaxation + noise.dephasing) * drives.duration
+    """How many segments a channel needs, and how many steps in all."""
+    decay = noise.rate * drives.duration
     strength = stepping.drive_strength(hamiltonian, drives)
     # Ignoring time order within each of n segments costs about decay^2 / n^2 a radian turned.
-    angle = math.pi * max(signal.peak for signal in drives.signals) * drives.duration
+    peak = max(signal.peak for signal in drives.signals)
+    beat = _beat(hamiltonian, noise)
+    angle = (math.pi * peak * hamiltonian.ports + beat) * drives.duration
     segments = math.ceil(decay * math.sqrt(max(angle, 1.0) / tolerance))
     if segments > _MOST_SEGMENTS:
         raise ValueError(
             f"t1 and t2 must be long against the pulse of {drives.duration:g} s for a tolerance "
-            f"of {tolerance:g}, got decay rates of {noise.relaxation:g} and {noise.dephasing:g} / s"
+            f"of {tolerance:g}, got a decay rate of {noise.rate:g} / s"
         )
-    # The trapezoid rule needs one sample a period of the integrand's fastest part, which is twice
-    # the spectrum's width; what remains is an end effect of fourth order in the step.
-    width = hamiltonian.energies[-1] + 4 * drives.frequency + strength / (2 * math.pi)
+    # The sum over the D_k is the trapezoid rule. It needs one sample a period of the integrand's
+    # fastest part, which is twice the spectrum's width.
+    width = hamiltonian.spectral_width + 4 * drives.frequency + strength / (2 * math.pi)
+    # By the Euler-Maclaurin formula there remains h^2 / 12 times the integrand's slope [H, D] at
+    # each end of a run of equal steps, and then a term in h^4.
+    economic = stepping.economic_steps(hamiltonian, drives)
+    slopes = 2 * noise.rate * (beat + _strengths_at_ends(hamiltonian, drives, economic)).sum()
     slow_cycles = (drives.frequency + 1 / drives.duration) * drives.duration
     steps = max(
         2 * width * drives.duration,
+        drives.duration * math.sqrt(slopes / 12 / (tolerance / 2)),
         2 * slow_cycles * (decay / tolerance) ** 0.25,
-        stepping.economic_steps(hamiltonian, drives),
+        economic,
     )
     segments = max(segments, math.ceil(steps / _LONGEST_SEGMENT))
     return segments, segments * math.ceil(steps / segments)
 
 
-@compiled
-def _generator(
-    start: ComplexArray, path: ComplexArray, partners: IndexArray, jumps: Array, dephasing: float
-) -> Array:
-    """The dissipator, integrated along `path` by the trapezoid rule. Rates are per step.
+def _beat(hamiltonian: Hamiltonian, noise: Dissipator) -> float:
+    """How fast the dissipator changes with no drive, in rad/s.
 
-    Every term is built from level projectors P_j(t) = U^+ |j><j| U: a jump from j into p is
-    rho -> P_p Tr(P_j rho), and dephasing is rho -> A rho A with A a sum of projectors.
+    It is the largest difference between the transitions of one collapse operator. That is 0 for a
+    single qubit, whose dissipator commutes with H0.
     """
-    samples = len(path) + 1
-    levels = len(start)
-    size = levels**2
-    targets = np.zeros((2, samples, size))
-    sources = np.zeros((2, samples, size))
-    dephasers = np.zeros((samples, size))
-    loss = np.zeros(size)
-    groups = np.empty((4, levels, levels))
-    flat = groups.reshape(4, size)
-    plus = np.empty(levels)
-    minus = np.empty(levels)
-    upward = jumps[1, 0]
-    downward = jumps[0, 1]
-    upper = upward + downward  # The rate out of each upper level, 1 / T1.
-    for sample in range(samples):
-        unitary = start if sample == 0 else path[sample - 1]
-        weight = 0.5 if sample == 0 or sample == samples - 1 else 1.0
-        # Packed projectors on level 0, level 1, and the upper levels of either partner.
-        flat[:] = 0
-        for j in range(levels):
-            group = j if j < 2 else 2 + partners[j]
-            for b in range(levels):
-                plus[b] = unitary[j, b].real + unitary[j, b].imag
-                minus[b] = unitary[j, b].imag - unitary[j, b].real
-            for a in range(levels):
-                real = unitary[j, a].real
-                imag = unitary[j, a].imag
-                for b in range(levels):
-                    groups[group, a, b] += real * plus[b] + imag * minus[b]
-        root = np.sqrt(2 * dephasing * weight)
-        for i in range(size):
-            targets[0, sample, i] = flat[0, i]
-            targets[1, sample, i] = flat[1, i]
-            sources[0, sample, i] = weight * (downward * flat[1, i] + upper * flat[2, i])
-            sources[1, sample, i] = weight * (upward * flat[0, i] + upper * flat[3, i])
-            dephasers[sample, i] = root * (flat[1, i] + flat[3, i])
-            loss[i] += sources[0, sample, i] + sources[1, sample, i] + root * dephasers[sample, i]
+    transitions = 2 * np.pi * np.subtract.outer(hamiltonian.energies, hamiltonian.energies)
+    operators = [each for each in noise.collapse_operators() if each.any()]
+    return max((float(np.ptp(transitions[each != 0])) for each in operators), default=0.0)
 
-    generator = targets.reshape(-1, size).T @ sources.reshape(-1, size)
-    # rho -> A rho A - {loss, rho} / 2 is bilinear in packed matrices; `pairs` holds the products.
-    pairs = dephasers.T @ dephasers
-    for diagonal in range(0, size, levels + 1):
-        for i in range(size):
-            pairs[diagonal, i] -= loss[i] / 2
-            pairs[i, diagonal] -= loss[i] / 2
-    shape = (levels, levels, levels, levels)
-    pair = pairs.reshape(shape)
-    entry = generator.reshape(shape)
-    for j, k, a, b in np.ndindex(entry.shape):
-        real = pair[j, a, k, b] + pair[a, j, b, k]
-        entry[j, k, a, b] += (real + pair[j, b, a, k] - pair[b, j, k, a]) / 2
-    return generator
+
+def _strengths_at_ends(hamiltonian: Hamiltonian, drives: Drives, steps: int) -> Array:
+    """Bounds on the norm of the drive term at both ends of each run of equal steps, in rad/s."""
+    sizes = []
+    for signals, step, _ in stepping.projections(hamiltonian, drives, math.inf, steps):
+        by_port = signals.reshape(*signals.shape[:2], hamiltonian.ports, -1) / step
+        signs = (-1) ** np.arange(by_port.shape[-1])  # P_m(-1), whereas P_m(1) = 1.
+        sizes += [np.abs(by_port[:, 0] @ signs).max(), np.abs(by_port[:, -1].sum(axis=-1)).max()]
+    return hamiltonian.coupling_norm * np.array(sizes)
+
+
+@lru_cache(maxsize=64)
+def _decay(noise: Dissipator, levels: int, time: float) -> SparseRows:
+    """exp(time D) on packed states, for a time in seconds."""
+    generator = dissipator.summed(
+        dissipator.terms(noise, levels), np.eye(levels, dtype=complex)[None], np.array([time])
+    )
+    matrix = csr_array(expm(generator))
+    return matrix.indptr.astype(np.uint64), matrix.indices.astype(np.uint64), matrix.data
+
+
+@compiled
+def _step_states(
+    recipe: IndexArray,
+    coefficients: Array,
+    spans: IndexArray,
+    drives: Array,
+    half: SparseRows,
+    whole: SparseRows,
+    states: Array,
+    scratch: tuple[Array, ...],
+) -> None:
+    """`step_states`, where the two half decays between neighbouring steps make a whole one."""
+    drive, monomials, matrix, products, decayed = scratch
+    levels = len(matrix)
+    unitary = matrix.reshape(levels, 2 * levels, -1)
+    for step in range(drives.shape[1]):
+        for lane in range(len(drives)):
+            for m in range(drives.shape[2]):
+                drive[m, lane] = drives[lane, step, m]
+        kernel.fill_step(recipe, coefficients, spans, drive, monomials, matrix)
+        for state in range(len(states)):
+            _multiply(decayed, whole if step else half, states[state])
+            conjugate_into(states[state], unitary, products, decayed)
+    for state in range(len(states)):
+        _multiply(decayed, half, states[state])
+        for component in range(len(decayed)):
+            store(states, (state, component), load(decayed, component))
+
+
+@compiled
+def _multiply(result: Array, matrix: SparseRows, state: Array) -> None:
+    """result = matrix @ state."""
+    starts, columns, values = matrix
+    for row in range(len(result)):
+        total = splat(0.0)
+        for entry in range(starts[row], starts[row + 1]):
+            total += load(state, columns[entry]) * values[entry]
+        store(result, row, total)

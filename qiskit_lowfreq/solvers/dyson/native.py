@@ -1,4 +1,8 @@
-"""The compiled solver."""
+"""The package's own solver, which joins the parts of this folder.
+
+`stepping` cuts the drives into steps, `step_polynomial` expands the propagator of a step, and
+`kernel` multiplies the steps together. `lindblad` adds the noise.
+"""
 
 from __future__ import annotations
 
@@ -6,10 +10,10 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.solvers.dyson import density, kernel, lindblad, stepping
+from qiskit_lowfreq.model.noise import Dissipator
+from qiskit_lowfreq.solvers.dyson import kernel, lindblad, stepping
 from qiskit_lowfreq.solvers.dyson.step_polynomial import StepPolynomial
-from qiskit_lowfreq.solvers.interface import Channels, Drives
+from qiskit_lowfreq.solvers.interface import Channels, Columns, Drives, column_levels
 
 _MOST_SIGNAL_STEPS = 250_000  # Signals times steps in memory at once.
 
@@ -18,7 +22,7 @@ class NativeSolver:
     """Steps with a precomputed Dyson series, batched over signals and carrier phases."""
 
     def unitaries(
-        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: int
+        self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: Columns
     ) -> ComplexArray:
         """See `Solver.unitaries`."""
         steps = stepping.economic_steps(hamiltonian, drives)
@@ -32,10 +36,10 @@ class NativeSolver:
                 every = signals.shape[1]
                 states = kernel.evolve(polynomial, signals, batch.phases, states, every)[:, 0]
             results.append(states)
-        return np.concatenate(results).reshape(*drives.phases.shape, hamiltonian.levels, columns)
+        return np.concatenate(results).reshape(*drives.phases.shape, hamiltonian.levels, -1)
 
     def channels(
-        self, hamiltonian: Hamiltonian, noise: Noise, drives: Drives, tolerance: float
+        self, hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
     ) -> Channels:
         """See `Solver.channels`."""
         return lindblad.channels(hamiltonian, noise, drives, tolerance)
@@ -58,7 +62,7 @@ class NativeSolver:
     def step_densities(
         self,
         hamiltonian: Hamiltonian,
-        noise: Noise,
+        noise: Dissipator,
         drives: Array,
         step: float,
         states: Array,
@@ -66,19 +70,20 @@ class NativeSolver:
     ) -> None:
         """See `Solver.step_densities`. It takes one drive for each lane."""
         polynomial = _polynomial(hamiltonian, drives, step, tolerance)
-        idling = density.Idling.of(hamiltonian, noise)
-        density.evolve(polynomial, drives, idling, step if noise else 0.0, states)
+        lindblad.step_states(polynomial, drives, noise, step, states)
 
 
 def paths(
     hamiltonian: Hamiltonian, drives: Drives, tolerance: float, fewest_steps: int = 1
 ) -> tuple[Array, ComplexArray]:
-    """The times at which steps end, and what levels 0 and 1 have become by then.
+    """The evolution of the qubit states, step by step.
 
-    The states have the shape (signals * phases, times, levels, 2).
+    Returns:
+        The times in seconds, from 0 to the duration, and the lab-frame states at those times, of
+        shape (signals * phases, times, levels, qubit states).
     """
     steps = max(fewest_steps, stepping.economic_steps(hamiltonian, drives))
-    states = [_identities(drives, hamiltonian.levels, 2)[:, None]]
+    states = [_identities(drives, hamiltonian.levels, hamiltonian.qubit_states)[:, None]]
     lengths = [0.0]
     for polynomial, signals, step in stepping.plans(hamiltonian, drives, tolerance, steps):
         states.append(kernel.evolve(polynomial, signals, drives.phases, states[-1][:, -1], 1))
@@ -98,6 +103,6 @@ def _polynomial(
     return stepping.polynomial_for(hamiltonian, step, bounds, tolerance)
 
 
-def _identities(drives: Drives, levels: int, columns: int) -> ComplexArray:
-    identity = np.eye(levels, columns, dtype=complex)
-    return np.broadcast_to(identity, (drives.phases.size, levels, columns))
+def _identities(drives: Drives, levels: int, columns: Columns) -> ComplexArray:
+    identity = np.eye(levels, dtype=complex)[:, column_levels(columns)]
+    return np.broadcast_to(identity, (drives.phases.size, *identity.shape))

@@ -1,4 +1,8 @@
-"""Cuts a batch of drives into time steps that meet a tolerance."""
+"""Cuts a batch of drives into time steps that meet a tolerance.
+
+In each step, each port's drive is projected on its first few Legendre polynomials. The result is
+what `step_polynomial` takes as its variables, and the method's order is twice their number.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +39,7 @@ class Plan(NamedTuple):
 
     Attributes:
         polynomial: The propagator of one step.
-        signals: Its arguments, from `project`: (signals, steps, coefficients).
+        signals: Its arguments, from `project`: (signals, steps, ports * coefficients).
         step: The length of a step in seconds.
     """
 
@@ -61,11 +65,11 @@ def drive_strength(hamiltonian: Hamiltonian, drives: Drives) -> float:
 
 
 def economic_steps(hamiltonian: Hamiltonian, drives: Drives) -> int:
-    """The number of steps that costs least, near enough."""
+    """Roughly the number of steps that costs least: longer ones need many more terms."""
     rate = max(
         drive_strength(hamiltonian, drives) / _DRIVE_TURN,
         2 * math.pi * (drives.frequency + 1 / drives.duration) / _CARRIER_TURN,
-        2 * math.pi * hamiltonian.energies[-1] / _STATIC_TURN,
+        2 * math.pi * hamiltonian.spectral_width / _STATIC_TURN,
     )
     # Rounding up coarsely lets the similar batches of a fit share one polynomial.
     return math.ceil(_round_up(rate * drives.duration, 4))
@@ -101,7 +105,11 @@ def polynomial_for(
     hamiltonian: Hamiltonian, step: float, largest: Array, tolerance: float
 ) -> StepPolynomial:
     """The propagator of a step, within `tolerance` for coefficients up to `largest`."""
-    bounds = tuple(_round_up(size, 8 if m == 0 else 1) for m, size in enumerate(largest))
+    by_port = np.reshape(largest, (hamiltonian.ports, -1)).tolist()
+    # Rounding lets similar drives share a polynomial. Only the mean's bound matters much to cost.
+    bounds = tuple(
+        _round_up(size, 8 if m == 0 else 1) for sizes in by_port for m, size in enumerate(sizes)
+    )
     return step_polynomial(hamiltonian, step, bounds, _DROPPED * tolerance)
 
 
@@ -111,9 +119,14 @@ def project(
     edges: Array,
     coefficients: int = COEFFICIENTS,
 ) -> ComplexArray:
-    """The Legendre coefficients of h s(t) in each step of length h: (signals, steps, coefficients).
+    """The Legendre coefficients of h s_p(t), in the equal steps of length h between `edges`.
 
-    s(t) is what multiplies the coupling, with the complex signal in place of the drive.
+        c_pm = (2 m + 1) integral s_p(t) P_m(2 t / h - 1) dt,    t from the step's start
+
+    Here s_p is what multiplies port p's coupling, with the complex signal in place of the drive.
+
+    Returns:
+        Complex angles in radians, of shape (signals, steps, ports * coefficients), port after port.
     """
     step = edges[1] - edges[0]
     if hamiltonian.in_flux_form:
@@ -123,7 +136,13 @@ def project(
         nodes, transform = gauss_transform(coefficients)
         transform = 2 * np.pi * step * transform
     times = edges[:-1, None] + nodes * step
-    return np.array([signal(times) for signal in drives.signals]) @ transform
+    values = np.array([signal(times) for signal in drives.signals])
+    by_port = values.reshape(len(values), -1, *times.shape)
+    if by_port.shape[1] != hamiltonian.ports:
+        raise ValueError(
+            f"a signal must drive each of the {hamiltonian.ports} ports, got {by_port.shape[1]}"
+        )
+    return (by_port @ transform).swapaxes(1, 2).reshape(len(values), len(times), -1)
 
 
 @cache
@@ -150,8 +169,8 @@ def _slope_transform(count: int) -> tuple[Array, Array]:
 def _resolved(
     hamiltonian: Hamiltonian, drives: Drives, run: _Run, tolerance: float, steps: int
 ) -> ComplexArray:
-    """With `steps` steps, or twice as many as often as a sharp envelope needs."""
-    coupling = np.abs(hamiltonian.coupling).max()
+    """The run's coefficients in `steps` steps, doubled until the Legendre series has converged."""
+    couplings = np.abs(hamiltonian.couplings).max(axis=(1, 2))
     while True:
         if steps > MOST_STEPS:
             raise ValueError(
@@ -159,11 +178,11 @@ def _resolved(
                 f"duration, its amplitude or the number of levels: {drives.signals[0]}"
             )
         signals = project(hamiltonian, drives, np.linspace(run.start, run.stop, steps + 1))
-        sizes = np.abs(signals)
+        sizes = np.abs(signals).reshape(len(signals), steps, hamiltonian.ports, -1)
         # The first coefficient left out is extrapolated from the last two that are kept.
-        before, last = sizes[:, :, -2:].sum(axis=1).max(axis=0)
-        left_out = last * min(1.0, last / max(before, 1e-300))
-        if coupling * left_out < tolerance or last < steps * _ROUNDING * sizes.max():
+        before, last = sizes[..., -2:].sum(axis=1).max(axis=0).T
+        left_out = last * last / np.maximum(np.maximum(before, last), 1e-300)
+        if couplings @ left_out < tolerance or last.max() < steps * _ROUNDING * sizes.max():
             return signals
         steps *= 2
 
