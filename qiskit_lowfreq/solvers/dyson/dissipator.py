@@ -30,14 +30,12 @@ class Terms(NamedTuple):
         sources: For each of those, the sum of rate |j><j| over its jumps.
         real_parts: X for each of the other collapse operators.
         imaginary_parts: Y for the first of those, which are the ones that are not Hermitian.
-        loss: The one operator sum_L L^+ L.
     """
 
     targets: ComplexArray
     sources: ComplexArray
     real_parts: ComplexArray
     imaginary_parts: ComplexArray
-    loss: ComplexArray
 
 
 @lru_cache(maxsize=64)
@@ -48,7 +46,6 @@ def terms(noise: Dissipator, levels: int) -> Terms:
     if shapes:
         raise ValueError(f"collapse operators must act on {levels} levels, got shapes {shapes}")
     operators = np.array(given, dtype=complex).reshape(-1, levels, levels)
-    loss = (_adjoint(operators) @ operators).sum(axis=0, keepdims=True)
 
     is_jump = np.count_nonzero(operators, axis=(1, 2)) == 1
     rates = (np.abs(operators[is_jump]) ** 2).sum(axis=0)
@@ -62,7 +59,7 @@ def terms(noise: Dissipator, levels: int) -> Terms:
     general = others[~hermitian]
     real_parts = np.concatenate([(general + _adjoint(general)) / 2, others[hermitian]])
     imaginary_parts = (general - _adjoint(general)) / 2j
-    kinds = (targets, sources, real_parts, imaginary_parts, loss)
+    kinds = (targets, sources, real_parts, imaginary_parts)
     return Terms(*(np.ascontiguousarray(kind) for kind in kinds))
 
 
@@ -90,56 +87,83 @@ def _summed(
     sources: ComplexArray,
     real_parts: ComplexArray,
     imaginary_parts: ComplexArray,
-    loss: ComplexArray,
     unitaries: ComplexArray,
     roots: Array,
 ) -> Array:
     """`summed`. Each term is a product of two operators, and each takes a root of the weight."""
     frames, levels, _ = unitaries.shape
-    size = levels**2
     # With the frames last, the loops over them are vectorised.
-    parts = np.empty((2, levels, levels, frames))
-    for frame, j, a in np.ndindex(unitaries.shape):
-        parts[0, j, a, frame] = unitaries[frame, j, a].real
-        parts[1, j, a, frame] = unitaries[frame, j, a].imag
+    parts = np.empty((2, levels**2, frames))
+    elements = unitaries.reshape(frames, levels**2)
+    for element in range(levels**2):
+        for frame in range(frames):
+            parts[0, element, frame] = elements[frame, element].real
+            parts[1, element, frame] = elements[frame, element].imag
 
     generator = _rotated(targets, parts, roots) @ _rotated(sources, parts, roots).T
-    # Entry (m, n) of these sums the products of component m of A and n of B in the terms A rho B.
+    entries = generator.reshape(levels, levels, levels, levels)
     x = _rotated(real_parts, parts, roots)
-    products = x @ x.T
-    crossed = np.zeros((size, size))
+    _add_symmetric(entries, x @ x.T)
     if len(imaginary_parts):
         y = _rotated(imaginary_parts, parts, roots)
-        products += y @ y.T
+        _add_symmetric(entries, y @ y.T)
         crossed = y @ np.ascontiguousarray(x[:, : y.shape[1]]).T
-        crossed = crossed - crossed.T
-    # In the anticommutator with the loss, A or B is the identity.
-    lost = _rotated(loss, parts, roots) @ roots
-    for diagonal in range(0, size, levels + 1):
-        for component in range(size):
-            products[diagonal, component] -= lost[component] / 2
-            products[component, diagonal] -= lost[component] / 2
-
-    # Unpack A and B by A_ja = ((1 + i) packed_ja + (1 - i) packed_aj) / 2, and pack the channel.
-    shape = (levels, levels, levels, levels)
-    p = products.reshape(shape)
-    c = crossed.reshape(shape)
-    entry = generator.reshape(shape)
-    for j, k, a, b in np.ndindex(entry.shape):
-        symmetric = p[j, a, k, b] + p[a, j, b, k] + p[j, b, a, k] - p[b, j, k, a]
-        antisymmetric = c[a, j, k, b] - c[j, a, b, k] + c[j, b, k, a] + c[b, j, a, k]
-        entry[j, k, a, b] += (symmetric + antisymmetric) / 2
+        _add_antisymmetric(entries, crossed - crossed.T)
+    _subtract_loss(entries)
     return generator
+
+
+@compiled
+def _add_symmetric(entries: Array, products: Array) -> None:
+    """Add rho -> sum A rho B, given the symmetric sum of outer products of the packed A and B.
+
+    This unpacks them by A_ja = ((1 + i) packed_ja + (1 - i) packed_aj) / 2, and packs the channel.
+    """
+    p = products.reshape(entries.shape)
+    for j, k, a in np.ndindex(entries.shape[:3]):
+        for b in range(len(p)):
+            real = p[j, a, k, b] + p[a, j, b, k]
+            entries[j, k, a, b] += (real + p[j, b, a, k] - p[b, j, k, a]) / 2
+
+
+@compiled
+def _add_antisymmetric(entries: Array, products: Array) -> None:
+    """As `_add_symmetric`, for rho -> i sum A rho B with an antisymmetric sum."""
+    p = products.reshape(entries.shape)
+    for j, k, a in np.ndindex(entries.shape[:3]):
+        for b in range(len(p)):
+            real = p[a, j, k, b] - p[j, a, b, k]
+            entries[j, k, a, b] += (real + p[j, b, k, a] + p[b, j, a, k]) / 2
+
+
+@compiled
+def _subtract_loss(entries: Array) -> None:
+    """Given rho -> sum L rho L^+, subtract {K, rho} / 2, with K = sum L^+ L.
+
+    K is read from the trace of the given map, Tr(K rho), so that the result keeps the trace.
+    """
+    levels = len(entries)
+    loss = np.zeros((levels, levels))
+    for j in range(levels):
+        loss += entries[j, j]
+    for j, k, a in np.ndindex(entries.shape[:3]):
+        real = (loss[j, a] + loss[a, j]) / 2
+        imag = (loss[j, a] - loss[a, j]) / 2
+        entries[j, k, a, k] -= real / 2
+        entries[k, j, k, a] -= real / 2
+        entries[j, k, k, a] -= imag / 2
+        entries[k, j, a, k] += imag / 2
 
 
 @compiled
 def _rotated(operators: ComplexArray, parts: Array, scales: Array) -> Array:
     """scale U^+ O U for each operator and frame, packed: (levels^2, operators * frames).
 
-    `parts` holds the real and the imaginary parts of the U: (2, levels, levels, frames).
+    `parts` holds the real and the imaginary parts of the U: (2, levels^2, frames).
     """
-    _, levels, _, frames = parts.shape
-    packed = np.zeros((levels, levels, len(operators), frames))
+    count, levels, _ = operators.shape
+    frames = len(scales)
+    packed = np.zeros((levels**2, count, frames))
     plus = np.empty(frames)
     minus = np.empty(frames)
     for index, j, k in np.ndindex(operators.shape):
@@ -149,11 +173,13 @@ def _rotated(operators: ComplexArray, parts: Array, scales: Array) -> Array:
         # Entry (a, b) gains Re + Im of conj(U_ja) v, with v = O_jk U_kb.
         for b in range(levels):
             for n in range(frames):
-                v = element * complex(parts[0, k, b, n], parts[1, k, b, n])
+                v = element * complex(parts[0, k * levels + b, n], parts[1, k * levels + b, n])
                 plus[n] = scales[n] * (v.imag + v.real)
                 minus[n] = scales[n] * (v.imag - v.real)
             for a in range(levels):
+                real = parts[0, j * levels + a]
+                imag = parts[1, j * levels + a]
+                total = packed[a * levels + b, index]
                 for n in range(frames):
-                    gain = parts[0, j, a, n] * plus[n] + parts[1, j, a, n] * minus[n]
-                    packed[a, b, index, n] += gain
-    return packed.reshape(levels**2, len(operators) * frames)
+                    total[n] += real[n] * plus[n] + imag[n] * minus[n]
+    return packed.reshape(levels**2, count * frames)

@@ -1,4 +1,8 @@
-"""The stepping kernel: one drive in each SIMD lane, real and imaginary parts apart."""
+"""The compiled loop that multiplies time steps together: psi -> U(c_n) ... U(c_2) U(c_1) psi.
+
+U is a `StepPolynomial`, and c_k = Re[z_k exp(i phase)] holds the drive's coefficients in step k.
+Each SIMD lane runs one drive, with the real and imaginary parts of its numbers kept apart.
+"""
 
 from __future__ import annotations
 
@@ -23,9 +27,9 @@ def evolve(
 
     Args:
         polynomial: The propagator of a step.
-        signals: Legendre coefficients of the analytic signals: (pulses, steps, coefficients).
+        signals: Legendre coefficients of the analytic signals: (pulses, steps, variables).
         phases: Carrier phases: (pulses, phases).
-        start: (pulses * phases, levels, columns).
+        start: The states to start from: (pulses * phases, levels, columns).
         every: A divisor of the number of steps.
 
     Returns:
@@ -38,7 +42,7 @@ def evolve(
     signals = np.ascontiguousarray(signals)
     start = np.array(start, dtype=complex, order="C")
 
-    def run(firsts: IndexArray) -> None:
+    def run(firsts: range) -> None:
         scratch = (
             lane_array(signals.shape[2]),
             lane_array(polynomial.coefficients.shape[2]),
@@ -48,10 +52,10 @@ def evolve(
         for first in firsts:
             _evolve_lanes(*polynomial, signals, carriers, start, first, every, records, *scratch)
 
-    blocks = np.arange(0, count, LANES)
+    blocks = range(0, count, LANES)
     work = count * steps * multiply_adds(polynomial, columns)
     threads = min(thread_count(), len(blocks), int(work / _WORTH_A_THREAD) + 1)
-    thread_map(run, np.array_split(blocks, threads))
+    thread_map(run, [blocks[thread::threads] for thread in range(threads)])
     return records
 
 
@@ -81,18 +85,25 @@ def _evolve_lanes(
     count, levels, columns = start.shape
     lanes = min(LANES, count - first)
     pulses = np.empty(lanes, np.int64)
-    carrier = np.empty(lanes, np.complex128)
+    carrier = np.zeros((2, LANES))
     for lane in range(lanes):
         pulses[lane], phase = divmod(first + lane, carriers.shape[1])
-        carrier[lane] = carriers[pulses[lane], phase]
+        carrier[0, lane] = carriers[pulses[lane], phase].real
+        carrier[1, lane] = carriers[pulses[lane], phase].imag
         for j, column in np.ndindex(levels, columns):
             states[0, column, j, 0, lane] = start[first + lane, j, column].real
             states[0, column, j, 1, lane] = start[first + lane, j, column].imag
 
     for step in range(signals.shape[1]):
-        for lane in range(lanes):
+        if pulses[0] == pulses[-1]:  # The lanes differ only in their carrier phase.
             for m in range(signals.shape[2]):
-                drive[m, lane] = (signals[pulses[lane], step, m] * carrier[lane]).real
+                z = signals[pulses[0], step, m]
+                store(drive, m, load(carrier, 0) * z.real - load(carrier, 1) * z.imag)
+        else:
+            for lane in range(lanes):
+                for m in range(signals.shape[2]):
+                    z = signals[pulses[lane], step, m]
+                    drive[m, lane] = carrier[0, lane] * z.real - carrier[1, lane] * z.imag
         fill_step(recipe, coefficients, spans, drive, monomials, matrix)
 
         # The two halves of `states` take turns to be read and written.
@@ -100,22 +111,17 @@ def _evolve_lanes(
         new = 1 - old
         for j in range(levels):
             for column in range(columns):
-                # Four separate sums, real or imaginary times either, need not wait for one another.
-                rr = splat(0.0)
-                ii = splat(0.0)
-                ri = splat(0.0)
-                ir = splat(0.0)
+                real = splat(0.0)
+                imag = splat(0.0)
                 for k in range(levels):
                     a = load(matrix, (j, k, 0))
                     b = load(matrix, (j, k, 1))
                     c = load(states, (old, column, k, 0))
                     d = load(states, (old, column, k, 1))
-                    rr = rr + a * c
-                    ii = ii + b * d
-                    ri = ri + a * d
-                    ir = ir + b * c
-                store(states, (new, column, j, 0), rr - ii)
-                store(states, (new, column, j, 1), ri + ir)
+                    real = real + a * c - b * d
+                    imag = imag + a * d + b * c
+                store(states, (new, column, j, 0), real)
+                store(states, (new, column, j, 1), imag)
 
         if (step + 1) % every == 0:
             for lane in range(lanes):

@@ -198,20 +198,23 @@ def _step_states(
                 drive[m, lane] = drives[lane, step, m]
         kernel.fill_step(recipe, coefficients, spans, drive, monomials, matrix)
         for state in range(len(states)):
-            _multiply(decayed, whole if step else half, states[state])
+            if step == 0:
+                _multiply(decayed, half, states, state)
+            else:
+                _multiply(decayed, whole, states, state)
             conjugate_into(states[state], unitary, products, decayed)
     for state in range(len(states)):
-        _multiply(decayed, half, states[state])
+        _multiply(decayed, half, states, state)
         for component in range(len(decayed)):
             store(states, (state, component), load(decayed, component))
 
 
 @compiled
-def _multiply(result: Array, matrix: SparseRows, state: Array) -> None:
-    """result = matrix @ state."""
+def _multiply(result: Array, matrix: SparseRows, states: Array, state: int) -> None:
+    """result = matrix @ states[state]."""
     starts, columns, values = matrix
     for row in range(len(result)):
         total = splat(0.0)
         for entry in range(starts[row], starts[row + 1]):
-            total += load(state, columns[entry]) * values[entry]
+            total += load(states, (state, columns[entry])) * values[entry]
         store(result, row, total)
