@@ -10,7 +10,7 @@ partner, and decays into it at 1 / T1.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -22,7 +22,7 @@ from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.qubit import Qubit
 
 
-class Dissipator(Protocol):
+class Dissipator(Hashable, Protocol):
     """The noise in a Lindblad equation. It must be hashable, because solvers cache by it."""
 
     @property

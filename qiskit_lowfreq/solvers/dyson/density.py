@@ -21,7 +21,7 @@ IdlingFields = tuple[Any, ...]
 
 
 class Idling(NamedTuple):
-    """The energies and decay rates of an undriven qubit. Compiled code takes it as a plain tuple."""
+    """An undriven qubit's energies and decay rates. Compiled code takes them as a plain tuple."""
 
     energies: Array
     coherence_decay: Array
