@@ -1,23 +1,28 @@
-"""Least-squares fits of one pulse for all carrier phases: the paper's protocols, on the model."""
+"""Fits one pulse for all carrier phases on the model, by the paper's four protocols.
+
+Each protocol frees some of the amplitude, the quadrature, the detuning and the chirp, and minimises
+the gate error's mean over the carrier phase. The search is a local one with exact derivatives, so
+it starts from the closed-form solutions, and for a short gate from a grid of further points.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
 from qiskit_lowfreq.design.request import Request
-from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
+from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 AMPLITUDE, QUADRATURE, DETUNING, CHIRP = range(4)
-_DIFFERENCE = 1e-6
+_NAMES = ("amplitude", "quadrature", "detuning", "chirp")
 _LONG_PERIODS = 4
 _TAPER = 0.2  # In Larmor periods, for an envelope that does not end flat.
 _GOOD_ENOUGH = 1e-7  # Below this, a wide search is not worth its time.
@@ -34,7 +39,7 @@ class Fit(NamedTuple):
 
 
 def fit_protocol(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
-    """The best pulse of one of the paper's protocols, and its error."""
+    """The best pulse of one of the paper's protocols, and its mean error over the carrier phase."""
     fit = PulseFit(propagator, request)
     pulse = fit.best(request.method)
     return pulse, float(unitary_error(propagator.columns([pulse], fit.phases), fit.target).mean())
@@ -109,72 +114,36 @@ class PulseFit:
     def descend(
         self, start: Sequence[float] | Array, free: list[int], evaluations: int = 60
     ) -> Fit:
-        """The nearest optimum in the `free` parameters."""
-        origin = np.array(start, dtype=float)
-        # Along the flat valleys of a full fit, prefer little detuning and chirp.
-        mild = DETUNING in free and CHIRP in free
+        """The nearest optimum in the `free` parameters, with the others as in `start`."""
+        point = np.array(start, dtype=float)
 
-        def residuals(values: Array) -> Array:
-            points = np.tile(origin, (len(values), 1))
-            points[:, free] = values
-            return self._residuals(points, mild)
+        def linearised(values: Array) -> Linearised:
+            point[free] = values
+            return self._linearised(point, free)
 
-        values, cost = minimise(residuals, origin[free], evaluations)
-        origin[free] = values
-        return Fit(origin, cost)
+        point[free], cost = minimise(linearised, point[free], evaluations)
+        return Fit(point, cost)
 
-    def _residuals(self, points: Array, mild: bool) -> Array:
-        pulses = [self.pulse(point) for point in points]
-        columns = self.propagator.columns(pulses, self.phases)
-        components = error_components(columns, self.target).reshape(len(points), -1)
-        cycles = points[:, [DETUNING, CHIRP]] * mild
-        weight = (1 + _MILD_SHARE * (cycles**2).sum(axis=1, keepdims=True)) / len(self.phases)
-        return np.hstack([components * np.sqrt(weight), np.sqrt(_MILD_ERRORS) * cycles])
+    def _linearised(self, point: Array, free: list[int]) -> Linearised:
+        names = [_NAMES[index] for index in free]
+        gradient = self.propagator.gradient(self.pulse(point), names, self.phases)
+        errors, jacobian = mean_error_residuals(gradient, self.target)
+        jacobian *= self.scales[free]
+        if DETUNING not in free or CHIRP not in free:
+            return errors, jacobian
 
-
-def minimise(
-    residuals: Callable[[Array], Array],
-    start: Array,
-    evaluations: int,
-    least_gain: float = 1e-4,
-) -> tuple[Array, float]:
-    """Least squares for a function that takes many points at once, so a Jacobian is one solve.
-
-    A point at which `residuals` raises ValueError, an unplayable pulse, is stepped back from. The
-    search ends once a step lowers the cost by less than the share `least_gain`.
-    """
-    # Row 0 is the point itself, and each further row moves one parameter.
-    offsets = _DIFFERENCE * np.eye(len(start) + 1, len(start), -1)
-    try:
-        batch = residuals(start + offsets)
-    except ValueError:
-        return start, math.inf
-    point = start
-
-    def evaluate(values: Array) -> Array:
-        nonlocal point, batch
-        if not np.array_equal(values, point):
-            try:
-                batch = residuals(values + offsets)
-            except ValueError:
-                return np.full_like(batch, np.inf)
-            point = values.copy()
-        return batch
-
-    def jacobian(values: Array) -> Array:
-        rows = evaluate(values)
-        return (rows[1:] - rows[0]).T / _DIFFERENCE
-
-    result = least_squares(
-        lambda values: evaluate(values)[0],
-        start,
-        jacobian,
-        ftol=least_gain,
-        xtol=1e-9,
-        gtol=None,
-        max_nfev=evaluations,
-    )
-    return result.x, 2 * result.cost  # SciPy's cost is half of the sum of squares.
+        # Along the flat valleys of a full fit, prefer little detuning and chirp. The cost is
+        # error (1 + share |cycles|^2) + fixed errors . cycles^2.
+        cycles = point[[DETUNING, CHIRP]]
+        of_cycles = np.eye(len(point))[[DETUNING, CHIRP]][:, free]
+        weight = math.sqrt(1 + _MILD_SHARE * cycles @ cycles)
+        of_weight = _MILD_SHARE * cycles @ of_cycles / weight
+        fixed = np.sqrt(_MILD_ERRORS)
+        weighted = weight * jacobian + np.outer(errors, of_weight)
+        return (
+            np.concatenate([weight * errors, fixed * cycles]),
+            np.vstack([weighted, fixed[:, None] * of_cycles]),
+        )
 
 
 def _lowest(fits: Sequence[Fit]) -> Fit:

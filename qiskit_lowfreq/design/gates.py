@@ -1,4 +1,9 @@
-"""Design pulses and gate sets from the model."""
+"""Designs pulses and gate sets from the model.
+
+This module checks a request, hands it to the fit of its method (`fitting`, `shaped` or
+`phase_resolved_fit`), caches the result, and warns if it is poor. For the last two methods it then
+adds the predistortion that undoes a line.
+"""
 
 from __future__ import annotations
 
@@ -68,7 +73,7 @@ def design_gates(
             "phase_resolved": a pulse and virtual Zs for each carrier phase.
         line: The drive line. The paper's four methods fit their parameters through it, as a lab's
             calibration would. For the other two, the gate set gets a predistortion that undoes it.
-        converter: The converter before the line. A predistortion stays within its full scale.
+        converter: The DAC before the line. A predistortion stays within its full scale.
         envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
             would make the signal jump.
         max_peak: For "shaped", the largest |D| / 2 pi in Hz; by default 1.2 times the RWA pulse's.
@@ -99,17 +104,17 @@ def design_gates(
         )
         for name in names
     ]
-    path = SignalChain.of(qubit.frequency, line, converter)
-    requests = [through(request, path) for request in requests]
+    chain = SignalChain.of(qubit.frequency, line, converter)
+    requests = [through(request, chain) for request in requests]
     # Both fits run at once here; `_designed` then finds them cached, and warns in this thread.
     thread_map(lambda request: fitted(qubit, request), requests)
     pulses = {
         name: _designed(qubit, request) for name, request in zip(names, requests, strict=True)
     }
     gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
-    gates = predistorted(qubit, gates, requests[0].method, path)
+    gates = predistorted(qubit, gates, requests[0].method, chain)
     if gates.predistortion is not None:
-        error = max(gate_set_error(qubit, gates, name, path) for name in names)
+        error = max(gate_set_error(qubit, gates, name, chain) for name in names)
         if error > max(_POOR_PREDISTORTION, *(2 * fitted(qubit, each)[1] for each in requests)):
             checks.warn(
                 f"the predistorted gates stay poor, with an error of {error:.1e}; the line is hard "
@@ -139,31 +144,31 @@ def design_pulse(
         A `PhaseResolvedPulse` for the method "phase_resolved", and otherwise a `Pulse`.
     """
     request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
-    path = SignalChain.of(qubit.frequency, line, converter)
-    if path and request.method in _FITS:
+    chain = SignalChain.of(qubit.frequency, line, converter)
+    if chain and request.method in _FITS:
         raise ValueError(
             f"line and converter must go to design_gates for {method!r}, since its pulses stay as "
             "they are and the gate set's predistortion undoes the line"
         )
-    return _designed(qubit, through(request, path))
+    return _designed(qubit, through(request, chain))
 
 
-def through(request: Request, path: SignalChain) -> Request:
-    """The request for a pulse that is played through a path."""
-    if not path or request.method in _FITS:
+def through(request: Request, chain: SignalChain) -> Request:
+    """The request with the signal chain added, if its method fits the pulse through the chain."""
+    if not chain or request.method in _FITS:
         return request
     # Rounding to bits would make the fit's derivatives noisy.
-    held = None if path.converter is None else Converter(path.converter.rate)
-    return replace(request, chain=replace(path, converter=held))
+    held = None if chain.converter is None else Converter(chain.converter.rate)
+    return replace(request, chain=replace(chain, converter=held))
 
 
-def predistorted(qubit: Qubit, gates: GateSet, method: str, path: SignalChain) -> GateSet:
-    """The gates, with the predistortion that their method needs on this path."""
-    if not path or method not in _FITS:
+def predistorted(qubit: Qubit, gates: GateSet, method: str, chain: SignalChain) -> GateSet:
+    """The gates, with the predistortion that their method needs on this signal chain."""
+    if not chain or method not in _FITS:
         return gates
     by_slope = qubit._circuit is not None and qubit._circuit.flux_matrix is not None
-    full_scale = None if path.converter is None else path.converter.full_scale
-    return gates.replace(predistortion=design_predistortion(path, gates, by_slope, full_scale))
+    full_scale = None if chain.converter is None else chain.converter.full_scale
+    return gates.replace(predistortion=design_predistortion(chain, gates, by_slope, full_scale))
 
 
 def checked_request(
@@ -198,7 +203,7 @@ def checked_request(
 
 
 def checked_duration(qubit: Qubit, duration: float | None) -> float:
-    """A gate length that can be designed for, or the default."""
+    """The duration in seconds, checked to be one that can be designed for, or the default."""
     if duration is None:
         return default_duration(qubit.frequency)
     duration = checks.duration("duration", duration)
@@ -212,7 +217,7 @@ def checked_duration(qubit: Qubit, duration: float | None) -> float:
 
 
 def fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
-    """The pulse and its error, however poor."""
+    """The cached pulse and its gate error, without a warning however poor it is."""
     return _fitted(qubit.without_noise(), request)
 
 

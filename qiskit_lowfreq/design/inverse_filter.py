@@ -1,4 +1,9 @@
-"""Finds the short filter that undoes a signal path where a gate set's pulses need it."""
+"""Finds the short filter that undoes a signal chain at the frequencies that a gate set uses.
+
+`design_gates` fits shaped and phase-resolved pulses on a perfect wire, and then gives the gate set
+this filter as its predistortion. The taps come from linear least squares with Tikhonov
+regularisation.
+"""
 
 from __future__ import annotations
 
@@ -29,22 +34,29 @@ _PHASES = fourier.grid(8, math.pi)
 
 @one_blas_thread()
 def design_predistortion(
-    path: SignalChain, gates: GateSet, by_slope: bool, full_scale: float | None = None
+    chain: SignalChain, gates: GateSet, by_slope: bool, full_scale: float | None = None
 ) -> Predistortion:
-    """The regularised inverse of a path, with the shortest tail that serves.
+    """The regularised inverse of a signal chain, with the shortest tail that serves.
 
-    It minimises the mismatch |P H - 1|, weighted by the pulses' spectrum and by how much the qubit
-    feels each frequency. A small pull towards P = 1 keeps the gain tame where that weight is low.
+    With P the filter's response and H the chain's, it minimises the mismatch |P H - 1|, weighted by
+    the pulses' spectrum and by how much the qubit feels each frequency. A small pull towards P = 1
+    limits the gain where that weight is low.
 
     Args:
-        path: The converter and the line.
+        chain: The DAC and the line.
         gates: The pulses to be played.
         by_slope: Whether the qubit feels the drive's slope, as with a charge drive.
         full_scale: The largest signal that may be sent, in Hz.
+
+    Returns:
+        The filter, to be set as the gate set's `predistortion`.
+
+    Raises:
+        ValueError: If undoing the chain needs a signal beyond `full_scale`.
     """
     for pulse in gates.pulses.values():
-        path.check_band(bandwidth(pulse))
-    problem = _Problem(path, gates.replace(predistortion=None), by_slope)
+        chain.check_band(bandwidth(pulse))
+    problem = _Problem(chain, gates.replace(predistortion=None), by_slope)
     # Where even the longest tail misses the aim, settle for nearly what that one reaches.
     _, least_mismatch = problem.solve(problem.longest_tail, _REGULARISATION)
     aim = max(_AIM, 1.2 * least_mismatch)
@@ -68,23 +80,23 @@ def design_predistortion(
 
 
 class _Problem:
-    def __init__(self, path: SignalChain, gates: GateSet, by_slope: bool) -> None:
+    def __init__(self, chain: SignalChain, gates: GateSet, by_slope: bool) -> None:
         self.gates = gates
-        self.period = 1 / path.frequency
-        self.spacing = _spacing(path)
-        _, memory = path.memory()
-        _, memory_of_a_wire = SignalChain(path.frequency).memory()
+        self.period = 1 / chain.frequency
+        self.spacing = _spacing(chain)
+        _, memory = chain.memory()
+        _, memory_of_a_wire = SignalChain(chain.frequency).memory()
         echoes = 2 * (memory - memory_of_a_wire) / self.period
         self.longest_tail = min(max(_USUAL_TAIL, echoes), _LONGEST_TAIL)
         count = math.ceil(2 * (self.longest_tail + _LEAD) * self.period / self.spacing)
         self.frequencies = (np.arange(count) + 0.5) / (2 * self.spacing * count)
-        self.response = path.response(self.frequencies)
-        self.weights = self._weights(path.frequency, by_slope)
-        if path.converter is not None:
-            self.weights[self.frequencies > path.converter.rate / 2] = 0.0
+        self.response = chain.response(self.frequencies)
+        self.weights = self._weights(chain.frequency, by_slope)
+        if chain.converter is not None:
+            self.weights[self.frequencies > chain.converter.rate / 2] = 0.0
 
     def solve(self, tail: float, regularisation: float) -> tuple[Predistortion, float]:
-        """With a tail of so many Larmor periods. Also returns the mismatch that is left."""
+        """The best filter with a tail of so many Larmor periods, and the mismatch that is left."""
         lead = math.ceil(_LEAD * self.period / self.spacing)
         delays = np.arange(-lead, math.ceil(tail * self.period / self.spacing) + 1) * self.spacing
         waves = np.exp(-2j * np.pi * np.outer(self.frequencies, delays))
@@ -103,7 +115,7 @@ class _Problem:
         return max(peak_in_a_train(gate_rotation(gates, name)) for name in gates.pulses)
 
     def _weights(self, frequency: float, by_slope: bool) -> Array:
-        """With a norm of 1."""
+        """The weight of each frequency in the mismatch, scaled to a norm of 1."""
         power = np.zeros(len(self.frequencies))
         for name, pulse in self.gates.pulses.items():
             own = template(gate_rotation(self.gates, name), Sampling(1 / self.spacing))
@@ -117,10 +129,13 @@ class _Problem:
         return weights / np.linalg.norm(weights)
 
 
-def _spacing(path: SignalChain) -> float:
-    """Whole samples where that is fine enough, so that an instrument's own filter could play it."""
-    rate = SAMPLE_RATE if path.converter is None else path.converter.rate
-    samples = rate / (_TAPS_IN_A_PERIOD * path.frequency)
-    if samples >= 1 or path.converter is not None:
+def _spacing(chain: SignalChain) -> float:
+    """The time between two taps, in seconds.
+
+    It is whole samples where that is fine enough, so that an instrument's own filter could play it.
+    """
+    rate = SAMPLE_RATE if chain.converter is None else chain.converter.rate
+    samples = rate / (_TAPS_IN_A_PERIOD * chain.frequency)
+    if samples >= 1 or chain.converter is not None:
         return max(1, math.floor(samples)) / rate
     return 1 / (rate * math.ceil(1 / samples))

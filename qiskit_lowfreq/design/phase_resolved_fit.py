@@ -11,14 +11,18 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.fitting import PulseFit
+from qiskit_lowfreq.design.least_squares import Linearised, error_residuals, minimise
 from qiskit_lowfreq.design.request import Request
-from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
+from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolved_from_values
+from qiskit_lowfreq.pulses.phase_resolved import (
+    PhaseResolvedPulse,
+    ResolvedPulse,
+    resolved_from_values,
+)
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 GOOD_ERROR = 1e-6
@@ -33,7 +37,6 @@ _STAGES = ((3, 1e-4), (5, 1e-5), (8, 1e-5))  # Harmonics, and the weight of the 
 _LOOSE_PENALTY = 1e-2
 _EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
 _SHORTENING = 0.9
-_DIFFERENCE = 1e-6
 # In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
 _TAPERS = (0.2, 0.05)
 
@@ -120,7 +123,8 @@ class _Problem:
         """The largest error over a fine grid that shares no phase with the fit's."""
         phases = fourier.grid(64, self.propagator.period) + 0.01
         values = fourier.basis(phases, table.shape[1], self.propagator.period) @ table.T
-        return float(unitary_error(self._columns(values, phases), self.target).max())
+        columns = self.propagator.resolved_columns(self._resolved(values), phases)
+        return float(unitary_error(columns, self.target).max())
 
     def fit(self, table: Array, harmonics: int, penalty: float) -> Array:
         """The nearest optimum, with `penalty` pulling each coefficient towards the origin."""
@@ -131,35 +135,31 @@ class _Problem:
         origin = np.pad(self.origin[:, None], [(0, 0), (0, terms - 1)])
         harmonic_of_term = (np.arange(terms) + 1) // 2
         weights = np.tile(penalty * (1 + harmonic_of_term), len(self.free))
-        offsets = np.vstack([0 * self.origin, _DIFFERENCE * np.eye(len(table))[self.free]])
 
         def unpack(change: Array) -> Array:
             full = origin.copy()
             full[self.free] += change.reshape(-1, terms)
             return full
 
-        def components(change: Array, offsets: Array) -> Array:
-            values = basis @ unpack(change).T + offsets[:, None]
-            columns = self._columns(values.reshape(-1, len(table)), np.tile(phases, len(offsets)))
-            parts = error_components(columns, self.target) / math.sqrt(len(phases))
-            return parts.reshape(len(offsets), len(phases), -1)
+        def linearised(change: Array) -> Linearised:
+            resolved = self._resolved(basis @ unpack(change).T)
+            gradient = self.propagator.resolved_gradient(resolved, phases)
+            errors, by_value = error_residuals(gradient, self.target)
+            # Each phase feels only its own values, which are the series' terms times the basis.
+            share = 1 / math.sqrt(len(phases))
+            by_row = (share * self.scales * by_value)[..., self.free]
+            by_term = by_row[..., None] * basis[:, None, None]
+            return (
+                np.concatenate([share * errors.ravel(), weights * change]),
+                np.vstack([by_term.reshape(-1, len(change)), np.diag(weights)]),
+            )
 
-        def residuals(change: Array) -> Array:
-            return np.concatenate([components(change, offsets[:1]).ravel(), weights * change])
+        change, _ = minimise(linearised, (table - origin)[self.free].ravel(), 25, 1e-2)
+        return unpack(change)
 
-        def jacobian(change: Array) -> Array:
-            # Each phase feels only its own values, so a few solves give every derivative.
-            parts = components(change, offsets)
-            slopes = np.einsum("rpc,pt->pcrt", (parts[1:] - parts[0]) / _DIFFERENCE, basis)
-            return np.vstack([slopes.reshape(-1, len(change)), np.diag(weights)])
-
-        start = (table - origin)[self.free].ravel()
-        result = least_squares(residuals, start, jacobian, ftol=1e-2, gtol=None, max_nfev=25)
-        return unpack(result.x)
-
-    def _columns(self, values: Array, phases: Array) -> ComplexArray:
-        resolved = [
+    def _resolved(self, values: Array) -> list[ResolvedPulse]:
+        """The pulse for each row of scaled values."""
+        return [
             resolved_from_values(self.duration, self.taper, self.envelope, row * self.scales)
             for row in values
         ]
-        return self.propagator.resolved_columns(resolved, phases)

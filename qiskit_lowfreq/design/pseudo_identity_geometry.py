@@ -31,18 +31,24 @@ class Geometry:
 
     @property
     def gates(self) -> int:
-        """Gates in one repetition."""
+        """The number of gates in one repetition."""
         return round(2 * math.pi / abs(self.angle)) if self.kind == "amplitude" else 2
 
     @property
     def gain(self) -> float:
-        """The turn of one repetition for each radian of error in the gate."""
+        """The angle by which one repetition turns the state, for each radian of gate error."""
         return self.gates if self.kind == "amplitude" else 4 * math.sin(self.angle / 2)
 
     def turn(self, across: ArrayLike, z: ArrayLike) -> tuple[Array, Array]:
-        """The turn modulo 2 pi, and the length whose noise sets its uncertainty.
+        """The angle by which the state has turned, from two of its Bloch components.
 
-        `across` is the Y component for "amplitude", and the X component for "phase".
+        Args:
+            across: The Y component for "amplitude", and the X component for "phase".
+            z: The Z component, in the same shape.
+
+        Returns:
+            The angle in radians, modulo 2 pi, and a length. The angle's uncertainty is a
+            component's noise divided by that length.
         """
         across = np.asarray(across, dtype=float)
         z = np.asarray(z, dtype=float)
@@ -69,14 +75,24 @@ class Slope(NamedTuple):
 
 
 def wrap(angles: ArrayLike) -> Array:
-    """Into [-pi, pi)."""
+    """Angles in radians, wrapped into [-pi, pi)."""
     return (np.asarray(angles) + np.pi) % (2 * np.pi) - np.pi
 
 
 def fit_slope(repetitions: ArrayLike, turns: Array, lengths: Array, noise: float) -> Slope:
-    """A line through the origin, for `turns` in radians. Each estimate unwraps the next sequence.
+    """Fits a line through the origin to wrapped angles, by weighted least squares.
 
-    Points whose contrast has faded, or that the line cannot place, are NaN in the result.
+    The points are taken in order, and the slope so far unwraps the next one.
+
+    Args:
+        repetitions: The number of repetitions in each sequence, ascending.
+        turns: The angle of each sequence in radians, from `Geometry.turn`.
+        lengths: The lengths that came with them.
+        noise: The standard deviation of a Bloch component.
+
+    Returns:
+        The slope in radians a repetition. In its `turns`, points whose contrast has faded, or that
+        the line cannot place, are NaN.
     """
     counts = np.asarray(repetitions, dtype=float)
     unwrapped = np.full(len(counts), np.nan)

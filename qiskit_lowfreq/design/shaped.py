@@ -1,7 +1,8 @@
 """Fits one fixed pulse, with as many terms of `Pulse.shape` as it needs to serve at every phase.
 
-A short gate has several valleys, so a few cheap scouts go first. The best of them then gain terms
-one at a time, and the first that is good enough is kept. A small penalty on the signal's
+The error of a short gate has several local minima, so the search begins with *scouts*: short fits
+with a few terms, from different starts. The best of them then gain terms one at a time, and the
+first that is good enough loses the terms that it can spare. A small penalty on the signal's
 roughness picks the narrowest band among equally good pulses.
 """
 
@@ -9,26 +10,34 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.fitting import minimise
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
 from qiskit_lowfreq.design.request import Request
-from qiskit_lowfreq.metrics.fidelity import error_components, rx, unitary_error
+from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.derivatives import signal_derivatives
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.
 MOST_TERMS = 20
 _TAPER = 0.1  # In Larmor periods.
+# The solver's while searching, far below the amplitudes of 2e-4 that the aim allows. Each result is
+# then judged at the propagator's own tolerance.
+_SEARCH_TOLERANCE = 1e-5
 _SCOUT_TERMS = 3
 _SCOUT_QUADRATURES = (-3.0, 1.0)  # Times 1 / (4 w01): the crossings of the two kinds of drive.
 _SCOUT_DETUNINGS = (0.0, -0.35, 0.35, -0.7)  # In cycles over the pulse.
 _MOST_DETUNING = 0.99  # Of the qubit's frequency, for a scout.
+_SCOUT_EVALUATIONS = 15
+_PROMISING = 1e-5  # With this error, the first scout gains terms before any other is sent out.
 _FOLLOWED = 3  # Scouts that gain terms, unless an earlier one succeeds.
 _PATIENCE = 5  # Further terms within which the error must halve.
 _SCOUT_PENALTY = 3e-3
@@ -39,10 +48,17 @@ _SIZE = 0.1
 _PEAK_TIMES = 97
 _PEAK_MARGIN = 0.99  # The limit is soft while fitting, and is sought at a few times only.
 _PEAK_WEIGHT = 0.3
+_PARAMETERS = ("amplitude", "quadrature", "detuning", "shape")
+_A_0 = 3  # Its row among those. It would only repeat the amplitude, and is not fitted.
 
 
 class _Candidate(NamedTuple):
-    """Amplitude / RWA, 4 w01 quadrature, detuning in cycles, b_0, a_1, b_1, ...; and its error."""
+    """A pulse in scaled parameters.
+
+    Attributes:
+        point: Amplitude / RWA, 4 w01 quadrature, detuning in cycles, and then b_0, a_1, b_1, ...
+        error: Its gate error at the worst carrier phase.
+    """
 
     point: Array
     error: float
@@ -58,19 +74,29 @@ def fit_shaped(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
         return problem.pulse(best.point), best.error
 
     terms = min(_SCOUT_TERMS, most_terms)
-    # A pulse's detuning must stay below the qubit's frequency, which binds the shortest ones.
-    periods = request.duration * propagator.frequency
-    detunings = [cycles for cycles in _SCOUT_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
-    scouts = [
-        problem.fit(np.array([1.0, quadrature, detuning]), terms, _SCOUT_PENALTY, evaluations=15)
-        for detuning, quadrature in itertools.product(detunings, _SCOUT_QUADRATURES)
-    ]
-    for scout in _distinct(sorted(scouts, key=_error))[:_FOLLOWED]:
+    for scout in _scouts(problem, best, terms):
         best = min(best, _grow(problem, scout, terms, most_terms), key=_error)
         if best.error < AIM:
             best = _prune(problem, best)
             break
     return problem.pulse(best.point), best.error
+
+
+def _scouts(problem: _Problem, plain: _Candidate, terms: int) -> Iterator[_Candidate]:
+    """Short fits with a few terms, each in a valley of its own, the most promising first."""
+    # The valley of the best pulse without terms usually serves, and spares the wide search.
+    first = problem.fit(plain.point, terms, _SCOUT_PENALTY, _SCOUT_EVALUATIONS)
+    promising = [first] if first.error < _PROMISING else []
+    yield from promising
+
+    # A pulse's detuning must stay below the qubit's frequency, which binds the shortest ones.
+    periods = problem.request.duration * problem.propagator.frequency
+    detunings = [cycles for cycles in _SCOUT_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
+    scouts = [
+        problem.fit(np.array([1.0, quadrature, cycles]), terms, _SCOUT_PENALTY, _SCOUT_EVALUATIONS)
+        for cycles, quadrature in itertools.product(detunings, _SCOUT_QUADRATURES)
+    ]
+    yield from _distinct(promising + sorted(scouts, key=_error))[len(promising) :][:_FOLLOWED]
 
 
 def _grow(problem: _Problem, candidate: _Candidate, terms: int, most_terms: int) -> _Candidate:
@@ -95,7 +121,10 @@ def _prune(problem: _Problem, candidate: _Candidate) -> _Candidate:
     """Drop the highest terms for as long as the aim is still met."""
     pairs = len(candidate.point) // 2 - 1
     for count in range(pairs - 1, 0, -1):
-        shorter = problem.fit(candidate.point[: 2 * count + 2], count, _LEAST_PENALTY)
+        # Near the aim the valley falls slowly, so smaller gains than usual are worth following.
+        shorter = problem.fit(
+            candidate.point[: 2 * count + 2], count, _LEAST_PENALTY, least_gain=1e-3
+        )
         if shorter.error >= AIM:
             break
         candidate = shorter
@@ -103,7 +132,7 @@ def _prune(problem: _Problem, candidate: _Candidate) -> _Candidate:
 
 
 def _distinct(scouts: list[_Candidate]) -> list[_Candidate]:
-    """One for each valley, which the detuning tells apart."""
+    """The first scout in each valley. Valleys are told apart by their detuning."""
     kept: list[_Candidate] = []
     for scout in scouts:
         if all(abs(scout.point[2] - other.point[2]) > 0.05 for other in kept):
@@ -116,59 +145,84 @@ def _error(candidate: _Candidate) -> float:
 
 
 class _Problem:
+    """The least-squares problem for one request, in the scaled parameters of `_Candidate`."""
+
     def __init__(self, propagator: Propagator, request: Request) -> None:
+        frequency = propagator.frequency
         self.propagator = propagator
+        self.coarse = replace(propagator, tolerance=_SEARCH_TOLERANCE)
         self.request = request
         self.target = rx(request.angle)
-        self.taper = min(_TAPER / propagator.frequency, request.duration / 4)
+        self.taper = min(_TAPER / frequency, request.duration / 4)
         # These lie between the phases k pi / 12 of `gate_error`, which so judges unseen ones.
         self.phases = averaging_phases(propagator.period) + math.pi / 24
         self.times = np.linspace(0, request.duration, _PEAK_TIMES)
+        quadrature = 1 / (8 * math.pi * frequency)
+        self.scales = np.array([request.rwa_amplitude, quadrature, 1 / request.duration])
+        # Time counts in radians of the carrier, or in the pulse's own length if that is shorter.
+        spacing = 2 * math.pi * max(frequency, 1 / request.duration) * self.times[1]
+        self.roughness = _ROUGHNESS / (spacing**3 * request.rwa_amplitude * math.sqrt(_PEAK_TIMES))
 
     def pulse(self, point: Array) -> Pulse:
-        gain, quadrature, cycles, *terms = point.tolist()
-        in_phase_terms = [0.0, *terms[1::2]]  # a_0 would only repeat the gain.
-        quadrature_terms = terms[::2]
+        terms = point[3:].tolist()
+        shape = tuple(zip([0.0, *terms[1::2]], terms[::2], strict=False))
         return Pulse(
             self.request.duration,
-            gain * self.request.rwa_amplitude,
-            quadrature / (8 * math.pi * self.propagator.frequency),
-            cycles / self.request.duration,
+            *(point[:3] * self.scales).tolist(),
             taper=self.taper,
-            shape=tuple(zip(in_phase_terms, quadrature_terms, strict=False)),
+            shape=shape,
             envelope=self.request.envelope,
         )
 
-    def fit(self, start: Array, terms: int, penalty: float, evaluations: int = 25) -> _Candidate:
+    def fit(
+        self,
+        start: Array,
+        terms: int,
+        penalty: float,
+        evaluations: int = 25,
+        least_gain: float = 1e-2,
+    ) -> _Candidate:
         """The nearest optimum with this many pairs in the shape."""
-        size = 3 + max(2 * terms - 1, 0)  # See `_Candidate`.
-        # Time counts in radians of the carrier, or in the pulse's own length if that is shorter.
-        spacing = (
-            2 * math.pi * max(self.propagator.frequency, 1 / self.request.duration) * self.times[1]
+        size = 3 + max(2 * terms - 1, 0)
+        # The chain rule from the rows of `_PARAMETERS` to the entries of a point.
+        chain = np.diag(np.concatenate([self.scales, np.ones(2 * terms)]))
+        chain = np.delete(chain, _A_0, axis=1) if terms else chain
+
+        def linearised(point: Array) -> Linearised:
+            pulse = self.pulse(point)
+            gradient = self.coarse.gradient(pulse, _PARAMETERS, self.phases)
+            parts = [mean_error_residuals(gradient, self.target), *self._penalties(pulse, penalty)]
+            residuals, jacobians = zip(*parts, strict=True)
+            return (
+                np.concatenate([*residuals, penalty * _SIZE * point[1:]]),
+                np.vstack([np.vstack(jacobians) @ chain, penalty * _SIZE * np.eye(size)[1:]]),
+            )
+
+        point, _ = minimise(
+            linearised, np.pad(start, (0, size - len(start))), evaluations, least_gain
         )
-        roughness = _ROUGHNESS / (spacing**3 * self.request.rwa_amplitude * math.sqrt(_PEAK_TIMES))
-
-        def residuals(points: Array) -> Array:
-            pulses = [self.pulse(point) for point in points]
-            components = error_components(self.propagator.columns(pulses, self.phases), self.target)
-            errors = components.reshape(len(points), -1) / math.sqrt(len(self.phases))
-            signals = np.array([self._signal(pulse, self.times) for pulse in pulses])
-            wiggles = roughness * np.diff(np.pad(signals, [(0, 0), (2, 2)]), 3)
-            mildness = np.hstack([wiggles.real, wiggles.imag, _SIZE * points[:, 1:]])
-            excess = np.maximum(np.abs(signals) / (_PEAK_MARGIN * self.request.peak_limit) - 1, 0)
-            return np.hstack([errors, penalty * mildness, _PEAK_WEIGHT * excess])
-
-        point, _ = minimise(residuals, np.pad(start, (0, size - len(start))), evaluations, 1e-2)
         return self._judged(point)
 
-    def _signal(self, pulse: Pulse, times: Array) -> ComplexArray:
-        return pulse.analytic_signal(times, self.propagator.frequency)
+    def _penalties(self, pulse: Pulse, penalty: float) -> list[Linearised]:
+        """Those on the signal's roughness and on its excess over the peak limit."""
+        moves = signal_derivatives(pulse, _PARAMETERS, self.times, self.propagator.frequency)
+        signal = pulse.amplitude * moves[0]  # Without a chirp, it is linear in the amplitude.
+        padded = np.zeros((1 + len(moves), _PEAK_TIMES + 4), dtype=complex)  # Silent on both sides.
+        padded[0, 2:-2] = signal
+        padded[1:, 2:-2] = moves
+        wiggles = penalty * self.roughness * np.diff(padded, 3).view(float)
+        limit = _PEAK_MARGIN * self.request.peak_limit
+        sizes = np.abs(signal)
+        excess = np.maximum(sizes / limit - 1, 0)
+        of_sizes = (moves * signal.conj()).real / np.maximum(sizes, limit)
+        of_excess = (excess > 0) * of_sizes / limit
+        return [(wiggles[0], wiggles[1:].T), (_PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_excess.T)]
 
     def _judged(self, point: Array) -> _Candidate:
-        """With the peak limit made hard, and the error on phases that the fit did not use."""
+        """The pulse scaled to within the peak limit, and judged at phases unseen by the fit."""
         fine_times = np.linspace(0, self.request.duration, 16 * _PEAK_TIMES)
-        peak = np.abs(self._signal(self.pulse(point), fine_times)).max()
-        allowed = min(1.0, (1 - 1e-4) * self.request.peak_limit / peak)
+        signal = self.pulse(point).analytic_signal(fine_times, self.propagator.frequency)
+        allowed = min(1.0, (1 - 1e-4) * self.request.peak_limit / np.abs(signal).max())
         point = np.array([allowed * point[0], *point[1:]])
         phases = fourier.grid(48, self.propagator.period) + 0.01
         columns = self.propagator.columns([self.pulse(point)], phases)

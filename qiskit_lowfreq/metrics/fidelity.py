@@ -21,36 +21,26 @@ def rx(angle: float) -> ComplexArray:
     return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
 
 
-def error_components(unitaries: ComplexArray, target: ComplexArray) -> Array:
-    """Real numbers along a new last axis, whose squares add up to the gate error.
+def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
+    """The gate error of each propagator.
 
     With M = target^+ U = m_0 + m . sigma on the qubit block, the error
     1 - (Tr M M^+ + |Tr M|^2) / 6 equals leakage + 2 |m|^2 / 3. Nothing cancels in that form, so an
-    error of 1e-12 needs entries good to only 1e-7, and it suits least squares.
+    error of 1e-12 needs entries good to only 1e-7.
 
     Args:
         unitaries: Propagators, or their first two columns: (..., levels, 2 or more).
         target: The intended 2 x 2 gate.
 
     Returns:
-        An array of shape (..., 7): the imaginary and the real parts of sqrt(2 / 3) m, and the
-        square root of the leakage.
+        An array of shape (...).
     """
     miss = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
-    twice_m0 = miss[..., 0, 0] + miss[..., 1, 1]
     twice_mx = miss[..., 0, 1] + miss[..., 1, 0]
     twice_my = 1j * (miss[..., 0, 1] - miss[..., 1, 0])
     twice_mz = miss[..., 0, 0] - miss[..., 1, 1]
-    vector = np.stack([twice_mx, twice_my, twice_mz], axis=-1) / math.sqrt(6)
-    # Without the global phase, the components are smooth in a pulse's parameters.
-    vector *= np.exp(-1j * np.angle(twice_m0))[..., None]
-    leaked = np.sqrt(leakage(unitaries))[..., None]
-    return np.concatenate([vector.imag, vector.real, leaked], axis=-1)
-
-
-def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
-    """The gate error against a 2 x 2 target, of shape (...) for (..., levels, 2 or more)."""
-    return (error_components(unitaries, target) ** 2).sum(axis=-1)
+    squared = np.abs(twice_mx) ** 2 + np.abs(twice_my) ** 2 + np.abs(twice_mz) ** 2
+    return leakage(unitaries) + squared / 6
 
 
 def channel_error(channels: Array, target: ComplexArray) -> Array:

@@ -194,10 +194,16 @@ class Pulse:
             # cos(k x) is the Chebyshev polynomial T_k(cos x).
             both += base * np.polynomial.chebyshev.chebval(np.cos(np.pi * fractions), terms)
         if self.taper:
-            from_end = self.duration * np.sin(np.pi * fractions) / np.pi
-            both *= -np.expm1(-((from_end / self.taper) ** 2))
+            both *= self._window(fractions)
         carrier = (drive - shift) * fractions * self.duration
         return both.real, both.imag, carrier
+
+    def _window(self, fractions: Array) -> Array | float:
+        """The factor by which the taper multiplies I and Q, at fractions of the pulse."""
+        if not self.taper:
+            return 1.0
+        from_end = self.duration * np.sin(np.pi * fractions) / np.pi
+        return -np.expm1(-((from_end / self.taper) ** 2))
 
     def _chirp_rate(self, powers: Array) -> Array:
         """chirp (I^2 + q^2) in rad/s, from the envelope's three powers or from their means."""

@@ -234,7 +234,7 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
         total = np.zeros((np.ptp(shifts) + length, sampling.coefficients or 1), dtype=complex)
         # Copies that are whole steps apart share their values.
         for fraction in np.unique(fractions):
-            values = _on_steps(signal, kinks, sampling._replace(offset=fraction), length)
+            values = on_steps(signal, kinks, sampling._replace(offset=fraction), length)
             same = fractions == fraction
             comb = np.bincount(shifts[same] - shifts[0], weights[same], np.ptp(shifts) + 1)
             total += np.array([np.convolve(column, comb) for column in values.T]).T
@@ -257,10 +257,10 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     return Template(series[matters], 1 + orders[matters], shifts[0])
 
 
-def _on_steps(
+def on_steps(
     signal: Callable[[Array], ComplexArray], kinks: Array, sampling: Sampling, length: int
 ) -> ComplexArray:
-    """A gate's signal on the first `length` steps of a grid: (steps, coefficients).
+    """A gate's signal on the first `length` steps of a grid: (..., steps, coefficients).
 
     `kinks` are its ends and its breakpoints, in steps from its start. Coefficient m of a step is
     (m + 1/2) times the integral of the signal times P_m(x) over -1 < x < 1, by Gauss quadrature.
@@ -268,7 +268,7 @@ def _on_steps(
     offset = sampling.offset
     if sampling.coefficients is None:
         middles = (np.arange(length) + 0.5 - offset) / sampling.rate
-        return signal(middles)[:, None]
+        return signal(middles)[..., None]
     # Integrating each smooth piece apart keeps the coefficients exact where a kink cuts a step.
     edges = np.union1d(np.arange(length + 1), np.minimum(offset + kinks, length))
     widths = np.diff(edges)[:, None]
@@ -276,7 +276,7 @@ def _on_steps(
     positions = edges[:-1, None] + widths * (_NODES + 1) / 2
     values = signal((positions - offset) / sampling.rate)
     shapes = legendre.legvander(2 * (positions - steps[:, None]) - 1, sampling.coefficients - 1)
-    pieces = np.einsum("pn,pnm->pm", values * widths * _WEIGHTS, shapes)
-    projected = np.zeros((length, sampling.coefficients), dtype=complex)
+    pieces = np.einsum("...pn,pnm->p...m", values * widths * _WEIGHTS, shapes)
+    projected = np.zeros((length, *pieces.shape[1:]), dtype=complex)
     np.add.at(projected, steps, pieces * (np.arange(sampling.coefficients) + 0.5))
-    return projected
+    return np.moveaxis(projected, 0, -2)

@@ -39,7 +39,7 @@ def drive_frame_unitaries(
     """
     columns = columns or hamiltonian.levels
     starts = column_levels(columns)
-    changes = _changes_of_form(hamiltonian, played.drives)
+    changes = changes_of_form(hamiltonian, played.drives)
     if changes is None:
         lab = solver.unitaries(hamiltonian, played.drives, tolerance, columns)
     else:
@@ -58,7 +58,7 @@ def drive_frame_channels(
     entering, leaving = (
         part[..., None] * identity for part in frame_rotations(hamiltonian, played)
     )
-    if (changes := _changes_of_form(hamiltonian, played.drives)) is not None:
+    if (changes := changes_of_form(hamiltonian, played.drives)) is not None:
         into_flux_form, out_of_flux_form = changes
         entering = into_flux_form @ entering
         leaving = leaving @ out_of_flux_form
@@ -95,7 +95,7 @@ def frame_rotations(hamiltonian: Hamiltonian, played: Played) -> tuple[ComplexAr
     return entering, leaving
 
 
-def _changes_of_form(
+def changes_of_form(
     hamiltonian: Hamiltonian, drives: Drives
 ) -> tuple[ComplexArray, ComplexArray] | None:
     """Into the flux form at the start and out of it at the end, unless the drive is 0 there."""

@@ -26,6 +26,8 @@ from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.evolution import batch_channels, batch_columns
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
+from qiskit_lowfreq.solvers.gradients.drive_frame import Gradient
+from qiskit_lowfreq.solvers.gradients.gates import fixed_gradient, line_gradient, resolved_gradient
 from qiskit_lowfreq.solvers.line.through_line import (
     checked_engine,
     gate_channels_through,
@@ -209,6 +211,16 @@ class Propagator:
             return np.array([gate_columns_through(self.engine, each, phases) for each in rotations])
         played = play_fixed(pulses, phases, self.frequency)
         return batch_columns(self.hamiltonian, played, self.tolerance)
+
+    def gradient(self, pulse: Pulse, parameters: Sequence[str], phases: Array) -> Gradient:
+        """One pulse's columns at each phase, with their exact derivatives by its `parameters`."""
+        if self.engine is not None:
+            return line_gradient(self.engine, pulse, parameters, phases)
+        return fixed_gradient(self.hamiltonian, pulse, parameters, phases, self.tolerance)
+
+    def resolved_gradient(self, resolved: Sequence[ResolvedPulse], phases: Array) -> Gradient:
+        """`resolved_columns`, with their derivatives by each row of `PhaseResolvedPulse.table`."""
+        return resolved_gradient(self.hamiltonian, resolved, phases, self.tolerance)
 
     def columns_in_a_train(
         self, pulses: Sequence[Pulse], phases: Array, turn: float

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.fitting import minimise
-from qiskit_lowfreq.metrics.fidelity import error_components, unitary_error
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
+from qiskit_lowfreq.metrics.fidelity import unitary_error
 from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE
 from qiskit_lowfreq.model.qubit import Qubit, nearest_transitions
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -87,19 +87,20 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
     target = two_levels.columns([pulse], phases)[0, 0]
     propagator = Propagator.for_pulses(qubit, [pulse], tolerance=ERROR_TOLERANCE)
 
-    def columns(points: Array) -> ComplexArray:
-        pulses = [
-            pulse.replace(chirp=scale * qubit.chirp_unit, amplitude=gain * pulse.amplitude)
-            for scale, gain in points.tolist()
-        ]
-        return propagator.columns(pulses, phases)[:, 0]
+    scales = np.array([qubit.chirp_unit, pulse.amplitude])
 
-    fits = [
-        minimise(lambda points: error_components(columns(points), target), np.array(start), 60)
-        for start in ([1.0, 1.0], [0.0, 1.0])
-    ]
+    def scaled(point: Array) -> Pulse:
+        chirp, amplitude = (point * scales).tolist()
+        return pulse.replace(chirp=chirp, amplitude=amplitude)
+
+    def linearised(point: Array) -> Linearised:
+        gradient = propagator.gradient(scaled(point), ("chirp", "amplitude"), phases)
+        residuals, jacobian = mean_error_residuals(gradient, target[:2])
+        return residuals, jacobian * scales
+
+    fits = [minimise(linearised, np.array(start), 60) for start in ([1.0, 1.0], [0.0, 1.0])]
     best = min(fits, key=lambda fit: fit[1])[0]
-    evolutions = columns(np.array([best, [0.0, 1.0]]))
+    evolutions = propagator.columns([scaled(best), pulse], phases)[:, 0]
     error, uncorrected = unitary_error(evolutions, target).tolist()
     omega_delta, epsilon = best.tolist()
     return TwoLevelMatch(omega_delta, epsilon, error, uncorrected, float(leakage(evolutions[0])))

@@ -128,14 +128,7 @@ def project(
     Returns:
         Complex angles in radians, of shape (signals, steps, ports * coefficients), port after port.
     """
-    step = edges[1] - edges[0]
-    if hamiltonian.in_flux_form:
-        nodes, transform = _slope_transform(coefficients)
-        transform = -transform / hamiltonian.frequency
-    else:
-        nodes, transform = gauss_transform(coefficients)
-        transform = 2 * np.pi * step * transform
-    times = edges[:-1, None] + nodes * step
+    times, transform = step_nodes(hamiltonian, edges, coefficients)
     values = np.array([signal(times) for signal in drives.signals])
     by_port = values.reshape(len(values), -1, *times.shape)
     if by_port.shape[1] != hamiltonian.ports:
@@ -143,6 +136,20 @@ def project(
             f"a signal must drive each of the {hamiltonian.ports} ports, got {by_port.shape[1]}"
         )
     return (by_port @ transform).swapaxes(1, 2).reshape(len(values), len(times), -1)
+
+
+def step_nodes(
+    hamiltonian: Hamiltonian, edges: Array, coefficients: int = COEFFICIENTS
+) -> tuple[Array, Array]:
+    """The times (steps, nodes) at which `project` samples, and its matrix (nodes, coefficients)."""
+    step = edges[1] - edges[0]
+    if hamiltonian.in_flux_form:
+        nodes, transform = _slope_transform(coefficients)
+        transform = -transform / hamiltonian.frequency
+    else:
+        nodes, transform = gauss_transform(coefficients)
+        transform = 2 * np.pi * step * transform
+    return edges[:-1, None] + nodes * step, transform
 
 
 @cache

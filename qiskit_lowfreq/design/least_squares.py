@@ -1,0 +1,113 @@
+"""What all the fits share: a gate's error as residuals, and the search that minimises them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import least_squares
+
+from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.solvers.gradients.drive_frame import Gradient
+
+_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+# Residuals of shape (rows,), and their Jacobian of shape (rows, parameters).
+Linearised = tuple[Array, Array]
+
+
+def error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
+    """Real numbers whose squares add up to each drive's gate error, with their derivatives.
+
+    With target^+ U = m_0 + m . sigma on the qubit block, the error is leakage + 2 |m|^2 / 3, as in
+    `unitary_error`. The residuals are the parts of m and of every leaked amplitude. They are nearly
+    linear in the drive, so Gauss-Newton steps on them converge in a few iterations.
+
+    Returns:
+        The residuals, of shape (drives, rows), and the Jacobian, (drives, rows, parameters).
+    """
+    # Entry 0 of the second axis is the value, and the others are its derivatives.
+    both = np.concatenate([gradient.columns[:, None], gradient.derivatives], axis=1)
+    drives, entries = both.shape[:2]
+    projectors = (target @ _PAULI).conj().reshape(4, 4).T / 2
+    m = both[:, :, :2].reshape(drives, entries, 4) @ projectors
+    # The global phase is that of m_0, and the error does not depend on it.
+    m *= np.exp(-1j * np.angle(m[:, :1, :1]))
+    phase_changes = m[:, 1:, :1].imag / np.maximum(m[:, :1, :1].real, 1e-12)
+    m[:, 1:] -= 1j * phase_changes * m[:, :1]
+
+    # Nor does it depend on the phase of an upper level, which a detuning turns quickly. A Jacobian
+    # that kept this turning would hold the search back for nothing.
+    leaked = both[:, :, 2:]
+    overlaps = (leaked[:, :1].conj() * leaked).sum(axis=-1, keepdims=True)
+    phase_changes = overlaps[:, 1:].imag / np.maximum(overlaps[:, :1].real, 1e-300)
+    leaked[:, 1:] -= 1j * phase_changes * leaked[:, :1]
+
+    parts = [math.sqrt(2 / 3) * m[..., 1:], leaked.reshape(drives, entries, -1) / math.sqrt(2)]
+    rows = np.concatenate(parts, axis=-1).view(float)
+    return rows[:, 0], rows[:, 1:].swapaxes(1, 2)
+
+
+def mean_error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
+    """The same as one flat list, whose squares add up to the mean error of the drives."""
+    residuals, jacobian = error_residuals(gradient, target)
+    weight = 1 / math.sqrt(len(residuals))
+    return weight * residuals.ravel(), weight * jacobian.reshape(residuals.size, -1)
+
+
+def minimise(
+    linearised: Callable[[Array], Linearised],
+    start: Array,
+    evaluations: int,
+    least_gain: float = 1e-4,
+) -> tuple[Array, float]:
+    """The nearest minimum of a sum of squares, by SciPy's trust-region Gauss-Newton method.
+
+    Args:
+        linearised: Gives the residuals and their Jacobian at a point. If it raises ValueError, as
+            for a pulse that cannot be played, the search steps back.
+        start: The first point.
+        evaluations: The most points to try.
+        least_gain: The search ends once a step lowers the sum by less than this share.
+
+    Returns:
+        The point and its sum of squares, which is infinite if `start` cannot be evaluated.
+    """
+    try:
+        latest = _compressed(*linearised(start))
+    except ValueError:
+        return start, math.inf
+    point = start
+
+    def evaluate(values: Array) -> Linearised:
+        nonlocal point, latest
+        if not np.array_equal(values, point):
+            try:
+                latest = _compressed(*linearised(values))
+            except ValueError:
+                return np.full_like(latest[0], np.inf), latest[1]
+            point = values.copy()
+        return latest
+
+    result = least_squares(
+        lambda values: evaluate(values)[0],
+        start,
+        lambda values: evaluate(values)[1],
+        ftol=least_gain,
+        xtol=1e-9,
+        gtol=None,
+        max_nfev=evaluations,
+    )
+    return result.x, 2 * result.cost  # SciPy's cost is half of the sum of squares.
+
+
+def _compressed(residuals: Array, jacobian: Array) -> Linearised:
+    """The same linear problem in only one row more than it has parameters, by QR factorisation.
+
+    A rotation of the rows changes neither the sum of squares nor the step, and SciPy's singular
+    value decomposition is much quicker on a small matrix.
+    """
+    triangle = qr(np.vstack([jacobian.T, residuals]).T, overwrite_a=True, mode="raw")[1]
+    return triangle[:, -1], triangle[:, :-1]
