@@ -36,16 +36,16 @@ def main():
     )
     theirs = run(aer)
     print(f"{'Aer, gate-level density matrix':<44}{theirs:8.2f} s")
-    path = {"line": LINE, "converter": lf.Converter(bits=16, full_scale=150e6)}
-    undone = lf.design_gates(qubit, 32 / 2.4e9, "shaped", **path)
+    chain = {"line": LINE, "converter": lf.Converter(bits=16, full_scale=150e6)}
+    shaped = lf.design_gates(qubit, 32 / 2.4e9, "shaped", **chain)
     simulators = {
         "qiskit-lowfreq": backend,
         "  with phase-resolved gates": short,
-        "  with slow noise": lf.FluxoniumBackend(qubit.replace(t2_star=8e-6)),
+        "  with quasi-static noise": lf.FluxoniumBackend(qubit.replace(t2_star=8e-6)),
         "  through a line": lf.FluxoniumBackend(
             qubit, lf.design_gates(qubit, line=LINE), line=LINE
         ),
-        "  predistorted, through converter and line": lf.FluxoniumBackend(qubit, undone, **path),
+        "  predistorted, through a DAC and a line": lf.FluxoniumBackend(qubit, shaped, **chain),
     }
     for name, simulator in simulators.items():
         seconds = run(simulator)

@@ -70,10 +70,6 @@ class Noise:
         """See `Dissipator`."""
         return self.relaxation + self.dephasing
 
-    def silenced(self) -> Noise:
-        """No decoherence, on the same levels."""
-        return Noise(0.0, 0.0, 0.0, self.partners)
-
     def jumps(self) -> Array:
         """Entry (p, j) is the rate from level j into qubit level p, in 1/s."""
         shares = np.equal.outer([0, 1], self.partners).astype(float)

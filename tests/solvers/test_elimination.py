@@ -28,7 +28,7 @@ def long_circuit(pulses):
     for _ in range(pulses):
         circuit.rz(rng.integers(4) * np.pi / 2, 0)
         (circuit.x if rng.random() < 0.2 else circuit.sx)(0)
-    circuit.delay(3, 0)  # The circuit then ends within a step of two samples.
+    circuit.delay(3, 0)  # The circuit then ends within a step of several samples.
     circuit.measure(0, 0)
     return circuit
 
@@ -51,7 +51,7 @@ def test_four_levels_keep_the_static_shift_of_any_coupling(seed):
 
 
 @pytest.mark.parametrize(
-    ("flux", "converter", "substeps"), [(0.5, None, 0.5), (0.5, DAC, 1), (0.499, None, 0.5)]
+    ("flux", "converter", "substeps"), [(0.5, None, 0.25), (0.5, DAC, 1), (0.499, None, 0.25)]
 )
 def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, substeps):
     qubit = lf.Qubit.fluxonium(*untruncated.DELFT, flux=flux, t1=20e-6, t2=10e-6)
@@ -71,7 +71,7 @@ def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, s
     assert found[:, 4] == pytest.approx(right[:, 4], rel=0.2, abs=1e-9)  # The leakage.
 
 
-def test_t1_acts_for_the_right_time_where_a_step_holds_two_samples():
+def test_t1_acts_for_the_right_time_where_a_step_holds_several_samples():
     qubit = lf.Qubit.two_level(100e6, t1=2e-6, t2=4e-6)
     backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit), line=LINE)
     timeline = backend.schedule(long_circuit(60))._timeline
@@ -81,7 +81,7 @@ def test_t1_acts_for_the_right_time_where_a_step_holds_two_samples():
         Evolution(Model(qubit, chain, "native", 1e-7, unseen), timeline, 0, lumped=True)
         for unseen in (0.0, HIDDEN)
     )
-    assert found._propagation._engine.substeps == 0.5
+    assert found._propagation._engine.substeps < 1
     # One sample more or less of T1 would change a population by about 1e-4.
     assert found.maps(np.zeros(1))[0] == pytest.approx(right.maps(np.zeros(1))[0], abs=1e-5)
 
@@ -90,9 +90,9 @@ def test_the_levels_stay_where_errors_or_leakage_could_show(delft):
     rotation = gate_rotation(lf.design_gates(delft), "x")
     chain = SignalChain.of(delft.frequency, LINE)
     engine = checked_engine(delft, chain, rotation, 1 / DT)
-    assert cheapest_engine(engine, {rotation: 1000}, HIDDEN).hamiltonian.levels == 4
-    assert cheapest_engine(engine, {rotation: 1000}, 0.0) is engine
-    assert cheapest_engine(engine, {rotation: 1e7}, HIDDEN) is engine
+    assert cheapest_engine(engine, delft, {rotation: 1000}, HIDDEN).hamiltonian.levels == 4
+    assert cheapest_engine(engine, delft, {rotation: 1000}, 0.0) is engine
+    assert cheapest_engine(engine, delft, {rotation: 1e7}, HIDDEN) is engine
 
     # Without a filter, the DAC's image below four times its rate is made resonant with level 5.
     energies = engine.hamiltonian.energies.copy()
@@ -103,4 +103,4 @@ def test_the_levels_stay_where_errors_or_leakage_could_show(delft):
         path=SignalChain.of(delft.frequency, None, lf.Converter()),
         substeps=4,
     )
-    assert cheapest_engine(resonant, {rotation: 20}, HIDDEN) is resonant
+    assert cheapest_engine(resonant, delft, {rotation: 20}, HIDDEN) is resonant

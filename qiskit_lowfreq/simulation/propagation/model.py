@@ -82,7 +82,8 @@ class Model:
                 substeps = STEPS_PER_NATIVE_STEP * engine.substeps
                 engine = replace(engine, solver=self.solver, substeps=substeps)
             else:
-                engine = cheapest_engine(engine, self._coherent_uses(track), self._unseen)
+                uses = self._coherent_uses(track)
+                engine = cheapest_engine(engine, self.qubit, uses, self._unseen)
             engine = engine.detuned(offset)
             return WholeWaveform(engine, Noise.of(self.qubit, engine.hamiltonian), track)
 

@@ -9,57 +9,67 @@ shift into the couplings of levels 2 and 3. Nothing is assumed about how well th
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.phase_resolved import peak_drive
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.solvers.comparison import phase_aligned_difference
-from qiskit_lowfreq.solvers.line.through_line import gate_columns_through
+from qiskit_lowfreq.solvers.line.through_line import gate_channels_through, gate_columns_through
 from qiskit_lowfreq.solvers.line.waveform import Engine
+from qiskit_lowfreq.solvers.packing import qubit_entries
 
 _TOLERANCES = (1e-5, 1e-6)  # Of the time stepping. They are bounds, and the errors are far smaller.
 _WORTHWHILE_USES = 20  # Of a gate on average. With fewer, the comparison costs more than it saves.
-# Steps in a Larmor period from which half as many still sample the action of T1 and T2 well.
-_FINE_GRID = 20
+# Longer steps are tried only while each stays below both of these turns, in radians.
+_CARRIER_TURN = 1.1
+_DRIVE_TURN = 2.5
 # Multiples of the golden angle cover the circle evenly, and lie on no grid.
 _PHASES = np.arange(16) * np.pi * (3 - np.sqrt(5))
 _ROUNDING = 1e-12  # Relative to the largest coupling.
 
 
-def cheapest_engine(engine: Engine, uses: Mapping[Rotation, float], allowed: float) -> Engine:
+def cheapest_engine(
+    engine: Engine, qubit: Qubit, uses: Mapping[Rotation, float], allowed: float
+) -> Engine:
     """A coarser engine if one is close enough to the given engine, and otherwise that engine.
 
-    Suppose that a gate is used n times, that its qubit blocks on the two engines differ by d, and
+    Suppose that a gate is used n times, that its amplitudes on the two engines differ by d, and
     that it leaks an amplitude of up to a. If all of these add up coherently, the circuit's result
     changes by sum(n d) + sum(n a)^2. So a circuit that might leak noticeably keeps all its levels.
 
     Args:
         engine: One on which each of the gates has converged.
+        qubit: Gives T1 and T2.
         uses: For each gate, the number of its uses whose errors can add up.
         allowed: The change in the circuit's final amplitudes that the caller can tolerate.
     """
     counts = np.array(list(uses.values()))
     if not allowed or counts.mean() < _WORTHWHILE_USES:
         return engine
-    for cheaper in _candidates(engine):
-        difference, leaked = counts @ [_compare(engine, cheaper, rotation) for rotation in uses]
+    for cheaper in _candidates(engine, uses):
+        errors = [_compare(engine, cheaper, qubit, rotation) for rotation in uses]
+        difference, leaked = counts @ errors
         if difference + leaked**2 <= allowed:
             return cheaper
     return engine
 
 
-def _candidates(engine: Engine) -> Iterator[Engine]:
+def _candidates(engine: Engine, rotations: Iterable[Rotation]) -> Iterator[Engine]:
     """Engines on four levels, the cheapest first."""
-    choices = [engine.substeps]
-    steps_in_a_period = engine.sample_rate * engine.substeps / engine.hamiltonian.frequency
-    # A DAC's output jumps at the end of each sample, which a step must not straddle.
-    if engine.path.converter is None and engine.substeps == 1 and steps_in_a_period >= _FINE_GRID:
-        choices.insert(0, 0.5)
     hamiltonian = four_levels(engine.hamiltonian)
+    choices = [engine.substeps]
+    # A DAC's output jumps at the end of each sample, which a step must not straddle.
+    if engine.path.converter is None and engine.substeps == 1:
+        peak = max(_peak(rotation) for rotation in rotations) * hamiltonian.coupling_norm
+        rate = 2 * np.pi * max(hamiltonian.frequency / _CARRIER_TURN, peak / _DRIVE_TURN)
+        choices = [each for each in (0.25, 0.5) if each * engine.sample_rate >= rate] + choices
     for substeps, tolerance in itertools.product(choices, _TOLERANCES):
         yield replace(engine, hamiltonian=hamiltonian, substeps=substeps, tolerance=tolerance)
 
@@ -91,9 +101,23 @@ def four_levels(hamiltonian: Hamiltonian) -> Hamiltonian:
 
 
 @lru_cache(maxsize=256)
-def _compare(engine: Engine, cheaper: Engine, rotation: Rotation) -> tuple[float, float]:
-    """The norm of the difference between a gate's qubit blocks, and the most that either leaks."""
-    both = [gate_columns_through(each, rotation, _PHASES) for each in (engine, cheaper)]
-    difference = np.linalg.norm(phase_aligned_difference(*both), ord=2, axis=(1, 2)).max()
-    leaked = max(np.linalg.norm(columns[:, 2:], axis=(1, 2)).max() for columns in both)
-    return float(difference), float(leaked)
+def _peak(rotation: Rotation) -> float:
+    return peak_drive(rotation.pulse, rotation.frame_frequency)
+
+
+def _compare(engine: Engine, other: Engine, qubit: Qubit, gate: Rotation) -> tuple[float, float]:
+    """The difference between a gate's amplitudes on two engines, and the most that either leaks."""
+    channels, leaked = _probe(engine, qubit, gate)
+    other_channels, other_leaked = _probe(other, qubit, gate)
+    # An extra rotation by x changes a channel by x, and an amplitude by x / 2.
+    difference = np.linalg.norm(channels - other_channels, ord=2, axis=(1, 2)).max() / 2
+    return float(difference), max(leaked, other_leaked)
+
+
+@lru_cache(maxsize=256)
+def _probe(engine: Engine, qubit: Qubit, gate: Rotation) -> tuple[Array, float]:
+    """A gate's noisy channels on the qubit block, (phases, 4, 4), and its leaked amplitude."""
+    block = qubit_entries(engine.hamiltonian.levels)
+    channels = gate_channels_through(engine, Noise.of(qubit, engine.hamiltonian), gate, _PHASES)
+    leaked = np.linalg.norm(gate_columns_through(engine, gate, _PHASES)[:, 2:], axis=(1, 2))
+    return channels[:, block][:, :, block], float(leaked.max())

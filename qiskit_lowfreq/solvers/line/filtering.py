@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import fft, special
@@ -41,11 +42,13 @@ class Filter:
         chain: The DAC and the line.
         rate: Steps per second. With a DAC, each of its samples lasts whole steps.
         in_flux_form: Whether the solver needs the drive's slope.
+        precision: The type of the numbers in the FFTs.
     """
 
     chain: SignalChain
     rate: float
     in_flux_form: bool
+    precision: type[np.floating[Any]] = np.float64
 
     @property
     def margins(self) -> tuple[int, int]:
@@ -66,18 +69,18 @@ class Filter:
         begin = first - before
         end = stop + after
         history = after + math.ceil(_HISTORY[self.in_flux_form] * self.rate / self.chain.frequency)
-        # A transform wraps around, so it holds a block, its history and what anticipates it.
-        needed = history + before + min(end - begin, max(history, _LONG_BLOCK // 2))
-        size = 2 ** math.ceil(math.log2(needed))
-        (matrices,) = _matrices((self, size))
-        hop = size - history - before
-        for block in range(begin, end, hop):
-            steps = np.arange(block, min(block + hop, end))
+        block = begin
+        while block < end:
+            # A transform wraps around, so it holds a block, its history and what anticipates it.
+            needed = history + before + min(end - block, max(history, _LONG_BLOCK // 2))
+            size = 2 ** math.ceil(math.log2(needed))
+            (matrices,) = _matrices((self, size))
+            steps = np.arange(block, min(block + size - history - before, end))
             origin = block - history
             earliest = max(first, origin)
             latest = max(min(stop, origin + size), earliest)
             signals = render(earliest, latest)
-            window = np.zeros((signals.shape[2], size))
+            window = np.zeros((signals.shape[2], size), self.precision)
             response = np.empty((len(signals), len(steps), COEFFICIENTS))
             # One signal at a time stays within the processor's cache.
             for signal, result in zip(signals, response, strict=True):
@@ -86,6 +89,7 @@ class Filter:
                 result[:] = filtered[:, history : history + len(steps)].T
             from_end = np.minimum(steps - begin + 0.5, end - steps - 0.5)
             yield self._faded(response, from_end)
+            block += len(steps)
 
     @property
     def _fade(self) -> int:
@@ -101,7 +105,7 @@ class Filter:
 @compiled
 def _multiply(matrices: ComplexArray, spectra: ComplexArray) -> ComplexArray:
     """The sum over k of matrices[m, k, f] spectra[k, f]. It is several times faster than einsum."""
-    products = np.zeros((len(matrices), spectra.shape[1]), np.complex128)
+    products = np.zeros((len(matrices), spectra.shape[1]), spectra.dtype)
     for m in range(len(matrices)):
         for k in range(len(spectra)):
             for f in range(spectra.shape[1]):
@@ -131,4 +135,5 @@ def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
     bessel = special.spherical_jn(orders, np.pi * np.abs(cycles)) * signs
     shapes = 1j**orders * bessel
     outgoing = (2 * orders + 1) * shapes * response
-    return (np.einsum("maf,kaf->mkf", outgoing, shapes.conj(), order="C"),)
+    matrices = np.einsum("maf,kaf->mkf", outgoing, shapes.conj())
+    return (np.ascontiguousarray(matrices, np.promote_types(line_filter.precision, np.complex64)),)

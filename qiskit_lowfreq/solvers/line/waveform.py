@@ -30,6 +30,7 @@ from qiskit_lowfreq.solvers.evolution import get_solver
 from qiskit_lowfreq.solvers.line.filtering import Filter, Render
 
 _SILENCE = 200  # Larmor periods without a signal, beyond the line's memory, that end a burst.
+_SINGLE_PRECISION = 1e-5  # From this tolerance on, FFTs that round to 1e-7 are accurate enough.
 
 
 class Waveform(NamedTuple):
@@ -56,7 +57,7 @@ class Engine:
         hamiltonian: What is solved.
         path: The signal chain. Saved labs hold the attribute under this name.
         sample_rate: Of the grid on which pulses start.
-        substeps: Time steps in one sample. Without a DAC it may also be a half.
+        substeps: Time steps in one sample. Without a DAC it may also be 1/2 or 1/4.
         solver: "native" or "dynamics".
         tolerance: The solver's, for each gate's length.
     """
@@ -201,7 +202,9 @@ class Engine:
 
     @property
     def _filter(self) -> Filter:
-        return Filter(self.path, self.sample_rate * self.substeps, self.hamiltonian.in_flux_form)
+        precision = np.float32 if self.tolerance >= _SINGLE_PRECISION else np.float64
+        rate = self.sample_rate * self.substeps
+        return Filter(self.path, rate, self.hamiltonian.in_flux_form, precision)
 
     @property
     def _step(self) -> float:
