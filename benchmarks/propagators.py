@@ -104,4 +104,4 @@ def main():
     compare(lf.Qubit(delft.energies[:8], delft.drive_matrix[:8, :8]))
     pulse = lf.design_pulse(delft, 64 / 2.4e9, np.pi, "quadrature")
     seconds = best_time(partial(lf.propagators, delft, pulse, PHASES, tolerance=ACCURACY))
-    print(f"\nThe whole circuit, choice of levels included: {seconds / len(PHASES) * 1e3:.3f} ms")
+    print(f"\nUntruncated, choice of levels included: {seconds / len(PHASES) * 1e3:.3f} ms")

@@ -1,4 +1,7 @@
-"""A stock qiskit-dynamics backend for a qubit."""
+"""A qubit as qiskit-dynamics' own `DynamicsBackend`, which plays exported Qiskit Pulse schedules.
+
+It shares no solver with this package, so it can check an export.
+"""
 
 from __future__ import annotations
 
@@ -30,11 +33,18 @@ def dynamics_backend(
 
     Args:
         qubit: The model.
-        sample_rate: That of the schedules' grid.
+        sample_rate: That of the schedules' grid, in Hz.
         frame_frequency: Of drive channel 0, in Hz. It must be the gate set's; by default it is the
             qubit's frequency.
         full_scale: The drive in Hz that a sample of 1 makes, as given to the export.
         noise: Whether T1, T2 and the thermal population act.
+
+    Returns:
+        A one-qubit `qiskit_dynamics.DynamicsBackend` on `qubit.levels` levels.
+
+    Raises:
+        ImportError: If qiskit-dynamics is not installed.
+        ValueError: If `noise` is set and the qubit has a `t2_star`.
     """
     dynamics = import_dynamics("dynamics_backend")
     checks.instance("qubit", qubit, Qubit)

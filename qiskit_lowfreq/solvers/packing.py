@@ -1,7 +1,8 @@
 """Density matrices as real vectors, and channels as real matrices.
 
 A Hermitian rho is packed as Re rho + Im rho, row by row: the symmetric part of that is the real
-part, and the antisymmetric part the imaginary. Populations stay where they were.
+part, and the antisymmetric part the imaginary. Populations stay where they were. Packing keeps
+the inner product, Tr(A B) = packed A . packed B, and it spares the solvers complex arithmetic.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ def hermitian_basis(levels: int) -> ComplexArray:
 
 
 def pack_channel(superoperator: ComplexArray) -> Array:
-    """From superoperators on row-stacked density matrices, along the last two axes."""
+    """Packed channels from superoperators on row-stacked states, both (..., levels^2, levels^2)."""
     swap = _transposed(math.isqrt(superoperator.shape[-1]))
     return superoperator.real + superoperator.imag[..., swap]
 
@@ -46,7 +47,7 @@ def restack(superoperator: ComplexArray) -> ComplexArray:
 
 
 def unitary_channel(unitaries: ComplexArray) -> Array:
-    """The packed channels of rho -> U rho U^+."""
+    """The packed channels of rho -> U rho U^+, of shape (..., levels^2, levels^2)."""
     size = unitaries.shape[-1] ** 2
     product = unitaries[..., :, None, :, None] * unitaries.conj()[..., None, :, None, :]
     packed = product.real + product.imag.swapaxes(-1, -2)
@@ -54,12 +55,12 @@ def unitary_channel(unitaries: ComplexArray) -> Array:
 
 
 def leaked_entries(levels: int) -> IndexArray:
-    """Where the populations of the upper levels lie in a packed density matrix."""
+    """Where the populations of one qubit's upper levels lie in a packed density matrix."""
     return np.arange(2, levels) * (levels + 1)
 
 
 def qubit_entries(levels: int) -> IndexArray:
-    """Where the qubit block lies in a packed density matrix."""
+    """Where levels 0 and 1 of one qubit lie in a packed density matrix."""
     return np.array([0, 1, levels, levels + 1])
 
 

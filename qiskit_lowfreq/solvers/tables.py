@@ -1,4 +1,13 @@
-"""A pulse's evolution as a Fourier series in the carrier phase, so that circuits solve nothing."""
+"""A pulse's evolution as a Fourier series in the carrier phase, so that circuits solve nothing.
+
+In the drive frame, each entry of a propagator or a channel is periodic and smooth in the carrier
+phase c at which the pulse starts:
+
+    U(c) = a_0 + sum_n (a_n cos(2 pi n c / period) + b_n sin(2 pi n c / period)).
+
+A pulse is solved on a grid of phases, which `fourier` refines until the series has converged.
+Every use of the pulse is then a look-up. Tables are cached by the value of their `Source`.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +37,10 @@ _DROPPED = 1e-2  # Coefficients below this share of the tolerance are left out.
 
 
 class Source(NamedTuple):
-    """Everything that a table depends on. `period` is the table's, in the carrier phase."""
+    """Everything that a table depends on, and so its key in the cache.
+
+    `frame_frequency` is in Hz, and `period` is that of the table in the carrier phase, in radians.
+    """
 
     hamiltonian: Hamiltonian
     noise: Noise
@@ -62,7 +74,7 @@ class Table(NamedTuple):
 
 @BoundedCache
 def pulse_table(source: Source) -> Table:
-    """The table that circuits apply."""
+    """The sparse series of a pulse's propagator and decay, which circuits apply."""
     levels = source.hamiltonian.levels
     unitary_slack, decay_slack = _slacks(levels)
     if source.noise:
@@ -73,7 +85,8 @@ def pulse_table(source: Source) -> Table:
     parts = np.ascontiguousarray(unitaries).view(float)
     least = _DROPPED * source.tolerance
     unitary_entries, unitary_values = _sparse(parts, least * np.repeat(unitary_slack, 2))
-    # A leaked amplitude is seen only once a later pulse has brought some 1e-4 of it back.
+    # The decay's outputs on upper levels may be coarser too, since they matter only once a later
+    # pulse has brought about 1e-4 of them back. Their populations are measured, and may not.
     output_slack = decay_slack.copy()
     output_slack[packing.leaked_entries(levels)] = 1.0
     decay_entries, decay_values = _sparse(decays, least * np.outer(output_slack, decay_slack))
@@ -101,7 +114,7 @@ def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
 
 
 def unitaries_at(source: Source, phases: Array) -> ComplexArray:
-    """The propagator at any carrier phases, looked up."""
+    """The drive-frame propagators (phases, levels, levels) at any phases in radians, looked up."""
     unitaries, shifts = unitary_series(source)
     basis = fourier.basis(phases, len(unitaries), source.period)
     global_phases = np.exp(1j * basis @ shifts)[:, None, None]

@@ -1,4 +1,4 @@
-"""The state in the course of a pulse."""
+"""The state in the course of a pulse, for plots of its path on the Bloch sphere."""
 
 from __future__ import annotations
 
@@ -15,8 +15,13 @@ _FEWEST_STEPS = 400
 
 
 def trajectory(qubit: Qubit, pulse: Pulse, carrier_phase: float) -> tuple[Array, ComplexArray]:
-    """Times, and the drive-frame state (times, levels) that level 0 has become by then."""
-    # Mid-pulse the flux form's states are not those of the undriven circuit's levels.
+    """The evolution of level 0 under a pulse that starts at `carrier_phase` radians.
+
+    Returns:
+        The times in seconds from the pulse's start, and the drive-frame state at each, of shape
+        (times, qubit.levels).
+    """
+    # During a pulse the flux form's basis moves with the drive, so the direct form is solved.
     hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
     drives = play(pulse, np.array([carrier_phase]), qubit.frequency).drives
     times, states = paths(hamiltonian, drives, 1e-6, _FEWEST_STEPS)

@@ -7,7 +7,12 @@ from hypothesis import strategies as st
 from qiskit.quantum_info import SuperOp, random_density_matrix
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq._utils.lanes import LANES, lane_array
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.dyson import density
+from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.evolution import packed_channels
 from tests import reference
 from tests.models import delft_on_8_levels, first_levels
@@ -104,3 +109,16 @@ def test_the_noisy_error_is_the_papers_coherence_limit(preset, share, angle):
     pulse = lf.design_pulse(preset(), 26.7e-9, angle)
     limit = 1 / 2 - np.exp(-26.7e-9 / 75e-6) / 6 - np.exp(-26.7e-9 / 37e-6) / 3
     assert lf.gate_error(preset(), pulse, angle, noise=True) == pytest.approx(limit, rel=share)
+
+
+def test_undriven_steps_agree_with_the_closed_form_of_a_wait():
+    qubit, steps, step = QUBITS["lossy and warm"](), 50, 1e-9
+    hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
+    noise = Noise.of(qubit, hamiltonian)
+    stepped, waited = lane_array(16, 16), lane_array(16, 16)
+    stepped[:] = waited[:] = np.eye(16)[..., None]
+    silence = np.zeros((LANES, steps, 6))
+    NativeSolver().step_densities(hamiltonian, noise, silence, step, stepped, 1e-10)
+    idling = tuple(density.Idling.of(hamiltonian, noise))
+    density.idle(waited, idling, steps * step, steps * step, 0.0, 0.0, np.empty(4, dtype=complex))
+    np.testing.assert_allclose(stepped, waited, atol=1e-11)

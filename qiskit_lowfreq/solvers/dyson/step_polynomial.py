@@ -161,27 +161,34 @@ def _dyson_terms(
     ends = []
     parents = [0]
     factors = [0]
-    degrees = [0]
     scales = [1.0]
     sizes = [1.0]
     norms = [np.sqrt((coupling**2).sum(axis=1).max()) for coupling in couplings]
     lower = np.empty(variables, np.int64)  # The terms a - e_v, or -1 for one that was left out.
     parent = 0
+    degree = 0
+    first_of_degree = 0  # The terms of the parent's degree run from here up to `next_degree`.
+    next_degree = 1
     while parent < len(parents):
+        if parent == next_degree:
+            degree += 1
+            first_of_degree, next_degree = parent, len(parents)
         for factor in range(variables):
             if len(parents) == most_terms:
                 break
-            candidate = exponents[len(parents)]
+            candidate = len(parents)
             for v in range(variables):
-                candidate[v] = exponents[parent, v] + (v == factor)
+                exponents[candidate, v] = exponents[parent, v] + (v == factor)
             reach = 0.0  # Over the new degree, it estimates the term's size before it is computed.
             tried = False  # Whether an earlier parent has led to the same exponents.
             for v in range(variables):
-                lower[v] = _lower_term(exponents, degrees, degrees[parent], v)
+                lower[v] = parent if v == factor else -1
+                if v != factor and exponents[candidate, v] > 0 and not tried:
+                    lower[v] = _lower_term(exponents, candidate, v, first_of_degree, next_degree)
                 if lower[v] >= 0:
                     reach += sizes[lower[v]] * bounds[v] * norms[v // len(shapes)]
                     tried |= lower[v] < parent
-            if tried or reach < threshold * (degrees[parent] + 1):
+            if tried or reach < threshold * (degree + 1):
                 continue
             integrand[:] = 0
             for port in range(len(couplings)):
@@ -198,7 +205,6 @@ def _dyson_terms(
                 histories.append(history)
                 parents.append(parent)
                 factors.append(factor)
-                degrees.append(degrees[parent] + 1)
                 scales.append(scale)
                 sizes.append(size)
         # Every term that needs this history has now been tried, so its memory can go.
@@ -213,17 +219,9 @@ def _dyson_terms(
 
 
 @compiled
-def _lower_term(exponents: IndexArray, degrees: list[int], degree: int, variable: int) -> int:
-    """The term of `degree` that is the candidate less one power of `variable`, or -1.
-
-    The candidate's exponents are in the row after the last term's.
-    """
-    candidate = len(degrees)
-    if exponents[candidate, variable] == 0:
-        return -1
-    for term in range(candidate - 1, -1, -1):
-        if degrees[term] < degree:
-            break
+def _lower_term(exponents: IndexArray, candidate: int, variable: int, first: int, stop: int) -> int:
+    """The term in range(first, stop) that is the candidate less one power of `variable`, or -1."""
+    for term in range(first, stop):
         for v in range(exponents.shape[1]):
             if exponents[term, v] + (v == variable) != exponents[candidate, v]:
                 break
