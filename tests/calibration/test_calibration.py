@@ -123,7 +123,6 @@ def test_tuning_keeps_what_it_does_not_tune(delft, design, method):
     assert errors(delft, start).min() > 1e-4 and errors(delft, result.gates).max() < 1e-6
 
 
-@pytest.mark.long
 def test_predistorted_gates_keep_their_corrections():
     qubit = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
     faint_echo = lf.Predistortion([1, 1e-4], 13 * DT)

@@ -98,9 +98,9 @@ def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
     assert (loaded.gates, loaded.line, repr(loaded)) == (result.gates, result.line, repr(result))
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
-    ("method", "periods", "limit"), [("phase_resolved", 1.32, 1e-5), ("P2", 2.64, 6e-5)]
+    ("method", "periods", "limit"),
+    [("phase_resolved", 1.32, 1e-5), pytest.param("P2", 2.64, 6e-5, marks=pytest.mark.long)],
 )
 def test_other_methods_through_a_learnt_line(method, periods, limit):
     lab = MockLab(fine=4, levels=3)

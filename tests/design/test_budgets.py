@@ -4,8 +4,6 @@ import pytest
 import qiskit_lowfreq as lf
 from tests.reference import DT, FIGURES
 
-pytestmark = pytest.mark.long
-
 
 @pytest.mark.parametrize("method", ["amplitude", "quadrature", "chirp", "full"])
 def test_the_parts_are_the_papers(published, method):

@@ -7,8 +7,6 @@ import qiskit_lowfreq as lf
 from tests.models import delft_on_8_levels
 from tests.reference import DT, FIGURES
 
-pytestmark = pytest.mark.long
-
 PRESETS = {
     "delft_8_levels": delft_on_8_levels,
     "delft_untruncated": lf.presets.delft,
@@ -16,6 +14,7 @@ PRESETS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("samples", [32, 48, 64, 80, 96])
 @pytest.mark.parametrize("key", PRESETS)
 def test_every_protocol_reaches_the_reference_error(key, samples):

@@ -7,7 +7,6 @@ import qiskit_lowfreq as lf
 from tests.reference import DT, FIGURES
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("angle", [np.pi, np.pi / 2])
 def test_each_cell_is_the_circuits_signal(published, angle):
     pulse = lf.Pulse(32 * DT, 0.9 * angle / (np.pi * 32 * DT), chirp=2e-10)
@@ -29,7 +28,6 @@ def test_each_cell_is_the_circuits_signal(published, angle):
         assert result.values[row, column] == pytest.approx(np.ptp(signals), abs=1e-5)
 
 
-@pytest.mark.long
 def test_the_true_contour_passes_through_the_designed_pulse(published):
     pulse = lf.design_pulse(published, 64 * DT, np.pi / 2, "quadrature")
     result = lf.phase_error_map(

@@ -9,8 +9,6 @@ from tests import reference, untruncated
 from tests.reference import DT
 from tests.untruncated import DELFT
 
-pytestmark = pytest.mark.long
-
 UNSEEN = np.random.default_rng(2).uniform(0, np.pi, 16)
 
 
@@ -35,6 +33,7 @@ def test_delft(delft, samples, angle):
     assert peak(pulse, delft.frequency) <= 1.2 * angle / (np.pi * pulse.duration)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "circuit",
     [(5.6, 0.9, 0.4, 0.5, "charge"), (5, 1.2, 1, 0.5, "charge"), (4.92, 0.88, 0.5, 0.5, "flux")],

@@ -13,8 +13,6 @@ import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.sweeps.chunks import run_chunks
 from tests.reference import DATA
 
-pytestmark = pytest.mark.long
-
 QUBIT, PULSE = lf.Qubit.two_level(80e6), lf.Pulse(40e-9, 25e6)
 AXES = np.linspace(-1e-9, 1e-9, 20), np.linspace(-3e6, 3e6, 21)
 
@@ -55,6 +53,7 @@ def test_threads_and_forked_workers_give_the_serial_numbers():
             np.testing.assert_array_equal(sweep(executor), serial)
 
 
+@pytest.mark.long
 def test_dask_gives_the_serial_numbers_also_when_a_worker_is_lost(tmp_path, published):
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with (

@@ -9,8 +9,6 @@ import qiskit_lowfreq as lf
 from tests import reference
 from tests.reference import DT, FIGURES
 
-pytestmark = pytest.mark.long
-
 F, PERIOD = 80e6, 6.25e-9
 TWO_LEVELS = lf.Qubit.two_level(F)
 X = np.array([[0, 1], [1, 0]])

@@ -22,7 +22,6 @@ def rotation(qubit, pulse):
     return 2 * np.arccos(u[0, 0].real), np.arctan2(-u[0, 0].imag, -u[0, 1].imag)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("gate", ANGLES)
 @pytest.mark.parametrize("size", [-1, 0.1])
 def test_the_signed_errors_are_the_gates_true_ones(published, gate, size):

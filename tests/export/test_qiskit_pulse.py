@@ -15,6 +15,7 @@ def populations(stock, program):
     return stock.solve(program)[0].y[-1].probabilities()
 
 
+@pytest.mark.long
 @needs_dynamics
 @pytest.mark.parametrize(
     ("preset", "method", "samples"),
@@ -58,6 +59,7 @@ def test_attached_calibrations_run_with_counter_rotating_terms_and_noise():
     )
 
 
+@pytest.mark.long
 @needs_dynamics
 def test_gate_blocks_compose_by_hand(published):
     from qiskit import pulse

@@ -8,7 +8,7 @@ from qiskit_lowfreq.instruments import qblox
 from tests.instruments.common import FULL_SCALE, long_circuit, rig
 from tests.reference import circuit_of
 
-pytestmark = pytest.mark.long
+pytest.importorskip("q1simulator")
 GRID = lf.SampleGrid.qblox()
 LEVEL = 2.0**-15
 

@@ -11,7 +11,6 @@ from qiskit_lowfreq.instruments import qblox
 from tests.reference import circuit_of
 
 driver = pytest.importorskip("qblox_instruments")
-pytestmark = pytest.mark.long
 LEFT_BEHIND = {
     "gain_awg_path0": 0.3,
     "gain_awg_path1": -0.7,

@@ -54,7 +54,7 @@ def test_a_channel_matches_qutip(name):
 
 @needs_dynamics
 @pytest.mark.parametrize("name", ["lossy and warm", "two levels"])
-@pytest.mark.parametrize("tolerance", [1e-6, 1e-10])
+@pytest.mark.parametrize("tolerance", [1e-6, pytest.param(1e-10, marks=pytest.mark.long)])
 def test_the_solvers_agree(name, tolerance):
     native, dynamics = (
         packed_channels(QUBITS[name](), PULSE, [0.3], solver, tolerance=tolerance)
