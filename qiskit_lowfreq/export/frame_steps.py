@@ -120,12 +120,12 @@ def gate_steps(
     if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "
-            "differ at each carrier phase; export a whole circuit's schedule instead"
+            "differ at each carrier phase; export the circuit's schedule instead"
         )
     if any(rotation.predistortion is not None for rotation in rotations):
         raise ValueError(
             "gates must have no predistortion to be defined one by one, since predistorted pulses "
-            "overlap; export a whole circuit's schedule, or load gates.predistortion.taps into the "
+            "overlap; export the circuit's schedule, or load gates.predistortion.taps into the "
             "instrument's own filter and export gates.replace(predistortion=None)"
         )
     target = empty_target(1, SampleGrid() if grid is None else grid)

@@ -80,6 +80,7 @@ def add_to_target(
     checks.instance("target", target, Target)
     checks.instance("gates", gates, GateSet)
     qubit = checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
+    full_scale = None if full_scale is None else checks.full_scale(full_scale)
     grid = grid_of(target)
     alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}

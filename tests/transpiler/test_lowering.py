@@ -150,6 +150,8 @@ def test_a_gate_set_joins_another_backends_target(backend):
     lowered = transpile(circuit, target=target, scheduling_method="lowfreq", initial_layout=[0, 1])
     names = {(item.name, lowered.find_bit(item.qubits[0]).index) for item in lowered.data}
     assert {("sx", 0), ("sx_pulse", 1)} <= names and ("sx", 1) not in names
+    with pytest.raises(ValueError, match=r"full_scale.*got -100"):
+        lf.add_to_target(target, backend.gate_sets[0], full_scale=-100)
 
 
 @pytest.fixture
