@@ -11,7 +11,6 @@ from tests.instruments.common import FULL_SCALE, long_circuit, rig
 from tests.reference import circuit_of
 
 laboneq = pytest.importorskip("laboneq.simple")
-pytestmark = pytest.mark.long
 SIGNALS = {"measure": "q0/measure", "acquire": "q0/acquire"}
 TONE = laboneq.pulse_library.const("tone", length=256e-9)
 
@@ -83,6 +82,7 @@ def test_a_long_circuit_through_their_compiler_and_simulator(beside_shf, predist
         np.testing.assert_allclose(np.trim_zeros(played), wanted, atol=2.0**-16)
 
 
+@pytest.mark.long
 def test_a_calibration_through_the_loop():
     lab, _ = rig(2.4e9, False)
     backend = connected(device_setup(False), lab)

@@ -11,8 +11,6 @@ import qiskit_lowfreq as lf
 from qiskit_lowfreq.model.preset_cache import cached_fluxonium
 from tests.reference import FIGURES
 
-pytestmark = pytest.mark.long
-
 HEAVY = (3.395, 0.479, 0.132)
 DELFT = (4.92281, 0.88049, 0.50083)
 

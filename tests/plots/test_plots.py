@@ -8,8 +8,6 @@ import qiskit_lowfreq as lf
 from tests import reference
 from tests.reference import DT
 
-pytestmark = pytest.mark.long
-
 
 def curves(figure, index=0):
     assert isinstance(figure, Figure)

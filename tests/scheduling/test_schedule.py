@@ -26,7 +26,6 @@ def test_the_signal_makes_the_circuits_operator(preset, method, duration, phase)
     assert np.abs(actual - backend.operator(circuit, phase)).max() < 1e-6
 
 
-@pytest.mark.long
 def test_the_operator_of_poor_gates_in_a_wrong_frame_is_still_that_of_the_signal():
     qubit = lf.Qubit.fluxonium(4.92, 0.88, 0.5, 0.495, "flux")
     backend = lf.FluxoniumBackend(qubit, lf.GateSet.rwa(qubit.frequency + 2e6, 10.1e-9))

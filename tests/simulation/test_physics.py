@@ -35,7 +35,6 @@ def test_ramsey_fringes_have_the_period_and_sign_of_the_frames_offset(delft, off
     assert slope / (2 * np.pi) == pytest.approx(offset, rel=1e-3)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("build", "gates"),
     [
@@ -77,7 +76,6 @@ def test_idling_is_exact_at_any_length(delft):
         assert backend.probabilities(measured(circuit))["1"] == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("flux", [0.5, 0.495])
 def test_shots_average_over_the_carrier_phase(flux):
     qubit = lf.Qubit.fluxonium(4.92, 0.88, 0.5, flux, "flux")
@@ -208,7 +206,6 @@ def test_an_overwritten_measurement_still_collapses(backend):
     )
 
 
-@pytest.mark.long
 def test_an_average_that_cannot_be_resolved_says_so():
     backend = lf.FluxoniumBackend(lf.Qubit.two_level(80e6), lf.GateSet.rwa(80e6, 12.5e-9))
     # Two whole Magnus periods: every gate sees the same phase, so the operator is a power.

@@ -10,7 +10,7 @@ from tests import reference, untruncated
 from tests.reference import DT, circuit_of
 from tests.untruncated import DELFT
 
-pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:.*stays poor")]
+pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")
 
 UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
 
@@ -21,6 +21,7 @@ def true_errors(device, backend, name, phases, step=2e-12):
     return np.array([reference.error(block, Operator(circuit).data) for block in blocks])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("duration", "limit"), [(32 * DT, 1e-8), (10e-9, 2e-7)])
 def test_phase_resolved_gates_on_delft_at_the_worst_phase(delft, duration, limit):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, duration, "phase_resolved"))
@@ -29,6 +30,7 @@ def test_phase_resolved_gates_on_delft_at_the_worst_phase(delft, duration, limit
         assert errors.max() < limit
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("circuit", "periods", "method"),
     [
