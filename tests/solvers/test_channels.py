@@ -122,3 +122,10 @@ def test_undriven_steps_agree_with_the_closed_form_of_a_wait():
     idling = tuple(density.Idling.of(hamiltonian, noise))
     density.idle(waited, idling, steps * step, steps * step, 0.0, 0.0, np.empty(4, dtype=complex))
     np.testing.assert_allclose(stepped, waited, atol=1e-11)
+
+
+def test_the_tightest_tolerance_can_be_met_in_the_flux_form(delft):
+    # Its many short steps must not mistake the rounding noise of the slope for a sharp envelope.
+    (tight,) = packed_channels(delft, PULSE, [0.4], tolerance=1e-11)
+    (loose,) = packed_channels(delft, PULSE, [0.4], tolerance=1e-9)
+    assert np.abs(tight - loose).max() < 1e-9

@@ -32,6 +32,8 @@ _STATIC_TURN = 60.0
 _DROPPED = 1.5
 # A coefficient this far below the largest is rounding noise, which shorter steps only make worse.
 _ROUNDING = 1e-12
+# A slope is made of differences, so its noise is this share of the signal however short the step.
+_SLOPE_ROUNDING = 1e-13
 
 
 class Plan(NamedTuple):
@@ -178,6 +180,10 @@ def _resolved(
 ) -> ComplexArray:
     """The run's coefficients in `steps` steps, doubled until the Legendre series has converged."""
     couplings = np.abs(hamiltonian.couplings).max(axis=(1, 2))
+    slope_noise = 0.0
+    if hamiltonian.in_flux_form:
+        peak = max(signal.peak for signal in drives.signals)
+        slope_noise = _SLOPE_ROUNDING * peak / hamiltonian.frequency
     while True:
         if steps > MOST_STEPS:
             raise ValueError(
@@ -189,7 +195,8 @@ def _resolved(
         # The first coefficient left out is extrapolated from the last two that are kept.
         before, last = sizes[..., -2:].sum(axis=1).max(axis=0).T
         left_out = last * last / np.maximum(np.maximum(before, last), 1e-300)
-        if couplings @ left_out < tolerance or last.max() < steps * _ROUNDING * sizes.max():
+        noise = max(_ROUNDING * sizes.max(), slope_noise)
+        if couplings @ left_out < tolerance or last.max() < steps * noise:
             return signals
         steps *= 2
 
