@@ -5,11 +5,13 @@ import time
 from qiskit_lowfreq.design import gates
 from qiskit_lowfreq.solvers import dynamics, tables
 from qiskit_lowfreq.solvers.dyson import step_polynomial
+from qiskit_lowfreq.solvers.gradients import dyson
 from qiskit_lowfreq.solvers.line import elimination
 
 
 def forget():
     step_polynomial.step_polynomial.cache_clear()
+    dyson._with_derivatives.cache_clear()
     dynamics._dyson_solver.cache_clear()
     elimination._probe.cache_clear()
     gates._fitted.cache_clear()

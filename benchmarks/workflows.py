@@ -4,12 +4,15 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
+from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from benchmarks.timing import timed
+from qiskit_lowfreq.solvers.propagator import Propagator
 
 DT = 1 / 2.4e9
 FIRST_COUNTS = """
@@ -75,10 +78,31 @@ def sampling():
         print(f"sampling 200,000 {method} pulses at 7 phases: {seconds:.2f} s, {cost:.1f} cosines")
 
 
+def gradients():
+    """The exact Jacobian of a shaped pulse at 12 phases, beside forward differences."""
+    qubit = lf.presets.delft()
+    phases = np.arange(12) * np.pi / 12
+    for pairs in (2, 8, 20):
+        shape = np.full((pairs, 2), 0.01)
+        pulse = lf.Pulse(32 * DT, 75e6, taper=1e-9, shape=shape)
+        propagator = Propagator.for_pulses(qubit, [pulse])
+        moves = 1e-6 * np.eye(shape.size).reshape(-1, pairs, 2)
+        moved = [pulse, *(pulse.replace(shape=shape + move) for move in moves)]
+        calls = [
+            partial(propagator.gradient, pulse, ["shape"], phases),
+            partial(propagator.columns, moved, phases),
+        ]
+        exact, differences = (min(timeit.repeat(call, number=1)) * 1e3 for call in calls)
+        print(
+            f"Jacobian in {shape.size} terms: {exact:.1f} ms, by differences {differences:.1f} ms"
+        )
+
+
 def main():
     delft, heavy = lf.presets.delft(), lf.presets.heavy()
     lf.FluxoniumBackend(delft)
     sampling()
+    gradients()
     print(f"\n{'Task':<52}{'time':>9}{'limit':>9}")
     with tempfile.TemporaryDirectory() as cache:
 
@@ -98,7 +122,7 @@ def main():
             ("full gates on delft, 13.3 ns", 5, lambda: lf.design_gates(delft, 32 * DT)),
             (
                 "shaped gates on delft, 13.3 ns",
-                10,
+                1,
                 lambda: lf.design_gates(delft, 32 * DT, "shaped"),
             ),
             (

@@ -22,6 +22,7 @@ from qiskit_lowfreq.solvers.dyson.step_polynomial import StepPolynomial
 # The polynomial also covers a change of the drive by so many radians along each tangent. Otherwise
 # it would have no term, and so no derivative, for a coefficient or a port that is now at zero.
 _REACH = 0.05
+_SMALL_OCTAVE = -6  # A coefficient below 2 to this power, in radians, counts as small.
 _STEPS_AT_ONCE = 48  # So that their generators stay in the processor's cache.
 
 
@@ -86,8 +87,11 @@ def _bounds(drives: Array, tangents: Array) -> tuple[float, ...]:
     # A tangent's length is the mean over the drives of the sum of its sizes.
     lengths = np.maximum(radians[1:].sum(axis=1, keepdims=True) / len(drives), 1e-300)
     largest[1:] = _REACH * largest[1:] / lengths
-    # Powers of two let the similar drives of a fit share one polynomial.
-    return tuple(2 ** np.ceil(np.log2(largest.max(axis=0, initial=1e-30))))
+    # Coarse bounds let the similar drives of a fit share one polynomial. Small coefficients add
+    # few terms, so their bounds can be coarser still.
+    octaves = np.log2(largest.max(axis=0, initial=1e-30))
+    spacing = np.where(octaves < _SMALL_OCTAVE, 3, 1)
+    return tuple(2 ** (spacing * np.ceil(octaves / spacing)))
 
 
 @compiled
