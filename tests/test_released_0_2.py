@@ -166,7 +166,7 @@ def test_a_budget_sweep_resumes_from_its_checkpoint(objects, tmp_path):
     assert repr(result) == repr(objects["sweep"])
 
 
-@pytest.mark.parametrize("name", ["learnt", "scanned"])
+@pytest.mark.parametrize("name", [pytest.param("learnt", marks=pytest.mark.long), "scanned"])
 def test_a_saved_calibration(name, tmp_path):
     (tmp_path / "old.json").write_bytes(unpacked(f"calibration_{name}.json"))
     result = lf.Calibration.load(tmp_path / "old.json")

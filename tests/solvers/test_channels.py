@@ -31,7 +31,6 @@ QUBITS = {
 }
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", QUBITS)
 def test_a_channel_matches_qutip(name):
     qubit, phase = QUBITS[name](), 0.9
@@ -63,7 +62,6 @@ def test_the_solvers_agree(name, tolerance):
     assert np.abs(native - dynamics).max() < tolerance
 
 
-@pytest.mark.long
 @given(
     st.floats(5e-9, 4e-8),
     st.floats(1e6, 1.5e8),
@@ -81,7 +79,6 @@ def test_channels_are_completely_positive_and_keep_the_trace(
     assert SuperOp(packing.restack(packing.unpack_channel(channel))).is_cptp(atol=1e-8, rtol=0)
 
 
-@pytest.mark.long
 def test_noise_on_an_untruncated_model_acts_in_the_flux_form(delft):
     qubit, phase = delft.replace(t1=2e-6, t2=1e-6, thermal_population=0.1), 0.9
     (channel,) = packed_channels(qubit, PULSE, [phase], tolerance=1e-8)
