@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
     from qiskit_lowfreq.metrics.gate_error import gate_error as gate_error
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
+    from qiskit_lowfreq.model.line.amplifier import Amplifier as Amplifier
     from qiskit_lowfreq.model.line.signal_chain import Converter as Converter
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
     from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
@@ -67,6 +68,7 @@ if TYPE_CHECKING:
 _MODULES = ("experiments", "export", "instruments", "plots", "presets", "theory")
 _HOMES = {
     "AccuracyWarning": "_utils.checks",
+    "Amplifier": "model.line.amplifier",
     "Batch": "backend.batch",
     "UploadLimits": "backend.batch",
     "Calibration": "calibration.report",

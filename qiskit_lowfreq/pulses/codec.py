@@ -2,6 +2,7 @@
 
 `GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
 circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
+Version 3 added the predistortion's amplifier.
 """
 
 from __future__ import annotations
@@ -10,6 +11,7 @@ from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version, decode_kind, encode_kind
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses.envelope import KINDS as ENVELOPES
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
@@ -17,7 +19,7 @@ from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 FORMAT = "qiskit-lowfreq gate set"
-VERSION = 2
+VERSION = 3
 
 _KINDS: dict[str, type] = {"fixed": Pulse, "phase_resolved": PhaseResolvedPulse}
 _PREDISTORTION = {"taps": "taps", "spacing_s": "spacing", "lead": "lead"}
@@ -48,6 +50,8 @@ def encode(
     if predistortion is not None:
         entries["predistortion"] = encode_predistortion(predistortion)
     version = 1 if plain and predistortion is None else 2
+    if predistortion is not None and predistortion.amplifier is not None:
+        version = 3
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame_frequency, **entries}
 
 
@@ -90,12 +94,19 @@ def decode_pulse(name: str, entry: Any) -> AnyPulse:
 
 def encode_predistortion(predistortion: Predistortion) -> dict[str, Any]:
     """The entry for a predistortion."""
-    return {key: getattr(predistortion, field) for key, field in _PREDISTORTION.items()}
+    entry = {key: getattr(predistortion, field) for key, field in _PREDISTORTION.items()}
+    if (amplifier := predistortion.amplifier) is not None:
+        entry["amplifier"] = {"compression": amplifier.compression, "at_hz": amplifier.at}
+    return entry
 
 
 def decode_predistortion(document: dict[str, Any]) -> Predistortion | None:
     """The predistortion of a gate set or a gate, if its document has one."""
     if (entry := document.get("predistortion")) is None:
         return None
-    check_keys("predistortion", entry, _PREDISTORTION)
-    return Predistortion(**{field: entry[key] for key, field in _PREDISTORTION.items()})
+    check_keys("predistortion", entry, _PREDISTORTION, optional=["amplifier"])
+    fields = {field: entry[key] for key, field in _PREDISTORTION.items()}
+    if (amplifier := entry.get("amplifier")) is not None:
+        check_keys("predistortion.amplifier", amplifier, ["compression", "at_hz"])
+        fields["amplifier"] = Amplifier(amplifier["compression"], amplifier["at_hz"])
+    return Predistortion(**fields)

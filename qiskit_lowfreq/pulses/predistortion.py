@@ -6,6 +6,7 @@ instrument or for the simulator.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.line.elements import Fir
 
 
@@ -30,6 +32,8 @@ class Predistortion:
         taps: Real weights.
         spacing: The time between two taps, in seconds.
         lead: How many taps come before the undelayed one.
+        amplifier: An amplifier to undo. After the filter, each sample of the sum of all pulses is
+            replaced by the input for which this amplifier puts it out.
 
     Example:
         >>> echo = lf.Predistortion([1, 0, -0.03], spacing=3.5e-9)
@@ -40,10 +44,12 @@ class Predistortion:
     taps: tuple[float, ...]
     spacing: float
     lead: int = 0
+    amplifier: Amplifier | None = None
 
     def __post_init__(self) -> None:
         checked = Fir(self.taps, self.spacing)
         lead = checks.integer("lead", self.lead, 0, len(checked.taps) - 1)
+        checks.instance("amplifier", self.amplifier, Amplifier, type(None))
         vars(self).update(taps=checked.taps, spacing=checked.spacing_s, lead=lead)
 
     @property
@@ -52,7 +58,7 @@ class Predistortion:
         return np.arange(-self.lead, len(self.taps) - self.lead, dtype=float) * self.spacing
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
-        """The response to exp(+i 2 pi f t).
+        """The response of the taps to exp(+i 2 pi f t). An amplifier leaves small signals alone.
 
             P(f) = sum_k taps[k] exp(-i 2 pi f delays[k])
 
@@ -67,6 +73,7 @@ class Predistortion:
 
     @cached_property
     def _hash(self) -> int:
+        # Pickles hold this value, so it leaves out the amplifier: None's hash can vary by process.
         return hash((self.taps, self.spacing, self.lead))
 
     def __hash__(self) -> int:
@@ -74,12 +81,29 @@ class Predistortion:
 
     def __repr__(self) -> str:
         first, last = self.delays[[0, -1]] * 1e9
-        return f"Predistortion({len(self.taps)} taps from {first:.3g} to {last:.3g} ns)"
+        text = f"{len(self.taps)} taps from {first:.3g} to {last:.3g} ns"
+        if (amplifier := self.amplifier) is not None:
+            compression = f"{amplifier.compression:.2%} compression"
+            text += f", undoing {compression} at {amplifier.at / 1e6:.4g} MHz"
+        return f"Predistortion({text})"
 
 
 def check_predistortion(predistortion: Predistortion | None) -> None:
     """Refuse anything but a `Predistortion` or None."""
     checks.instance("predistortion", predistortion, Predistortion, type(None))
+
+
+def undone_amplifier(predistortions: Iterable[Predistortion | None]) -> Amplifier | None:
+    """The amplifier that the pulses on one line undo, if any. They must agree on it."""
+    amplifiers = {None if each is None else each.amplifier for each in predistortions}
+    if len(amplifiers) > 1:
+        listed = " and ".join(sorted(map(repr, amplifiers)))
+        raise ValueError(
+            "the pulses of one qubit must all have the same amplifier in their predistortion, "
+            f"since its inverse acts on their sum, got {listed}; give each PulseGate "
+            "predistortion=gates.predistortion"
+        )
+    return next(iter(amplifiers), None)
 
 
 def copies(predistortion: Predistortion | None) -> tuple[Array, Array]:

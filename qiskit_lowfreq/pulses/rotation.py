@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
@@ -25,6 +26,7 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 _FIXED = 1.0  # ... amplitude, quadrature, detuning, chirp, and the pairs of `shape`.
 _PHASE_RESOLVED = 2.0  # ... period, terms in a series, and the rows of `table()`.
 _TEXT = 3  # JSON, with the pulse as in a gate-set file.
+_AMPLIFIED = 4  # The same, with an amplifier in the predistortion.
 TEXT_PREFIX = "lowfreq"
 
 
@@ -46,6 +48,11 @@ class Rotation(NamedTuple):
     axis: float = 0.0
     qubit: int | None = None
     predistortion: Predistortion | None = None
+
+    @property
+    def amplifier(self) -> Amplifier | None:
+        """The amplifier that the predistortion undoes, if any."""
+        return None if self.predistortion is None else self.predistortion.amplifier
 
     def inverse(self) -> Rotation:
         """The same pulse about the opposite axis."""
@@ -71,9 +78,9 @@ def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
 
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
-    """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3."""
+    """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
     document = {
-        "layout": _TEXT,
+        "layout": _TEXT if rotation.amplifier is None else _AMPLIFIED,
         "pulse": codec.encode_pulse(rotation.pulse),
         "angle_rad": rotation.angle,
         "frame_frequency_hz": rotation.frame_frequency,
@@ -89,9 +96,9 @@ def rotation_text(rotation: Rotation) -> str:
 def rotation_from_text(text: str) -> Rotation:
     """The inverse of `rotation_text`."""
     document = json.loads(text.removeprefix(TEXT_PREFIX))
-    if document["layout"] != _TEXT:
+    if document["layout"] not in (_TEXT, _AMPLIFIED):
         raise ValueError(
-            f"a pulse gate must have a layout of at most {_TEXT}, got {document['layout']}; "
+            f"a pulse gate must have a layout of at most {_AMPLIFIED}, got {document['layout']}; "
             "upgrade qiskit-lowfreq"
         )
     return Rotation(

@@ -4,7 +4,8 @@
 times. On a grid of time steps it is evaluated only once for each distinct gate, with the gate's
 predistortion, as a `Template`: a Fourier series in the carrier phase. `GridSignal` then adds up
 copies of the templates. Within a step the signal is given by its first Legendre coefficients, or
-by its value in the middle, which is the sample that an instrument plays.
+by its value in the middle, which is the sample that an instrument plays. The inverse of an
+amplifier is not linear, so no template holds it: it acts on the sum.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import resolve
-from qiskit_lowfreq.pulses.predistortion import copies
+from qiskit_lowfreq.pulses.predistortion import copies, undone_amplifier
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 
@@ -114,6 +115,7 @@ class GridSignal:
         firsts: The first step of each pulse's signal.
         stops: The step after its last.
         earliest: The first step of that pulse or of any later one.
+        amplifier: The amplifier that the pulses' predistortion undoes, if any.
     """
 
     def __init__(self, pulses: Pulses, rate: float, sampling: Sampling) -> None:
@@ -134,6 +136,7 @@ class GridSignal:
             ]
         leads = np.array([each.first for each in templates], dtype=int)
         reaches = np.array([each.stop for each in templates], dtype=int)
+        self.amplifier = undone_amplifier(each.predistortion for each in rotations)
         self._templates = templates
         self._indices = indices.ravel()
         self._phases = phases if phases.ndim == 2 else phases[:, None]
@@ -151,6 +154,12 @@ class GridSignal:
             An array of shape (signals, steps, coefficients). With `analytic`, it holds the complex
                 signal, whose real part is the drive.
         """
+        if analytic and self.amplifier is not None:
+            raise ValueError(
+                "gates must have no amplifier in their predistortion to be exported as an "
+                "envelope, since its inverse adds harmonics of the carrier; play the direct "
+                "samples of export.samples"
+            )
         shape = (self._phases.shape[1], stop - first, self._coefficients)
         signals = np.zeros(shape, dtype=complex if analytic else float)
         earliest_pulse = self._latest.searchsorted(first, "right")
@@ -164,7 +173,21 @@ class GridSignal:
             terms = np.concatenate([values, 1j * values])
             terms = terms.view(float) if analytic else np.ascontiguousarray(terms.real)
             _add(signals.view(float), terms, weights, self.firsts[pulses] - first)
-        return signals
+        return signals if self.amplifier is None else pointwise(self.amplifier.inverse, signals)
+
+
+def pointwise(function: Callable[[Array], Array], signals: Array) -> Array:
+    """A function of a signal's value at each instant, in the signal's own form and shape.
+
+    The last axis of `signals` holds a sample, or a step's Legendre coefficients. These are
+    evaluated at the Gauss nodes, and the function's values there are projected back.
+    """
+    count = signals.shape[-1]
+    if count == 1:
+        return function(signals)
+    shapes = legendre.legvander(_NODES, count - 1)
+    projection = shapes * _WEIGHTS[:, None] * (np.arange(count) + 0.5)
+    return function(signals @ shapes.T) @ projection
 
 
 def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexArray]:
@@ -184,12 +207,39 @@ def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexAr
 
 
 def template(rotation: Rotation, sampling: Sampling) -> Template:
-    """The cached template of a gate's pulse, sent through the gate's predistortion."""
+    """The cached template of a gate's pulse, sent through the taps of its predistortion."""
     return _template((rotation._replace(angle=0.0, axis=0.0, qubit=None), sampling))
 
 
 def peak_in_a_train(rotation: Rotation) -> float:
-    """A bound on a gate's signal in Hz, with the tails of equal gates on either side added."""
+    """A bound on a gate's sent signal in Hz, with the tails of equal gates on either side added.
+
+    It is infinite if the amplifier of the gate's predistortion cannot put the signal out.
+    """
+    peak = _filtered_peak(rotation)
+    amplifier = rotation.amplifier
+    if amplifier is None:
+        return peak
+    return float(amplifier.inverse(peak)) if peak <= amplifier.saturation else math.inf
+
+
+def headroom_in_a_train(rotation: Rotation, full_scale: float) -> float:
+    """The factor by which a gate can grow until it clips at `full_scale` Hz, or saturates.
+
+    With an amplifier this is not `full_scale / peak_in_a_train`, since the sent peak grows faster
+    than the pulse. `full_scale` may be infinite.
+    """
+    amplifier = rotation.amplifier
+    largest = full_scale
+    if amplifier is not None:
+        largest = amplifier.saturation
+        if math.isfinite(full_scale):
+            largest = float(amplifier.output(full_scale))
+    return largest / max(_filtered_peak(rotation), 1.0)
+
+
+def _filtered_peak(rotation: Rotation) -> float:
+    """`peak_in_a_train` after the taps, and before the inverse of any amplifier."""
     steps = max(64, math.ceil(32 * rotation.frame_frequency * rotation.pulse.duration))
     own = template(rotation, Sampling(steps / rotation.pulse.duration))
     sizes = np.abs(own.at(fourier.grid(16, 2 * math.pi))[..., 0]).max(axis=0)

@@ -81,7 +81,8 @@ class Engine:
         phases = pulses.phases
         mixing = np.eye(phases.shape[1])
         fixed = all(isinstance(rotation.pulse, Pulse) for rotation in pulses.rotations)
-        if fixed and self.path.is_linear and len(phases) and phases.shape[1] > 2:
+        linear = self.path.is_linear and all(each.amplifier is None for each in pulses.rotations)
+        if fixed and linear and len(phases) and phases.shape[1] > 2:
             # The drives then differ by one constant phase each, and are combinations of two
             # signals a quarter turn apart. Only those two need to be filtered.
             offsets = phases[0] - phases[0, 0]
