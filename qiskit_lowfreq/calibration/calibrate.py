@@ -16,6 +16,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.progress import progress_bar
 from qiskit_lowfreq.calibration.driver import Run, drive
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol
+from qiskit_lowfreq.calibration.learning.relearning_protocol import RelearningProtocol
 from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
@@ -186,6 +187,8 @@ def calibrate(  # type: ignore[misc]
 
 def protocol_for(settings: Settings, backend: BackendV2) -> Protocol:
     """The protocol that these settings ask for."""
+    if settings.earlier_line is not None:
+        return RelearningProtocol(settings, backend)
     return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from datetime import datetime, timezone
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ class Run:
         try:
             if errors := result.data[-1].errors():
                 raise BadFit(f"{result.steps[-1]}: {errors.strip()}")
+            self._protocol.shots = result.shots
             self.pending = self._steps.send(result.data[-1])
         except StopIteration:
             self.pending = None
@@ -79,7 +81,10 @@ class Run:
         result.error = verdict.total
         result.coherence_limit = verdict.limit
         result.coherent_error = self._protocol.coherent_error
-        result.problems = tuple(filter(None, [*self._protocol.problems, verdict.problem]))
+        result.problems = tuple(self._protocol.problems)
+        result.notes = tuple(self._protocol.notes)
+        result.frequency_drift = self._protocol.frequency_drift
+        result.time = datetime.now(timezone.utc)
 
     def _replay(self, earlier: Calibration) -> None:
         """Give the protocol the saved data of an earlier run, in place of measuring again.
@@ -100,6 +105,8 @@ class Run:
                 self.least_shots = shots
             self.record(data)
             self.advance()
+        if self.pending is None:
+            self.result.time = earlier.time
 
 
 def drive(

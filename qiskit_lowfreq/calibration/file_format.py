@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from typing import Any
 
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
@@ -9,7 +10,7 @@ from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
-from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.calibration.settings import AUTO, Settings
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_scan import LineAnalysis
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
@@ -22,7 +23,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 
 FORMAT = "qiskit-lowfreq calibration"
-VERSION = 1
+VERSION = 2
 
 _ANALYSES: dict[str, type[BaseAnalysis]] = {
     "AmplitudeError": PseudoIdentityAnalysis,
@@ -34,8 +35,13 @@ _ANALYSES: dict[str, type[BaseAnalysis]] = {
     "SignedRamsey": RamseyAnalysis,
 }
 _MEASURED = {"error": "error", "coherent_error": "coherent_error", "frequency_hz": "frequency"}
+_MEASURED["frequency_drift_hz_per_million_shots"] = "frequency_drift"
 _KEYS = "format version gates qubit method settings steps finished_steps check line".split()
-_KEYS += ["latest_gates", "coherence_limit", "problems", *_MEASURED]
+_KEYS += ["latest_gates", "coherence_limit", "problems", "notes", "time", *_MEASURED]
+# What a file of version 1 lacks.
+_ADDED: dict[str, Any] = {"notes": [], "time": None, "frequency_drift_hz_per_million_shots": None}
+_ADDED_SETTINGS = {"is_recalibration": False, "earlier_line": None}
+_OBJECTS: dict[str, Any] = {"start": GateSet, "model": Qubit, "earlier_line": LineFit}
 _FRAMEWORK_METADATA = ("_source", "device_components")  # Objects, which no analysis of ours reads.
 
 
@@ -49,6 +55,8 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
         "latest_gates": fields["latest_gates"] and fields["latest_gates"].__json_encode__(),
         **{key: fields[key] for key in ("qubit", "method", "coherence_limit", "problems")},
         **{key: _encode_measured(fields[name]) for key, name in _MEASURED.items()},
+        "notes": fields["notes"],
+        "time": fields["time"] and fields["time"].isoformat(),
         "settings": _encode_settings(fields["_settings"]),
         "line": fields["line_fit"] and fields["line_fit"].__json_encode__(),
         "finished_steps": fields["_finished_steps"],
@@ -60,6 +68,8 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
 def decode(document: Any) -> dict[str, Any]:
     """The inverse of `encode`."""
     check_version(document, FORMAT, VERSION)
+    if document["version"] == 1:
+        document = _from_first_version(document)
     check_keys("the file", document, _KEYS)
     steps = document["steps"]
     checks.instance("steps", steps, list)
@@ -70,13 +80,17 @@ def decode(document: Any) -> dict[str, Any]:
     latest = document["latest_gates"]
     limit = document["coherence_limit"]
     checks.instance("problems", document["problems"], list)
+    checks.instance("notes", document["notes"], list)
+    checks.instance("time", document["time"], str, type(None))
     return {
         "gates": GateSet.__json_decode__(document["gates"]),
         "latest_gates": latest and GateSet.__json_decode__(latest),
         "qubit": checks.integer("qubit", document["qubit"]),
-        "method": checked_method(document["method"]),
+        "method": checked_method(document["method"], AUTO),
         "coherence_limit": None if limit is None else checks.real("coherence_limit", limit),
         "problems": tuple(document["problems"]),
+        "notes": tuple(document["notes"]),
+        "time": None if document["time"] is None else datetime.fromisoformat(document["time"]),
         **{name: _decode_measured(key, document[key]) for key, name in _MEASURED.items()},
         "_settings": _decode_settings(document["settings"]),
         "line_fit": document["line"] and LineFit.__json_decode__(document["line"]),
@@ -85,6 +99,13 @@ def decode(document: Any) -> dict[str, Any]:
         "data": [_decode_data(step["data"], index < finished) for index, step in enumerate(steps)],
         "check": document["check"] and _decode_data(document["check"], finished=True),
     }
+
+
+def _from_first_version(document: dict[str, Any]) -> dict[str, Any]:
+    settings = document.get("settings")
+    if isinstance(settings, dict):
+        document = {**document, "settings": {**_ADDED_SETTINGS, **settings}}
+    return {**_ADDED, **document}
 
 
 def _encode_measured(value: UFloat | None) -> list[float] | None:
@@ -98,16 +119,18 @@ def _decode_measured(name: str, entry: Any) -> UFloat | None:
 def _encode_settings(settings: Settings | None) -> dict[str, Any] | None:
     if settings is None:
         return None
-    model = settings.model and settings.model.__json_encode__()
-    return {**vars(settings), "start": settings.start.__json_encode__(), "model": model}
+    entry = {name: getattr(settings, name) for name in Settings.__dataclass_fields__}
+    return entry | {name: entry[name] and entry[name].__json_encode__() for name in _OBJECTS}
 
 
 def _decode_settings(entry: Any) -> Settings | None:
     if entry is None:
         return None
     check_keys("settings", entry, Settings.__dataclass_fields__)
-    model = entry["model"] and Qubit.__json_decode__(entry["model"])
-    return Settings(**{**entry, "start": GateSet.__json_decode__(entry["start"]), "model": model})
+    objects = {
+        name: entry[name] and kind.__json_decode__(entry[name]) for name, kind in _OBJECTS.items()
+    }
+    return Settings(**(entry | objects))
 
 
 def _encode_data(data: ExperimentData) -> dict[str, Any]:

@@ -64,7 +64,10 @@ class Protocol(ABC):
         gates: The working copy.
         verdict: The closing measurement of the error.
         problems: Why the result is not good.
+        notes: What the protocol decided by itself, and why.
         frequency: The measured frequency in Hz.
+        frequency_drift: Its change in a million shots, in Hz.
+        shots: All that the run has taken so far. They are the clock for drift.
         line_fit: The learnt line.
         coherent_error: Of the final gates, where the line was learnt.
     """
@@ -77,9 +80,13 @@ class Protocol(ABC):
         self.gates = settings.start.replace(frame_frequency=settings.frame_frequency)
         self.verdict: Verdict | None = None
         self.problems: list[str] = []
+        self.notes: list[str] = []
         self.frequency: UFloat | None = None
+        self.frequency_drift: UFloat | None = None
+        self.shots = 0
         self.line_fit: LineFit | None = None
         self.coherent_error: UFloat | None = None
+        self._ramsey_time = 0  # The value of `shots` after the latest Ramsey experiment.
         self._t2 = known_property(backend, settings.qubit, "t2")
         self._can_fix_phase = "carrier_phase" in dict(backend.options.items())
         self._rng = np.random.default_rng(settings.seed)
@@ -130,6 +137,7 @@ class Protocol(ABC):
 
     def _ramsey(self, name: str = "frequency") -> Steps[UFloat]:
         found = find((yield self._ramsey_step(name)), "frequency")
+        self._ramsey_time = self.shots
         if found.quality != "good":
             raise BadFit(f"{name}: {found.reason}")
         return found.value

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,6 +45,9 @@ class Calibration:
         line_fit: The learnt line with its uncertainty, if it was learnt.
         latest_gates: Those that the finished steps have led to.
         problems: Why the result is not `good`, as sentences.
+        time: When the run ended, in UTC. Results of release 0.2 have none.
+        notes: What the calibration decided by itself, and why, as sentences.
+        frequency_drift: The change of `frequency` in a million shots, if it was measured twice.
     """
 
     gates: GateSet
@@ -61,6 +65,10 @@ class Calibration:
     problems: tuple[str, ...] = ()
     _settings: Settings | None = None
     _finished_steps: int = 0  # Those that a resumed run need not measure again.
+    _: KW_ONLY
+    time: datetime | None = None
+    notes: tuple[str, ...] = ()
+    frequency_drift: UFloat | None = None
 
     @property
     def good(self) -> bool:
@@ -79,7 +87,9 @@ class Calibration:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, with every count. A file is replaced whole or not at all."""
-        documents.save(path, file_format.encode(vars(self)))
+        documents.save(
+            path, file_format.encode({each.name: getattr(self, each.name) for each in fields(self)})
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:

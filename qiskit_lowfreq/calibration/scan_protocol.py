@@ -70,7 +70,9 @@ class ScanProtocol(Protocol):
             tuned = find((yield self._orbit_step()), "gates")
             if tuned.quality == "good":
                 self.gates = tuned.value
-            yield from self._check()
+            verdict = yield from self._check()
+        if verdict.problem:
+            self.problems.append(f'{verdict.problem}; try longer gates, or method="auto"')
 
     def usual_steps(self) -> list[Step]:
         """Return the steps of a run in which nothing has to be repeated, for a preview."""

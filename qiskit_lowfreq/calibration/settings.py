@@ -14,10 +14,12 @@ from qiskit.providers import BackendV2
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.experiments.base import backend_gates, known_property
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 
+AUTO = "auto"
 _LONGEST_SEQUENCE = 512
 
 
@@ -37,6 +39,8 @@ class Settings:
     measure_frequency: bool
     learn_line: bool
     reach: float | None
+    is_recalibration: bool = False
+    earlier_line: LineFit | None = None
 
 
 def checked_settings(
@@ -57,11 +61,13 @@ def checked_settings(
 ) -> list[Settings]:
     """Return the `Settings` of each qubit. The arguments are those of `calibrate`."""
     checks.instance("backend", backend, BackendV2)
-    method = checked_method(method)
-    learns = method == "shaped" if learn_line is None else checks.flag("learn_line", learn_line)
-    if not learns and (method == "shaped" or model is not None or reach is not None):
+    method = checked_method(method, AUTO)
+    needs_line = method in (AUTO, "shaped")
+    learns = needs_line if learn_line is None else checks.flag("learn_line", learn_line)
+    if not learns and (needs_line or model is not None or reach is not None):
         raise ValueError(
-            f'learn_line must be True for "shaped", and with a model or a reach, got {learn_line}'
+            'learn_line must be True for "auto" and "shaped", and with a model or a reach, got '
+            f"{learn_line}"
         )
     if measure_frequency is None:
         measure_frequency = learns

@@ -73,3 +73,8 @@ def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
             Rotation(pulse, 0.0, gates.frame_frequency, predistortion=gates.predistortion)
         )
     return _MARGIN * full_scale / max(peak, 1.0)
+
+
+def sent_peak(gates: GateSet) -> float:
+    """The largest |D| / 2 pi of a gate set's pulses before their predistortion, in Hz."""
+    return max(peak_drive(pulse, gates.frame_frequency) for pulse in gates.pulses.values())

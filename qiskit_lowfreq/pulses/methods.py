@@ -9,7 +9,7 @@ PAPER_METHODS = {"P1": "amplitude", "P2": "quadrature", "P3": "chirp", "P4": "fu
 METHODS = (*PAPER_METHODS.values(), "shaped", "phase_resolved")
 
 
-def checked_method(method: str) -> str:
-    """A method's name, with the paper's "P1" to "P4" translated."""
-    name = checks.choice("method", method, (*METHODS, *PAPER_METHODS))
+def checked_method(method: str, *others: str) -> str:
+    """A method's name, with the paper's "P1" to "P4" translated. `others` are allowed too."""
+    name = checks.choice("method", method, (*others, *METHODS, *PAPER_METHODS))
     return PAPER_METHODS.get(name, name)

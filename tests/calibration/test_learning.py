@@ -4,51 +4,17 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.learning.line_model import LineModel, Signal, line_models
-from qiskit_lowfreq.experiments.learning.probes import Probe, send
 from qiskit_lowfreq.experiments.results import find
 from tests.calibration.test_calibration import Opaque
 from tests.lab_bench import connect, true_error
 from tests.lines import Line
 from tests.mock_lab import MockLab
 from tests.reference import DT
-from tests.untruncated import DELFT
 
 
 def rough_model(lab):
     EJ, EC, EL = lab.circuit
     return lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=lab.drive)
-
-
-def test_the_models_slopes_are_its_derivatives():
-    model = LineModel(1e8, 2.4e9, 16e-9, "charge", longitudinal=0.05)
-    signal = Signal(np.append(0.1 * np.random.default_rng(0).normal(size=60), np.zeros(8)), 0, 0.3)
-    point = np.array([0.2, 1.0, -0.1, 0.02])
-
-    def solve(point):
-        return model.evolve(signal, point[:3], model.delays[:3], point[3])
-
-    unitary, slopes = solve(point)
-    for change, slope in zip(1e-6 * np.eye(4), slopes, strict=True):
-        moved = 1j * unitary.conj().T @ (solve(point + change)[0] - solve(point - change)[0]) / 1e-6
-        found = [moved[1, 0].real, moved[1, 0].imag, moved[0, 0].real]
-        np.testing.assert_allclose(slope, found, atol=1e-7)
-
-
-@pytest.mark.parametrize(("flux", "drive"), [(0.5, "charge"), (0.5, "flux"), (0.499, "charge")])
-def test_the_two_level_model_is_the_untruncated_model(flux, drive):
-    qubit = lf.Qubit.fluxonium(*DELFT, flux, drive)
-    gates = lf.GateSet.rwa(qubit.frequency, 32 * DT)
-    probe = Probe.random(4, gates, np.random.default_rng(1))
-    (model,) = line_models(qubit, qubit.frequency, 2.4e9, None)
-    (sent,) = send([probe], gates, lf.SampleGrid())
-    taps = LineFit._prior(model, 1.0)._taps
-    found = model.evolve(model.signal(sent), taps, model.delays, model.stark)[0]
-
-    circuit = lf.experiments.base.sequence(probe.instructions(gates, lf.SampleGrid()))
-    exact = lf.FluxoniumBackend(qubit, gates).operator(circuit)
-    assert 1 - abs(np.vdot(exact, found)) / 2 < 1e-6 < 1 - abs(np.vdot(exact, probe.ideal())) / 2
 
 
 @pytest.mark.long

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
+import numpy as np
 from qiskit.providers import BackendV2
-from uncertainties import UFloat
+from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.calibration.learning import polishing
+from qiskit_lowfreq.calibration.learning import diagnosis
+from qiskit_lowfreq.calibration.learning.gate_maker import (
+    FITTED_PARAMETERS,
+    GateMaker,
+    is_significant,
+    over_gain,
+)
+from qiskit_lowfreq.calibration.learning.polishing import model_errors
 from qiskit_lowfreq.calibration.protocol import (
     RANDOM_SEQUENCE_SHOTS,
     BadFit,
@@ -16,26 +25,39 @@ from qiskit_lowfreq.calibration.protocol import (
     Step,
     Steps,
 )
-from qiskit_lowfreq.calibration.settings import Settings
-from qiskit_lowfreq.design.gates import checked_duration, design_gates
+from qiskit_lowfreq.calibration.settings import AUTO, Settings
+from qiskit_lowfreq.design.gates import checked_duration
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.learning.line_model import design_model
-from qiskit_lowfreq.experiments.learning.line_scan import LineScan
-from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, scaled
+from qiskit_lowfreq.experiments.learning.line_scan import SEQUENCES, LineScan
+from qiskit_lowfreq.experiments.learning.rough_circuit import drive_of
+from qiskit_lowfreq.experiments.parameters import get_parameter, headroom
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
-_FITTED = {
-    "amplitude": ["amplitude"],
-    "quadrature": ["amplitude", "quadrature"],
-    "chirp": ["amplitude", "chirp"],
-    "full": ["amplitude", "quadrature", "detuning", "chirp"],
-}
 _GROWTH = 3.5  # At most, so that each fit predicts the next sequences to well within a turn.
 _GOOD_ERROR = 1e-5
-_HARMLESS_DRIFT = 1e-7  # As an error a pulse.
 _FARTHEST_MODEL = 1.5  # The ratio of its frequency to the qubit's, either way.
+_PREDICTABLE = 0.01  # The error of a whole sequence that the model may leave unexplained.
+_MOST_REPEATS = 4  # Of scans that the model could not explain.
+_LATER_ECHOES = 3  # The factor by which the search for echoes then reaches further.
+_RAMSEY_AGE = 2e3  # Hz by which the qubit may have moved between a scan and a Ramsey experiment.
+
+
+class Trial(NamedTuple):
+    """What a scan showed of the gates that it played. They were not fitted on its sequences.
+
+    Attributes:
+        gates: Those gates.
+        error: Their coherent error per pulse.
+        unexplained: The part of it that the model cannot explain, or 0 if that is not significant.
+        middle: The run's shots when the scan was half done.
+    """
+
+    gates: GateSet
+    error: UFloat
+    unexplained: float
+    middle: float
 
 
 class LearningProtocol(Protocol):
@@ -57,6 +79,10 @@ class LearningProtocol(Protocol):
         plain = GateSet.rwa(frame, duration, envelope=start.sx.envelope)
         self._plain = plain.replace(x=None) if start.x is None else plain
         self._shots = min(settings.shots, RANDOM_SEQUENCE_SHOTS)
+        self._maker = GateMaker(settings, self._plain, self.grid)
+        self._rough_gain = 1.0
+        self._trials: list[Trial] = []
+        self._fitted_until = 0  # The run's shots at the end of the latest scan.
         self.gates = self._plain
 
     def steps(self) -> Steps[None]:
@@ -64,105 +90,166 @@ class LearningProtocol(Protocol):
         optimum = yield from self._rough("sx", self._shots)
         if self.settings.measure_frequency:
             yield from self._follow_frequency()
-        gain = get_parameter(self._plain.sx, "amplitude") / optimum
-        self._adopt(_over_gain(self._plain, gain), "gain")
-
-        designed = None
-        for length in self._lengths():
-            step = self._scan_step(f"line, {length} pulses", length, gain)
-            found = find((yield step), "line")
-            fit = self.line_fit = found.value
-            designed = designed or self._design(fit)
-            self._adopt(self._through(fit, designed), step.name)
-            if found.quality != "good":
-                self.problems.append(found.reason)
-                break
-        else:
-            yield from self._check_on_fresh_sequences(fit)
-
-        if self.frequency is not None:
-            self._judge_drift((yield from self._ramsey("frequency again")) - self.frequency)
-        yield from self._check()
+        self._rough_gain = get_parameter(self._plain.sx, "amplitude") / optimum
+        plain = self._plain.replace(frame_frequency=self.gates.frame_frequency)
+        self._adopt(over_gain(plain, self._rough_gain), "gain")
+        yield from self._learn_and_check()
 
     def usual_steps(self) -> list[Step]:
         """See `Protocol`."""
-        lengths = [*self._lengths(), self.settings.longest_sequence]
+        lengths = [*self._learning_lengths(), self.settings.longest_sequence]
         scans = [self._scan_step(f"line, {length} pulses", length) for length in lengths]
         ramseys = [self._ramsey_step()] * (2 * self.settings.measure_frequency)
         return [self._rough_step("sx", self._shots), *ramseys, *scans, self._check_step()]
 
-    def _lengths(self) -> list[int]:
-        """Two pulses that are still uncorrected, and then from four designed ones up."""
-        longest = self.settings.longest_sequence
-        rounds = math.ceil(math.log(longest / 4, _GROWTH))
-        return [2, *(round(4 * (longest / 4) ** (k / max(rounds, 1))) for k in range(rounds + 1))]
+    @property
+    def _fit(self) -> LineFit:
+        assert self.line_fit is not None
+        return self.line_fit
 
-    def _scan_step(self, name: str, length: int, gain: float = 1.0) -> Step:
+    def _lengths(self, first: int, growth: float) -> list[int]:
+        """A geometric series up to the longest sequence, whose ratio is at most `growth`."""
+        longest = self.settings.longest_sequence
+        rounds = max(math.ceil(math.log(longest / first, growth) - 1e-9), 0)
+        return [round(length) for length in np.geomspace(longest, first, rounds + 1)[::-1]]
+
+    def _learning_lengths(self) -> list[int]:
+        """Two pulses that may be far off, and then from four tuned ones up."""
+        return [2, *self._lengths(4, _GROWTH)]
+
+    def _learn_and_check(self) -> Steps[None]:
+        length = yield from self._learn()
+        if self.frequency is None:
+            self._tune("line")
+        else:
+            yield from self._follow_frequency_again()
+        trial = yield from self._scan("fresh sequences", length)
+        trial = yield from self._better_of_earlier_gates(trial, length)
+        yield from self._close(trial)
+
+    def _learn(self) -> Steps[int]:
+        """Scan and tune in turn. Returns the longest sequence that the model could follow."""
+        lengths = self._learning_lengths()
+        repeats = 0
+        index = 0
+        while True:
+            name = f"line, {lengths[index]} pulses"
+            trial = yield from self._scan(name, lengths[index])
+            following = lengths[min(index + 1, len(lengths) - 1)]
+            looks_later = bool(trial.unexplained) and not repeats and self.settings.reach is None
+            if looks_later:
+                self.line_fit = self._fit._reaching(_LATER_ECHOES * self._fit._model.latest_echo)
+            if looks_later or trial.unexplained * following > _PREDICTABLE:
+                repeats += 1
+            else:
+                index += 1
+            if index == len(lengths) or repeats > _MOST_REPEATS:
+                return lengths[min(index, len(lengths) - 1)]
+            self._tune(name)
+
+    def _scan_step(self, name: str, length: int, sequences: int = SEQUENCES) -> Step:
         scan = LineScan(
             self.qubits,
             self.gates,
             length,
-            seed=self._seed(),
+            sequences,
+            self._seed(),
             earlier=self.line_fit,
             model=self.settings.model,
-            gain=gain,
+            gain=self._rough_gain,
             reach=self.settings.reach,
+            shots_before=self.shots - self._fitted_until,
         )
         return Step(name, scan, self._shots, fixed_phase=True)
 
-    def _design(self, fit: LineFit) -> GateSet:
-        """The gates for a perfect line."""
-        frame = self.gates.frame_frequency
-        duration = self._plain.sx.duration
-        # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
-        bandwidth = max(self.grid.rate / 2 - frame - 1 / duration, 1 / duration)
-        return design_gates(
-            design_model(self.settings.model, frame, fit.drive),
-            duration,
-            self.settings.method,
-            envelope=self._plain.sx.envelope,
-            max_bandwidth=bandwidth if self.settings.method == "shaped" else None,
-            x_as_two_sx=self._plain.x is None,
-        )
+    def _scan(self, name: str, length: int, sequences: int = SEQUENCES) -> Steps[Trial]:
+        """Play the present gates, and add the counts to the fit."""
+        started = self.shots
+        data = yield self._scan_step(name, length, sequences)
+        line = find(data, "line")
+        error = find(data, "coherent_error")
+        if error.quality != "good":
+            raise BadFit(f"{name}: {error.reason}")
+        self.line_fit = line.value
+        self._fitted_until = self.shots
+        unexplained = 0.0 if line.quality == "good" else find(data, "unexplained_error").value
+        self._trials.append(Trial(self.gates, error.value, unexplained, (started + self.shots) / 2))
+        return self._trials[-1]
 
-    def _through(self, fit: LineFit, designed: GateSet) -> GateSet:
-        """The designed gates, made good through the line as it is now known."""
-        gates = _over_gain(designed, fit.gain).replace(frame_frequency=self.gates.frame_frequency)
-        if self.settings.method in _FITTED:
-            parameters = _FITTED[self.settings.method]
-            return polishing.with_fitted_parameters(fit, gates, self.grid, parameters)
-        return polishing.with_predistortion(fit, gates, self.grid)
+    def _tune(self, step: str) -> None:
+        self._adopt(self._maker.gates(self._fit, self.gates.frame_frequency), step)
+
+    def _tune_at(self, frequency: UFloat, step: str) -> None:
+        """A Ramsey experiment tells a detuning from a pulse's own phase better than a scan does."""
+        detuning = frequency.nominal_value - self._fit._model.frequency
+        fit = self._fit._given("detuning", detuning, math.hypot(frequency.std_dev, _RAMSEY_AGE))
+        self._adopt(self._maker.gates(fit, frequency.nominal_value), step)
 
     def _adopt(self, gates: GateSet, step: str) -> None:
-        gates = gates.replace(frame_frequency=self.gates.frame_frequency)
         room = min(headroom(pulse, gates, self.full_scale) for pulse in gates.pulses.values())
         if room < 1:
             raise BadFit(f"{step}: the gates need {1 / room:.0%} of full scale; lengthen them")
         self.gates = gates
 
-    def _check_on_fresh_sequences(self, fit: LineFit) -> Steps[None]:
-        """The gates do not change after this, so its figure is one that they were not fitted on."""
-        data = yield self._scan_step("fresh sequences", self.settings.longest_sequence)
-        found = find(data, "line")
-        if found.quality != "good":
-            self.problems.append(found.reason)
-            return
-        self.line_fit = found.value
-        measured = self.coherent_error = find(data, "coherent_error").value
-        # The paper's methods have an error of their own, which the closing check judges.
-        own = polishing.model_error(fit, self.gates, self.grid)
-        allowed = _GOOD_ERROR + (3 * own if self.settings.method in _FITTED else 0.0)
-        if measured.nominal_value - measured.std_dev > allowed:
-            self.problems.append(
-                f"the coherent error a pulse is {measured:.1ueS}, where the learnt model gives "
-                f"{own:.1e}; try more shots or longer gates"
+    def _follow_frequency_again(self) -> Steps[None]:
+        assert self.frequency is not None
+        first = self.frequency
+        first_time = self._ramsey_time
+        self.frequency = yield from self._ramsey("frequency again")
+        self.frequency_drift = (self.frequency - first) * 1e6 / (self._ramsey_time - first_time)
+        self._tune_at(self.frequency, "frequency again")
+
+    def _expected_error(self) -> float:
+        """The coherent error per pulse that the present gates have on the learnt model."""
+        fit = self._fit
+        return float(model_errors(fit._model, [fit._parameters], self.gates, self.grid)[0])
+
+    def _better_of_earlier_gates(self, trial: Trial, length: int) -> Steps[Trial]:
+        """If earlier gates measured clearly better than the last, try them again."""
+        best = min(self._trials, key=lambda each: each.error.nominal_value + 3 * each.error.std_dev)
+        gain = trial.error - best.error
+        if trial.error.nominal_value < _GOOD_ERROR or gain.nominal_value <= 3 * gain.std_dev:
+            return trial
+        self.gates = best.gates
+        again = yield from self._scan("earlier gates again", length)
+        better = min(trial, again, key=lambda each: each.error.nominal_value)
+        self.gates = better.gates
+        return better
+
+    def _close(self, trial: Trial) -> Steps[None]:
+        """Benchmark the gates, and judge them as they are when the run ends."""
+        verdict = yield from self._check()
+        fit = self.line_fit = self._fit._without_scans()
+        design = self._maker.design
+        assert design is not None
+        if self.settings.method == AUTO and design.method == "phase_resolved":
+            is_off_flux = is_significant(fit._measured("longitudinal"))
+            why = (
+                "cannot cancel the offset from half flux" if is_off_flux else "this short stay poor"
             )
+            self.notes.append(f"the pulses are phase-resolved, because fixed ones {why}")
+        if drive_of(self.settings.model) not in (None, fit.drive):
+            self.notes.append(f"the counts show a {fit.drive} drive, unlike the given model")
 
-    def _judge_drift(self, drift: UFloat) -> None:
-        error = (2 * math.pi * drift.nominal_value * self.gates.sx.duration) ** 2 / 6
-        if abs(drift.nominal_value) > 4 * drift.std_dev and error > _HARMLESS_DRIFT:
-            self.problems.append(f"the qubit drifted by {drift / 1e3:.1uS} kHz during the run")
+        times = [trial.middle, self.shots]
+        cases = [diagnosis.drifted(fit._parameters, time - self._fitted_until) for time in times]
+        then, now = model_errors(fit._model, cases, self.gates, self.grid)
+        since = max(now - then, 0.0)
+        error = self.coherent_error = trial.error + ufloat(since, max(since / 2, 1e-30))
 
-
-def _over_gain(gates: GateSet, gain: float) -> GateSet:
-    return gates.replace(**{name: scaled(pulse, 1 / gain) for name, pulse in gates.pulses.items()})
+        frequency_drift = self.frequency_drift or fit._measured("frequency_drift")
+        self.problems += diagnosis.drift_problems(self.gates, fit.gain_drift, frequency_drift)
+        # The paper's methods have an error of their own, which the closing check judges.
+        allowed = _GOOD_ERROR + (3 * then if design.method in FITTED_PARAMETERS else 0.0)
+        if error.nominal_value - error.std_dev > allowed:
+            finding = f"the coherent error per pulse is {error:.1ueS}"
+        elif verdict.problem:
+            finding = verdict.problem
+        else:
+            return
+        if not self.problems and error.nominal_value > _GOOD_ERROR:
+            cause = diagnosis.likeliest_cause(
+                fit, design, self.gates, self.grid, error.nominal_value, trial.unexplained
+            )
+            finding += f". The likeliest cause is that {cause}"
+        self.problems.append(finding)

@@ -1,58 +1,31 @@
-"""What is known of the line, and how counts add to that."""
+"""What the counts have shown of the line and the qubit: a normal distribution of `Parameters`.
+
+`inference` makes these from counts, and the calibration tunes the gates on them.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import least_squares
+from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils import checks, documents
-from qiskit_lowfreq._utils.blas import one_blas_thread
-from qiskit_lowfreq._utils.compiled import thread_map
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.experiments.learning.line_model import LineModel, Signal
+from qiskit_lowfreq.experiments.learning.line_model import SCALARS, LineModel, Parameters
+from qiskit_lowfreq.experiments.learning.probes import Scan
 from qiskit_lowfreq.model.line import DriveLine
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-# The parameters are the taps, and then these four.
-STARK, BIAS, CONTRAST, DECAY = range(-4, 0)
-
-# Standard deviations of the prior. It only has to keep what the counts cannot see tame.
-_GAIN_SPREAD = 0.25
-_NEAR_TAP_SPREAD = 0.15  # Cables and filters act within a third of a period.
-_FAR_TAP_SPREAD = 0.02  # Echoes come later.
-_STARK_SPREAD = 3e-3
-_DECAY_SPREAD = 2e-3  # Of the contrast in one Larmor period.
-
-
-class Counts(NamedTuple):
-    """What the probes measured.
-
-    Attributes:
-        signals: Their signals.
-        periods: Their lengths in Larmor periods.
-        values: P(0) - P(1).
-        shots: Of each.
-    """
-
-    signals: list[Signal]
-    periods: Array
-    values: Array
-    shots: Array
-
-    @property
-    def noise(self) -> Array:
-        """The standard deviation of each value. The floor keeps a perfect score from ruling."""
-        return np.sqrt((1.02 - self.values**2) / self.shots)
+_VERSION = 2
+_FIRST_SCALARS = ("stark", "bias", "contrast", "decay")  # All that version 1 fitted.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,28 +33,18 @@ class LineFit:
     """A drive line that was learnt from counts, with its uncertainty.
 
     The qubit shows the line only where the gates have power, and only up to an overall delay.
-    Elsewhere the response is a guess, as `uncertainty` tells.
+    Elsewhere the response is a guess, as `uncertainty` tells. All values are those at the end of
+    the latest scan.
     """
 
     _model: LineModel
-    _mean: Array
+    _mean: Array  # In the order of `Parameters.vector`.
     _root: Array  # The covariance is root root^T.
-
-    @classmethod
-    def _prior(cls, model: LineModel, gain: float) -> LineFit:
-        periods = model.delays * model.frequency
-        undelayed = (periods == 0).astype(float)
-        spreads = _FAR_TAP_SPREAD + _NEAR_TAP_SPREAD * np.exp(-3 * np.abs(periods))
-        # The taps' ripple leaves the response at the qubit alone: its size there is the gain, and
-        # its phase is the delay that cannot be seen.
-        at_qubit = model.waves(np.array(model.frequency)) * spreads
-        free = np.linalg.svd(np.array([at_qubit.real, at_qubit.imag]))[2][2:]
-        ripple = spreads[:, None] * free.T
-        taps = gain * np.column_stack([_GAIN_SPREAD * undelayed, ripple])
-        root = np.zeros((len(periods) + 4, taps.shape[1] + 4))
-        root[:STARK, :STARK] = taps
-        root[STARK:, STARK:] = np.diag([_STARK_SPREAD, 0.3, 0.5, _DECAY_SPREAD])
-        return cls(model, np.append(gain * undelayed, [model.stark, 0.0, 0.7, 0.0]), root)
+    # A later scan is fitted together with all earlier ones, since it may show that they need a
+    # wider model. So a fit keeps its scans, and the priors that have not been ruled out.
+    _scans: tuple[Scan, ...] = ()
+    _priors: tuple[LineFit, ...] = ()
+    _echoes: tuple[int, ...] = ()  # The taps around which these scans have shown late echoes.
 
     @property
     def drive(self) -> str:
@@ -96,7 +59,17 @@ class LineFit:
     @property
     def line(self) -> DriveLine:
         """The response over the `gain`. It holds the converter's droop too."""
-        return DriveLine.fir(self._taps / self.gain, self._model.spacing)
+        return DriveLine.fir(np.trim_zeros(self._taps, "b") / self.gain, self._model.spacing)
+
+    @property
+    def gain_drift(self) -> UFloat:
+        """The relative change of the `gain` in a million shots."""
+        return self._measured("gain_drift")
+
+    def compression(self, peak: float) -> UFloat:
+        """The share of a sent signal of `peak` Hz that the amplifier loses."""
+        peak = checks.frequency("peak", peak)
+        return self._measured("compression") * (peak / self._model.frequency) ** 2
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
         """That of `line` at frequencies in Hz, with the delay that makes it 1 at the qubit's."""
@@ -105,7 +78,7 @@ class LineFit:
     def uncertainty(self, frequencies: ArrayLike) -> Array:
         """The rms distance of the true `response` from the fitted one, in the complex plane."""
         waves = self._model.waves(checks.reals("frequencies", frequencies))
-        return np.linalg.norm(waves @ self._root[:STARK], axis=-1) / self.gain
+        return np.linalg.norm(waves @ self._root[:-SCALARS], axis=-1) / self.gain
 
     def plot(self, axes: Any = None) -> Figure:
         """The gain and the phase, in a band of two standard deviations, on new or given axes."""
@@ -130,82 +103,104 @@ class LineFit:
         return axes[0].figure
 
     @property
+    def _parameters(self) -> Parameters:
+        return Parameters.from_vector(self._mean)
+
+    @property
     def _taps(self) -> Array:
-        return self._mean[:STARK]
+        return self._parameters.taps
 
-    def _readings(self, heights: Array, periods: Array) -> Array:
-        """P(0) - P(1) for states whose Bloch vector has these z, but for T1 and T2."""
-        return self._mean[BIAS] + self._contrasts(periods) * heights
+    def _measured(self, name: str) -> UFloat:
+        """One of the scalar `Parameters`, with its standard deviation."""
+        spread = np.linalg.norm(getattr(Parameters.from_vector(self._root), name))
+        return ufloat(getattr(self._parameters, name), max(spread, 1e-30))
 
-    def _contrasts(self, periods: Array) -> Array:
-        # In a random sequence T1 and T2 only shrink the Bloch vector.
-        return self._mean[CONTRAST] * np.exp(-self._mean[DECAY] * periods)
+    def _given(self, name: str, value: float, spread: float = 0.0) -> LineFit:
+        """What follows if a scalar parameter is known to within `spread`: Potter's update.
 
-    def _predicted(self, counts: Counts) -> tuple[Array, Array]:
-        """The values that the counts should have, and their Jacobian in the parameters."""
-
-        def height(signal: Signal) -> tuple[float, Array]:
-            stark = self._mean[STARK]
-            unitary, slopes = self._model.evolve(signal, self._taps, self._model.delays, stark)
-            # The measured axis, seen from the start. A turn r moves its z by r . (z cross axis).
-            across = 2 * unitary[0, 0] * unitary[0, 1].conjugate()
-            return 2 * abs(unitary[0, 0]) ** 2 - 1, slopes[:, :2] @ [-across.imag, across.real]
-
-        heights, slopes = map(np.array, zip(*thread_map(height, counts.signals), strict=True))
-        contrasts = self._contrasts(counts.periods)
-        by_readout = [
-            np.ones(len(heights)),
-            contrasts * heights / self._mean[CONTRAST],
-            -contrasts * heights * counts.periods,
-        ]
-        jacobian = np.column_stack([contrasts[:, None] * slopes, *by_readout])
-        return self._readings(heights, counts.periods), jacobian
-
-    @one_blas_thread()
-    def _updated(self, counts: Counts) -> tuple[LineFit, float]:
-        """With these counts added by Bayes' rule, and the chi-squared that they cost.
-
-        If the model holds, that is at most about the number of circuits.
+        The parameters that the counts cannot tell from that one move with it.
         """
-        root = self._root
-        identity = np.eye(root.shape[1])
-        latest: dict[bytes, tuple[Array, Array]] = {}
+        row = getattr(Parameters.from_vector(self._root), name)
+        if not row.any():
+            return self
+        variance = row @ row + spread**2
+        kalman_gain = self._root @ row / variance
+        mean = self._mean + kalman_gain * (value - getattr(self._parameters, name))
+        root = self._root - np.outer(kalman_gain, row) / (1 + spread / math.sqrt(variance))
+        return LineFit(self._model, mean, root)
 
-        def evaluate(move: Array) -> tuple[Array, Array]:
-            if move.tobytes() not in latest:
-                moved = LineFit(self._model, self._mean + root @ move, root)
-                values, jacobian = moved._predicted(counts)
-                latest[move.tobytes()] = (
-                    np.append((values - counts.values) / counts.noise, move),
-                    np.vstack([jacobian @ root / counts.noise[:, None], identity]),
-                )
-            return latest[move.tobytes()]
+    def _without_scans(self) -> LineFit:
+        """The same distribution, which later scans then take as their prior."""
+        return LineFit(self._model, self._mean, self._root)
 
-        best = least_squares(
-            lambda move: evaluate(move)[0],
-            np.zeros(len(identity)),
-            lambda move: evaluate(move)[1],
-            ftol=1e-4,
-            max_nfev=30,
+    def _reaching(self, latest_echo: float) -> LineFit:
+        """The same, with room for echoes up to this many seconds late."""
+        model = replace(self._model, latest_echo=max(latest_echo, self._model.latest_echo))
+        added = [-SCALARS] * (len(model.delays) - len(self._taps))
+        return replace(
+            self,
+            _model=model,
+            _mean=np.insert(self._mean, added, 0.0),
+            _root=np.insert(self._root, added, 0.0, axis=0),
+            _priors=tuple(prior._reaching(latest_echo) for prior in self._priors),
         )
-        triangle = np.linalg.qr(best.jac).R
-        narrowed = np.linalg.solve(triangle.T, root.T).T
-        return LineFit(self._model, self._mean + root @ best.x, narrowed), 2 * best.cost
 
     def __json_encode__(self) -> dict[str, Any]:
-        model = dataclasses.asdict(self._model)
-        return {"model": model, "mean": self._mean.tolist(), "root": self._root.tolist()}
+        return {
+            "version": _VERSION,
+            "model": dataclasses.asdict(self._model),
+            "mean": self._mean.tolist(),
+            # Most late taps are exactly zero, and their rows are left empty.
+            "root": [row.tolist() if row.any() else [] for row in self._root],
+            "scans": [scan.encode() for scan in self._scans],
+            "priors": [prior.__json_encode__() for prior in self._priors],
+            "echoes": list(self._echoes),
+        }
 
     @classmethod
     def __json_decode__(cls, document: Any) -> LineFit:
-        documents.check_keys("the line", document, ["model", "mean", "root"])
+        added_keys = ["version", "scans", "priors", "echoes"]
+        documents.check_keys("the line", document, ["model", "mean", "root"], optional=added_keys)
+        version = checks.integer("the line's version", document.get("version", 1), 1, _VERSION)
         model = LineModel(**document["model"])
         mean = checks.vector("the line's mean", document["mean"])
-        root = checks.reals("the line's root", document["root"])
-        size = len(model.delays) + 4
-        if mean.shape != (size,) or root.shape != (size, size - 1):
+        zeros = [0.0] * max(map(len, document["root"]), default=0)
+        root = checks.reals("the line's root", [row or zeros for row in document["root"]])
+        size = len(model.delays) + (len(_FIRST_SCALARS) if version == 1 else SCALARS)
+        if mean.shape != (size,) or root.ndim != 2 or len(root) != size:
             raise ValueError(f"the line must have {size} parameters, got {len(mean)}")
-        return cls(model, mean, root)
+        if version == 1:
+            return cls(model, *_from_first_version(model, mean, root))
+        documents.check_keys("the line", document, ["model", "mean", "root", *added_keys])
+        scans = tuple(map(Scan.decode, document["scans"]))
+        priors = tuple(map(cls.__json_decode__, document["priors"]))
+        echoes = tuple(checks.integer("an echo", tap, 0, size) for tap in document["echoes"])
+        return cls(model, mean, root, scans, priors, echoes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LineFit) and self.__json_encode__() == other.__json_encode__()
+
+    def __hash__(self) -> int:
+        return hash((self._model, self._mean.tobytes()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_scans" not in state:
+            mean, root = _from_first_version(state["_model"], state["_mean"], state["_root"])
+            state = {**state, "_mean": mean, "_root": root}
+        vars(self).update(state)
 
     def __repr__(self) -> str:
-        return f"LineFit({len(self._taps)} taps, {self.drive} drive, gain {self.gain:.5g})"
+        taps = np.count_nonzero(self._taps)
+        return f"LineFit({taps} taps, {self.drive} drive, gain {self.gain:.5g})"
+
+
+def _from_first_version(model: LineModel, mean: Array, root: Array) -> tuple[Array, Array]:
+    """The mean and the root with the parameters added that version 1 held fixed."""
+    taps = len(model.delays)
+    scalar_rows = [taps + Parameters._fields[1:].index(name) for name in _FIRST_SCALARS]
+    rows = [*range(taps), *scalar_rows]
+    full_mean = Parameters(np.zeros(taps), longitudinal=model.longitudinal).vector()
+    full_root = np.zeros((taps + SCALARS, root.shape[1]))
+    full_mean[rows] = mean
+    full_root[rows] = root
+    return full_mean, full_root

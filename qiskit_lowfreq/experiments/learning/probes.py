@@ -1,15 +1,21 @@
-"""Random pulse sequences at known carrier phases, and the signals that they send."""
+"""Random pulse sequences at known carrier phases, the signals that they send, and their counts.
+
+`LineScan` plays these probes in the lab. The fit and the polishing play the same ones on the model.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.circuit import Delay, Instruction
 from qiskit.circuit.library import RXGate, RZGate
 
+from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.base import sequence
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -78,14 +84,16 @@ class Sent(NamedTuple):
 
     Attributes:
         samples: D / 2 pi in Hz.
-        virtual_turn: How far the carrier phase ends ahead of the idle frame's, in radians.
+        duration: That of the circuit, in seconds.
+        carrier_phase: The running carrier phase at the circuit's end, in radians.
     """
 
     samples: Array
-    virtual_turn: float
+    duration: float
+    carrier_phase: float
 
 
-def send(probes: list[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent]:
+def send(probes: Sequence[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent]:
     """The signal of each probe."""
     target = empty_target(1, grid)
     add_to_target(target, gates)
@@ -94,7 +102,55 @@ def send(probes: list[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent]:
         circuit = sequence(probe.instructions(gates, grid))
         circuit.data.pop()  # The measurement.
         schedule = Schedule(lay_out(circuit, target))
-        idle_phase = 2 * math.pi * gates.frame_frequency * schedule.duration
         samples = sample_drive(schedule, grid.rate, 0, None)
-        signals.append(Sent(samples, schedule.final_phase() - idle_phase))
+        signals.append(Sent(samples, schedule.duration, schedule.final_phase()))
     return signals
+
+
+class Scan(NamedTuple):
+    """What one `LineScan` played and measured.
+
+    Attributes:
+        gates: The pulses.
+        grid: The instrument's.
+        probes: The sequences, in the order in which they were played.
+        zeros: How often each one read 0.
+        shots: How often each one was played.
+        shots_before: Those that other experiments took since the scan before.
+    """
+
+    gates: GateSet
+    grid: SampleGrid
+    probes: list[Probe]
+    zeros: Array
+    shots: Array
+    shots_before: int
+
+    @property
+    def values(self) -> Array:
+        """P(0) - P(1) for each probe."""
+        return 2 * self.zeros / self.shots - 1
+
+    def encode(self) -> dict[str, Any]:
+        """The form that JSON can hold."""
+        return {
+            "gates": self.gates.__json_encode__(),
+            "grid": dataclasses.asdict(self.grid),
+            "probes": [probe.text() for probe in self.probes],
+            "zeros": self.zeros.tolist(),
+            "shots": self.shots.tolist(),
+            "shots_before": self.shots_before,
+        }
+
+    @classmethod
+    def decode(cls, entry: Any) -> Scan:
+        """The inverse of `encode`."""
+        documents.check_keys("a scan", entry, cls._fields)
+        return cls(
+            GateSet.__json_decode__(entry["gates"]),
+            SampleGrid(**entry["grid"]),
+            [Probe.from_text(text) for text in entry["probes"]],
+            checks.vector("a scan's zeros", entry["zeros"]),
+            checks.vector("a scan's shots", entry["shots"]),
+            checks.integer("a scan's shots_before", entry["shots_before"]),
+        )

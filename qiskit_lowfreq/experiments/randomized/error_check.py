@@ -82,6 +82,5 @@ class Verdict(NamedTuple):
             return None
         floor = "incoherent error" if self.limit is None else "coherence limit"
         return (
-            f"the error per pulse is {self.total:.1ueS}, far above the {floor} of "
-            f'{self.floor:.1e}; try longer gates, or method="shaped"'
+            f"the error per pulse is {self.total:.1ueS}, far above the {floor} of {self.floor:.1e}"
         )

@@ -44,12 +44,15 @@ class TwoLevelGradient(NamedTuple):
         by_signal: r for the signal's area in each step, of shape (3, steps).
         by_stark: r for `Couplings.stark`, of shape (3,).
         by_longitudinal: r for `Couplings.longitudinal`, of shape (3,).
+        by_turn: r for `Couplings.turn`, of shape (3,), up to a last rotation about Z. It leaves
+            out the small change of the Stark shift.
     """
 
     unitary: ComplexArray
     by_signal: Array
     by_stark: Array
     by_longitudinal: Array
+    by_turn: Array
 
 
 def two_level_gradient(areas: Array, couplings: Couplings) -> TwoLevelGradient:
@@ -60,7 +63,7 @@ def two_level_gradient(areas: Array, couplings: Couplings) -> TwoLevelGradient:
         couplings: The Hamiltonian.
 
     Returns:
-        The propagator, and its exact derivatives by every area and by the two couplings.
+        The propagator, and its exact derivatives by every area and by the couplings.
     """
     return TwoLevelGradient(*_sweep(areas, *couplings))
 
@@ -68,7 +71,7 @@ def two_level_gradient(areas: Array, couplings: Couplings) -> TwoLevelGradient:
 @compiled
 def _sweep(
     areas: Array, turn: float, azimuth: float, stark: float, longitudinal: float
-) -> tuple[ComplexArray, Array, Array, Array]:
+) -> tuple[ComplexArray, Array, Array, Array, Array]:
     shift = stark / turn + turn / 6  # The second term cancels the images' shift.
     a = 1.0 + 0.0j  # U = [[a, -b*], [b, a*]]
     b = 0.0j
@@ -77,6 +80,7 @@ def _sweep(
     by_signal = np.empty((3, len(areas)))
     by_stark = np.zeros(3)
     by_longitudinal = np.zeros(3)
+    by_turn = np.zeros(3)
     for step, area in enumerate(areas):
         # The step is S = exp(-i (area sigma + height Z)), since |1><1| is -Z / 2 up to a phase.
         height = -(shift * area + longitudinal) * area / 2
@@ -105,7 +109,11 @@ def _sweep(
         lower = -1j * sinc * area * axis
         a, b = diagonal * a - np.conj(lower) * b, lower * a + np.conj(diagonal) * b
         axis *= one_step
-    return np.array([[a, -np.conj(b)], [b, np.conj(a)]]), by_signal, by_stark, by_longitudinal
+        of_idling = _seen_from_start(a, b, 0.0j, -0.5)
+        for k in range(3):
+            by_turn[k] += of_idling[k]
+    unitary = np.array([[a, -np.conj(b)], [b, np.conj(a)]])
+    return unitary, by_signal, by_stark, by_longitudinal, by_turn
 
 
 @compiled

@@ -1,0 +1,129 @@
+"""Makes the gates for what has been learnt: a design for the qubit, then a polish for the line."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from uncertainties import UFloat
+
+from qiskit_lowfreq.calibration.learning import polishing
+from qiskit_lowfreq.calibration.settings import AUTO, Settings
+from qiskit_lowfreq.design.gates import checked_request, fitted
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
+from qiskit_lowfreq.experiments.learning.rough_circuit import design_model
+from qiskit_lowfreq.experiments.parameters import scaled
+from qiskit_lowfreq.metrics.gate_error import gate_error
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+
+# The paper's methods have no predistortion. These parameters of theirs are fitted through the line.
+FITTED_PARAMETERS = {
+    "amplitude": ["amplitude"],
+    "quadrature": ["amplitude", "quadrature"],
+    "chirp": ["amplitude", "chirp"],
+    "full": ["amplitude", "quadrature", "detuning", "chirp"],
+}
+_SIGNIFICANT = 4  # Standard deviations.
+_GOOD_DESIGN = 1e-6  # The error per pulse up to which "auto" stays with fixed pulses.
+_HARMLESS = 1e-7  # What a change of the flux may add to the error before a new design is made.
+_LEAST_COMPRESSION = 0.01  # Less is left to the linear filter, which every export can hold.
+
+
+class Design(NamedTuple):
+    """Gates for a perfect line.
+
+    Attributes:
+        gates: The pulses.
+        method: As for `design_gates`.
+        error: Their mean coherent error on the model that they were designed for.
+    """
+
+    gates: GateSet
+    method: str
+    error: float
+
+
+def is_significant(value: UFloat) -> bool:
+    """Whether the counts show that a value is not zero."""
+    return abs(value.nominal_value) > _SIGNIFICANT * value.std_dev
+
+
+def over_gain(gates: GateSet, gain: float) -> GateSet:
+    """The gates that arrive as these through a line with this gain."""
+    return gates.replace(**{name: scaled(pulse, 1 / gain) for name, pulse in gates.pulses.items()})
+
+
+class GateMaker:
+    """Keeps a design for as long as it serves, since making one takes seconds.
+
+    Attributes:
+        design: The one behind the latest gates.
+    """
+
+    def __init__(self, settings: Settings, plain: GateSet, grid: SampleGrid) -> None:
+        self.design: Design | None = None
+        self._rough_model = settings.model
+        self._plain = plain
+        self._grid = grid
+        is_auto = settings.method == AUTO
+        self._methods = ["shaped", "phase_resolved"] if is_auto else [settings.method]
+        self._too_poor: set[str] = set()
+
+    def gates(self, fit: LineFit, frame: float) -> GateSet:
+        """The best gates for a fit, in a frame of this frequency in Hz."""
+        if not is_significant(fit._measured("longitudinal")):
+            fit = fit._given("longitudinal", 0.0)
+        self.design = self._design(fit, frame)
+        gates = over_gain(self.design.gates, fit.gain).replace(frame_frequency=frame)
+        if self.design.method in FITTED_PARAMETERS:
+            names = FITTED_PARAMETERS[self.design.method]
+            return polishing.with_fitted_parameters(
+                fit._model, fit._parameters, gates, self._grid, names
+            )
+        return self._predistorted(fit._given("compression", 0.0), gates)
+
+    def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
+        return polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
+
+    def _design(self, fit: LineFit, frame: float) -> Design:
+        """The simplest design that serves at the fitted offset from half flux."""
+        # The polish takes up the drift of one run.
+        frequency = frame if self.design is None else self.design.gates.frame_frequency
+        longitudinal = fit._parameters.longitudinal
+        qubit = design_model(self._rough_model, frequency, fit.drive, longitudinal)
+        at_half_flux = design_model(self._rough_model, frequency, fit.drive, 0.0)
+        simplest = self._designed(at_half_flux, self._methods[0])
+        has_choice = len(self._methods) > 1
+        if _error(qubit, simplest.gates) < (_GOOD_DESIGN if has_choice else 1.2 * simplest.error):
+            return simplest
+        latest = self.design
+        if latest and _error(qubit, latest.gates) < 1.2 * latest.error + _HARMLESS:
+            return latest
+
+        for method in self._methods[:-1]:
+            if method not in self._too_poor:
+                design = self._designed(qubit, method)
+                if design.error < _GOOD_DESIGN:
+                    return design
+                self._too_poor.add(method)
+        return self._designed(qubit, self._methods[-1])
+
+    def _designed(self, qubit: Qubit, method: str) -> Design:
+        pulse = self._plain.sx
+        # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
+        room = self._grid.rate / 2 - qubit.frequency - 1 / pulse.duration
+        bandwidth = max(room, 1 / pulse.duration) if method == "shaped" else None
+        pulses = {}
+        for name in self._plain.pulses:
+            request = checked_request(
+                qubit, pulse.duration, GATE_ANGLES[name], method, pulse.envelope, None, bandwidth
+            )
+            pulses[name], _ = fitted(qubit, request)
+        gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
+        return Design(gates, method, _error(qubit, gates))
+
+
+def _error(qubit: Qubit, gates: GateSet) -> float:
+    errors = [gate_error(qubit, pulse, GATE_ANGLES[name]) for name, pulse in gates.pulses.items()]
+    return sum(errors) / len(errors)
