@@ -186,7 +186,7 @@ class LineFit:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_scans" not in state:
             mean, root = _from_first_version(state["_model"], state["_mean"], state["_root"])
-            state = {**state, "_mean": mean, "_root": root}
+            state = vars(LineFit(state["_model"], mean, root))
         vars(self).update(state)
 
     def __repr__(self) -> str:

@@ -65,7 +65,7 @@ class Parameters(NamedTuple):
         """The taps, and then the other fields in their order."""
         return np.append(self.taps, self[1:])
 
-    def contrasts(self, periods: Array) -> Array:
+    def contrasts(self, periods: Array | float) -> Array:
         """After so many Larmor periods. In a random sequence T1 and T2 only shrink the state."""
         return self.contrast * np.exp(-self.decay * periods)
 
