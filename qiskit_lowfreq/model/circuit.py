@@ -7,6 +7,7 @@ elements are. How many of the resulting levels a solve keeps is for `model/trunc
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.truncation import EXTRA_LEVELS, MOST_LEVELS
-from qiskit_lowfreq.model.untruncated import UntruncatedModel
+from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 
 _OPERATORS = {"charge": "n_operator", "flux": "phi_operator"}
 _CUTOFFS = (110, 170, 260, 400, 600)
@@ -40,28 +41,32 @@ def fluxonium_parameters(EJ: float, EC: float, EL: float, flux: float) -> dict[s
     return {**parameters, "flux": checks.between("flux (in flux quanta)", flux, -2, 2)}
 
 
+def checked_parameters(
+    EJ: float, EC: float, EL: float, flux: float, drive: str
+) -> CircuitParameters:
+    """The parameters of a fluxonium, if each is in its range."""
+    numbers = fluxonium_parameters(EJ, EC, EL, flux)
+    return CircuitParameters(**numbers, drive=checks.choice("drive", drive, _OPERATORS))
+
+
 def fluxonium_circuit(
-    EJ: float, EC: float, EL: float, flux: float, drive: str, cutoff: int | None, levels: int | None
+    parameters: CircuitParameters, cutoff: int | None = None, levels: int | None = None
 ) -> UntruncatedModel:
     """A fluxonium, at a cutoff that converges the lowest `levels`, or the lowest 16."""
-    parameters = fluxonium_parameters(EJ, EC, EL, flux)
-    drive = checks.choice("drive", drive, _OPERATORS)
     if cutoff is not None:
         cutoff = checks.integer("cutoff", cutoff, max(levels or 0, 6), _CUTOFFS[-1])
     import scqubits
 
-    def solve(size: int) -> _Spectrum:
-        return _diagonalise(scqubits.Fluxonium(**parameters, cutoff=size), drive, 1e9)
+    EJ, EC, EL, flux, drive = parameters
 
-    if cutoff is not None:
-        return _at_given_cutoff(solve, cutoff, "cutoff", levels)
-    spectrum = solve(_CUTOFFS[0])
-    for size in _CUTOFFS[1:]:
-        previous = spectrum
-        spectrum = solve(size)
-        if _change(previous, spectrum, levels) < _CONVERGED:
-            return UntruncatedModel.from_operators(*spectrum)
-    raise ValueError(f"the spectrum must converge by a cutoff of {size}, but not at {parameters}")
+    def solve(size: int) -> _Spectrum:
+        return _diagonalise(scqubits.Fluxonium(EJ, EC, EL, flux, cutoff=size), drive, 1e9)
+
+    if cutoff is None:
+        circuit = _at_converged_cutoff(solve, parameters, levels)
+    else:
+        circuit = _at_given_cutoff(solve, cutoff, "cutoff", levels)
+    return dataclasses.replace(circuit, parameters=parameters)
 
 
 def object_circuit(obj: Any, drive: str, levels: int | None) -> UntruncatedModel:
@@ -85,7 +90,14 @@ def object_circuit(obj: Any, drive: str, levels: int | None) -> UntruncatedModel
         setattr(resized, name, size)
         return _diagonalise(resized, drive, scqubits.to_standard_units(1.0))
 
-    return _at_given_cutoff(solve, getattr(obj, name), name, levels)
+    circuit = _at_given_cutoff(solve, getattr(obj, name), name, levels)
+    # A subclass may have another Hamiltonian, which these parameters would not describe.
+    if type(obj) is not scqubits.Fluxonium:
+        return circuit
+    gigahertz = scqubits.to_standard_units(1.0) / 1e9
+    EJ, EC, EL = (float(energy * gigahertz) for energy in (obj.EJ, obj.EC, obj.EL))
+    parameters = CircuitParameters(EJ, EC, EL, float(obj.flux), drive)
+    return dataclasses.replace(circuit, parameters=parameters)
 
 
 @one_blas_thread()
@@ -99,6 +111,20 @@ def _diagonalise(obj: Any, drive: str, unit: float) -> _Spectrum:
     has_flux_form = drive == "charge" and hasattr(obj, "phi_operator")
     flux = in_eigenbasis("phi_operator") if has_flux_form else None
     return _Spectrum((energies - energies[0]) * unit, in_eigenbasis(_OPERATORS[drive]), flux)
+
+
+def _at_converged_cutoff(
+    solve: Callable[[int], _Spectrum], parameters: CircuitParameters, levels: int | None
+) -> UntruncatedModel:
+    spectrum = solve(_CUTOFFS[0])
+    for size in _CUTOFFS[1:]:
+        previous = spectrum
+        spectrum = solve(size)
+        if _change(previous, spectrum, levels) < _CONVERGED:
+            return UntruncatedModel.from_operators(*spectrum)
+    raise ValueError(
+        f"the spectrum must converge by a cutoff of {size}, but not at {parameters._asdict()}"
+    )
 
 
 def _at_given_cutoff(

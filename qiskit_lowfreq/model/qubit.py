@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model import qubit_file, truncation
-from qiskit_lowfreq.model.circuit import fluxonium_circuit, object_circuit
+from qiskit_lowfreq.model.circuit import checked_parameters, fluxonium_circuit, object_circuit
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
-from qiskit_lowfreq.model.untruncated import UntruncatedModel
+from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -132,14 +132,14 @@ class Qubit:
             t2_star: The Ramsey decay time in seconds.
 
         Returns:
-            The qubit, with its `energies` in Hz.
+            The qubit, with its `energies` in Hz. It keeps the first five arguments as `circuit`.
 
         Examples:
-            >>> lf.Qubit.fluxonium(EJ=4.92281, EC=0.88049, EL=0.50083, t1=75e-6)
-            Qubit(99.19... MHz, untruncated, t1=7.5e-05)
+            >>> lf.Qubit.fluxonium(EJ=4.92, EC=0.88, EL=0.5)
+            Qubit(9... MHz, untruncated, EJ=4.92, EC=0.88, EL=0.5, flux=0.5, drive='charge')
         """
         levels = truncation.checked_levels(levels)
-        circuit = fluxonium_circuit(EJ, EC, EL, flux, drive, cutoff, levels)
+        circuit = fluxonium_circuit(checked_parameters(EJ, EC, EL, flux, drive), cutoff, levels)
         qubit = cls._from_circuit(circuit, levels)
         return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
@@ -201,13 +201,28 @@ class Qubit:
     def replace(self, **changes: Any) -> Qubit:
         """A copy with some of the constructor's arguments changed, such as ``t1=None``.
 
+        A fluxonium also takes `EJ`, `EC`, `EL`, `flux` and `drive`. It is then diagonalised again,
+        and keeps its noise and any given number of levels.
+
         If `energies` or `drive_matrix` changes, the copy no longer describes the circuit that the
         qubit was built from. It then has exactly the given levels, and is not untruncated.
         """
+        if changes.keys() & set(CircuitParameters._fields):
+            return self._solved_again(changes)
         changed = type(self)(**{**self._arguments(), **changes})
         if changed._value == self._value:
             vars(changed).update(_circuit=self._circuit, _untruncated=self._untruncated)
         return changed
+
+    def _solved_again(self, changes: dict[str, Any]) -> Qubit:
+        names = ", ".join(changes)
+        if self.circuit is None:
+            raise ValueError(f"replace({names}) needs a qubit from Qubit.fluxonium, got {self}")
+        if changes.keys() & {"energies", "drive_matrix"}:
+            raise ValueError(f"replace takes a circuit's parameters or its levels, got {names}")
+        arguments = {**self.circuit._asdict(), **self._arguments(), **changes}
+        del arguments["energies"], arguments["drive_matrix"]
+        return self.fluxonium(**arguments, levels=None if self._untruncated else self.levels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the qubit to a versioned JSON file. An existing file is replaced atomically."""
@@ -233,6 +248,11 @@ class Qubit:
         quiet = copy.copy(self)
         vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0)
         return quiet
+
+    @property
+    def circuit(self) -> CircuitParameters | None:
+        """A fluxonium's `EJ`, `EC`, `EL` (in GHz), `flux` and `drive`; None for other qubits."""
+        return None if self._circuit is None else self._circuit.parameters
 
     @property
     def frequency(self) -> float:
@@ -278,12 +298,14 @@ class Qubit:
         self.drive_matrix.flags.writeable = False
 
     def __repr__(self) -> str:
-        names = ("t1", "t2", "t2_star", "thermal_population")
-        noise = "".join(
-            f", {name}={getattr(self, name):g}" for name in names if getattr(self, name)
-        )
-        size = "untruncated" if self._untruncated else f"{self.levels} levels"
-        return f"Qubit({self.frequency / 1e6:.6g} MHz, {size}{noise})"
+        parts = [f"{self.frequency / 1e6:.6g} MHz"]
+        parts.append("untruncated" if self._untruncated else f"{self.levels} levels")
+        if self.circuit is not None:
+            EJ, EC, EL, flux, drive = self.circuit
+            parts.append(f"{EJ=:g}, {EC=:g}, {EL=:g}, {flux=:.8g}, {drive=}")
+        noise = ("t1", "t2", "t2_star", "thermal_population")
+        parts += [f"{name}={getattr(self, name):g}" for name in noise if getattr(self, name)]
+        return f"Qubit({', '.join(parts)})"
 
 
 def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:

@@ -1,6 +1,7 @@
 """The JSON format behind `Qubit.save` and `Qubit.load`.
 
 The file also holds the untruncated model's spectrum and matrices, so loading needs no scqubits.
+Version 2 added a fluxonium's parameters.
 """
 
 from __future__ import annotations
@@ -13,10 +14,10 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.model.untruncated import UntruncatedModel
+from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 
 FORMAT = "qiskit-lowfreq qubit"
-VERSION = 1
+VERSION = 2
 
 _NOISE = {
     "t1_s": "t1",
@@ -24,6 +25,8 @@ _NOISE = {
     "t2_star_s": "t2_star",
     "thermal_population": "thermal_population",
 }
+_ENERGY_KEYS = ("EJ_ghz", "EC_ghz", "EL_ghz")
+_PARAMETER_KEYS = (*_ENERGY_KEYS, "flux", "drive")
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Any]:
@@ -69,7 +72,9 @@ def decode(document: Any) -> tuple[dict[str, Any], UntruncatedModel | None, bool
 
 def _encode_circuit(circuit: UntruncatedModel) -> dict[str, Any]:
     flux = circuit.flux_matrix
+    parameters = circuit.parameters
     return {
+        "parameters": parameters and dict(zip(_PARAMETER_KEYS, parameters, strict=True)),
         "energies_hz": circuit.energies.tolist(),
         "drive_matrix": _encode_matrix(circuit.drive_matrix),
         "flux_matrix": None if flux is None else _encode_matrix(flux),
@@ -77,13 +82,22 @@ def _encode_circuit(circuit: UntruncatedModel) -> dict[str, Any]:
 
 
 def _decode_circuit(entry: Any) -> UntruncatedModel:
-    check_keys("circuit", entry, ["energies_hz", "drive_matrix", "flux_matrix"])
+    check_keys("circuit", entry, ["energies_hz", "drive_matrix", "flux_matrix"], ["parameters"])
     energies = checks.vector("circuit.energies_hz", entry["energies_hz"])
     drive = _decode_matrix("circuit.drive_matrix", entry["drive_matrix"], energies)
-    if entry["flux_matrix"] is None:
-        return UntruncatedModel(energies, drive)
-    flux = _decode_matrix("circuit.flux_matrix", entry["flux_matrix"], energies)
-    return UntruncatedModel(energies, drive, flux)
+    flux = entry["flux_matrix"]
+    if flux is not None:
+        flux = _decode_matrix("circuit.flux_matrix", flux, energies)
+    return UntruncatedModel(energies, drive, flux, _decode_parameters(entry.get("parameters")))
+
+
+def _decode_parameters(entry: Any) -> CircuitParameters | None:
+    if entry is None:
+        return None
+    check_keys("circuit.parameters", entry, _PARAMETER_KEYS)
+    EJ, EC, EL = (checks.real(key, entry[key]) for key in _ENERGY_KEYS)
+    drive = checks.choice("drive", entry["drive"], ["charge", "flux"])
+    return CircuitParameters(EJ, EC, EL, checks.real("flux", entry["flux"]), drive)
 
 
 def _encode_matrix(matrix: NDArray[Any]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,16 @@ from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 _IDENTITY_TOLERANCE = 1e-5
 
 
+class CircuitParameters(NamedTuple):
+    """The arguments of `Qubit.fluxonium` that define a circuit, in GHz and in flux quanta."""
+
+    EJ: float
+    EC: float
+    EL: float
+    flux: float
+    drive: str
+
+
 @dataclass(frozen=True, eq=False)
 class UntruncatedModel:
     """The spectrum of a circuit, in the gauge of its `Qubit`.
@@ -30,11 +40,13 @@ class UntruncatedModel:
         energies: In Hz, from 0.
         drive_matrix: N, with N[0, 1] = 1.
         flux_matrix: X with N = i [H0, X] / w01, if the drive is a charge drive that has one.
+        parameters: Those of the fluxonium that was diagonalised, if it was one.
     """
 
     energies: Array
     drive_matrix: NDArray[Any]
     flux_matrix: ComplexArray | None = None
+    parameters: CircuitParameters | None = None
 
     @classmethod
     def from_operators(
