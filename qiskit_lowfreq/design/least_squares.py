@@ -57,6 +57,20 @@ def mean_error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised
     return weight * residuals.ravel(), weight * jacobian.reshape(residuals.size, -1)
 
 
+def excess_residuals(signal: ComplexArray, moves: ComplexArray, limit: float) -> Linearised:
+    """The share by which a signal's size passes a limit at each time, or 0, with its derivatives.
+
+    Args:
+        signal: The analytic signal in Hz, of shape (times,).
+        moves: Its derivatives, of shape (parameters, times).
+        limit: In Hz.
+    """
+    sizes = np.abs(signal)
+    excess = np.maximum(sizes / limit - 1, 0)
+    of_sizes = (moves * signal.conj()).real / np.maximum(sizes, limit)
+    return excess, ((excess > 0) * of_sizes / limit).T
+
+
 def minimise(
     linearised: Callable[[Array], Linearised],
     start: Array,

@@ -14,10 +14,16 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.fitting import PulseFit
-from qiskit_lowfreq.design.least_squares import Linearised, error_residuals, minimise
+from qiskit_lowfreq.design.least_squares import (
+    Linearised,
+    error_residuals,
+    excess_residuals,
+    minimise,
+)
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.derivatives import signal_derivatives
 from qiskit_lowfreq.pulses.phase_resolved import (
     PhaseResolvedPulse,
     ResolvedPulse,
@@ -37,6 +43,9 @@ _STAGES = ((3, 1e-4), (5, 1e-5), (8, 1e-5))  # Harmonics, and the weight of the 
 _LOOSE_PENALTY = 1e-2
 _EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
 _SHORTENING = 0.9
+_PARAMETERS = ("amplitude", "quadrature", "shape")
+_PEAK_TIMES = 35
+_PEAK_WEIGHT = 0.01
 # In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
 _TAPERS = (0.2, 0.05)
 
@@ -104,6 +113,7 @@ class _Problem:
         self.target = rx(request.angle)
         self.origin = origin
         self.taper = taper
+        self.max_peak = request.max_peak
         self.scales = np.ones_like(origin)
         self.scales[_AMPLITUDE_ROW] = request.rwa_amplitude
         self.scales[_QUADRATURE_ROW] = request.duration / (2 * math.pi)
@@ -145,6 +155,10 @@ class _Problem:
             resolved = self._resolved(basis @ unpack(change).T)
             gradient = self.propagator.resolved_gradient(resolved, phases)
             errors, by_value = error_residuals(gradient, self.target)
+            if self.max_peak is not None:
+                excess, of_excess = self._peak_penalty(resolved, self.max_peak)
+                errors = np.hstack([errors, excess])
+                by_value = np.hstack([by_value, of_excess])
             # Each phase feels only its own values, which are the series' terms times the basis.
             share = 1 / math.sqrt(len(phases))
             by_row = (share * self.scales * by_value)[..., self.free]
@@ -156,6 +170,17 @@ class _Problem:
 
         change, _ = minimise(linearised, (table - origin)[self.free].ravel(), 25, 1e-2)
         return unpack(change)
+
+    def _peak_penalty(self, resolved: list[ResolvedPulse], limit: float) -> Linearised:
+        """For each phase, a soft pull of the signal under a limit, and its derivatives by row."""
+        times = np.linspace(0, self.duration, _PEAK_TIMES)
+        parts = []
+        for _, pulse, _ in resolved:
+            moves = signal_derivatives(pulse, _PARAMETERS, times, self.propagator.frequency)
+            parts.append(excess_residuals(pulse.amplitude * moves[0], moves, limit))
+        excess, of_excess = map(np.array, zip(*parts, strict=True))
+        of_every_row = np.pad(of_excess, [(0, 0), (0, 0), (_AMPLITUDE_ROW, 0)])
+        return _PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_every_row
 
     def _resolved(self, values: Array) -> list[ResolvedPulse]:
         """The pulse for each row of scaled values."""

@@ -17,7 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
+from qiskit_lowfreq.design.least_squares import (
+    Linearised,
+    excess_residuals,
+    mean_error_residuals,
+    minimise,
+)
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
@@ -211,12 +216,8 @@ class _Problem:
         padded[0, 2:-2] = signal
         padded[1:, 2:-2] = moves
         wiggles = penalty * self.roughness * np.diff(padded, 3).view(float)
-        limit = _PEAK_MARGIN * self.request.peak_limit
-        sizes = np.abs(signal)
-        excess = np.maximum(sizes / limit - 1, 0)
-        of_sizes = (moves * signal.conj()).real / np.maximum(sizes, limit)
-        of_excess = (excess > 0) * of_sizes / limit
-        return [(wiggles[0], wiggles[1:].T), (_PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_excess.T)]
+        excess, of_excess = excess_residuals(signal, moves, _PEAK_MARGIN * self.request.peak_limit)
+        return [(wiggles[0], wiggles[1:].T), (_PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_excess)]
 
     def _judged(self, point: Array) -> _Candidate:
         """The pulse scaled to within the peak limit, and judged at phases unseen by the fit."""

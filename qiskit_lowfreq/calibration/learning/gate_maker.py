@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from uncertainties import UFloat
 
 from qiskit_lowfreq.calibration.learning import polishing
 from qiskit_lowfreq.calibration.settings import AUTO, Settings
-from qiskit_lowfreq.design.gates import checked_request, fitted
+from qiskit_lowfreq.design.gates import fitted
+from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.rough_circuit import design_model
-from qiskit_lowfreq.experiments.parameters import scaled
+from qiskit_lowfreq.experiments.parameters import headroom, scaled, sent_peak
 from qiskit_lowfreq.metrics.gate_error import gate_error
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 # The paper's methods have no predistortion. These parameters of theirs are fitted through the line.
@@ -28,6 +34,7 @@ _SIGNIFICANT = 4  # Standard deviations.
 _GOOD_DESIGN = 1e-6  # The error per pulse up to which "auto" stays with fixed pulses.
 _HARMLESS = 1e-7  # What a change of the flux may add to the error before a new design is made.
 _LEAST_COMPRESSION = 0.01  # Less is left to the linear filter, which every export can hold.
+_UNDONE_COMPRESSION = (-0.1, 4 / 27)  # Above this, a cubic's output cannot reach the peak.
 
 
 class Design(NamedTuple):
@@ -81,10 +88,28 @@ class GateMaker:
             return polishing.with_fitted_parameters(
                 fit._model, fit._parameters, gates, self._grid, names
             )
-        return self._predistorted(fit._given("compression", 0.0), gates)
+        return self._with_amplifier_undone(fit, gates) or self._predistorted(
+            fit._given("compression", 0.0), gates
+        )
 
     def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
         return polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
+
+    def _with_amplifier_undone(self, fit: LineFit, gates: GateSet) -> GateSet | None:
+        """None if the amplifier is as good as linear, or saturates below the pulses' peak."""
+        peak = sent_peak(gates)
+        compression = fit.compression(peak)
+        share = compression.nominal_value
+        if not is_significant(compression) or abs(share) < _LEAST_COMPRESSION:
+            return None
+        if not _UNDONE_COMPRESSION[0] < share < _UNDONE_COMPRESSION[1]:
+            return None
+        linear = self._predistorted(fit, gates)
+        assert linear.predistortion is not None
+        predistortion = replace(linear.predistortion, amplifier=Amplifier(share, peak))
+        undone = linear.replace(predistortion=predistortion)
+        room = min(headroom(pulse, undone, math.inf) for pulse in undone.pulses.values())
+        return undone if room >= 1 else None
 
     def _design(self, fit: LineFit, frame: float) -> Design:
         """The simplest design that serves at the fitted offset from half flux."""
@@ -110,18 +135,25 @@ class GateMaker:
         return self._designed(qubit, self._methods[-1])
 
     def _designed(self, qubit: Qubit, method: str) -> Design:
-        pulse = self._plain.sx
-        # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
-        room = self._grid.rate / 2 - qubit.frequency - 1 / pulse.duration
-        bandwidth = max(room, 1 / pulse.duration) if method == "shaped" else None
-        pulses = {}
-        for name in self._plain.pulses:
-            request = checked_request(
-                qubit, pulse.duration, GATE_ANGLES[name], method, pulse.envelope, None, bandwidth
-            )
-            pulses[name], _ = fitted(qubit, request)
+        pulses = {name: self._pulse(qubit, method, name) for name in self._plain.pulses}
         gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
         return Design(gates, method, _error(qubit, gates))
+
+    def _pulse(self, qubit: Qubit, method: str, name: str) -> AnyPulse:
+        duration = self._plain.sx.duration
+        envelope = self._plain.sx.envelope
+        request = Request(duration, GATE_ANGLES[name], method, envelope)
+        if method == "shaped":
+            # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
+            room = self._grid.rate / 2 - qubit.frequency - 1 / duration
+            request = replace(request, max_bandwidth=max(room, 1 / duration))
+        if method == "phase_resolved":
+            # Left alone, these peak above an uncorrected X, where an amplifier may saturate.
+            limit = rwa_amplitude(duration, math.pi, envelope)
+            pulse, error = fitted(qubit, replace(request, max_peak=limit))
+            if error < _HARMLESS:
+                return pulse
+        return fitted(qubit, request)[0]
 
 
 def _error(qubit: Qubit, gates: GateSet) -> float:
