@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
+from scipy.optimize import minimize_scalar
 
 import qiskit_lowfreq as lf
 
@@ -18,22 +19,38 @@ def connect(lab, periods=1.32, offset=200e3, **options):
     )
 
 
-def true_error(lab, backend, pulses=100, sequences=16):
-    """The coherent error a pulse of the backend's gates on this lab, in random sequences."""
+def true_error(lab, backend, pulses=64, sequences=100):
+    """The coherent error a pulse of the backend's gates, on the lab as it is now.
+
+    It is the mean over random sequences, each with its echoes and its leakage, and has a relative
+    standard deviation of about 0.8 / sqrt(sequences). T1, T2 and T2* are not in it. It saturates
+    as it nears 0.5 / pulses. No count can show a turn of all axes about z, so the one angle that
+    suits all sequences best is taken out.
+    """
     rng = np.random.default_rng(99)
-    errors = []
-    for _ in range(sequences):
-        circuit = QuantumCircuit(1)
-        for _ in range(pulses):
-            circuit.rz(rng.uniform(0, 2 * np.pi), 0)
-            getattr(circuit, rng.choice(["x", "sx"]))(0)
-        first = rng.uniform(0, 2 * np.pi)
-        schedule = backend.schedule(circuit, first)
-        with warnings.catch_warnings():  # The export cannot know that this lab has a filter.
-            warnings.simplefilter("ignore")
-            samples = lf.export.samples(schedule, full_scale=lab.full_scale)
-        last = schedule.final_phase() - 2 * np.pi * lab.frequency * schedule.duration
-        block = np.exp([[0], [1j * last]]) * lab.unitary(samples) * np.exp([0, -1j * first])
-        overlap = np.vdot(Operator(circuit).data, block)
-        errors.append(1 - (np.vdot(block, block).real + abs(overlap) ** 2) / 6)
-    return np.mean(errors) / pulses
+    pairs = [_random_sequence(lab, backend, pulses, rng) for _ in range(sequences)]
+    ideals, blocks = np.swapaxes(pairs, 0, 1)
+    kept = np.sum(np.abs(blocks) ** 2, axis=(1, 2))
+
+    def error(angle):
+        turned = blocks * np.exp(1j * angle * np.array([[0, -1], [1, 0]]))
+        overlaps = np.sum(ideals.conj() * turned, axis=(1, 2))
+        return np.mean(1 - (kept + np.abs(overlaps) ** 2) / 6) / pulses
+
+    return minimize_scalar(error, bounds=(-np.pi, np.pi), options={"xatol": 1e-7}).fun
+
+
+def _random_sequence(lab, backend, pulses, rng):
+    """The unitary that a random sequence should make, and the qubit block that it does make."""
+    circuit = QuantumCircuit(1)
+    for _ in range(pulses):
+        circuit.rz(rng.uniform(0, 2 * np.pi), 0)
+        (circuit.x if rng.random() < 0.5 else circuit.sx)(0)
+    first = rng.uniform(0, 2 * np.pi)
+    schedule = backend.schedule(circuit, first)
+    with warnings.catch_warnings():  # The export cannot know that this lab has a filter.
+        warnings.simplefilter("ignore")
+        samples = lf.export.samples(schedule, full_scale=lab.full_scale)
+    last = schedule.final_phase() - 2 * np.pi * lab.present_frequency * schedule.duration
+    block = np.exp([[0], [1j * last]]) * lab.unitary(samples) * np.exp([0, -1j * first])
+    return Operator(circuit).data, block

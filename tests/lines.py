@@ -8,18 +8,30 @@ from scipy.interpolate import CubicSpline
 
 
 class Line(NamedTuple):
-    """A cable, a Butterworth filter and an echo."""
+    """A cable, a Butterworth filter, an echo, and if wanted a late echo and a bias tee."""
 
     loss_db: float = 3.0
     at: float = 100e6
     cutoff: float = 750e6
     echo: float = 0.03
     delay: float = 7e-9
+    late_echo: float = 0.0
+    late_delay: float = 45e-9
+    bias_tee: float = 0.0  # The corner of a first-order high-pass filter, in Hz.
+
+    @property
+    def memory(self):
+        """The seconds after which the echoes have passed, and the bias tee has settled to 3e-4."""
+        settling = 8 / (2 * np.pi * self.bias_tee) if self.bias_tee else 0.0
+        return self.delay + (self.late_delay if self.late_echo else 0.0) + settling
 
     def response(self, frequencies):
         cable = np.exp(-(1 + 1j) * self.loss_db * np.log(10) / 20 * np.sqrt(frequencies / self.at))
         lowpass = signal.freqs(*signal.butter(4, 1, analog=True), frequencies / self.cutoff)[1]
-        return cable * lowpass * (1 + self.echo * np.exp(-2j * np.pi * frequencies * self.delay))
+        echo = 1 + self.echo * np.exp(-2j * np.pi * frequencies * self.delay)
+        late_echo = 1 + self.late_echo * np.exp(-2j * np.pi * frequencies * self.late_delay)
+        highpass = frequencies / (frequencies - 1j * self.bias_tee) if self.bias_tee else 1
+        return cable * lowpass * echo * late_echo * highpass
 
     def calibrated(self, frequencies, qubit_frequency):
         """With the gain and the phase delay at the qubit's frequency taken out."""
