@@ -6,6 +6,7 @@ The package is usually imported as ``lf``. The main steps and their entry points
 - `design_gates` finds its X and SX pulses from the model, and `gate_error` evaluates them.
 - `FluxoniumBackend` simulates Qiskit circuits at the level of these pulses.
 - `calibrate` finds the pulses from measured counts, on a simulator or through a `LabBackend`.
+  `recalibrate` mends their drift on a later day.
 - `export` and `instruments` turn a circuit's `Schedule` into samples and instrument programs.
 
 Times are in seconds, frequencies and drive amplitudes in Hz, and angles in radians. The circuit
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.calibration.calibrate import CalibrationError as CalibrationError
     from qiskit_lowfreq.calibration.calibrate import calibrate as calibrate
     from qiskit_lowfreq.calibration.preview import preview_calibration as preview_calibration
+    from qiskit_lowfreq.calibration.recalibrate import recalibrate as recalibrate
     from qiskit_lowfreq.calibration.report import Calibration as Calibration
     from qiskit_lowfreq.design.gates import design_gates as design_gates
     from qiskit_lowfreq.design.gates import design_pulse as design_pulse
@@ -102,6 +104,7 @@ _HOMES = {
     "phase_error_map": "design.sweeps.maps",
     "preview_calibration": "calibration.preview",
     "propagators": "solvers.evolution",
+    "recalibrate": "calibration.recalibrate",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
 

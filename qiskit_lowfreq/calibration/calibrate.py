@@ -1,7 +1,11 @@
-"""Runs the calibration protocols end to end."""
+"""`calibrate`, and what it shares with `recalibrate`: checkpoints, resuming, errors and warnings.
+
+`settings` checks the arguments, a `Protocol` chooses the experiments, and `driver` runs them.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Sequence
@@ -19,9 +23,11 @@ from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtoc
 from qiskit_lowfreq.calibration.learning.relearning_protocol import RelearningProtocol
 from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
 from qiskit_lowfreq.calibration.report import Calibration
+from qiskit_lowfreq.calibration.rescan_protocol import RescanProtocol
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
 from qiskit_lowfreq.calibration.settings import Settings, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
@@ -31,7 +37,7 @@ class CalibrationError(RuntimeError):
 
     Attributes:
         results: For each qubit, a `Calibration` with the data so far, the starting `gates`, and the
-            `latest_gates`. Pass them to `calibrate` as `resume`.
+            `latest_gates`. Pass them to `calibrate` or `recalibrate` as `resume`.
     """
 
     def __init__(self, message: str, results: Sequence[Calibration] = ()) -> None:
@@ -94,6 +100,9 @@ def calibrate(  # type: ignore[misc]
         method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
             P1 to P4 first reset the corrections of a plain pulse to the paper's. Shaped, tapered
             and predistorted gates keep all that the method does not tune.
+            "auto": the simplest gates that reach the coherence limit. It learns the drive line,
+            the kind of drive, the offset from half flux and the amplifier's compression. The pulses
+            are shaped, or phase-resolved where those would not do, as `notes` then says.
             "amplitude" (P1): the amplitude alone.
             "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and after.
             "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
@@ -112,15 +121,16 @@ def calibrate(  # type: ignore[misc]
         longest_sequence: In gates. By default 512, or as many as last half of the Target's T2.
         budget: The most circuits for ORBIT.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
-        model: A rough `Qubit` for learning the line, or one for each qubit. It gives the kind of
-            drive and the upper levels. Without it, a heavy fluxonium at half flux is assumed.
+        model: A rough `Qubit` for learning the line, or one for each qubit. It gives the upper
+            levels; without it, those of a heavy fluxonium are assumed. The counts decide the kind
+            of drive and the offset from half flux.
         measure_frequency: Whether to measure the frequency, from up to 4 MHz off. By default that
             is done only where the line is learnt.
-        learn_line: Whether to find the gates through a learnt line, as "shaped" always does. Any
-            method then starts from uncorrected pulses, and the carrier's phase must be locked to
-            the samples.
-        reach: The latest echo that the learnt line allows for, in seconds. By default it is 16 ns,
-            or two Larmor periods if that is more.
+        learn_line: Whether to find the gates through a learnt line, as "auto" and "shaped" always
+            do. Any method then starts from uncorrected pulses, and the carrier's phase must be
+            locked to the samples.
+        reach: The latest echo that is searched for, in seconds. By default it is 100 ns, and the
+            search goes three times as far if the counts cannot be explained.
         resume: The `results` of a run that stopped, with the same arguments as then. Its finished
             steps are not measured again.
         checkpoint: A file in which the run is saved after each step, and from which it resumes if
@@ -128,6 +138,7 @@ def calibrate(  # type: ignore[misc]
 
     Returns:
         A `Calibration`, whose `gates` go to `backend.set_gates`; for a list of qubits, a list.
+        On a later day, pass it or its saved file to `recalibrate`.
 
     Warns:
         AccuracyWarning: If a result is not `good`.
@@ -151,6 +162,18 @@ def calibrate(  # type: ignore[misc]
         learn_line=learn_line,
         reach=reach,
     )
+    results = run_protocols(backend, settings, progress, resume, checkpoint)
+    return results if np.ndim(qubit) else results[0]
+
+
+def run_protocols(
+    backend: BackendV2,
+    settings: list[Settings],
+    progress: bool | None,
+    resume: Calibration | Sequence[Calibration] | None,
+    checkpoint: str | os.PathLike[str] | None,
+) -> list[Calibration]:
+    """Run the protocol of each qubit's settings to its end. See `calibrate` for the rest."""
     paths = _checkpoint_paths(checkpoint, settings)
     earlier = _earlier_runs(resume, paths, settings)
     runs = [Run(protocol_for(each, backend), earlier.get(each.qubit)) for each in settings]
@@ -166,7 +189,8 @@ def calibrate(  # type: ignore[misc]
         bar.update()
 
     save()  # A path that cannot be written should fail before any lab time is spent.
-    bar = progress_bar(f"calibrating by {method}", None, progress)
+    doing = "recalibrating" if settings[0].is_recalibration else "calibrating"
+    bar = progress_bar(f"{doing} by {settings[0].method}", None, progress)
     try:
         with bar, warnings.catch_warnings():
             if settings[0].measure_frequency:  # The frame is then meant to leave the Target's.
@@ -182,13 +206,13 @@ def calibrate(  # type: ignore[misc]
         if not result.good:
             found = ". Also, ".join(result.problems)
             checks.warn(f"the calibration of qubit {result.qubit} is not good: {found}")
-    return results if np.ndim(qubit) else results[0]
+    return results
 
 
 def protocol_for(settings: Settings, backend: BackendV2) -> Protocol:
     """The protocol that these settings ask for."""
-    if settings.earlier_line is not None:
-        return RelearningProtocol(settings, backend)
+    if settings.is_recalibration:
+        return (RelearningProtocol if settings.learn_line else RescanProtocol)(settings, backend)
     return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)
 
 
@@ -222,7 +246,19 @@ def _earlier_runs(
                 f"a run must resume on its own qubit, got one of qubit {earlier.qubit} for "
                 f"{list(wanted)}"
             )
-        for name, then in vars(earlier._settings).items():
-            if (now := getattr(wanted[earlier.qubit], name)) != then:
-                raise ValueError(f"{name} must be {then!r} as in the run to resume, got {now!r}")
+        _check_same_settings(earlier._settings, wanted[earlier.qubit])
     return {earlier.qubit: earlier for earlier in [*saved, *given]}
+
+
+def _check_same_settings(earlier: Settings, wanted: Settings) -> None:
+    if earlier.is_recalibration != wanted.is_recalibration:
+        function = "recalibrate" if earlier.is_recalibration else "calibrate"
+        raise ValueError(f"a run must resume in the function that started it, which is {function}")
+    for field in dataclasses.fields(Settings):
+        then, now = getattr(earlier, field.name), getattr(wanted, field.name)
+        if isinstance(then, LineFit) and isinstance(now, LineFit):
+            is_same = then.__json_encode__() == now.__json_encode__()
+        else:
+            is_same = then == now
+        if not is_same:
+            raise ValueError(f"{field.name} must be {then!r} as in the run to resume, got {now!r}")

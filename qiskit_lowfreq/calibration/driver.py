@@ -2,7 +2,7 @@
 
 A `Protocol` only says which experiment comes next, and takes in its analysed data. This module runs
 those experiments, joins those of several qubits into one job, and adds shots where a signal is too
-faint. It also replays saved data when a calibration resumes. `calibrate` calls `drive`.
+faint. It also replays saved data when a calibration resumes. `run_protocols` calls `drive`.
 """
 
 from __future__ import annotations
@@ -21,6 +21,8 @@ from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 
 _MOST_REPEATS = 256  # A step gets at most this many times the shots that were asked for.
+# A recalibration's errors are small, so its fits find their way with this many times fewer shots.
+_RECALIBRATION_SAVING = 6
 
 
 class Run:
@@ -50,6 +52,13 @@ class Run:
         assert self.pending is not None
         self.result.steps.append(self.pending.name)
         self.result.data.append(data)
+
+    def shortfall(self) -> float:
+        """Return the factor by which the data that were recorded last ask for more shots."""
+        table = self.result.data[-1].analysis_results(dataframe=True)
+        factor = float(table["shortfall"].dropna().max()) if "shortfall" in table else 1.0
+        is_recalibration = self._protocol.settings.is_recalibration
+        return factor / _RECALIBRATION_SAVING if is_recalibration else factor
 
     def advance(self) -> None:
         """Give the protocol the data that were recorded last, and take its next step."""
@@ -147,7 +156,7 @@ def _measure(
     for (run, _), data in zip(batch, datasets, strict=True):
         run.record(data)
 
-    while (factor := max(map(_shortfall, datasets))) > 1 and shots < most:
+    while (factor := max(run.shortfall() for run, _ in batch)) > 1 and shots < most:
         wanted = min(math.ceil(shots * max(factor, 2)), most)
         extras = _run(backend, steps, wanted - shots, rng)
         shots = wanted
@@ -171,12 +180,6 @@ def _run(
         return [experiments[0].run(backend, **options).block_for_results()]
     parallel = ParallelExperiment(experiments, backend, flatten_results=False)
     return parallel.run(backend_run=True, **options).block_for_results().child_data()
-
-
-def _shortfall(data: ExperimentData) -> float:
-    """Return the largest factor by which an analysis result asks for more shots, or 1."""
-    table = data.analysis_results(dataframe=True)
-    return float(table["shortfall"].dropna().max()) if "shortfall" in table else 1.0
 
 
 def _shots_per_circuit(data: ExperimentData) -> int:

@@ -65,8 +65,8 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def decode(document: Any) -> dict[str, Any]:
-    """The inverse of `encode`."""
+def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
+    """The inverse of `encode`. Without `analyse`, each step's data hold only its counts."""
     check_version(document, FORMAT, VERSION)
     if document["version"] == 1:
         document = _from_first_version(document)
@@ -96,8 +96,11 @@ def decode(document: Any) -> dict[str, Any]:
         "line_fit": document["line"] and LineFit.__json_decode__(document["line"]),
         "_finished_steps": finished,
         "steps": [step["name"] for step in steps],
-        "data": [_decode_data(step["data"], index < finished) for index, step in enumerate(steps)],
-        "check": document["check"] and _decode_data(document["check"], finished=True),
+        "data": [
+            _decode_data(step["data"], analyse and index < finished)
+            for index, step in enumerate(steps)
+        ],
+        "check": document["check"] and _decode_data(document["check"], analyse),
     }
 
 
@@ -145,7 +148,7 @@ def _encode_data(data: ExperimentData) -> dict[str, Any]:
     return {"experiment": data.experiment_type, "metadata": metadata, "records": records}
 
 
-def _decode_data(entry: Any, finished: bool) -> ExperimentData:
+def _decode_data(entry: Any, analyse: bool) -> ExperimentData:
     check_keys("a step's data", entry, ["experiment", "metadata", "records"])
     data = ExperimentData()
     data.experiment_type = entry["experiment"]
@@ -156,7 +159,7 @@ def _decode_data(entry: Any, finished: bool) -> ExperimentData:
         counts = record["counts"].items()
         record["counts"] = {bit: checks.integer("a count", count) for bit, count in counts}
     data.add_data(entry["records"])
-    if finished:
+    if analyse:
         analysis = _ANALYSES[checks.choice("experiment", entry["experiment"], _ANALYSES)]
         data = analysis().run(data).block_for_results()
         if data.errors():

@@ -23,6 +23,7 @@ from qiskit_lowfreq.experiments.ramsey import SignedRamsey
 from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
+from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, grid_of
 
 T = TypeVar("T")
@@ -154,6 +155,12 @@ class Protocol(ABC):
     def _check(self) -> Steps[Verdict]:
         self.verdict = Verdict.of((yield self._check_step()))
         return self.verdict
+
+    def _adopt(self, gates: GateSet, step: str) -> None:
+        room = min(headroom(pulse, gates, self.full_scale) for pulse in gates.pulses.values())
+        if room < 1:
+            raise BadFit(f"{step}: the gates need {1 / room:.0%} of full scale; lengthen them")
+        self.gates = gates
 
     def _set(self, gate: str, parameter: str, value: float) -> None:
         pulse = with_parameter(self.gates.pulse(gate), parameter, value)

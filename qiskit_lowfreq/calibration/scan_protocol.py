@@ -22,13 +22,14 @@ from qiskit_lowfreq.experiments.parameters import (
     with_parameter,
 )
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
+from qiskit_lowfreq.experiments.randomized.error_check import Verdict
 from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 
-_PHASE_PARAMETERS = {
+PHASE_PARAMETERS = {
     "amplitude": None,
     "quadrature": "quadrature",
     "chirp": "chirp",
@@ -55,10 +56,11 @@ class ScanProtocol(Protocol):
         if self.method != "amplitude":  # Every kind of pulse has an amplitude.
             for name, pulse in self.gates.pulses.items():
                 checks.instance(f"for method {self.method!r}, start.{name}", pulse, kind)
-        self._restrict()
+        self._shots = settings.shots
 
     def steps(self) -> Steps[None]:
         """Yield each experiment in turn. SX comes first, since it reads out every sequence."""
+        self._restrict()
         for gate in reversed(self.gates.pulses):
             yield from self._rough(gate, self.settings.shots)
             if gate == "sx" and self.settings.measure_frequency:
@@ -71,6 +73,9 @@ class ScanProtocol(Protocol):
             if tuned.quality == "good":
                 self.gates = tuned.value
             verdict = yield from self._check()
+        self._judge(verdict)
+
+    def _judge(self, verdict: Verdict) -> None:
         if verdict.problem:
             self.problems.append(f'{verdict.problem}; try longer gates, or method="auto"')
 
@@ -79,7 +84,7 @@ class ScanProtocol(Protocol):
         longest = self.settings.longest_sequence
         rounds = math.ceil(math.log(longest / _FIRST_LENGTH, _GROWTH))
         lengths = [min(_FIRST_LENGTH * _GROWTH**k, longest) for k in range(rounds + 1)]
-        phase = _PHASE_PARAMETERS[self.method]
+        phase = PHASE_PARAMETERS[self.method]
         parameters = ["amplitude", phase] if phase else ["amplitude"]
         scans = [(parameter, length) for length in lengths for parameter in parameters]
         scans += [("amplitude", longest)] * bool(phase)
@@ -122,7 +127,7 @@ class ScanProtocol(Protocol):
 
     def _refine(self, gate: str) -> Steps[None]:
         """Alternate amplitude and phase, with longer sequences as the estimates settle."""
-        phase = _PHASE_PARAMETERS[self.method]
+        phase = PHASE_PARAMETERS[self.method]
         length = _FIRST_LENGTH
         longest = self.settings.longest_sequence
         for _ in range(_MOST_ROUNDS):
@@ -169,15 +174,14 @@ class ScanProtocol(Protocol):
         raise BadFit(f"{step.name}: {found.reason}")
 
     def _scan_step(self, gate: str, parameter: str, length: int) -> Step:
-        most = length // _gates_in_a_repetition(gate, parameter)
-        repetitions = sorted({max(1, most // 2**k) for k in range(length.bit_length())})
         pulse = self.gates.pulse(gate)
         kind = AmplitudeError if parameter == "amplitude" else PhaseError
         radians = min(0.5 / length, 0.1) * (1 if kind is AmplitudeError else 2)
         half = radians * one_radian(pulse, parameter, GATE_ANGLES[gate])
         values = self._scan(gate, parameter, get_parameter(pulse, parameter), half)
-        experiment = kind(self.qubits, gate, self.gates, repetitions, parameter, values)
-        return Step(f"{gate} {parameter}, {length} gates", experiment, self.settings.shots)
+        counts = repetitions(gate, parameter, length)
+        experiment = kind(self.qubits, gate, self.gates, counts, parameter, values)
+        return Step(f"{gate} {parameter}, {length} gates", experiment, self._shots)
 
     def _scan(self, gate: str, parameter: str, centre: float, half: float) -> list[float]:
         """Return three values within `half` of `centre`, or closer where the pulse would clip."""
@@ -195,6 +199,12 @@ class ScanProtocol(Protocol):
                 reach /= 2
             ends.append(centre + reach)
         return [ends[0], (ends[0] + ends[1]) / 2, ends[1]]
+
+
+def repetitions(gate: str, parameter: str, length: int) -> list[int]:
+    """Return numbers of pseudo-identities that double, up to `length` gates."""
+    most = length // _gates_in_a_repetition(gate, parameter)
+    return sorted({max(1, most // 2**k) for k in range(length.bit_length())})
 
 
 def _gates_in_a_repetition(gate: str, parameter: str) -> int:

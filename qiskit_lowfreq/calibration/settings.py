@@ -20,12 +20,16 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 
 AUTO = "auto"
+CHANGED_LINE_SHOTS = 8  # The factor on a recalibration's shots once the line has to be found again.
 _LONGEST_SEQUENCE = 512
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `calibrate` for one qubit. A run can resume only under equal settings."""
+    """The arguments of `calibrate` for one qubit. A run can resume only under equal settings.
+
+    `recalibrate` sets the last two. Its `start` and `earlier_line` are the earlier result's.
+    """
 
     qubit: int
     method: str

@@ -30,7 +30,7 @@ from qiskit_lowfreq.design.gates import checked_duration
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_scan import SEQUENCES, LineScan
 from qiskit_lowfreq.experiments.learning.rough_circuit import drive_of
-from qiskit_lowfreq.experiments.parameters import get_parameter, headroom
+from qiskit_lowfreq.experiments.parameters import get_parameter
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -184,12 +184,6 @@ class LearningProtocol(Protocol):
         detuning = frequency.nominal_value - self._fit._model.frequency
         fit = self._fit._given("detuning", detuning, math.hypot(frequency.std_dev, _RAMSEY_AGE))
         self._adopt(self._maker.gates(fit, frequency.nominal_value), step)
-
-    def _adopt(self, gates: GateSet, step: str) -> None:
-        room = min(headroom(pulse, gates, self.full_scale) for pulse in gates.pulses.values())
-        if room < 1:
-            raise BadFit(f"{step}: the gates need {1 / room:.0%} of full scale; lengthen them")
-        self.gates = gates
 
     def _follow_frequency_again(self) -> Steps[None]:
         assert self.frequency is not None

@@ -10,14 +10,16 @@ from __future__ import annotations
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol, Trial
-from qiskit_lowfreq.calibration.protocol import Step, Steps
-from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.calibration.protocol import Steps
+from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS, Settings
 from qiskit_lowfreq.experiments.learning.priors import changed_line_prior, next_day_prior
 from qiskit_lowfreq.experiments.learning.rough_circuit import LATEST_ECHO
-from qiskit_lowfreq.experiments.parameters import sent_peak
+from qiskit_lowfreq.experiments.parameters import get_parameter, sent_peak
 
-_SHOTS = 640
-_SEQUENCES = 28
+# The factors on the shots that were asked for.
+_DRIFT_SHOTS = 2
+_FRESH_SHOTS = 4
+_DRIFT_SEQUENCES = 36
 _FRESH_SEQUENCES = 48
 _FIRST_LENGTH = 8  # A gain that is 5% off turns these by under half a radian.
 _GROWTH = 8  # With so few unknowns, each scan predicts far longer ones.
@@ -30,46 +32,48 @@ class RelearningProtocol(LearningProtocol):
     def __init__(self, settings: Settings, backend: BackendV2) -> None:
         super().__init__(settings, backend)
         assert settings.earlier_line is not None
-        self._earlier = settings.earlier_line._reaching(settings.reach or LATEST_ECHO)
-        self._usual_shots = self._shots
-        self._shots = min(self._shots, _SHOTS)
+        self._latest_echo = settings.reach or LATEST_ECHO
+        self._earlier = settings.earlier_line._reaching(self._latest_echo)
+        self._peak = sent_peak(settings.start)
         self.gates = settings.start
 
     def steps(self) -> Steps[None]:
         """See `Protocol`."""
         yield from self._follow_frequency()
-        assert self.frequency is not None
-        frequency = self.frequency.nominal_value
-        peak = sent_peak(self.gates)
-        self.line_fit = next_day_prior(self._earlier, frequency, peak)
         if trial := (yield from self._follow_drift()):
             yield from self._close(trial)
-            return
-
-        self.notes.append("the line has changed since the last calibration, and was learnt again")
-        self.line_fit = changed_line_prior(self._earlier, frequency, peak)
-        self.gates = self.settings.start.replace(frame_frequency=frequency)
-        self._shots = self._usual_shots
-        yield from self._learn_and_check()
-
-    def usual_steps(self) -> list[Step]:
-        """See `Protocol`."""
-        scans = [self._scan_step("drift", length, _SEQUENCES) for length in self._drift_lengths()]
-        fresh = self._scan_step("fresh", self.settings.longest_sequence, _FRESH_SEQUENCES)
-        return [self._ramsey_step(), *scans, fresh, self._check_step()]
-
-    def _drift_lengths(self) -> list[int]:
-        return self._lengths(_FIRST_LENGTH, _GROWTH)
+        else:
+            yield from self._learn_again()
 
     def _follow_drift(self) -> Steps[Trial | None]:
-        """Returns the fresh sequences' trial, or None if the line is not what it was."""
+        """Return the fresh sequences' trial, or None if the line is not what it was."""
         assert self.frequency is not None
-        for length in self._drift_lengths():
+        self.line_fit = next_day_prior(self._earlier, self.frequency.nominal_value, self._peak)
+        self._shots = _DRIFT_SHOTS * self.settings.shots
+        for length in self._lengths(_FIRST_LENGTH, _GROWTH):
             name = f"drift, {length} pulses"
-            trial = yield from self._scan(name, length, _SEQUENCES)
+            trial = yield from self._scan(name, length, _DRIFT_SEQUENCES)
             if trial.unexplained or self._fit._echoes:
                 return None
             self._tune_at(self.frequency, name)
+
+        self._shots = _FRESH_SHOTS * self.settings.shots
         trial = yield from self._scan("fresh sequences", length, _FRESH_SEQUENCES)
         excess = trial.error.nominal_value - 2 * trial.error.std_dev - self._expected_error()
         return None if trial.unexplained or excess > _RESTORED_ERROR else trial
+
+    def _learn_again(self) -> Steps[None]:
+        """Learn the line as on the first day, but start from the earlier one at today's gain."""
+        assert self.frequency is not None
+        self.notes.append("the line has changed since the last calibration, and was learnt again")
+        frequency = self.frequency.nominal_value
+        self._shots = CHANGED_LINE_SHOTS * self.settings.shots
+        self._trials.clear()
+
+        self.gates = self._plain.replace(frame_frequency=frequency)
+        optimum = yield from self._rough("sx", self._shots)
+        gain = get_parameter(self._plain.sx, "amplitude") / optimum
+        peak = self._peak * self._earlier.gain / gain
+        self.line_fit = changed_line_prior(self._earlier, frequency, peak, gain, self._latest_echo)
+        self._tune("gain")
+        yield from self._learn_and_check()

@@ -5,6 +5,8 @@ Each prior only has to keep tame what the counts cannot see, so the spreads are 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -74,13 +76,20 @@ def next_day_prior(fit: LineFit, frequency: float, peak: float) -> LineFit:
     return LineFit(fit._model, _today(fit, frequency).vector(), _fewest_columns(root))
 
 
-def changed_line_prior(fit: LineFit, frequency: float, peak: float) -> LineFit:
-    """For a line that has changed: as wide as on the first day, but around the earlier result."""
-    first = first_prior(fit._model, fit.gain, peak)
-    # Late echoes are searched for anew, since a changed cable moves them.
-    near = Parameters.from_vector(first._root).taps.any(axis=1)
-    mean = _today(fit, frequency)._replace(taps=fit._taps * near)
-    return LineFit(fit._model, mean.vector(), first._root)
+def changed_line_prior(
+    fit: LineFit, frequency: float, peak: float, gain: float, latest_echo: float
+) -> LineFit:
+    """For a line that has changed: as wide as on the first day, but around the earlier result.
+
+    Late echoes are searched for anew, up to `latest_echo` seconds, since a new cable moves them.
+    `gain` is the rough one of today, and the other arguments are those of `next_day_prior`.
+    """
+    model = replace(fit._model, latest_echo=latest_echo)
+    first = first_prior(model, gain, peak)
+    near = np.flatnonzero(Parameters.from_vector(first._root).taps.any(axis=1))
+    taps = np.zeros(len(model.delays))
+    taps[near] = fit._taps[near] * gain / fit.gain
+    return LineFit(model, _today(fit, frequency)._replace(taps=taps).vector(), first._root)
 
 
 def echo_taps(prior: LineFit, centre: int) -> tuple[IndexArray, Array]:
