@@ -43,9 +43,10 @@ class VirtualLab:
     Args:
         qubit: The device, with its T1, T2, quasi-static noise and thermal population.
         sample_rate: Samples per second.
-        line: The drive line; perfect by default.
+        line: The drive line, which may start with an amplifier; perfect by default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes at the qubit's frequency.
-            Larger samples are clipped. Without it, samples are in Hz.
+            That is before any compression. Larger samples are clipped. Without it, samples are in
+            Hz.
         bits: The DAC's resolution.
         readout: The assignment errors; none by default.
         seed: Makes the counts repeatable.

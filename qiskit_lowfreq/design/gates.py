@@ -72,7 +72,8 @@ def design_gates(
             under 5e-8 at every carrier phase.
             "phase_resolved": a pulse and virtual Zs for each carrier phase.
         line: The drive line. The paper's four methods fit their parameters through it, as a lab's
-            calibration would. For the other two, the gate set gets a predistortion that undoes it.
+            calibration would. For the other two, the gate set gets a predistortion that undoes it,
+            with its amplifier if it has one.
         converter: The DAC before the line. A predistortion stays within its full scale.
         envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
             would make the signal jump.

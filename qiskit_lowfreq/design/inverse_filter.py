@@ -2,17 +2,19 @@
 
 `design_gates` fits shaped and phase-resolved pulses on a perfect wire, and then gives the gate set
 this filter as its predistortion. The taps come from linear least squares with Tikhonov
-regularisation.
+regularisation. A line's amplifier needs no fit, since the predistortion holds its exact inverse.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.line.amplifier import Amplifier, largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.pulses import fourier
@@ -52,7 +54,8 @@ def design_predistortion(
         The filter, to be set as the gate set's `predistortion`.
 
     Raises:
-        ValueError: If undoing the chain needs a signal beyond `full_scale`.
+        ValueError: If undoing the chain needs a signal beyond `full_scale`, or an output beyond
+            the amplifier's saturation.
     """
     for pulse in gates.pulses.values():
         chain.check_band(bandwidth(pulse))
@@ -67,16 +70,30 @@ def design_predistortion(
         predistortion, mismatch = problem.solve(tail, _REGULARISATION)
 
     regularisation = _REGULARISATION
-    while full_scale is not None and problem.peak(predistortion) > full_scale:
+    amplifier = chain.amplifier
+    largest = largest_output(amplifier, math.inf if full_scale is None else full_scale)
+    while math.isfinite(largest) and problem.peak(predistortion) > largest:
         regularisation *= 2
         if regularisation > 1:
             needed = problem.peak(problem.solve(tail, _REGULARISATION)[0])
-            raise ValueError(
-                "full_scale must leave room to undo the line, which takes a peak of "
-                f"{needed:.4g} Hz, got {full_scale:g}"
-            )
+            raise _no_room(needed, amplifier, full_scale)
         predistortion, _ = problem.solve(tail, regularisation)
-    return predistortion
+    return replace(predistortion, amplifier=amplifier)
+
+
+def _no_room(needed: float, amplifier: Amplifier | None, full_scale: float | None) -> ValueError:
+    """The error for a filtered signal whose peak of `needed` Hz cannot be played."""
+    if amplifier is not None:
+        if needed > amplifier.saturation:
+            return ValueError(
+                "the amplifier's saturation must leave room to undo the line, which takes a peak "
+                f"of {needed:.4g} Hz, got {amplifier.saturation:.4g}; use a longer duration"
+            )
+        needed = float(amplifier.inverse(needed))
+    return ValueError(
+        "full_scale must leave room to undo the line, which takes a peak of "
+        f"{needed:.4g} Hz, got {full_scale:g}"
+    )
 
 
 class _Problem:

@@ -21,6 +21,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.predistortion import check_has_envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.scheduling.pulse_gate import gate_for
@@ -117,6 +118,8 @@ def gate_steps(
     rotations: list[Rotation], grid: SampleGrid | None, full_scale: float, carrier_at: float
 ) -> list[Step]:
     """Return the steps of one gate's pulses, which are valid at any phase of the frame."""
+    for rotation in rotations:
+        check_has_envelope(rotation.amplifier)
     if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "

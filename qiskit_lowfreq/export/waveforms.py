@@ -87,6 +87,7 @@ def envelopes(
         D(t) / 2 \pi = I(t) \cos(2 \pi f t) + Q(t) \sin(2 \pi f t).
 
     I and Q include the virtual Z rotations, the detuning, the chirp and any predistortion.
+    One that undoes an amplifier is refused, since it adds harmonics of the carrier.
 
     Args:
         schedule: A `Schedule` from `backend.schedule`.

@@ -22,6 +22,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.export.hold import warn_of_hold
 from qiskit_lowfreq.instruments import _qcm
+from qiskit_lowfreq.pulses.predistortion import check_has_envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.templates import Sampling, template
 from qiskit_lowfreq.scheduling.sampling import busy_spans, sample_drive, sample_envelope
@@ -124,6 +125,7 @@ def program(
 
     Raises:
         ValueError: If the program would exceed a sequencer's memory, or the signal would clip.
+            Also if the gates undo an amplifier, which an envelope on an oscillator cannot do.
 
     Examples:
         >>> circuit = QuantumCircuit(1)
@@ -197,6 +199,7 @@ def _shared_envelopes(
     rotations, indices, starts, phases = schedule._pulses(qubit)
     envelopes = []
     for rotation in rotations:
+        check_has_envelope(rotation.amplifier)
         own = template(rotation, Sampling(_RATE))
         lead = int(own.first) % schedule.grid.multiple  # Zeros, so that each play is on the grid.
         values = np.pad(own.at(np.array(0.0))[:, 0], (lead, 0))

@@ -106,6 +106,16 @@ def undone_amplifier(predistortions: Iterable[Predistortion | None]) -> Amplifie
     return next(iter(amplifiers), None)
 
 
+def check_has_envelope(undone: Amplifier | None) -> None:
+    """Refuse to split a signal that undoes an amplifier into an envelope and a carrier."""
+    if undone is not None:
+        raise ValueError(
+            "gates must have no amplifier in their predistortion to be played as envelopes on an "
+            f"oscillator, since its inverse adds harmonics of the carrier, got {undone}; play the "
+            "circuit's export.samples directly, or use gates that do not undo the amplifier"
+        )
+
+
 def copies(predistortion: Predistortion | None) -> tuple[Array, Array]:
     """The weight of each copy of a pulse that is sent, and its delay in seconds."""
     if predistortion is None:

@@ -21,9 +21,10 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
+from qiskit_lowfreq.model.line.amplifier import largest_output
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import resolve
-from qiskit_lowfreq.pulses.predistortion import copies, undone_amplifier
+from qiskit_lowfreq.pulses.predistortion import check_has_envelope, copies, undone_amplifier
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 
@@ -154,12 +155,8 @@ class GridSignal:
             An array of shape (signals, steps, coefficients). With `analytic`, it holds the complex
                 signal, whose real part is the drive.
         """
-        if analytic and self.amplifier is not None:
-            raise ValueError(
-                "gates must have no amplifier in their predistortion to be exported as an "
-                "envelope, since its inverse adds harmonics of the carrier; play the direct "
-                "samples of export.samples"
-            )
+        if analytic:
+            check_has_envelope(self.amplifier)
         shape = (self._phases.shape[1], stop - first, self._coefficients)
         signals = np.zeros(shape, dtype=complex if analytic else float)
         earliest_pulse = self._latest.searchsorted(first, "right")
@@ -229,13 +226,7 @@ def headroom_in_a_train(rotation: Rotation, full_scale: float) -> float:
     With an amplifier this is not `full_scale / peak_in_a_train`, since the sent peak grows faster
     than the pulse. `full_scale` may be infinite.
     """
-    amplifier = rotation.amplifier
-    largest = full_scale
-    if amplifier is not None:
-        largest = amplifier.saturation
-        if math.isfinite(full_scale):
-            largest = float(amplifier.output(full_scale))
-    return largest / max(_filtered_peak(rotation), 1.0)
+    return largest_output(rotation.amplifier, full_scale) / max(_filtered_peak(rotation), 1.0)
 
 
 def _filtered_peak(rotation: Rotation) -> float:

@@ -87,3 +87,54 @@ def test_qpy_holds_the_amplifier():
     backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6))
     expected = lf.export.samples(backend.schedule(circuit))
     assert np.array_equal(lf.export.samples(backend.schedule(loaded)), expected)
+
+
+def test_samples_at_another_rate_undo_the_amplifier_too():
+    sent = sample_drive(schedule(gate_set()), 1.7e9, 0, None)
+    wanted = sample_drive(schedule(gate_set(None)), 1.7e9, 0, None)
+    assert sent - 0.08 * sent**3 / 80e6**2 == pytest.approx(wanted, abs=1e-6)
+
+
+def test_a_lab_is_sent_the_exported_samples():
+    played = []
+
+    def play(samples, shots):
+        played.append(samples)
+        return {"0": shots}
+
+    lab = lf.LabBackend(100e6, 2.4e9, play, gate_set(), full_scale=150e6)
+    lab.run(train().measure_all(inplace=False), shots=1, carrier_phase=0.0).result()
+    expected = sample_drive(schedule(gate_set()), 2.4e9, 0, 150e6)
+    assert played[0][: len(expected)] == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("other", [None, lf.Amplifier(0.02, 80e6)])
+def test_pulses_that_disagree_on_the_amplifier_are_refused(other):
+    gates = gate_set(other)
+    circuit = train()
+    circuit.append(lf.PulseGate(gates.x, math.pi, 100e6, predistortion=gates.predistortion), [0])
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gate_set())
+    with pytest.raises(ValueError, match="must all have the same amplifier"):
+        lf.export.samples(backend.schedule(circuit))
+    with pytest.raises(ValueError, match="must all have the same amplifier"):
+        backend.operator(circuit)
+
+
+def on_a_qcm(gates):
+    backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+    return lf.instruments.qblox.program(backend.schedule(train(), grid=lf.SampleGrid.qblox()), 2e8)
+
+
+@pytest.mark.parametrize(
+    "export",
+    [
+        lambda gates: lf.export.envelopes(schedule(gates)),
+        lambda gates: lf.export.openpulse(schedule(gates)),
+        lambda gates: lf.export.defcals(gates),
+        on_a_qcm,
+    ],
+    ids=["iq", "openpulse", "defcals", "qblox"],
+)
+def test_envelope_exports_refuse_the_stage(export):
+    with pytest.raises(ValueError, match=r"adds harmonics.*export\.samples"):
+        export(gate_set())

@@ -93,8 +93,11 @@ def test_a_pulse_by_each_of_its_parameters(circuit, options):
 
 
 @pytest.mark.parametrize("converter", [None, lf.Converter(2.4e9)], ids=["smooth", "held"])
-def test_a_pulse_through_a_line(delft, converter):
-    line = lf.DriveLine.lowpass(400e6, 4) * lf.DriveLine.reflection(0.05, 7e-9)
+@pytest.mark.parametrize(
+    "first", [lf.DriveLine(), lf.DriveLine.amplifier(0.08, at=60e6)], ids=["linear", "amplified"]
+)
+def test_a_pulse_through_a_line(delft, converter, first):
+    line = first * lf.DriveLine.lowpass(400e6, 4) * lf.DriveLine.reflection(0.05, 7e-9)
     chain = SignalChain.of(delft.frequency, line, converter)
     hamiltonian = delft._circuit.hamiltonian.truncated(4)
     engine = Engine(hamiltonian, chain, 2.4e9, 1, tolerance=1e-10)

@@ -55,6 +55,11 @@ class Amplifier:
         limited = np.clip(np.asarray(inputs, dtype=float), -limit, limit)
         return limited * (1 - self.compression * (limited / self.at) ** 2)
 
+    def slope(self, inputs: ArrayLike) -> Array:
+        """The derivative of `output` at each input in Hz, in the shape of `inputs`."""
+        relative = np.asarray(inputs, dtype=float) / self.at
+        return np.maximum(1 - 3 * self.compression * relative**2, 0.0)
+
     def inverse(self, outputs: ArrayLike) -> Array:
         """The input that gives each output. Both are in Hz, and of one shape.
 
@@ -82,3 +87,10 @@ class Amplifier:
     def _scale(self) -> float:
         """The input in Hz at which the slope has changed by 1: to 0, if it compresses."""
         return self.at / math.sqrt(3 * abs(self.compression)) if self.compression else math.inf
+
+
+def largest_output(amplifier: Amplifier | None, full_scale: float) -> float:
+    """The largest signal in Hz after a DAC and any amplifier. `full_scale` may be infinite."""
+    if amplifier is None:
+        return full_scale
+    return amplifier.saturation if math.isinf(full_scale) else float(amplifier.output(full_scale))

@@ -1,8 +1,8 @@
-"""`DriveLine`: the linear response of everything between a waveform generator and the qubit.
+"""`DriveLine`: the response of everything between a waveform generator and the qubit.
 
-A line is a product of the transfer functions in `elements`. This module only describes it.
-`signal_chain` adds the DAC and removes the calibrated gain and delay, and `solvers.line` filters
-the waveforms.
+A line is a product of the transfer functions in `elements`, and may start with an amplifier that
+compresses. This module only describes it. `signal_chain` adds the DAC and removes the calibrated
+gain and delay, and `solvers.line` filters the waveforms.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = "qiskit-lowfreq drive line"
-VERSION = 1
+VERSION = 2  # It added the amplifier. A line without one is saved as version 1.
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,9 +50,31 @@ class DriveLine:
             isinstance(e, known) for e in self.elements
         ):
             raise TypeError(
-                "a DriveLine must come from cable, lowpass, highpass, reflection, fir, measured or "
-                f"from_touchstone, got {self.elements!r}"
+                "a DriveLine must come from amplifier, cable, lowpass, highpass, reflection, fir, "
+                f"measured or from_touchstone, got {self.elements!r}"
             )
+        if any(isinstance(each, elements.Compression) for each in self.elements[1:]):
+            raise ValueError(
+                "an amplifier must be the first element of a line, as in amplifier * cable, "
+                f"got {self!r}"
+            )
+
+    @classmethod
+    def amplifier(cls, compression: float, at: float) -> DriveLine:
+        r"""A line that is an `Amplifier`, which compresses large signals. It must come first.
+
+        .. math::
+
+            y = x - c \, x^3 / x_0^2
+
+        The input x is the drive D / 2 pi that is sent, in Hz. The output stays flat beyond the
+        cubic's turning point. The gain that is calibrated out is the one for small signals.
+
+        Args:
+            compression: The share c by which the output falls short at the input `at`.
+            at: That input, :math:`x_0`, in Hz. It is a strength of the drive, not a frequency.
+        """
+        return cls((elements.Compression(compression, at),))
 
     @classmethod
     def cable(cls, loss_db: float, at: float) -> DriveLine:
@@ -170,6 +192,8 @@ class DriveLine:
     def response(self, frequencies: ArrayLike) -> ComplexArray:
         """The transfer function H(f), with its gain and its delay still in it.
 
+        If the line has an amplifier, this is the response to small signals.
+
         Args:
             frequencies: Frequencies in Hz, of any shape. H(-f) is the conjugate of H(f).
 
@@ -183,7 +207,7 @@ class DriveLine:
         return np.where(listed < 0, product.conj(), product)[()]
 
     def plot(self, highest: float = 1e9, axes: Any = None) -> Figure:
-        """Plot the gain in dB and the phase in degrees, with the mean delay removed.
+        """Plot the gain in dB and the phase in degrees, for small signals and less the mean delay.
 
         Args:
             highest: The upper end of the frequency axis, in Hz.
@@ -217,7 +241,8 @@ class DriveLine:
 
     def __json_encode__(self) -> dict[str, Any]:
         entries = [documents.encode_kind(each, elements.KINDS) for each in self.elements]
-        return {"format": FORMAT, "version": VERSION, "elements": entries}
+        version = 2 if any(entry["kind"] == "amplifier" for entry in entries) else 1
+        return {"format": FORMAT, "version": version, "elements": entries}
 
     @classmethod
     def __json_decode__(cls, document: Any) -> DriveLine:

@@ -15,6 +15,7 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.line.sweep import Sweep
 
 _DECIBELS_PER_NEPER = 20 / math.log(10)
@@ -26,6 +27,27 @@ class Element(Protocol):
 
     def response(self, frequencies: Array) -> ComplexArray:
         """The complex H(f), in the shape of `frequencies`, which are in Hz and not negative."""
+
+
+@dataclass(frozen=True)
+class Compression:
+    """See `DriveLine.amplifier`."""
+
+    compression: float
+    at_hz: float
+
+    def __post_init__(self) -> None:
+        checked = self.amplifier
+        vars(self).update(compression=checked.compression, at_hz=checked.at)
+
+    @property
+    def amplifier(self) -> Amplifier:
+        """What it does to a large signal."""
+        return Amplifier(self.compression, self.at_hz)
+
+    def response(self, frequencies: Array) -> ComplexArray:
+        """See `Element`. This is the gain for small signals."""
+        return np.ones(frequencies.shape, dtype=complex)
 
 
 @dataclass(frozen=True)
@@ -204,6 +226,7 @@ class Measured:
 
 
 KINDS: dict[str, type] = {
+    "amplifier": Compression,
     "cable": Cable,
     "lowpass": Lowpass,
     "highpass": Highpass,

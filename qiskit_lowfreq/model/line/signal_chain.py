@@ -2,13 +2,13 @@
 
 A `SignalChain` belongs to the device. What the controller does to undo it is the `Predistortion`
 of a gate set. The chain's gain and delay at the qubit's frequency are taken out, since every lab
-calibrates them.
+calibrates them. If the line starts with an amplifier, all responses are those to small signals.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,7 +16,8 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.line.elements import Measured
+from qiskit_lowfreq.model.line.amplifier import Amplifier
+from qiskit_lowfreq.model.line.elements import Compression, Measured
 from qiskit_lowfreq.model.line.sweep import COARSEST_STEP, Sweep
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.model.truncation import TOLERABLE_ERROR
@@ -105,7 +106,20 @@ class SignalChain:
     @property
     def is_linear(self) -> bool:
         """Whether the response to a sum of signals is the sum of their responses."""
-        return self.converter is None or self.converter.full_scale is None
+        clips = self.converter is not None and self.converter.full_scale is not None
+        return not clips and self.amplifier is None
+
+    @property
+    def amplifier(self) -> Amplifier | None:
+        """The amplifier between the DAC and the rest of the line, if there is one."""
+        first = next(iter(self.line.elements), None)
+        return first.amplifier if isinstance(first, Compression) else None
+
+    def without_amplifier(self) -> SignalChain:
+        """The chain as small signals see it."""
+        if self.amplifier is None:
+            return self
+        return replace(self, line=DriveLine(self.line.elements[1:]))
 
     def line_response(self, frequencies: Array) -> ComplexArray:
         """The line's response at frequencies in Hz, scaled and advanced in time.

@@ -8,15 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses.derivatives import advance_derivatives, signal_derivatives
 from qiskit_lowfreq.pulses.phase_resolved import ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.templates import on_steps
+from qiskit_lowfreq.pulses.templates import on_steps, pointwise
 from qiskit_lowfreq.solvers.gradients.drive_frame import (
     Gradient,
     Tangents,
@@ -74,12 +76,13 @@ def line_gradient(
 ) -> Gradient:
     """The `Gradient` of one pulse at each carrier phase through a signal chain, tails included.
 
-    The chain is linear, so the derivatives of the signal go through it as the signal does.
+    The derivatives of the signal go through the linear part of the chain as the signal does.
+    Before that, an amplifier multiplies them by its slope.
 
     Raises:
         ValueError: If the DAC rounds or clips, and so has no derivative.
     """
-    if not engine.path.is_linear:
+    if not engine.path.without_amplifier().is_linear:
         raise ValueError(f"a gradient must have a linear signal chain, got {engine.path.converter}")
     hamiltonian = engine.hamiltonian
     frequency = hamiltonian.frequency
@@ -93,18 +96,19 @@ def line_gradient(
     length = math.ceil(pulse.duration * engine.sampling.rate - 1e-9)
     kinks = pulse.duration * engine.sampling.rate * np.array([0, *pulse.envelope.breakpoints, 1])
     sent = on_steps(signals, kinks, engine.sampling, length)
-    parts = np.concatenate([sent.real, sent.imag])
-    firsts, stops = np.array([0]), np.array([length])
-    waveform = Waveform(lambda first, stop: parts[:, first:stop], firsts, stops, np.eye(len(parts)))
-    blocks = list(engine.responses(waveform))
-    real, imag = np.split(np.concatenate([block for _, block in blocks], axis=1), 2)
-    arrived = at_phases((real + 1j * imag)[None], phases[None])
+    if (amplifier := engine.path.amplifier) is None:
+        # The real and the imaginary part then serve every carrier phase.
+        first_step, (real, imag) = _filtered(engine, np.stack([sent.real, sent.imag]))
+        arrived = at_phases((real + 1j * imag)[None], phases[None])
+    else:
+        amplified = _amplified(amplifier, at_phases(sent[None], phases[None]))
+        first_step, arrived = _filtered(engine, amplified)
 
     # The response starts before the pulse and ends after it, and that extra idling is taken back.
     # So is the difference between the idle qubit and its frame over the padding to whole samples.
     step = 1 / (engine.sample_rate * engine.substeps)
     samples = math.ceil(pulse.duration * engine.sample_rate - 1e-6)
-    early = blocks[0][0] * step
+    early = first_step * step
     late = early + arrived.shape[2] * step - samples / engine.sample_rate
     padding = 2 * np.pi * frequency * (samples / engine.sample_rate - pulse.duration)
     played = play_fixed([pulse], phases, frequency)
@@ -115,6 +119,27 @@ def line_gradient(
         hamiltonian, step, arrived[:, 0], arrived[:, 1:], start, engine.tolerance
     )
     return in_drive_frame(hamiltonian, played, tangents, np.exp(rates * late) * evolved, generators)
+
+
+def _amplified(amplifier: Amplifier, signals: Array) -> Array:
+    """Signals and their derivatives, (phases, 1 + parameters, steps, coefficients), amplified."""
+
+    def chain_rule(values: Array) -> Array:
+        inputs, moves = values[:, :1], values[:, 1:]
+        return np.concatenate([amplifier.output(inputs), amplifier.slope(inputs) * moves], axis=1)
+
+    return pointwise(chain_rule, signals)
+
+
+def _filtered(engine: Engine, signals: Array) -> tuple[int, Array]:
+    """The first step of the chain's linear response to (..., steps, coefficients), and that."""
+    flat = signals.reshape(-1, *signals.shape[-2:])
+    firsts, stops = np.array([0]), np.array([flat.shape[1]])
+    waveform = Waveform(lambda first, stop: flat[:, first:stop], firsts, stops, np.eye(len(flat)))
+    linear = replace(engine, path=engine.path.without_amplifier())
+    blocks = list(linear.responses(waveform))
+    responses = np.concatenate([block for _, block in blocks], axis=1)
+    return blocks[0][0], responses.reshape(*signals.shape[:-2], *responses.shape[1:])
 
 
 def _tangents(pulse: Pulse, parameters: Sequence[str], frequency: float) -> Tangents:

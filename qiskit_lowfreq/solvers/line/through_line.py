@@ -19,7 +19,7 @@ from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import Pulses, Sampling, template
+from qiskit_lowfreq.pulses.templates import Pulses, Sampling, pointwise, template
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
 from qiskit_lowfreq.solvers.line import resolution
@@ -45,7 +45,7 @@ def checked_engine(qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: f
         checked_hamiltonian(qubit, played, resolution.AIM)
     resolution.warn_if_unresolved(engine, error)
     chain.warn_of_poor_sweeps(bandwidth(rotation.pulse))
-    _warn_of_clipping(chain, rotation)
+    _warn_of_clipping(chain, rotation, rate)
     _warn_of_slow_tail(engine, rotation)
     return engine
 
@@ -146,15 +146,24 @@ def _engine(
     )
 
 
-def _warn_of_clipping(chain: SignalChain, rotation: Rotation) -> None:
-    converter = chain.converter
-    if converter is None or converter.full_scale is None:
+def _warn_of_clipping(chain: SignalChain, rotation: Rotation, rate: float) -> None:
+    """Warn if the DAC or the amplifier cuts off the top of a gate's signal."""
+    if chain.is_linear:
         return
-    peak = np.abs(template(rotation, Sampling(converter.rate)).at(PROBE_PHASES)).max()
-    if peak > converter.full_scale:
+    converter = chain.converter
+    amplifier = chain.amplifier
+    peak = np.abs(template(rotation, Sampling(rate)).at(PROBE_PHASES)).max()
+    if rotation.amplifier is not None:
+        peak = rotation.amplifier.inverse(min(peak, rotation.amplifier.saturation))
+    if converter is not None and converter.full_scale is not None and peak > converter.full_scale:
         checks.warn(
             f"a pulse with a peak of {peak:.4g} Hz is clipped at the DAC's full scale of "
             f"{converter.full_scale:.4g} Hz"
+        )
+    elif amplifier is not None and amplifier.slope(peak) == 0:
+        checks.warn(
+            f"a pulse with a peak of {peak:.4g} Hz saturates the amplifier, whose output stops at "
+            f"{amplifier.saturation:.4g} Hz"
         )
 
 
@@ -169,7 +178,10 @@ def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
     if engine.hamiltonian.in_flux_form or not sensitivity:
         return
     waveform = _gate_waveform(engine, rotation, PROBE_PHASES, 1)[0]
-    sent = waveform.render(waveform.firsts[0], waveform.stops[0])[..., 0].sum(axis=1)
+    signals = waveform.render(waveform.firsts[0], waveform.stops[0])
+    if (amplifier := engine.path.amplifier) is not None:
+        signals = pointwise(amplifier.output, signals)
+    sent = signals[..., 0].sum(axis=1)
     total = 2 * np.pi * sent / engine.sampling.rate * engine.path.line_response(np.zeros(1)).real
     followed = sum(block[..., 0].sum(axis=1) for _, block in engine.responses(waveform))
     missing = sensitivity * np.abs(total - followed).max()

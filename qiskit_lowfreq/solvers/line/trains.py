@@ -33,7 +33,16 @@ def train_columns(
 
     Returns:
         An array of shape (pulses, phases, levels, 2).
+
+    Raises:
+        ValueError: If the line has an amplifier.
     """
+    if engine.path.amplifier is not None:
+        raise ValueError(
+            "line must have no amplifier in a phase-error map, which adds up the responses to "
+            f"single pulses, got {engine.path.line}; leave the amplifier out, or run the train on "
+            "a FluxoniumBackend"
+        )
     hamiltonian = engine.hamiltonian
     frequency = hamiltonian.frequency
     signals = np.array([_own_slot(engine, pulse, frequency, turn) for pulse in pulses])

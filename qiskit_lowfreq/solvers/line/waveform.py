@@ -1,9 +1,10 @@
 """Solves a whole waveform as it reaches the qubit through a signal chain, with its tails.
 
-The signal is rendered by `pulses.templates`, held by the DAC, filtered by `filtering`, and then
-stepped through by a solver. It consists of a few *bursts*, and the silence between them is skipped
-exactly. The response is followed a little beyond the waveform's own start and end. That extra time
-is then undone by evolving freely backwards, and T1 and T2 do not act during it.
+The signal is rendered by `pulses.templates`, held by the DAC, compressed by any amplifier, filtered
+by `filtering`, and then stepped through by a solver. It consists of a few *bursts*, and the silence
+between them is skipped exactly. The response is followed a little beyond the waveform's own start
+and end. That extra time is then undone by evolving freely backwards, and T1 and T2 do not act
+during it.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.templates import GridSignal, Pulses, Sampling
+from qiskit_lowfreq.pulses.templates import GridSignal, Pulses, Sampling, pointwise
 from qiskit_lowfreq.solvers.dyson import density
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 from qiskit_lowfreq.solvers.evolution import get_solver
@@ -157,7 +158,7 @@ class Engine:
         stops = np.maximum.accumulate(waveform.stops) * steps_per_unit
         silence = before + after + _SILENCE * line_filter.rate / self.path.frequency
         breaks = np.flatnonzero(firsts[1:] - stops[:-1] > silence)
-        render = self._converted(waveform.render)
+        render = self._amplified(self._converted(waveform.render))
         burst_firsts = firsts[[0, *(breaks + 1)]]
         burst_stops = stops[[*breaks, -1]]
         for first, stop in zip(burst_firsts, burst_stops, strict=True):
@@ -200,6 +201,13 @@ class Engine:
             return np.repeat(levels, substeps, axis=1)[:, skipped : skipped + stop - first]
 
         return held
+
+    def _amplified(self, render: Render) -> Render:
+        """A renderer of the amplifier's output, from one of its input."""
+        amplifier = self.path.amplifier
+        if amplifier is None:
+            return render
+        return lambda first, stop: pointwise(amplifier.output, render(first, stop))
 
     @property
     def _filter(self) -> Filter:
