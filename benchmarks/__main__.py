@@ -1,4 +1,7 @@
-"""`python -m benchmarks case ...` runs each case beside its peers, and prints the ratios."""
+"""`python -m benchmarks case ...` runs each case beside its peers, and prints the ratios.
+
+`python -m benchmarks.calibration --help` tells how to run a part of the longest case.
+"""
 
 import importlib
 import platform

@@ -1,62 +1,160 @@
-"""Shaped gates of 1.32 Larmor periods, calibrated on mock labs that hide their lines."""
+"""`calibrate(lab, "auto")` at 1.32 Larmor periods, on mock labs that differ from the model.
 
+The first table has each imperfection alone, all together, and other devices. The second has labs
+that mix the imperfections at random, and counts how often the verdict is good and honest. The true
+error is the coherent error per pulse when the run ends, and is itself uncertain by about 8%.
+"""
+
+import argparse
 import time
 import warnings
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
-from tests.lab_bench import connect, true_error
+from tests import lab_bench
 from tests.lines import Line
 from tests.mock_lab import MockLab
-from tests.untruncated import DELFT
 
 SLOW = (5.6, 0.9, 0.4)
 FAST = (4.6, 0.95, 0.55)
 HEAVY = (3.395, 0.479, 0.132)
 OTHER_LINE = Line(loss_db=5, cutoff=500e6, echo=-0.06, delay=11e-9)
+# The lab's options, and the drive that the user's model states. None stands for no model.
 CASES = {
-    "delft, charge": ({}, True),
-    "delft, charge, no model": ({"seed": 1, "gain": 1.3}, False),
-    "delft, charge, other line": ({"seed": 2, "line": OTHER_LINE}, True),
-    "delft, flux": ({"seed": 3, "drive": "flux"}, True),
-    "delft, flux, other line, no model": ({"seed": 4, "drive": "flux", "line": OTHER_LINE}, False),
-    "5.6, 0.9, 0.4, charge": ({"seed": 5, "circuit": SLOW}, True),
-    "5.6, 0.9, 0.4, flux, no model": ({"seed": 6, "circuit": SLOW, "drive": "flux"}, False),
-    "4.6, 0.95, 0.55, charge": ({"seed": 7, "circuit": FAST, "full_scale": 400e6}, True),
-    "heavy, charge": ({"seed": 8, "circuit": HEAVY, "rate": 1e9, "fine": 12}, True),
+    **{name: (options, "charge") for name, options in lab_bench.IMPERFECTIONS.items()},
+    "other-line": ({"line": OTHER_LINE}, "charge"),
+    "no-model": ({"drive": "flux", "gain": 1.3, "line": OTHER_LINE}, None),
+    "slow-qubit": ({"circuit": SLOW, "drive": "flux"}, "flux"),
+    "fast-qubit": ({"circuit": FAST, "full_scale": 400e6}, "charge"),
+    "heavy-qubit": ({"circuit": HEAVY, "rate": 1e9}, "charge"),
 }
+SEEDS = range(20)
+COLUMNS = "| MHz | compression | true error | reported | million shots | our CPU time | good |"
 
 
-def run(options, with_model):
-    lab = MockLab(**options)
-    play, lab_time = lab.play, [0.0]
+class Outcome(NamedTuple):
+    good: bool
+    understated: bool
 
-    def timed_play(samples, shots):
-        start = time.perf_counter()
-        counts = play(samples, shots)
-        lab_time[0] += time.perf_counter() - start
+
+class TimedLab(MockLab):
+    """Adds up its own CPU time, which a real lab would not cost."""
+
+    seconds = 0.0
+
+    def play(self, samples, shots):
+        start = time.process_time()
+        counts = super().play(samples, shots)
+        self.seconds += time.process_time() - start
         return counts
 
-    lab.play = timed_play
-    backend = connect(lab, t1=lab.t1, t2=lab.t2)
-    EJ, EC, EL = options.get("circuit", DELFT)
-    model = lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=lab.drive) if with_model else None
-    start = time.perf_counter()
-    result = lf.calibrate(backend, "shaped", model=model, seed=lab.seed, progress=False)
-    seconds = time.perf_counter() - start - lab_time[0]
+
+def mixed_lab(seed):
+    """The options of a lab with every imperfection, each drawn evenly from its range."""
+    rng = np.random.default_rng(seed)
+    line = Line(
+        loss_db=rng.uniform(1, 5),
+        echo=rng.uniform(-0.05, 0.05),
+        delay=rng.uniform(4e-9, 12e-9),
+        late_echo=rng.uniform(-0.03, 0.03),
+        late_delay=rng.uniform(20e-9, 100e-9),
+        bias_tee=rng.uniform(1e6, 5e6),
+    )
+    return {
+        "line": line,
+        "drive": str(rng.choice(["charge", "flux"])),
+        "gain": rng.uniform(0.7, 1.3),
+        "flux_offset": rng.uniform(-1e-3, 1e-3),
+        "compression": rng.uniform(0, 0.08),
+        "compression_at": lab_bench.PHASE_RESOLVED_PEAK,
+        "gain_drift": rng.uniform(-0.002, 0.002),
+        "drift": rng.uniform(-20e3, 20e3),
+        "t2_star": rng.uniform(10e-6, 30e-6),
+    }
+
+
+def describe(lab):
+    return (
+        f"{lab.drive}, flux {lab.flux_offset:+.0e}, echo {lab.line.late_echo:+.1%} at "
+        f"{lab.line.late_delay * 1e9:.0f} ns, gain drift {lab.gain_drift:+.2%}"
+    )
+
+
+def peak_compression(lab, backend):
+    """The share that the amplifier takes from the largest sample of an X, at any carrier phase."""
+    if not lab.compression:
+        return 0.0
+    circuit = QuantumCircuit(1)
+    circuit.x(0)
+    schedules = [backend.schedule(circuit, phase) for phase in np.arange(24) * np.pi / 12]
+    peak = lab.gain * max(np.abs(lf.export.samples(each)).max() for each in schedules)
+    return lab.compression * (peak / lab.compression_at) ** 2
+
+
+def run(name, lab, stated_drive):
+    """Calibrate one lab, and print its row."""
+    backend = lab_bench.connect(lab, t1=lab.t1, t2=lab.t2)
+    model = lab_bench.rough_model(lab, stated_drive) if stated_drive else None
+    start = time.process_time()
+    try:
+        result = lf.calibrate(backend, "auto", model=model, seed=lab.seed, progress=False)
+    except lf.CalibrationError as error:
+        print(f"| {name} | {error} |", flush=True)
+        return Outcome(good=False, understated=False)
+    seconds = time.process_time() - start - lab.seconds
     backend.set_gates(result.gates)
-    return lab, result, true_error(lab, backend), seconds
+    error = lab_bench.true_error(lab, backend)
+    understated = lab_bench.is_understated(result, error)
+    print(
+        f"| {name} | {lab.frequency / 1e6:.0f} | {peak_compression(lab, backend):.1%} | "
+        f"{error:.1e} | {result.coherent_error:.1ueS}{', too low' if understated else ''} | "
+        f"{lab.shots / 1e6:.2f} | {seconds:.0f} s | {result.good} |",
+        *result.problems,
+        flush=True,
+    )
+    return Outcome(result.good, understated)
 
 
-def main():
-    print("\n| mock lab | MHz | true error | reported | million shots | our time | good |")
-    for name, case in CASES.items():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", lf.AccuracyWarning)
-            lab, result, error, seconds = run(*case)
-        reported = "none" if result.coherent_error is None else f"{result.coherent_error:.1ueS}"
-        print(
-            f"| {name} | {lab.frequency / 1e6:.0f} | {error:.1e} | {reported} | "
-            f"{lab.shots / 1e6:.2f} | {seconds:.0f} s | {result.good} |",
-            *result.problems,
-            flush=True,
-        )
+def run_cases(names):
+    print(f"\n| mock lab {COLUMNS}")
+    for name in names:
+        options, stated_drive = CASES[name]
+        run(name, TimedLab(seed=list(CASES).index(name), **options), stated_drive)
+
+
+def run_mixed(seeds):
+    print(f"\n| mixed lab {COLUMNS}")
+    labs = [TimedLab(seed=seed, **mixed_lab(seed)) for seed in seeds]
+    outcomes = [run(f"{lab.seed}: {describe(lab)}", lab, "charge") for lab in labs]
+    good = [outcome for outcome in outcomes if outcome.good]
+    print(
+        f"\n{len(good)} of {len(outcomes)} end good. In {sum(each.understated for each in good)} "
+        "of those, the true error passes the reported one by three standard deviations."
+    )
+
+
+def main(names=tuple(CASES), seeds=SEEDS):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lf.AccuracyWarning)  # The rows print the problems.
+        if names:
+            run_cases(names)
+        if seeds:
+            run_mixed(seeds)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"from {', '.join(CASES)}".replace("%", "%%"))
+    parser.add_argument(
+        "--seeds", nargs=2, type=int, metavar=("FIRST", "STOP"), help="mixed labs, without STOP"
+    )
+    chosen = parser.parse_args()
+    if unknown := set(chosen.cases) - set(CASES):
+        parser.error(f"cases must be among {', '.join(CASES)}, got {sorted(unknown)}")
+    if chosen.cases or chosen.seeds:
+        main(chosen.cases, range(*chosen.seeds) if chosen.seeds else ())
+    else:
+        main()

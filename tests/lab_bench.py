@@ -8,6 +8,40 @@ from qiskit.quantum_info import Operator
 from scipy.optimize import minimize_scalar
 
 import qiskit_lowfreq as lf
+from tests.lines import Line
+
+# The largest drive at the qubit, in Hz, of gates of 1.32 Larmor periods on the default circuit.
+SHAPED_PEAK = 58e6
+PHASE_RESOLVED_PEAK = 75e6
+
+# Options of `MockLab`, within the ranges that "auto" is to cope with.
+IMPERFECTIONS = {
+    "none": {},
+    "flux-2e-4": {"flux_offset": 2e-4},
+    "flux-1e-3": {"flux_offset": 1e-3},
+    "wrong-drive": {"drive": "flux"},
+    "echo-45ns": {"line": Line(late_echo=0.03, late_delay=45e-9)},
+    "echo-95ns": {"line": Line(late_echo=0.03, late_delay=95e-9)},
+    "compression-5%": {"compression": 0.05, "compression_at": SHAPED_PEAK},
+    "compression-8%": {"compression": 0.08, "compression_at": SHAPED_PEAK},
+    "gain-drift": {"gain_drift": 0.005},
+    "together": {
+        "flux_offset": 2e-4,
+        "drive": "flux",
+        "line": Line(late_echo=0.03, late_delay=45e-9, bias_tee=5e6),
+        "compression": 0.05,
+        "compression_at": PHASE_RESOLVED_PEAK,
+        "gain_drift": 0.001,
+        "drift": 10e3,
+        "t2_star": 10e-6,
+    },
+}
+
+
+def rough_model(lab, drive="charge"):
+    """What a user might believe of the lab: half flux, this drive, and an EJ that is 2% high."""
+    EJ, EC, EL = lab.circuit
+    return lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=drive)
 
 
 def connect(lab, periods=1.32, offset=200e3, **options):
@@ -17,6 +51,19 @@ def connect(lab, periods=1.32, offset=200e3, **options):
     return lf.LabBackend(
         start.frame_frequency, lab.rate, lab.play, start, full_scale=lab.full_scale, **options
     )
+
+
+def calibrated(lab, method="auto", sequences=100, **options):
+    """The result of a calibration with a `rough_model`, and the `true_error` of its gates."""
+    backend = connect(lab, t1=lab.t1, t2=lab.t2)
+    result = lf.calibrate(backend, method, model=rough_model(lab), seed=1, **options)
+    backend.set_gates(result.gates)
+    return result, true_error(lab, backend, sequences=sequences)
+
+
+def is_understated(result, error):
+    """Whether a true error passes the reported one by three of its standard deviations."""
+    return error > result.coherent_error.n + 3 * result.coherent_error.s
 
 
 def true_error(lab, backend, pulses=64, sequences=100):

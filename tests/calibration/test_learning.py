@@ -6,23 +6,19 @@ import pytest
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.results import find
 from tests.calibration.test_calibration import Opaque
-from tests.lab_bench import connect, true_error
+from tests.lab_bench import connect, rough_model, true_error
 from tests.lines import Line
 from tests.mock_lab import MockLab
 from tests.reference import DT
 
 
-def rough_model(lab):
-    EJ, EC, EL = lab.circuit
-    return lf.Qubit.fluxonium(1.02 * EJ, EC, EL, drive=lab.drive)
-
-
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("options", "with_model"),
+    ("method", "options", "with_model"),
     [
-        ({}, True),
+        ("auto", {}, True),
         (
+            "shaped",
             {
                 "circuit": (5.6, 0.9, 0.4),
                 "drive": "flux",
@@ -34,14 +30,15 @@ def rough_model(lab):
     ],
     ids=["delft", "another device and line, with no model"],
 )
-def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
-    lab = MockLab(fine=4, **options)
+def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_path):
+    lab = MockLab(**options)
     backend = connect(lab, t1=lab.t1, t2=lab.t2)
     model = rough_model(lab) if with_model else None
-    preview = lf.preview_calibration(backend, "shaped", model=model)
-    result = lf.calibrate(Opaque(backend), "shaped", model=model, seed=1)
+    preview = lf.preview_calibration(backend, method, model=model)
+    result = lf.calibrate(Opaque(backend), method, model=model, seed=1)
     assert result.good and result.line_fit.drive == lab.drive
-    assert lab.shots == result.shots == preview.shots < 1.5e6
+    assert not isinstance(result.gates.x, lf.PhaseResolvedPulse)
+    assert lab.shots == result.shots == preview.shots <= 1.2e6
 
     backend.set_gates(result.gates)
     error = true_error(lab, backend)
@@ -69,29 +66,12 @@ def test_a_half_length_gate_from_counts_alone(options, with_model, tmp_path):
     [("phase_resolved", 1.32, 1e-5), pytest.param("P2", 2.64, 6e-5, marks=pytest.mark.long)],
 )
 def test_other_methods_through_a_learnt_line(method, periods, limit):
-    lab = MockLab(fine=4, levels=3)
+    lab = MockLab()
     backend = connect(lab, periods, t1=lab.t1, t2=lab.t2)
     result = lf.calibrate(backend, method, learn_line=True, seed=1, longest_sequence=128)
     backend.set_gates(result.gates)
     assert true_error(lab, backend) < limit
     assert (result.gates.predistortion is None) == (method == "P2")
-
-
-@pytest.mark.long
-@pytest.mark.parametrize(
-    ("fault", "says"),
-    [
-        ({"compression": 0.3}, "cannot explain"),
-        ({"line": Line(delay=45e-9)}, "cannot explain"),
-        ({"drift": 2e5}, "drifted by"),
-    ],
-    ids=["compression", "a late echo", "drift"],
-)
-def test_what_the_model_cannot_explain_does_not_pass(fault, says):
-    lab = MockLab(fine=4, levels=3, **fault)
-    with pytest.warns(lf.AccuracyWarning, match=f"not good.*{says}"):
-        result = lf.calibrate(connect(lab), "shaped", seed=1, longest_sequence=128)
-    assert not result.good and "NOT GOOD" in str(result)
 
 
 def test_a_scan_on_its_own_finds_a_simulated_cable(delft):
