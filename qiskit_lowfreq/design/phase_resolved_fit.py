@@ -35,6 +35,7 @@ GOOD_ERROR = 1e-6
 USELESS_ERROR = 1e-4
 _AIM = 2e-9
 _SHAPE_PAIRS = 3
+_CONSTRAINED_PAIRS = 5  # Where the peak or the area is limited too.
 # Rows of `PhaseResolvedPulse.table`. The two virtual Zs come before these.
 _AMPLITUDE_ROW = 2
 _QUADRATURE_ROW = 3
@@ -44,8 +45,9 @@ _LOOSE_PENALTY = 1e-2
 _EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
 _SHORTENING = 0.9
 _PARAMETERS = ("amplitude", "quadrature", "shape")
-_PEAK_TIMES = 35
+_PENALTY_TIMES = 35
 _PEAK_WEIGHT = 0.01
+_AREA_WEIGHT = 0.1  # For each radian.
 # In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
 _TAPERS = (0.2, 0.05)
 
@@ -89,7 +91,8 @@ def _first_guess(propagator: Propagator, request: Request, taper: float) -> tupl
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
     longer = replace(request, duration=max(request.duration, _EASY_PERIODS / propagator.frequency))
     start = PulseFit(propagator, longer).best("quadrature")
-    origin = np.zeros(_FIRST_SHAPE_ROW + 2 * _SHAPE_PAIRS)
+    pairs = _CONSTRAINED_PAIRS if request.max_peak or request.zero_area else _SHAPE_PAIRS
+    origin = np.zeros(_FIRST_SHAPE_ROW + 2 * pairs)
     origin[_AMPLITUDE_ROW] = start.amplitude / longer.rwa_amplitude
     origin[_QUADRATURE_ROW] = 2 * math.pi * start.quadrature / longer.duration
     table = origin[:, None]
@@ -114,6 +117,7 @@ class _Problem:
         self.origin = origin
         self.taper = taper
         self.max_peak = request.max_peak
+        self.zero_area = request.zero_area
         self.scales = np.ones_like(origin)
         self.scales[_AMPLITUDE_ROW] = request.rwa_amplitude
         self.scales[_QUADRATURE_ROW] = request.duration / (2 * math.pi)
@@ -155,10 +159,11 @@ class _Problem:
             resolved = self._resolved(basis @ unpack(change).T)
             gradient = self.propagator.resolved_gradient(resolved, phases)
             errors, by_value = error_residuals(gradient, self.target)
-            if self.max_peak is not None:
-                excess, of_excess = self._peak_penalty(resolved, self.max_peak)
-                errors = np.hstack([errors, excess])
-                by_value = np.hstack([by_value, of_excess])
+            if self.max_peak is not None or self.zero_area:
+                penalties = map(self._penalties, resolved, phases)
+                values, jacobians = map(np.array, zip(*penalties, strict=True))
+                errors = np.hstack([errors, values])
+                by_value = np.hstack([by_value, jacobians])
             # Each phase feels only its own values, which are the series' terms times the basis.
             share = 1 / math.sqrt(len(phases))
             by_row = (share * self.scales * by_value)[..., self.free]
@@ -171,16 +176,21 @@ class _Problem:
         change, _ = minimise(linearised, (table - origin)[self.free].ravel(), 25, 1e-2)
         return unpack(change)
 
-    def _peak_penalty(self, resolved: list[ResolvedPulse], limit: float) -> Linearised:
-        """For each phase, a soft pull of the signal under a limit, and its derivatives by row."""
-        times = np.linspace(0, self.duration, _PEAK_TIMES)
-        parts = []
-        for _, pulse, _ in resolved:
-            moves = signal_derivatives(pulse, _PARAMETERS, times, self.propagator.frequency)
-            parts.append(excess_residuals(pulse.amplitude * moves[0], moves, limit))
-        excess, of_excess = map(np.array, zip(*parts, strict=True))
-        of_every_row = np.pad(of_excess, [(0, 0), (0, 0), (_AMPLITUDE_ROW, 0)])
-        return _PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_every_row
+    def _penalties(self, resolved: ResolvedPulse, phase: float) -> Linearised:
+        """Soft pulls on the signal's peak and area at one phase, with derivatives by each row."""
+        times = np.linspace(0, self.duration, _PENALTY_TIMES)
+        frequency = self.propagator.frequency
+        moves = signal_derivatives(resolved.pulse, _PARAMETERS, times, frequency)
+        moves *= np.exp(1j * (phase + resolved.z_before))
+        signal = resolved.pulse.amplitude * moves[0]  # It is linear in the amplitude.
+        by_rows = np.vstack([1j * signal, 0 * signal, moves])  # The virtual Zs come first.
+
+        excess, of_excess = excess_residuals(signal, by_rows, self.max_peak or math.inf)
+        area_weight = _AREA_WEIGHT * self.zero_area * 2 * math.pi * times[1]
+        return (
+            np.append(_PEAK_WEIGHT * excess, area_weight * signal.real.sum()),
+            np.vstack([_PEAK_WEIGHT * of_excess, area_weight * by_rows.real.sum(axis=1)]),
+        )
 
     def _resolved(self, values: Array) -> list[ResolvedPulse]:
         """The pulse for each row of scaled values."""

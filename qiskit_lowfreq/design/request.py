@@ -23,6 +23,7 @@ class Request:
     max_peak: float | None = None
     max_bandwidth: float | None = None
     chain: SignalChain | None = None
+    zero_area: bool = False  # For "phase_resolved": whether D(t) must integrate to zero.
 
     @property
     def rwa_amplitude(self) -> float:

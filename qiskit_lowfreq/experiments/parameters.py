@@ -13,7 +13,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, peak_drive
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import peak_in_a_train
+from qiskit_lowfreq.pulses.templates import headroom_in_a_train
 
 UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
 _MARGIN = 0.995  # The true peak may lie between the times at which the signal is evaluated.
@@ -64,15 +64,13 @@ def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
 
 
 def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
-    """Return the factor by which a pulse can grow before it clips at `full_scale`, in Hz."""
+    """Return the factor by which a pulse can grow before it saturates, or clips at `full_scale`."""
+    if gates.predistortion is not None:
+        rotation = Rotation(pulse, 0.0, gates.frame_frequency, predistortion=gates.predistortion)
+        return _MARGIN * headroom_in_a_train(rotation, full_scale)
     if math.isinf(full_scale):
         return math.inf
-    peak = peak_drive(pulse, gates.frame_frequency)
-    if gates.predistortion is not None:
-        peak = peak_in_a_train(
-            Rotation(pulse, 0.0, gates.frame_frequency, predistortion=gates.predistortion)
-        )
-    return _MARGIN * full_scale / max(peak, 1.0)
+    return _MARGIN * full_scale / max(peak_drive(pulse, gates.frame_frequency), 1.0)
 
 
 def sent_peak(gates: GateSet) -> float:

@@ -13,7 +13,7 @@ from qiskit_lowfreq.calibration.settings import AUTO, Settings
 from qiskit_lowfreq.design.gates import fitted
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.learning.rough_circuit import design_model
+from qiskit_lowfreq.experiments.learning.rough_circuit import design_model, drive_of
 from qiskit_lowfreq.experiments.parameters import headroom, scaled, sent_peak
 from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.line.amplifier import Amplifier
@@ -32,7 +32,8 @@ FITTED_PARAMETERS = {
 }
 _SIGNIFICANT = 4  # Standard deviations.
 _GOOD_DESIGN = 1e-6  # The error per pulse up to which "auto" stays with fixed pulses.
-_HARMLESS = 1e-7  # What a change of the flux may add to the error before a new design is made.
+_HARMLESS = 2e-7  # What a change of the flux may add to the error before a new design is made.
+_LOW_PEAK = 0.9  # For phase-resolved pulses, as a share of an uncorrected X's amplitude.
 _LEAST_COMPRESSION = 0.01  # Less is left to the linear filter, which every export can hold.
 _UNDONE_COMPRESSION = (-0.1, 4 / 27)  # Above this, a cubic's output cannot reach the peak.
 
@@ -148,8 +149,11 @@ class GateMaker:
             room = self._grid.rate / 2 - qubit.frequency - 1 / duration
             request = replace(request, max_bandwidth=max(room, 1 / duration))
         if method == "phase_resolved":
+            # Off half flux, a flux drive's area turns the qubit about Z. Cables and bias tees
+            # spread that area over a long tail, which no short filter could undo.
+            request = replace(request, zero_area=drive_of(qubit) == "flux")
             # Left alone, these peak above an uncorrected X, where an amplifier may saturate.
-            limit = rwa_amplitude(duration, math.pi, envelope)
+            limit = _LOW_PEAK * rwa_amplitude(duration, math.pi, envelope)
             pulse, error = fitted(qubit, replace(request, max_peak=limit))
             if error < _HARMLESS:
                 return pulse
