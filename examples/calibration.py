@@ -40,7 +40,7 @@ print("Before:")
 benchmark([1, 10, 30, 60, 100])
 
 result = lf.calibrate(backend, "chirp", seed=1)
-print(result)
+print(result.step_table(), result, result.gates, sep="\n")
 save(result.data[result.steps.index("x chirp, 16 gates")], "scan")
 
 backend.set_gates(result.gates)

@@ -171,7 +171,7 @@ def test_a_saved_calibration(name, tmp_path):
     (tmp_path / "old.json").write_bytes(unpacked(f"calibration_{name}.json"))
     result = lf.Calibration.load(tmp_path / "old.json")
     assert {"error": result.error.n, "shots": result.shots, "steps": result.steps} == FIGURES[name]
-    assert result.good and "no result" not in repr(result)
+    assert result.good and "no result" not in result.step_table()
     if name == "learnt":
         assert result.line.response(100e6) == pytest.approx(
             complex(*FIGURES["learnt_at_100_mhz"]), abs=1e-12

@@ -1,4 +1,4 @@
-"""The result of a calibration."""
+"""The result of a calibration. `account.py` has the words that it prints."""
 
 from __future__ import annotations
 
@@ -7,28 +7,40 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
 from qiskit_lowfreq._utils import documents
-from qiskit_lowfreq._utils.display import html_table, lab_unit
+from qiskit_lowfreq._utils.display import html_table
 from qiskit_lowfreq._utils.figures import new_figure
-from qiskit_lowfreq.calibration import file_format
-from qiskit_lowfreq.calibration.protocol import CLOSING_STEP
+from qiskit_lowfreq.calibration import account, file_format
+from qiskit_lowfreq.calibration.cable import Cable, Echo, fit_cable
 from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.experiments.learning import rough_circuit
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
+from qiskit_lowfreq.experiments.parameters import sent_peak
 from qiskit_lowfreq.experiments.randomized.purity import plot_decays
 from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# With a larger uncertainty, a figure would say more of the fit's prior than of the counts.
+_VAGUEST_LONGITUDINAL = 0.05
+_VAGUEST_COMPRESSION = 0.02
+_VAGUEST_GAIN_DRIFT = 2.5e-3
+_HELD_FIXED = 1e-20  # An uncertainty below this marks a parameter that was not fitted.
+_CHART_HEIGHT = 4.6  # Inches.
+
 
 @dataclass(repr=False)
 class Calibration:
-    """What `calibrate` returns. It prints a summary.
+    """What `calibrate` returns. It prints a short account, and `step_table` lists its steps.
+
+    Where the line was learnt, `flux_offset`, `loss`, `echoes`, `compression` and `gain_drift`
+    describe the lab. Each is None if the counts cannot give it.
 
     Attributes:
         gates: The calibrated gate set. A run that stopped has its start here.
@@ -81,9 +93,61 @@ class Calibration:
         return None if self.line_fit is None else self.line_fit.line
 
     @property
+    def flux_offset(self) -> UFloat | None:
+        """The bias less half a flux quantum, in flux quanta. Lower the bias by this much.
+
+        The sign is that of `Qubit.fluxonium`'s `flux`, for a line that does not invert. The size
+        rests on the EL of the run's `model`, whose error is not in the uncertainty. With no such
+        model, an EL of 0.5 GHz is assumed.
+        """
+        if self.line_fit is None:
+            return None
+        longitudinal = _if_known(self.line_fit._measured("longitudinal"), _VAGUEST_LONGITUDINAL)
+        if longitudinal is None:
+            return None
+        frequency = self.line_fit._model.frequency + self.line_fit._parameters.detuning
+        return rough_circuit.flux_offset(self._rough_model, frequency, longitudinal)
+
+    @property
+    def loss(self) -> UFloat | None:
+        """The cable's loss in dB at the qubit's frequency, from how it grows with the frequency.
+
+        An attenuator's loss is the same at all frequencies, so it is part of the gain instead.
+        """
+        cable = self._cable()
+        return None if cable is None else cable.loss
+
+    @property
+    def echoes(self) -> tuple[Echo, ...] | None:
+        """Each significant echo's `amplitude` and its `delay` in seconds, earliest first."""
+        cable = self._cable()
+        return None if cable is None else cable.echoes
+
+    @property
+    def compression(self) -> UFloat | None:
+        """The share that the amplifier loses at the pulses' peak before their predistortion."""
+        if self.line_fit is None:
+            return None
+        peak = sent_peak(self.latest_gates or self.gates)
+        return _if_known(self.line_fit.compression(peak), _VAGUEST_COMPRESSION)
+
+    @property
+    def gain_drift(self) -> UFloat | None:
+        """The relative change of the line's gain in a million shots."""
+        if self.line_fit is None:
+            return None
+        return _if_known(self.line_fit.gain_drift, _VAGUEST_GAIN_DRIFT)
+
+    @property
     def shots(self) -> int:
         """All that were measured."""
         return sum(sum(record["counts"].values()) for record in self._records())
+
+    def step_table(self) -> str:
+        """A text with one line for each step: its name, its main result and that one's quality."""
+        steps = zip(self.steps, self.data, strict=True)
+        rows = [(step, *account.step_outcome(data)) for step, data in steps]
+        return "\n".join(f"{step:<28}{found:<26}{state}".rstrip() for step, found, state in rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, with every count. A file is replaced whole or not at all."""
@@ -97,9 +161,16 @@ class Calibration:
         return cls(**documents.load(path, "Calibration", file_format.decode))
 
     def plot(self) -> Figure:
-        """The closing benchmark, beside the learnt line or the way that the parameters settled."""
-        figure, placeholder = new_figure(size=(10.5, 4.6))
+        """The account, below the learnt line (or how the parameters settled) and the benchmark."""
+        lines = account.as_lines(self)
+        text_height = 0.175 * len(lines) + 0.2  # Inches.
+        height = _CHART_HEIGHT + text_height
+        figure, placeholder = new_figure(size=(10.5, height))
         placeholder.remove()
+        text_share = text_height / height
+        figure.set_layout_engine("constrained", rect=(0, text_share, 1, 1 - text_share))
+        figure.text(0.06, text_share - 0.1 / height, "\n".join(lines), va="top", family="monospace")
+
         cells = figure.add_gridspec(2, 2)
         benchmark = figure.add_subplot(cells[:, 1])
         if self.line_fit is None:
@@ -109,13 +180,20 @@ class Calibration:
         if self.check is not None:
             plot_decays(self.check, benchmark)
         benchmark.set(title="closing benchmark")
-        figure.suptitle(f"Qubit {self.qubit}, {self.method}: {'; '.join(self._findings())}")
+        figure.suptitle(account.title(self))
         return figure
+
+    def _cable(self) -> Cable | None:
+        return None if self.line_fit is None else fit_cable(self.line_fit)
+
+    @property
+    def _rough_model(self) -> Qubit | None:
+        return None if self._settings is None else self._settings.model
 
     def _plot_settling(self, axes: Any) -> None:
         found: dict[str, list[tuple[int, UFloat]]] = {}
         for index, (step, data) in enumerate(zip(self.steps, self.data, strict=True), 1):
-            row = _headline(data)
+            row = account.headline(data)
             if row is not None and row["name"] == "optimum":
                 name = step.split(",")[0].replace("rough ", "")
                 found.setdefault(name, []).append((index, row.value))
@@ -132,49 +210,12 @@ class Calibration:
         datasets = self.data if self.check is None else [*self.data, self.check]
         return [record for data in datasets for record in data.data()]
 
-    def _findings(self) -> list[str]:
-        if self.error is None:
-            return ["unfinished"]
-        findings = [f"error a pulse {self.error:.2ueS}"]
-        if self.coherence_limit is not None:
-            findings.append(f"coherence limit {self.coherence_limit:.2e}")
-        if self.coherent_error is not None:
-            findings.append(f"coherent part {self.coherent_error:.1ueS}")
-        return [*findings, "good" if self.good else "NOT GOOD"]
-
-    def _title(self) -> str:
-        size = f"{len(self._records())} circuits, {self.shots} shots"
-        return f"Calibration of qubit {self.qubit} by {self.method!r}: {size}"
-
-    def _rows(self) -> list[tuple[str, str, str]]:
-        """Each step's name, result and quality, and then the verdict."""
-        steps = zip(self.steps, self.data, strict=True)
-        rows = [(step, *_outcome(data)) for step, data in steps]
-        rows.append((CLOSING_STEP, "; ".join(self._findings()), ""))
-        return rows + [("problem", problem, "") for problem in self.problems]
-
     def __repr__(self) -> str:
-        lines = [f"  {step:<28}{found:<26}{state}".rstrip() for step, found, state in self._rows()]
-        return "\n".join([self._title(), *lines, str(self.gates)])
+        return "\n  ".join([account.title(self), *account.as_lines(self)])
 
     def _repr_html_(self) -> str:
-        return html_table(self._title(), ["step", "result", "quality"], self._rows())
+        return html_table(account.title(self), ["", "result"], account.rows(self))
 
 
-def _headline(data: ExperimentData) -> Any:
-    """The row of a step's main result, if it has one."""
-    table = data.analysis_results(dataframe=True)
-    rows = table[np.isin(table["name"], ["optimum", "frequency", "line", "gates", "total_error"])]
-    return None if rows.empty else rows.iloc[0]
-
-
-def _outcome(data: ExperimentData) -> tuple[str, str]:
-    row = _headline(data)
-    if row is None:
-        return "no result", ""
-    if isinstance(row.value, UFloat):
-        size, unit = lab_unit(row.get("unit") or "")
-        found = f"{row.value / size:.2uS} {unit}"
-    else:
-        found = f"gain {row.value.gain:.5f}" if isinstance(row.value, LineFit) else "gates"
-    return found, row.reason or row.quality
+def _if_known(value: UFloat, vaguest: float) -> UFloat | None:
+    return value if _HELD_FIXED < value.std_dev < vaguest else None

@@ -57,7 +57,7 @@ def test_the_papers_headline_from_rwa_pulses(published, seed):
     for gate in ("x", "sx"):
         own = [step.split()[1].strip(",") for step in result.steps if step.split()[0] == gate]
         assert own[:3] == ["rough", "amplitude", "chirp"] and own[-1] == "amplitude"
-    assert len(result.data) == len(result.steps) and "x chirp" in str(result)
+    assert len(result.data) == len(result.steps) and "x chirp" in result.step_table()
 
 
 @pytest.mark.long
@@ -90,7 +90,7 @@ def test_p4_improves_on_p2(published):
     start = lf.GateSet.rwa(published.frequency, 32 * DT)
     with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit"):
         result = lf.calibrate(lf.FluxoniumBackend(published), "P4", start, seed=1)
-    assert result.steps[-1] == "ORBIT" and "ORBIT" in str(result)
+    assert result.steps[-1] == "ORBIT" and "ORBIT" in result.step_table()
     p2 = errors(published, lf.design_gates(published, 32 * DT, "P2"))
     assert errors(published, result.gates).mean() < p2.mean() / 2
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.optimize import newton
+from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_model import LineModel
@@ -67,6 +68,40 @@ def design_model(rough: Qubit | None, frequency: float, drive: str, longitudinal
         return Qubit._from_circuit(UntruncatedModel.from_operators(energies, flux, None))
     charge = 1j * np.subtract.outer(energies, energies) * flux
     return Qubit._from_circuit(UntruncatedModel.from_operators(energies, charge, flux))
+
+
+def knows_circuit(rough: Qubit | None) -> bool:
+    """Whether `flux_offset` can use this model's EL and EC, and not a typical fluxonium's."""
+    return rough is not None and rough.circuit is not None
+
+
+def flux_offset(rough: Qubit | None, frequency: float, longitudinal: UFloat) -> UFloat:
+    """The bias less half a flux quantum, in flux quanta, that gives this longitudinal coupling.
+
+    A further flux d adds -2 pi d EL phi to the Hamiltonian, and phi is |phi01| X. The sum rule
+    sum_j E_j |phi0j|^2 = 4 EC gives |phi01|.
+
+    Args:
+        rough: The user's model. If it is no fluxonium, a typical one stands in.
+        frequency: The qubit's measured frequency, in Hz.
+        longitudinal: As for `Couplings`. Its uncertainty alone makes that of the result.
+    """
+    qubit = rough if rough is not None and knows_circuit(rough) else presets.delft()
+    circuit = qubit.circuit
+    assert circuit is not None
+    energies, flux = _levels(qubit)
+    phi01 = np.sqrt(4e9 * circuit.EC / (energies @ np.abs(flux[0]) ** 2))
+    tilt_per_quantum = -2 * np.pi * 1e9 * circuit.EL * phi01
+
+    def offset(coupling: float) -> float:
+        tilt = _tilt_for(energies, flux, coupling)
+        on_the_model = circuit.flux % 1 - 0.5 + tilt / tilt_per_quantum
+        # The coupling gives the tilt over the tunnel splitting. A rough model has that splitting
+        # wrong by far more than it has EL, since it is exponential in EJ / EC.
+        return float(on_the_model * frequency / _tilted(energies, flux, tilt)[0][1])
+
+    middle = offset(longitudinal.nominal_value)
+    return ufloat(middle, abs(offset(longitudinal.nominal_value + longitudinal.std_dev) - middle))
 
 
 def _levels(rough: Qubit | None) -> tuple[Array, ComplexArray]:

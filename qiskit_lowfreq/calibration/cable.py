@@ -1,0 +1,196 @@
+"""Reads a cable's loss and its echoes off a learnt line.
+
+A `LineFit` is a list of filter taps, which tells a lab little. Here its response H is fitted, over
+the band that the counts know, with x = f / f01:
+
+    ln H = -(1 + i) loss sqrt(x) + smooth terms + sum_k ln(1 + echo_k)
+    echo_k = amplitude_k exp(-i 2 pi f delay_k - (1 + i) own_loss_k sqrt(x) + own_loss_k)
+
+The smooth terms stand for the gain, the delay, filters, the DAC's droop and a bias tee. They enter
+as noise that is correlated across the band, beside the `LineFit`'s own covariance (generalised
+least squares). So they widen the uncertainties, and their tails are not taken for echoes.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import least_squares
+from uncertainties import UFloat, ufloat
+
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.experiments.learning.line_fit import LineFit
+from qiskit_lowfreq.experiments.learning.line_model import Parameters
+
+_DB_PER_NEPER = 20 / math.log(10)
+_WIDEST_BAND = 0.3, 3.0  # In units of the qubit's frequency.
+_WORST_KNOWN = 0.1  # The relative uncertainty of the response at which the band ends.
+# The taps end where a real line's tail does not. These two say how far that may move ln H.
+_FLOOR = 2e-3
+_MISSING_TAP_SPREAD = 0.01
+_EARLIEST_ECHO = 0.3  # Larmor periods. An earlier one looks like a filter.
+_RESOLUTION = 0.4  # Larmor periods between two echoes that are told apart.
+_ECHO_THRESHOLD = 25  # The fall of chi-squared for which an echo is added.
+_SMALLEST_ECHO = 3e-3
+_MOST_ECHOES = 6
+_OWN_LOSS_SPREAD = 0.5  # Nepers. An echo has passed more cable than the signal has.
+_VAGUEST_LOSS = 1.5  # dB. A loss with a larger uncertainty is not given.
+
+
+class Echo(NamedTuple):
+    """A late copy of the signal, as in `DriveLine.reflection`.
+
+    Attributes:
+        amplitude: Its size over the signal's at the qubit's frequency. It is negative if inverted.
+        delay: In seconds.
+    """
+
+    amplitude: UFloat
+    delay: UFloat
+
+
+class Cable(NamedTuple):
+    """What `fit_cable` finds.
+
+    Attributes:
+        loss: In dB at the qubit's frequency, or None if the counts cannot tell it from a filter.
+        echoes: The significant ones, earliest first.
+        searched: The earliest and the latest delay at which echoes were looked for, in seconds.
+    """
+
+    loss: UFloat | None
+    echoes: tuple[Echo, ...]
+    searched: tuple[float, float]
+
+
+@one_blas_thread()
+def fit_cable(fit: LineFit) -> Cable | None:
+    """The loss and the echoes of a learnt line, or None if less than an octave of it is known.
+
+    Echoes are added one at a time, each at the delay that lowers chi-squared most.
+    """
+    frequency = fit._model.frequency
+    latest = max(fit._model.reach, fit._model.latest_echo) * frequency
+    band = _known_band(fit, latest)
+    if not len(band) or band[-1] < 2 * band[0]:
+        return None
+    spectrum = _Spectrum(fit, band)
+    delays = np.arange(_EARLIEST_ECHO, latest + _RESOLUTION / 2, 0.02)
+    values, spreads = spectrum.best(np.zeros(1))
+    for _ in range(_MOST_ECHOES):
+        if (echo := spectrum.next_echo(values, delays)) is None:
+            break
+        values, spreads = spectrum.best(np.append(values, echo))
+
+    loss, *rest = map(ufloat, values, spreads)
+    loss *= _DB_PER_NEPER
+    echoes = [
+        Echo(amplitude, delay / frequency)
+        for amplitude, delay in zip(rest[::3], rest[1::3], strict=True)
+        if abs(amplitude.nominal_value) > max(_SMALLEST_ECHO, 3 * amplitude.std_dev)
+    ]
+    return Cable(
+        loss if loss.std_dev < _VAGUEST_LOSS else None,
+        tuple(sorted(echoes, key=lambda echo: echo.delay.nominal_value)),
+        (_EARLIEST_ECHO / frequency, latest / frequency),
+    )
+
+
+def _known_band(fit: LineFit, latest: float) -> Array:
+    """Frequencies over the qubit's, two to a ripple of an echo `latest` Larmor periods late."""
+    band = np.arange(*_WIDEST_BAND, 1 / (2 * max(latest, 10)))
+    frequencies = band * fit._model.frequency
+    unknown = fit.uncertainty(frequencies) > _WORST_KNOWN * np.abs(fit.response(frequencies))
+    lowest = band[unknown & (band <= 1)].max(initial=0)
+    highest = band[unknown & (band > 1)].min(initial=np.inf)
+    return band[(band > lowest) & (band < highest)]
+
+
+class _Spectrum:
+    """The learnt ln H on a band, with its covariance.
+
+    The fitted values are the loss in nepers, and then for each echo its amplitude, its delay in
+    Larmor periods and its own loss.
+    """
+
+    def __init__(self, fit: LineFit, band: Array) -> None:
+        self._band = band
+        frequencies = band * fit._model.frequency
+        response = fit.response(frequencies)
+        self._logarithm = np.log(np.abs(response)) + 1j * np.unwrap(np.angle(response))
+        tap_root = Parameters.from_vector(fit._root).taps
+        learnt = fit._model.waves(frequencies) @ tap_root / (fit.gain * response[:, None])
+        root = _parts(np.hstack([learnt, _smooth_terms(band), _missing_taps(fit, band)]))
+        floor = np.tile(_FLOOR * (1 + 0.5 / band**2), 2)  # A tail has low frequencies.
+        self._noise = cholesky(root @ root.T + np.diag(floor**2), lower=True)
+
+    def best(self, start: Array) -> tuple[Array, Array]:
+        """The values that fit best near `start`, and their standard deviations."""
+        best = least_squares(self._misses, start, x_scale="jac")
+        covariance = np.linalg.pinv(best.jac.T @ best.jac)
+        scatter = max(1.0, 2 * best.cost / len(best.fun))
+        return best.x, np.sqrt(scatter * np.diag(covariance))
+
+    def next_echo(self, values: Array, delays: Array) -> Array | None:
+        """The starting values of the most significant further echo, if there is one."""
+        distances = np.abs(np.subtract.outer(delays, values[2::3]))
+        delays = delays[np.all(distances > _RESOLUTION, axis=1)]
+        if not len(delays):
+            return None
+        misses = self._misses(values)[: len(self._noise)]
+        shapes = self._whitened(np.exp(-2j * np.pi * np.outer(self._band, delays)))
+        # Only the part of an echo that the cable's loss cannot imitate is evidence of it.
+        cable = self._whitened((1 + 1j) * np.sqrt(self._band))
+        shapes -= np.outer(cable, cable @ shapes) / (cable @ cable)
+        overlaps = misses @ shapes
+        amplitudes = overlaps / np.sum(shapes**2, axis=0)
+        best = np.argmax(amplitudes * overlaps)
+        if amplitudes[best] * overlaps[best] < _ECHO_THRESHOLD:
+            return None
+        return np.array([amplitudes[best], delays[best], 0.0])
+
+    def _misses(self, values: Array) -> Array:
+        """Learnt less modelled ln H in units of its noise, and then the prior on each own loss."""
+        skin_effect = (1 + 1j) * np.sqrt(self._band)
+        modelled = -values[0] * skin_effect
+        for amplitude, delay, own_loss in values[1:].reshape(-1, 3):
+            exponent = -2j * np.pi * self._band * delay - own_loss * (skin_effect - 1)
+            modelled += np.log(1 + amplitude * np.exp(exponent))
+        misses = self._whitened(self._logarithm - modelled)
+        return np.append(misses, values[3::3] / _OWN_LOSS_SPREAD)
+
+    def _whitened(self, logarithms: ComplexArray) -> Array:
+        return solve_triangular(self._noise, _parts(logarithms), lower=True)
+
+
+def _smooth_terms(band: Array) -> ComplexArray:
+    """What else a line may add to ln H, each at one standard deviation: (frequencies, terms)."""
+    s = 1j * band
+    gain_and_delay = [10 * s**0, 10 * s]
+    # Power series of ln H, for corners at about four times and a tenth of the qubit's frequency.
+    lowpass = [3e-2 * s**2, 5e-3 * s**3, 1e-3 * s**4, 2e-4 * s**5]
+    highpass = [1e-1 / s, 1e-2 / s**2, 1e-3 / s**3]
+    earliest_echoes = [1e-2 * np.exp(-2 * np.pi * s * _EARLIEST_ECHO * part) for part in (0.4, 0.8)]
+    return np.column_stack([*gain_and_delay, *lowpass, *highpass, *earliest_echoes])
+
+
+def _missing_taps(fit: LineFit, band: Array) -> ComplexArray:
+    """The taps for one Larmor period after each fitted one, if not fitted: (frequencies, taps).
+
+    A line's slow tail goes on there. Without them, its abrupt end would look like an echo.
+    """
+    model = fit._model
+    periods_per_tap = model.spacing * model.frequency
+    fitted = np.round(model.delays[fit._taps != 0] / model.spacing)
+    following = np.add.outer(fitted, np.arange(math.ceil(1 / periods_per_tap)))
+    delays = np.setdiff1d(following, fitted) * periods_per_tap
+    return np.asarray(_MISSING_TAP_SPREAD * np.exp(-2j * np.pi * np.outer(band, delays)), complex)
+
+
+def _parts(values: ComplexArray) -> Array:
+    """The real parts above the imaginary ones."""
+    return np.concatenate([values.real, values.imag])
