@@ -7,6 +7,7 @@ error is the coherent error per pulse when the run ends, and is itself uncertain
 
 import argparse
 import time
+import traceback
 import warnings
 from typing import NamedTuple
 
@@ -103,6 +104,7 @@ def run(name, lab, stated_drive):
         result = lf.calibrate(backend, "auto", model=model, seed=lab.seed, progress=False)
     except lf.CalibrationError as error:
         print(f"| {name} | {error} |", flush=True)
+        traceback.print_exception(error.__cause__, limit=-4)
         return Outcome(good=False, understated=False)
     seconds = time.process_time() - start - lab.seconds
     backend.set_gates(result.gates)
