@@ -71,11 +71,12 @@ def preview_calibration(
 
     Returns:
         A `Preview`. For the method "full" it includes ORBIT, which `calibrate` skips if there is
-        nothing to gain.
+        nothing to gain. Where the line is learnt, a scan that the model cannot explain is repeated,
+        which is not included.
 
     Examples:
         >>> backend = lf.FluxoniumBackend(lf.presets.delft())
-        >>> lf.preview_calibration(backend, "shaped").shots < 1.5e6
+        >>> lf.preview_calibration(backend, "auto").shots < 1.5e6
         True
     """
     qubit = checks.integer("qubit", qubit)
