@@ -14,11 +14,13 @@ least squares). So they widen the uncertainties, and their tails are not taken f
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import least_squares
+from scipy.signal import find_peaks
 from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
@@ -32,11 +34,12 @@ _WORST_KNOWN = 0.1  # The relative uncertainty of the response at which the band
 # The taps end where a real line's tail does not. These two say how far that may move ln H.
 _FLOOR = 2e-3
 _MISSING_TAP_SPREAD = 0.01
-_EARLIEST_ECHO = 0.3  # Larmor periods. An earlier one looks like a filter.
+_EARLIEST_ECHO = 0.45  # Larmor periods. An earlier one looks like a filter.
 _RESOLUTION = 0.4  # Larmor periods between two echoes that are told apart.
 _ECHO_THRESHOLD = 25  # The fall of chi-squared for which an echo is added.
 _SMALLEST_ECHO = 3e-3
 _MOST_ECHOES = 6
+_STARTS = 3  # An echo of the other sign, half a period to either side, fits nearly as well.
 _OWN_LOSS_SPREAD = 0.5  # Nepers. An echo has passed more cable than the signal has.
 _VAGUEST_LOSS = 1.5  # dB. A loss with a larger uncertainty is not given.
 
@@ -80,24 +83,34 @@ def fit_cable(fit: LineFit) -> Cable | None:
         return None
     spectrum = _Spectrum(fit, band)
     delays = np.arange(_EARLIEST_ECHO, latest + _RESOLUTION / 2, 0.02)
-    values, spreads = spectrum.best(np.zeros(1))
-    for _ in range(_MOST_ECHOES):
-        if (echo := spectrum.next_echo(values, delays)) is None:
+    best = spectrum.best(np.zeros(1))
+    for earlier in range(_MOST_ECHOES):
+        if not (fits := spectrum.with_another_echo(best.values, delays)):
             break
-        values, spreads = spectrum.best(np.append(values, echo))
+        best = min(fits)
+        # Each earlier echo was placed while this one was still in its way, so place it again.
+        for index in reversed(range(earlier)):
+            others = np.delete(best.values, 1 + 3 * index + np.arange(3))
+            best = min([best, *spectrum.with_another_echo(others, delays)])
 
-    loss, *rest = map(ufloat, values, spreads)
+    loss, *rest = map(ufloat, best.values, best.spreads)
     loss *= _DB_PER_NEPER
     echoes = [
         Echo(amplitude, delay / frequency)
-        for amplitude, delay in zip(rest[::3], rest[1::3], strict=True)
-        if abs(amplitude.nominal_value) > max(_SMALLEST_ECHO, 3 * amplitude.std_dev)
+        for amplitude, delay, own_loss in zip(rest[::3], rest[1::3], rest[2::3], strict=True)
+        if _is_echo(amplitude, own_loss)
     ]
     return Cable(
         loss if loss.std_dev < _VAGUEST_LOSS else None,
         tuple(sorted(echoes, key=lambda echo: echo.delay.nominal_value)),
         (_EARLIEST_ECHO / frequency, latest / frequency),
     )
+
+
+def _is_echo(amplitude: UFloat, own_loss: UFloat) -> bool:
+    """An echo is a copy of the whole signal. A ripple at one end of the band only is not one."""
+    is_significant = abs(amplitude.nominal_value) > max(_SMALLEST_ECHO, 3 * amplitude.std_dev)
+    return is_significant and abs(own_loss.nominal_value) < 3 * _OWN_LOSS_SPREAD
 
 
 def _known_band(fit: LineFit, latest: float) -> Array:
@@ -108,6 +121,15 @@ def _known_band(fit: LineFit, latest: float) -> Array:
     lowest = band[unknown & (band <= 1)].max(initial=0)
     highest = band[unknown & (band > 1)].min(initial=np.inf)
     return band[(band > lowest) & (band < highest)]
+
+
+@dataclass(frozen=True, order=True)
+class _Solution:
+    """Fitted values with their standard deviations. Solutions are ordered by chi-squared."""
+
+    chi_squared: float
+    values: Array = field(compare=False)
+    spreads: Array = field(compare=False)
 
 
 class _Spectrum:
@@ -128,19 +150,15 @@ class _Spectrum:
         floor = np.tile(_FLOOR * (1 + 0.5 / band**2), 2)  # A tail has low frequencies.
         self._noise = cholesky(root @ root.T + np.diag(floor**2), lower=True)
 
-    def best(self, start: Array) -> tuple[Array, Array]:
-        """The values that fit best near `start`, and their standard deviations."""
+    def best(self, start: Array) -> _Solution:
+        """The values that fit best near `start`."""
         best = least_squares(self._misses, start, x_scale="jac")
         covariance = np.linalg.pinv(best.jac.T @ best.jac)
         scatter = max(1.0, 2 * best.cost / len(best.fun))
-        return best.x, np.sqrt(scatter * np.diag(covariance))
+        return _Solution(2 * best.cost, best.x, np.sqrt(scatter * np.diag(covariance)))
 
-    def next_echo(self, values: Array, delays: Array) -> Array | None:
-        """The starting values of the most significant further echo, if there is one."""
-        distances = np.abs(np.subtract.outer(delays, values[2::3]))
-        delays = delays[np.all(distances > _RESOLUTION, axis=1)]
-        if not len(delays):
-            return None
+    def with_another_echo(self, values: Array, delays: Array) -> list[_Solution]:
+        """A fit from each of the few likeliest of these delays, if an echo is significant there."""
         misses = self._misses(values)[: len(self._noise)]
         shapes = self._whitened(np.exp(-2j * np.pi * np.outer(self._band, delays)))
         # Only the part of an echo that the cable's loss cannot imitate is evidence of it.
@@ -148,10 +166,11 @@ class _Spectrum:
         shapes -= np.outer(cable, cable @ shapes) / (cable @ cable)
         overlaps = misses @ shapes
         amplitudes = overlaps / np.sum(shapes**2, axis=0)
-        best = np.argmax(amplitudes * overlaps)
-        if amplitudes[best] * overlaps[best] < _ECHO_THRESHOLD:
-            return None
-        return np.array([amplitudes[best], delays[best], 0.0])
+        is_apart = np.all(np.abs(np.subtract.outer(delays, values[2::3])) > _RESOLUTION, axis=1)
+        gains = amplitudes * overlaps * is_apart  # By how much chi-squared would fall.
+        peaks, _ = find_peaks(gains, height=_ECHO_THRESHOLD)
+        likeliest = peaks[np.argsort(gains[peaks])[-_STARTS:]]
+        return [self.best(np.append(values, [amplitudes[k], delays[k], 0.0])) for k in likeliest]
 
     def _misses(self, values: Array) -> Array:
         """Learnt less modelled ln H in units of its noise, and then the prior on each own loss."""
@@ -174,7 +193,8 @@ def _smooth_terms(band: Array) -> ComplexArray:
     # Power series of ln H, for corners at about four times and a tenth of the qubit's frequency.
     lowpass = [3e-2 * s**2, 5e-3 * s**3, 1e-3 * s**4, 2e-4 * s**5]
     highpass = [1e-1 / s, 1e-2 / s**2, 1e-3 / s**3]
-    earliest_echoes = [1e-2 * np.exp(-2 * np.pi * s * _EARLIEST_ECHO * part) for part in (0.4, 0.8)]
+    # Echoes this early, in Larmor periods, make less than one ripple and can pass for a loss.
+    earliest_echoes = [1e-2 * np.exp(-2 * np.pi * s * delay) for delay in (0.15, 0.25, 0.35)]
     return np.column_stack([*gain_and_delay, *lowpass, *highpass, *earliest_echoes])
 
 

@@ -67,8 +67,8 @@ def test_the_loss_and_an_early_and_a_late_echo(amplitude, delay):
 
     result = learnt(response, delay)
     early, late = result.echoes
-    assert agrees(result.loss, 4.0, 2.0)
-    assert agrees(early.amplitude, 0.025, 0.005) and agrees(early.delay, 9e-9, 1e-9)
+    assert agrees(result.loss, 4.0, 2.5)
+    assert agrees(early.amplitude, 0.025, 0.006) and agrees(early.delay, 9e-9, 1e-9)
     assert agrees(late.amplitude, amplitude, 0.003) and agrees(late.delay, delay, 1.5e-9)
 
 
@@ -77,8 +77,32 @@ def test_the_loss_and_an_early_and_a_late_echo(amplitude, delay):
 def test_the_tail_of_a_cable_or_a_bias_tee_is_no_echo(loss, corner):
     line = Line(loss, cutoff=500e6, echo=0.0)
     result = learnt(lambda frequencies: line.response(frequencies) * bias_tee(frequencies, corner))
-    assert result.echoes == () and agrees(result.loss, loss, 2.0)
-    assert "none found from 3 to 100 ns" in str(result)
+    assert result.echoes == () and agrees(result.loss, loss, 2.5)
+    assert "none found from 4 to 100 ns" in str(result)
+
+
+@pytest.mark.parametrize("amplitude", [0.03, -0.03])
+def test_an_echo_too_early_to_resolve_stays_within_the_uncertainty_of_the_loss(amplitude):
+    result = learnt(Line(3.0, echo=amplitude, delay=3.5e-9).response)
+    assert agrees(result.loss, 3.0, 3.0)
+
+
+def test_two_echoes_that_hide_each_other():
+    def response(frequencies):
+        echoes = np.exp(-2j * np.pi * np.outer(frequencies, [17.3e-9, 29.2e-9])) @ [-0.033, -0.03]
+        return Line(4.0, echo=0.0).response(frequencies) * (1 + echoes)
+
+    first, second = learnt(response, 29.2e-9).echoes
+    assert agrees(first.amplitude, -0.033, 0.005) and agrees(first.delay, 17.3e-9, 1e-9)
+    assert agrees(second.amplitude, -0.03, 0.005) and agrees(second.delay, 29.2e-9, 1e-9)
+
+
+def test_a_ripple_at_the_top_of_the_band_is_no_echo():
+    def response(frequencies):
+        rising = np.exp(2.7 * ((1 + 1j) * np.sqrt(frequencies / FREQUENCY) - 1))
+        return 1 + 6e-3 * rising * np.exp(-2j * np.pi * frequencies * 60e-9)
+
+    assert learnt(response, 60e-9).echoes == ()
 
 
 def test_an_echo_that_has_passed_more_cable_is_still_one_echo():
@@ -136,7 +160,7 @@ def test_the_flux_offset_from_counts(drive, offset):
     assert ("lower the flux" if offset > 0 else "raise the flux") in str(result)
     assert "typical" not in str(result)
     assert "typical" in str(dataclasses.replace(result, _settings=None))
-    assert result.echoes == () and agrees(result.loss, 0.0, 2.0)
+    assert result.echoes == () and agrees(result.loss, 0.0, 2.5)
     assert agrees(result.compression, 0.0, 0.01)
 
 
