@@ -95,7 +95,8 @@ def _verdict(result: Calibration) -> str:
     if not result.steps:
         return "unfinished"
     found, state = step_outcome(result.data[-1])
-    return f"unfinished, at step {len(result.steps)} ({result.steps[-1]}): {state or found}"
+    stopped = f"unfinished; the last step was number {len(result.steps)}, {result.steps[-1]!r}"
+    return stopped if state == "good" else f"{stopped}: {state or found}"
 
 
 def _error(result: Calibration) -> str | None:
@@ -127,7 +128,7 @@ def _flux_offset(result: Calibration) -> str | None:
         return None
     text = f"{offset:+.1ueS} flux quanta from half flux"
     if abs(offset.nominal_value) > _SIGNIFICANT * offset.std_dev:
-        text += f"; {'lower' if offset.nominal_value > 0 else 'raise'} the flux to undo it"
+        text += f"; {'lower' if offset.nominal_value > 0 else 'raise'} the flux, unless the line inverts"
     if not knows_circuit(result._rough_model):
         text += ". The size assumes a typical fluxonium, since no model gave EJ, EC and EL"
     return text

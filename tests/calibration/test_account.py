@@ -170,6 +170,8 @@ def test_the_text_the_table_and_the_plot_say_the_same(tmp_path):
     assert len(str(result).splitlines()) <= 6 and "good" in str(result)
     steps = result.step_table()
     assert len(steps.splitlines()) == len(result.steps) and "no result" not in steps
+    stopped = lf.Calibration(GATES, 0, "quadrature", result.data[:2], result.steps[:2])
+    assert str(stopped).endswith(f"unfinished; the last step was number 2, {result.steps[1]!r}")
 
     result = dataclasses.replace(
         result,
