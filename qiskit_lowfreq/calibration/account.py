@@ -72,7 +72,8 @@ def as_lines(result: Calibration) -> list[str]:
 def headline(data: ExperimentData) -> Any:
     """The row of a step's main analysis result, or None if it has none."""
     table = data.analysis_results(dataframe=True)
-    main = table[np.isin(table["name"], ["optimum", "frequency", "line", "gates", "total_error"])]
+    names = ["optimum", "signed_error", "frequency", "line", "gates", "total_error"]
+    main = table[np.isin(table["name"], names)]
     return None if main.empty else main.iloc[0]
 
 

@@ -52,7 +52,7 @@ def recalibrate(  # type: ignore[misc]
 
     - Where the line was learnt, a few short scans find the gain and the offset from half flux, and
       the gates are made anew. If the counts show that the line itself has changed, it is learnt
-      again, which costs as much as `calibrate`.
+      again, which costs nearly as much as `calibrate`.
     - Otherwise each pulse is scaled until it has the right angle. Its corrections are kept, but the
       method's quadrature or chirp is tuned again if the pulse shows a phase error.
 

@@ -173,10 +173,12 @@ class Calibration:
 
         cells = figure.add_gridspec(2, 2)
         benchmark = figure.add_subplot(cells[:, 1])
-        if self.line_fit is None:
-            self._plot_settling(figure.add_subplot(cells[:, 0]))
-        else:
+        if self.line_fit is not None:
             self.line_fit.plot([figure.add_subplot(cells[row, 0]) for row in range(2)])
+        elif self._settings is not None and self._settings.is_recalibration:
+            self._plot_signed_errors(figure.add_subplot(cells[:, 0]))
+        else:
+            self._plot_settling(figure.add_subplot(cells[:, 0]))
         if self.check is not None:
             plot_decays(self.check, benchmark)
         benchmark.set(title="closing benchmark")
@@ -204,6 +206,17 @@ class Calibration:
         axes.set(xlabel="step", ylabel="relative uncertainty", title="parameters")
         axes.locator_params(axis="x", integer=True)
         if found:
+            axes.legend()
+
+    def _plot_signed_errors(self, axes: Any) -> None:
+        for index, (step, data) in enumerate(zip(self.steps, self.data, strict=True), 1):
+            row = account.headline(data)
+            if row is not None and row["name"] == "signed_error":
+                axes.errorbar(index, row.value.n, row.value.s, fmt="o", label=step.split(",")[0])
+        axes.axhline(0, color="0.7", linewidth=0.8)
+        axes.set(xlabel="step", ylabel="radians per gate", title="errors that were found")
+        axes.locator_params(axis="x", integer=True)
+        if axes.containers:
             axes.legend()
 
     def _records(self) -> list[dict[str, Any]]:

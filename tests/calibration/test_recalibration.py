@@ -69,7 +69,8 @@ def test_scanned_gates_return_to_their_error_and_keep_their_corrections(yesterda
     assert today.gates.frame_frequency == pytest.approx(MOVED.frequency, abs=5e3)
     assert today.gates.x.quadrature == yesterday.gates.x.quadrature != 0
     assert today.time > yesterday.time
-    assert "no result" not in repr(today) and today.plot().axes
+    over_rotation = today.plot().axes[1].lines[0].get_ydata()[0]
+    assert over_rotation == pytest.approx(0.02 * np.pi / 2, rel=0.1)
 
 
 @pytest.mark.parametrize("fault", [OSError("the cable is out"), KeyboardInterrupt()], ids=repr)
