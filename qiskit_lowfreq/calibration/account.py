@@ -129,7 +129,8 @@ def _flux_offset(result: Calibration) -> str | None:
         return None
     text = f"{offset:+.1ueS} flux quanta from half flux"
     if abs(offset.nominal_value) > _SIGNIFICANT * offset.std_dev:
-        text += f"; {'lower' if offset.nominal_value > 0 else 'raise'} the flux, unless the line inverts"
+        move = "lower" if offset.nominal_value > 0 else "raise"
+        text += f"; {move} the flux, unless the line inverts"
     if not knows_circuit(result._rough_model):
         text += ". The size assumes a typical fluxonium, since no model gave EJ, EC and EL"
     return text
