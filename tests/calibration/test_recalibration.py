@@ -1,6 +1,7 @@
 """`recalibrate` mends a night's drift from few shots, on labs that share no code with it."""
 
 import gzip
+import warnings
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.experiments.parameters import scaled
 from tests.calibration.test_calibration import Opaque, errors
 from tests.lab_bench import connect, true_error
 from tests.lines import Line
@@ -131,6 +133,20 @@ def test_a_phase_error_is_tuned_away(yesterday, factor, is_noted):
     assert any("x chirp" in step for step in result.steps)
     assert any("the line has changed" in note for note in result.notes) == is_noted
     assert errors(MOVED, result.gates).mean() < 3e-6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["amplitude", "full", "phase_resolved"])
+def test_the_other_scan_methods_return_to_their_error(yesterday, method):
+    gates = lf.design_gates(QUBIT, 2e-8, method)
+    pulses = {name: scaled(pulse, 1.02) for name, pulse in gates.pulses.items()}
+    earlier = replace(yesterday, method=method, gates=gates.replace(**pulses))
+    with warnings.catch_warnings():  # The amplitude alone leaves gates that are not good.
+        warnings.simplefilter("ignore", lf.AccuracyWarning)
+        result = lf.recalibrate(Morning(), earlier, seed=1)
+    then = errors(QUBIT, gates).mean()
+    assert errors(MOVED, result.gates).mean() < 1.1 * then + 1e-6
+    assert result.shots < BUDGET and not result.notes
 
 
 @pytest.mark.long
