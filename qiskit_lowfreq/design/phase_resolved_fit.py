@@ -20,7 +20,7 @@ from qiskit_lowfreq.design.least_squares import (
     excess_residuals,
     minimise,
 )
-from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.design.request import AREA_WEIGHT, Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.derivatives import signal_derivatives
@@ -47,7 +47,6 @@ _SHORTENING = 0.9
 _PARAMETERS = ("amplitude", "quadrature", "shape")
 _PENALTY_TIMES = 35
 _PEAK_WEIGHT = 0.01
-_AREA_WEIGHT = 0.1  # For each radian.
 # In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
 _TAPERS = (0.2, 0.05)
 
@@ -186,7 +185,7 @@ class _Problem:
         by_rows = np.vstack([1j * signal, 0 * signal, moves])  # The virtual Zs come first.
 
         excess, of_excess = excess_residuals(signal, by_rows, self.max_peak or math.inf)
-        area_weight = _AREA_WEIGHT * self.zero_area * 2 * math.pi * times[1]
+        area_weight = AREA_WEIGHT * self.zero_area * 2 * math.pi * times[1]
         return (
             np.append(_PEAK_WEIGHT * excess, area_weight * signal.real.sum()),
             np.vstack([_PEAK_WEIGHT * of_excess, area_weight * by_rows.real.sum(axis=1)]),

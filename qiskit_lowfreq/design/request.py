@@ -10,6 +10,7 @@ from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 
 PEAK_OVER_RWA = 1.2
+AREA_WEIGHT = 0.1  # With `zero_area`, an area of a radian costs as much as an error of its square.
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Request:
     max_peak: float | None = None
     max_bandwidth: float | None = None
     chain: SignalChain | None = None
-    zero_area: bool = False  # For "phase_resolved": whether D(t) must integrate to zero.
+    zero_area: bool = False  # Whether a shaped or phase-resolved D(t) must integrate to zero.
 
     @property
     def rwa_amplitude(self) -> float:

@@ -23,7 +23,7 @@ from qiskit_lowfreq.design.least_squares import (
     mean_error_residuals,
     minimise,
 )
-from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.design.request import AREA_WEIGHT, Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.pulses import fourier
@@ -209,7 +209,7 @@ class _Problem:
         return self._judged(point)
 
     def _penalties(self, pulse: Pulse, penalty: float) -> list[Linearised]:
-        """Those on the signal's roughness and on its excess over the peak limit."""
+        """Those on the signal's roughness, on its excess over the peak limit, and on its area."""
         moves = signal_derivatives(pulse, _PARAMETERS, self.times, self.propagator.frequency)
         signal = pulse.amplitude * moves[0]  # Without a chirp, it is linear in the amplitude.
         padded = np.zeros((1 + len(moves), _PEAK_TIMES + 4), dtype=complex)  # Silent on both sides.
@@ -217,7 +217,14 @@ class _Problem:
         padded[1:, 2:-2] = moves
         wiggles = penalty * self.roughness * np.diff(padded, 3).view(float)
         excess, of_excess = excess_residuals(signal, moves, _PEAK_MARGIN * self.request.peak_limit)
-        return [(wiggles[0], wiggles[1:].T), (_PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_excess)]
+        # The complex area gives that of the real signal at every carrier phase.
+        area_weight = AREA_WEIGHT * self.request.zero_area * 2 * math.pi * self.times[1]
+        areas = area_weight * padded.sum(axis=1, keepdims=True).view(float)
+        return [
+            (wiggles[0], wiggles[1:].T),
+            (_PEAK_WEIGHT * excess, _PEAK_WEIGHT * of_excess),
+            (areas[0], areas[1:].T),
+        ]
 
     def _judged(self, point: Array) -> _Candidate:
         """The pulse scaled to within the peak limit, and judged at phases unseen by the fit."""

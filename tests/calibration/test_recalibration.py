@@ -175,7 +175,7 @@ def test_the_files_of_release_0_2_are_recalibrated(tmp_path):
     result = lf.recalibrate(backend, path, seed=1)
     assert result.good and not result.notes and result.shots < BUDGET
     assert result.coherent_error.n < 3e-6
-    with pytest.raises(ValueError, match="sample rate of 2.4e\\+09 at which the line was learnt"):
+    with pytest.raises(ValueError, match=r"sample rate of 2.4e\+09 at which the line was learnt"):
         lf.recalibrate(lf.LabBackend(100e6, 2e9, lab.play), path)
 
 

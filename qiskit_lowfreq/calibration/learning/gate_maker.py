@@ -33,7 +33,9 @@ FITTED_PARAMETERS = {
 _SIGNIFICANT = 4  # Standard deviations.
 _GOOD_DESIGN = 1e-6  # The error per pulse up to which "auto" stays with fixed pulses.
 _HARMLESS = 2e-7  # What a change of the flux may add to the error before a new design is made.
-_LOW_PEAK = 0.9  # For phase-resolved pulses, as a share of an uncorrected X's amplitude.
+# Peaks, as shares of an uncorrected X's amplitude. Higher ones may saturate an amplifier.
+_LOW_PEAK = 0.9  # What phase-resolved pulses aim for.
+_SHAPED_PEAK = 1.05  # What "auto" allows a shaped pulse of zero area.
 _LEAST_COMPRESSION = 0.01  # Less is left to the linear filter, which every export can hold.
 _UNDONE_COMPRESSION = (-0.1, 4 / 27)  # Above this, a cubic's output cannot reach the peak.
 
@@ -77,11 +79,13 @@ class GateMaker:
         is_auto = settings.method == AUTO
         self._methods = ["shaped", "phase_resolved"] if is_auto else [settings.method]
         self._too_poor: set[str] = set()
+        self._needs_zero_area = False
 
     def gates(self, fit: LineFit, frame: float) -> GateSet:
         """The best gates for a fit, in a frame of this frequency in Hz."""
         if not is_significant(fit._measured("longitudinal")):
             fit = fit._given("longitudinal", 0.0)
+        self._heed_long_tail(fit)
         self.design = self._design(fit, frame)
         gates = over_gain(self.design.gates, fit.gain).replace(frame_frequency=frame)
         if self.design.method in FITTED_PARAMETERS:
@@ -92,6 +96,21 @@ class GateMaker:
         return self._with_amplifier_undone(fit, gates) or self._predistorted(
             fit._given("compression", 0.0), gates
         )
+
+    def _heed_long_tail(self, fit: LineFit) -> None:
+        """Ask for pulses of zero area if a flux drive's line has a long tail.
+
+        A flux-driven qubit feels a pulse's net area. A bias tee or a lossy cable spreads that area
+        over a long time, which no short filter could undo.
+        """
+        if self._needs_zero_area or fit.drive != "flux" or not _has_long_tail(fit):
+            return
+        self._needs_zero_area = True
+        if self.design and self.design.method == "shaped":
+            self.design = None
+        # Shaped pulses of zero area peak higher than phase-resolved ones.
+        if len(self._methods) > 1 and is_significant(fit._measured("compression")):
+            self._too_poor.add("shaped")
 
     def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
         return polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
@@ -118,11 +137,13 @@ class GateMaker:
         frequency = frame if self.design is None else self.design.gates.frame_frequency
         longitudinal = fit._parameters.longitudinal
         qubit = design_model(self._rough_model, frequency, fit.drive, longitudinal)
-        at_half_flux = design_model(self._rough_model, frequency, fit.drive, 0.0)
-        simplest = self._designed(at_half_flux, self._methods[0])
-        has_choice = len(self._methods) > 1
-        if _error(qubit, simplest.gates) < (_GOOD_DESIGN if has_choice else 1.2 * simplest.error):
-            return simplest
+        # The pulses for half flux come first, unless they have already proved too poor.
+        if self._methods[0] not in self._too_poor:
+            at_half_flux = design_model(self._rough_model, frequency, fit.drive, 0.0)
+            simplest = self._designed(at_half_flux, self._methods[0])
+            allowed = _GOOD_DESIGN if len(self._methods) > 1 else 1.2 * simplest.error + _HARMLESS
+            if _error(qubit, simplest.gates) < allowed:
+                return simplest
         latest = self.design
         if latest and _error(qubit, latest.gates) < 1.2 * latest.error + _HARMLESS:
             return latest
@@ -144,20 +165,28 @@ class GateMaker:
         duration = self._plain.sx.duration
         envelope = self._plain.sx.envelope
         request = Request(duration, GATE_ANGLES[name], method, envelope)
+        uncorrected_x = rwa_amplitude(duration, math.pi, envelope)
         if method == "shaped":
             # Below the Nyquist frequency, with room for a detuning of one turn over the pulse.
             room = self._grid.rate / 2 - qubit.frequency - 1 / duration
             request = replace(request, max_bandwidth=max(room, 1 / duration))
+            if self._needs_zero_area:
+                limit = _SHAPED_PEAK * uncorrected_x if len(self._methods) > 1 else None
+                request = replace(request, zero_area=True, max_peak=limit)
         if method == "phase_resolved":
-            # Off half flux, a flux drive's area turns the qubit about Z. Cables and bias tees
-            # spread that area over a long tail, which no short filter could undo.
+            # Zero area costs these pulses nothing, and off half flux they need it on any line.
             request = replace(request, zero_area=drive_of(qubit) == "flux")
-            # Left alone, these peak above an uncorrected X, where an amplifier may saturate.
-            limit = _LOW_PEAK * rwa_amplitude(duration, math.pi, envelope)
-            pulse, error = fitted(qubit, replace(request, max_peak=limit))
+            pulse, error = fitted(qubit, replace(request, max_peak=_LOW_PEAK * uncorrected_x))
             if error < _HARMLESS:
                 return pulse
         return fitted(qubit, request)[0]
+
+
+def _has_long_tail(fit: LineFit) -> bool:
+    """Whether the line's response runs on past the taps that are always fitted."""
+    model = fit._model
+    periods_beyond = (model.delays - model.reach - model.spacing) * model.frequency
+    return bool(fit._taps[(periods_beyond > 0) & (periods_beyond < 0.5)].any())
 
 
 def _error(qubit: Qubit, gates: GateSet) -> float:

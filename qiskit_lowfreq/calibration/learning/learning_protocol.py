@@ -217,10 +217,9 @@ class LearningProtocol(Protocol):
         design = self._maker.design
         assert design is not None
         if self.settings.method == AUTO and design.method == "phase_resolved":
-            is_off_flux = is_significant(fit._measured("longitudinal"))
-            why = (
-                "cannot cancel the offset from half flux" if is_off_flux else "this short stay poor"
-            )
+            why = "stay poor at this length"
+            if is_significant(fit._measured("longitudinal")):
+                why = "cannot cancel the offset from half flux"
             self.notes.append(f"the pulses are phase-resolved, because fixed ones {why}")
         if drive_of(self.settings.model) not in (None, fit.drive):
             self.notes.append(f"the counts show a {fit.drive} drive, unlike the given model")

@@ -80,7 +80,7 @@ class Signal(NamedTuple):
         areas: The drive that the qubit feels, times the time step, in radians.
         cubes: The same for the amplifier's term x^3 / f01^2.
         start: The time of the first step, in seconds.
-        duration: That of the circuit, in seconds.
+        duration: As for `Sent`.
         carrier_phase: As for `Sent`.
     """
 

@@ -84,8 +84,8 @@ class Sent(NamedTuple):
 
     Attributes:
         samples: D / 2 pi in Hz.
-        duration: That of the circuit, in seconds.
-        carrier_phase: The running carrier phase at the circuit's end, in radians.
+        duration: The time at which the last pulse ends, in seconds.
+        carrier_phase: The running carrier phase then, in radians.
     """
 
     samples: Array
@@ -97,13 +97,16 @@ def send(probes: Sequence[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent
     """The signal of each probe."""
     target = empty_target(1, grid)
     add_to_target(target, gates)
+    # A schedule waits for its predistortion's last copy, and that idle is no error of the gates.
+    tail = 0.0 if gates.predistortion is None else float(gates.predistortion.delays[-1])
     signals = []
     for probe in probes:
         circuit = sequence(probe.instructions(gates, grid))
         circuit.data.pop()  # The measurement.
         schedule = Schedule(lay_out(circuit, target))
         samples = sample_drive(schedule, grid.rate, 0, None)
-        signals.append(Sent(samples, schedule.duration, schedule.final_phase()))
+        carrier_phase = schedule.final_phase() - 2 * math.pi * gates.frame_frequency * tail
+        signals.append(Sent(samples, schedule.duration - tail, carrier_phase))
     return signals
 
 
