@@ -75,29 +75,35 @@ def likeliest_cause(
     modelled, at_half_flux, if_linear, without_echoes = model_errors(model, cases, gates, grid)
     compression = fit.compression(sent_peak(gates))
     has_filter = gates.predistortion is not None
-    auto = 'or use method="auto"'
+    or_auto = "" if design.method == "phase_resolved" else ', or use method="auto"'
+    own = min(modelled, at_half_flux, if_linear, math.inf if has_filter else without_echoes)
+    is_design_limited = design.error > own / 3 or not has_filter
 
-    costs = {
+    off_half_flux = (
         f"the qubit is off half flux, which {design.method!r} pulses cannot cancel; move the bias "
-        f"by the offset that the result gives, {auto}": modelled - at_half_flux,
+        f"by the offset that the result gives{or_auto}"
+    )
+    compressed = (
         f"the amplifier compresses the pulses' peak by {100 * compression:.1uS}%; lengthen the "
-        "gates or take out attenuation after it" + ("" if has_filter else f", {auto}"): (
-            modelled - if_linear
-        ),
-        f"the line has a late echo, which needs a predistortion; match the cable's ends, {auto}": (
-            0.0 if has_filter else modelled - without_echoes
-        ),
+        f"gates or take out attenuation after it{'' if has_filter else or_auto}"
+    )
+    late_echo = (
+        f"the line has a late echo, which needs a predistortion; match the cable's ends{or_auto}"
+    )
+    too_short = f"{design.method!r} pulses of this length can do no better; lengthen them{or_auto}"
+    uneven = "the line is too uneven to undo; lengthen the gates, or mend its echoes"
+    unknown = (
         f"the model cannot explain the counts, not even with echoes up to "
         f"{model.latest_echo * 1e9:.0f} ns late; suspect a gain or a frequency that jumps, or "
-        "leakage, and repeat the run or lengthen the gates": unexplained,
-    }
-    own = min(modelled, at_half_flux, if_linear, math.inf if has_filter else without_echoes)
-    too_short = f"{design.method!r} pulses of this length can do no better; lengthen them"
-    if design.error > own / 3 or not has_filter:
-        costs[too_short + ("" if design.method == "phase_resolved" else f", {auto}")] = own
-    else:
-        costs["the line is too uneven to undo; lengthen the gates, or mend its echoes"] = own
-    costs["the counts are too noisy; raise shots or longest_sequence"] = (
-        error - modelled - unexplained
+        "leakage, and repeat the run or lengthen the gates"
     )
+    noisy = "the counts are too noisy; raise shots or longest_sequence"
+    costs = {
+        off_half_flux: modelled - at_half_flux,
+        compressed: modelled - if_linear,
+        late_echo: 0.0 if has_filter else modelled - without_echoes,
+        too_short if is_design_limited else uneven: own,
+        # A wrong model misleads the fit, so it costs more than the part that it cannot explain.
+        unknown if unexplained else noisy: max(error - modelled, unexplained),
+    }
     return max(costs, key=costs.__getitem__)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -179,10 +180,15 @@ class LearningProtocol(Protocol):
     def _tune(self, step: str) -> None:
         self._adopt(self._maker.gates(self._fit, self.gates.frame_frequency), step)
 
-    def _tune_at(self, frequency: UFloat, step: str) -> None:
-        """A Ramsey experiment tells a detuning from a pulse's own phase better than a scan does."""
+    def _tune_at(self, frequency: UFloat, step: str, shots_ahead: int = 0) -> None:
+        """Make the gates for a measured frequency, and for the gain so many shots after the scan.
+
+        A Ramsey experiment tells a detuning from a pulse's own phase better than a scan does.
+        """
         detuning = frequency.nominal_value - self._fit._model.frequency
         fit = self._fit._given("detuning", detuning, math.hypot(frequency.std_dev, _RAMSEY_AGE))
+        taps = diagnosis.drifted(fit._parameters, shots_ahead).taps
+        fit = replace(fit, _mean=fit._parameters._replace(taps=taps).vector())
         self._adopt(self._maker.gates(fit, frequency.nominal_value), step)
 
     def _follow_frequency_again(self) -> Steps[None]:
@@ -191,7 +197,9 @@ class LearningProtocol(Protocol):
         first_time = self._ramsey_time
         self.frequency = yield from self._ramsey("frequency again")
         self.frequency_drift = (self.frequency - first) * 1e6 / (self._ramsey_time - first_time)
-        self._tune_at(self.frequency, "frequency again")
+        # The gates should be right when the checks are over, which take about two scans' shots.
+        shots_ahead = self.shots - self._fitted_until + 2 * SEQUENCES * self._shots
+        self._tune_at(self.frequency, "frequency again", shots_ahead)
 
     def _expected_error(self) -> float:
         """The coherent error per pulse that the present gates have on the learnt model."""
