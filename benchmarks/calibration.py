@@ -32,7 +32,7 @@ CASES = {
     "fast-qubit": ({"circuit": FAST, "full_scale": 400e6}, "charge"),
     "heavy-qubit": ({"circuit": HEAVY, "rate": 1e9}, "charge"),
 }
-SEEDS = range(20)
+SEEDS = range(100, 120)  # The method's thresholds were chosen on other seeds.
 COLUMNS = "| MHz | compression | true error | reported | million shots | our CPU time | good |"
 
 

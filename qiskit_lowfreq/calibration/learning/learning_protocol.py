@@ -42,6 +42,7 @@ _FARTHEST_MODEL = 1.5  # The ratio of its frequency to the qubit's, either way.
 _PREDICTABLE = 0.01  # The error of a whole sequence that the model may leave unexplained.
 _MOST_REPEATS = 4  # Of scans that the model could not explain.
 _LATER_ECHOES = 3  # The factor by which the search for echoes then reaches further.
+_FOLLOWED_DRIFT = 2  # Standard deviations. Following a smaller drift of the gain only adds noise.
 _RAMSEY_AGE = 2e3  # Hz by which the qubit may have moved between a scan and a Ramsey experiment.
 
 
@@ -187,8 +188,9 @@ class LearningProtocol(Protocol):
         """
         detuning = frequency.nominal_value - self._fit._model.frequency
         fit = self._fit._given("detuning", detuning, math.hypot(frequency.std_dev, _RAMSEY_AGE))
-        taps = diagnosis.drifted(fit._parameters, shots_ahead).taps
-        fit = replace(fit, _mean=fit._parameters._replace(taps=taps).vector())
+        if abs(fit.gain_drift.nominal_value) > _FOLLOWED_DRIFT * fit.gain_drift.std_dev:
+            taps = diagnosis.drifted(fit._parameters, shots_ahead).taps
+            fit = replace(fit, _mean=fit._parameters._replace(taps=taps).vector())
         self._adopt(self._maker.gates(fit, frequency.nominal_value), step)
 
     def _follow_frequency_again(self) -> Steps[None]:
