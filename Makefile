@@ -13,18 +13,20 @@ PYTEST = -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
 PYTEST2 = OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 $(QISKIT2)/python $(PYTEST)
 PYTEST1 = OPENBLAS_NUM_THREADS=1 $(QISKIT1)/python $(PYTEST)
 
-.PHONY: demo test test-long lint test-qiskit2 test-qiskit1 test-install bench docs pictures clean
+.PHONY: demo test test-long lint test-qiskit2 test-qiskit1 test-install bench docs \
+	docs-quick pictures clean
 
 demo: .venv/ready
 	.venv/bin/python examples/quickstart.py
 
 test:
-	$(MAKE) --jobs=2 lint docs .venv-qiskit1/ready
+	$(MAKE) --jobs=2 lint docs-quick .venv-qiskit1/ready
 	$(MAKE) test-qiskit2 test-qiskit1
 
-# All that `make test` leaves out. A long study runs on one stack only.
-test-long: .venv-qiskit2/ready .venv-qiskit1/ready
-	$(PYTEST2) -m "long"
+# All that `make test` leaves out. A long study runs on one stack only. The tutorials have
+# already run in `docs`.
+test-long: docs .venv-qiskit1/ready
+	$(PYTEST2) -m "long" -k "not tutorials/"
 	$(PYTEST1) -m "(long and dynamics) or (not long and not dynamics)"
 
 lint: .venv-qiskit2/ready
@@ -50,16 +52,30 @@ bench: .venv-bench/ready .venv-qiskit2/ready
 	$(ONE_CORE) .venv-bench/bin/python -m benchmarks propagators dynamics
 	$(QISKIT2)/python -m benchmarks circuits workflows calibration scaling
 
-docs: .venv-qiskit2/ready
-	$(QISKIT2)/mkdocs build
+# Each build starts afresh, since Sphinx cannot tell that a tutorial's output depends on the package.
+SPHINX = $(QISKIT2)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/$@
 
-pictures: .venv/ready
+docs: .venv-qiskit2/ready
+	rm -rf build/$@ site
+	$(SPHINX) docs site
+
+# The same pages and checks, without running the tutorials.
+docs-quick: .venv-qiskit2/ready
+	rm -rf build/$@
+	$(SPHINX) --define nb_execution_mode=off docs build/$@/site
+
+# A page's own code saves its pictures when it runs as a test, and they are copied from there.
+pictures: .venv/ready .venv-qiskit2/ready
 	.venv/bin/python docs/draw.py
 	for example in calibration phase_resolved measured_data; do \
 		.venv/bin/python examples/$$example.py --output docs/images || exit 1; done
+	mkdir -p build
+	$(PYTEST2) tests/test_docs.py -k "prints and not tutorials/" --basetemp build/$@
+	for picture in docs/images/*; do \
+		find build/$@ -name $$(basename $$picture) -exec cp {} $$picture ';'; done
 
 clean:
-	rm -rf .venv .venv-* output site
+	rm -rf .venv .venv-* build output site
 
 $(UV):
 	$(PYTHON) -m venv .venv-tools

@@ -28,7 +28,7 @@ RAISE = np.array([[0, 0], [1, 0]])
 
 
 class Pulse(NamedTuple):
-    """The sin^2 pulse of docs/conventions.md, in seconds and Hz."""
+    """The sin^2 pulse of docs/reference/conventions.md, in seconds and Hz."""
 
     duration: float
     amplitude: float

@@ -1,4 +1,8 @@
-"""The code in the README, the manual, the docstrings and the examples."""
+"""The code and the links in the README and the manual, the docstrings' code, and the examples.
+
+CONTRIBUTING.md says how a page is written. To check one page, use `-k` with its name, such as
+`-k design-gates`.
+"""
 
 import doctest
 import importlib.util
@@ -6,7 +10,10 @@ import pkgutil
 import re
 import runpy
 import sys
+from contextlib import nullcontext
 from pathlib import Path
+from textwrap import dedent
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -17,7 +24,86 @@ from tests.reference import needs_dynamics
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r"(?:<!-- needs (\w+) -->\n)?```python\n(.*?)```", re.DOTALL)
+FENCE = re.compile(
+    r"^(?: *<!-- needs (?P<needs>\w+) -->\n)?"
+    r"(?P<fence> *`{3,})(?P<language>[^\s`]*)[^\n]*\n(?P<body>.*?)^(?P=fence)$",
+    re.DOTALL | re.MULTILINE,
+)
+HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
+CELL_OPTIONS = re.compile(r"\A(?:---\n.*?\n---\n|(?::[^\n]*\n)+)", re.DOTALL)
+
+
+class Block(NamedTuple):
+    code: str  # Padded with empty lines, so that a traceback gives the line of the page.
+    needs: str | None
+    output: str | None
+
+
+def code_blocks(text):
+    """A page's code. Its output is the next fenced block, if that is text in the same section."""
+    fences = list(FENCE.finditer(text))
+    for fence, following in zip(fences, [*fences[1:], None], strict=False):
+        if fence["language"] not in ("python", "{code-cell}"):
+            continue
+        output = None
+        if fence["language"] == "python" and following and following["language"] == "text":
+            between = text[fence.end() : following.start()]
+            if not HEADING.search(between):
+                output = dedent(following["body"])
+        code = CELL_OPTIONS.sub("", dedent(fence["body"]))
+        lines_before = text.count("\n", 0, fence.end("body")) - code.count("\n")
+        yield Block("\n" * lines_before + code, fence["needs"], output)
+
+
+def is_same_output(shown, printed):
+    """Whether two texts agree but for spaces at the ends of lines. `...` matches anything."""
+    shown, printed = (re.sub(r" +$", "", text, flags=re.MULTILINE) for text in (shown, printed))
+    pattern = ".*".join(re.escape(part) for part in re.split(r"\.{3}(?!\.)", shown.strip("\n")))
+    return re.fullmatch(pattern, printed.strip("\n"), re.DOTALL) is not None
+
+
+def run_page(page, capsys):
+    names = {"__name__": "__main__"}
+    for block in code_blocks(page.read_text()):
+        if block.needs and not importlib.util.find_spec(block.needs):
+            continue
+        exec(compile(block.code, str(page), "exec"), names)
+        printed = dedent(capsys.readouterr().out)  # As the output that the page shows is.
+        if block.output is not None and not is_same_output(block.output, printed):
+            last_line = block.code.count("\n")
+            pytest.fail(
+                f"The block that ends at {page.name}:{last_line} printed\n\n{printed}\n"
+                f"but the page shows\n\n{block.output}",
+                pytrace=False,
+            )
+
+
+def name_of(page):
+    return page.relative_to(ROOT).with_suffix("").as_posix().removeprefix("docs/")
+
+
+def pages_with_code():
+    for page in PAGES:
+        text = page.read_text()
+        blocks = list(code_blocks(text))
+        is_later_tutorial = page.parent.name == "tutorials" and page.stem != "first-circuit"
+        is_long = is_later_tutorial or text.startswith("<!-- long -->")
+        marks = [pytest.mark.long] if is_long else []
+        needs = {block.needs for block in blocks}
+        if needs - {"qiskit_dynamics"}:
+            yield pytest.param(page, id=name_of(page), marks=marks)
+        if "qiskit_dynamics" in needs:
+            yield pytest.param(page, id=f"{name_of(page)}+dynamics", marks=[*marks, needs_dynamics])
+
+
+def prose_of(page):
+    return FENCE.sub("", page.read_text())
+
+
+def anchors_of(page):
+    """The anchors that GitHub and MyST give to a page's headings."""
+    headings = HEADING.findall(prose_of(page).lower())
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
 
 
 @pytest.fixture(autouse=True)
@@ -25,32 +111,43 @@ def scratch_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def pages_with_code():
-    for page in PAGES:
-        if BLOCK.search(page.read_text()):
-            is_slow = page.parent.name == "tutorials" and page.stem != "first-circuit"
-            yield pytest.param(page, id=page.name, marks=[pytest.mark.long] * is_slow)
-
-
 @pytest.mark.parametrize("page", pages_with_code())
-def test_a_pages_code_runs(page):
-    names = {}
-    for needed, code in BLOCK.findall(page.read_text()):
-        if not needed or importlib.util.find_spec(needed):
-            exec(compile(code, str(page), "exec"), names)
-    assert names["lf"] is lf
-    for picture in re.findall(r"\(\.\./images/(.*?)\)", page.read_text()):
-        assert Path(picture).exists()
+def test_a_pages_code_prints_what_it_shows(page, capsys):
+    run_page(page, capsys)
+    if page.parent.name == "how-to":
+        for picture in re.findall(r"\(\.\./images/(.*?)\)", prose_of(page)):
+            assert Path(picture).exists(), f"the page shows {picture}, but does not save it"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+    prose = re.sub(r"`[^`]*`|\$\$.*?\$\$|\$[^$\n]*\$", "", prose_of(page), flags=re.DOTALL)
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", prose):
         target = page.parent / path if path else page
-        assert target.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-            assert anchor in {re.sub(r"[^\w -]", "", line).replace(" ", "-") for line in headings}
+        if not target.exists():
+            broken.append(path)
+        elif anchor and anchor not in anchors_of(target):
+            broken.append(f"{path}#{anchor}")
+    assert not broken, ", ".join(broken)
+
+
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [
+        ("error 1.25e-07", True),
+        ("error 1....e-07", True),
+        ("error 1.2...e-08", False),
+        ("e", False),
+    ],
+)
+def test_stale_output_is_noticed(shown, agrees, capsys):
+    page = Path("page.md")
+    page.write_text(
+        f"```python\nprint('error 1.25e-07')\n```\n\nIt prints:\n\n```text\n{shown}\n```\n"
+    )
+    with nullcontext() if agrees else pytest.raises(pytest.fail.Exception, match="md:2"):
+        run_page(page, capsys)
 
 
 def test_the_docstrings_examples():

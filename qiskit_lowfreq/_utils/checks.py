@@ -34,15 +34,15 @@ class AccuracyWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Issue an `AccuracyWarning` that points at the nearest caller outside this package."""
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning that points at the nearest caller outside this package."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame = sys._getframe()
     level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def real(name: str, value: Any) -> float:

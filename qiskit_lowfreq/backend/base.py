@@ -15,16 +15,18 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._version import __version__
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.schedule import Schedule
-from qiskit_lowfreq.scheduling.target_data import gate_sets_of
+from qiskit_lowfreq.scheduling.target_data import gate_sets_of, grid_of
 from qiskit_lowfreq.scheduling.timeline import FOREIGN_TURNS, lay_out
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 
 Circuits: TypeAlias = QuantumCircuit | Sequence[QuantumCircuit]
 
 MOST_SHOTS = 10**12
+_MOST_PADDING = 0.1  # The fraction of a pulse's length that is padded without a warning.
 
 
 class PulseBackend(BackendV2):
@@ -81,6 +83,10 @@ class PulseBackend(BackendV2):
         Args:
             gates: The new gate set.
             qubit: The index of the qubit that plays it.
+
+        Warns:
+            UserWarning: If the sample grid pads a pulse by more than a tenth of its length, unless
+                that length is the default one.
         """
         qubit = checks.integer("qubit", qubit, 0, self.num_qubits - 1)
         chain = self._signal_chain(qubit)
@@ -100,6 +106,7 @@ class PulseBackend(BackendV2):
                 f"gates made for {gates.frame_frequency:.6g} Hz are set on qubit {qubit}, which is "
                 f"at {frequency:.6g} Hz; are they another qubit's?"
             )
+        _warn_of_padding(gates, grid_of(self._target), frequency)
 
     def schedule(
         self, circuit: QuantumCircuit, carrier_phase: float = 0.0, *, grid: SampleGrid | None = None
@@ -157,6 +164,22 @@ class PulseBackend(BackendV2):
         if options["carrier_phase"] is not None:
             options["carrier_phase"] = checks.real("carrier_phase", options["carrier_phase"])
         return options
+
+
+def _warn_of_padding(gates: GateSet, grid: SampleGrid, frequency: float) -> None:
+    """Warn if a pulse length that the user chose wastes much time on this sample grid."""
+    lengths = {pulse.duration for pulse in (gates.x, gates.sx) if pulse is not None}
+    for length in sorted(lengths - {default_duration(frequency)}):
+        samples = length * grid.rate
+        padded = grid.pulse_samples(length)
+        if padded > (1 + _MOST_PADDING) * samples:
+            # The padding is simulated exactly, so this is not an `AccuracyWarning`.
+            checks.warn(
+                f"a pulse of {samples:.4g} samples is padded with idle time to {padded}, since the "
+                f"grid takes multiples of {grid.multiple} samples and at least {grid.minimum}; "
+                f"choose such a length, for example {padded} / {grid.rate / 1e9:g}e9 seconds",
+                UserWarning,
+            )
 
 
 def as_circuits(circuits: Circuits | None, options: dict[str, Any]) -> list[QuantumCircuit]:

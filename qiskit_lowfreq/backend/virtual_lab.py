@@ -91,11 +91,11 @@ class VirtualLab:
         """Play the samples from thermal equilibrium, measure, and count.
 
         Args:
-            samples: A flat array, in shares of `full_scale`, or in Hz without one.
-            shots: How often to play it.
+            samples: A flat array of the drive, as fractions of `full_scale` or else in Hz.
+            shots: How many times to play the samples.
 
         Returns:
-            Counts such as {"0": 90, "1": 10}. Leaked population reads as 1.
+            Counts such as ``{"0": 90, "1": 10}``. Leaked population reads as 1.
         """
         shots = checks.integer("shots", shots, 1)
         chance = self.populations(samples) @ confusion(self.readout, classified=True)[:, 1]
@@ -133,7 +133,7 @@ class VirtualLab:
         return np.array([populations[0], populations[1], populations[2:].sum()])
 
     def operator(self, samples: ArrayLike) -> ComplexArray:
-        """The noise-free qubit block over the samples' time, in the lab frame: (2, 2)."""
+        """The noise-free propagator on levels 0 and 1 in the lab frame, of shape (2, 2)."""
         drive = self._in_hertz(samples)
         return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
 

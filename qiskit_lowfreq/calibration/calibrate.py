@@ -100,19 +100,21 @@ def calibrate(  # type: ignore[misc]
         method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
             P1 to P4 first reset the corrections of a plain pulse to the paper's. Shaped, tapered
             and predistorted gates keep all that the method does not tune.
-            "auto": the simplest gates that reach the coherence limit. It learns the drive line,
-            the kind of drive, the offset from half flux and the amplifier's compression. The pulses
-            are shaped, or phase-resolved where those would not do, as `notes` then says.
-            "amplitude" (P1): the amplitude alone.
-            "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and after.
-            "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
-            "full" (P4): P2 and then, if there is room to gain, `Orbit`. Its result is kept only if
-            it measures better.
-            "shaped": learns the drive line, designs shaped gates, and predistorts them.
-            "phase_resolved": the overall amplitude and quadrature of a phase-resolved start.
+
+            - "auto": the simplest gates that reach the coherence limit. It learns the drive line,
+              the kind of drive, the offset from half flux and the amplifier's compression. The
+              pulses are shaped, or phase-resolved where those would not do, as `notes` then says.
+            - "amplitude" (P1): the amplitude alone.
+            - "quadrature" (P2): the quadrature at zero detuning, and the amplitude before and
+              after.
+            - "chirp" (P3): the same for the chirp, at a quadrature of 1 / (4 w_d).
+            - "full" (P4): P2 and then, if there is room to gain, `Orbit`. Its result is kept only
+              if it measures better.
+            - "shaped": learns the drive line, designs shaped gates, and predistorts them.
+            - "phase_resolved": the overall amplitude and quadrature of a phase-resolved start.
         start: The gates to start from, which set the durations; by default the backend's. A list
             gives one for each qubit.
-        qubit: A qubit, or a list of them to calibrate together in `ParallelExperiment`s.
+        qubit: A qubit, or a list of them to calibrate together in a `ParallelExperiment`.
         shots: For each circuit. Random sequences and Ramsey take at most 2048. Where the signal
             is too faint for a fit, more are added.
         seed: Makes a simulated run repeatable.

@@ -147,7 +147,8 @@ class Calibration:
         """A text with one line for each step: its name, its main result and that one's quality."""
         steps = zip(self.steps, self.data, strict=True)
         rows = [(step, *account.step_outcome(data)) for step, data in steps]
-        return "\n".join(f"{step:<28}{found:<26}{state}".rstrip() for step, found, state in rows)
+        lines = [f"{step:<29} {found:<25} {state}" for step, found, state in rows]
+        return "\n".join(line.rstrip() for line in lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write versioned JSON, with every count. A file is replaced whole or not at all."""

@@ -20,6 +20,7 @@ from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, 
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.shaped import fit_shaped
 from qiskit_lowfreq.metrics.gate_set_error import gate_set_error
+from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -40,6 +41,7 @@ _FITS: dict[str, Callable[[Propagator, Request], tuple[AnyPulse, float]]] = {
 _POOR_ERRORS = {"amplitude": 0.2, "phase_resolved": GOOD_ERROR, "shaped": GOOD_ERROR}
 _POOR_ERROR = 1e-3
 _POOR_PREDISTORTION = 1e-5
+_POOR_OFF_HALF_FLUX = 1e-5
 _PERIODS = (0.5, 500)
 
 
@@ -64,20 +66,22 @@ def design_gates(
         qubit: The model. Its T1 and T2 play no part.
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6.
         method: What is fitted. The paper's names are accepted too.
-            "amplitude" (P1): the amplitude alone, so an uncorrected pulse.
-            "quadrature" (P2): amplitude and quadrature.
-            "chirp" (P3): amplitude and chirp, at a quadrature of 1 / (4 w01).
-            "full" (P4): amplitude, quadrature, detuning and chirp.
-            "shaped": one fixed pulse, with the fewest terms of `Pulse.shape` that bring its error
-            under 5e-8 at every carrier phase.
-            "phase_resolved": a pulse and virtual Zs for each carrier phase.
+
+            - "amplitude" (P1): the amplitude alone, so an uncorrected pulse.
+            - "quadrature" (P2): amplitude and quadrature.
+            - "chirp" (P3): amplitude and chirp, at a quadrature of 1 / (4 w01).
+            - "full" (P4): amplitude, quadrature, detuning and chirp.
+            - "shaped": one fixed pulse, with the fewest terms of `Pulse.shape` that bring its error
+              under 5e-8 at every carrier phase.
+            - "phase_resolved": a pulse and virtual Zs for each carrier phase.
         line: The drive line. The paper's four methods fit their parameters through it, as a lab's
             calibration would. For the other two, the gate set gets a predistortion that undoes it,
             with its amplifier if it has one.
         converter: The DAC before the line. A predistortion stays within its full scale.
         envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
             would make the signal jump.
-        max_peak: For "shaped", the largest |D| / 2 pi in Hz; by default 1.2 times the RWA pulse's.
+        max_peak: For "shaped", the largest magnitude of D / 2 pi, in Hz; by default 1.2 times the
+            RWA pulse's.
         max_bandwidth: For "shaped", how far from the carrier its highest term may reach, in Hz.
         x_as_two_sx: Design only SX, and play it twice for X.
 
@@ -88,6 +92,7 @@ def design_gates(
         AccuracyWarning: If a gate's error stays above 1e-3. "amplitude" is the uncorrected
             baseline, and warns only above 0.2; "shaped" and "phase_resolved" warn above 1e-6 at
             any phase. Also if the qubit's given levels, or a measured line, leave the error open.
+            Off half flux, gates of the default length and method warn above 1e-5.
 
     Raises:
         ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase.
@@ -121,6 +126,8 @@ def design_gates(
                 f"the predistorted gates stay poor, with an error of {error:.1e}; the line is hard "
                 "to undo, full scale is tight, or the converter's images need a low-pass filter"
             )
+    if duration is None and requests[0].method == "full":
+        _warn_off_half_flux(qubit, max(fitted(qubit, request)[1] for request in requests))
     return gates
 
 
@@ -241,6 +248,18 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
         other = others.get(method, ', or method="shaped"')
         checks.warn(f"{found}; try a longer duration{other}")
     return pulse
+
+
+def _warn_off_half_flux(qubit: Qubit, error: float) -> None:
+    """Warn if the default gates, whose larger error is given, are poor and the flux may be why."""
+    is_off_half_flux = qubit.circuit is not None and not has_parity(qubit.drive_matrix)
+    # Above `_POOR_ERROR`, the gate has had a warning already.
+    if is_off_half_flux and _POOR_OFF_HALF_FLUX < error <= _POOR_ERROR:
+        checks.warn(
+            f"the default gates have an error of up to {error:.1e}; the qubit is off half flux, "
+            "where no fixed pulse suits every carrier phase, so try design_gates with "
+            'method="phase_resolved"'
+        )
 
 
 @lru_cache(maxsize=256)

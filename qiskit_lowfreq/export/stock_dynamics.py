@@ -27,15 +27,15 @@ def dynamics_backend(
     full_scale: float = FULL_SCALE,
     noise: bool = False,
 ) -> Any:
-    """A `DynamicsBackend` with no rotating-wave approximation, for our `ScheduleBlock`s.
+    """Make a `DynamicsBackend` with no rotating-wave approximation, to play a `schedule_block`.
 
     It holds each envelope sample flat under a smooth carrier.
 
     Args:
         qubit: The model.
-        sample_rate: That of the schedules' grid, in Hz.
-        frame_frequency: Of drive channel 0, in Hz. It must be the gate set's; by default it is the
-            qubit's frequency.
+        sample_rate: The sample rate of the schedules' grid, in Hz.
+        frame_frequency: The frequency of drive channel 0, in Hz. It must be the gate set's; by
+            default it is the qubit's frequency.
         full_scale: The drive in Hz that a sample of 1 makes, as given to the export.
         noise: Whether T1, T2 and the thermal population act.
 

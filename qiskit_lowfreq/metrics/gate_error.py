@@ -57,12 +57,15 @@ def gate_error(
     converter: Converter | None = None,
     predistortion: Predistortion | None = None,
 ) -> float:
-    """The pulse's average gate error as Rx(angle), leakage included.
+    r"""The pulse's average gate error as Rx(angle), leakage included.
 
-        error = 1 - (Tr M M^+ + |Tr M|^2) / 6,    M = Rx(angle)^+ U on the qubit block
+    .. math::
 
-    Without leakage this is 1 - F, with F from Eq. (14) of the paper. It is averaged over the
-    carrier phase, where Eq. (15) takes the sum.
+        \mathrm{error} = 1 - \frac{\mathrm{Tr}\, M M^\dagger + |\mathrm{Tr}\, M|^2}{6},
+        \qquad M = R_x(\mathrm{angle})^\dagger\, U
+
+    U is the block of the propagator on levels 0 and 1. Without leakage the error is 1 - F, with F
+    from Eq. (14) of the paper. It is averaged over the carrier phase, where Eq. (15) takes the sum.
 
     Args:
         qubit: The model.

@@ -14,8 +14,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from qiskit_lowfreq._utils import checks, documents
-from qiskit_lowfreq._utils.display import html_table
-from qiskit_lowfreq.pulses import codec
+from qiskit_lowfreq.pulses import codec, summary
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
@@ -27,6 +26,8 @@ GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
 @dataclass(frozen=True)
 class GateSet:
     """The immutable pulses of one qubit, and the frame in which they are played.
+
+    It prints as a table of the parameters that its pulses use, in nanoseconds and megahertz.
 
     Args:
         x: The pi pulse, or None to play X as two SX.
@@ -127,20 +128,10 @@ class GateSet:
         return cls(**codec.decode(document))
 
     def __str__(self) -> str:
-        x = "two SX" if self.x is None else self.x
-        text = f"GateSet at {self.frame_frequency / 1e6:.6f} MHz\n  x:  {x}\n  sx: {self.sx}"
-        if self.predistortion is not None:
-            text += f"\n  sent through {self.predistortion}"
-        return text
+        return summary.as_text(self)
 
     def _repr_html_(self) -> str:
-        rows = [("x", "two SX")] if self.x is None else []
-        rows += [(name, repr(pulse)) for name, pulse in self.pulses.items()]
-        if self.predistortion is not None:
-            rows.append(("sent through", repr(self.predistortion)))
-        return html_table(
-            f"GateSet at {self.frame_frequency / 1e6:.6f} MHz", ["gate", "pulse"], rows
-        )
+        return summary.as_html(self)
 
 
 def gate_duration(gates: GateSet, name: str) -> float:

@@ -21,9 +21,11 @@ from qiskit_lowfreq.model.line.elements import Fir
 
 @dataclass(frozen=True, repr=False)
 class Predistortion:
-    """An immutable filter that sends weighted, delayed copies of the signal D(t) in its place.
+    r"""An immutable filter that sends weighted, delayed copies of the signal D(t) in its place.
 
-        sent(t) = sum_k taps[k] D(t - (k - lead) spacing)
+    .. math::
+
+        \mathrm{sent}(t) = \sum_k \mathrm{taps}_k\, D(t - (k - \mathrm{lead})\, \mathrm{spacing})
 
     `design_gates(..., line=line)` and `calibrate` make these. A schedule leaves room for the
     copies that start before its first pulse and end after its last.
@@ -58,9 +60,11 @@ class Predistortion:
         return np.arange(-self.lead, len(self.taps) - self.lead, dtype=float) * self.spacing
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
-        """The response of the taps to exp(+i 2 pi f t). An amplifier leaves small signals alone.
+        r"""The response of the taps to exp(+i 2 pi f t). An amplifier leaves small signals alone.
 
-            P(f) = sum_k taps[k] exp(-i 2 pi f delays[k])
+        .. math::
+
+            P(f) = \sum_k \mathrm{taps}_k \exp(-2 \pi i f\, \mathrm{delays}_k)
 
         Args:
             frequencies: In Hz, of any shape.
@@ -80,12 +84,15 @@ class Predistortion:
         return self._hash
 
     def __repr__(self) -> str:
+        return f"Predistortion({self._summary()})"
+
+    def _summary(self) -> str:
         first, last = self.delays[[0, -1]] * 1e9
         text = f"{len(self.taps)} taps from {first:.3g} to {last:.3g} ns"
         if (amplifier := self.amplifier) is not None:
             compression = f"{amplifier.compression:.2%} compression"
             text += f", undoing {compression} at {amplifier.at / 1e6:.4g} MHz"
-        return f"Predistortion({text})"
+        return text
 
 
 def check_predistortion(predistortion: Predistortion | None) -> None:

@@ -94,8 +94,8 @@ class Schedule:
 
         Returns:
             A named tuple (start, pulse, frame_frequency, carrier_phase, angle) for each pulse. The
-                start is in seconds, the frequency in Hz, and the phase and the intended angle in
-                radians. A phase-resolved pulse comes as the fixed one that is played there.
+            start is in seconds, the frequency in Hz, and the phase and the intended angle in
+            radians. A phase-resolved pulse comes as the fixed one that is played there.
         """
         qubit = self._checked(qubit)
         if qubit not in self._plays:

@@ -48,9 +48,12 @@ def propagators(
     tolerance: float = 1e-6,
     frame_frequency: float | None = None,
 ) -> ComplexArray:
-    """The pulse's propagator in the drive frame at each carrier phase, without decoherence.
+    r"""The pulse's propagator in the drive frame at each carrier phase, without decoherence.
 
-        U = V(T) U_lab V(0)^+,    V(t) = exp(i c(t) sum_j j |j><j|)
+    .. math::
+
+        U = V(T)\, U_\mathrm{lab}\, V(0)^\dagger,
+        \qquad V(t) = \exp\left(i c(t) \sum_j j\, |j\rangle\langle j|\right)
 
     Here c(t) is the carrier's phase, as in `Pulse`. This is the frame of Eqs. (4) and (17) of the
     paper. A phase-resolved pulse is resolved at each phase, and its virtual Zs are included.

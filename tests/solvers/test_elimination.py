@@ -55,7 +55,8 @@ def test_four_levels_keep_the_static_shift_of_any_coupling(seed):
 )
 def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, substeps):
     qubit = lf.Qubit.fluxonium(*untruncated.DELFT, flux=flux, t1=20e-6, t2=10e-6)
-    backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit), line=LINE, converter=converter)
+    gates = lf.design_gates(qubit, 64 / 2.4e9)
+    backend = lf.FluxoniumBackend(qubit, gates, line=LINE, converter=converter)
     timeline = backend.schedule(long_circuit(200))._timeline
     chain = SignalChain.of(qubit.frequency, LINE, converter)
     exact, cheap = (

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.learning.gate_maker import Design, is_significant
+from qiskit_lowfreq.calibration.learning.gate_maker import GateMaker, is_significant
 from qiskit_lowfreq.calibration.learning.polishing import model_errors
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_model import Parameters
@@ -51,18 +51,25 @@ def drift_problems(gates: GateSet, gain_drift: UFloat, frequency_drift: UFloat) 
 
 
 def likeliest_cause(
-    fit: LineFit, design: Design, gates: GateSet, grid: SampleGrid, error: float, unexplained: float
+    fit: LineFit,
+    maker: GateMaker,
+    gates: GateSet,
+    grid: SampleGrid,
+    error: float,
+    unexplained: float,
 ) -> str:
     """The largest share of an error per pulse, as a sentence with its remedy.
 
     Args:
         fit: What was learnt.
-        design: The one behind the gates.
+        maker: What made the gates.
         gates: The final gates.
         grid: The instrument's.
         error: What has to be explained.
         unexplained: The error per pulse that the model could not find in the counts.
     """
+    design = maker.design
+    assert design is not None
     model = fit._model
     parameters = fit._parameters
     is_early = model.delays < model.reach + model.spacing
@@ -77,6 +84,11 @@ def likeliest_cause(
     has_filter = gates.predistortion is not None
     or_auto = "" if design.method == "phase_resolved" else ', or use method="auto"'
     own = min(modelled, at_half_flux, if_linear, math.inf if has_filter else without_echoes)
+    flux_cost = modelled - at_half_flux
+    # Pulses that were designed for the offset get worse without it, so the designs tell its cost.
+    if design.method != "phase_resolved" and design.error > 3 * maker.error_at_half_flux:
+        flux_cost = max(flux_cost, min(design.error, modelled))
+        own = min(own, modelled - flux_cost)
     is_design_limited = design.error > own / 3 or not has_filter
 
     off_half_flux = (
@@ -99,7 +111,7 @@ def likeliest_cause(
     )
     noisy = "the counts are too noisy; raise shots or longest_sequence"
     costs = {
-        off_half_flux: modelled - at_half_flux,
+        off_half_flux: flux_cost,
         compressed: modelled - if_linear,
         late_echo: 0.0 if has_filter else modelled - without_echoes,
         too_short if is_design_limited else uneven: own,

@@ -69,10 +69,12 @@ class GateMaker:
 
     Attributes:
         design: The one behind the latest gates.
+        error_at_half_flux: That of the first method's design, had the qubit been at half flux.
     """
 
     def __init__(self, settings: Settings, plain: GateSet, grid: SampleGrid) -> None:
         self.design: Design | None = None
+        self.error_at_half_flux = math.inf
         self._rough_model = settings.model
         self._plain = plain
         self._grid = grid
@@ -141,6 +143,7 @@ class GateMaker:
         if self._methods[0] not in self._too_poor:
             at_half_flux = design_model(self._rough_model, frequency, fit.drive, 0.0)
             simplest = self._designed(at_half_flux, self._methods[0])
+            self.error_at_half_flux = simplest.error
             allowed = _GOOD_DESIGN if len(self._methods) > 1 else 1.2 * simplest.error + _HARMLESS
             if _error(qubit, simplest.gates) < allowed:
                 return simplest

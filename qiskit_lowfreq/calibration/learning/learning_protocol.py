@@ -252,7 +252,7 @@ class LearningProtocol(Protocol):
             return
         if not self.problems and error.nominal_value > _GOOD_ERROR:
             cause = diagnosis.likeliest_cause(
-                fit, design, self.gates, self.grid, error.nominal_value, trial.unexplained
+                fit, self._maker, self.gates, self.grid, error.nominal_value, trial.unexplained
             )
             finding += f". The likeliest cause is that {cause}"
         self.problems.append(finding)

@@ -39,9 +39,12 @@ class TwoLevelMatch(NamedTuple):
 
 
 def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
-    """How strongly a pulse mixes levels 2 and 3 into the qubit.
+    r"""How strongly a pulse mixes levels 2 and 3 into the qubit.
 
-        max(|N12 W / alpha_2|, |N03 W / alpha_3|),    W = 2 pi amplitude,  alpha_j = w_j - j w01
+    .. math::
+
+        \max(|N_{12} W / \alpha_2|, |N_{03} W / \alpha_3|),
+        \qquad W = 2 \pi\, \mathrm{amplitude}, \qquad \alpha_j = \omega_j - j \omega_{01}
 
     The chirp in Eq. (19) of the paper is derived for values well below 1.
 

@@ -18,9 +18,11 @@ from qiskit_lowfreq._utils.types import Array
 
 @dataclass(frozen=True)
 class Amplifier:
-    """An immutable amplifier without memory, whose gain is 1 for small signals.
+    r"""An immutable amplifier without memory, whose gain is 1 for small signals.
 
-        y = x - compression x^3 / at^2
+    .. math::
+
+        y = x - \mathrm{compression}\; \frac{x^3}{\mathrm{at}^2}
 
     The input x and the output y are instantaneous values of the drive D / 2 pi, in Hz. Beyond the
     turning point of the cubic, the output stays at `saturation`.

@@ -1,0 +1,91 @@
+"""The table that a `GateSet` prints, and shows in a notebook, in nanoseconds and megahertz."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from html import escape
+from typing import TYPE_CHECKING
+
+from qiskit_lowfreq._utils.display import html_table, lab_unit
+from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse, peak_drive, resolve
+
+if TYPE_CHECKING:
+    from qiskit_lowfreq.pulses.gate_set import GateSet
+
+_PHASES = 96  # The carrier phases over which a phase-resolved parameter's range is found.
+_ABSENT = "-"
+
+
+def as_text(gates: GateSet) -> str:
+    """The title, the table in aligned columns, and the notes."""
+    rows = [_header(gates), *_rows(gates)]
+    name_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [
+        "   ".join([name.ljust(name_width), *map(str.rjust, cells, widths)])
+        for name, *cells in rows
+    ]
+    return "\n  ".join([_title(gates), *lines, *_notes(gates)])
+
+
+def as_html(gates: GateSet) -> str:
+    """The same as `as_text`, for a notebook."""
+    notes = "".join(f"<p>{escape(note)}</p>" for note in _notes(gates))
+    return html_table(_title(gates), _header(gates), _rows(gates)) + notes
+
+
+def _title(gates: GateSet) -> str:
+    return f"GateSet at {gates.frame_frequency / 1e6:.6f} MHz"
+
+
+def _header(gates: GateSet) -> list[str]:
+    return ["", *(name.upper() for name in gates.pulses)]
+
+
+def _rows(gates: GateSet) -> list[list[str]]:
+    """A row for each parameter that at least one of the pulses uses."""
+    columns = [_column(pulse, gates.frame_frequency) for pulse in gates.pulses.values()]
+    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    return [row for row in rows if set(row[1:]) != {_ABSENT}]
+
+
+def _column(pulse: AnyPulse, frame_frequency: float) -> dict[str, str]:
+    """One pulse's entries, by the name of their row."""
+    phases = fourier.grid(_PHASES, pulse.period) if isinstance(pulse, PhaseResolvedPulse) else [0]
+    z_before, played, z_after = zip(*(resolve(pulse, phase) for phase in phases), strict=True)
+    shape_terms = 2 * len(played[0].shape)
+    envelope = repr(pulse.envelope).removeprefix("Envelope.")
+    return {
+        "duration (ns)": _entry([pulse.duration], "s"),
+        "amplitude (MHz)": _entry([each.amplitude for each in played], "Hz"),
+        "quadrature (ns)": _entry([each.quadrature for each in played], "s"),
+        "detuning (MHz)": _entry([each.detuning for each in played], "Hz"),
+        "chirp (ns)": _entry([each.chirp for each in played], "s"),
+        "taper (ns)": _entry([pulse.taper], "s"),
+        "shape terms": str(shape_terms) if shape_terms else _ABSENT,
+        "envelope": _ABSENT if pulse.envelope == SINE_SQUARED else envelope,
+        "virtual Z before (rad)": _entry(z_before, "rad"),
+        "virtual Z after (rad)": _entry(z_after, "rad"),
+        "peak drive (MHz)": _entry([peak_drive(pulse, frame_frequency)], "Hz"),
+    }
+
+
+def _entry(values: Sequence[float], unit: str) -> str:
+    """A parameter in lab units, or its range if it depends on the carrier phase."""
+    if not any(values):
+        return _ABSENT
+    scale, _ = lab_unit(unit)
+    lowest, highest = (f"{value / scale:.4g}" for value in (min(values), max(values)))
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
+def _notes(gates: GateSet) -> list[str]:
+    notes = []
+    if gates.x is None:
+        notes.append("X is played as two SX.")
+    if any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values()):
+        notes.append("A phase-resolved pulse shows each parameter's range over the carrier phase.")
+    if gates.predistortion is not None:
+        notes.append(f"A predistortion follows: {gates.predistortion._summary()}.")
+    return notes
