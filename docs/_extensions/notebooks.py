@@ -2,10 +2,21 @@
 
 import os
 import sys
+import tempfile
+import uuid
 from pathlib import Path
 
 from docutils import nodes
+from jupyter_client import AsyncKernelManager
+from nbclient import NotebookClient
 from sphinx.addnodes import download_reference
+
+
+def create_local_kernel_manager(client):
+    """Use Unix sockets, since the default opens unencrypted TCP ports, and warns of them."""
+    address = str(Path(tempfile.gettempdir(), f"kernel-{uuid.uuid4().hex}"))
+    client.km = AsyncKernelManager(kernel_name="python3", transport="ipc", ip=address)
+    return client.km
 
 
 def prepare_execution(app):
@@ -13,6 +24,8 @@ def prepare_execution(app):
     os.environ["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
     # With any backend but the kernel's own, figures would not be shown.
     os.environ.pop("MPLBACKEND", None)
+    if os.name == "posix":  # MyST-NB has no setting for the kernel's transport.
+        NotebookClient.create_kernel_manager = create_local_kernel_manager
     # MyST-NB would write the executed notebooks beside site/, among the sources.
     folder = Path(app.doctreedir, "notebooks")
     app.env.mystnb_config = app.env.mystnb_config.copy(output_folder=str(folder))

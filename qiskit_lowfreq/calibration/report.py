@@ -44,18 +44,18 @@ class Calibration:
 
     Attributes:
         gates: The calibrated gate set. A run that stopped has its start here.
-        qubit: Which qubit.
-        method: Which protocol.
+        qubit: The index of the qubit that was calibrated.
+        method: The name of the method, such as "auto".
         data: The `ExperimentData` of every step, in order.
-        steps: A short name for each.
+        steps: A short name for each of those steps.
         check: The `ExperimentData` of the closing benchmark.
         error: The mean error of an X and an SX pulse that it measured, with its uncertainty.
         coherence_limit: What the Target's T1 and T2 alone would give, if it has them.
         coherent_error: Where the line was learnt, the coherent part of `error`, measured on
             sequences that the gates were not fitted on.
-        frequency: The qubit's in Hz with its uncertainty, if it was measured.
+        frequency: The qubit's frequency in Hz with its uncertainty, if it was measured.
         line_fit: The learnt line with its uncertainty, if it was learnt.
-        latest_gates: Those that the finished steps have led to.
+        latest_gates: The gates that the finished steps have led to.
         problems: Why the result is not `good`, as sentences.
         time: When the run ended, in UTC. Results of release 0.2 have none.
         notes: What the calibration decided by itself, and why, as sentences.
