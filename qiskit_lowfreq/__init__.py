@@ -54,6 +54,8 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.model.line.amplifier import Amplifier as Amplifier
     from qiskit_lowfreq.model.line.signal_chain import Converter as Converter
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
+    from qiskit_lowfreq.model.spectrum.fit import fit_spectrum as fit_spectrum
+    from qiskit_lowfreq.model.spectrum.result import SpectrumFit as SpectrumFit
     from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
@@ -92,12 +94,14 @@ _HOMES = {
     "Readout": "simulation.sampling.readout",
     "SampleGrid": "scheduling.sample_grid",
     "Schedule": "scheduling.schedule",
+    "SpectrumFit": "model.spectrum.result",
     "add_to_target": "transpiler.target",
     "budget_sweep": "design.sweeps.budgets",
     "calibrate": "calibration.calibrate",
     "design_gates": "design.gates",
     "design_pulse": "design.gates",
     "error_budget": "design.sweeps.budgets",
+    "fit_spectrum": "model.spectrum.fit",
     "gate_error": "metrics.gate_error",
     "gate_error_map": "design.sweeps.maps",
     "magnus_pulse": "design.theory.first_order",

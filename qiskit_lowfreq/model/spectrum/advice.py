@@ -1,0 +1,72 @@
+"""Puts into words what a fit leaves open, and which measurement would settle it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qiskit_lowfreq.model.spectrum.levels import LOWER, UPPER, transition
+from qiskit_lowfreq.model.spectrum.points import Points
+from qiskit_lowfreq.model.spectrum.solution import Solution
+
+_POOR_SCATTER = 0.02  # Of the median frequency.
+_MANY_STRAYS = 0.3
+_AT_HALF_FLUX = ((0, 1), (1, 2), (0, 3))
+
+
+def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, ...]) -> list[str]:
+    """The reasons not to take the best solution at face value, as sentences."""
+    best = solutions[0]
+    sentences = []
+    megahertz = best.scatter * 1e3
+    large = best.scatter > _POOR_SCATTER * np.median(points.frequency)
+    if best.scatter > 3 * points.uncertainty if points.uncertainty else large:
+        sentences.append(
+            f"No fluxonium was found that fits well: the points miss by {megahertz:.3g} MHz. "
+            "Check their labels, their unit and their uncertainty."
+        )
+    if 1 - best.kept.mean() > _MANY_STRAYS:
+        sentences.append(
+            f"{np.sum(~best.kept)} of {len(points)} points were set aside, so check the plot."
+        )
+    if best.correlation > 0.5:
+        sentences.append(
+            "Neighbouring points miss the same way, so the model lacks something, such as a drift "
+            "of the bias or a resonator's pull. The uncertainties are widened, but may be too small."
+        )
+    if np.minimum(best.parameters - LOWER, UPPER - best.parameters).min() < 1e-3:
+        sentences.append("The fit lies at the edge of the range of circuits that it searches.")
+    if len(solutions) > 1:
+        sentences.append(
+            f"At least {len(solutions)} different circuits fit equally well; see `alternatives`."
+        )
+    if unfixed:
+        sentences.append(f"The data do not fix {', '.join(unfixed)}.")
+    if unfixed or len(solutions) > 1:
+        sentences.append(_next_measurement(points, solutions))
+    return sentences
+
+
+def _next_measurement(points: Points, solutions: list[Solution]) -> str:
+    """Name the frequencies that the solutions predict least well, as those tell the most."""
+    best = solutions[0]
+    circuits = np.array([solution.parameters for solution in solutions])
+    half_flux = best.parameters[3]
+
+    def variance(pair: tuple[int, int], positions: np.ndarray) -> np.ndarray:
+        prediction = transition(circuits, points, pair, positions)
+        slopes = prediction.jacobian[0]
+        within = np.sum(slopes @ best.covariance * slopes, axis=1)
+        return within + prediction.frequency.var(axis=0)
+
+    pairs = _AT_HALF_FLUX if points.span else (*_AT_HALF_FLUX, (0, 4), (0, 5))
+    variances = np.array([variance(pair, np.array([half_flux]))[0] for pair in pairs])
+    # Of those that tell much, the lowest is the easiest to measure.
+    lower, upper = pairs[int(np.argmax(variances > 0.05 * variances.max()))]
+    if not points.span:
+        return f"Measure f{lower}{upper} too, or f01 against the bias from half flux to zero flux."
+    positions = half_flux + np.linspace(-0.5, 0.5, 21) * np.exp(-best.parameters[4])
+    bias = points.centre + points.span * positions[variance((0, 1), positions).argmax()]
+    return (
+        "Measure f01 all the way from half flux to zero flux; it is least certain near a bias of "
+        f"{bias:.4g}. A labelled f{lower}{upper} at half flux would also help."
+    )

@@ -1,0 +1,64 @@
+"""`fit_spectrum`, the entry point of this package."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
+from qiskit_lowfreq.model.spectrum.points import checked_points
+from qiskit_lowfreq.model.spectrum.result import SpectrumFit
+from qiskit_lowfreq.model.spectrum.solution import best_solutions
+
+
+def fit_spectrum(
+    bias: Any,
+    frequencies: Any = None,
+    transitions: Any = None,
+    *,
+    uncertainty: Any = None,
+    drive: str = "charge",
+    t1: float | None = None,
+    t2: float | None = None,
+) -> SpectrumFit:
+    """Fit a fluxonium to measured transition frequencies. No starting values are needed.
+
+    The flux in flux quanta is taken to be ``0.5 + (bias - half_flux) / period``. Points far from
+    every allowed transition, such as a resonator's, are set aside and listed.
+
+    Args:
+        bias: The bias of each point in any unit, with shape (points,). For transitions known at
+            half flux alone, give instead a dictionary from pairs of levels to frequencies in Hz,
+            such as ``{(0, 1): f01, (1, 2): f12, (0, 3): f03}``.
+        frequencies: In Hz, with shape (points,) or (points, columns). NaN marks an empty cell.
+        transitions: A pair of levels such as ``(0, 1)`` for all the points, or a list with a pair
+            or None for each point or each column. Levels go up to 5. A point without a label may
+            be f01, f02, f03, f04 or f12, and f01 is preferred where that fits as well.
+        uncertainty: The standard deviation of the frequencies in Hz: one number, or an array that
+            broadcasts to their shape. It is scaled up if the points scatter more. By default it is
+            estimated from the scatter, or taken as 1 MHz where the points are too few for that.
+        drive: "charge" or "flux", for the resulting qubit.
+        t1: The qubit's relaxation time in seconds.
+        t2: The qubit's echo coherence time in seconds.
+
+    Returns:
+        The parameters with their uncertainties, and the `Qubit` at half flux. Print it for a
+        summary.
+
+    Warns:
+        AccuracyWarning: If the data do not fix the parameters, or no fluxonium fits them well. The
+            message names the measurement that would help most.
+
+    Examples:
+        >>> fit = lf.fit_spectrum({(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9})
+        >>> round(fit.EJ.n, 1)
+        4.9
+    """
+    points = checked_points(bias, frequencies, transitions, uncertainty)
+    checks.choice("drive", drive, ["charge", "flux"])
+    with one_blas_thread():
+        solutions = best_solutions(points)
+        fit = SpectrumFit.from_solutions(points, solutions, drive=drive, t1=t1, t2=t2)
+    if fit.warnings:
+        checks.warn(" ".join(fit.warnings))
+    return fit

@@ -1,0 +1,170 @@
+"""`SpectrumFit`, which gives a fit's solutions in the user's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from uncertainties import UFloat, correlated_values
+
+from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.spectrum.advice import fit_warnings
+from qiskit_lowfreq.model.spectrum.plot import plot_solutions
+from qiskit_lowfreq.model.spectrum.points import ASSUMED_UNCERTAINTY, Points
+from qiskit_lowfreq.model.spectrum.solution import Solution, difference
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMES = ("EJ", "EC", "EL", "half_flux", "period")
+_UNFIXED = 0.05  # The relative uncertainty above which the linear error bars stop being reliable.
+_STRAYS_SHOWN = 10
+
+
+class Stray(NamedTuple):
+    """A point that was set aside: its bias, and its frequency in Hz."""
+
+    bias: float
+    frequency: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpectrumFit:
+    """The fluxonium that `fit_spectrum` found. Print it for a summary.
+
+    The parameters are correlated numbers of the `uncertainties` package: ``fit.EJ.n`` is the value,
+    and ``fit.EJ.s`` its standard deviation. Those are widened to reach any `alternatives`.
+
+    Attributes:
+        EJ: The Josephson energy in GHz.
+        EC: The charging energy in GHz.
+        EL: The inductive energy in GHz.
+        half_flux: The bias of the half flux nearest to the middle of the data. It is None for
+            transitions given at half flux alone.
+        period: The change of bias that adds one flux quantum, or None likewise. It is positive.
+        covariance: That of EJ, EC, EL, half_flux and period, in this order and in their units,
+            with shape (5, 5). Without a bias its shape is (3, 3).
+        qubit: The best fit's `Qubit`, at half flux.
+        strays: The points that were set aside, each with its `bias` and its `frequency` in Hz.
+        scatter: The standard deviation of a typical point in Hz, as the uncertainties assume it.
+        unfixed: The names of the parameters that are uncertain by more than 5%. For `half_flux`
+            that is 5% of the period. Their uncertainties are only a rough guide.
+        alternatives: Other circuits that fit as well, each a dictionary of the parameters.
+        warnings: Sentences on what the data leave open, and on what to measure next. A fit that
+            can be taken at face value has none.
+    """
+
+    EJ: UFloat
+    EC: UFloat
+    EL: UFloat
+    half_flux: UFloat | None
+    period: UFloat | None
+    covariance: Array
+    qubit: Qubit
+    strays: tuple[Stray, ...]
+    scatter: float
+    unfixed: tuple[str, ...]
+    alternatives: tuple[dict[str, float], ...]
+    warnings: tuple[str, ...]
+    _points: Points = field(kw_only=True)
+    _solutions: list[Solution] = field(kw_only=True)
+
+    @classmethod
+    def from_solutions(
+        cls, points: Points, solutions: list[Solution], **options: Any
+    ) -> SpectrumFit:
+        """The result for solutions in order of merit, with `options` for `Qubit.fluxonium`.
+
+        :meta private:
+        """
+        best = solutions[0]
+        values, derivatives = _in_user_units(best.parameters, points)
+        covariance = derivatives @ best.covariance @ derivatives.T
+        alternatives = []
+        for other in solutions[1:]:
+            nearest = best.parameters + difference(other.parameters, best.parameters)
+            others, _ = _in_user_units(nearest, points)
+            covariance += np.outer(others - values, others - values)
+            alternatives.append(dict(zip(_NAMES, others.tolist(), strict=False)))
+
+        scales = np.r_[values[:3], values[-1], values[-1]]
+        errors = np.sqrt(np.diag(covariance))
+        loose = errors > _UNFIXED * scales[: len(errors)]
+        unfixed = tuple(_NAMES[index] for index in np.flatnonzero(loose))
+        EJ, EC, EL, *axis = correlated_values(values, covariance)
+        half_flux, period = axis or (None, None)
+        strays = points.take(~best.kept)
+        return cls(
+            EJ=EJ,
+            EC=EC,
+            EL=EL,
+            half_flux=half_flux,
+            period=period,
+            covariance=covariance,
+            qubit=Qubit.fluxonium(EJ.n, EC.n, EL.n, **options),
+            strays=tuple(map(Stray, strays.bias.tolist(), (strays.frequency * 1e9).tolist())),
+            scatter=best.scatter * 1e9,
+            unfixed=unfixed,
+            alternatives=tuple(alternatives),
+            warnings=tuple(fit_warnings(points, solutions, unfixed)),
+            _points=points,
+            _solutions=solutions,
+        )
+
+    def plot(self, axes: Any = None) -> Figure:
+        """Plot the points on the fitted transitions, and below them the misses.
+
+        Args:
+            axes: A pair of matplotlib axes for the spectrum and the misses. By default they are new.
+
+        Returns:
+            The figure that holds the axes. Any alternatives are drawn with dashed lines.
+        """
+        return plot_solutions(self._points, self._solutions, axes)
+
+    def __repr__(self) -> str:
+        points = self._points
+        best = self._solutions[0]
+        pairs, counts = np.unique(best.pairs[best.kept], axis=0, return_counts=True)
+        used = ", ".join(f"{n} of f{i}{j}" for (i, j), n in zip(pairs, counts, strict=True))
+        lines = [f"Fluxonium fitted to {counts.sum()} points ({used})"]
+        for name in _NAMES[: points.unknowns]:
+            unit = " GHz" if name in _NAMES[:3] else ""
+            remark = "  (not fixed)" if name in self.unfixed else ""
+            lines.append(f"  {name:<10}{getattr(self, name):.2u}{unit}{remark}")
+        lines.append(f"  f01 at half flux is {self.qubit.frequency / 1e6:.6g} MHz.")
+        if points.assumed and self.scatter <= ASSUMED_UNCERTAINTY:
+            lines.append("  Each frequency is assumed good to 1 MHz; pass `uncertainty` if not.")
+        else:
+            lines.append(f"  A point's standard deviation is {self.scatter / 1e6:.3g} MHz.")
+        if self.strays:
+            lines.append(f"Set aside as strays: {len(self.strays)}")
+        for bias, frequency in self.strays[:_STRAYS_SHOWN]:
+            lines.append(f"  {frequency / 1e9:.4f} GHz at a bias of {bias:.5g}")
+        if len(self.strays) > _STRAYS_SHOWN:
+            lines.append("  and the rest of `strays`")
+        for other in self.alternatives:
+            listed = ", ".join(f"{name}={value:.4g}" for name, value in other.items())
+            lines.append(f"Fits as well: {listed}")
+        return "\n".join([*lines, *self.warnings])
+
+
+def _in_user_units(parameters: Array, points: Points) -> tuple[Array, Array]:
+    """The values that `_NAMES` lists, and their derivatives by the fitted parameters."""
+    EC = np.exp(parameters[2])
+    EJ, EL = EC * np.exp(parameters[:2])
+    half_flux = points.centre + points.span * parameters[3]
+    period = points.span * np.exp(-parameters[4])
+    derivatives = np.array(
+        [
+            [EJ, 0, EJ, 0, 0],
+            [0, 0, EC, 0, 0],
+            [0, EL, EL, 0, 0],
+            [0, 0, 0, points.span, 0],
+            [0, 0, 0, 0, -period],
+        ]
+    )
+    free = slice(points.unknowns)
+    return np.array([EJ, EC, EL, half_flux, period])[free], derivatives[free, free]
