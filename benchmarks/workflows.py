@@ -5,9 +5,11 @@ import subprocess
 import sys
 import tempfile
 import timeit
+import warnings
 from functools import partial
 
 import numpy as np
+import scqubits
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
@@ -98,11 +100,29 @@ def gradients():
         )
 
 
+def spectra():
+    """Fits of 200 points from scqubits, with 2 MHz of noise and ten strays. The first is cold."""
+    rng = np.random.default_rng(0)
+    for device, energies in [("delft", (4.92, 0.88, 0.5)), ("heavy", (3.395, 0.479, 0.132))]:
+        fluxes = np.linspace(0, 0.55, 200)
+        levels = np.array([scqubits.Fluxonium(*energies, x, 110).eigenvals(4) for x in fluxes])
+        for name, upper in [("f01", 1), ("f01 to f03", rng.integers(1, 4, 200))]:
+            frequencies = (levels[np.arange(200), upper] - levels[:, 0]) * 1e9
+            frequencies += rng.normal(0, 2e6, 200)
+            frequencies[::20] = rng.uniform(0.2e9, 8e9, 10)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", lf.AccuracyWarning)
+                seconds, _ = timed(partial(lf.fit_spectrum, fluxes, frequencies))
+            verdict = "" if seconds < 10 else "  MISSED"
+            print(f"spectrum of {device}, unlabelled {name}: {seconds:.2f} s of 10 s{verdict}")
+
+
 def main():
     delft, heavy = lf.presets.delft(), lf.presets.heavy()
     lf.FluxoniumBackend(delft)
     sampling()
     gradients()
+    spectra()
     print(f"\n{'Task':<52}{'time':>9}{'limit':>9}")
     with tempfile.TemporaryDirectory() as cache:
 

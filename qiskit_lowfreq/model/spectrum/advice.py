@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.spectrum.levels import LOWER, UPPER, transition
 from qiskit_lowfreq.model.spectrum.points import Points
 from qiskit_lowfreq.model.spectrum.solution import Solution
 
 _POOR_SCATTER = 0.02  # Of the median frequency.
 _MANY_STRAYS = 0.3
-_AT_HALF_FLUX = ((0, 1), (1, 2), (0, 3))
+_AT_HALF_FLUX = ((0, 1), (1, 2), (0, 3))  # Parity forbids f02 there.
 
 
 def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, ...]) -> list[str]:
@@ -31,7 +32,7 @@ def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, 
     if best.correlation > 0.5:
         sentences.append(
             "Neighbouring points miss the same way, so the model lacks something, such as a drift "
-            "of the bias or a resonator's pull. The uncertainties are widened, but may be too small."
+            "of the bias or a resonator's pull. The widened uncertainties may still be too small."
         )
     if np.minimum(best.parameters - LOWER, UPPER - best.parameters).min() < 1e-3:
         sentences.append("The fit lies at the edge of the range of circuits that it searches.")
@@ -43,6 +44,8 @@ def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, 
         sentences.append(f"The data do not fix {', '.join(unfixed)}.")
     if unfixed or len(solutions) > 1:
         sentences.append(_next_measurement(points, solutions))
+        if points.assumed:
+            sentences.append("If the frequencies are better than 1 MHz, pass their `uncertainty`.")
     return sentences
 
 
@@ -52,21 +55,32 @@ def _next_measurement(points: Points, solutions: list[Solution]) -> str:
     circuits = np.array([solution.parameters for solution in solutions])
     half_flux = best.parameters[3]
 
-    def variance(pair: tuple[int, int], positions: np.ndarray) -> np.ndarray:
+    def variance(pair: tuple[int, int], positions: Array) -> Array:
         prediction = transition(circuits, points, pair, positions)
         slopes = prediction.jacobian[0]
         within = np.sum(slopes @ best.covariance * slopes, axis=1)
         return within + prediction.frequency.var(axis=0)
 
-    pairs = _AT_HALF_FLUX if points.span else (*_AT_HALF_FLUX, (0, 4), (0, 5))
+    pairs = list(_AT_HALF_FLUX)
+    if not points.span:
+        given = set(map(tuple, best.pairs.tolist()))
+        pairs = [pair for pair in (*pairs, (1, 4), (0, 5)) if pair not in given]
+    if not pairs:
+        return "Measure f01 against the bias, from half flux to zero flux."
     variances = np.array([variance(pair, np.array([half_flux]))[0] for pair in pairs])
     # Of those that tell much, the lowest is the easiest to measure.
-    lower, upper = pairs[int(np.argmax(variances > 0.05 * variances.max()))]
+    telling = variances > min(0.05 * variances.max(), (10 * best.scatter) ** 2)
+    lower, upper = pairs[int(telling.argmax())]
     if not points.span:
         return f"Measure f{lower}{upper} too, or f01 against the bias from half flux to zero flux."
+    offsets = (points.position[best.kept] - half_flux) * np.exp(best.parameters[4])
+    covered = np.ptp(np.abs(offsets - np.round(offsets))) > 0.4
+    if covered and np.ptp(circuits[:, 4]) < 0.3:
+        return f"Measure f{lower}{upper} at half flux too, and label it."
     positions = half_flux + np.linspace(-0.5, 0.5, 21) * np.exp(-best.parameters[4])
     bias = points.centre + points.span * positions[variance((0, 1), positions).argmax()]
-    return (
+    sweep = (
         "Measure f01 all the way from half flux to zero flux; it is least certain near a bias of "
-        f"{bias:.4g}. A labelled f{lower}{upper} at half flux would also help."
+        f"{bias:.4g}."
     )
+    return sweep if upper == 1 else f"{sweep} A labelled f{lower}{upper} at half flux helps too."

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import eigh, toeplitz
+from scipy.linalg import eigh, orth, toeplitz
 
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.spectrum.points import HIGHEST_LEVEL, Points
@@ -30,6 +30,7 @@ _TABLE_SHAPE = (17, 14, 21)
 # How far the grid reaches beyond the highest level, in half quanta of an oscillator.
 _EXACT_MARGIN = 26
 _TABLE_MARGIN = 2
+_SNAPSHOTS = np.array([-0.95, -0.59, 0, 0.59, 0.95])  # Chebyshev nodes.
 
 Levels = Callable[[Array, Array, int], tuple[Array, Array]]
 
@@ -56,27 +57,15 @@ def exact_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Arra
         The energies, with shape (circuits, points, count), and their derivatives by the two ratios'
         logarithms and by the offset, along a further axis.
     """
-    energies = np.empty((*offsets.shape, count))
-    slopes = np.empty((*offsets.shape, count, 3))
-    for circuit, (EJ, EL) in enumerate(np.exp(ratios)):
-        phase, oscillator = _grid(EJ, EL, count, _EXACT_MARGIN)
-        distinct, repeats = np.unique(offsets[circuit], return_inverse=True)
-        angles = phase + 2 * np.pi * distinct[:, None]
-        junction = EJ * np.cos(angles)
-        solved = [
-            eigh(oscillator + np.diag(row), subset_by_index=(0, count - 1), check_finite=False)
-            for row in junction
-        ]
-        densities = np.array([vectors.T**2 for _, vectors in solved])
-        inductor = np.broadcast_to(EL * phase**2 / 2, angles.shape)
-        changes = np.stack([junction, inductor, -2 * np.pi * EJ * np.sin(angles)], axis=-1)
-        energies[circuit] = np.array([values for values, _ in solved])[repeats]
-        slopes[circuit] = (densities @ changes)[repeats]
-    return energies, slopes
+    solved = [
+        _solve(EJ, EL, row, count) for (EJ, EL), row in zip(np.exp(ratios), offsets, strict=True)
+    ]
+    energies, slopes = zip(*solved, strict=True)
+    return np.array(energies), np.array(slopes)
 
 
 def tabulated_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Array]:
-    """As `exact_levels`, to about a percent, by trilinear interpolation of log(E - E0)."""
+    """As `exact_levels`, to a few percent, by trilinear interpolation of log(E - E0)."""
     last = np.array(_TABLE_SHAPE) - 1
     per_ratio = last[:2] / (UPPER - LOWER)[:2]
     root = np.sqrt(2 * offsets + 1e-12)
@@ -142,13 +131,45 @@ def centred(parameters: Array) -> Array:
     return moved
 
 
-def _grid(EJ: float, EL: float, count: int, margin: float) -> tuple[Array, Array]:
+def _solve(EJ: float, EL: float, offsets: Array, count: int) -> tuple[Array, Array]:
+    """`exact_levels` for one circuit, by the reduced-basis method.
+
+    With the change of flux written in the inductor's term, the wells stay in place. The states at a
+    few fluxes then span those at all the others, and each point needs only a small matrix.
+    """
+    distinct, repeats = np.unique(offsets, return_inverse=True)
+    middle = (distinct[0] + distinct[-1]) / 2
+    shifts = 2 * np.pi * (distinct - middle)
+    phase, oscillator = _grid(EJ, EL, count, _EXACT_MARGIN, shifts[-1])
+    junction = EJ * np.cos(phase + 2 * np.pi * middle)
+    hamiltonian = oscillator + np.diag(junction)
+
+    # EL (phi - shift)^2 / 2 is the inductor's term at no shift, plus a tilt and a constant.
+    tilt = -EL * phase
+    snapshots = [
+        eigh(hamiltonian + np.diag(shift * tilt), subset_by_index=(0, count))[1]
+        for shift in np.unique(shifts[-1] * _SNAPSHOTS)
+    ]
+    basis = orth(np.hstack(snapshots), rcond=1e-6)
+    matrices = basis.T @ hamiltonian @ basis + shifts[:, None, None] * (basis.T * tilt @ basis)
+    values, vectors = np.linalg.eigh(matrices)
+    energies = values[:, :count] + EL * shifts[:, None] ** 2 / 2
+
+    densities = (np.swapaxes(vectors[..., :count], 1, 2) @ basis.T) ** 2
+    stretch = phase - shifts[:, None]
+    changes = np.broadcast_arrays(junction, EL * stretch**2 / 2, -2 * np.pi * EL * stretch)
+    slopes = densities @ np.stack(changes, axis=-1)
+    return energies[repeats], slopes[repeats]
+
+
+def _grid(EJ: float, EL: float, count: int, margin: float, shift: float = 0) -> tuple[Array, Array]:
     """A grid of phases, and 4 n^2 + EL phi^2 / 2 on it (the sinc discrete variable representation).
 
-    The inductor's wide oscillator sets the grid's extent, and a well's narrow one its spacing.
+    The inductor's wide oscillator sets the grid's extent, and a well's narrow one its spacing. The
+    extent allows for moving the inductor's centre by `shift` either way.
     """
     reach = 2 * count - 1 + margin
-    extent = np.sqrt(reach * np.sqrt(8 / EL) + 2 * EJ / EL)
+    extent = np.sqrt(reach * np.sqrt(8 / EL) + 2 * EJ / EL) + shift
     highest_charge = np.sqrt(reach * np.sqrt((EJ + EL) / 8)) + margin / _EXACT_MARGIN
     step = np.pi / highest_charge
     half = int(np.ceil(extent / step))

@@ -26,7 +26,9 @@ def plot_solutions(points: Points, solutions: list[Solution], axes: Any) -> Figu
     circuits = np.array([solution.parameters for solution in solutions])
     centre, span = (points.centre, points.span) if points.span else (0.5, 1.0)
     periods = np.exp(best.parameters[4])
-    positions = np.linspace(-0.53, 0.53, 200 * int(np.ceil(periods)) + 1)
+    # Alternatives part from the best fit only beyond the data.
+    reach = 1.5 if len(solutions) > 1 and points.span and periods < 1 else 0.53
+    positions = np.linspace(-reach, reach, 400 * int(np.ceil(reach * periods)) + 1)
     curve_bias = centre + span * positions
     bias = centre + span * points.position
 

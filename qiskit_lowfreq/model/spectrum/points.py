@@ -59,6 +59,19 @@ class Points:
         """The bias in the user's unit."""
         return self.centre + self.span * self.position
 
+    @property
+    def shortest_period(self) -> float:
+        """Two of the smallest steps in position. A shorter period could be an alias."""
+        return 2 * float(np.diff(np.unique(self.position)).min()) if self.span else 0.0
+
+    @property
+    def evenly_spaced(self) -> bool:
+        """Whether the biases lie on a regular grid, which cannot tell a period from its aliases."""
+        if not self.span:
+            return False
+        steps = np.diff(np.unique(self.position)) / (self.shortest_period / 2)
+        return bool(np.abs(steps - np.round(steps)).max() < 0.05)
+
     def take(self, rows: NDArray[Any]) -> Points:
         """The points that an index or a mask selects."""
         names = ("position", "frequency", "weight", "pairs", "labelled")
@@ -140,7 +153,7 @@ def _numbers(name: str, values: Any) -> Array:
     try:
         if values is None or np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+        array: Array = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be an array of real numbers, got {values!r:.80}") from None
     if np.isinf(array).any():

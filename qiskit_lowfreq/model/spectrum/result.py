@@ -117,7 +117,7 @@ class SpectrumFit:
         """Plot the points on the fitted transitions, and below them the misses.
 
         Args:
-            axes: A pair of matplotlib axes for the spectrum and the misses. By default they are new.
+            axes: A pair of matplotlib axes for the spectrum and the misses, or None for new ones.
 
         Returns:
             The figure that holds the axes. Any alternatives are drawn with dashed lines.
@@ -139,12 +139,20 @@ class SpectrumFit:
             lines.append("  Each frequency is assumed good to 1 MHz; pass `uncertainty` if not.")
         else:
             lines.append(f"  A point's standard deviation is {self.scatter / 1e6:.3g} MHz.")
+        if points.evenly_spaced:
+            lines.append(
+                f"  The period is assumed to exceed {points.shortest_period * points.span:.3g}, "
+                "two steps of the bias; shorter aliases fit too."
+            )
         if self.strays:
             lines.append(f"Set aside as strays: {len(self.strays)}")
         for bias, frequency in self.strays[:_STRAYS_SHOWN]:
             lines.append(f"  {frequency / 1e9:.4f} GHz at a bias of {bias:.5g}")
         if len(self.strays) > _STRAYS_SHOWN:
             lines.append("  and the rest of `strays`")
+        near = np.abs(best.misses * points.weight) < 3 * best.scatter
+        if np.any(near & ~best.kept & ~points.labelled):
+            lines.append("  Some lie on an upper transition. Label them if they are the qubit's.")
         for other in self.alternatives:
             listed = ", ".join(f"{name}={value:.4g}" for name, value in other.items())
             lines.append(f"Fits as well: {listed}")

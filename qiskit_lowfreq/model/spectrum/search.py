@@ -30,6 +30,7 @@ _SAMPLE = 48
 _GUESSES = 3000
 _DESCENTS = 160
 _CANDIDATES = 8
+_PATIENCE = 8  # Steps, after which a circuit that misses by ten times the best is given up.
 _RIVAL_PERIODS = (1, 1, 1, 1, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2, 3)
 
 
@@ -43,7 +44,9 @@ def candidates(points: Points) -> Array:
     leaders = _distinct(found[np.argsort(losses)])[:3]
     rivals, rival_losses = _rough_round(_rival_guesses(leaders, points, rng), rough, rng)
     order = np.argsort(np.r_[losses, rival_losses])
-    starts = _distinct(np.concatenate([found, rivals])[order])
+    ordered = np.concatenate([found, rivals])[order]
+    resolved = np.exp(-ordered[:, 4]) > points.shortest_period
+    starts = _distinct(ordered[resolved] if resolved.any() else ordered)
 
     floor = points.uncertainty or FINEST_SCATTER
     refined, losses = descend(starts, sample, exact_levels, floor, steps=30)
@@ -72,7 +75,7 @@ def descend(
     misses, jacobian = _linearised(parameters, points, levels)
     damping = np.full(len(starts), 1e-2)
     active = np.arange(len(starts))
-    for _ in range(steps):
+    for count in range(steps):
         width = _width(misses[active], unknowns, floor)
         weights = 1 / (width**2 + misses[active] ** 2)
         weighted = np.swapaxes(jacobian[active] * weights[..., None], 1, 2)
@@ -94,6 +97,9 @@ def descend(
         damping[active] = np.maximum(damping[active] * np.where(better, 0.1, 5), 1e-13)
         settled = (np.abs(gain) < 0.02) & (damping[active] < 1e-6)
         active = active[~settled & (damping[active] < 1e2)]
+        if count >= _PATIENCE:
+            losses = _loss(misses, unknowns, floor)
+            active = active[losses[active] < losses.min() + np.log(10)]
         if not len(active):
             break
     return parameters, _loss(misses, unknowns, floor)
@@ -156,7 +162,7 @@ def _bias_guesses(points: Points, rng: np.random.Generator) -> Array:
     positions, first = np.unique(points.position, return_index=True)
     lowest = np.argsort(np.argsort(points.frequency[first]))  # Ranks, which strays move little.
     grid = np.arange(0.5, np.exp(UPPER[4]), 0.02)
-    grid = grid[grid <= max(_nyquist(points), 1)]
+    grid = grid[grid * points.shortest_period <= 1]
     amplitudes = np.exp(2j * np.pi * grid[:, None] * positions) @ (lowest.mean() - lowest)
     power = np.abs(amplitudes) ** 8 + 1e-300
     peaks = rng.choice(len(grid), _GUESSES, p=power / power.sum())
@@ -180,11 +186,6 @@ def _rival_guesses(leaders: Array, points: Points, rng: np.random.Generator) -> 
     rates = np.exp(log_rates) / rng.choice(_RIVAL_PERIODS, count)
     halves = halves + (rng.random(count) < 0.25) / (2 * rates)
     return np.column_stack([halves, np.log(rates)])
-
-
-def _nyquist(points: Points) -> float:
-    """The most periods over the data that leave two of the smallest steps in each."""
-    return float(0.5 / np.diff(np.unique(points.position)).min())
 
 
 def _distinct(ordered: Array) -> Array:

@@ -16,6 +16,7 @@ from qiskit_lowfreq.model.spectrum.points import UNLABELLED, Points
 from qiskit_lowfreq.model.spectrum.search import FINEST_SCATTER, candidates, typical_miss
 
 _TAIL = 3.2e-5  # The chance of a normal variable beyond four standard deviations, on one side.
+_STRAY_COST = 25.0  # In chi-squared; the most that a stray counts against a fit.
 _LABEL_COST = 2.0  # In chi-squared, for reading a point without a label as other than f01.
 _FEWEST_ON_A_LINE = 5
 _MOST_SOLUTIONS = 4
@@ -150,10 +151,11 @@ def _cut(points: Points, count: int, tail: float = _TAIL) -> float:
 
 
 def _cost(solution: Solution, points: Points, scatter: float, limit: float) -> float:
-    """Chi-squared, in which a stray counts as `limit`."""
+    """Chi-squared, in which no point counts for more than `limit`."""
     squares = np.minimum((solution.misses * points.weight / scatter) ** 2, limit)
     guessed = ~points.labelled & (solution.pairs[:, 1] > 1)
-    return float(np.where(solution.kept, squares + _LABEL_COST * guessed, limit).sum())
+    costs = np.where(solution.kept, squares + _LABEL_COST * guessed, min(limit, _STRAY_COST))
+    return float(costs.sum())
 
 
 def _correlation(misses: Array, pairs: NDArray[np.intp]) -> float:
