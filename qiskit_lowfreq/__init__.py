@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.sweeps.maps import gate_error_map as gate_error_map
     from qiskit_lowfreq.design.sweeps.maps import phase_error_map as phase_error_map
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
+    from qiskit_lowfreq.metrics.error_spread import gate_error_spread as gate_error_spread
     from qiskit_lowfreq.metrics.gate_error import gate_error as gate_error
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
     from qiskit_lowfreq.model.line.amplifier import Amplifier as Amplifier
@@ -104,6 +105,7 @@ _HOMES = {
     "fit_spectrum": "model.spectrum.fit",
     "gate_error": "metrics.gate_error",
     "gate_error_map": "design.sweeps.maps",
+    "gate_error_spread": "metrics.error_spread",
     "magnus_pulse": "design.theory.first_order",
     "phase_error_map": "design.sweeps.maps",
     "preview_calibration": "calibration.preview",
