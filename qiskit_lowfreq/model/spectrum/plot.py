@@ -27,7 +27,7 @@ def plot_solutions(points: Points, solutions: list[Solution], axes: Any) -> Figu
     centre, span = (points.centre, points.span) if points.span else (0.5, 1.0)
     periods = np.exp(best.parameters[4])
     # Alternatives part from the best fit only beyond the data.
-    reach = 1.5 if len(solutions) > 1 and points.span and periods < 1 else 0.53
+    reach = max(0.53, 0.6 / periods) if len(solutions) > 1 else 0.53
     positions = np.linspace(-reach, reach, 400 * int(np.ceil(reach * periods)) + 1)
     curve_bias = centre + span * positions
     bias = centre + span * points.position
@@ -51,4 +51,5 @@ def plot_solutions(points: Points, solutions: list[Solution], axes: Any) -> Figu
     scatter = best.scatter * 1e3
     miss_axes.axhspan(-scatter, scatter, color="0.9", zorder=0)
     miss_axes.set(xlabel="bias" if points.span else "flux (flux quanta)", ylabel="miss (MHz)")
+    miss_axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     return spectrum_axes.figure
