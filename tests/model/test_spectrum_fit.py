@@ -143,6 +143,17 @@ def test_near_zero_flux_alone_does_not_place_half_flux():
 
 
 @pytest.mark.long
+def test_f01_of_a_heavy_device_is_not_enough_and_the_advice_mends_it():
+    bias, levels = sweep(HEAVY, -0.2, 0.55, 61)
+    f01 = measured(levels[:, 1], seed=0)
+    with pytest.warns(lf.AccuracyWarning, match="until it falls again.*labelled f12"):
+        lf.fit_spectrum(bias[17:], f01[17:])
+    f12 = levels[56, 2] - levels[56, 1]
+    fit = lf.fit_spectrum(np.r_[bias, bias[56]], np.r_[f01, f12], [None] * 61 + [(1, 2)])
+    assert np.abs(pulls(fit, HEAVY)).max() < 3
+
+
+@pytest.mark.long
 def test_a_resonator_is_not_taken_for_an_upper_level():
     bias, levels = sweep(DELFT, 0.47, 0.53, 15)
     columns = np.column_stack([levels[:, 1], np.full(15, 6.2e9)])
@@ -171,9 +182,7 @@ def test_uncertainties_cover_the_truth():
             fit = lf.fit_spectrum(bias, measured(levels[:, columns], seed, strays=3))
         found.append(pulls(fit, device))
     sizes = np.abs(found)
-    print(
-        "within one and two, and largest:", np.mean(sizes < 1), np.mean(sizes < 2), sizes.max()
-    )
+    print("within one and two, and largest:", np.mean(sizes < 1), np.mean(sizes < 2), sizes.max())
     assert 0.55 < np.mean(sizes < 1) < 0.85
     assert np.mean(sizes < 2) > 0.88
     assert sizes.max() < 4.5

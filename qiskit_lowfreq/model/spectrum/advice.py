@@ -11,6 +11,7 @@ from qiskit_lowfreq.model.spectrum.solution import Solution
 
 _POOR_SCATTER = 0.02  # Of the median frequency.
 _MANY_STRAYS = 0.3
+_FIXED_PERIOD = 0.05  # A relative uncertainty.
 _AT_HALF_FLUX = ((0, 1), (1, 2), (0, 3))  # Parity forbids f02 there.
 
 
@@ -75,12 +76,13 @@ def _next_measurement(points: Points, solutions: list[Solution]) -> str:
         return f"Measure f{lower}{upper} too, or f01 against the bias from half flux to zero flux."
     offsets = (points.position[best.kept] - half_flux) * np.exp(best.parameters[4])
     covered = np.ptp(np.abs(offsets - np.round(offsets))) > 0.4
-    if covered and np.ptp(circuits[:, 4]) < 0.3:
+    period_spread = np.sqrt(best.covariance[4, 4]) + np.ptp(circuits[:, 4])
+    if covered and period_spread < _FIXED_PERIOD:
         return f"Measure f{lower}{upper} at half flux too, and label it."
-    positions = half_flux + np.linspace(-0.5, 0.5, 21) * np.exp(-best.parameters[4])
+    positions = half_flux + np.linspace(-0.6, 0.6, 25) * np.exp(-best.parameters[4])
     bias = points.centre + points.span * positions[variance((0, 1), positions).argmax()]
     sweep = (
-        "Measure f01 all the way from half flux to zero flux; it is least certain near a bias of "
-        f"{bias:.4g}."
+        "Measure f01 from half flux to zero flux, and on until it falls again; it is least certain "
+        f"near a bias of {bias:.4g}."
     )
     return sweep if upper == 1 else f"{sweep} A labelled f{lower}{upper} at half flux helps too."

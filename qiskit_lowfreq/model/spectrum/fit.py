@@ -62,7 +62,8 @@ def fit_spectrum(
             message names the measurement that would help most.
 
     Examples:
-        >>> fit = lf.fit_spectrum({(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9})
+        >>> known = {(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9}
+        >>> fit = lf.fit_spectrum(known, uncertainty=0.5e6)
         >>> round(fit.EJ.n, 1)
         4.9
     """
