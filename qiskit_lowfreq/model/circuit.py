@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
@@ -155,3 +155,16 @@ def _checked_gigahertz(name: str, value: float) -> float:
         hint = f"; did you mean {guess:g}?" if energy > 0 else ""
         raise ValueError(f"{name} must be in GHz, above 0 and at most 100, got {energy:g}{hint}")
     return energy
+
+
+def checked_energies(energies: ArrayLike) -> Array:
+    """The energies of a `Qubit` in Hz, shifted to start at 0, if they are in range."""
+    levels = checks.vector("energies", energies)
+    checks.integer("the number of energies", len(levels), 2, MOST_LEVELS)
+    if np.any(np.diff(levels) < 0):
+        raise ValueError(f"energies must be in ascending order, got {levels}")
+    levels = levels - levels[0]
+    checks.frequency("energies[1] - energies[0]", levels[1])
+    if levels[-1] > 1e12:
+        raise ValueError(f"energies must be in Hz, below 1e12, got {levels[-1]:g}")
+    return levels

@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.model import qubit_file, truncation
-from qiskit_lowfreq.model.circuit import checked_parameters, fluxonium_circuit, object_circuit
+from qiskit_lowfreq.model import coherence, qubit_file, truncation
+from qiskit_lowfreq.model import circuit as circuits
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
 from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
+
+_LEVELS = ("energies", "drive_matrix")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -58,6 +60,7 @@ class Qubit:
     t2_star: float | None = None
     _untruncated: bool = False
     _circuit: UntruncatedModel | None = field(default=None, compare=False)
+    _causes: coherence.NoiseCauses | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -69,24 +72,14 @@ class Qubit:
         thermal_population: float = 0.0,
         t2_star: float | None = None,
     ) -> None:
-        levels = _checked_energies(energies)
+        levels = circuits.checked_energies(energies)
         matrix = fix_gauge(drive_matrix, len(levels))
-        t1 = _checked_time("t1", t1)
-        t2 = _checked_time("t2", t2)
-        if t1 is not None and t2 is not None and t2 > 2 * t1 * (1 + 1e-12):
-            raise ValueError(f"t2 must be at most 2 * t1 = {2 * t1:g}, got {t2:g}")
-        t2_star = _checked_time("t2_star", t2_star)
-        echo = t2 or 2 * (t1 or math.inf)
-        if t2_star is not None and t2_star > echo:
-            raise ValueError(f"t2_star must be at most the echo's {echo:g} s, got {t2_star:g}")
         levels.flags.writeable = False
         matrix.flags.writeable = False
         vars(self).update(
             energies=levels,
             drive_matrix=matrix,
-            t1=t1,
-            t2=t2,
-            t2_star=t2_star,
+            **coherence.checked_times(t1, t2, t2_star),
             thermal_population=checks.between("thermal_population", thermal_population, 0, 0.5),
             _value=levels.tobytes() + matrix.tobytes(),
         )
@@ -104,8 +97,11 @@ class Qubit:
         t2: float | None = None,
         *,
         cutoff: int | None = None,
-        thermal_population: float = 0.0,
+        thermal_population: float = coherence.DEFAULT_POPULATION,
         t2_star: float | None = None,
+        loss_tangent: float | None = None,
+        temperature: float | None = None,
+        flux_noise: float | None = None,
     ) -> Qubit:
         r"""A fluxonium, diagonalised by scqubits.
 
@@ -130,6 +126,10 @@ class Qubit:
                 spectrum converges. A given size that is too small causes a warning.
             thermal_population: The population of level 1 at equilibrium.
             t2_star: The Ramsey decay time in seconds.
+            loss_tangent: The capacitor's 1 / Q. With `temperature`, it gives `t1`.
+            temperature: In kelvin. It gives `thermal_population`.
+            flux_noise: The amplitude of 1/f flux noise in flux quanta, as scqubits' ``A_noise``.
+                It gives `t2` and `t2_star`. A value that is given wins over these three causes.
 
         Returns:
             The qubit, with its `energies` in Hz. It keeps the first five arguments as `circuit`.
@@ -139,9 +139,11 @@ class Qubit:
             Qubit(9... MHz, untruncated, EJ=4.92, EC=0.88, EL=0.5, flux=0.5, drive='charge')
         """
         levels = truncation.checked_levels(levels)
-        circuit = fluxonium_circuit(checked_parameters(EJ, EC, EL, flux, drive), cutoff, levels)
-        qubit = cls._from_circuit(circuit, levels)
-        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
+        parameters = circuits.checked_parameters(EJ, EC, EL, flux, drive)
+        circuit = circuits.fluxonium_circuit(parameters, cutoff, levels)
+        noise = dict(t1=t1, t2=t2, t2_star=t2_star, thermal_population=thermal_population)
+        causes = dict(loss_tangent=loss_tangent, temperature=temperature, flux_noise=flux_noise)
+        return cls._from_circuit(circuit, levels).replace(**noise, **causes)
 
     @classmethod
     def from_scqubits(
@@ -162,7 +164,7 @@ class Qubit:
         arguments are those of `Qubit.fluxonium`.
         """
         levels = truncation.checked_levels(levels)
-        qubit = cls._from_circuit(object_circuit(obj, drive, levels), levels)
+        qubit = cls._from_circuit(circuits.object_circuit(obj, drive, levels), levels)
         return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
     @classmethod
@@ -189,39 +191,42 @@ class Qubit:
         The other arguments are those of `Qubit`.
         """
         energies = [0.0, checks.frequency("frequency", frequency)]
-        return cls(
-            energies,
-            [[0, 1], [1, 0]],
-            t1,
-            t2,
-            thermal_population=thermal_population,
-            t2_star=t2_star,
-        )
+        qubit = cls(energies, [[0, 1], [1, 0]])
+        return qubit.replace(t1=t1, t2=t2, thermal_population=thermal_population, t2_star=t2_star)
 
     def replace(self, **changes: Any) -> Qubit:
         """A copy with some of the constructor's arguments changed, such as ``t1=None``.
 
-        A fluxonium also takes `EJ`, `EC`, `EL`, `flux` and `drive`. It is then diagonalised again,
-        and keeps its noise and any given number of levels.
+        A fluxonium also takes `EJ`, `EC`, `EL`, `flux` and `drive`, and is then diagonalised again
+        with any given number of levels. It takes `loss_tangent`, `temperature` and `flux_noise`
+        too. Times that were given stay, and the others are worked out again from those causes. So
+        ``t1=None`` leaves T1 to its cause, if there is one, and ``t1=math.inf`` switches it off.
 
-        If `energies` or `drive_matrix` changes, the copy no longer describes the circuit that the
-        qubit was built from. It then has exactly the given levels, and is not untruncated.
+        If `energies` or `drive_matrix` changes, the copy has exactly the given levels and the
+        present times. It is not untruncated, and has no `circuit` and no `noise_causes`.
         """
         if changes.keys() & set(CircuitParameters._fields):
             return self._solved_again(changes)
-        changed = type(self)(**{**self._arguments(), **changes})
-        if changed._value == self._value:
-            vars(changed).update(_circuit=self._circuit, _untruncated=self._untruncated)
+        levels = {name: changes.pop(name, vars(self)[name]) for name in _LEVELS}
+        if unknown := changes.keys() - {*coherence.NOISE, *coherence.CAUSES}:
+            raise TypeError(f"replace got an unexpected keyword argument {min(unknown)!r}")
+        is_same = type(self)(**levels)._value == self._value
+        circuit, causes = (self._circuit, self._causes) if is_same else (None, None)
+        noise = {**coherence.given_arguments(vars(self), causes), **changes}
+        causes = coherence.checked_causes(noise)
+        changed = type(self)(**levels, **coherence.worked_out(circuit, causes, noise))
+        untruncated = is_same and self._untruncated
+        vars(changed).update(_circuit=circuit, _untruncated=untruncated, _causes=causes)
         return changed
 
     def _solved_again(self, changes: dict[str, Any]) -> Qubit:
         names = ", ".join(changes)
         if self.circuit is None:
             raise ValueError(f"replace({names}) needs a qubit from Qubit.fluxonium, got {self}")
-        if changes.keys() & {"energies", "drive_matrix"}:
+        if changes.keys() & set(_LEVELS):
             raise ValueError(f"replace takes a circuit's parameters or its levels, got {names}")
-        arguments = {**self.circuit._asdict(), **self._arguments(), **changes}
-        del arguments["energies"], arguments["drive_matrix"]
+        noise = coherence.given_arguments(vars(self), self._causes)
+        arguments = {**self.circuit._asdict(), **noise, **changes}
         return self.fluxonium(**arguments, levels=None if self._untruncated else self.levels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -238,21 +243,26 @@ class Qubit:
 
     @classmethod
     def __json_decode__(cls, document: Any) -> Qubit:
-        arguments, circuit, untruncated = qubit_file.decode(document)
+        arguments, origin = qubit_file.decode(document)
         qubit = cls(**arguments)
-        vars(qubit).update(_circuit=circuit, _untruncated=untruncated)
+        vars(qubit).update(origin)
         return qubit
 
     def without_noise(self) -> Qubit:
         """A copy with no T1, T2, quasi-static noise or thermal population."""
         quiet = copy.copy(self)
-        vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0)
+        vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0, _causes=None)
         return quiet
 
     @property
     def circuit(self) -> CircuitParameters | None:
         """A fluxonium's `EJ`, `EC`, `EL` (in GHz), `flux` and `drive`; None for other qubits."""
         return None if self._circuit is None else self._circuit.parameters
+
+    @property
+    def noise_causes(self) -> coherence.NoiseCauses | None:
+        """A fluxonium's `loss_tangent`, `temperature` and `flux_noise`; None if it has none."""
+        return self._causes
 
     @property
     def frequency(self) -> float:
@@ -289,9 +299,6 @@ class Qubit:
         """
         return math.pi if has_parity(self.drive_matrix) else 2 * math.pi
 
-    def _arguments(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name[0] != "_"}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"t2_star": None, **state})
         self.energies.flags.writeable = False
@@ -303,8 +310,9 @@ class Qubit:
         if self.circuit is not None:
             EJ, EC, EL, flux, drive = self.circuit
             parts.append(f"{EJ=:g}, {EC=:g}, {EL=:g}, {flux=:.8g}, {drive=}")
-        noise = ("t1", "t2", "t2_star", "thermal_population")
-        parts += [f"{name}={getattr(self, name):g}" for name in noise if getattr(self, name)]
+        shown = {name: getattr(self._causes, name, None) for name in coherence.CAUSES}
+        shown |= {name: getattr(self, name) or None for name in coherence.NOISE}
+        parts += [f"{name}={value:g}" for name, value in shown.items() if value is not None]
         return f"Qubit({', '.join(parts)})"
 
 
@@ -321,21 +329,3 @@ def nearest_transitions(qubit: Qubit) -> dict[int, tuple[float, float]]:
                 raise ValueError(f"the qubit must be anharmonic at level {upper}, got alpha = 0")
             transitions[upper] = float(abs(qubit.drive_matrix[lower, upper])), alpha
     return transitions
-
-
-def _checked_energies(energies: ArrayLike) -> Array:
-    levels = checks.vector("energies", energies)
-    checks.integer("the number of energies", len(levels), 2, truncation.MOST_LEVELS)
-    if np.any(np.diff(levels) < 0):
-        raise ValueError(f"energies must be in ascending order, got {levels}")
-    levels = levels - levels[0]
-    checks.frequency("energies[1] - energies[0]", levels[1])
-    if levels[-1] > 1e12:
-        raise ValueError(f"energies must be in Hz, below 1e12, got {levels[-1]:g}")
-    return levels
-
-
-def _checked_time(name: str, time: float | None) -> float | None:
-    if time is None or (isinstance(time, float) and time == math.inf):
-        return None
-    return checks.duration(name, time, longest=1.0, likely="e-6")

@@ -1,7 +1,7 @@
 """The JSON format behind `Qubit.save` and `Qubit.load`.
 
 The file also holds the untruncated model's spectrum and matrices, so loading needs no scqubits.
-Version 2 added a fluxonium's parameters.
+Version 2 added a fluxonium's parameters, and the causes of its noise.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.coherence import CAUSES, NOISE, NoiseCauses, checked_causes
 from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 
 FORMAT = "qiskit-lowfreq qubit"
@@ -27,6 +28,7 @@ _NOISE = {
 }
 _ENERGY_KEYS = ("EJ_ghz", "EC_ghz", "EL_ghz")
 _PARAMETER_KEYS = (*_ENERGY_KEYS, "flux", "drive")
+_CAUSE_KEYS = ("loss_tangent", "temperature_k", "flux_noise")
 
 
 def encode(fields: dict[str, Any]) -> dict[str, Any]:
@@ -40,26 +42,28 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
         "drive_matrix": _encode_matrix(fields["drive_matrix"]),
         "untruncated": fields.get("_untruncated", False),
         "circuit": None if circuit is None else _encode_circuit(circuit),
+        "noise_causes": _encode_causes(fields.get("_causes")),
     }
 
 
-def decode(document: Any) -> tuple[dict[str, Any], UntruncatedModel | None, bool]:
+def decode(document: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """Read a document that `encode` wrote.
 
     Returns:
-        The keyword arguments of `Qubit`, the diagonalised circuit that it came from or None, and
-        whether the qubit is untruncated.
+        The keyword arguments of `Qubit`, and its private attributes, which say where its levels and
+        its noise came from.
     """
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", *_NOISE, "energies_hz", "drive_matrix", "untruncated", "circuit"]
-    check_keys("the file", document, keys)
+    check_keys("the file", document, keys, ["noise_causes"])
     energies = checks.vector("energies_hz", document["energies_hz"])
     arguments = {name: document[key] for key, name in _NOISE.items()}
     arguments["energies"] = energies
     arguments["drive_matrix"] = _decode_matrix("drive_matrix", document["drive_matrix"], energies)
     untruncated = checks.flag("untruncated", document["untruncated"])
-    if document["circuit"] is None and not untruncated:
-        return arguments, None, False
+    causes = _decode_causes(document.get("noise_causes"))
+    if document["circuit"] is None and not untruncated and causes is None:
+        return arguments, {}
 
     circuit = _decode_circuit(document["circuit"])
     shown = slice(len(energies))
@@ -67,7 +71,26 @@ def decode(document: Any) -> tuple[dict[str, Any], UntruncatedModel | None, bool
     shown_matrix = circuit.drive_matrix[shown, shown]
     if not (same_energies and np.allclose(shown_matrix, arguments["drive_matrix"])):
         raise ValueError("its levels must be the lowest of its circuit's, but they differ")
-    return arguments, circuit, untruncated
+    if causes is not None and circuit.parameters is None:
+        raise ValueError("noise_causes must come with circuit.parameters, got none")
+    return arguments, {"_circuit": circuit, "_untruncated": untruncated, "_causes": causes}
+
+
+def _encode_causes(causes: NoiseCauses | None) -> dict[str, Any] | None:
+    if causes is None:
+        return None
+    return {**dict(zip(_CAUSE_KEYS, causes[:3], strict=True)), "given": list(causes.given)}
+
+
+def _decode_causes(entry: Any) -> NoiseCauses | None:
+    if entry is None:
+        return None
+    check_keys("noise_causes", entry, [*_CAUSE_KEYS, "given"])
+    checks.instance("noise_causes.given", entry["given"], list)
+    given = tuple(checks.choice("noise_causes.given", name, NOISE) for name in entry["given"])
+    values = [entry[key] for key in _CAUSE_KEYS]
+    causes = checked_causes(dict(zip(CAUSES, values, strict=True)))
+    return causes and causes._replace(given=given)
 
 
 def _encode_circuit(circuit: UntruncatedModel) -> dict[str, Any]:
