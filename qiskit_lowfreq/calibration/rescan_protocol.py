@@ -14,10 +14,10 @@ from uncertainties import UFloat
 from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Step, Steps
 from qiskit_lowfreq.calibration.scan_protocol import PHASE_PARAMETERS, ScanProtocol, repetitions
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS
-from qiskit_lowfreq.experiments.parameters import scaled
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
+from qiskit_lowfreq.pulses.phase_resolved import scaled
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 # These three are in radians per gate. The angle is proportional to the gain to about a tenth, so a

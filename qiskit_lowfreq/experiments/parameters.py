@@ -37,17 +37,6 @@ def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
     return pulse.trimmed(quadrature_offset=value - current)
 
 
-def scaled(pulse: AnyPulse, factor: float) -> AnyPulse:
-    """Return a pulse whose signal is `factor` times as large.
-
-    The chirp's phase is proportional to the power, so its coefficient is divided by the square of
-    the factor, which leaves the carrier as it was.
-    """
-    if isinstance(pulse, Pulse):
-        return pulse.replace(amplitude=factor * pulse.amplitude, chirp=pulse.chirp / factor**2)
-    return pulse.trimmed(gain=factor)
-
-
 def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
     """Return the change of a parameter that adds about one radian of rotation or phase to a gate.
 

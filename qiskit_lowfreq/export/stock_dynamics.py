@@ -57,7 +57,8 @@ def dynamics_backend(
         if qubit.t2_star is not None:
             raise ValueError(
                 f"qubit must have no t2_star, which a Lindblad equation cannot hold, got "
-                f"{qubit.t2_star:g}; use FluxoniumBackend, or qubit.replace(t2_star=None)"
+                f"{qubit.t2_star:g}; use FluxoniumBackend, or qubit.replace(t2_star=None), or "
+                "t2_star=math.inf if it comes from flux_noise"
             )
         hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
         operators = Noise.of(qubit, hamiltonian).collapse_operators()

@@ -8,13 +8,12 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.model import coherence, qubit_file, truncation
 from qiskit_lowfreq.model import circuit as circuits
+from qiskit_lowfreq.model import coherence, qubit_file, truncation
 from qiskit_lowfreq.model.gauge import fix_gauge, has_parity
 from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 

@@ -188,6 +188,17 @@ def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
     return qubit_period if isinstance(pulse, Pulse) else max(qubit_period, pulse.period)
 
 
+def scaled(pulse: AnyPulse, factor: float) -> AnyPulse:
+    """Return a pulse whose signal is `factor` times as large.
+
+    The chirp's phase is proportional to the power, so its coefficient is divided by the square of
+    the factor, which leaves the carrier as it was.
+    """
+    if isinstance(pulse, Pulse):
+        return pulse.replace(amplitude=factor * pulse.amplitude, chirp=pulse.chirp / factor**2)
+    return pulse.trimmed(gain=factor)
+
+
 def check_pulse(name: str, pulse: AnyPulse) -> None:
     """Refuse anything but the two kinds of pulse."""
     checks.instance(name, pulse, Pulse, PhaseResolvedPulse)

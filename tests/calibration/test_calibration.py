@@ -3,7 +3,7 @@ import pytest
 from qiskit.providers import BackendV2, Options
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.experiments.parameters import scaled as with_gain
+from qiskit_lowfreq.pulses.phase_resolved import scaled as with_gain
 from tests.reference import DT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")

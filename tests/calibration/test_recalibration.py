@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.experiments.parameters import scaled
+from qiskit_lowfreq.pulses.phase_resolved import scaled
 from tests.calibration.test_calibration import Opaque, errors
 from tests.lab_bench import connect, true_error
 from tests.lines import Line

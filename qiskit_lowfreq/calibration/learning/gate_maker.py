@@ -14,12 +14,12 @@ from qiskit_lowfreq.design.gates import fitted
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.rough_circuit import design_model, drive_of
-from qiskit_lowfreq.experiments.parameters import headroom, scaled, sent_peak
+from qiskit_lowfreq.experiments.parameters import headroom, sent_peak
 from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, scaled
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
