@@ -177,6 +177,7 @@ def test_the_docstrings_examples():
         pytest.param(
             "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.long
         ),
+        pytest.param("choose_a_device --quick", 1, r"\nflux = 0\.5: ", marks=pytest.mark.long),
         pytest.param("calibration --quick", 3, r"mean 5\.7\de-07", marks=pytest.mark.long),
         pytest.param("phase_resolved --quick", 1, r"X \d\.\de-1[12]", marks=pytest.mark.long),
         pytest.param("paper_figures --quick", 7, r"P3 coherent +5\.7e-07", marks=pytest.mark.long),
