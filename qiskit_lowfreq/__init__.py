@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
     from qiskit_lowfreq.pulses.predistortion import Predistortion as Predistortion
     from qiskit_lowfreq.pulses.pulse import Pulse as Pulse
+    from qiskit_lowfreq.pulses.pulse_family import PulseFamily as PulseFamily
     from qiskit_lowfreq.scheduling.pulse_gate import PulseGate as PulseGate
     from qiskit_lowfreq.scheduling.sample_grid import SampleGrid as SampleGrid
     from qiskit_lowfreq.scheduling.schedule import Schedule as Schedule
@@ -90,6 +91,7 @@ _HOMES = {
     "LowerToPulses": "transpiler.lowering",
     "PhaseResolvedPulse": "pulses.phase_resolved",
     "Pulse": "pulses.pulse",
+    "PulseFamily": "pulses.pulse_family",
     "PulseGate": "scheduling.pulse_gate",
     "Qubit": "model.qubit",
     "Readout": "simulation.sampling.readout",

@@ -2,7 +2,7 @@
 
 `GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
 circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
-Version 3 added the predistortion's amplifier.
+Version 3 added the predistortion's amplifier, and the family of pulses for any angle.
 """
 
 from __future__ import annotations
@@ -17,11 +17,16 @@ from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 
 FORMAT = "qiskit-lowfreq gate set"
 VERSION = 3
 
-_KINDS: dict[str, type] = {"fixed": Pulse, "phase_resolved": PhaseResolvedPulse}
+_KINDS: dict[str, type] = {
+    "fixed": Pulse,
+    "phase_resolved": PhaseResolvedPulse,
+    "family": PulseFamily,
+}
 _PREDISTORTION = {"taps": "taps", "spacing_s": "spacing", "lead": "lead"}
 _COMMON = {
     "duration_s": "duration",
@@ -32,6 +37,7 @@ _COMMON = {
 }
 _KEYS = {
     "fixed": {**_COMMON, "detuning_hz": "detuning", "chirp_s": "chirp"},
+    "family": {**_COMMON, "detuning_hz": "detuning", "chirp_s": "chirp"},
     "phase_resolved": {
         **_COMMON,
         "period_rad": "period",
@@ -42,7 +48,11 @@ _KEYS = {
 
 
 def encode(
-    x: AnyPulse | None, sx: AnyPulse, frame_frequency: float, predistortion: Predistortion | None
+    x: AnyPulse | None,
+    sx: AnyPulse,
+    frame_frequency: float,
+    predistortion: Predistortion | None,
+    rx: PulseFamily | None = None,
 ) -> dict[str, Any]:
     """The document for a gate set, in the oldest version that can hold it."""
     entries = {"x": None if x is None else encode_pulse(x), "sx": encode_pulse(sx)}
@@ -52,6 +62,8 @@ def encode(
     version = 1 if plain and predistortion is None else 2
     if predistortion is not None and predistortion.amplifier is not None:
         version = 3
+    if rx is not None:
+        entries["rx"], version = encode_pulse(rx), 3
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame_frequency, **entries}
 
 
@@ -59,26 +71,27 @@ def decode(document: Any) -> dict[str, Any]:
     """The arguments of `GateSet` from a document."""
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", "frame_frequency_hz", "x", "sx"]
-    check_keys("the file", document, keys, optional=["predistortion"])
+    check_keys("the file", document, keys, optional=["predistortion", "rx"])
     return {
         "x": None if document["x"] is None else decode_pulse("x", document["x"]),
         "sx": decode_pulse("sx", document["sx"]),
         "frame_frequency": checks.frequency("frame_frequency_hz", document["frame_frequency_hz"]),
         "predistortion": decode_predistortion(document),
+        "rx": None if document.get("rx") is None else decode_pulse("rx", document["rx"]),
     }
 
 
-def encode_pulse(pulse: AnyPulse) -> dict[str, Any]:
+def encode_pulse(pulse: AnyPulse | PulseFamily) -> dict[str, Any]:
     """The dictionary of a pulse's kind and parameters. The default envelope is left out."""
-    kind = "fixed" if isinstance(pulse, Pulse) else "phase_resolved"
+    kind = next(kind for kind, cls in _KINDS.items() if isinstance(pulse, cls))
     entry = {"kind": kind, **{key: getattr(pulse, field) for key, field in _KEYS[kind].items()}}
     if pulse.envelope != SINE_SQUARED:
         entry["envelope"] = encode_kind(pulse.envelope, ENVELOPES)
     return entry
 
 
-def decode_pulse(name: str, entry: Any) -> AnyPulse:
-    """Rebuild the pulse that `encode_pulse` wrote. Error messages call the entry `name`."""
+def decode_pulse(name: str, entry: Any) -> Any:
+    """Rebuild the pulse or family that `encode_pulse` wrote. Error messages call the entry `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
     kind = checks.choice(f"{name}.kind", entry["kind"], _KINDS)
     check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope"])

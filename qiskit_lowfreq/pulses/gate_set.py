@@ -2,7 +2,7 @@
 
 A gate set holds all that the controller knows of a qubit. `design_gates` and `calibrate` make gate
 sets, and the transpiler and the backends play them. Every other one-qubit gate is built from these
-two pulses and virtual Z rotations.
+two pulses and virtual Z rotations, or from one pulse of the family `rx` if the set has one.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelop
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily, check_family
 
 GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
 
@@ -35,6 +36,7 @@ class GateSet:
         frame_frequency: The qubit frequency that the controller assumes, in Hz. The carrier runs
             at this frequency between pulses, and the pulses' detunings are relative to it.
         predistortion: The filter through which these pulses are sent, to undo the drive line.
+        rx: The `PulseFamily` that plays any other angle as one pulse, or None to use two SX.
 
     Examples:
         >>> lf.GateSet.rwa(100e6, 20e-9).x
@@ -46,6 +48,7 @@ class GateSet:
     frame_frequency: float
     _: KW_ONLY
     predistortion: Predistortion | None = None
+    rx: PulseFamily | None = None
 
     def __post_init__(self) -> None:
         frame = checks.frequency("frame_frequency", self.frame_frequency)
@@ -53,10 +56,17 @@ class GateSet:
         check_predistortion(self.predistortion)
         for name, pulse in self.pulses.items():
             check_playable(name, pulse, frame)
+        if self.rx is not None:
+            check_family("rx", self.rx, frame)
 
     @classmethod
     def rwa(
-        cls, frequency: float, duration: float, *, envelope: Envelope = SINE_SQUARED
+        cls,
+        frequency: float,
+        duration: float,
+        *,
+        envelope: Envelope = SINE_SQUARED,
+        any_angle: bool = False,
     ) -> GateSet:
         r"""Uncorrected pulses, which would be exact in the rotating-wave approximation.
 
@@ -70,6 +80,7 @@ class GateSet:
             frequency: The qubit frequency in Hz, which becomes the frame frequency.
             duration: The length T of each pulse, in seconds.
             envelope: The pulses' shape e(u).
+            any_angle: Whether the set also gets a family `rx` of such pulses.
 
         Returns:
             A gate set whose pulses have no quadrature, detuning or chirp.
@@ -80,7 +91,10 @@ class GateSet:
             Pulse(duration, rwa_amplitude(duration, angle, envelope), envelope=envelope)
             for angle in GATE_ANGLES.values()
         )
-        return cls(x, sx, checks.frequency("frequency", frequency))
+        rx = None
+        if checks.flag("any_angle", any_angle):
+            rx = PulseFamily(duration, (x.amplitude,), envelope=envelope)
+        return cls(x, sx, checks.frequency("frequency", frequency), rx=rx)
 
     @property
     def pulses(self) -> dict[str, AnyPulse]:
@@ -107,7 +121,7 @@ class GateSet:
         return self.pulses[name]
 
     def replace(self, **changes: Any) -> GateSet:
-        """A copy with `x`, `sx`, `frame_frequency` or `predistortion` changed."""
+        """A copy with `x`, `sx`, `rx`, `frame_frequency` or `predistortion` changed."""
         return dataclasses.replace(self, **changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -121,7 +135,7 @@ class GateSet:
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:
-        return codec.encode(self.x, self.sx, self.frame_frequency, self.predistortion)
+        return codec.encode(self.x, self.sx, self.frame_frequency, self.predistortion, self.rx)
 
     @classmethod
     def __json_decode__(cls, document: Any) -> GateSet:
@@ -135,5 +149,7 @@ class GateSet:
 
 
 def gate_duration(gates: GateSet, name: str) -> float:
-    """The length in seconds of the one or two pulses that are played for "x" or "sx"."""
+    """The length in seconds of the one or two pulses that are played for "x", "sx" or "rx"."""
+    if name == "rx" and gates.rx is not None:
+        return gates.rx.duration
     return sum(gates.pulse(played).duration for played in gates.spelling(name))
