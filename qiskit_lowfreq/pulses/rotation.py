@@ -20,29 +20,32 @@ from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 
 # QPY files hold these layouts, so one never changes: a new one takes a new number.
 # Layouts 1 and 2 are float parameters: layout, angle, axis, frame frequency, duration, taper, ...
 _FIXED = 1.0  # ... amplitude, quadrature, detuning, chirp, and the pairs of `shape`.
 _PHASE_RESOLVED = 2.0  # ... period, terms in a series, and the rows of `table()`.
 _TEXT = 3  # JSON, with the pulse as in a gate-set file.
-_AMPLIFIED = 4  # The same, with an amplifier in the predistortion.
+_EXTENDED = 4  # The same, with an amplifier in the predistortion, or a family as the pulse.
 TEXT_PREFIX = "lowfreq"
+
+_SURVEY = [math.pi * step / 16 for step in range(1, 17)]
 
 
 class Rotation(NamedTuple):
     """A pulse, and what it is meant to do.
 
     Attributes:
-        pulse: The pulse.
-        angle: In radians.
+        pulse: The pulse, or the family from which the angle picks it.
+        angle: In radians. With a family it lies from -pi to pi.
         frame_frequency: In Hz.
         axis: The azimuth of the axis, in radians.
-        qubit: The qubit whose own X or SX this was when it was lowered, if any.
+        qubit: The qubit whose own X, SX or RX this was when it was lowered, if any.
         predistortion: The filter through which the pulse is sent, if any.
     """
 
-    pulse: AnyPulse
+    pulse: AnyPulse | PulseFamily
     angle: float
     frame_frequency: float
     axis: float = 0.0
@@ -54,14 +57,27 @@ class Rotation(NamedTuple):
         """The amplifier that the predistortion undoes, if any."""
         return None if self.predistortion is None else self.predistortion.amplifier
 
+    @property
+    def played(self) -> AnyPulse:
+        """The pulse itself, or the family's pulse at this rotation's angle."""
+        return self.pulse.at(self.angle) if isinstance(self.pulse, PulseFamily) else self.pulse
+
+    def members(self) -> list[Rotation]:
+        """This rotation, or a family's fixed pulses at angles up to pi, to check them all."""
+        if not isinstance(self.pulse, PulseFamily):
+            return [self]
+        return [self._replace(pulse=self.pulse.at(angle), angle=angle) for angle in _SURVEY]
+
     def inverse(self) -> Rotation:
         """The same pulse about the opposite axis."""
         return self._replace(axis=self.axis - math.pi if self.axis > 0 else self.axis + math.pi)
 
 
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
-    """The rotation that is a gate set's "x" or "sx" pulse."""
+    """The rotation that is a gate set's "x" or "sx" pulse, or its family "rx" at the angle pi."""
     checks.instance("gates", gates, GateSet)
+    if name == "rx" and gates.rx is not None:
+        return Rotation(gates.rx, math.pi, gates.frame_frequency, predistortion=gates.predistortion)
     return Rotation(
         gates.pulse(name),
         GATE_ANGLES[name],
@@ -79,8 +95,9 @@ def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
     """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
+    plain = rotation.amplifier is None and not isinstance(rotation.pulse, PulseFamily)
     document = {
-        "layout": _TEXT if rotation.amplifier is None else _AMPLIFIED,
+        "layout": _TEXT if plain else _EXTENDED,
         "pulse": codec.encode_pulse(rotation.pulse),
         "angle_rad": rotation.angle,
         "frame_frequency_hz": rotation.frame_frequency,
@@ -96,9 +113,9 @@ def rotation_text(rotation: Rotation) -> str:
 def rotation_from_text(text: str) -> Rotation:
     """The inverse of `rotation_text`."""
     document = json.loads(text.removeprefix(TEXT_PREFIX))
-    if document["layout"] not in (_TEXT, _AMPLIFIED):
+    if document["layout"] not in (_TEXT, _EXTENDED):
         raise ValueError(
-            f"a pulse gate must have a layout of at most {_AMPLIFIED}, got {document['layout']}; "
+            f"a pulse gate must have a layout of at most {_EXTENDED}, got {document['layout']}; "
             "upgrade qiskit-lowfreq"
         )
     return Rotation(

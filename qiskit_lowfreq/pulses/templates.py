@@ -192,7 +192,7 @@ def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexAr
 
     `phase` is the running carrier phase at that start. The predistortion is left out.
     """
-    z_before, pulse, _ = resolve(rotation.pulse, phase)
+    z_before, pulse, _ = resolve(rotation.played, phase)
     carrier = np.exp(1j * (phase + z_before))
 
     def signal(times: Array) -> ComplexArray:

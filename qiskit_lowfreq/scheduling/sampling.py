@@ -117,7 +117,7 @@ def check_nyquist(rotation: Rotation, rate: float, oscillator: float) -> None:
 
 @lru_cache(maxsize=256)
 def _highest_frequency(rotation: Rotation, oscillator: float) -> float:
-    pulse = resolve(rotation.pulse, 0.0).pulse
+    pulse = resolve(rotation.played, 0.0).pulse
     chirps = pulse.chirp_detunings(np.linspace(0, pulse.duration, 65))[1]
     carriers = rotation.frame_frequency - pulse.detuning - chirps
     # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.

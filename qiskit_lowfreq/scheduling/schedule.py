@@ -154,7 +154,7 @@ class Schedule:
         rotations, indices, starts, phases = self._pulses(qubit)
         for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
             rotation = rotations[index]
-            z_before, pulse, _ = resolve(rotation.pulse, phase)
+            z_before, pulse, _ = resolve(rotation.played, phase)
             frame = rotation.frame_frequency
             yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
 

@@ -174,7 +174,7 @@ class Propagator:
 
         The gate is played `repeats` times, with `padding` seconds of idling between each two.
         """
-        pulse = rotation.pulse
+        pulse = rotation.played
         if self.engine is not None:
             slot = pulse.duration + padding
             return gate_columns_through(self.engine, rotation, phases, repeats, slot)
@@ -201,7 +201,7 @@ class Propagator:
         noise = Noise.of(self.qubit, self.hamiltonian)
         if self.engine is not None:
             return gate_channels_through(self.engine, noise, rotation, phases)
-        played = play(rotation.pulse, phases, rotation.frame_frequency)
+        played = play(rotation.played, phases, rotation.frame_frequency)
         return batch_channels(self.hamiltonian, noise, played, self.tolerance)
 
     def columns(self, pulses: Sequence[Pulse], phases: Array) -> ComplexArray:
@@ -245,7 +245,7 @@ def _levels_for(
     qubit: Qubit, rotation: Rotation, tolerance: float, negligible: float, known: dict[Any, Any]
 ) -> Hamiltonian:
     """The Hamiltonian for one gate on a perfect wire. See `Propagator.for_gates`."""
-    pulse = rotation.pulse
+    pulse = rotation.played
     frame = rotation.frame_frequency
     if negligible and qubit._untruncated:
         if ("coarse", rotation) not in known:

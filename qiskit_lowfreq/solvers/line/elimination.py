@@ -102,7 +102,7 @@ def four_levels(hamiltonian: Hamiltonian) -> Hamiltonian:
 
 @lru_cache(maxsize=256)
 def _peak(rotation: Rotation) -> float:
-    return peak_drive(rotation.pulse, rotation.frame_frequency)
+    return peak_drive(rotation.played, rotation.frame_frequency)
 
 
 def _compare(engine: Engine, other: Engine, qubit: Qubit, gate: Rotation) -> tuple[float, float]:

@@ -41,10 +41,10 @@ def checked_engine(qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: f
     """An engine on which this gate has converged, with warnings if it may not be the device's."""
     engine, error = _engine(qubit.without_noise(), chain, rotation, rate, resolution.AIM)
     if not qubit._untruncated:
-        played = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency)
+        played = play(rotation.played, PROBE_PHASES, rotation.frame_frequency)
         checked_hamiltonian(qubit, played, resolution.AIM)
     resolution.warn_if_unresolved(engine, error)
-    chain.warn_of_poor_sweeps(bandwidth(rotation.pulse))
+    chain.warn_of_poor_sweeps(bandwidth(rotation.played))
     _warn_of_clipping(chain, rotation, rate)
     _warn_of_slow_tail(engine, rotation)
     return engine
@@ -114,7 +114,7 @@ def _gate_waveform(
     engine: Engine, rotation: Rotation, phases: Array, repeats: int, slot: float = 0.0
 ) -> tuple[Waveform, int, Array]:
     """A gate that is padded to whole samples and repeated; its samples; and the phases after it."""
-    pulse = rotation.pulse
+    pulse = rotation.played
     frame = rotation.frame_frequency
     samples = math.ceil(max(pulse.duration, slot) * engine.sample_rate - 1e-6)
     padding = 2 * math.pi * frame * (samples / engine.sample_rate - pulse.duration)
@@ -131,14 +131,14 @@ def _gate_waveform(
 def _engine(
     qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
 ) -> tuple[Engine, float]:
-    chain.check_band(bandwidth(rotation.pulse))
-    drives = play(rotation.pulse, PROBE_PHASES, rotation.frame_frequency).drives
+    chain.check_band(bandwidth(rotation.played))
+    drives = play(rotation.played, PROBE_PHASES, rotation.frame_frequency).drives
     return resolution.converged_engine(
         qubit,
         chain,
         rate,
         lambda engine: gate_columns_through(engine, rotation, PROBE_PHASES),
-        peak=peak_drive(rotation.pulse, rotation.frame_frequency),
+        peak=peak_drive(rotation.played, rotation.frame_frequency),
         aim=aim,
         tolerance=aim / 4,
         # The bound for a perfect wire is cautious, so it is relaxed; the search then checks it.
