@@ -1,4 +1,4 @@
-"""The errors of a gate set's X and SX, as the Target, the designs and the budgets report them.
+"""The errors of a gate set's gates, as the Target, the designs and the budgets report them.
 
 Unlike `gate_error`, these play a gate as its gate set does: in its frame, with its predistortion,
 and for some X gates as two SX pulses.
@@ -6,15 +6,22 @@ and for some X gates as two SX pulses.
 
 from __future__ import annotations
 
+import numpy as np
+
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
-from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, default_phases
+from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, averaging_phases, default_phases
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
-from qiskit_lowfreq.pulses.rotation import gate_rotations
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations
+from qiskit_lowfreq.solvers.line.through_line import gate_rate
 from qiskit_lowfreq.solvers.propagator import Propagator
+
+# The angles at which a family is judged, in radians. No design is fitted at any of them. They crowd
+# towards pi, where a polynomial in the angle can turn fastest.
+CHECK_ANGLES = np.pi * np.sin(np.pi / 2 * np.arange(1, 17) / 16)
 
 
 def gate_columns(
@@ -44,10 +51,42 @@ def gate_columns(
     return propagator.gate_columns(rotations[0], phases, len(rotations), padding)
 
 
+def family_errors(
+    qubit: Qubit, gates: GateSet, chain: SignalChain | None = None, angles: Array = CHECK_ANGLES
+) -> Array:
+    """The `gate_error` of the family `gates.rx` at each of `angles`, without noise.
+
+    A negative angle is the same signal half a carrier period later, and so has the same error.
+    """
+    if gates.rx is None:
+        raise ValueError("gates must have a family rx, got none; design them with any_angle=True")
+    chain = chain or SignalChain(qubit.frequency)
+    members = [
+        Rotation(
+            gates.rx.at(angle), angle, gates.frame_frequency, predistortion=gates.predistortion
+        )
+        for angle in angles.tolist()
+    ]
+    # The pulses are smooth in the angle, so a few of them settle the levels and the step for all.
+    probes = sorted(members, key=lambda each: -abs(each.angle))[:: max(len(members) // 2, 1)]
+    rate = gate_rate(chain, gates.rx.duration)
+    propagator = Propagator.for_gates(qubit, probes, chain, ERROR_TOLERANCE, rate)
+    phases = averaging_phases(qubit.phase_period)
+    errors = [
+        unitary_error(propagator.gate_columns(each, phases), rx(each.angle)) for each in members
+    ]
+    return np.mean(errors, axis=1)
+
+
 def gate_set_error(
     qubit: Qubit, gates: GateSet, name: str, chain: SignalChain | None = None, padding: float = 0.0
 ) -> float:
-    """The `gate_error` of "x" or "sx" without noise. The arguments are those of `gate_columns`."""
+    """The `gate_error` of "x", of "sx", or of "rx" at its worst angle, without noise.
+
+    The arguments are those of `gate_columns`.
+    """
+    if name == "rx":
+        return float(family_errors(qubit, gates, chain).max())
     played = gates.spelling(name)
     phases = default_phases(qubit, gates.pulse(played[0]))
     between_pulses = padding if len(played) > 1 else 0.0
@@ -56,13 +95,19 @@ def gate_set_error(
 
 
 def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
-    """What quasi-static frequency noise adds to the error of "x" or "sx", on a perfect wire."""
+    """What quasi-static frequency noise adds to the error of a gate, on a perfect wire.
+
+    For "rx" it is that of the smallest angle, since a rotation refocuses some of the noise.
+    """
     if not frequency_spread(qubit):
         return 0.0
     plain = gates.replace(predistortion=None)
 
     def error(frame: float) -> float:
-        return gate_set_error(qubit, plain.replace(frame_frequency=frame), name)
+        detuned = plain.replace(frame_frequency=frame)
+        if name == "rx":
+            return float(family_errors(qubit, detuned, angles=CHECK_ANGLES[:1])[0])
+        return gate_set_error(qubit, detuned, name)
 
     frame = gates.frame_frequency
     mean = mean_over_offsets(qubit, gate_duration(gates, name), frame, error)
