@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
@@ -42,7 +42,7 @@ def fit_protocol(propagator: Propagator, request: Request) -> tuple[Pulse, float
     """The best pulse of one of the paper's protocols, and its mean error over the carrier phase."""
     fit = PulseFit(propagator, request)
     pulse = fit.best(request.method)
-    return pulse, float(unitary_error(propagator.columns([pulse], fit.phases), fit.target).mean())
+    return pulse, fit.error(pulse, fit.target)
 
 
 class PulseFit:
@@ -119,15 +119,20 @@ class PulseFit:
 
         def linearised(values: Array) -> Linearised:
             point[free] = values
-            return self._linearised(point, free)
+            return self.linearised(point, free, self.target)
 
         point[free], cost = minimise(linearised, point[free], evaluations)
         return Fit(point, cost)
 
-    def _linearised(self, point: Array, free: list[int]) -> Linearised:
+    def error(self, pulse: Pulse, target: ComplexArray) -> float:
+        """A pulse's mean error over the carrier phase."""
+        return float(unitary_error(self.propagator.columns([pulse], self.phases), target).mean())
+
+    def linearised(self, point: Array, free: list[int], target: ComplexArray) -> Linearised:
+        """The residuals against a 2 x 2 target, and their derivatives by the `free` parameters."""
         names = [_NAMES[index] for index in free]
         gradient = self.propagator.gradient(self.pulse(point), names, self.phases)
-        errors, jacobian = mean_error_residuals(gradient, self.target)
+        errors, jacobian = mean_error_residuals(gradient, target)
         jacobian *= self.scales[free]
         if DETUNING not in free or CHIRP not in free:
             return errors, jacobian

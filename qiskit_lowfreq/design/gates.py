@@ -10,10 +10,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeVar
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.compiled import thread_map
+from qiskit_lowfreq.design.family_fit import fit_family
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
 from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
@@ -30,9 +32,12 @@ from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play
 from qiskit_lowfreq.solvers.propagator import TOLERANCE, Propagator
+
+Designed = TypeVar("Designed", bound=AnyPulse | PulseFamily)
 
 _FITS: dict[str, Callable[[Propagator, Request], tuple[AnyPulse, float]]] = {
     "phase_resolved": fit_phase_resolved,
@@ -229,6 +234,11 @@ def fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
     return _fitted(qubit.without_noise(), request)
 
 
+def fitted_family(qubit: Qubit, request: Request) -> tuple[PulseFamily, float]:
+    """The cached family for the request of an X, and its error at its worst angle, likewise."""
+    return _fitted_family(qubit.without_noise(), request)
+
+
 def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     """The fitted pulse, with a warning or an error if it is not to be trusted."""
     pulse, error = fitted(qubit, request)
@@ -263,19 +273,32 @@ def _warn_off_half_flux(qubit: Qubit, error: float) -> None:
 
 
 @lru_cache(maxsize=256)
-@one_blas_thread()
 def _fitted(qubit: Qubit, request: Request) -> tuple[AnyPulse, float]:
-    def propagator_for(pulse: AnyPulse) -> Propagator:
-        return Propagator.for_pulses(qubit, [pulse], request.chain)
+    return _on_enough_levels(qubit, request, _FITS.get(request.method, fit_protocol))
 
-    fit = _FITS.get(request.method, fit_protocol)
+
+@lru_cache(maxsize=64)
+def _fitted_family(qubit: Qubit, request: Request) -> tuple[PulseFamily, float]:
+    return _on_enough_levels(qubit, request, fit_family)
+
+
+@one_blas_thread()
+def _on_enough_levels(
+    qubit: Qubit, request: Request, fit: Callable[[Propagator, Request], tuple[Designed, float]]
+) -> tuple[Designed, float]:
+    """The result of `fit`, repeated on more levels for as long as that result needs more."""
+
+    def propagator_for(result: AnyPulse | PulseFamily) -> Propagator:
+        pulses = result._members() if isinstance(result, PulseFamily) else [result]
+        return Propagator.for_pulses(qubit, pulses, request.chain)
+
     # A corrected pulse drives harder than a plain one, and this guess spares most second fits.
     strong = Pulse(request.duration, 1.5 * request.rwa_amplitude, envelope=request.envelope)
     propagator = propagator_for(strong)
     while True:
-        pulse, error = fit(propagator, request)
+        result, error = fit(propagator, request)
         # A pulse that needs more levels than it was fitted on may have fitted their absence.
-        needed = propagator_for(pulse)
+        needed = propagator_for(result)
         if needed.hamiltonian.levels <= propagator.hamiltonian.levels:
-            return pulse, error
+            return result, error
         propagator = needed

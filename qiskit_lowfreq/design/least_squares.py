@@ -90,7 +90,7 @@ def minimise(
         The point and its sum of squares, which is infinite if `start` cannot be evaluated.
     """
     try:
-        latest = _compressed(*linearised(start))
+        latest = compressed(*linearised(start))
     except ValueError:
         return start, math.inf
     point = start
@@ -99,7 +99,7 @@ def minimise(
         nonlocal point, latest
         if not np.array_equal(values, point):
             try:
-                latest = _compressed(*linearised(values))
+                latest = compressed(*linearised(values))
             except ValueError:
                 return np.full_like(latest[0], np.inf), latest[1]
             point = values.copy()
@@ -117,7 +117,7 @@ def minimise(
     return result.x, 2 * result.cost  # SciPy's cost is half of the sum of squares.
 
 
-def _compressed(residuals: Array, jacobian: Array) -> Linearised:
+def compressed(residuals: Array, jacobian: Array) -> Linearised:
     """The same linear problem in only one row more than it has parameters, by QR factorisation.
 
     A rotation of the rows changes neither the sum of squares nor the step, and SciPy's singular

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.least_squares import (
     Linearised,
     excess_residuals,
@@ -37,16 +37,16 @@ _TAPER = 0.1  # In Larmor periods.
 # The solver's while searching, far below the amplitudes of 2e-4 that the aim allows. Each result is
 # then judged at the propagator's own tolerance.
 _SEARCH_TOLERANCE = 1e-5
-_SCOUT_TERMS = 3
-_SCOUT_QUADRATURES = (-3.0, 1.0)  # Times 1 / (4 w01): the crossings of the two kinds of drive.
+SCOUT_TERMS = 3
+SCOUT_QUADRATURES = (-3.0, 1.0)  # Times 1 / (4 w01): the crossings of the two kinds of drive.
 _SCOUT_DETUNINGS = (0.0, -0.35, 0.35, -0.7)  # In cycles over the pulse.
 _MOST_DETUNING = 0.99  # Of the qubit's frequency, for a scout.
 _SCOUT_EVALUATIONS = 15
 _PROMISING = 1e-5  # With this error, the first scout gains terms before any other is sent out.
 _FOLLOWED = 3  # Scouts that gain terms, unless an earlier one succeeds.
 _PATIENCE = 5  # Further terms within which the error must halve.
-_SCOUT_PENALTY = 3e-3
-_LEAST_PENALTY = 1e-5
+SCOUT_PENALTY = 3e-3
+LEAST_PENALTY = 1e-5
 # The penalty is on the signal's third derivative, and a little on each parameter's size.
 _ROUGHNESS = 0.1
 _SIZE = 0.1
@@ -71,14 +71,14 @@ class _Candidate(NamedTuple):
 
 def fit_shaped(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
     """The best pulse found, and its error at the worst carrier phase."""
-    problem = _Problem(propagator, request)
+    problem = ShapedFit(propagator, request)
     most_terms = min(MOST_TERMS, request.most_terms())
-    starts = [np.array([1.0, q, 0.0]) for q in _SCOUT_QUADRATURES]
-    best = min((problem.fit(start, 0, _LEAST_PENALTY) for start in starts), key=_error)
+    starts = [np.array([1.0, q, 0.0]) for q in SCOUT_QUADRATURES]
+    best = min((problem.fit(start, 0, LEAST_PENALTY) for start in starts), key=_error)
     if best.error < AIM:
         return problem.pulse(best.point), best.error
 
-    terms = min(_SCOUT_TERMS, most_terms)
+    terms = min(SCOUT_TERMS, most_terms)
     for scout in _scouts(problem, best, terms):
         best = min(best, _grow(problem, scout, terms, most_terms), key=_error)
         if best.error < AIM:
@@ -87,10 +87,20 @@ def fit_shaped(propagator: Propagator, request: Request) -> tuple[Pulse, float]:
     return problem.pulse(best.point), best.error
 
 
-def _scouts(problem: _Problem, plain: _Candidate, terms: int) -> Iterator[_Candidate]:
+def penalty_at(error: float) -> float:
+    """The penalty's weight, which follows the error down to steer a search without ending it."""
+    return float(np.clip(0.1 * math.sqrt(error), LEAST_PENALTY, SCOUT_PENALTY))
+
+
+def point_size(terms: int) -> int:
+    """The number of scaled parameters of a pulse with this many pairs in its shape."""
+    return 3 + max(2 * terms - 1, 0)
+
+
+def _scouts(problem: ShapedFit, plain: _Candidate, terms: int) -> Iterator[_Candidate]:
     """Short fits with a few terms, each in a valley of its own, the most promising first."""
     # The valley of the best pulse without terms usually serves, and spares the wide search.
-    first = problem.fit(plain.point, terms, _SCOUT_PENALTY, _SCOUT_EVALUATIONS)
+    first = problem.fit(plain.point, terms, SCOUT_PENALTY, _SCOUT_EVALUATIONS)
     promising = [first] if first.error < _PROMISING else []
     yield from promising
 
@@ -98,19 +108,17 @@ def _scouts(problem: _Problem, plain: _Candidate, terms: int) -> Iterator[_Candi
     periods = problem.request.duration * problem.propagator.frequency
     detunings = [cycles for cycles in _SCOUT_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
     scouts = [
-        problem.fit(np.array([1.0, quadrature, cycles]), terms, _SCOUT_PENALTY, _SCOUT_EVALUATIONS)
-        for cycles, quadrature in itertools.product(detunings, _SCOUT_QUADRATURES)
+        problem.fit(np.array([1.0, quadrature, cycles]), terms, SCOUT_PENALTY, _SCOUT_EVALUATIONS)
+        for cycles, quadrature in itertools.product(detunings, SCOUT_QUADRATURES)
     ]
     yield from _distinct(promising + sorted(scouts, key=_error))[len(promising) :][:_FOLLOWED]
 
 
-def _grow(problem: _Problem, candidate: _Candidate, terms: int, most_terms: int) -> _Candidate:
+def _grow(problem: ShapedFit, candidate: _Candidate, terms: int, most_terms: int) -> _Candidate:
     """Add terms until the aim is met, or they stop helping."""
     found = []
     for count in range(terms, most_terms + 1):
-        # The penalty follows the error down, so that it steers the search without ending it.
-        penalty = float(np.clip(0.1 * math.sqrt(candidate.error), _LEAST_PENALTY, _SCOUT_PENALTY))
-        candidate = problem.fit(candidate.point, count, penalty)
+        candidate = problem.fit(candidate.point, count, penalty_at(candidate.error))
         found.append(candidate)
         stalled = len(found) > _PATIENCE and candidate.error > found[-1 - _PATIENCE].error / 2
         if candidate.error < AIM or stalled:
@@ -122,13 +130,13 @@ def _grow(problem: _Problem, candidate: _Candidate, terms: int, most_terms: int)
     )
 
 
-def _prune(problem: _Problem, candidate: _Candidate) -> _Candidate:
+def _prune(problem: ShapedFit, candidate: _Candidate) -> _Candidate:
     """Drop the highest terms for as long as the aim is still met."""
     pairs = len(candidate.point) // 2 - 1
     for count in range(pairs - 1, 0, -1):
         # Near the aim the valley falls slowly, so smaller gains than usual are worth following.
         shorter = problem.fit(
-            candidate.point[: 2 * count + 2], count, _LEAST_PENALTY, least_gain=1e-3
+            candidate.point[: 2 * count + 2], count, LEAST_PENALTY, least_gain=1e-3
         )
         if shorter.error >= AIM:
             break
@@ -149,7 +157,7 @@ def _error(candidate: _Candidate) -> float:
     return candidate.error
 
 
-class _Problem:
+class ShapedFit:
     """The least-squares problem for one request, in the scaled parameters of `_Candidate`."""
 
     def __init__(self, propagator: Propagator, request: Request) -> None:
@@ -188,25 +196,38 @@ class _Problem:
         least_gain: float = 1e-2,
     ) -> _Candidate:
         """The nearest optimum with this many pairs in the shape."""
-        size = 3 + max(2 * terms - 1, 0)
-        # The chain rule from the rows of `_PARAMETERS` to the entries of a point.
-        chain = np.diag(np.concatenate([self.scales, np.ones(2 * terms)]))
-        chain = np.delete(chain, _A_0, axis=1) if terms else chain
-
-        def linearised(point: Array) -> Linearised:
-            pulse = self.pulse(point)
-            gradient = self.coarse.gradient(pulse, _PARAMETERS, self.phases)
-            parts = [mean_error_residuals(gradient, self.target), *self._penalties(pulse, penalty)]
-            residuals, jacobians = zip(*parts, strict=True)
-            return (
-                np.concatenate([*residuals, penalty * _SIZE * point[1:]]),
-                np.vstack([np.vstack(jacobians) @ chain, penalty * _SIZE * np.eye(size)[1:]]),
-            )
-
         point, _ = minimise(
-            linearised, np.pad(start, (0, size - len(start))), evaluations, least_gain
+            lambda point: self.linearised(point, self.target, penalty),
+            np.pad(start, (0, point_size(terms) - len(start))),
+            evaluations,
+            least_gain,
         )
         return self._judged(point)
+
+    def linearised(self, point: Array, target: ComplexArray, penalty: float) -> Linearised:
+        """The residuals of the error against a 2 x 2 target and of the penalties, at a point."""
+        pulse = self.pulse(point)
+        # The chain rule from the rows of `_PARAMETERS` to the entries of a point.
+        chain = np.diag(np.concatenate([self.scales, np.ones(2 * len(pulse.shape))]))
+        chain = np.delete(chain, _A_0, axis=1) if pulse.shape else chain
+        gradient = self.coarse.gradient(pulse, _PARAMETERS, self.phases)
+        parts = [mean_error_residuals(gradient, target), *self._penalties(pulse, penalty)]
+        residuals, jacobians = zip(*parts, strict=True)
+        return (
+            np.concatenate([*residuals, penalty * _SIZE * point[1:]]),
+            np.vstack([np.vstack(jacobians) @ chain, penalty * _SIZE * np.eye(len(point))[1:]]),
+        )
+
+    def allowed_gain(self, pulse: Pulse) -> float:
+        """The factor, at most 1, that brings a pulse within the peak limit."""
+        fine_times = np.linspace(0, self.request.duration, 16 * _PEAK_TIMES)
+        signal = pulse.analytic_signal(fine_times, self.propagator.frequency)
+        return min(1.0, (1 - 1e-4) * self.request.peak_limit / np.abs(signal).max())
+
+    def error(self, pulse: Pulse, target: ComplexArray) -> float:
+        """A pulse's error at the worst of 48 carrier phases that the fit does not use."""
+        phases = fourier.grid(48, self.propagator.period) + 0.01
+        return float(unitary_error(self.propagator.columns([pulse], phases), target).max())
 
     def _penalties(self, pulse: Pulse, penalty: float) -> list[Linearised]:
         """Those on the signal's roughness, on its excess over the peak limit, and on its area."""
@@ -228,10 +249,5 @@ class _Problem:
 
     def _judged(self, point: Array) -> _Candidate:
         """The pulse scaled to within the peak limit, and judged at phases unseen by the fit."""
-        fine_times = np.linspace(0, self.request.duration, 16 * _PEAK_TIMES)
-        signal = self.pulse(point).analytic_signal(fine_times, self.propagator.frequency)
-        allowed = min(1.0, (1 - 1e-4) * self.request.peak_limit / np.abs(signal).max())
-        point = np.array([allowed * point[0], *point[1:]])
-        phases = fourier.grid(48, self.propagator.period) + 0.01
-        columns = self.propagator.columns([self.pulse(point)], phases)
-        return _Candidate(point, float(unitary_error(columns, self.target).max()))
+        point = np.array([self.allowed_gain(self.pulse(point)) * point[0], *point[1:]])
+        return _Candidate(point, self.error(self.pulse(point), self.target))

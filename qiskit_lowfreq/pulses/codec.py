@@ -91,7 +91,7 @@ def encode_pulse(pulse: AnyPulse | PulseFamily) -> dict[str, Any]:
 
 
 def decode_pulse(name: str, entry: Any) -> Any:
-    """Rebuild the pulse or family that `encode_pulse` wrote. Error messages call the entry `name`."""
+    """Rebuild the pulse or family that `encode_pulse` wrote. Errors call the entry `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
     kind = checks.choice(f"{name}.kind", entry["kind"], _KINDS)
     check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope"])
