@@ -63,8 +63,9 @@ _SCOUTING = _Stage(3, 5, 15)
 # The Chebyshev nodes of 16 angles lie halfway between those of `CHECK_ANGLES`.
 _REFINING = _Stage(8, 16, 15)
 _LEAST_GAIN = 2e-2
-_AIM = 1e-7
-_FOLLOWED = 2  # Scouts that are refined, unless an earlier one meets the aim.
+_AIM = 1e-7  # The error beyond which more terms do not serve.
+_GOOD_ENOUGH = 3e-7  # The error that spares the search of a further valley.
+_FOLLOWED = 3  # Scouts that are refined, unless an earlier one is good enough.
 _PATIENCE = 3  # Further terms within which the error must halve.
 _SMOOTHING = 1e-6  # The weight of coefficient k is this times k^2, which fixes the flat valleys.
 _FREE = {
@@ -85,6 +86,15 @@ _STARTS = {
 }
 
 
+def check_allows_any_angle(method: str) -> None:
+    """Refuse a method for which no family can be fitted."""
+    if method not in _STARTS:
+        raise ValueError(
+            f'method must be "shaped" or one of the paper\'s four for any_angle=True, since a '
+            f"family has one pulse for all carrier phases, got {method!r}"
+        )
+
+
 def fit_family(propagator: Propagator, request: Request) -> tuple[PulseFamily, float]:
     """The best family found, and its error at its worst angle.
 
@@ -93,11 +103,10 @@ def fit_family(propagator: Propagator, request: Request) -> tuple[PulseFamily, f
     """
     search = (_ShapedSearch if request.method == "shaped" else _Search)(propagator, request)
     scouts = sorted(map(search.scout, _STARTS[request.method]), key=_error)
-    print([(f"{s.error:.1e}", s.table[1:3].sum(1).round(2)) for s in scouts]) #DBG
     best = scouts[0]
     for scout in _distinct(scouts)[:_FOLLOWED]:
         best = min(best, search.refine(scout), key=_error)
-        if best.error < _AIM:
+        if best.error < _GOOD_ENOUGH:
             break
     return search.family(best.table), best.error
 
@@ -143,11 +152,12 @@ class _ShapedSearch:
         for terms in range(self.first_terms, self.most_terms + 1):
             table, error = found[-1]
             found.append(self._fit(table, terms, shaped.penalty_at(error), _REFINING))
-            print(terms, found[-1].error) #DBG
             earlier = found[-1 - _PATIENCE].error if len(found) > _PATIENCE else math.inf
             if found[-1].error < _AIM or found[-1].error > earlier / 2:
                 break
-        return min(found, key=_error)
+        # Prefer the fewest terms that come near the lowest error.
+        lowest = min(map(_error, found))
+        return next(each for each in found if each.error <= 1.3 * lowest)
 
     def family(self, table: Array) -> PulseFamily:
         return _family(table, self.single)

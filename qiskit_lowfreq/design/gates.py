@@ -2,11 +2,12 @@
 
 This module checks a request, hands it to the fit of its method (`fitting`, `shaped` or
 `phase_resolved_fit`), caches the result, and warns if it is poor. For the last two methods it then
-adds the predistortion that undoes a line.
+adds the predistortion that undoes a line. A family for any angle comes from `family_fit`.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ from typing import TypeVar
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.compiled import thread_map
-from qiskit_lowfreq.design.family_fit import fit_family
+from qiskit_lowfreq.design.family_fit import check_allows_any_angle, fit_family
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
 from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, fit_phase_resolved
@@ -48,6 +49,7 @@ _POOR_ERROR = 1e-3
 _POOR_PREDISTORTION = 1e-5
 _POOR_OFF_HALF_FLUX = 1e-5
 _PERIODS = (0.5, 500)
+_FAMILY = "family for any angle"
 
 
 def design_gates(
@@ -61,6 +63,7 @@ def design_gates(
     max_peak: float | None = None,
     max_bandwidth: float | None = None,
     x_as_two_sx: bool = False,
+    any_angle: bool = False,
 ) -> GateSet:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
@@ -89,6 +92,8 @@ def design_gates(
             RWA pulse's.
         max_bandwidth: For "shaped", how far from the carrier its highest term may reach, in Hz.
         x_as_two_sx: Design only SX, and play it twice for X.
+        any_angle: Also design `GateSet.rx`, a `PulseFamily` that plays any other angle as one
+            pulse. It keeps to the limits of X. Every method but "phase_resolved" allows it.
 
     Returns:
         The gate set, in the frame of the qubit's frequency.
@@ -100,7 +105,8 @@ def design_gates(
             Off half flux, gates of the default length and method warn above 1e-5.
 
     Raises:
-        ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase.
+        ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase, or comes
+            with `any_angle`.
 
     Example:
         >>> qubit = lf.presets.delft()
@@ -109,30 +115,36 @@ def design_gates(
         True
     """
     names = ["sx"] if checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
-    requests = [
-        checked_request(
-            qubit, duration, GATE_ANGLES[name], method, envelope, max_peak, max_bandwidth
-        )
+    if checks.flag("any_angle", any_angle):
+        check_allows_any_angle(checked_method(method))
+        names.insert(0, "rx")  # The slowest fit starts first.
+    limits = envelope, max_peak, max_bandwidth
+    requests = {
+        name: checked_request(qubit, duration, GATE_ANGLES.get(name, math.pi), method, *limits)
         for name in names
-    ]
-    chain = SignalChain.of(qubit.frequency, line, converter)
-    requests = [through(request, chain) for request in requests]
-    # Both fits run at once here; `_designed` then finds them cached, and warns in this thread.
-    thread_map(lambda request: fitted(qubit, request), requests)
-    pulses = {
-        name: _designed(qubit, request) for name, request in zip(names, requests, strict=True)
     }
-    gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
-    gates = predistorted(qubit, gates, requests[0].method, chain)
+    method = requests["sx"].method
+    chain = SignalChain.of(qubit.frequency, line, converter)
+    requests = {name: through(request, chain) for name, request in requests.items()}
+
+    def fitted_error(name: str) -> float:
+        return (fitted_family if name == "rx" else fitted)(qubit, requests[name])[1]
+
+    # The fits run at once here; `_designed` then finds them cached, and warns in this thread.
+    largest_error = max(thread_map(fitted_error, names))
+    pulses = {name: _designed(qubit, requests[name]) for name in names if name != "rx"}
+    family = _designed_family(qubit, requests["rx"]) if any_angle else None
+    gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency, rx=family)
+    gates = predistorted(qubit, gates, method, chain)
     if gates.predistortion is not None:
         error = max(gate_set_error(qubit, gates, name, chain) for name in names)
-        if error > max(_POOR_PREDISTORTION, *(2 * fitted(qubit, each)[1] for each in requests)):
+        if error > max(_POOR_PREDISTORTION, 2 * largest_error):
             checks.warn(
                 f"the predistorted gates stay poor, with an error of {error:.1e}; the line is hard "
                 "to undo, full scale is tight, or the converter's images need a low-pass filter"
             )
-    if duration is None and requests[0].method == "full":
-        _warn_off_half_flux(qubit, max(fitted(qubit, request)[1] for request in requests))
+    if duration is None and method == "full":
+        _warn_off_half_flux(qubit, largest_error)
     return gates
 
 
@@ -242,12 +254,25 @@ def fitted_family(qubit: Qubit, request: Request) -> tuple[PulseFamily, float]:
 def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     """The fitted pulse, with a warning or an error if it is not to be trusted."""
     pulse, error = fitted(qubit, request)
+    _check_design(qubit, request, pulse, error, f"pulse for an angle of {request.angle:.4g}")
+    return pulse
+
+
+def _designed_family(qubit: Qubit, request: Request) -> PulseFamily:
+    """The fitted family, with the same warnings."""
+    family, error = fitted_family(qubit, request)
+    _check_design(qubit, request, family.at(math.pi), error, _FAMILY)
+    return family
+
+
+def _check_design(qubit: Qubit, request: Request, pulse: AnyPulse, error: float, what: str) -> None:
+    """Warn of a design, or refuse it, from its strongest pulse and its largest error."""
     checked_hamiltonian(qubit, play(pulse, PROBE_PHASES, qubit.frequency), TOLERANCE)
     if request.chain:
         request.chain.warn_of_poor_sweeps(bandwidth(pulse))
     method = request.method
     found = (
-        f"the {method!r} pulse for an angle of {request.angle:.4g} stays poor, with an error of "
+        f"the {method!r} {what} stays poor, with an error of "
         f"{error:.1e} at {request.duration:g} s ({request.duration * qubit.frequency:.3g} Larmor "
         "periods)"
     )
@@ -256,8 +281,9 @@ def _designed(qubit: Qubit, request: Request) -> AnyPulse:
     if error > _POOR_ERRORS.get(method, _POOR_ERROR):
         others = {"phase_resolved": "", "shaped": ', wider limits, or method="phase_resolved"'}
         other = others.get(method, ', or method="shaped"')
+        if method == "shaped" and what == _FAMILY:
+            other = " or wider limits"
         checks.warn(f"{found}; try a longer duration{other}")
-    return pulse
 
 
 def _warn_off_half_flux(qubit: Qubit, error: float) -> None:

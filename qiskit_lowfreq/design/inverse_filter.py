@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.metrics.gate_set_error import CHECK_ANGLES, family_rotations
 from qiskit_lowfreq.model.line.amplifier import Amplifier, largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
@@ -21,7 +22,7 @@ from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.predistortion import Predistortion
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.pulses.templates import Sampling, peak_in_a_train, template
 
 _TAPS_IN_A_PERIOD = 20  # At least.
@@ -32,6 +33,7 @@ _LONGEST_TAIL = 100.0
 _AIM = 6e-4  # For the weighted mismatch, which then adds an error near 5e-8.
 _REGULARISATION = 2e-4
 _PHASES = fourier.grid(8, math.pi)
+_WEIGHED_ANGLES = np.array([0.7, 1.0]) * math.pi  # A family's smaller pulses resemble SX.
 
 
 @one_blas_thread()
@@ -57,8 +59,8 @@ def design_predistortion(
         ValueError: If undoing the chain needs a signal beyond `full_scale`, or an output beyond
             the amplifier's saturation.
     """
-    for pulse in gates.pulses.values():
-        chain.check_band(bandwidth(pulse))
+    for rotation in _rotations(gates):
+        chain.check_band(bandwidth(rotation.pulse))
     problem = _Problem(chain, gates.replace(predistortion=None), by_slope)
     # Where even the longest tail misses the aim, settle for nearly what that one reaches.
     _, least_mismatch = problem.solve(problem.longest_tail, _REGULARISATION)
@@ -79,6 +81,12 @@ def design_predistortion(
             raise _no_room(needed, amplifier, full_scale)
         predistortion, _ = problem.solve(tail, regularisation)
     return replace(predistortion, amplifier=amplifier)
+
+
+def _rotations(gates: GateSet, angles: Array = CHECK_ANGLES) -> list[Rotation]:
+    """The X and SX of a gate set, and its family's pulses at `angles` if it has one."""
+    fixed = [gate_rotation(gates, name) for name in gates.pulses]
+    return fixed if gates.rx is None else fixed + family_rotations(gates, angles)
 
 
 def _no_room(needed: float, amplifier: Amplifier | None, full_scale: float | None) -> ValueError:
@@ -129,13 +137,14 @@ class _Problem:
     def peak(self, predistortion: Predistortion) -> float:
         """A bound on the signal, with the tails of the pulses on either side added."""
         gates = self.gates.replace(predistortion=predistortion)
-        return max(peak_in_a_train(gate_rotation(gates, name)) for name in gates.pulses)
+        return max(map(peak_in_a_train, _rotations(gates)))
 
     def _weights(self, frequency: float, by_slope: bool) -> Array:
         """The weight of each frequency in the mismatch, scaled to a norm of 1."""
         power = np.zeros(len(self.frequencies))
-        for name, pulse in self.gates.pulses.items():
-            own = template(gate_rotation(self.gates, name), Sampling(1 / self.spacing))
+        for rotation in _rotations(self.gates, _WEIGHED_ANGLES):
+            pulse = rotation.pulse
+            own = template(rotation, Sampling(1 / self.spacing))
             signals = own.at(_PHASES)[..., 0].real
             times = np.arange(signals.shape[1]) * self.spacing
             waves = np.exp(-2j * np.pi * np.outer(times, self.frequencies))

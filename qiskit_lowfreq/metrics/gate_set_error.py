@@ -51,6 +51,36 @@ def gate_columns(
     return propagator.gate_columns(rotations[0], phases, len(rotations), padding)
 
 
+def family_rotations(gates: GateSet, angles: Array) -> list[Rotation]:
+    """The fixed pulses that the family `gates.rx` plays at `angles`, in radians."""
+    if gates.rx is None:
+        raise ValueError("gates must have a family rx, got none; design them with any_angle=True")
+    frame = gates.frame_frequency
+    return [
+        Rotation(gates.rx.at(angle), angle, frame, predistortion=gates.predistortion)
+        for angle in angles.tolist()
+    ]
+
+
+def family_errors_by_phase(
+    qubit: Qubit,
+    gates: GateSet,
+    phases: Array,
+    chain: SignalChain | None = None,
+    angles: Array = CHECK_ANGLES,
+) -> Array:
+    """The errors of the family `gates.rx` without noise, in the shape (angles, phases)."""
+    members = family_rotations(gates, angles)
+    chain = chain or SignalChain(qubit.frequency)
+    # The pulses are smooth in the angle, so a few of them settle the levels and the step for all.
+    probes = sorted(members, key=lambda each: -abs(each.angle))[:: max(len(members) // 2, 1)]
+    rate = gate_rate(chain, members[0].pulse.duration)
+    propagator = Propagator.for_gates(qubit, probes, chain, ERROR_TOLERANCE, rate)
+    return np.array(
+        [unitary_error(propagator.gate_columns(each, phases), rx(each.angle)) for each in members]
+    )
+
+
 def family_errors(
     qubit: Qubit, gates: GateSet, chain: SignalChain | None = None, angles: Array = CHECK_ANGLES
 ) -> Array:
@@ -58,24 +88,8 @@ def family_errors(
 
     A negative angle is the same signal half a carrier period later, and so has the same error.
     """
-    if gates.rx is None:
-        raise ValueError("gates must have a family rx, got none; design them with any_angle=True")
-    chain = chain or SignalChain(qubit.frequency)
-    members = [
-        Rotation(
-            gates.rx.at(angle), angle, gates.frame_frequency, predistortion=gates.predistortion
-        )
-        for angle in angles.tolist()
-    ]
-    # The pulses are smooth in the angle, so a few of them settle the levels and the step for all.
-    probes = sorted(members, key=lambda each: -abs(each.angle))[:: max(len(members) // 2, 1)]
-    rate = gate_rate(chain, gates.rx.duration)
-    propagator = Propagator.for_gates(qubit, probes, chain, ERROR_TOLERANCE, rate)
     phases = averaging_phases(qubit.phase_period)
-    errors = [
-        unitary_error(propagator.gate_columns(each, phases), rx(each.angle)) for each in members
-    ]
-    return np.mean(errors, axis=1)
+    return family_errors_by_phase(qubit, gates, phases, chain, angles).mean(axis=1)
 
 
 def gate_set_error(

@@ -10,7 +10,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
-from qiskit_lowfreq.metrics.gate_set_error import gate_columns
+from qiskit_lowfreq.metrics.gate_set_error import family_errors_by_phase, gate_columns
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -33,19 +33,26 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
 
     Returns:
         A matplotlib figure over phases from 0 to 2 pi. If the qubit has more than two levels,
-        dotted curves show the leakage.
+        dotted curves show the leakage. If the gate set has a family `rx`, a further curve shows the
+        error of its worst angle at each phase.
     """
     checks.instance("qubit", qubit, Qubit)
     checks.instance("gates", gates, GateSet)
     phases = np.linspace(0, 2 * np.pi, 193)
+    chain = SignalChain.of(qubit.frequency, line)
     figure, axes = new_figure()
     for name, angle in GATE_ANGLES.items():
-        unitaries = gate_columns(qubit, gates, name, phases, SignalChain.of(qubit.frequency, line))
+        unitaries = gate_columns(qubit, gates, name, phases, chain)
         errors = unitary_error(unitaries, rx(angle))
         (curve,) = axes.semilogy(phases / np.pi, errors, label=name.upper())
         if qubit.levels > 2:
             label = f"{name.upper()} leakage"
             axes.plot(phases / np.pi, leakage(unitaries), ":", color=curve.get_color(), label=label)
+    if gates.rx is not None:
+        errors = family_errors_by_phase(qubit, gates, phases[:-1], chain).max(axis=0)
+        # A negative angle is the same signal as a positive one, half a carrier period later.
+        errors = np.maximum(errors, np.roll(errors, len(errors) // 2))
+        axes.plot(phases / np.pi, np.append(errors, errors[0]), label="RX, worst angle")
     axes.set(xlabel="carrier phase / $\\pi$", ylabel="gate error")
     figure.legend(loc="outside right upper")
     return figure

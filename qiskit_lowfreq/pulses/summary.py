@@ -40,20 +40,25 @@ def _title(gates: GateSet) -> str:
 
 
 def _header(gates: GateSet) -> list[str]:
-    return ["", *(name.upper() for name in gates.pulses)]
+    return ["", *(name.upper() for name in gates.pulses), *(["RX"] if gates.rx else [])]
 
 
 def _rows(gates: GateSet) -> list[list[str]]:
     """A row for each parameter that at least one of the pulses uses."""
-    columns = [_column(pulse, gates.frame_frequency) for pulse in gates.pulses.values()]
+    groups = [[pulse] for pulse in gates.pulses.values()]
+    if gates.rx is not None:
+        groups.append([gates.rx.at(0.0), *gates.rx._members()])
+    columns = [_column(pulses, gates.frame_frequency) for pulses in groups]
     rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
     return [row for row in rows if set(row[1:]) != {_ABSENT}]
 
 
-def _column(pulse: AnyPulse, frame_frequency: float) -> dict[str, str]:
-    """One pulse's entries, by the name of their row."""
+def _column(pulses: Sequence[AnyPulse], frame_frequency: float) -> dict[str, str]:
+    """The entries for one pulse or for the members of a family, by the name of their row."""
+    pulse = pulses[0]
     phases = fourier.grid(_PHASES, pulse.period) if isinstance(pulse, PhaseResolvedPulse) else [0]
-    z_before, played, z_after = zip(*(resolve(pulse, phase) for phase in phases), strict=True)
+    resolved = [resolve(each, phase) for each in pulses for phase in phases]
+    z_before, played, z_after = zip(*resolved, strict=True)
     shape_terms = 2 * len(played[0].shape)
     envelope = repr(pulse.envelope).removeprefix("Envelope.")
     return {
@@ -67,16 +72,16 @@ def _column(pulse: AnyPulse, frame_frequency: float) -> dict[str, str]:
         "envelope": _ABSENT if pulse.envelope == SINE_SQUARED else envelope,
         "virtual Z before (rad)": _entry(z_before, "rad"),
         "virtual Z after (rad)": _entry(z_after, "rad"),
-        "peak drive (MHz)": _entry([peak_drive(pulse, frame_frequency)], "Hz"),
+        "peak drive (MHz)": _entry([peak_drive(each, frame_frequency) for each in pulses], "Hz"),
     }
 
 
 def _entry(values: Sequence[float], unit: str) -> str:
-    """A parameter in lab units, or its range if it depends on the carrier phase."""
+    """A parameter in lab units, or its range if it depends on the carrier phase or the angle."""
     if not any(values):
         return _ABSENT
     scale, _ = lab_unit(unit)
-    lowest, highest = (f"{value / scale:.4g}" for value in (min(values), max(values)))
+    lowest, highest = (f"{value / scale + 0.0:.4g}" for value in (min(values), max(values)))
     return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
@@ -86,6 +91,8 @@ def _notes(gates: GateSet) -> list[str]:
         notes.append("X is played as two SX.")
     if any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values()):
         notes.append("A phase-resolved pulse shows each parameter's range over the carrier phase.")
+    if gates.rx is not None:
+        notes.append("RX plays any angle, and shows each parameter's range from 0 to pi.")
     if gates.predistortion is not None:
         notes.append(f"A predistortion follows: {gates.predistortion._summary()}.")
     return notes
