@@ -195,7 +195,7 @@ def _descend(residuals: Residuals, start: Array, free: list[int], stage: _Stage)
 
 def _basis(fraction: float, rows: int, length: int) -> Array:
     """What each entry of a table is multiplied by at the angle `fraction` times pi."""
-    basis = np.tile(chebyshev.chebvander(2 * fraction**2 - 1, length - 1), (rows, 1))
+    basis = np.ones((rows, 1)) * chebyshev.chebvander(2 * fraction**2 - 1, length - 1)
     basis[AMPLITUDE] *= fraction
     # Without a drive a detuning would be a Z rotation, so it must vanish with the angle.
     basis[DETUNING] *= fraction**2
@@ -207,7 +207,7 @@ def _family(table: Array, single: PulseFit | shaped.ShapedFit) -> PulseFamily:
     count = len(single.scales)
     series = list(table[:count] * single.scales[:, None])
     series[DETUNING] = chebyshev.chebmul(series[DETUNING], [0.5, 0.5])  # Times (angle / pi)^2.
-    terms = [np.zeros(1), *table[count:]]  # The first in-phase term is not fitted.
+    terms = [(0.0,), *map(tuple, table[count:])]  # The first in-phase term is not fitted.
     shape = tuple(zip(terms[::2], terms[1::2], strict=False))
     template = single.pulse(np.zeros(count))
     return PulseFamily(

@@ -60,7 +60,7 @@ def design_predistortion(
             the amplifier's saturation.
     """
     for rotation in _rotations(gates):
-        chain.check_band(bandwidth(rotation.pulse))
+        chain.check_band(bandwidth(rotation.played))
     problem = _Problem(chain, gates.replace(predistortion=None), by_slope)
     # Where even the longest tail misses the aim, settle for nearly what that one reaches.
     _, least_mismatch = problem.solve(problem.longest_tail, _REGULARISATION)

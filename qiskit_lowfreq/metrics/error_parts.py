@@ -80,7 +80,8 @@ def amplified(gates: GateSet, gain: float) -> GateSet:
     if predistortion is not None and predistortion.amplifier is not None:
         amplifier = replace(predistortion.amplifier, at=gain * predistortion.amplifier.at)
         predistortion = replace(predistortion, amplifier=amplifier)
-    return gates.replace(**pulses, predistortion=predistortion)
+    family = None if gates.rx is None else gates.rx.scaled(gain)
+    return gates.replace(**pulses, rx=family, predistortion=predistortion)
 
 
 def best_gain(qubit: Qubit, gates: GateSet, chain: SignalChain) -> float:

@@ -70,7 +70,7 @@ class PulseFamily:
         vars(self).update(series, shape=_checked_shape(self.shape))
         # At pi every Chebyshev polynomial is 1. `Pulse` checks the units of what that gives.
         amplitude, quadrature, detuning, chirp = map(sum, series.values())
-        common = {"taper": self.taper, "envelope": self.envelope}
+        common: dict[str, Any] = {"taper": self.taper, "envelope": self.envelope}
         largest = Pulse(self.duration, amplitude, quadrature, detuning, chirp, **common)
         vars(self).update(duration=largest.duration, taper=largest.taper)
 
@@ -137,7 +137,7 @@ class PulseFamily:
         if outside.any():
             raise ValueError(f"angle must be between -pi and pi, got {angles[outside].flat[0]:g}")
         fractions = angles / math.pi
-        values = chebyshev.chebval(2 * fractions**2 - 1, self._table[:rows].T)
+        values: Array = chebyshev.chebval(2 * fractions**2 - 1, self._table[:rows].T)
         values[0] *= fractions
         return values
 
