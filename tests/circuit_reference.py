@@ -58,6 +58,20 @@ class Pulse(NamedTuple):
         return self.amplitude * values
 
 
+class Family(NamedTuple):
+    """Each parameter as (p0, p1), for p0 + p1 (2 angle^2 / pi^2 - 1). The amplitude is odd."""
+
+    duration: float
+    amplitude: tuple[float, float]
+    quadrature: tuple[float, float]
+    detuning: tuple[float, float]
+    chirp: tuple[float, float]
+
+    def at(self, angle):
+        amplitude, *rest = (p0 + p1 * (2 * (angle / np.pi) ** 2 - 1) for p0, p1 in self[1:])
+        return Pulse(self.duration, amplitude * angle / np.pi, *rest)
+
+
 class Qubit(NamedTuple):
     """One qubit with its gates, its line and its readout. `taps` are (weight, delay) pairs."""
 
@@ -68,6 +82,7 @@ class Qubit(NamedTuple):
     taps: tuple[tuple[float, float], ...] = ((1.0, 0.0),)
     line: lines.Line | None = None
     held: bool = False
+    rx: Family | None = None
     t1: float = math.inf
     t2: float = math.inf
     t2_star: float = math.inf
@@ -282,6 +297,9 @@ class Simulator(NamedTuple):
                 own = self.qubits[qubit]
                 for pulse in [own.x] if own.x else [own.sx, own.sx]:
                     history.controllers[qubit].play(pulse)
+            case "rx", qubit, angle:
+                wrapped = (angle + np.pi) % (2 * np.pi) - np.pi
+                history.controllers[qubit].play(self.qubits[qubit].rx.at(wrapped))
             case ("barrier",):
                 history.wait((0, 1))
             case ("cz",):

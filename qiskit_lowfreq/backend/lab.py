@@ -38,6 +38,7 @@ from qiskit_lowfreq.scheduling.timeline import Timeline
 _MOST_MEMORY_SHOTS = 10**7
 # How far from the given frequency a calibration can find the qubit, in Hz.
 _FREQUENCY_UNCERTAINTY = 4e6
+_NEARLY_PI = 3.14  # The family plays this angle, whereas X plays pi itself.
 
 
 class LabError(RuntimeError):
@@ -131,6 +132,8 @@ class LabBackend(PulseBackend):
         self.set_gates(gates or GateSet.rwa(frequency, default_duration(known.frequency)))
         probe = QuantumCircuit(1)
         probe.x(0)
+        if self.gate_sets[0].rx is not None:
+            probe.rx(_NEARLY_PI, 0)
         sample_bursts(self.schedule(probe), 0, full_scale)  # Refuses aliasing and clipping now.
         self._add_options(lab_options or {})
         run_directly_on(LabBackend)

@@ -13,6 +13,7 @@ from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.export.frame_steps import check_no_family
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses import fourier
@@ -33,7 +34,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
 
     Args:
         qubit: The model of the qubit.
-        gates: A gate set without predistortion.
+        gates: A gate set without predistortion or `rx`.
         noise: Whether T1, T2 and quasi-static noise act.
 
     Returns:
@@ -46,7 +47,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
         True
     """
     checks.instance("qubit", qubit, Qubit)
-    checks.instance("gates", gates, GateSet)
+    check_no_family(gates)
     if gates.predistortion is not None:
         raise ValueError(
             "gates must have no predistortion to be channels one by one, since predistorted pulses "

@@ -114,6 +114,17 @@ def _bursts(
         yield first, 0.0, signal[first:stop]
 
 
+def check_no_family(gates: GateSet) -> None:
+    """Refuse a gate set with rx, in an export that defines gates one by one and would omit it."""
+    checks.instance("gates", gates, GateSet)
+    if gates.rx is not None:
+        raise ValueError(
+            "gates must have no family rx to be defined one by one, got one, whose pulse differs "
+            "at each angle; export the circuit's schedule instead, or use gates.replace(rx=None) "
+            "and transpile for those gates"
+        )
+
+
 def gate_steps(
     rotations: list[Rotation], grid: SampleGrid | None, full_scale: float, carrier_at: float
 ) -> list[Step]:
@@ -132,7 +143,7 @@ def gate_steps(
             "instrument's own filter and export gates.replace(predistortion=None)"
         )
     target = empty_target(1, SampleGrid() if grid is None else grid)
-    add_to_target(target, GateSet(None, rotations[0].pulse, rotations[0].frame_frequency))
+    add_to_target(target, GateSet(None, rotations[0].played, rotations[0].frame_frequency))
     circuit = QuantumCircuit(1)
     for rotation in rotations:
         circuit.append(gate_for(rotation), [0])

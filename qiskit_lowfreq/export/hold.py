@@ -29,9 +29,14 @@ _CHECKED_GATES = 2
 
 def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
     """Simulate the strongest gates as held samples, on the backend's model and line if known."""
-    rotations = schedule._pulses(qubit).rotations
+    pulses = schedule._pulses(qubit)
+    # A family stands here as its pulse at the largest angle that is played.
+    rotations = [
+        rotation.at(float(pulses.angles[pulses.indices == index].max()))
+        for index, rotation in enumerate(pulses.rotations)
+    ]
     model, line = schedule._devices[qubit] if schedule._devices else (None, DriveLine())
-    strongest = sorted(rotations, key=lambda each: -peak_drive(each.pulse, each.frame_frequency))
+    strongest = sorted(rotations, key=lambda each: -peak_drive(each.played, each.frame_frequency))
     for rotation in strongest[:_CHECKED_GATES]:
         device = model or Qubit.two_level(rotation.frame_frequency)
         added, leaked = _added_errors(device.without_noise(), line, rotation, rate)

@@ -14,7 +14,13 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
-from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
+from qiskit_lowfreq.export.frame_steps import (
+    FULL_SCALE,
+    Step,
+    check_no_family,
+    frame_steps,
+    gate_steps,
+)
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -112,8 +118,8 @@ def defcals(
     This function needs the extra "openpulse".
 
     Args:
-        gates: A gate set of fixed pulses without predistortion, or a list of them for a program
-            that drives several qubits.
+        gates: A gate set of fixed pulses without predistortion or `rx`, or a list of them for a
+            program that drives several qubits.
         qubit: The qubit's index, or one for each gate set. With a list of gate sets it defaults to
             0, 1, ...
         port: The name of each qubit's port; "d0", "d1", ... by default.
@@ -140,6 +146,7 @@ def defcals(
     program = _Program(grid, full_scale, carrier_at)
     ast = program.ast
     for gate_set, index, port_name in zip(gate_sets, qubits, ports, strict=True):
+        check_no_family(gate_set)
         program.add_frame(index, port_name, gate_set.frame_frequency)
         for name in GATE_ANGLES:
             steps = gate_steps(gate_rotations(gate_set, name), grid, full_scale, carrier_at)

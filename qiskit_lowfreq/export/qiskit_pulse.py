@@ -15,7 +15,13 @@ from qiskit.transpiler import Target, TranspilerError
 
 from qiskit_lowfreq._compat import import_pulse
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.export.frame_steps import FULL_SCALE, Step, frame_steps, gate_steps
+from qiskit_lowfreq.export.frame_steps import (
+    FULL_SCALE,
+    Step,
+    check_no_family,
+    frame_steps,
+    gate_steps,
+)
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW
@@ -23,7 +29,7 @@ from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, gate_for, rea
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.sampling import MIDDLE
 from qiskit_lowfreq.scheduling.schedule import Schedule
-from qiskit_lowfreq.scheduling.target_data import grid_of
+from qiskit_lowfreq.scheduling.target_data import gate_sets_of, grid_of
 from qiskit_lowfreq.transpiler.lowering import LowerToPulses
 
 
@@ -70,7 +76,7 @@ def gate_blocks(
     """Convert each gate of a gate set to a Qiskit Pulse `ScheduleBlock`. This needs Qiskit 1.3.
 
     Args:
-        gates: A gate set of fixed pulses without predistortion.
+        gates: A gate set of fixed pulses without predistortion or `rx`.
         qubit: The index of the drive channel, which must run at `gates.frame_frequency`.
         grid: The `SampleGrid`, with the sample rate and length rules; 2.4 GS/s by default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
@@ -81,6 +87,7 @@ def gate_blocks(
         parameter "angle", in radians.
     """
     import_pulse("gate_blocks")
+    check_no_family(gates)
     qubit = checks.integer("qubit", qubit)
     steps = {
         name: gate_steps(gate_rotations(gates, name), grid, full_scale, carrier_at)
@@ -94,8 +101,8 @@ class LowerToCalibrations(LowerToPulses):
     """A `LowerToPulses` pass that also attaches Qiskit Pulse calibrations. It needs Qiskit 1.3.
 
     Args:
-        gates: As for `LowerToPulses`, but with fixed pulses and no predistortion. Give a Target to
-            use another sample grid than the default.
+        gates: As for `LowerToPulses`, but with fixed pulses, no predistortion and no `rx`. Give a
+            Target to use another sample grid than the default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
     """
@@ -109,6 +116,8 @@ class LowerToCalibrations(LowerToPulses):
     ) -> None:
         import_pulse("LowerToCalibrations")
         super().__init__(gates)
+        for gate_set in filter(None, gate_sets_of(self._target)):
+            check_no_family(gate_set)
         self._full_scale = full_scale
         self._carrier_at = checks.carrier_at(carrier_at)
 

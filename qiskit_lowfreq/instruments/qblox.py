@@ -3,6 +3,7 @@
 A fixed pulse is stored once, as an envelope, and each use of it is a phase step and a ``play``.
 Predistorted pulses overlap, so they take turns on several sequencers, whose outputs the module
 adds. Phase-resolved pulses differ at each use, so each run of them is stored as its own envelope.
+A family of pulses takes one envelope for each distinct angle.
 """
 
 from __future__ import annotations
@@ -148,8 +149,9 @@ def program(
     checks.between("the frame frequency (in Hz)", frequency, 0, _RATE / 2)
 
     lanes = _lanes(_shared_envelopes(schedule, qubit, frequency, carrier_at))
-    fixed = all(isinstance(each.pulse, Pulse) for each in schedule._pulses(qubit).rotations)
-    context = ""
+    pulses = schedule._pulses(qubit)
+    fixed = all(isinstance(each.played, Pulse) for each in pulses.rotations)
+    context = "; each distinct angle of rx needs an envelope" if pulses.angles.any() else ""
     if not fixed or len(lanes) > most_lanes:
         why = f"overlap on {len(lanes)} sequencers" if fixed else "are phase-resolved"
         context = f"; its pulses {why}, so they cannot share envelopes"
@@ -196,7 +198,7 @@ def _shared_envelopes(
     schedule: Schedule, qubit: int, frequency: float, carrier_at: float
 ) -> list[_Play]:
     """Return a play for each pulse. Uses of one gate share an envelope, and differ in phase."""
-    rotations, indices, starts, phases = schedule._pulses(qubit)
+    rotations, indices, starts, phases, _ = schedule._pulses(qubit).expanded()
     envelopes = []
     for rotation in rotations:
         check_has_envelope(rotation.amplifier)

@@ -30,8 +30,6 @@ _TEXT = 3  # JSON, with the pulse as in a gate-set file.
 _EXTENDED = 4  # The same, with an amplifier in the predistortion, or a family as the pulse.
 TEXT_PREFIX = "lowfreq"
 
-_SURVEY = [math.pi * step / 16 for step in range(1, 17)]
-
 
 class Rotation(NamedTuple):
     """A pulse, and what it is meant to do.
@@ -62,11 +60,17 @@ class Rotation(NamedTuple):
         """The pulse itself, or the family's pulse at this rotation's angle."""
         return self.pulse.at(self.angle) if isinstance(self.pulse, PulseFamily) else self.pulse
 
-    def members(self) -> list[Rotation]:
-        """This rotation, or a family's fixed pulses at angles up to pi, to check them all."""
+    def at(self, angle: float) -> Rotation:
+        """A family's fixed pulse for this angle. Any other rotation is returned as it is."""
+        if not isinstance(self.pulse, PulseFamily):
+            return self
+        return self._replace(pulse=self.pulse.at(angle), angle=angle)
+
+    def members(self, count: int = 16) -> list[Rotation]:
+        """This rotation, or a family's fixed pulses at `count` evenly spaced angles up to pi."""
         if not isinstance(self.pulse, PulseFamily):
             return [self]
-        return [self._replace(pulse=self.pulse.at(angle), angle=angle) for angle in _SURVEY]
+        return [self.at(math.pi * step / count) for step in range(1, count + 1)]
 
     def inverse(self) -> Rotation:
         """The same pulse about the opposite axis."""

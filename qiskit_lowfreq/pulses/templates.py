@@ -1,11 +1,10 @@
 """Renders the signal of a sequence of pulses, for the exports, the plots and the solvers alike.
 
-`gate_signal` is the signal of one gate at one carrier phase. `Pulses.at` evaluates it at arbitrary
-times. On a grid of time steps it is evaluated only once for each distinct gate, with the gate's
-predistortion, as a `Template`: a Fourier series in the carrier phase. `GridSignal` then adds up
-copies of the templates. Within a step the signal is given by its first Legendre coefficients, or
-by its value in the middle, which is the sample that an instrument plays. The inverse of an
-amplifier is not linear, so no template holds it: it acts on the sum.
+On a grid of time steps, each distinct gate is evaluated only once, with its predistortion, as a
+`Template`: a Fourier series in the carrier phase, or for a family a Chebyshev series in the angle.
+`GridSignal` then adds up copies of the templates. Within a step the signal is given by its first
+Legendre coefficients, or by its value in the middle, which is the sample that an instrument plays.
+The inverse of an amplifier is not linear, so no template holds it: it acts on the sum.
 """
 
 from __future__ import annotations
@@ -22,14 +21,15 @@ from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line.amplifier import largest_output
-from qiskit_lowfreq.pulses import fourier
-from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses import chebyshev, fourier
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope, copies, undone_amplifier
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.sequence import Pulses, gate_signal
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
-_TOLERANCE = 1e-12  # Of the series in the carrier phase, as a share of the signal's peak.
+_TOLERANCE = 1e-12  # Of the series in the phase or the angle, as a share of the signal's peak.
 _MOST_PHASES = 1024
 
 
@@ -50,9 +50,11 @@ class Sampling(NamedTuple):
 class Template(NamedTuple):
     """The analytic signal in Hz, as a sum over harmonics exp(i k c) of the carrier phase c.
 
+    For a family, term n is also multiplied by term n of `chebyshev.basis` at the angle.
+
     Attributes:
-        values: Of shape (harmonics, steps, coefficients).
-        harmonics: Each k.
+        values: Of shape (terms, steps, coefficients).
+        harmonics: Each term's k.
         first: The step of the first value, which is negative where a predistortion leads.
     """
 
@@ -66,42 +68,9 @@ class Template(NamedTuple):
         return int(self.first) + self.values.shape[1]
 
     def at(self, phases: Array) -> ComplexArray:
-        """The signal in Hz at carrier phases of any shape: (..., steps, coefficients)."""
+        """One gate's signal in Hz at carrier phases of any shape: (..., steps, coefficients)."""
         waves = np.exp(1j * np.multiply.outer(phases, self.harmonics))
         return np.tensordot(waves, self.values, axes=1)
-
-
-class Pulses(NamedTuple):
-    """One qubit's pulses in time order, as arrays.
-
-    Attributes:
-        rotations: The distinct gates.
-        indices: Which of them each pulse is.
-        starts: The sample at which each pulse starts.
-        phases: The running carrier phase there, in radians. The shape is (pulses,), or (pulses,
-            signals) for several signals that differ only in their carrier phases.
-    """
-
-    rotations: tuple[Rotation, ...]
-    indices: IndexArray
-    starts: IndexArray
-    phases: Array
-
-    def at(self, times: Array, rate: float) -> ComplexArray:
-        """The analytic signal in Hz without predistortion, at a flat array of times in seconds.
-
-        `rate` is the number of samples per second in which `starts` is counted.
-        """
-        signal = np.zeros(len(times), dtype=complex)
-        starts = self.starts / rate
-        order = np.argsort(times)
-        # Each pulse takes the times from its own start to that of the next pulse.
-        edges = np.append(np.searchsorted(times[order], starts), len(times))
-        for pulse in np.flatnonzero(np.diff(edges)):
-            own = order[edges[pulse] : edges[pulse + 1]]
-            played = gate_signal(self.rotations[self.indices[pulse]], self.phases[pulse])
-            signal[own] = played(times[own] - starts[pulse])
-        return signal
 
 
 class GridSignal:
@@ -120,13 +89,15 @@ class GridSignal:
     """
 
     def __init__(self, pulses: Pulses, rate: float, sampling: Sampling) -> None:
-        rotations, indices, starts, phases = pulses
         steps_per_sample = round(sampling.rate / rate)
         if sampling.rate == steps_per_sample * rate:
+            rotations, indices, starts, phases, angles = pulses
             starts = starts * steps_per_sample
-            templates = [template(rotation, sampling) for rotation in rotations]
+            templates = [_template(_key(rotation, sampling)) for rotation in rotations]
+            families = [isinstance(rotation.pulse, PulseFamily) for rotation in rotations]
         else:
             # Pulses then start between steps, and each such offset has a template of its own.
+            rotations, indices, starts, phases, angles = pulses.expanded()
             positions = starts * sampling.rate / rate
             starts = np.floor(positions).astype(int)
             pairs = np.column_stack([indices, positions - starts])
@@ -135,10 +106,13 @@ class GridSignal:
                 template(rotations[int(index)], sampling._replace(offset=offset))
                 for index, offset in kinds
             ]
+            families = [False] * len(templates)
         leads = np.array([each.first for each in templates], dtype=int)
         reaches = np.array([each.stop for each in templates], dtype=int)
         self.amplifier = undone_amplifier(each.predistortion for each in rotations)
         self._templates = templates
+        self._is_family = families
+        self._angles = angles
         self._indices = indices.ravel()
         self._phases = phases if phases.ndim == 2 else phases[:, None]
         self._coefficients = sampling.coefficients or 1
@@ -165,8 +139,10 @@ class GridSignal:
             values, harmonics, _ = self._templates[index]
             pulses = near[self._indices[near] == index]
             # exp(i k c) z = cos(k c) z + sin(k c) i z, in which the weights are real.
-            angles = np.multiply.outer(self._phases[pulses], harmonics)
-            weights = np.concatenate([np.cos(angles), np.sin(angles)], axis=2)
+            turns = np.multiply.outer(self._phases[pulses], harmonics)
+            weights = np.concatenate([np.cos(turns), np.sin(turns)], axis=2)
+            if self._is_family[index]:
+                weights *= np.tile(chebyshev.basis(self._angles[pulses], len(values)), 2)[:, None]
             terms = np.concatenate([values, 1j * values])
             terms = terms.view(float) if analytic else np.ascontiguousarray(terms.real)
             _add(signals.view(float), terms, weights, self.firsts[pulses] - first)
@@ -187,33 +163,23 @@ def pointwise(function: Callable[[Array], Array], signals: Array) -> Array:
     return function(signals @ shapes.T) @ projection
 
 
-def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexArray]:
-    """A gate's analytic signal in Hz, as a function of the seconds since its start.
-
-    `phase` is the running carrier phase at that start. The predistortion is left out.
-    """
-    z_before, pulse, _ = resolve(rotation.played, phase)
-    carrier = np.exp(1j * (phase + z_before))
-
-    def signal(times: Array) -> ComplexArray:
-        # A pulse is off from its end on, and it would refuse far later times as a wrong unit.
-        within = np.minimum(times, pulse.duration)
-        return carrier * pulse.analytic_signal(within, rotation.frame_frequency)
-
-    return signal
-
-
 def template(rotation: Rotation, sampling: Sampling) -> Template:
-    """The cached template of a gate's pulse, sent through the taps of its predistortion."""
-    return _template((rotation._replace(angle=0.0, axis=0.0, qubit=None), sampling))
+    """The cached template of a gate at its own angle, sent through its predistortion's taps."""
+    return _template(_key(rotation.at(rotation.angle), sampling))
+
+
+def _key(rotation: Rotation, sampling: Sampling) -> tuple[Rotation, Sampling]:
+    """What a template depends on."""
+    return rotation._replace(angle=0.0, axis=0.0, qubit=None), sampling
 
 
 def peak_in_a_train(rotation: Rotation) -> float:
     """A bound on a gate's sent signal in Hz, with the tails of equal gates on either side added.
 
-    It is infinite if the amplifier of the gate's predistortion cannot put the signal out.
+    For a family it is the largest over its `members`. It is infinite if the amplifier of the gate's
+    predistortion cannot put the signal out.
     """
-    peak = _filtered_peak(rotation)
+    peak = max(map(_filtered_peak, rotation.members()))
     amplifier = rotation.amplifier
     if amplifier is None:
         return peak
@@ -226,7 +192,8 @@ def headroom_in_a_train(rotation: Rotation, full_scale: float) -> float:
     With an amplifier this is not `full_scale / peak_in_a_train`, since the sent peak grows faster
     than the pulse. `full_scale` may be infinite.
     """
-    return largest_output(rotation.amplifier, full_scale) / max(_filtered_peak(rotation), 1.0)
+    peak = max(map(_filtered_peak, rotation.members()))
+    return largest_output(rotation.amplifier, full_scale) / max(peak, 1.0)
 
 
 def _filtered_peak(rotation: Rotation) -> float:
@@ -269,9 +236,9 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     length = math.ceil(fractions.max() + pulse.duration * sampling.rate - 1e-9)
     kinks = pulse.duration * sampling.rate * np.array([0, *pulse.envelope.breakpoints, 1])
 
-    def signal_at(phase: float) -> ComplexArray:
+    def signal_at(phase: float, angle: float = math.pi) -> ComplexArray:
         """The signal without the factor exp(i phase), so that it has the pulse's own period."""
-        signal = gate_signal(rotation, phase)
+        signal = gate_signal(rotation.at(angle), phase)
         total = np.zeros((np.ptp(shifts) + length, sampling.coefficients or 1), dtype=complex)
         # Copies that are whole steps apart share their values.
         for fraction in np.unique(fractions):
@@ -284,10 +251,18 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     if isinstance(pulse, Pulse):
         return Template(signal_at(0.0)[None], np.ones(1, dtype=np.int64), shifts[0])
 
+    peak = np.abs(signal_at(0.0)).max() or 1.0
+    if isinstance(pulse, PulseFamily):
+        series = chebyshev.converged_series(
+            lambda angle: signal_at(0.0, angle)[None], _TOLERANCE * peak
+        )[:, 0]
+        needed = np.flatnonzero(np.abs(series).max(axis=(1, 2)) >= _TOLERANCE * peak / 10)
+        terms = 1 + needed.max(initial=0)
+        return Template(series[:terms], np.ones(terms, dtype=np.int64), shifts[0])
+
     def sample(phases: Array) -> list[ComplexArray]:
         return [np.array([signal_at(phase) for phase in phases])]
 
-    peak = np.abs(signal_at(0.0)).max() or 1.0
     (samples,) = fourier.converged_samples(sample, pulse.period, [_TOLERANCE * peak], _MOST_PHASES)
     count = len(samples)
     series = np.fft.fft(samples, axis=0) / count

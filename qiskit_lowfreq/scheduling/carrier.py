@@ -19,6 +19,7 @@ import numpy as np
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolve
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 
 
@@ -37,12 +38,17 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
     terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
     advances = np.zeros((len(track.rotations), terms))
     harmonics = np.ones(len(track.rotations))
+    gaps = 2 * math.pi * (track.frames * track.waits % 1) + track.turns
     for index, (pulse, _, frame, *_) in enumerate(track.rotations):
+        if isinstance(pulse, PulseFamily):
+            # Its advance differs from row to row, so it joins the gap of the next row.
+            rows = np.flatnonzero(track.plays == index)
+            gaps[rows + 1] += pulse.carrier_advances(track.angles[rows], frame)
+            continue
         advances[index, 0] = resolve(pulse, 0.0).pulse.carrier_advance(frame)
         if isinstance(pulse, PhaseResolvedPulse):
             advances[index, : len(pulse.amplitude)] += np.add(pulse.z_before, pulse.z_after)
             harmonics[index] = 2 * math.pi / pulse.period
-    gaps = 2 * math.pi * (track.frames * track.waits % 1) + track.turns
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
 
 

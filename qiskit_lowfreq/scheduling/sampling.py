@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -117,7 +118,9 @@ def check_nyquist(rotation: Rotation, rate: float, oscillator: float) -> None:
 
 @lru_cache(maxsize=256)
 def _highest_frequency(rotation: Rotation, oscillator: float) -> float:
-    pulse = resolve(rotation.played, 0.0).pulse
+    if isinstance(rotation.pulse, PulseFamily):
+        return max(_highest_frequency(each, oscillator) for each in rotation.members())
+    pulse = resolve(rotation.pulse, 0.0).pulse
     chirps = pulse.chirp_detunings(np.linspace(0, pulse.duration, 65))[1]
     carriers = rotation.frame_frequency - pulse.detuning - chirps
     # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.

@@ -18,7 +18,7 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.templates import Pulses
+from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.carrier import carrier_phases
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
@@ -95,7 +95,8 @@ class Schedule:
         Returns:
             A named tuple (start, pulse, frame_frequency, carrier_phase, angle) for each pulse. The
             start is in seconds, the frequency in Hz, and the phase and the intended angle in
-            radians. A phase-resolved pulse comes as the fixed one that is played there.
+            radians. A phase-resolved pulse comes as the fixed one that is played there, and so does
+            a pulse of a family. A negative `rx` comes as a positive one, with its phase moved by pi.
         """
         qubit = self._checked(qubit)
         if qubit not in self._plays:
@@ -138,9 +139,7 @@ class Schedule:
     def _pulses(self, qubit: int) -> Pulses:
         track = self._timeline.tracks[self._checked(qubit)]
         played = track.plays != NO_PULSE
-        return Pulses(
-            track.rotations, track.plays[played], track.starts[played], self._phases(qubit)[played]
-        )
+        return track.pulses(played, self._phases(qubit)[played])
 
     def _measured_at(self, qubit: int) -> int:
         """The sample at which the qubit's first event starts, or else the schedule ends."""
@@ -151,7 +150,7 @@ class Schedule:
         return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
 
     def _resolve(self, qubit: int) -> Iterator[Play]:
-        rotations, indices, starts, phases = self._pulses(qubit)
+        rotations, indices, starts, phases, _ = self._pulses(qubit).expanded()
         for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
             rotation = rotations[index]
             z_before, pulse, _ = resolve(rotation.played, phase)

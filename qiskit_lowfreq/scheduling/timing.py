@@ -7,12 +7,13 @@ Measurements, resets and CZ gates are *events*, which are listed for the circuit
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, FEEDBACK, Item
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds
 from qiskit_lowfreq.scheduling.pulse_gate import RENAMED_PULSE_GATES, is_pulse_gate, read_rotation
@@ -87,9 +88,18 @@ class Scheduler:
                 recorder = only or recorders[instruction.qubits[0]]
                 for each in recorder.spellings[name]:
                     recorder.play(each, each)
+            elif name == "rx":
+                recorder = only or recorders[instruction.qubits[0]]
+                if recorder.family is None:
+                    self._refuse_rx(instruction)
+                recorder.rotate(recorder.family, float(instruction.params[0]))
             elif is_pulse_gate(name):
                 rotation = read_rotation(instruction.operation)
-                (only or recorders[instruction.qubits[0]]).play(id(rotation), rotation)
+                recorder = only or recorders[instruction.qubits[0]]
+                if isinstance(rotation.pulse, PulseFamily):
+                    recorder.rotate(rotation, float(rotation.angle))
+                else:
+                    recorder.play(id(rotation), rotation, rotation.axis)
             elif name == FEEDBACK:
                 ready = max((self._decided[index] for index in instruction.params), default=0)
                 _synchronise([recorders[bit] for bit in instruction.qubits], ready)
@@ -167,6 +177,14 @@ class Scheduler:
             recorder.mark()
             recorder.clock += samples
             recorder.free_from = recorder.clock
+
+    def _refuse_rx(self, instruction: Item) -> NoReturn:
+        qubit = self._circuit.find_bit(instruction.qubits[0]).index
+        raise ValueError(
+            f"circuit must be in the backend's basis, got 'rx' on qubit {qubit}, whose gates have "
+            "no family for any angle; call transpile(circuit, backend) first, or design the gates "
+            "with any_angle=True"
+        )
 
     def _fresh(self, backwards: bool = False) -> Scheduler:
         return Scheduler(self._circuit, self._target, self._grid, self._latency, backwards)

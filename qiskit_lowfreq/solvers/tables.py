@@ -6,12 +6,13 @@ phase c at which the pulse starts:
     U(c) = a_0 + sum_n (a_n cos(2 pi n c / period) + b_n sin(2 pi n c / period)).
 
 A pulse is solved on a grid of phases, which `fourier` refines until the series has converged.
-Every use of the pulse is then a look-up. Tables are cached by the value of their `Source`.
+Every use of the pulse is then a look-up. For a family of pulses, each coefficient is in turn a
+`chebyshev` series in the angle. Tables are cached by the value of their `Source`.
 """
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,9 @@ from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses import chebyshev, fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.dyson.lindblad import nearest_unitary
 from qiskit_lowfreq.solvers.evolution import get_solver
@@ -34,6 +36,7 @@ _MOST_NUMBERS = 3e7
 # Entries that act on leaked amplitudes meet numbers near 1e-4, so they may be this much coarser.
 LEAKED_SLACK = 100.0
 _DROPPED = 1e-2  # Coefficients below this share of the tolerance are left out.
+_NODE_SHARE = 0.25  # Of the tolerance, for each angle's solve. Interpolation magnifies its error.
 
 
 class Source(NamedTuple):
@@ -44,14 +47,20 @@ class Source(NamedTuple):
 
     hamiltonian: Hamiltonian
     noise: Noise
-    pulse: AnyPulse
+    pulse: AnyPulse | PulseFamily
     frame_frequency: float
     period: float
     solver: str
     tolerance: float
 
+    def at(self, angle: float) -> Source:
+        """The source of a family's pulse at one angle."""
+        assert isinstance(self.pulse, PulseFamily)
+        return self._replace(pulse=self.pulse.at(angle), tolerance=_NODE_SHARE * self.tolerance)
+
     def played(self, phases: Array) -> Played:
-        """The pulse at these carrier phases."""
+        """The pulse, which must not be a family, at these carrier phases."""
+        assert not isinstance(self.pulse, PulseFamily)
         return play(self.pulse, phases, self.frame_frequency)
 
 
@@ -63,7 +72,8 @@ class Table(NamedTuple):
             and imaginary parts of column k as columns 2 k and 2 k + 1. Those of the packed decay,
             less the identity, follow. Each part is sorted by the number of terms, which keeps the
             processor's branch prediction right.
-        values: The entries' coefficients, one entry after another.
+        values: The entries' coefficients, one entry after another. There is a row of them for each
+            term in the angle, and so just one unless the pulse is a family.
         counts: How many entries the propagator has, and how many the decay.
     """
 
@@ -77,11 +87,17 @@ def pulse_table(source: Source) -> Table:
     """The sparse series of a pulse's propagator and decay, which circuits apply."""
     levels = source.hamiltonian.levels
     unitary_slack, decay_slack = _slacks(levels)
-    if source.noise:
-        unitaries, decays = _channel_series(source)
-    else:
+    if not source.noise:
         unitaries = unitary_series(source)[0]
-        decays = np.zeros((1, levels**2, levels**2))
+        decays = np.zeros((1, 1, levels**2, levels**2))
+    elif isinstance(source.pulse, PulseFamily):
+        # The decay is small, so it needs fewer angles than the propagator, and each costs more.
+        unitaries = unitary_series(source)[0]
+        decays = chebyshev.converged_series(
+            lambda angle: _decay_series(source.at(angle)), source.tolerance * decay_slack
+        )
+    else:
+        unitaries, decays = (series[None] for series in _channel_series(source))
     parts = np.ascontiguousarray(unitaries).view(float)
     least = _DROPPED * source.tolerance
     unitary_entries, unitary_values = _sparse(parts, least * np.repeat(unitary_slack, 2))
@@ -90,16 +106,33 @@ def pulse_table(source: Source) -> Table:
     output_slack = decay_slack.copy()
     output_slack[packing.leaked_entries(levels)] = 1.0
     decay_entries, decay_values = _sparse(decays, least * np.outer(output_slack, decay_slack))
+    terms = max(len(unitary_values), len(decay_values))
     return Table(
         np.concatenate([unitary_entries, decay_entries]),
-        np.concatenate([unitary_values, decay_values]),
+        np.hstack([_padded(unitary_values, terms), _padded(decay_values, terms)]),
         np.array([len(unitary_entries), len(decay_entries)]),
     )
 
 
 @BoundedCache
 def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
-    """The series of the propagator, (terms, levels, levels), and of its `shift_phases`."""
+    """The series of the propagator, and that of its `shift_phases`.
+
+    Returns:
+        Arrays of shape (terms in the angle, terms in the phase, levels, levels), and of its first
+        two axes. Only a family has more than one term in the angle.
+    """
+    if not isinstance(source.pulse, PulseFamily):
+        unitaries, shifts = _unitary_series(source)
+        return unitaries[None], shifts[None]
+    solved = cache(lambda angle: _unitary_series(source.at(angle)))
+    tolerances = source.tolerance * _slacks(source.hamiltonian.levels)[0]
+    unitaries = chebyshev.converged_series(lambda angle: solved(angle)[0], tolerances)
+    return unitaries, chebyshev.converged_series(lambda angle: solved(angle)[1], source.tolerance)
+
+
+def _unitary_series(source: Source) -> tuple[ComplexArray, Array]:
+    """`unitary_series` in the phase alone, for a single pulse."""
     hamiltonian = source.hamiltonian
 
     def sample(phases: Array) -> list[NDArray]:
@@ -113,30 +146,41 @@ def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
     return unitaries, shifts
 
 
-def unitaries_at(source: Source, phases: Array) -> ComplexArray:
-    """The drive-frame propagators (phases, levels, levels) at any phases in radians, looked up."""
-    unitaries, shifts = unitary_series(source)
-    basis = fourier.basis(phases, len(unitaries), source.period)
-    global_phases = np.exp(1j * basis @ shifts)[:, None, None]
-    return global_phases * nearest_unitary(np.tensordot(basis, unitaries, axes=1))
+def unitaries_at(source: Source, phases: Array, angles: Array | float = 0.0) -> ComplexArray:
+    """The drive-frame propagators (phases, levels, levels) at any phases in radians, looked up.
+
+    For a family, `angles` holds the angle from 0 to pi that goes with each phase.
+    """
+
+    def summed(series: NDArray) -> NDArray:
+        in_angle = chebyshev.basis(angles, series.shape[0])
+        in_phase = fourier.basis(phases, series.shape[1], source.period)
+        return np.tensordot(in_angle[..., None] * in_phase[:, None], series, axes=2)
+
+    unitaries, shifts = map(summed, unitary_series(source))
+    return np.exp(1j * shifts)[:, None, None] * nearest_unitary(unitaries)
 
 
 def _channel_series(source: Source) -> list[NDArray]:
     """The series of the propagator, and of the decay less the identity."""
+    return _converged(source, partial(_channels, source), _slacks(source.hamiltonian.levels))
+
+
+def _decay_series(source: Source) -> Array:
+    """The second of `_channel_series`, which on its own may need fewer phases."""
+    slacks = _slacks(source.hamiltonian.levels)
+    return _converged(source, lambda phases: _channels(source, phases)[1:], slacks[1:])[0]
+
+
+def _channels(source: Source, phases: Array) -> list[NDArray]:
+    """The propagator at each phase, and the decay less the identity."""
     levels = source.hamiltonian.levels
-
-    def sample(phases: Array) -> list[NDArray]:
-        unitaries, decays = drive_frame_channels(
-            get_solver(source.solver),
-            source.hamiltonian,
-            source.noise,
-            source.played(phases),
-            source.tolerance,
-        )
-        changes = decays.reshape(len(phases), levels**2, levels**2) - np.eye(levels**2)
-        return [unitaries.reshape(len(phases), levels, levels), changes]
-
-    return _converged(source, sample, _slacks(levels))
+    solver = get_solver(source.solver)
+    unitaries, decays = drive_frame_channels(
+        solver, source.hamiltonian, source.noise, source.played(phases), source.tolerance
+    )
+    changes = decays.reshape(len(phases), levels**2, levels**2) - np.eye(levels**2)
+    return [unitaries.reshape(len(phases), levels, levels), changes]
 
 
 def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -> list[NDArray]:
@@ -150,16 +194,22 @@ def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -
 
 def _sparse(series: Array, least: Array) -> tuple[NDArray[np.uint32], Array]:
     """Entries and values of a matrix's series, each entry up to its last term above `least`."""
-    matters = np.abs(series) > least
+    large = np.abs(series) > least
+    angle_terms = 1 + np.flatnonzero(large.any(axis=(1, 2, 3))).max(initial=0)
+    matters = large.max(axis=0)
     trailing_negligible = matters[::-1].argmax(axis=0)
-    lengths = np.where(matters.any(axis=0), len(series) - trailing_negligible, 0)
+    lengths = np.where(matters.any(axis=0), len(matters) - trailing_negligible, 0)
     rows, columns = np.nonzero(lengths)
     order = np.argsort(lengths[rows, columns], kind="stable")
     rows = rows[order]
     columns = columns[order]
-    kept = np.arange(len(series)) < lengths[rows, columns, None]
+    kept = np.arange(len(matters)) < lengths[rows, columns, None]
     entries = np.stack([rows, columns, lengths[rows, columns]], axis=1).astype(np.uint32)
-    return entries, series[:, rows, columns].T[kept]
+    return entries, series[:angle_terms, :, rows, columns].swapaxes(1, 2)[:, kept]
+
+
+def _padded(values: Array, terms: int) -> Array:
+    return np.pad(values, ((0, terms - len(values)), (0, 0)))
 
 
 @lru_cache(maxsize=8)

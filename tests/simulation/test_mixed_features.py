@@ -12,13 +12,14 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import random_density_matrix
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from tests import circuit_reference as plain
 from tests import lines
 from tests.reference import DT
 
 FEATURES = (
     "line converter predistortion cz white_noise quasistatic_noise readout_error detuned_frame "
-    "control_flow x_as_two_sx mid_circuit transpiled"
+    "control_flow x_as_two_sx mid_circuit transpiled any_angle"
 ).split()
 CLBITS = 4
 SHOTS = 200_000
@@ -31,6 +32,26 @@ def random_pulse(rng, angle):
     amplitude = angle / (np.pi * duration) * rng.uniform(0.95, 1.05)
     quadrature, detuning, chirp = rng.uniform(-1, 1, 3) * [5e-10, 1e6, 1e-10]
     return plain.Pulse(duration, amplitude, quadrature, detuning, chirp)
+
+
+def random_family(rng):
+    duration, *parameters = random_pulse(rng, np.pi)
+    return plain.Family(duration, *((each, rng.uniform(-0.1, 0.1) * each) for each in parameters))
+
+
+def with_rx(rng, program):
+    """The program with about half of its SX gates replaced by rotations by any angle."""
+
+    def replaced(item):
+        if isinstance(item, list):
+            return [replaced(each) for each in item]
+        if not isinstance(item, tuple):
+            return item
+        if item[0] == "sx" and rng.random() < 0.5:
+            return ("rx", item[1], rng.uniform(-7, 7))
+        return tuple(map(replaced, item))
+
+    return replaced(program)
 
 
 def random_qubit(rng, features):
@@ -100,6 +121,8 @@ def append(circuit, program):
         match name, *arguments:
             case "rz", qubit, angle:
                 circuit.rz(angle, qubit)
+            case "rx", qubit, angle:
+                circuit.rx(angle, qubit)
             case "delay", qubit, seconds:
                 circuit.delay(seconds, qubit, unit="s")
             case ("cz",):
@@ -128,7 +151,8 @@ def gates_of(qubit):
     weights, delays = zip(*qubit.taps, strict=True)
     predistortion = lf.Predistortion(weights, -delays[0], lead=1) if len(weights) > 1 else None
     x = qubit.x and lf.Pulse(*qubit.x)
-    return lf.GateSet(x, lf.Pulse(*qubit.sx), qubit.frame, predistortion=predistortion)
+    rx = qubit.rx and PulseFamily(*qubit.rx)
+    return lf.GateSet(x, lf.Pulse(*qubit.sx), qubit.frame, predistortion=predistortion, rx=rx)
 
 
 def line_of(qubit):
@@ -149,8 +173,12 @@ class Case:
         self.phase = rng.uniform(0, 2 * np.pi)
         qubits = random_qubit(rng, features), random_qubit(rng, features)
         timing = plain.Timing(*rng.integers(5, 100, 3).tolist())
-        self.reference = plain.Simulator(qubits, timing, cz_error=rng.uniform(0, 0.05))
+        cz_error = rng.uniform(0, 0.05)
         self.program = random_program(rng, features)
+        if "any_angle" in features:
+            qubits = tuple(qubit._replace(rx=random_family(rng)) for qubit in qubits)
+            self.program = with_rx(rng, self.program)
+        self.reference = plain.Simulator(qubits, timing, cz_error)
         self.backend = lf.FluxoniumBackend(
             [model_of(qubit) for qubit in qubits],
             [gates_of(qubit) for qubit in qubits],

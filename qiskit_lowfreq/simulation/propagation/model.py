@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ import numpy as np
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.phase_resolved import phase_period
+from qiskit_lowfreq.pulses.phase_resolved import peak_drive, phase_period
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 from qiskit_lowfreq.simulation.propagation.tabulated import TabulatedPulses
@@ -27,6 +29,8 @@ from qiskit_lowfreq.solvers.propagator import Propagator
 from qiskit_lowfreq.solvers.tables import Source
 
 Propagation = TabulatedPulses | WholeWaveform
+
+_PROBED_ANGLES = 3
 
 
 class Model:
@@ -54,7 +58,7 @@ class Model:
     def period(self, track: Track) -> float:
         """The period of the track's evolution in its starting carrier phase, in radians."""
         own = self.qubit.phase_period
-        return max([own, *(phase_period(own, each.pulse) for each in track.rotations)])
+        return max([own, *(phase_period(own, each.played) for each in track.rotations)])
 
     def propagation(self, track: Track, rate: float, offset: float = 0.0) -> Propagation:
         """Tables where the pulses do not overlap, and otherwise the whole waveform.
@@ -69,7 +73,7 @@ class Model:
         """
         propagator = Propagator.for_gates(
             self.qubit,
-            track.rotations,
+            [gate for rotation in track.rotations for gate in _probed(rotation)],
             self.chain,
             self.tolerance,
             rate,
@@ -95,7 +99,7 @@ class Model:
                 noise,
                 rotation.pulse,
                 rotation.frame_frequency,
-                phase_period(self.qubit.phase_period, rotation.pulse),
+                phase_period(self.qubit.phase_period, rotation.played),
                 self.solver,
                 self.tolerance,
             )
@@ -104,13 +108,27 @@ class Model:
         return TabulatedPulses(hamiltonian, noise, sources, track, rate, self.tolerance)
 
     def _coherent_uses(self, track: Track) -> dict[Rotation, float]:
-        """How often the track plays each gate, up to `_coherent_pulses`."""
+        """How often the track plays each gate, up to `_coherent_pulses`.
+
+        All the uses of a family count for each of its probed pulses, which overstates their errors.
+        """
         counts = np.bincount(track.plays[track.plays != NO_PULSE], minlength=len(track.rotations))
         uses = np.minimum(counts, self._coherent_pulses(track))
-        return dict(zip(track.rotations, uses.tolist(), strict=True))
+        pairs = zip(track.rotations, uses.tolist(), strict=True)
+        return {gate: count for rotation, count in pairs for gate in _probed(rotation)}
 
     def _coherent_pulses(self, track: Track) -> float:
         """The number of pulses whose errors can add up before T1 and T2 damp them; at least 1."""
         memory = max(self.qubit.t1 or math.inf, self.qubit.t2 or math.inf)
         shortest = min((each.pulse.duration for each in track.rotations), default=1.0)
         return max(min(len(track.plays), memory / shortest), 1)
+
+
+@lru_cache(maxsize=256)
+def _probed(rotation: Rotation) -> tuple[Rotation, ...]:
+    """The gates that decide the levels and the step: for a family, its strongest and a few more."""
+    if not isinstance(rotation.pulse, PulseFamily):
+        return (rotation,)
+    frame = rotation.frame_frequency
+    strongest = max(rotation.members(), key=lambda each: peak_drive(each.played, frame))
+    return tuple(dict.fromkeys([strongest, *rotation.members(_PROBED_ANGLES)]))

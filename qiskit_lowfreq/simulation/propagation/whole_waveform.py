@@ -10,7 +10,6 @@ import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.pulses.templates import Pulses
 from qiskit_lowfreq.scheduling.timeline import Segment
 from qiskit_lowfreq.scheduling.track import Track
 from qiskit_lowfreq.solvers.line.through_line import from_lab, to_lab
@@ -43,7 +42,5 @@ class WholeWaveform:
         return np.exp(ladder * phases[-1])[:, None] * lab * np.exp(-ladder * phases[0])
 
     def _waveform(self, segment: Segment, phases: Array) -> Waveform:
-        track = self._track
         rows = slice(segment.rows.start, segment.rows.stop - 1)  # The last row has no pulse.
-        pulses = Pulses(track.rotations, track.plays[rows], track.starts[rows], phases[1:-1])
-        return self._engine.waveform(pulses)
+        return self._engine.waveform(self._track.pulses(rows, phases[1:-1]))

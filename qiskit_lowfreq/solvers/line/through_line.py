@@ -19,7 +19,8 @@ from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import Pulses, Sampling, pointwise, template
+from qiskit_lowfreq.pulses.sequence import Pulses
+from qiskit_lowfreq.pulses.templates import Sampling, pointwise, template
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
 from qiskit_lowfreq.solvers.line import resolution
@@ -123,8 +124,9 @@ def _gate_waveform(
         running.append(play(pulse, running[-1], frame).last_phases.ravel() + padding)
     indices = np.zeros(repeats, dtype=int)
     starts = samples * np.arange(repeats)
-    waveform = engine.waveform(Pulses((rotation,), indices, starts, np.array(running[:-1])))
-    return waveform, samples * repeats, running[-1]
+    gate = rotation._replace(pulse=pulse)
+    pulses = Pulses((gate,), indices, starts, np.array(running[:-1]), np.zeros(repeats))
+    return engine.waveform(pulses), samples * repeats, running[-1]
 
 
 @lru_cache(maxsize=256)

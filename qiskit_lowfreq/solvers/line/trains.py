@@ -13,7 +13,7 @@ import numpy as np
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.templates import Pulses
+from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.frames import frame_rotations
 from qiskit_lowfreq.solvers.line.waveform import Engine
@@ -62,7 +62,8 @@ def _own_slot(engine: Engine, pulse: Pulse, frequency: float, turn: float) -> Co
     slot_steps = round(pulse.duration * engine.sample_rate) * int(engine.substeps)
     zero = np.zeros(1, dtype=int)
     parts = np.array([[0.0, -math.pi / 2]])  # The real and the imaginary part of the signal.
-    waveform = engine.waveform(Pulses((Rotation(pulse, 0.0, frequency),), zero, zero, parts))
+    rotation = Rotation(pulse, 0.0, frequency)
+    waveform = engine.waveform(Pulses((rotation,), zero, zero, parts, np.zeros(1)))
     advance = pulse.carrier_advance(frequency) + turn
     blocks = list(engine.responses(waveform))
     real, imag = np.concatenate([block for _, block in blocks], axis=1)

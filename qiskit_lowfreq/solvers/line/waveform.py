@@ -23,8 +23,9 @@ from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
-from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.templates import GridSignal, Pulses, Sampling, pointwise
+from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
+from qiskit_lowfreq.pulses.sequence import Pulses
+from qiskit_lowfreq.pulses.templates import GridSignal, Sampling, pointwise
 from qiskit_lowfreq.solvers.dyson import density
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 from qiskit_lowfreq.solvers.evolution import get_solver
@@ -81,7 +82,7 @@ class Engine:
         """The waveform of pulses whose phases have the shape (pulses, drives)."""
         phases = pulses.phases
         mixing = np.eye(phases.shape[1])
-        fixed = all(isinstance(rotation.pulse, Pulse) for rotation in pulses.rotations)
+        fixed = not any(isinstance(each.pulse, PhaseResolvedPulse) for each in pulses.rotations)
         linear = self.path.is_linear and all(each.amplifier is None for each in pulses.rotations)
         if fixed and linear and len(phases) and phases.shape[1] > 2:
             # The drives then differ by one constant phase each, and are combinations of two
