@@ -117,6 +117,8 @@ def _pulses(result: Calibration) -> str | None:
     is_resolved = any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values())
     kind = "phase-resolved" if is_resolved else "fixed"
     text = f"{' and '.join(lengths)}, {kind}"
+    if gates.rx is not None:
+        text += ", with rx at any angle"
     if gates.predistortion is None:
         return text
     undone = "the line" if gates.predistortion.amplifier is None else "the line and the amplifier"

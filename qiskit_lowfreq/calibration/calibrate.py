@@ -26,7 +26,7 @@ from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.rescan_protocol import RescanProtocol
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
 from qiskit_lowfreq.calibration.settings import Settings, checked_settings
-from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS
+from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, warn_of_dropped_family
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -90,6 +90,7 @@ def calibrate(  # type: ignore[misc]
     measure_frequency: bool | None = None,
     learn_line: bool | None = None,
     reach: float | None = None,
+    any_angle: bool | None = None,
     resume: Calibration | Sequence[Calibration] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Calibration | list[Calibration]:
@@ -133,6 +134,10 @@ def calibrate(  # type: ignore[misc]
             locked to the samples.
         reach: The latest echo that is searched for, in seconds. By default it is 100 ns, and the
             search goes three times as far if the counts cannot be explained.
+        any_angle: Whether the gates get a family `rx`, which plays any angle as one pulse. It comes
+            from the learnt line, so it takes no further shots. The closing checks then include
+            random angles. By default a start that has a family gets a new one, if the method can
+            give it. Phase-resolved pulses have no family.
         resume: The `results` of a run that stopped, with the same arguments as then. Its finished
             steps are not measured again.
         checkpoint: A file in which the run is saved after each step, and from which it resumes if
@@ -143,7 +148,8 @@ def calibrate(  # type: ignore[misc]
         On a later day, pass it or its saved file to `recalibrate`.
 
     Warns:
-        AccuracyWarning: If a result is not `good`.
+        AccuracyWarning: If a result is not `good`, or lacks a family `rx` that was asked for or
+            that its start had.
 
     Raises:
         CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
@@ -163,7 +169,11 @@ def calibrate(  # type: ignore[misc]
         measure_frequency=measure_frequency,
         learn_line=learn_line,
         reach=reach,
+        any_angle=any_angle,
     )
+    loses_family = any(each.start.rx is not None and not each.any_angle for each in settings)
+    if loses_family and any_angle is None:
+        warn_of_dropped_family(f"the method {method!r}")
     results = run_protocols(backend, settings, progress, resume, checkpoint)
     return results if np.ndim(qubit) else results[0]
 
@@ -204,7 +214,9 @@ def run_protocols(
     except Exception as error:
         cause = str(error) if isinstance(error, BadFit) else f"{type(error).__name__}: {error}"
         raise CalibrationError(f"the calibration stopped at {cause}", results) from error
-    for result in results:
+    for result, asked in zip(results, settings, strict=True):
+        if asked.any_angle and result.gates.rx is None:
+            checks.warn(f"the gates of qubit {result.qubit} have no rx: {'; '.join(result.notes)}")
         if not result.good:
             found = ". Also, ".join(result.problems)
             checks.warn(f"the calibration of qubit {result.qubit} is not good: {found}")

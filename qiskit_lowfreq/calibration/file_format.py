@@ -40,7 +40,7 @@ _KEYS = "format version gates qubit method settings steps finished_steps check l
 _KEYS += ["latest_gates", "coherence_limit", "problems", "notes", "time", *_MEASURED]
 # What a file of version 1 lacks.
 _ADDED: dict[str, Any] = {"notes": [], "time": None, "frequency_drift_hz_per_million_shots": None}
-_ADDED_SETTINGS = {"is_recalibration": False, "earlier_line": None}
+_ADDED_SETTINGS = {"is_recalibration": False, "earlier_line": None, "any_angle": False}
 _OBJECTS: dict[str, Any] = {"start": GateSet, "model": Qubit, "earlier_line": LineFit}
 _FRAMEWORK_METADATA = ("_source", "device_components")  # Objects, which no analysis of ours reads.
 

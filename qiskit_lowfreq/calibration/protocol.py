@@ -18,7 +18,12 @@ from uncertainties import UFloat
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
+from qiskit_lowfreq.experiments.parameters import (
+    get_parameter,
+    headroom,
+    least_headroom,
+    with_parameter,
+)
 from qiskit_lowfreq.experiments.ramsey import SignedRamsey
 from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
 from qiskit_lowfreq.experiments.results import find
@@ -78,7 +83,8 @@ class Protocol(ABC):
         self.qubits = [settings.qubit]
         self.full_scale = full_scale_of(backend.target, settings.qubit)
         self.grid = grid_of(backend.target)
-        self.gates = settings.start.replace(frame_frequency=settings.frame_frequency)
+        # A family would keep the errors that are tuned out of X and SX. Only a learnt line gives one.
+        self.gates = settings.start.replace(frame_frequency=settings.frame_frequency, rx=None)
         self.verdict: Verdict | None = None
         self.problems: list[str] = []
         self.notes: list[str] = []
@@ -157,7 +163,7 @@ class Protocol(ABC):
         return self.verdict
 
     def _adopt(self, gates: GateSet, step: str) -> None:
-        room = min(headroom(pulse, gates, self.full_scale) for pulse in gates.pulses.values())
+        room = least_headroom(gates, self.full_scale)
         if room < 1:
             raise BadFit(f"{step}: the gates need {1 / room:.0%} of full scale; lengthen them")
         self.gates = gates

@@ -52,7 +52,7 @@ def recalibrate(  # type: ignore[misc]
 
     - Where the line was learnt, a few short scans find the gain and the offset from half flux, and
       the gates are made anew. If the counts show that the line itself has changed, it is learnt
-      again, which costs nearly as much as `calibrate`.
+      again, which costs nearly as much as `calibrate`. A family `rx` is made anew too.
     - Otherwise each pulse is scaled until it has the right angle. Its corrections are kept, but the
       method's quadrature or chirp is tuned again if the pulse shows a phase error.
 
@@ -135,6 +135,7 @@ def _settings_after(
         measure_frequency=True,
         learn_line=then.learn_line,
         reach=then.reach,
+        any_angle=then.any_angle,
     )
     line = earlier.line_fit
     rate = grid_of(backend.target).rate

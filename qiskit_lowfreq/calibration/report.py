@@ -49,7 +49,8 @@ class Calibration:
         data: The `ExperimentData` of every step, in order.
         steps: A short name for each of those steps.
         check: The `ExperimentData` of the closing benchmark.
-        error: The mean error of an X and an SX pulse that it measured, with its uncertainty.
+        error: The mean error of an X and an SX pulse that it measured, with its uncertainty. With a
+            family `rx`, about half of the pulses in this mean are rotations by random angles.
         coherence_limit: What the Target's T1 and T2 alone would give, if it has them.
         coherent_error: Where the line was learnt, the coherent part of `error`, measured on
             sequences that the gates were not fitted on.

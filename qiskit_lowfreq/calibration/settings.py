@@ -28,7 +28,7 @@ _LONGEST_SEQUENCE = 512
 class Settings:
     """The arguments of `calibrate` for one qubit. A run can resume only under equal settings.
 
-    `recalibrate` sets the last two. Its `start` and `earlier_line` are the earlier result's.
+    `recalibrate` sets `is_recalibration`. Its `start` and `earlier_line` are the earlier result's.
     """
 
     qubit: int
@@ -45,6 +45,7 @@ class Settings:
     reach: float | None
     is_recalibration: bool = False
     earlier_line: LineFit | None = None
+    any_angle: bool = False
 
 
 def checked_settings(
@@ -62,6 +63,7 @@ def checked_settings(
     measure_frequency: bool | None = None,
     learn_line: bool | None = None,
     reach: float | None = None,
+    any_angle: bool | None = None,
 ) -> list[Settings]:
     """Return the `Settings` of each qubit. The arguments are those of `calibrate`."""
     checks.instance("backend", backend, BackendV2)
@@ -72,6 +74,12 @@ def checked_settings(
         raise ValueError(
             'learn_line must be True for "auto" and "shaped", and with a model or a reach, got '
             f"{learn_line}"
+        )
+    can_give_family = learns and method != "phase_resolved"
+    if any_angle is not None and checks.flag("any_angle", any_angle) and not can_give_family:
+        raise ValueError(
+            'any_angle must come with fixed pulses through a learnt line ("auto", "shaped", or a '
+            f"method of the paper with learn_line=True), got {method!r} with learn_line={learns}"
         )
     if measure_frequency is None:
         measure_frequency = learns
@@ -104,12 +112,14 @@ def checked_settings(
         longest = longest_sequence
         if longest is None:
             longest = _coherent_gates(gates, known_property(backend, index, "t2"))
+        keeps_family = can_give_family and gates.rx is not None
         own = Settings(
             qubit=index,
             start=gates,
             frame_frequency=checks.frequency("frame_frequency", frame),
             longest_sequence=checks.integer("longest_sequence", longest, 4, 10**5),
             model=own_model,
+            any_angle=keeps_family if any_angle is None else bool(any_angle),
             **common,
         )
         settings.append(own)

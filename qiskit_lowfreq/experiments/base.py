@@ -18,7 +18,8 @@ from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gates_for
+from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gate_for, gates_for
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, grid_of
 
@@ -153,6 +154,19 @@ def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
 def candidate_gate(pulse: AnyPulse, angle: float, gates: GateSet) -> PulseGate:
     """Return a gate that plays a trial pulse, with the frame and the predistortion of `gates`."""
     return PulseGate(pulse, angle, gates.frame_frequency, predistortion=gates.predistortion)
+
+
+def rx_gate(gates: GateSet, angle: float) -> Instruction:
+    """Return the gate that plays an angle from -pi to pi with this gate set's family `rx`."""
+    return gate_for(gate_rotation(gates, "rx")._replace(angle=angle))
+
+
+def warn_of_dropped_family(tuner: str) -> None:
+    """Warn that tuned gates lose the family `rx`, which would keep the errors that they had."""
+    checks.warn(
+        f"{tuner} tunes only X and SX, so its gates have no rx and play other angles as two SX; "
+        'calibrate(backend, "shaped", any_angle=True) gives a new family'
+    )
 
 
 def placed(circuit: QuantumCircuit, qubit: int) -> QuantumCircuit:

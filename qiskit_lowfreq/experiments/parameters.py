@@ -62,6 +62,17 @@ def headroom(pulse: AnyPulse, gates: GateSet, full_scale: float) -> float:
     return _MARGIN * full_scale / max(peak_drive(pulse, gates.frame_frequency), 1.0)
 
 
+def all_pulses(gates: GateSet) -> list[AnyPulse]:
+    """X, SX, and the pulses of the family `rx` at angles across its range."""
+    members = [] if gates.rx is None else gates.rx._members()
+    return [*gates.pulses.values(), *members]
+
+
+def least_headroom(gates: GateSet, full_scale: float) -> float:
+    """Return the smallest `headroom` of all the pulses that a gate set can play."""
+    return min(headroom(pulse, gates, full_scale) for pulse in all_pulses(gates))
+
+
 def sent_peak(gates: GateSet) -> float:
     """The largest |D| / 2 pi of a gate set's pulses before their predistortion, in Hz."""
-    return max(peak_drive(pulse, gates.frame_frequency) for pulse in gates.pulses.values())
+    return max(peak_drive(pulse, gates.frame_frequency) for pulse in all_pulses(gates))

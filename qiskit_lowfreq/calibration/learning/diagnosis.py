@@ -89,7 +89,7 @@ def likeliest_cause(
     if design.method != "phase_resolved" and design.error > 3 * maker.error_at_half_flux:
         flux_cost = max(flux_cost, min(design.error, modelled))
         own = min(own, modelled - flux_cost)
-    is_design_limited = design.error > own / 3 or not has_filter
+    is_design_limited = max(design.error, maker.family_error) > own / 3 or not has_filter
 
     off_half_flux = (
         f"the qubit is off half flux, which {design.method!r} pulses cannot cancel; move the bias "

@@ -10,11 +10,11 @@ from uncertainties import UFloat
 
 from qiskit_lowfreq.calibration.learning import polishing
 from qiskit_lowfreq.calibration.settings import AUTO, Settings
-from qiskit_lowfreq.design.gates import fitted
+from qiskit_lowfreq.design.gates import fitted, fitted_family
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.rough_circuit import design_model, drive_of
-from qiskit_lowfreq.experiments.parameters import headroom, sent_peak
+from qiskit_lowfreq.experiments.parameters import least_headroom, sent_peak
 from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.qubit import Qubit
@@ -47,11 +47,13 @@ class Design(NamedTuple):
         gates: The pulses.
         method: As for `design_gates`.
         error: Their mean coherent error on the model that they were designed for.
+        qubit: That model.
     """
 
     gates: GateSet
     method: str
     error: float
+    qubit: Qubit
 
 
 def is_significant(value: UFloat) -> bool:
@@ -61,7 +63,8 @@ def is_significant(value: UFloat) -> bool:
 
 def over_gain(gates: GateSet, gain: float) -> GateSet:
     """The gates that arrive as these through a line with this gain."""
-    return gates.replace(**{name: scaled(pulse, 1 / gain) for name, pulse in gates.pulses.items()})
+    pulses = {name: scaled(pulse, 1 / gain) for name, pulse in gates.pulses.items()}
+    return gates.replace(**pulses, rx=gates.rx and gates.rx.scaled(1 / gain))
 
 
 class GateMaker:
@@ -70,11 +73,14 @@ class GateMaker:
     Attributes:
         design: The one behind the latest gates.
         error_at_half_flux: That of the first method's design, had the qubit been at half flux.
+        family_error: That of the latest gates' family at its worst angle, or 0 if they have none.
     """
 
     def __init__(self, settings: Settings, plain: GateSet, grid: SampleGrid) -> None:
         self.design: Design | None = None
         self.error_at_half_flux = math.inf
+        self.family_error = 0.0
+        self._any_angle = settings.any_angle
         self._rough_model = settings.model
         self._plain = plain
         self._grid = grid
@@ -83,13 +89,21 @@ class GateMaker:
         self._too_poor: set[str] = set()
         self._needs_zero_area = False
 
-    def gates(self, fit: LineFit, frame: float) -> GateSet:
-        """The best gates for a fit, in a frame of this frequency in Hz."""
+    def gates(self, fit: LineFit, frame: float, with_family: bool = True) -> GateSet:
+        """The best gates for a fit, in a frame of this frequency in Hz.
+
+        They have a family `rx` only if the settings ask for one and the pulses are fixed.
+        """
         if not is_significant(fit._measured("longitudinal")):
             fit = fit._given("longitudinal", 0.0)
         self._heed_long_tail(fit)
         self.design = self._design(fit, frame)
-        gates = over_gain(self.design.gates, fit.gain).replace(frame_frequency=frame)
+        family = None
+        self.family_error = 0.0
+        if with_family and self._any_angle and self.design.method != "phase_resolved":
+            request = self._request(self.design.qubit, self.design.method, "x")
+            family, self.family_error = fitted_family(self.design.qubit, request)
+        gates = over_gain(self.design.gates.replace(rx=family, frame_frequency=frame), fit.gain)
         if self.design.method in FITTED_PARAMETERS:
             names = FITTED_PARAMETERS[self.design.method]
             return polishing.with_fitted_parameters(
@@ -130,8 +144,7 @@ class GateMaker:
         assert linear.predistortion is not None
         predistortion = replace(linear.predistortion, amplifier=Amplifier(share, peak))
         undone = linear.replace(predistortion=predistortion)
-        room = min(headroom(pulse, undone, math.inf) for pulse in undone.pulses.values())
-        return undone if room >= 1 else None
+        return undone if least_headroom(undone, math.inf) >= 1 else None
 
     def _design(self, fit: LineFit, frame: float) -> Design:
         """The simplest design that serves at the fitted offset from half flux."""
@@ -162,9 +175,18 @@ class GateMaker:
     def _designed(self, qubit: Qubit, method: str) -> Design:
         pulses = {name: self._pulse(qubit, method, name) for name in self._plain.pulses}
         gates = GateSet(pulses.get("x"), pulses["sx"], qubit.frequency)
-        return Design(gates, method, _error(qubit, gates))
+        return Design(gates, method, _error(qubit, gates), qubit)
 
     def _pulse(self, qubit: Qubit, method: str, name: str) -> AnyPulse:
+        request = self._request(qubit, method, name)
+        if method == "phase_resolved":
+            uncorrected_x = rwa_amplitude(request.duration, math.pi, request.envelope)
+            pulse, error = fitted(qubit, replace(request, max_peak=_LOW_PEAK * uncorrected_x))
+            if error < _HARMLESS:
+                return pulse
+        return fitted(qubit, request)[0]
+
+    def _request(self, qubit: Qubit, method: str, name: str) -> Request:
         duration = self._plain.sx.duration
         envelope = self._plain.sx.envelope
         request = Request(duration, GATE_ANGLES[name], method, envelope)
@@ -179,10 +201,7 @@ class GateMaker:
         if method == "phase_resolved":
             # Zero area costs these pulses nothing, and off half flux they need it on any line.
             request = replace(request, zero_area=drive_of(qubit) == "flux")
-            pulse, error = fitted(qubit, replace(request, max_peak=_LOW_PEAK * uncorrected_x))
-            if error < _HARMLESS:
-                return pulse
-        return fitted(qubit, request)[0]
+        return request
 
 
 def _has_long_tail(fit: LineFit) -> bool:

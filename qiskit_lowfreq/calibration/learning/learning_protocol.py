@@ -43,6 +43,7 @@ _PREDICTABLE = 0.01  # The error of a whole sequence that the model may leave un
 _MOST_REPEATS = 4  # Of scans that the model could not explain.
 _LATER_ECHOES = 3  # The factor by which the search for echoes then reaches further.
 _FOLLOWED_DRIFT = 2  # Standard deviations. Following a smaller drift of the gain only adds noise.
+_SCANS_WITH_FAMILY = 2  # The last ones. A family is slow to design, and early fits still change.
 _RAMSEY_AGE = 2e3  # Hz by which the qubit may have moved between a scan and a Ramsey experiment.
 
 
@@ -147,7 +148,7 @@ class LearningProtocol(Protocol):
                 index += 1
             if index == len(lengths) or repeats > _MOST_REPEATS:
                 return lengths[min(index, len(lengths) - 1)]
-            self._tune(name)
+            self._tune(name, with_family=index >= len(lengths) - _SCANS_WITH_FAMILY)
 
     def _scan_step(self, name: str, length: int, sequences: int = SEQUENCES) -> Step:
         scan = LineScan(
@@ -178,8 +179,8 @@ class LearningProtocol(Protocol):
         self._trials.append(Trial(self.gates, error.value, unexplained, (started + self.shots) / 2))
         return self._trials[-1]
 
-    def _tune(self, step: str) -> None:
-        self._adopt(self._maker.gates(self._fit, self.gates.frame_frequency), step)
+    def _tune(self, step: str, with_family: bool = True) -> None:
+        self._adopt(self._maker.gates(self._fit, self.gates.frame_frequency, with_family), step)
 
     def _tune_at(self, frequency: UFloat, step: str, shots_ahead: int = 0) -> None:
         """Make the gates for a measured frequency, and for the gain so many shots after the scan.
@@ -210,7 +211,9 @@ class LearningProtocol(Protocol):
 
     def _better_of_earlier_gates(self, trial: Trial, length: int) -> Steps[Trial]:
         """If earlier gates measured clearly better than the last, try them again."""
-        best = min(self._trials, key=lambda each: each.error.nominal_value + 3 * each.error.std_dev)
+        has_family = trial.gates.rx is not None
+        alike = [each for each in self._trials if (each.gates.rx is not None) == has_family]
+        best = min(alike, key=lambda each: each.error.nominal_value + 3 * each.error.std_dev)
         gain = trial.error - best.error
         if trial.error.nominal_value < _GOOD_ERROR or gain.nominal_value <= 3 * gain.std_dev:
             return trial
@@ -231,6 +234,11 @@ class LearningProtocol(Protocol):
             if is_significant(fit._measured("longitudinal")):
                 why = "cannot cancel the offset from half flux"
             self.notes.append(f"the pulses are phase-resolved, because fixed ones {why}")
+        if self.settings.any_angle and self.gates.rx is None:
+            self.notes.append(
+                "phase-resolved pulses have no family, so other angles take two SX; move the bias "
+                "to half flux or lengthen the gates, and calibrate again"
+            )
         if drive_of(self.settings.model) not in (None, fit.drive):
             self.notes.append(f"the counts show a {fit.drive} drive, unlike the given model")
 

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.optimize import least_squares
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
@@ -19,6 +20,7 @@ from qiskit_lowfreq.experiments.learning.probes import Probe, send
 from qiskit_lowfreq.experiments.parameters import get_parameter, one_radian, with_parameter
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.predistortion import Predistortion
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 _FEWEST_SEQUENCES = 64
@@ -26,6 +28,7 @@ _SEQUENCES_FOR_A_TAP = 1.5  # Each gives three numbers, so the taps cannot fit t
 _FEWEST_PULSES = 2  # Beyond those that the line's memory spans.
 _LEAD = 1.0  # Larmor periods before a predistortion's undelayed tap.
 _TAP_PENALTY = 1e-3  # Taps with a norm of 1 cost as much as an error of its square.
+_FAMILY_TERMS = 3  # Of each series. What a line changes in a family varies slowly with the angle.
 _PARAMETER_PENALTY = 1e-4  # Likewise for one radian, which keeps a fit out of the flat valleys.
 
 
@@ -75,22 +78,27 @@ def with_predistortion(
 def with_fitted_parameters(
     model: LineModel, parameters: Parameters, gates: GateSet, grid: SampleGrid, names: Sequence[str]
 ) -> GateSet:
-    """The gates with the named parameters of each pulse fitted through the learnt line."""
+    """The gates with the named parameters of each pulse fitted through the learnt line.
+
+    Of a family, the first terms of those parameters' series are fitted.
+    """
+    family_terms = 0 if gates.rx is None else _FAMILY_TERMS
 
     def moved(radians: Array) -> GateSet:
         pulses = gates.pulses
-        for gate, moves in zip(gates.pulses, radians.reshape(len(pulses), -1), strict=True):
+        of_pulses, of_family = np.split(radians.reshape(-1, len(names)), [len(pulses)])
+        for gate, moves in zip(gates.pulses, of_pulses, strict=True):
             for name, move in zip(names, moves, strict=True):
                 unit = one_radian(gates.pulse(gate), name, GATE_ANGLES[gate])
                 value = get_parameter(pulses[gate], name) + move * unit
                 pulses[gate] = with_parameter(pulses[gate], name, value)
-        return gates.replace(**pulses)
+        return gates.replace(**pulses, rx=gates.rx and _moved_family(gates.rx, names, of_family))
 
     def residuals(radians: Array) -> Array:
         (turns,) = _weighted_turns(model, [parameters], moved(radians), grid)
         return np.append(turns, _PARAMETER_PENALTY * radians)
 
-    start = np.zeros(len(gates.pulses) * len(names))
+    start = np.zeros((len(gates.pulses) + family_terms) * len(names))
     return moved(least_squares(residuals, start, ftol=1e-2, gtol=None, max_nfev=12).x)
 
 
@@ -100,6 +108,16 @@ def model_errors(
 ) -> Array:
     """The coherent error per pulse that the gates would have under each set of parameters."""
     return np.sum(_weighted_turns(model, cases, gates, grid) ** 2, axis=1)
+
+
+def _moved_family(family: PulseFamily, names: Sequence[str], radians: Array) -> PulseFamily:
+    """The family with `radians[k, n]`, as felt at an angle of pi, added to term k of series n."""
+    largest = family.at(math.pi)
+    series = {}
+    for name, moves in zip(names, radians.T, strict=True):
+        unit = one_radian(largest, name, math.pi)
+        series[name] = chebyshev.chebadd(getattr(family, name), unit * moves)
+    return family.replace(**series)
 
 
 def _needed_taps(model: LineModel, line_taps: Array, spacing: float) -> Array:

@@ -75,5 +75,5 @@ class RelearningProtocol(LearningProtocol):
         gain = get_parameter(self._plain.sx, "amplitude") / optimum
         peak = self._peak * self._earlier.gain / gain
         self.line_fit = changed_line_prior(self._earlier, frequency, peak, gain, self._latest_echo)
-        self._tune("gain")
+        self._tune("gain", with_family=False)
         yield from self._learn_and_check()

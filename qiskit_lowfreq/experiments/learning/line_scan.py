@@ -51,7 +51,8 @@ class LineScan(SequenceExperiment):
 
     Args:
         physical_qubits: A list of one qubit.
-        gates: The pulses to probe with; by default the backend's.
+        gates: The pulses to probe with; by default the backend's. If they have a family `rx`,
+            half of the pulses are its own, at random angles.
         length: Pulses in a sequence.
         num_samples: The number of sequences.
         seed: For the sequences.

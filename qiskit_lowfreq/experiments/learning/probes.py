@@ -17,7 +17,7 @@ from qiskit.circuit.library import RXGate, RZGate
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.experiments.base import sequence
+from qiskit_lowfreq.experiments.base import rx_gate, sequence
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -27,6 +27,12 @@ from qiskit_lowfreq.scheduling.timeline import lay_out
 from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
 
 _NAMES = ("sx", "x")
+# The family's angles fill the other values of a byte. The quarter step keeps them off those of X
+# and SX, and gives a negative angle no positive twin.
+_FAMILY_ANGLES = math.pi * ((np.arange(254) + 0.25) / 127 - 1)
+_ANGLES = [*(GATE_ANGLES[name] for name in _NAMES), *_FAMILY_ANGLES.tolist()]
+_IDEAL_PULSES = [RXGate(angle).to_matrix() for angle in _ANGLES]
+_SHARE_OF_FAMILY = 0.5
 _TURN = 2 * math.pi / 256
 _GAP = 1 / 128  # Larmor periods.
 _SHARE_WITH_GAPS = 0.25  # So that a pulse's tail is also seen where no other pulse follows.
@@ -37,17 +43,21 @@ class Probe(NamedTuple):
     """One sequence. Before each pulse come a wait and a virtual Z.
 
     Attributes:
-        rows: For each pulse, three bytes: the wait, the turn, and 0 for SX or 1 for X.
+        rows: For each pulse, three bytes: the wait, the turn, and the pulse. That is 0 for SX, 1
+            for X, and otherwise stands for an angle of the family `rx`.
     """
 
     rows: NDArray[np.uint8]
 
     @classmethod
     def random(cls, length: int, gates: GateSet, rng: np.random.Generator) -> Probe:
-        """With X and SX equally often, if the gate set has both."""
+        """With X and SX equally often, if the gate set has both. A family plays half the pulses."""
         waits = rng.integers(256, size=length) * (rng.random(length) < _SHARE_WITH_GAPS)
         turns = rng.integers(256, size=length)
         pulses = rng.integers(len(gates.pulses), size=length)
+        if gates.rx is not None:
+            members = rng.integers(len(_NAMES), len(_ANGLES), size=length)
+            pulses = np.where(rng.random(length) < _SHARE_OF_FAMILY, members, pulses)
         return cls(np.column_stack([waits, turns, pulses]).astype(np.uint8))
 
     @classmethod
@@ -61,21 +71,21 @@ class Probe(NamedTuple):
 
     def instructions(self, gates: GateSet, grid: SampleGrid) -> list[Instruction]:
         """What a circuit plays."""
-        pulses = [PulseGate.from_gate_set(gates, name) for name in _NAMES[: len(gates.pulses)]]
+        fixed = [PulseGate.from_gate_set(gates, name) for name in _NAMES[: len(gates.pulses)]]
         played = []
         for wait, turn, pulse in self.rows.tolist():
             if wait:
                 played.append(Delay(grid.delay_samples(wait * _GAP / gates.frame_frequency)))
-            played += [_Z_GATES[turn], pulses[pulse]]
+            gate = fixed[pulse] if pulse < len(_NAMES) else rx_gate(gates, _ANGLES[pulse])
+            played += [_Z_GATES[turn], gate]
         return played
 
     def ideal(self) -> ComplexArray:
         """The unitary that perfect gates would make."""
-        pulses = [RXGate(GATE_ANGLES[name]).to_matrix() for name in _NAMES]
         product = np.eye(2, dtype=complex)
         for _, turn, pulse in self.rows.tolist():
             product[1] *= np.exp(1j * turn * _TURN)
-            product = pulses[pulse] @ product
+            product = _IDEAL_PULSES[pulse] @ product
         return product
 
 

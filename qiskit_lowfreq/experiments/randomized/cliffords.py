@@ -13,7 +13,7 @@ import numpy as np
 from qiskit.circuit import Instruction
 from qiskit.circuit.library import RZGate, SXGate, XGate
 
-from qiskit_lowfreq._utils.types import IndexArray
+from qiskit_lowfreq._utils.types import ComplexArray, IndexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.scheduling.pulse_gate import gates_for
 
@@ -25,7 +25,7 @@ EQUAL_X_AND_SX = SX_PER_CLIFFORD - X_PER_CLIFFORD  # The `extra_x` that makes th
 # A Clifford is some quarter turns about Z, then a pulse or none, and then more quarter turns.
 _CLIFFORDS = [(0, pulse, after) for pulse in (None, "x") for after in range(4)]
 _CLIFFORDS += [(before, "sx", after) for before in range(4) for after in range(4)]
-_X = _CLIFFORDS.index((0, "x", 0))
+X_INDEX = _CLIFFORDS.index((0, "x", 0))
 
 
 def random_sequence(
@@ -40,15 +40,25 @@ def random_sequence(
     indices = []
     total = 0
     for index, draw in zip(rng.integers(24, size=length).tolist(), rng.random(length), strict=True):
-        indices += [index, _X] if draw < extra_x else [index]
+        indices += [index, X_INDEX] if draw < extra_x else [index]
     for index in indices:
         total = products[index, total]
-    return [*indices, int(np.flatnonzero(products[:, total] == (_X if flipped else 0))[0])]
+    return [*indices, int(np.flatnonzero(products[:, total] == (X_INDEX if flipped else 0))[0])]
 
 
 def clifford_gates(gates: GateSet) -> list[list[Instruction]]:
     """Return the instructions of each of the 24 Cliffords, with this gate set's pulses."""
     return _spelled({name: gates_for(gates, name) for name in GATE_ANGLES})
+
+
+@cache
+def clifford_matrices() -> ComplexArray:
+    """Return the unitaries of the 24 Cliffords, of shape (24, 2, 2)."""
+    matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
+    for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):
+        for gate in gates:
+            matrices[index] = gate.to_matrix() @ matrices[index]
+    return matrices
 
 
 def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
@@ -62,9 +72,6 @@ def _spelled(pulses: dict[str, list[Instruction]]) -> list[list[Instruction]]:
 @cache
 def _products() -> IndexArray:
     """Return the (24, 24) table whose entry [a, b] is the index of Clifford b followed by a."""
-    matrices = np.tile(np.eye(2, dtype=complex), (24, 1, 1))
-    for index, gates in enumerate(_spelled({"x": [XGate()], "sx": [SXGate()]})):
-        for gate in gates:
-            matrices[index] = gate.to_matrix() @ matrices[index]
+    matrices = clifford_matrices()
     overlaps = np.einsum("cik,aij,bjk->abc", matrices.conj(), matrices, matrices)
     return np.abs(overlaps).argmax(axis=-1)

@@ -11,11 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Instruction
-from qiskit.circuit.library import RZGate
+from qiskit.circuit.library import RXGate, RZGate
+from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
-from qiskit_lowfreq.experiments.randomized.cliffords import EQUAL_X_AND_SX
+from qiskit_lowfreq.experiments.base import rx_gate
+from qiskit_lowfreq.experiments.randomized.cliffords import (
+    EQUAL_X_AND_SX,
+    SX_PER_CLIFFORD,
+    X_INDEX,
+    clifford_matrices,
+    random_sequence,
+)
 from qiskit_lowfreq.experiments.randomized.purity import PurityRB
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -30,9 +38,9 @@ class ErrorCheck(PurityRB):
     Each sequence starts at a random carrier phase of its own, and `calibrate` does not average its
     shots over the phase. An error that depends on the phase then counts as coherent. Averaging
     would lower the purity, and make that error look like decoherence.
-    """
 
-    _extra_x = EQUAL_X_AND_SX
+    If the gate set has a family `rx`, one of its pulses follows each Clifford, at a random angle.
+    """
 
     def __init__(
         self, physical_qubits: Sequence[int], gates: GateSet, longest: int, seed: int
@@ -40,8 +48,32 @@ class ErrorCheck(PurityRB):
         lengths = {1, 2, 4} if longest < 16 else {max(1, longest // 4**k) for k in range(5)}
         super().__init__(physical_qubits, {*lengths, longest}, gates, _SAMPLES, seed)
 
-    def _opening(self, rng: np.random.Generator) -> list[Instruction]:
-        return [RZGate(rng.uniform(0, 2 * math.pi))]
+    def _body(
+        self,
+        cliffords: list[list[Instruction]],
+        length: int,
+        flipped: bool,
+        rng: np.random.Generator,
+    ) -> list[Instruction]:
+        indices = random_sequence(length, rng, flipped, EQUAL_X_AND_SX)
+        body: list[Instruction] = [RZGate(rng.uniform(0, 2 * math.pi))]
+        if self.gates.rx is None:
+            return body + [gate for index in indices for gate in cliffords[index]]
+
+        matrices = clifford_matrices()
+        product = np.eye(2)
+        for index in indices[:-1]:  # The last Clifford would no longer invert the others.
+            angle = rng.uniform(-math.pi, math.pi)
+            body += [*cliffords[index], rx_gate(self.gates, angle)]
+            product = RXGate(angle).to_matrix() @ matrices[index] @ product
+        wanted = matrices[X_INDEX] if flipped else np.eye(2)
+        angle, after, before = OneQubitEulerDecomposer("ZXZ").angles(wanted @ product.conj().T)
+        return [*body, RZGate(before), rx_gate(self.gates, angle), RZGate(after)]
+
+    def _shares(self) -> dict[str, float]:
+        shares = {"x": SX_PER_CLIFFORD, "sx": SX_PER_CLIFFORD}
+        # Each extra X is a Clifford too, and so has a pulse of the family after it.
+        return shares if self.gates.rx is None else {**shares, "rx": 1 + EQUAL_X_AND_SX}
 
 
 class Verdict(NamedTuple):

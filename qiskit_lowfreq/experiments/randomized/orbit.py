@@ -20,7 +20,12 @@ from scipy.linalg import block_diag
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.experiments.base import SequenceExperiment, placed, sequence
+from qiskit_lowfreq.experiments.base import (
+    SequenceExperiment,
+    placed,
+    sequence,
+    warn_of_dropped_family,
+)
 from qiskit_lowfreq.experiments.parameters import UNITS, headroom, one_radian
 from qiskit_lowfreq.experiments.randomized.cliffords import (
     EQUAL_X_AND_SX,
@@ -52,6 +57,8 @@ class Orbit(SequenceExperiment):
     of that comparison. "x_amplitude", "sx_chirp" and so on hold each parameter in Hz or seconds,
     with the optimiser's final spread as the uncertainty.
 
+    A family `rx` is not tuned. It is left out of the result, with a warning.
+
     Args:
         physical_qubits: A list of one qubit.
         gates: The gate set to start from, of fixed pulses; by default the backend's.
@@ -80,6 +87,11 @@ class Orbit(SequenceExperiment):
         """Return the circuits that measure the start. The rest are made as the counts come in."""
         sequences = self._sequences(_CHECKS, np.random.default_rng(self._seed))
         return _circuits(self.gates, sequences, stage="before")
+
+    def _finalize(self) -> None:
+        super()._finalize()
+        if self.gates.rx is not None:
+            warn_of_dropped_family("Orbit")
 
     def _submit(
         self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
@@ -205,4 +217,4 @@ def _moved(gates: GateSet, change: Array) -> GateSet:
         pulses[name] = pulse.replace(
             **{key: getattr(pulse, key) + step for key, step in zip(UNITS, steps, strict=True)}
         )
-    return gates.replace(**pulses)
+    return gates.replace(**pulses, rx=None)

@@ -71,8 +71,6 @@ class PurityRB(SequenceExperiment):
         backend: The backend to run on.
     """
 
-    _extra_x = 0.0
-
     def __init__(
         self,
         physical_qubits: Sequence[int],
@@ -97,23 +95,34 @@ class PurityRB(SequenceExperiment):
         endings = {"x": [RZGate(math.pi / 2), read], "y": [read], "z": []}
         for sample in range(self._samples):
             for length in self._lengths:
-                indices = random_sequence(length, rng, sample % 2 == 1, self._extra_x)
-                body = self._opening(rng) + [gate for index in indices for gate in cliffords[index]]
+                body = self._body(cliffords, length, sample % 2 == 1, rng)
                 circuits += [
                     sequence(body + ending, length=length, sample=sample, basis=basis)
                     for basis, ending in endings.items()
                 ]
         return circuits
 
-    def _opening(self, rng: np.random.Generator) -> list[Instruction]:
-        """Return the gates that come before each sequence. `ErrorCheck` adds one."""
-        return []
+    def _body(
+        self,
+        cliffords: list[list[Instruction]],
+        length: int,
+        flipped: bool,
+        rng: np.random.Generator,
+    ) -> list[Instruction]:
+        """Return a random sequence that ends in level 0, or in level 1 if it is `flipped`."""
+        indices = random_sequence(length, rng, flipped)
+        return [gate for index in indices for gate in cliffords[index]]
+
+    def _shares(self) -> dict[str, float]:
+        """Return how often each gate occurs for one unit of a sequence's length."""
+        return {"x": X_PER_CLIFFORD, "sx": SX_PER_CLIFFORD}
 
     def _metadata(self) -> dict[str, Any]:
         target = self.backend.target
         limit = None
-        shares = {"x": X_PER_CLIFFORD + self._extra_x, "sx": SX_PER_CLIFFORD}
-        pulses = sum(share * len(self.gates.spelling(name)) for name, share in shares.items())
+        shares = self._shares()
+        pulses_in_an_x = len(self.gates.spelling("x"))
+        pulses = sum(shares.values()) + shares["x"] * (pulses_in_an_x - 1)
         t1, t2 = (known_property(self.backend, self.physical_qubits[0], n) for n in ("t1", "t2"))
         if t1 or t2:
             grid = grid_of(target)
