@@ -66,16 +66,18 @@ def is_understated(result, error):
     return error > result.coherent_error.n + 3 * result.coherent_error.s
 
 
-def true_error(lab, backend, pulses=64, sequences=100):
+def true_error(lab, backend, pulses=64, sequences=100, angles=None):
     """The coherent error a pulse of the backend's gates, on the lab as it is now.
 
     It is the mean over random sequences, each with its echoes and its leakage, and has a relative
     standard deviation of about 0.8 / sqrt(sequences). T1, T2 and T2* are not in it. It saturates
     as it nears 0.5 / pulses. No count can show a turn of all axes about z, so the one angle that
     suits all sequences best is taken out.
+
+    The pulses are X and SX, or else rx at angles drawn evenly between the two `angles`.
     """
     rng = np.random.default_rng(99)
-    pairs = [_random_sequence(lab, backend, pulses, rng) for _ in range(sequences)]
+    pairs = [_random_sequence(lab, backend, pulses, rng, angles) for _ in range(sequences)]
     ideals, blocks = np.swapaxes(pairs, 0, 1)
     kept = np.sum(np.abs(blocks) ** 2, axis=(1, 2))
 
@@ -87,12 +89,15 @@ def true_error(lab, backend, pulses=64, sequences=100):
     return minimize_scalar(error, bounds=(-np.pi, np.pi), options={"xatol": 1e-7}).fun
 
 
-def _random_sequence(lab, backend, pulses, rng):
+def _random_sequence(lab, backend, pulses, rng, angles=None):
     """The unitary that a random sequence should make, and the qubit block that it does make."""
     circuit = QuantumCircuit(1)
     for _ in range(pulses):
         circuit.rz(rng.uniform(0, 2 * np.pi), 0)
-        (circuit.x if rng.random() < 0.5 else circuit.sx)(0)
+        if angles is None:
+            (circuit.x if rng.random() < 0.5 else circuit.sx)(0)
+        else:
+            circuit.rx(rng.uniform(*angles), 0)
     first = rng.uniform(0, 2 * np.pi)
     schedule = backend.schedule(circuit, first)
     with warnings.catch_warnings():  # The export cannot know that this lab has a filter.

@@ -83,7 +83,7 @@ class Protocol(ABC):
         self.qubits = [settings.qubit]
         self.full_scale = full_scale_of(backend.target, settings.qubit)
         self.grid = grid_of(backend.target)
-        # A family would keep the errors that are tuned out of X and SX. Only a learnt line gives one.
+        # The start's family would keep the errors that are tuned out of X and SX.
         self.gates = settings.start.replace(frame_frequency=settings.frame_frequency, rx=None)
         self.verdict: Verdict | None = None
         self.problems: list[str] = []

@@ -45,6 +45,8 @@ class ErrorCheck(PurityRB):
     def __init__(
         self, physical_qubits: Sequence[int], gates: GateSet, longest: int, seed: int
     ) -> None:
+        if gates.rx is not None:  # Its pulses double the time that a sequence takes.
+            longest = max(longest // 2, 4)
         lengths = {1, 2, 4} if longest < 16 else {max(1, longest // 4**k) for k in range(5)}
         super().__init__(physical_qubits, {*lengths, longest}, gates, _SAMPLES, seed)
 
