@@ -1,8 +1,9 @@
 """`calibrate(lab, "auto")` at 1.32 Larmor periods, on mock labs that differ from the model.
 
 The first table has each imperfection alone, all together, and other devices. The second has labs
-that mix the imperfections at random, and counts how often the verdict is good and honest. The true
-error is the coherent error per pulse when the run ends, and is itself uncertain by about 8%.
+that mix the imperfections at random, and counts how often the verdict is good and honest. The
+third has gates for any angle. The true error is the coherent error per pulse when the run ends, and
+is itself uncertain by about 8%.
 """
 
 import argparse
@@ -32,6 +33,7 @@ CASES = {
     "fast-qubit": ({"circuit": FAST, "full_scale": 400e6}, "charge"),
     "heavy-qubit": ({"circuit": HEAVY, "rate": 1e9}, "charge"),
 }
+ANY_ANGLE_CASES = ("none", "wrong-drive", "echo-45ns", "compression-5%", "other-line")
 SEEDS = range(100, 120)  # The method's thresholds were chosen on other seeds.
 COLUMNS = "| MHz | compression | true error | reported | million shots | our CPU time | good |"
 
@@ -138,13 +140,38 @@ def run_mixed(seeds):
     )
 
 
-def main(names=tuple(CASES), seeds=SEEDS):
+def run_any_angle(names):
+    print("\n| mock lab | true, rx | true, X and SX | reported | our CPU time | good |")
+    for name in names:
+        options, stated_drive = CASES[name]
+        lab = TimedLab(seed=list(CASES).index(name), **options)
+        backend = lab_bench.connect(lab, t1=lab.t1, t2=lab.t2)
+        model = lab_bench.rough_model(lab, stated_drive) if stated_drive else None
+        start = time.process_time()
+        result = lf.calibrate(
+            backend, "auto", model=model, seed=lab.seed, progress=False, any_angle=True
+        )
+        seconds = time.process_time() - start - lab.seconds
+        backend.set_gates(result.gates)
+        family = lab_bench.true_error(lab, backend, angles=(-np.pi, np.pi))
+        print(
+            f"| {name} | {family:.1e} | {lab_bench.true_error(lab, backend):.1e} | "
+            f"{result.coherent_error:.1ueS} | {seconds:.0f} s | {result.good} |",
+            *result.notes,
+            *result.problems,
+            flush=True,
+        )
+
+
+def main(names=tuple(CASES), seeds=SEEDS, any_angle_names=ANY_ANGLE_CASES):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.AccuracyWarning)  # The rows print the problems.
         if names:
             run_cases(names)
         if seeds:
             run_mixed(seeds)
+        if any_angle_names:
+            run_any_angle(any_angle_names)
 
 
 if __name__ == "__main__":
@@ -153,10 +180,13 @@ if __name__ == "__main__":
     parser.add_argument(
         "--seeds", nargs=2, type=int, metavar=("FIRST", "STOP"), help="mixed labs, without STOP"
     )
+    parser.add_argument("--any-angle", action="store_true", help="calibrate the cases with rx")
     chosen = parser.parse_args()
     if unknown := set(chosen.cases) - set(CASES):
         parser.error(f"cases must be among {', '.join(CASES)}, got {sorted(unknown)}")
-    if chosen.cases or chosen.seeds:
-        main(chosen.cases, range(*chosen.seeds) if chosen.seeds else ())
+    if chosen.any_angle:
+        main((), (), chosen.cases or ANY_ANGLE_CASES)
+    elif chosen.cases or chosen.seeds:
+        main(chosen.cases, range(*chosen.seeds) if chosen.seeds else (), ())
     else:
         main()
