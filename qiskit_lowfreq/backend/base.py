@@ -21,7 +21,7 @@ from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.scheduling.target_data import gate_sets_of, grid_of
 from qiskit_lowfreq.scheduling.timeline import FOREIGN_TURNS, lay_out
-from qiskit_lowfreq.transpiler.target import add_to_target, empty_target
+from qiskit_lowfreq.transpiler.target import empty_target, enter_gate_set
 
 Circuits: TypeAlias = QuantumCircuit | Sequence[QuantumCircuit]
 
@@ -78,7 +78,8 @@ class PulseBackend(BackendV2):
     def set_gates(self, gates: GateSet, qubit: int = 0) -> None:
         """Play x and sx with these pulses from now on, and update the Target.
 
-        Circuits that are already lowered keep the pulses that they hold.
+        The Target lists rx for this qubit only while its gate set has that family. Circuits that
+        are already lowered keep the pulses that they hold.
 
         Args:
             gates: The new gate set.
@@ -90,7 +91,7 @@ class PulseBackend(BackendV2):
         """
         qubit = checks.integer("qubit", qubit, 0, self.num_qubits - 1)
         chain = self._signal_chain(qubit)
-        add_to_target(
+        enter_gate_set(
             self._target,
             gates,
             qubit,
@@ -168,7 +169,7 @@ class PulseBackend(BackendV2):
 
 def _warn_of_padding(gates: GateSet, grid: SampleGrid, frequency: float) -> None:
     """Warn if a pulse length that the user chose wastes much time on this sample grid."""
-    lengths = {pulse.duration for pulse in (gates.x, gates.sx) if pulse is not None}
+    lengths = {pulse.duration for pulse in (gates.x, gates.sx, gates.rx) if pulse is not None}
     for length in sorted(lengths - {default_duration(frequency)}):
         samples = length * grid.rate
         padded = grid.pulse_samples(length)

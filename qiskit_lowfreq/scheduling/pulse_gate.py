@@ -6,9 +6,10 @@ modules use `is_pulse_gate` and `read_rotation`, which accept both, and never `i
 
 from __future__ import annotations
 
+import math
 from typing import Any, NoReturn
 
-from qiskit.circuit import Gate, Instruction, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Gate, Instruction, ParameterExpression, QuantumCircuit, QuantumRegister
 from qiskit.circuit.exceptions import CircuitError
 from qiskit.circuit.library import RGate
 
@@ -18,6 +19,7 @@ from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
+from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import (
     TEXT_PREFIX,
     Rotation,
@@ -28,7 +30,8 @@ from qiskit_lowfreq.pulses.rotation import (
     rotation_text,
 )
 
-PULSE_GATE_NAMES = ("x_pulse", "sx_pulse", "r_pulse")
+RX_PULSE = "rx_pulse"
+PULSE_GATE_NAMES = ("x_pulse", "sx_pulse", "r_pulse", RX_PULSE)
 # QPY gives back a plain instruction, which Qiskit renames when it inverts or reverses a circuit.
 RENAMED_PULSE_GATES = tuple(
     name + suffix
@@ -46,6 +49,9 @@ class PulseGate(_Base):
     scheduled, so it stays right when the circuit is edited. Other tools see the ideal rotation
     ``RGate(angle, axis)`` as the gate's definition. The transpiler treats it as an `Instruction`
     and not as a `Gate`, so that the optimiser does not merge it with its neighbours.
+
+    A gate named ``rx_pulse`` holds a gate set's whole `PulseFamily`. Its one parameter is the
+    angle, which may be bound later. `transpile` and `from_gate_set` make such gates.
 
     Args:
         pulse: A pulse made for this angle, as by `design_pulse`.
@@ -76,9 +82,28 @@ class PulseGate(_Base):
         self._hold(Rotation(pulse, angle, frame, checks.angle("axis", axis), None, predistortion))
 
     @classmethod
-    def from_gate_set(cls, gates: GateSet, name: str) -> PulseGate:
-        """The gate that plays the "x" or the "sx" pulse of a gate set, with its predistortion."""
-        return gate_for(gate_rotation(gates, name))
+    def from_gate_set(
+        cls, gates: GateSet, name: str, angle: float | ParameterExpression | None = None
+    ) -> PulseGate:
+        """The gate that plays one of a gate set's pulses, with its predistortion.
+
+        Args:
+            gates: The gate set.
+            name: "x", "sx", or "rx" if the set has that family.
+            angle: For "rx" only: the angle in radians, or a Qiskit parameter.
+        """
+        checks.instance("gates", gates, GateSet)
+        if checks.choice("name", name, (*GATE_ANGLES, "rx")) != "rx":
+            if angle is not None:
+                raise ValueError(f'angle must be None unless name is "rx", got {angle} for {name}')
+            return gate_for(gate_rotation(gates, name))
+        if gates.rx is None:
+            raise ValueError(
+                "gates must have a family rx, got none; design them with any_angle=True"
+            )
+        if not isinstance(angle, ParameterExpression):
+            angle = checks.real("angle", angle)
+        return gate_for(gate_rotation(gates, name)._replace(angle=angle))
 
     @property
     def base_class(self) -> type[Instruction]:
@@ -91,7 +116,7 @@ class PulseGate(_Base):
 
     def inverse(self, annotated: bool = False) -> PulseGate:
         """A new gate that plays the same pulse about the opposite axis."""
-        return gate_for(read_rotation(self).inverse())
+        return gate_for(_inverse(read_rotation(self)))
 
     def reverse_ops(self) -> PulseGate:
         """This same gate, since a single pulse has no order to reverse."""
@@ -108,6 +133,11 @@ class PulseGate(_Base):
         )
 
     def _hold(self, rotation: Rotation) -> None:
+        if isinstance(rotation.pulse, PulseFamily):
+            # Qiskit binds the parameter, so that is the only place where the angle is kept.
+            Instruction.__init__(self, RX_PULSE, 1, 0, [rotation.angle])
+            self._rotation = rotation._replace(angle=math.pi)
+            return
         standard = [name for name, angle in GATE_ANGLES.items() if rotation.angle == angle]
         name = standard[0] if standard and rotation.axis == 0 else "r"
         # Qiskit's drawers print every parameter, so the pulse is not among them.
@@ -116,7 +146,7 @@ class PulseGate(_Base):
 
     def _define(self) -> None:
         # Of all the places where a definition can hold text, QPY keeps only a register's name.
-        register = QuantumRegister(1, rotation_text(read_rotation(self)))
+        register = QuantumRegister(1, rotation_text(_held_rotation(self)))
         self.definition = QuantumCircuit(register)
         self.definition.append(self._qasm_decomposition(), [0])
 
@@ -157,14 +187,29 @@ def read_rotation(operation: Instruction) -> Rotation:
     """The pulse, angle, axis and frame of a pulse gate.
 
     It also reads the plain instruction that QPY loads, and the gates of earlier releases, which
-    held these as parameters.
+    held these as parameters. The angle of an ``rx_pulse`` is its parameter as it stands, which may
+    be unbound or beyond pi.
     """
+    rotation = _held_rotation(operation)
+    if isinstance(rotation.pulse, PulseFamily):
+        angle = operation.params[0]
+        rotation = rotation._replace(angle=angle if operation.is_parameterized() else float(angle))
+    return _inverse(rotation) if "_dg" in operation.name else rotation
+
+
+def _held_rotation(operation: Instruction) -> Rotation:
+    """The rotation that a gate was made with. That of a family has the angle pi."""
     if (rotation := getattr(operation, "_rotation", None)) is not None:
         return rotation
     definition = operation._definition
     names = [] if definition is None else [register.name for register in definition.qregs]
     if names and names[0].startswith(TEXT_PREFIX):
-        rotation = rotation_from_text(names[0])
-    else:
-        rotation = rotation_from_parameters(tuple(operation.params))
-    return rotation.inverse() if "_dg" in operation.name else rotation
+        return rotation_from_text(names[0])
+    return rotation_from_parameters(tuple(operation.params))
+
+
+def _inverse(rotation: Rotation) -> Rotation:
+    """The inverse rotation. A family negates its angle, so that a drawing shows the change."""
+    if isinstance(rotation.pulse, PulseFamily):
+        return rotation._replace(angle=-rotation.angle)
+    return rotation.inverse()

@@ -1,1 +1,1 @@
-"""The transpiler passes and plugins that replace X and SX with pulse gates, and the Target."""
+"""The transpiler passes and plugins that replace X, SX and RX with pulse gates, and the Target."""

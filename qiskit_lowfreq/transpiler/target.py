@@ -7,10 +7,11 @@ and the sample grid back out of one.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import Instruction, Parameter
-from qiskit.circuit.library import IGate, RZGate, SXGate, XGate
+from qiskit.circuit.library import IGate, RXGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq._utils import checks
@@ -22,7 +23,7 @@ from qiskit_lowfreq.model.quasistatic import frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
-from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES
+from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES, RX_PULSE
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import (
     GateSetProperties,
@@ -57,7 +58,8 @@ def add_to_target(
     """Add a gate set to one qubit of any Qiskit Target, which is changed in place.
 
     The qubit gains x, sx, rz, id and the pulse gates, and ``LowerToPulses(target)`` then plays
-    these pulses on it. Other qubits are not changed.
+    these pulses on it. If the gate set has a family `rx`, the qubit gains rx too, with the error of
+    the family's worst angle. Other qubits are not changed.
 
     Args:
         target: The Target. Its dt, granularity, min_length and alignments set the durations.
@@ -77,6 +79,26 @@ def add_to_target(
         >>> target["x"][0,].duration
         2e-08
     """
+    enter_gate_set(
+        target, gates, qubit, model=model, line=line, converter=converter, full_scale=full_scale
+    )
+    # Only our backends' translation stage knows these names without being told.
+    _list(target, _pulse_instructions(RENAMED_PULSE_GATES), [qubit])
+    duration = target["x_pulse"][qubit,].duration
+    _update(target, qubit, {name: InstructionProperties(duration) for name in RENAMED_PULSE_GATES})
+
+
+def enter_gate_set(
+    target: Target,
+    gates: GateSet,
+    qubit: int,
+    *,
+    model: Qubit | None,
+    line: DriveLine | None,
+    converter: Converter | None,
+    full_scale: float | None,
+) -> None:
+    """`add_to_target` for a backend, whose Target does not list names such as ``x_pulse_dg``."""
     checks.instance("target", target, Target)
     checks.instance("gates", gates, GateSet)
     qubit = checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
@@ -84,11 +106,14 @@ def add_to_target(
     grid = grid_of(target)
     alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}
-    for name in GATE_ANGLES:
-        duration = gate_samples(gates, name, grid) / grid.rate
+    samples = {name: gate_samples(gates, name, grid) for name in GATE_ANGLES}
+    if gates.rx is not None:
+        samples["rx"] = grid.pulse_samples(gates.rx.duration)
+    for name in samples:
+        duration = samples[name] / grid.rate
         error = None
         if model is not None:
-            padding = gate_samples(gates, "sx", grid) / grid.rate - gates.sx.duration
+            padding = samples["sx"] / grid.rate - gates.sx.duration
             chain = SignalChain.of(model.frequency, line, converter)
             error = gate_set_error(model, gates, name, chain, padding)
             error += coherence_limit(duration, model.t1, model.t2)
@@ -96,8 +121,9 @@ def add_to_target(
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
-    length = gate_samples(gates, "x", grid) / grid.rate
-    entries |= {name: InstructionProperties(length) for name in ("r_pulse", *RENAMED_PULSE_GATES)}
+    length = samples["x"] / grid.rate
+    for name in PULSE_GATE_NAMES:
+        entries.setdefault(name, InstructionProperties(length))
     idle_error = None
     if model is not None:
         phase_spread = 2 * math.pi * frequency_spread(model) * length
@@ -108,10 +134,14 @@ def add_to_target(
     entries["id"] = InstructionProperties(length, idle_error)
     entries["rz"] = InstructionProperties(0.0, 0.0)
 
-    _list_basis(target, [qubit])
-    for name, properties in entries.items():
-        if (qubit,) in target[name]:  # Otherwise the Target has it for all qubits alike.
-            target.update_instruction_properties(name, (qubit,), properties)
+    former = target.get("x_pulse", {}).get((qubit,))
+    _list(target, _basis(), [qubit])
+    if gates.rx is not None:
+        _list(target, [RXGate(Parameter("angle"))], [qubit])
+    elif isinstance(former, GateSetProperties) and former.gates.rx is not None:
+        others = {qargs: entry for qargs, entry in target["rx"].items() if qargs != (qubit,)}
+        _relist(target, {"rx": others})
+    _update(target, qubit, entries)
 
 
 def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target:
@@ -126,51 +156,83 @@ def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target
         acquire_alignment=grid.multiple,
         **properties,
     )
-    _list_basis(target, list(range(num_qubits)))
+    _list(target, _basis(), range(num_qubits))
     return target
 
 
-def _list_basis(target: Target, qubits: list[int]) -> None:
-    """Make the Target list the basis of a gate set for these qubits, with no properties yet."""
-    basis = [
+def with_renamed_gates(target: Target) -> Target:
+    """A Target that also lists names such as ``x_pulse_dg``, so that translation keeps them."""
+    if all(name in target for name in RENAMED_PULSE_GATES):
+        return target
+    copy = _rebuilt(target, {})
+    qubits = [qubit for (qubit,) in target["x_pulse"]]
+    _list(copy, _pulse_instructions(RENAMED_PULSE_GATES), qubits)
+    return copy
+
+
+def _basis() -> list[Instruction]:
+    """What every qubit with a gate set takes. A saved rx_pulse brings its own family."""
+    return [
         XGate(),
         SXGate(),
         IGate(),
         RZGate(Parameter("angle")),
         SecondsDelay(Parameter("seconds"), Parameter("dt")),
-        *(Instruction(name, 1, 0, []) for name in (*PULSE_GATE_NAMES, *RENAMED_PULSE_GATES)),
+        *_pulse_instructions(PULSE_GATE_NAMES),
     ]
+
+
+def _pulse_instructions(names: Sequence[str]) -> list[Instruction]:
+    angle = Parameter("angle")
+    return [Instruction(name, 1, 0, [angle] if RX_PULSE in name else []) for name in names]
+
+
+def _update(target: Target, qubit: int, entries: dict[str, InstructionProperties | None]) -> None:
+    for name, properties in entries.items():
+        if (qubit,) in target[name]:  # Otherwise the Target has it for all qubits alike.
+            target.update_instruction_properties(name, (qubit,), properties)
+
+
+def _list(target: Target, operations: list[Instruction], qubits: Sequence[int]) -> None:
+    """Make the Target list the operations for these qubits, with no properties where it did not."""
     unlisted = dict.fromkeys((qubit,) for qubit in qubits)
-    too_narrow = [
-        operation.name
-        for operation in basis
+    widened = {
+        operation.name: {**unlisted, **target[operation.name]}
+        for operation in operations
         if operation.name in target
         and None not in target[operation.name]
         and not unlisted.keys() <= target[operation.name].keys()
-    ]
-    if too_narrow:
-        _widen(target, too_narrow, unlisted)
-    for operation in basis:
+    }
+    if widened:
+        _relist(target, widened)
+    for operation in operations:
         if operation.name not in target:
             target.add_instruction(operation, dict(unlisted))
 
 
-def _widen(target: Target, names: list[str], unlisted: dict[tuple[int], None]) -> None:
-    """List the instructions in `names` for further qubits.
+def _relist(target: Target, entries: dict[str, dict[Any, Any]]) -> None:
+    """Change the qubits on which a Target lists some instructions.
 
     A Target has no method for that, so a new one is built and its state is copied into `target`.
     """
+    for name in target:
+        if hasattr(target, "gate_has_angle_bounds") and target.gate_has_angle_bounds(name):
+            changed, properties = next(iter(entries.items()))
+            raise ValueError(
+                f"target must list {changed} for exactly the qubits "
+                f"{sorted(qubit for (qubit,) in properties)} beforehand, since its angle bounds "
+                f"on {name} could not be kept"
+            )
+    target.__setstate__(_rebuilt(target, entries).__getstate__())
+
+
+def _rebuilt(target: Target, entries: dict[str, dict[Any, Any]]) -> Target:
+    """A copy with these properties for some instructions. One that has none is left out."""
     rebuilt = Target(**{setting: getattr(target, setting) for setting in _TARGET_SETTINGS})
     for name in target:
         operation = target.operation_from_name(name)
         if isinstance(operation, type):  # Control flow, which has no properties.
             rebuilt.add_instruction(operation, name=name)
-            continue
-        if hasattr(target, "gate_has_angle_bounds") and target.gate_has_angle_bounds(name):
-            raise ValueError(
-                f"target must list {names[0]} for qubit {next(iter(unlisted))[0]} beforehand, "
-                f"since its angle bounds on {name} could not be kept"
-            )
-        properties = {**unlisted, **target[name]} if name in names else dict(target[name])
-        rebuilt.add_instruction(operation, properties, name=name)
-    target.__setstate__(rebuilt.__getstate__())
+        elif name not in entries or entries[name]:
+            rebuilt.add_instruction(operation, dict(entries.get(name, target[name])), name=name)
+    return rebuilt
