@@ -1,5 +1,6 @@
 """Stock RB circuits on `delft`, with T1 and T2, at 8192 shots."""
 
+import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
@@ -14,6 +15,25 @@ LINE = (
     * lf.DriveLine.lowpass(750e6)
     * lf.DriveLine.reflection(0.03, delay=7e-9)
 )
+
+
+def any_angle(qubit):
+    """10,000 gates of distinct angles as one pulse each, beside the same as 20,000 SX."""
+    one_pulse = QuantumCircuit(1)
+    two_sx = QuantumCircuit(1)
+    for turn, angle in np.random.default_rng(1).uniform(-np.pi, np.pi, (10_000, 2)):
+        one_pulse.rz(turn, 0)
+        one_pulse.rx(angle, 0)
+        for each in (turn, angle):
+            two_sx.rz(each, 0)
+            two_sx.sx(0)
+    one_pulse.measure_all()
+    two_sx.measure_all()
+    backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 13.3e-9, "shaped", any_angle=True))
+    usual = timed(lambda: backend.run(two_sx), 3)[0]
+    seconds = timed(lambda: backend.run(one_pulse), 3)[0]
+    print(f"{'20,000 shaped SX':<44}{usual:8.2f} s")
+    print(f"{'10,000 distinct angles':<44}{seconds:8.2f} s{seconds / usual:8.2f} of that")
 
 
 def main():
@@ -51,6 +71,7 @@ def main():
         seconds = run(simulator)
         print(f"{name:<44}{seconds:8.2f} s{seconds / theirs:8.2f} of Aer's time")
 
+    any_angle(qubit)
     for count in (16, 30):
         chain = [(index, index + 1) for index in range(count - 1)]
         wide = lf.FluxoniumBackend([qubit] * count, coupling_map=chain)

@@ -15,6 +15,7 @@ def forget():
     dynamics._dyson_solver.cache_clear()
     elimination._probe.cache_clear()
     gates._fitted.cache_clear()
+    gates._fitted_family.cache_clear()
     tables.unitary_series.clear()
     tables.pulse_table.clear()
 

@@ -137,7 +137,7 @@ class PulseFamily:
         if outside.any():
             raise ValueError(f"angle must be between -pi and pi, got {angles[outside].flat[0]:g}")
         fractions = angles / math.pi
-        values: Array = chebyshev.chebval(2 * fractions**2 - 1, self._table[:rows].T)
+        values = np.asarray(chebyshev.chebval(2 * fractions**2 - 1, self._table[:rows].T), float)
         values[0] *= fractions
         return values
 

@@ -96,7 +96,7 @@ class Schedule:
             A named tuple (start, pulse, frame_frequency, carrier_phase, angle) for each pulse. The
             start is in seconds, the frequency in Hz, and the phase and the intended angle in
             radians. A phase-resolved pulse comes as the fixed one that is played there, and so does
-            a pulse of a family. A negative `rx` comes as a positive one, with its phase moved by pi.
+            a pulse of a family. A negative `rx` comes as a positive one with its phase moved by pi.
         """
         qubit = self._checked(qubit)
         if qubit not in self._plays:

@@ -98,7 +98,8 @@ def fewest_pulses(gates: Iterable[Gate]) -> tuple[list[Gate], Any]:
     steps: list[_Step] = []
     phase = 0.0
     for unbound, group in groupby(gates, key=lambda gate: gate.is_parameterized()):
-        forms = map(_unbound_steps, group) if unbound else [_euler_steps(group)]
+        run = list(group)
+        forms = map(_unbound_steps, run) if unbound else [_euler_steps(run)]
         for more_steps, more_phase in forms:
             phase += more_phase
             for step in more_steps:

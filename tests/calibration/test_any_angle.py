@@ -172,7 +172,7 @@ def test_a_poor_family_is_reported(monkeypatch):
     monkeypatch.setattr(gate_maker, "fitted_family", poor_family)
     lab = MockLab()
     with pytest.warns(lf.AccuracyWarning, match="not good"):
-        result, backend = calibrated(lab, "shaped", longest_sequence=4)
+        result, _ = calibrated(lab, "shaped", longest_sequence=4)
     assert result.coherent_error.n > 1e-3 and not result.good
 
 
