@@ -30,10 +30,11 @@ def any_angle(qubit):
     one_pulse.measure_all()
     two_sx.measure_all()
     backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 13.3e-9, "shaped", any_angle=True))
-    usual = timed(lambda: backend.run(two_sx), 3)[0]
-    seconds = timed(lambda: backend.run(one_pulse), 3)[0]
-    print(f"{'20,000 shaped SX':<44}{usual:8.2f} s")
-    print(f"{'10,000 distinct angles':<44}{seconds:8.2f} s{seconds / usual:8.2f} of that")
+    for name, cached in [("with its table", False), ("from a cached table", True)]:
+        usual = timed(lambda: backend.run(two_sx), 4, cached)[0]
+        seconds = timed(lambda: backend.run(one_pulse), 4, cached)[0]
+        label = f"10,000 angles, {name}"
+        print(f"{label:<44}{seconds:8.2f} s{seconds / usual:8.2f} of 20,000 SX")
 
 
 def main():

@@ -1,4 +1,4 @@
-"""Timing with nothing cached but machine code."""
+"""Timing, by default with nothing cached but machine code."""
 
 import time
 
@@ -20,11 +20,12 @@ def forget():
     tables.pulse_table.clear()
 
 
-def timed(function, repeats=1):
+def timed(function, repeats=1, cached=False):
     """The shortest of a few calls, in seconds, and the last one's result."""
     shortest = float("inf")
     for _ in range(repeats):
-        forget()
+        if not cached:
+            forget()
         start = time.perf_counter()
         result = function()
         shortest = min(shortest, time.perf_counter() - start)

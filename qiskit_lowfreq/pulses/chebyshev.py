@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_lowfreq._utils.quadrature import Rule
 from qiskit_lowfreq._utils.types import Array
 
-_DEGREES = (6, 12, 24, 48, 96)  # Each has the nodes of the one before it.
+_DEGREES = (10, 20, 40, 80)  # Each has the nodes of the one before it.
 _PROBES = math.pi * (np.sqrt([5, 7, 35]) % 1)
 
 

@@ -31,6 +31,7 @@ from qiskit_lowfreq.solvers.tables import Source
 Propagation = TabulatedPulses | WholeWaveform
 
 _PROBED_ANGLES = 3
+_COARSER = (1e-7, 1e-6)  # Few values, so that circuits share their tables.
 
 
 class Model:
@@ -71,13 +72,14 @@ class Model:
         Returns:
             What advances the qubit's state through each segment of the track.
         """
+        negligible = self._unseen / self._coherent_pulses(track)
         propagator = Propagator.for_gates(
             self.qubit,
             [gate for rotation in track.rotations for gate in _probed(rotation)],
             self.chain,
             self.tolerance,
             rate,
-            negligible=self._unseen / self._coherent_pulses(track),
+            negligible=negligible,
             cache=self._cache,
         )
         if propagator.engine is not None:
@@ -101,11 +103,21 @@ class Model:
                 rotation.frame_frequency,
                 phase_period(self.qubit.phase_period, rotation.played),
                 self.solver,
-                self.tolerance,
+                self._table_tolerance(rotation, negligible),
             )
             for rotation in track.rotations
         ]
-        return TabulatedPulses(hamiltonian, noise, sources, track, rate, self.tolerance)
+        tolerance = max((source.tolerance for source in sources), default=self.tolerance)
+        return TabulatedPulses(hamiltonian, noise, sources, track, rate, tolerance)
+
+    def _table_tolerance(self, rotation: Rotation, negligible: float) -> float:
+        """The solver's tolerance, or for a family a coarser one that the shot noise would hide.
+
+        A family is solved at a dozen angles or more, so its table is worth that saving.
+        """
+        if not isinstance(rotation.pulse, PulseFamily):
+            return self.tolerance
+        return max([self.tolerance, *(each for each in _COARSER if each <= negligible)])
 
     def _coherent_uses(self, track: Track) -> dict[Rotation, float]:
         """How often the track plays each gate, up to `_coherent_pulses`.
