@@ -2,7 +2,7 @@
 
 The package is usually imported as ``lf``. The main steps and their entry points are these:
 
-- `Qubit` describes a device, and `presets` holds published ones.
+- `Qubit` describes a device, `Chip` several qubits, and `presets` holds published devices.
 - `design_gates` finds its X and SX pulses from the model, and `gate_error` evaluates them.
 - `FluxoniumBackend` simulates Qiskit circuits at the level of these pulses.
 - `calibrate` finds the pulses from measured counts, on a simulator or through a `LabBackend`.
@@ -51,6 +51,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.design.theory.first_order import magnus_pulse as magnus_pulse
     from qiskit_lowfreq.metrics.error_spread import gate_error_spread as gate_error_spread
     from qiskit_lowfreq.metrics.gate_error import gate_error as gate_error
+    from qiskit_lowfreq.model.chip.chip import Chip as Chip
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
     from qiskit_lowfreq.model.line.amplifier import Amplifier as Amplifier
     from qiskit_lowfreq.model.line.signal_chain import Converter as Converter
@@ -79,6 +80,7 @@ _HOMES = {
     "UploadLimits": "backend.batch",
     "Calibration": "calibration.report",
     "CalibrationError": "calibration.calibrate",
+    "Chip": "model.chip.chip",
     "Envelope": "pulses.envelope",
     "Converter": "model.line.signal_chain",
     "DriveLine": "model.line.drive_line",

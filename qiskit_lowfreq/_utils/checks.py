@@ -199,6 +199,19 @@ def one_or_many(name: str, value: Any, kind: type[T]) -> list[T]:
     return entries
 
 
+def for_each_qubit(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
+    """A tuple with one entry for each qubit, from a list or from one value for all."""
+    is_list = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    entries = tuple(value) if is_list else (value,) * count
+    if len(entries) != count:
+        raise ValueError(
+            f"{name} must have one entry for each of {count} qubits, got {len(entries)}"
+        )
+    for entry in entries:
+        instance(name, entry, *kinds)
+    return entries
+
+
 def instance(name: str, value: Any, *kinds: type) -> None:
     """Raise a TypeError unless the value is an instance of one of the given classes."""
     if not isinstance(value, kinds):

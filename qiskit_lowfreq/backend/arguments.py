@@ -3,25 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.model.line.signal_chain import Converter
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
-
-
-def for_each_qubit(name: str, value: Any, count: int, *kinds: type) -> tuple[Any, ...]:
-    """Return a tuple with one entry for each qubit, from a list or from one value for all."""
-    entries = tuple(value) if isinstance(value, list | tuple) else (value,) * count
-    if len(entries) != count:
-        raise ValueError(
-            f"{name} must have one entry for each of {count} qubits, got {len(entries)}"
-        )
-    for entry in entries:
-        checks.instance(name, entry, *kinds)
-    return entries
 
 
 def checked_grid(grid: SampleGrid | None, converter: Converter | None) -> SampleGrid:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from qiskit.circuit import Delay, Measure, Parameter, QuantumCircuit
@@ -35,7 +35,8 @@ class PulseBackend(BackendV2):
     It holds no lock and no table, since Qiskit's samplers copy a backend for each job.
     """
 
-    _full_scale: float | None = None
+    _full_scale: float | tuple[float | None, ...] | None = None  # For all ports, or for each.
+    _shares_signals = False  # Whether one qubit's pulses may disturb another.
     _frequency_uncertainty = 0.0  # How far the Target's frequency may be from the qubit's, in Hz.
 
     def __init__(
@@ -98,7 +99,8 @@ class PulseBackend(BackendV2):
             model=self._model(qubit),
             line=chain.line,
             converter=chain.converter,
-            full_scale=self._full_scale,
+            full_scale=self._full_scales[qubit],
+            coherent_error=self._coherent_error(qubit),
         )
         frequency = self._target.qubit_properties[qubit].frequency
         offset = abs(gates.frame_frequency - frequency)
@@ -140,6 +142,14 @@ class PulseBackend(BackendV2):
     def _model(self, qubit: int) -> Qubit | None:
         """The model that gives the Target's gate errors, if there is one."""
         return None
+
+    def _coherent_error(self, qubit: int) -> Callable[[GateSet, str, float], float] | None:
+        """What gives a gate's coherent error, if the lone `_model` does not."""
+        return None
+
+    @property
+    def _full_scales(self) -> tuple[float | None, ...]:
+        return checks.for_each_qubit("full_scale", self._full_scale, self.num_qubits, object)
 
     def _signal_chain(self, qubit: int) -> SignalChain:
         """The qubit's DAC and line, as far as they are known."""

@@ -15,7 +15,8 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.scheduling.sampling import Burst, checked_count
+from qiskit_lowfreq.scheduling.sampling import Burst, checked_count, sample_bursts
+from qiskit_lowfreq.scheduling.schedule import Schedule
 
 
 class LabSequence(NamedTuple):
@@ -42,16 +43,19 @@ class Batch:
     Attributes:
         sample_rate: Samples per second.
         waveforms: The distinct waveforms, each a flat real array as from `export.samples`. They are
-            fractions of the backend's `full_scale` if it has one, and otherwise in Hz.
+            fractions of the backend's `full_scale` if it has one, and otherwise in Hz. With
+            `channels`, each has the shape (channels, samples).
         sequences: The `LabSequence` objects. The lab must return one result for each.
         options: The run options that the lab must act on. These are "rep_delay" if it is set,
             "post_select" if it is true, "meas_level" if it is 1, and all of `lab_options`.
+        channels: The number of qubits, if the lab was given a list of frequencies, or else None.
     """
 
     sample_rate: float
     waveforms: list[Array] = field(default_factory=list)
     sequences: list[LabSequence] = field(default_factory=list)
     options: Mapping[str, Any] = field(default_factory=dict)
+    channels: int | None = None
 
     def samples(self, sequence: LabSequence) -> Array:
         """Join a sequence's waveforms into one array, with zeros for its waits.
@@ -60,12 +64,14 @@ class Batch:
             sequence: One of `sequences`.
 
         Returns:
-            A real array of shape ``(sequence.length,)``, in the unit of `waveforms`.
+            A real array of shape ``(sequence.length,)`` or ``(channels, sequence.length)``, in the
+            unit of `waveforms`.
         """
-        signal = np.zeros(checked_count(sequence.length))
+        signal = np.zeros((self.channels or 1, checked_count(sequence.length)))
         for first, index in sequence.plays:
-            signal[first : first + len(self.waveforms[index])] = self.waveforms[index]
-        return signal
+            waveform = self.waveforms[index]
+            signal[:, first : first + waveform.shape[-1]] = waveform
+        return signal if self.channels else signal[0]
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ class UploadLimits:
     A limit of None means that there is none.
 
     Args:
-        samples: The most samples in all distinct waveforms of a batch together.
+        samples: The most samples in all distinct waveforms of a batch together, for one channel.
         sequences: The most sequences. A circuit is one sequence for each starting carrier phase.
         plays: The most waveform plays in all sequences together.
         shots: The most shots of all sequences together, for a lab that stores each shot's result.
@@ -104,35 +110,49 @@ class UnpackedSequence(NamedTuple):
     length: int
     shots: int
 
+    @classmethod
+    def of(
+        cls, schedule: Schedule, full_scales: Mapping[int, float | None], shots: int
+    ) -> UnpackedSequence:
+        """A schedule on the ports in `full_scales`, up to the time when a lab measures.
+
+        That is when the last measurement starts and the last pulse has ended.
+        """
+        bursts = sample_bursts(schedule, full_scales)
+        measured = [each.start for each in schedule.events if each.qubits[0] in full_scales]
+        ends = [burst.first + burst.samples.shape[1] for burst in bursts[-1:]]
+        return cls(bursts, max([*(measured or [schedule._timeline.samples]), *ends]), shots)
+
 
 def pack(
     sequences: Iterable[UnpackedSequence],
     limits: UploadLimits,
     rate: float,
     options: Mapping[str, Any],
+    channels: int | None = None,
 ) -> Iterator[Batch]:
     """Yield batches that hold the sequences in order, each as full as the limits allow.
 
     The caller must have checked that each sequence fits the limits on its own.
     """
-    batch = Batch(rate, options=options)
+    batch = Batch(rate, options=options, channels=channels)
     indices: dict[bytes, int] = {}
     used = dict.fromkeys(["samples", "sequences", "plays", "shots"], 0)
     for bursts, length, shots in sequences:
         keys = [burst.samples.tobytes() for burst in bursts]
-        sizes = {key: len(burst.samples) for key, burst in zip(keys, bursts, strict=True)}
+        sizes = {key: burst.samples.shape[1] for key, burst in zip(keys, bursts, strict=True)}
         needed = {"sequences": 1, "plays": len(bursts), "shots": shots}
         needed["samples"] = sum(size for key, size in sizes.items() if key not in indices)
         if batch.sequences and limits._exceeded(**{key: used[key] + needed[key] for key in used}):
             yield batch
-            batch = Batch(rate, options=options)
+            batch = Batch(rate, options=options, channels=channels)
             indices = {}
             used = dict.fromkeys(used, 0)
             needed["samples"] = sum(sizes.values())
         for key, burst in zip(keys, bursts, strict=True):
             if key not in indices:
                 indices[key] = len(batch.waveforms)
-                batch.waveforms.append(burst.samples)
+                batch.waveforms.append(burst.samples if channels else burst.samples[0])
         plays = tuple((burst.first, indices[key]) for key, burst in zip(keys, bursts, strict=True))
         batch.sequences.append(LabSequence(plays, length, shots))
         used = {key: used[key] + needed[key] for key in used}

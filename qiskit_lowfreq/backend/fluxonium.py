@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,13 @@ from qiskit_lowfreq.backend.arguments import (
     checked_grid,
     checked_pairs,
     duration_on_grid,
-    for_each_qubit,
 )
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import design_gates
+from qiskit_lowfreq.metrics.crosstalk_error import error_on_chip
+from qiskit_lowfreq.model.chip.chip import Chip, as_chip, routes_to
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -43,7 +45,7 @@ from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.feedback import DynamicCircuit
 from qiskit_lowfreq.simulation.sampling.groups import MeasurementPlan, Settings, check_work
-from qiskit_lowfreq.simulation.sampling.outcomes import Splitter
+from qiskit_lowfreq.simulation.sampling.outcomes import Splitter, tally
 from qiskit_lowfreq.simulation.sampling.readout import Readout
 from qiskit_lowfreq.solvers.evolution import checked_tolerance, get_solver
 
@@ -59,9 +61,10 @@ class FluxoniumBackend(PulseBackend):
     """A Qiskit backend that simulates circuits at pulse level, with every counter-rotating term.
 
     Args:
-        qubit: A `Qubit`, or a list of them.
+        qubit: A `Qubit`, a list of them, or a `Chip`.
         gates: A `GateSet` for all qubits, or a list with one for each. By default, or where an
-            entry is None, it is ``design_gates(qubit)``, which does not correct for the line.
+            entry is None, it is ``design_gates(qubit)``, which corrects neither for the line nor
+            for crosstalk.
         solver: "native" for this package's solver, or "dynamics" for qiskit-dynamics.
         line: A `DriveLine` for all qubits, or a list with one for each. The whole filtered waveform
             is then solved, so that the tail of a pulse overlaps later pulses.
@@ -99,7 +102,7 @@ class FluxoniumBackend(PulseBackend):
 
     def __init__(
         self,
-        qubit: Qubit | Sequence[Qubit],
+        qubit: Qubit | Sequence[Qubit] | Chip,
         gates: GateSet | Sequence[GateSet | None] | None = None,
         solver: str = "native",
         *,
@@ -117,10 +120,12 @@ class FluxoniumBackend(PulseBackend):
         scheduling_method: str = "asap",
     ) -> None:
         checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
-        self._qubits = tuple(checks.one_or_many("qubit", qubit, Qubit))
+        self._chip = as_chip("qubit", qubit)
+        self._qubits = self._chip.qubits
+        self._shares_signals = bool(self._chip.crosstalk)
         count = len(self._qubits)
-        self._readouts = for_each_qubit("readout", readout or Readout(), count, Readout)
-        gate_sets = for_each_qubit("gates", gates, count, GateSet, type(None))
+        self._readouts = checks.for_each_qubit("readout", readout or Readout(), count, Readout)
+        gate_sets = checks.for_each_qubit("gates", gates, count, GateSet, type(None))
         get_solver(solver)
         self._solver = solver
         self._tolerance = checked_tolerance(tolerance)
@@ -129,7 +134,7 @@ class FluxoniumBackend(PulseBackend):
         self._latency = checks.between("feedback_latency", latency, 0, 1)
         self._most_iterations = checks.integer("max_loop_iterations", max_loop_iterations, 1)
         pairs = checked_pairs(coupling_map, count)
-        lines = for_each_qubit("line", line, count, DriveLine, type(None))
+        lines = checks.for_each_qubit("line", line, count, DriveLine, type(None))
         self._paths = tuple(
             SignalChain.of(model.frequency, each, converter)
             for model, each in zip(self._qubits, lines, strict=True)
@@ -159,6 +164,16 @@ class FluxoniumBackend(PulseBackend):
     def __setattr__(self, name: str, value: Any) -> None:
         warn_if_fixed(self, FluxoniumBackend, name)
         super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_chip" not in state:  # A pickle from release 0.1 or 0.2.
+            self._chip = Chip(self._qubits)
+
+    @property
+    def chip(self) -> Chip:
+        """The device as a `Chip`, even if it was given as qubits."""
+        return self._chip
 
     @property
     def qubits(self) -> tuple[Qubit, ...]:
@@ -268,7 +283,7 @@ class FluxoniumBackend(PulseBackend):
             checks.warn(approximation)
         if not measured.clbits:
             raise ValueError(f"circuit must measure something, got none in {circuit.name!r}")
-        values, weights, _ = execution.tally(measured)
+        values, weights, _ = tally(measured.outcomes, measured.clbits)
         keys = [format(value, f"0{circuit.num_clbits}b") for value in values]
         return dict(sorted(zip(keys, weights.tolist(), strict=True)))
 
@@ -286,29 +301,41 @@ class FluxoniumBackend(PulseBackend):
         """
         phase = checks.real("carrier_phase", carrier_phase)
         timeline = lay_out_unmeasured(circuit, self._target, "to have an operator")
-        return qubit_operator(timeline, self._models(noise=False), phase)
+        return qubit_operator(timeline, self._models(noise=False)[: circuit.num_qubits], phase)
 
     def _program(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
         """Return the circuit's timeline, or a `DynamicCircuit` if outcomes decide what it plays."""
         try:
             return lay_out(circuit, self._target)
         except BranchingError:
+            shared = self._shares_signals or any(each.cancellation for each in self.gate_sets)
+            timing = self._latency, shared
             return DynamicCircuit(
                 circuit,
-                lambda branch: lay_out(circuit, self._target, branch=branch, latency=self._latency),
+                lambda branch: lay_out(circuit, self._target, None, branch, *timing),
                 self._most_iterations,
             )
 
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
 
+    def _coherent_error(self, qubit: int) -> Callable[[GateSet, str, float], float]:
+        return partial(error_on_chip, self._chip, self._chains, qubit)
+
+    @property
+    def _chains(self) -> list[SignalChain]:
+        return [self._signal_chain(qubit) for qubit in range(len(self._qubits))]
+
     def _signal_chain(self, qubit: int) -> SignalChain:
         return self._paths[qubit] if self._paths else SignalChain(self._qubits[qubit].frequency)
 
     def _models(self, noise: bool, unseen: float = 0.0) -> list[Model]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
+        chains = self._chains
         return [
-            Model(qubit, self._signal_chain(index), self._solver, self._tolerance, unseen)
+            Model(
+                qubit, routes_to(self._chip, chains, index), self._solver, self._tolerance, unseen
+            )
             for index, qubit in enumerate(qubits)
         ]
 
@@ -327,7 +354,7 @@ class FluxoniumBackend(PulseBackend):
         shot_noise = 0.0 if shots is None else 0.5 / math.sqrt(shots)
         tolerance = _EXACT_AVERAGE if shots is None else _AVERAGING_SHARE * shot_noise
         models = self._models(noise, _LEVELS_SHARE * shot_noise)
-        return Settings(models, cz_error, phase, tolerance, engine), readouts
+        return Settings(models, cz_error, phase, tolerance, engine, shots), readouts
 
 
 def _measure(

@@ -7,7 +7,7 @@ circuits to the function, and `readings` checks what comes back.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.backend.playback import Player, checked_timeline, share_shots
 from qiskit_lowfreq.backend.readings import (
     Discriminate,
+    Reader,
     Reading,
     result_data,
 )
@@ -55,7 +56,7 @@ class LabError(RuntimeError):
 
 
 class LabBackend(PulseBackend):
-    """A Qiskit backend for one qubit, driven by a function of yours that plays samples.
+    """A Qiskit backend for your own qubits, driven by a function of yours that plays samples.
 
     For each sequence of samples the function returns one of these:
 
@@ -64,8 +65,13 @@ class LabBackend(PulseBackend):
     - with a first measurement before the pulses, an array of (first, final) rows, or counts with
       such pairs as keys. Only the shots whose first measurement found 0 are kept.
 
+    Given a list of frequencies, the lab has several channels on one clock. The samples then have
+    the shape (channels, samples), and all qubits are measured at their end. A key of the counts has
+    a digit for each qubit, with qubit 0 last as in Qiskit. An array gains a last axis of qubits.
+    `gates`, `full_scale`, `t1`, `t2` and `discriminate` may then be lists too.
+
     Args:
-        frequency: The qubit frequency in Hz.
+        frequency: The qubit frequency in Hz, or a list with one for each qubit.
         sample_rate: Samples per second, or a `SampleGrid` with the instrument's length rules.
         play: ``play(samples, shots)`` starts from the ground state, plays the array, and measures
             at its end. The samples are those of `export.samples`. It also gets any `Batch.options`,
@@ -96,45 +102,50 @@ class LabBackend(PulseBackend):
     # Pickles from release 0.1 have none of these.
     _batched = False
     _limits = UploadLimits(sequences=1)
-    _discriminate: Instrument | None = None
+    _discriminate: Instrument | list[Instrument | None] | None = None
+    _channels: int | None = None
     _lab_options: tuple[str, ...] = ()
     _frequency_uncertainty = _FREQUENCY_UNCERTAINTY
 
     def __init__(
         self,
-        frequency: float,
+        frequency: float | Sequence[float],
         sample_rate: float | SampleGrid,
         play: Callable[..., Any] | None = None,
-        gates: GateSet | None = None,
+        gates: GateSet | Sequence[GateSet | None] | None = None,
         *,
-        full_scale: float | None = None,
-        t1: float | None = None,
-        t2: float | None = None,
+        full_scale: float | Sequence[float] | None = None,
+        t1: float | Sequence[float | None] | None = None,
+        t2: float | Sequence[float | None] | None = None,
         play_batch: Callable[[Batch], Iterable[Any]] | None = None,
         limits: UploadLimits | None = None,
-        discriminate: Discriminate | None = None,
+        discriminate: Discriminate | Sequence[Discriminate] | None = None,
         lab_options: Mapping[str, Any] | None = None,
     ) -> None:
-        known = Qubit.two_level(frequency, t1, t2)
+        if np.ndim(frequency):
+            self._channels = checks.integer("len(frequency)", np.size(frequency), 1)
+        count = self._channels or 1
+        self._shares_signals = count > 1
+
+        def each(name: str, value: Any, *kinds: type) -> tuple[Any, ...]:
+            return checks.for_each_qubit(name, value, count, *(kinds or [object]))
+
+        known = map(Qubit.two_level, each("frequency", frequency), each("t1", t1), each("t2", t2))
+        properties = [QubitProperties(qubit.t1, qubit.t2, qubit.frequency) for qubit in known]
         grid = sample_rate
         if not isinstance(grid, SampleGrid):
             grid = SampleGrid(checks.sample_rate("sample_rate", grid))
         self._connect(play, play_batch, limits)
-        if discriminate is not None:
-            if not callable(discriminate):
-                raise TypeError(f"discriminate must be a function, got {discriminate!r}")
-            self._discriminate = Instrument(discriminate)
-        self._full_scale = full_scale
-        properties = QubitProperties(known.t1, known.t2, known.frequency)
+        self._discriminate = list(map(_held, each("discriminate", discriminate)))
+        self._full_scale = each("full_scale", full_scale)
         # The readout error is not known, but Qiskit Aer cannot read a Target that says None.
-        super().__init__("lab", [properties], grid, [InstructionProperties(0.0, 0.0)])
+        measures = [InstructionProperties(0.0, 0.0) for _ in properties]
+        super().__init__("lab", properties, grid, measures)
         self._target.add_instruction(ForLoopOp, name="for_loop")
-        self.set_gates(gates or GateSet.rwa(frequency, default_duration(known.frequency)))
-        probe = QuantumCircuit(1)
-        probe.x(0)
-        if self.gate_sets[0].rx is not None:
-            probe.rx(_NEARLY_PI, 0)
-        sample_bursts(self.schedule(probe), 0, full_scale)  # Refuses aliasing and clipping now.
+        for qubit, gate_set in enumerate(each("gates", gates, GateSet, type(None))):
+            own = properties[qubit].frequency
+            self.set_gates(gate_set or GateSet.rwa(own, default_duration(own)), qubit)
+        self._check_gates_fit()
         self._add_options(lab_options or {})
         run_directly_on(LabBackend)
 
@@ -157,7 +168,7 @@ class LabBackend(PulseBackend):
         )
 
     def run(self, circuits: Circuits | None = None, **options: Any) -> JobV1:
-        """Play circuits on the hardware. Each must end in its only measurement.
+        """Play circuits on the hardware. Their measurements must come last.
 
         Args:
             circuits: A circuit or a list of them. `run_input` is another name for it.
@@ -220,11 +231,22 @@ class LabBackend(PulseBackend):
         Args:
             gates: The new `GateSet`. Its frame frequency is the lab's best estimate of the qubit's
                 frequency, so it becomes the frequency in the Target.
-            qubit: The qubit's index, which must be 0.
+            qubit: The qubit's index.
         """
         super().set_gates(gates, qubit)
-        known = self._target.qubit_properties[0]
-        self._target.qubit_properties = [QubitProperties(known.t1, known.t2, gates.frame_frequency)]
+        properties = list(self._target.qubit_properties)
+        known = properties[int(qubit)]
+        properties[int(qubit)] = QubitProperties(known.t1, known.t2, gates.frame_frequency)
+        self._target.qubit_properties = properties
+
+    def _check_gates_fit(self) -> None:
+        """Refuse aliasing and clipping now, with the strongest gates on all qubits at once."""
+        probe = QuantumCircuit(self.num_qubits)
+        for qubit, gates in enumerate(self.gate_sets):
+            probe.x(qubit)
+            if gates.rx is not None:
+                probe.rx(_NEARLY_PI, qubit)
+        sample_bursts(self.schedule(probe), dict(enumerate(self._full_scales)))
 
     def _connect(
         self,
@@ -281,16 +303,17 @@ class LabBackend(PulseBackend):
         return passed
 
     def _player(self, options: dict[str, Any]) -> Player:
+        held = checks.for_each_qubit("discriminate", self._discriminate, self.num_qubits, object)
+        discriminators = [each and each.function for each in held]
+        wants_iq = options["meas_level"] == 1
         return Player(
             play=self._instrument.function,
             batched=self._batched,
             limits=self._limits,
             rate=grid_of(self._target).rate,
-            full_scale=self._full_scale,
-            discriminate=self._discriminate.function if self._discriminate else None,
+            full_scales=self._full_scales,
             options=self._passed_on(options),
-            wants_iq=options["meas_level"] == 1,
-            post_select=options["post_select"],
+            reader=Reader(self._channels, wants_iq, options["post_select"], discriminators),
         )
 
     def _job(
@@ -306,15 +329,21 @@ class LabBackend(PulseBackend):
         rng = np.random.default_rng(options["seed_simulator"])
         results = []
         for index, first in enumerate(range(0, len(readings), sequences)):
-            clbit = timelines[index].events[0].clbit or 0
+            measured = {event.clbit or 0: event.qubits[0] for event in timelines[index].events}
             own = readings[first : first + sequences]
-            results.append(result_data(own, clbit, circuits[index].num_clbits, options, rng))
+            results.append(result_data(own, measured, circuits[index].num_clbits, options, rng))
         level = {"meas_level": options["meas_level"]}
         if options["meas_level"] == 1:
             level["meas_return"] = options["meas_return"]
         data = [entry for entry, _ in results]
         shots = [count for _, count in results]
         return FinishedJob(self, circuits[: len(results)], data, shots, failure, **level)
+
+
+def _held(discriminate: Discriminate | None) -> Instrument | None:
+    if discriminate is not None and not callable(discriminate):
+        raise TypeError(f"discriminate must be a function, got {discriminate!r}")
+    return None if discriminate is None else Instrument(discriminate)
 
 
 def _warn_of_empty_results(job: JobV1, circuits: list[QuantumCircuit]) -> None:

@@ -18,13 +18,12 @@ from qiskit.transpiler import Target
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.backend.batch import UnpackedSequence, UploadLimits, pack
 from qiskit_lowfreq.backend.readings import (
-    Discriminate,
+    Reader,
     Reading,
     missing_shots,
     one_for_each,
-    read,
 )
-from qiskit_lowfreq.scheduling.sampling import burst_spans, sample_bursts
+from qiskit_lowfreq.scheduling.sampling import burst_spans
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.scheduling.timeline import Timeline, lay_out, only_final_measurements
 
@@ -44,7 +43,7 @@ def checked_timeline(circuit: QuantumCircuit, target: Target, limits: UploadLimi
     only_final_measurements(timeline, "to run in a lab")
     if not timeline.events:
         raise ValueError(f"circuit must end in a measurement, got none in {circuit.name!r}")
-    firsts, stops = burst_spans(Schedule(timeline), 0)
+    firsts, stops = burst_spans(Schedule(timeline), range(target.num_qubits))
     sizes = {"samples": int(np.sum(stops - firsts)), "plays": len(firsts)}
     if name := limits._exceeded(**sizes):
         raise ValueError(
@@ -76,27 +75,24 @@ class Player:
         batched: Whether the function takes a whole `Batch`.
         limits: The limits of one batch.
         rate: Samples per second.
-        full_scale: The drive in Hz that a sample of 1 makes, or None for samples in Hz.
-        discriminate: The function that turns IQ points into levels, if there is one.
+        full_scales: For each port, the drive in Hz that a sample of 1 makes, or None.
         options: The run options that the function gets, as `Batch.options` lists them.
-        wants_iq: Whether the job returns IQ points in place of counts.
-        post_select: Whether the lab must also return a measurement before the pulses.
+        reader: Checks what the function returns.
     """
 
     play: Callable[..., Any]
     batched: bool
     limits: UploadLimits
     rate: float
-    full_scale: float | None
-    discriminate: Discriminate | None
+    full_scales: tuple[float | None, ...]
     options: dict[str, Any]
-    wants_iq: bool
-    post_select: bool
+    reader: Reader
 
     def readings(self, sequences: list[_Sequence]) -> Iterator[Reading]:
         """Play the sequences in batches, and yield the checked reading of each."""
         sampled = (self._sampled(*sequence) for sequence in sequences)
-        for batch in pack(sampled, self.limits, self.rate, self.options):
+        timelines = (timeline for timeline, _, _ in sequences)
+        for batch in pack(sampled, self.limits, self.rate, self.options, self.reader.channels):
             if self.batched:
                 results = one_for_each(self.play(batch), len(batch.sequences))
             else:
@@ -105,7 +101,7 @@ class Player:
                     for each in batch.sequences
                 )
             for returned in results:
-                yield read(returned, self.wants_iq, self.post_select, self.discriminate)
+                yield self.reader.read(returned, _used_qubits(next(timelines)))
 
     def replace_discarded(self, readings: list[Reading], sequences: list[_Sequence]) -> None:
         """Add to the readings until each has all its shots, as Qiskit's samplers require."""
@@ -116,6 +112,12 @@ class Player:
                 readings[index] = readings[index].joined(more)
 
     def _sampled(self, timeline: Timeline, phase: float, shots: int) -> UnpackedSequence:
-        schedule = Schedule(timeline, phase)
-        length = timeline.grid.pulse_samples(schedule._measured_at(0) / timeline.grid.rate)
-        return UnpackedSequence(sample_bursts(schedule, 0, self.full_scale), length, shots)
+        full_scales = dict(enumerate(self.full_scales))
+        sequence = UnpackedSequence.of(Schedule(timeline, phase), full_scales, shots)
+        return sequence._replace(length=timeline.grid.pulse_samples(sequence.length / self.rate))
+
+
+def _used_qubits(timeline: Timeline) -> list[int]:
+    """The qubits that a circuit drives or measures. Post-selection looks only at these."""
+    driven = {qubit for qubit, track in enumerate(timeline.tracks) if track.rotations}
+    return sorted(driven | {event.qubits[0] for event in timeline.events})

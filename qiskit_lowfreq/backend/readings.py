@@ -1,12 +1,12 @@
 """Checks what a lab's function returns, and converts it to the data of a Qiskit `Result`.
 
-A lab may return counts, levels or IQ points; `LabBackend` lists the forms. `read` turns any of them
-into a `Reading`, and `result_data` merges the readings of one circuit's sequences.
+A lab may return counts, levels or IQ points; `LabBackend` lists the forms. A `Reader` turns any of
+them into a `Reading`, and `result_data` merges the readings of one circuit's sequences.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray, IndexArray
-from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED
+from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, tally
 
 Discriminate = Callable[[ComplexArray], ArrayLike]
 
@@ -27,27 +27,27 @@ class Reading(NamedTuple):
     """The shots of one sequence that are left after post-selection.
 
     Attributes:
-        counts: The numbers of shots in level 0, in level 1 and leaked, of shape (3,). They are zero
-            for IQ points that were not classified.
-        shots: Each shot's level or IQ point in time order, or None if the lab gave only counts.
+        outcomes: Each qubit's level or IQ point, of shape (rows, qubits).
+        counts: The number of shots in each row.
+        in_order: Whether the rows are single shots in time order.
         discarded: The number of shots whose first measurement did not find level 0.
     """
 
+    outcomes: NDArray[Any]
     counts: IndexArray
-    shots: NDArray[Any] | None
+    in_order: bool
     discarded: int
 
     @property
     def kept(self) -> int:
         """The number of shots that are left."""
-        return int(self.counts.sum()) if self.shots is None else len(self.shots)
+        return int(self.counts.sum())
 
-    def joined(self, later: Reading) -> Reading:
-        """Return this reading extended by a later one of the same sequence."""
-        shots = None
-        if self.shots is not None and later.shots is not None:
-            shots = np.concatenate([self.shots, later.shots])
-        return Reading(self.counts + later.counts, shots, self.discarded + later.discarded)
+    def joined(self, *later: Reading) -> Reading:
+        """Return this reading extended by later ones."""
+        outcomes, counts, in_order, discarded = zip(self, *later, strict=True)
+        rows = np.concatenate(outcomes)
+        return Reading(rows, np.concatenate(counts), all(in_order), sum(discarded))
 
 
 def missing_shots(readings: list[Reading], wanted: list[int]) -> dict[int, int]:
@@ -81,83 +81,115 @@ def one_for_each(results: object, sequences: int) -> Iterator[object]:
         raise ValueError(f"{rule}, got {count}")
 
 
-def read(
-    returned: object, wants_iq: bool, post_select: bool, discriminate: Discriminate | None
-) -> Reading:
-    """Check and post-select what the lab returned for one sequence, and return its `Reading`."""
-    if isinstance(returned, Mapping):
-        table, has_first = _count_table(returned)
-        shots = None
-        counts = table[0]
-        discarded = int(table[1:].sum())
-    else:
+class Reader(NamedTuple):
+    """How one job reads what the lab returns.
+
+    Attributes:
+        channels: The number of qubits, or None for a lab of one that returns flat arrays.
+        wants_iq: Whether the job returns IQ points in place of counts.
+        post_select: Whether the lab must also return a measurement before the pulses.
+        discriminators: For each qubit, the function that turns IQ points into levels, or None.
+    """
+
+    channels: int | None
+    wants_iq: bool
+    post_select: bool
+    discriminators: Sequence[Discriminate | None]
+
+    def read(self, returned: object, watched: list[int]) -> Reading:
+        """Check one sequence's result, and keep the shots in which the `watched` started in 0."""
+        if isinstance(returned, Mapping):
+            values, counts = self._from_counts(returned)
+        else:
+            values = self._from_array(returned)
+            counts = np.ones(len(values), dtype=np.int64)
+        checks.integer("the shots that play returns", int(counts.sum()), 1)
+        if self.wants_iq and not np.iscomplexobj(values):
+            raise ValueError(
+                "meas_level must be 2, since this lab's play returns no IQ points, got 1"
+            )
+        kept: Any = np.ones(len(values), dtype=bool)
+        if values.shape[1] == 2:
+            kept = ~self._levels(values[:, 0])[:, watched].any(axis=1)
+        elif self.post_select:
+            raise ValueError(
+                "play must return a first measurement too with post_select, but gave none"
+            )
+        final = values[kept, -1] if self.wants_iq else self._levels(values[kept, -1])
+        in_order = not isinstance(returned, Mapping)
+        return Reading(final, counts[kept], in_order, int(counts[~kept].sum()))
+
+    def _from_array(self, returned: object) -> NDArray[Any]:
+        """The shots, of shape (shots, measurements, qubits)."""
         values = np.asarray(returned)
-        has_first = values.shape[1:] == (2,)
-        if values.dtype.kind not in "biufc" or not (values.ndim == 1 or has_first):
-            raise TypeError(f"play must return {_FORMS}, got {returned!r}")
-        checks.integer("the shots that play returns", len(values), 1)
-        shots = values[_levels(values[:, 0], discriminate) == 0, 1] if has_first else values
-        discarded = len(values) - len(shots)
-        if not (wants_iq and np.iscomplexobj(shots)):
-            shots = _levels(shots, discriminate)
-        levels = [] if np.iscomplexobj(shots) else shots
-        counts = np.bincount(np.array(levels, dtype=int), minlength=LEAKED + 1)
-    if wants_iq and (shots is None or not np.iscomplexobj(shots)):
-        raise ValueError("meas_level must be 2, since this lab's play returns no IQ points, got 1")
-    if post_select and not has_first:
-        raise ValueError("play must return a first measurement too with post_select, but gave none")
-    return Reading(counts, shots, discarded)
+        if self.channels is None:
+            values = values[..., None]
+        if values.ndim == 2:
+            values = values[:, None]
+        qubits = self.channels or 1
+        if values.dtype.kind not in "biufc" or values.shape[1:] not in [(1, qubits), (2, qubits)]:
+            raise self._wrong_form(returned)
+        return values
+
+    def _from_counts(self, counts: Mapping[Any, int]) -> tuple[IndexArray, IndexArray]:
+        """The outcomes, of shape (rows, measurements, qubits), and the count of each row."""
+        qubits = self.channels or 1
+        measurements = 2 if any(isinstance(key, tuple) for key in counts) else 1
+        rows = []
+        for key in counts:
+            texts = [str(each) for each in (key if isinstance(key, tuple) else [key])]
+            is_valid = all(len(text) == qubits and set(text) <= _OUTCOMES for text in texts)
+            if len(texts) != measurements or not is_valid:
+                raise self._wrong_form(counts)
+            rows.append([list(map(int, reversed(text))) for text in texts])  # Qubit 0 is last.
+        numbers = [checks.integer(f"play's count of {key}", count) for key, count in counts.items()]
+        return np.reshape(rows, (-1, measurements, qubits)), np.array(numbers, dtype=np.int64)
+
+    def _levels(self, values: NDArray[Any]) -> IndexArray:
+        return np.array(list(map(_levels, values.T, self.discriminators))).T
+
+    def _wrong_form(self, returned: object) -> TypeError:
+        forms = _FORMS
+        if self.channels is not None:
+            forms = (
+                f"counts with keys of {self.channels} digits and qubit 0 last, or an array of "
+                f"levels or complex IQ points in the shape (shots, {self.channels})"
+            )
+        return TypeError(f"play must return {forms}, got {returned!r}")
 
 
 def result_data(
     readings: list[Reading],
-    clbit: int,
+    measured: dict[int, int],
     slots: int,
     options: dict[str, Any],
     rng: np.random.Generator,
 ) -> tuple[dict[str, Any], int]:
-    """Return one circuit's result data and its number of shots. Leaked outcomes read as 1."""
-    data: dict[str, Any] = {"discarded": sum(reading.discarded for reading in readings)}
+    """Return one circuit's result data and its number of shots. Leaked outcomes read as 1.
+
+    `measured` maps each clbit that is written to its qubit, and `slots` is the number of clbits.
+    """
+    outcomes, counts, in_order, discarded = Reading.joined(*readings)
+    outcomes = outcomes[:, list(measured.values())]
+    total = int(counts.sum())
+    data: dict[str, Any] = {"discarded": discarded}
     if options["meas_level"] == 1:
-        points = np.concatenate([each.shots for each in readings if each.shots is not None])
-        memory = np.zeros((len(points), slots, 2))
-        memory[:, clbit] = np.column_stack([points.real, points.imag])
+        memory = np.zeros((total, slots, 2))
+        memory[:, list(measured)] = np.stack([outcomes.real, outcomes.imag], axis=-1)
         if options["meas_return"] == "avg":
-            memory = memory.mean(axis=0) if len(points) else np.full((slots, 2), np.nan)
+            memory = memory.mean(axis=0) if total else np.full((slots, 2), np.nan)
         data["memory"] = memory.tolist()
-        return data, len(points)
+        return data, total
 
-    zeros, ones, leaked = np.sum([reading.counts for reading in readings], axis=0).tolist()
-    total = zeros + ones + leaked
-    keys = ["0x0", hex(1 << clbit), hex(1 << clbit)]
-    data["counts"] = {key: n for key, n in zip(keys, [zeros, ones + leaked], strict=False) if n}
-    data["leakage"] = leaked / max(total, 1)
+    bits = Outcomes((outcomes > 0).astype(np.uint8), counts)
+    values, totals, index = tally(bits, list(measured))
+    keys = np.array([hex(value) for value in values], dtype=object)
+    data["counts"] = {key: n for key, n in zip(keys, totals.tolist(), strict=True) if n}
+    data["leakage"] = int(counts @ (outcomes == LEAKED).sum(axis=1)) / max(total, 1)
     if options["memory"]:
-        levels = np.concatenate([_each_level(reading) for reading in readings])
-        in_order = all(reading.shots is not None for reading in readings)
-        data["memory"] = np.array(keys)[levels if in_order else rng.permutation(levels)].tolist()
+        shots = np.repeat(index, counts)
+        data["memory"] = keys[shots if in_order else rng.permutation(shots)].tolist()
     return data, total
-
-
-def _each_level(reading: Reading) -> IndexArray:
-    if reading.shots is None:
-        return np.repeat(np.arange(LEAKED + 1), reading.counts)
-    return reading.shots
-
-
-def _count_table(counts: Mapping[Any, int]) -> tuple[IndexArray, bool]:
-    """Return (3, 3) counts by first and final outcome, and whether there was a first outcome."""
-    table = np.zeros((LEAKED + 1, LEAKED + 1), dtype=np.int64)
-    has_first = any(isinstance(key, tuple) for key in counts)
-    for key, count in counts.items():
-        outcomes = [str(each) for each in (key if isinstance(key, tuple) else (0, key))]
-        lacks_first = has_first and not isinstance(key, tuple)
-        if len(outcomes) != 2 or not set(outcomes) <= _OUTCOMES or lacks_first:
-            raise TypeError(f"play must return {_FORMS}, got {counts!r}")
-        first, final = map(int, outcomes)
-        table[first, final] += checks.integer(f"play's count of {key}", count)
-    checks.integer("the shots that play returns", int(table.sum()), 1)
-    return table, has_first
 
 
 def _levels(values: NDArray[Any], discriminate: Discriminate | None) -> IndexArray:

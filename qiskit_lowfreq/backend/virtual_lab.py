@@ -1,36 +1,28 @@
 """A simulated lab, which knows only the samples that it is given.
 
 It stands in for the instruments and the device behind a `LabBackend`. Since it sees no gates, it
-always solves the whole waveform, with the engine of `solvers/line/waveform.py`.
+always solves the whole waveform, by `simulation/sampled_drive.py`.
 """
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.batch import Batch
+from qiskit_lowfreq.model.chip.chip import Chip, as_chip, routes_to
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
-from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.quasistatic import offset_rule
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.simulation.sampled_drive import DrivenQubit
 from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
-from qiskit_lowfreq.solvers.line import resolution
-from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
-
-_AIM = 2e-6  # The error allowed in an amplitude.
-_PROBE_PERIODS = 3  # Of the qubit, on either side of a point at which the solver is tried.
-_WEAKEST_DRIVE = 1e3  # In Hz. All weaker signals share one solver.
 
 
 class VirtualLab:
@@ -40,8 +32,12 @@ class VirtualLab:
     low-pass filter as you would in a lab. Long runs of zeros cost nothing. To rehearse a drift,
     assign a new `qubit` or `readout`; the other arguments are fixed.
 
+    Given a `Chip` or a list of qubits, it has one channel for each, as a `LabBackend` with a list
+    of frequencies has. `line`, `full_scale` and `readout` may then be lists too.
+
     Args:
-        qubit: The device, with its T1, T2, quasi-static noise and thermal population.
+        qubit: The device, with its T1, T2, quasi-static noise and thermal population. It may
+            also be a `Chip`, or a list of qubits.
         sample_rate: Samples per second.
         line: The drive line, which may start with an amplifier; perfect by default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes at the qubit's frequency.
@@ -62,50 +58,70 @@ class VirtualLab:
 
     def __init__(
         self,
-        qubit: Qubit,
+        qubit: Qubit | Sequence[Qubit] | Chip,
         sample_rate: float = SAMPLE_RATE,
         *,
-        line: DriveLine | None = None,
-        full_scale: float | None = None,
+        line: DriveLine | Sequence[DriveLine | None] | None = None,
+        full_scale: float | Sequence[float] | None = None,
         bits: int | None = None,
-        readout: Readout | None = None,
+        readout: Readout | Sequence[Readout] | None = None,
         seed: int | None = None,
     ) -> None:
-        rate = checks.sample_rate("sample_rate", sample_rate)
-        self._converter = Converter(rate, bits=bits, full_scale=full_scale)
-        self._connect(qubit, line)
+        self._rate = checks.sample_rate("sample_rate", sample_rate)
+        count = len(as_chip("qubit", qubit).qubits)
+        self._lines = checks.for_each_qubit("line", line, count, DriveLine, type(None))
+        self._converters = [
+            Converter(self._rate, bits=bits, full_scale=each)
+            for each in checks.for_each_qubit("full_scale", full_scale, count, object)
+        ]
         self.qubit = qubit
         self.readout = readout or Readout()
         self._rng = np.random.default_rng(None if seed is None else checks.integer("seed", seed))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "qubit":
-            self._connect(value, self._path.line)
+            self._connect(as_chip("qubit", value))
         elif name == "readout":
-            checks.instance("readout", value, Readout)
+            checks.for_each_qubit("readout", value, len(self._lines), Readout)
         else:
             warn_if_fixed(self, VirtualLab, name)
         super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_path" in state:  # A pickle from release 0.2.
+            self._rate = state["_converter"].rate
+            self._lines = (self.__dict__.pop("_path").line,)
+            self._converters = [state["_converter"]]
+            self.qubit = state["qubit"]
 
     def play(self, samples: ArrayLike, shots: int) -> dict[str, int]:
         """Play the samples from thermal equilibrium, measure, and count.
 
         Args:
-            samples: A flat array of the drive, as fractions of `full_scale` or else in Hz.
+            samples: The drive, as fractions of `full_scale` or else in Hz. It is a flat array, or
+                for several channels one of shape (channels, samples).
             shots: How many times to play the samples.
 
         Returns:
-            Counts such as ``{"0": 90, "1": 10}``. Leaked population reads as 1.
+            Counts such as ``{"0": 90, "1": 10}``, with qubit 0 as the last digit of each key.
+            Leaked population reads as 1.
         """
-        shots = checks.integer("shots", shots, 1)
-        chance = self.populations(samples) @ confusion(self.readout, classified=True)[:, 1]
-        ones = int(self._rng.binomial(shots, min(float(chance), 1.0)))
-        return {"0": shots - ones, "1": ones}
+        counts = {"": checks.integer("shots", shots, 1)}
+        readouts = checks.for_each_qubit("readout", self.readout, len(self._lines), Readout)
+        by_qubit = np.atleast_2d(self.populations(samples))
+        for populations, readout in zip(by_qubit, readouts, strict=True):
+            chance = min(float(populations @ confusion(readout, classified=True)[:, 1]), 1.0)
+            # Crosstalk entangles nothing, so each qubit divides the shots on its own.
+            ones = {key: int(self._rng.binomial(n, chance)) for key, n in counts.items() if n}
+            zeros = {"0" + key: counts[key] - n for key, n in ones.items()}
+            counts = zeros | {"1" + key: n for key, n in ones.items()}
+        return counts
 
     def play_batch(self, batch: Batch) -> list[dict[str, int]]:
         """The counts of each sequence, for the `play_batch` of a `LabBackend`."""
         checks.instance("batch", batch, Batch)
-        checks.choice("the batch's sample rate", batch.sample_rate, [self._converter.rate])
+        checks.choice("the batch's sample rate", batch.sample_rate, [self._rate])
         return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
 
     def populations(self, samples: ArrayLike) -> Array:
@@ -115,94 +131,48 @@ class VirtualLab:
             samples: As for `play`.
 
         Returns:
-            An array of shape (3,): level 0, level 1, and all other levels together.
+            An array of shape (3,): level 0, level 1, and all other levels together. For several
+            channels its shape is (qubits, 3).
         """
-        drive = self._in_hertz(samples)
-        engine = self._engine(drive)
-        levels = engine.hamiltonian.levels
-        noise = Noise.of(self.qubit, engine.hamiltonian)
-        populations = np.zeros(levels)
-        offsets = offset_rule(self.qubit, len(drive) / self._converter.rate, _AIM, forgets=True)
-        for offset, weight in zip(offsets.points, offsets.weights, strict=True):
-            states = lane_array(1, levels**2)
-            states[0, 0] = 1 - self.qubit.thermal_population
-            states[0, levels + 1] = self.qubit.thermal_population
-            times = (0, 0, len(drive))
-            engine.detuned(offset).advance(_waveform(drive, LANES), noise, times, states)
-            populations += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
-        return np.array([populations[0], populations[1], populations[2:].sum()])
+        drives = self._in_hertz(samples)
+        found = np.array([each.populations(drives) for each in self._driven])
+        return found[0] if isinstance(self.qubit, Qubit) else found
 
     def operator(self, samples: ArrayLike) -> ComplexArray:
-        """The noise-free propagator on levels 0 and 1 in the lab frame, of shape (2, 2)."""
-        drive = self._in_hertz(samples)
-        return self._engine(drive).kets(_waveform(drive), 0, len(drive), 2)[0, :2]
+        """The noise-free propagator on levels 0 and 1 in the lab frame, of shape (2, 2).
 
-    def _connect(self, qubit: Qubit, line: DriveLine | None) -> None:
-        """Make the signal chain for this qubit, and drop the engines of any earlier one."""
-        checks.instance("qubit", qubit, Qubit)
-        chain = SignalChain.of(qubit.frequency, line, self._converter)
-        chain.check_band(qubit.frequency / 2)
-        # Released pickles hold these two attributes by name.
-        self._path = chain
-        self._engines: dict[tuple[int, int], tuple[Engine, float]] = {}
+        For several channels there is one for each qubit, in the shape (qubits, 2, 2).
+        """
+        drives = self._in_hertz(samples)
+        found = np.array([each.operator(drives) for each in self._driven])
+        return found[0] if isinstance(self.qubit, Qubit) else found
+
+    def _connect(self, chip: Chip) -> None:
+        """Make the signal chains for these qubits, and drop the solvers of any earlier ones."""
+        qubits = checks.for_each_qubit("qubit", chip.qubits, len(self._lines), Qubit)
+        frequencies = [qubit.frequency for qubit in qubits]
+        chains = list(map(SignalChain.of, frequencies, self._lines, self._converters))
+        driven = []
+        for index, qubit in enumerate(qubits):
+            routes = routes_to(chip, chains, index)
+            for route in routes:
+                route.chain.check_band(route.chain.frequency / 2)
+            driven.append(DrivenQubit(qubit, routes))
+        self._driven = driven
 
     def _in_hertz(self, samples: ArrayLike) -> Array:
+        """The samples in Hz, of shape (channels, samples)."""
         values = checks.reals("samples", samples)
-        if values.ndim != 1:
-            raise ValueError(f"samples must be a flat array, got shape {values.shape}")
+        channels = len(self._lines)
+        if isinstance(self.qubit, Qubit):
+            if values.ndim != 1:
+                raise ValueError(f"samples must be a flat array, got shape {values.shape}")
+        elif values.ndim != 2 or len(values) != channels:
+            raise ValueError(f"samples must have {channels} rows, got shape {values.shape}")
         peak = np.abs(values).max(initial=0.0)
-        full_scale = self._converter.full_scale
-        if full_scale is None and 0 < peak <= 1:
+        full_scales = [converter.full_scale for converter in self._converters]
+        if not any(full_scales) and 0 < peak <= 1:
             raise ValueError(f"samples must be in Hz without a full_scale, got a peak of {peak:g}")
-        if full_scale is not None and peak > 100:
+        if all(full_scales) and peak > 100:
             raise ValueError(f"samples must be shares of full scale, got a peak of {peak:g}")
-        return values * (full_scale or 1.0)
-
-    def _engine(self, drive: Array) -> Engine:
-        """An engine with enough levels and short enough steps for this signal.
-
-        Signals share an engine if their peaks, and their largest second differences, lie in the
-        same octaves. It is converged on the first such signal, around those two extremes.
-        """
-        held = self._converter.convert(drive)
-        jumps = np.abs(np.diff(held, 2, prepend=[0, 0], append=[0, 0]))
-        peak = float(np.abs(held).max(initial=0.0))
-        octaves = (_octave(peak), _octave(jumps.max()))
-        if octaves not in self._engines:
-            reach = math.ceil(_PROBE_PERIODS * self._converter.rate / self.qubit.frequency)
-            centres = np.abs(np.append(held, 0)).argmax(), jumps.argmax()
-            probes = [_tapered(held, centre, reach) for centre in centres]
-            self._engines[octaves] = self._converged(np.concatenate(probes), 2.0 ** octaves[0])
-        engine, error = self._engines[octaves]
-        resolution.warn_if_unresolved(engine, error)
-        return engine
-
-    def _converged(self, probe: Array, peak: float) -> tuple[Engine, float]:
-        engine, error = resolution.converged_engine(
-            self.qubit,
-            self._path,
-            self._converter.rate,
-            lambda each: each.kets(_waveform(probe), 0, len(probe), 2),
-            peak=peak,
-            aim=_AIM,
-            tolerance=_AIM / 10,
-        )
-        return replace(engine, tolerance=_AIM / 100), error
-
-
-def _octave(drive: float) -> int:
-    return math.ceil(math.log2(max(drive, _WEAKEST_DRIVE)))
-
-
-def _tapered(drive: Array, centre: np.intp, reach: int) -> Array:
-    """A piece of a signal, faded out on both sides so that cutting it adds no roughness."""
-    piece = np.pad(drive, (reach, reach + 2))[centre : centre + 2 * reach + 1]
-    return piece * np.hanning(len(piece))
-
-
-def _waveform(drive: Array, drives: int = 1) -> Waveform:
-    def render(first: int, stop: int) -> Array:
-        return drive[None, first:stop, None]
-
-    edges = np.flatnonzero(np.diff(drive != 0, prepend=False, append=False))
-    return Waveform(render, edges[::2], edges[1::2], np.ones((drives, 1)))
+        return values * np.array([[each or 1.0] for each in full_scales])

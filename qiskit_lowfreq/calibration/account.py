@@ -51,6 +51,7 @@ def rows(result: Calibration) -> list[tuple[str, str]]:
         ("cable loss", cable and _loss(cable)),
         ("echoes", cable and _echoes(cable)),
         ("compression", None if compression is None else f"{_percent(compression)} at the peak"),
+        ("crosstalk", _crosstalk(result)),
         ("drift", _drift(result)),
         ("caution", _caution(result)),
         *(("note", note) for note in result.notes),
@@ -73,6 +74,7 @@ def headline(data: ExperimentData) -> Any:
     """The row of a step's main analysis result, or None if it has none."""
     table = data.analysis_results(dataframe=True)
     names = ["optimum", "signed_error", "frequency", "line", "gates", "total_error"]
+    names.append("error_together")
     main = table[np.isin(table["name"], names)]
     return None if main.empty else main.iloc[0]
 
@@ -119,6 +121,8 @@ def _pulses(result: Calibration) -> str | None:
     text = f"{' and '.join(lengths)}, {kind}"
     if gates.rx is not None:
         text += ", with rx at any angle"
+    if gates.cancellation is not None:
+        text += ", cancelled on the other qubits"
     if gates.predistortion is None:
         return text
     undone = "the line" if gates.predistortion.amplifier is None else "the line and the amplifier"
@@ -146,6 +150,13 @@ def _echoes(cable: Cable) -> str:
     found = [f"{_percent(size)} at {delay * 1e9:.1uS} ns" for size, delay in cable.echoes]
     earliest, latest = (delay * 1e9 for delay in cable.searched)
     return ", ".join(found) or f"none found from {earliest:.0f} to {latest:.0f} ns"
+
+
+def _crosstalk(result: Calibration) -> str:
+    return ", ".join(
+        f"{_percent(amplitude)} of qubit {source} after {delay * 1e9:.1ufS} ns"
+        for source, (amplitude, delay) in (result.crosstalk or {}).items()
+    )
 
 
 def _drift(result: Calibration) -> str | None:

@@ -18,14 +18,15 @@ from qiskit_experiments.framework import ExperimentData
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.progress import progress_bar
-from qiskit_lowfreq.calibration.driver import Run, drive
+from qiskit_lowfreq.calibration.crosstalk.protocol import CrosstalkProtocol, Neighbours
+from qiskit_lowfreq.calibration.driver import Run, drive, replay
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol
 from qiskit_lowfreq.calibration.learning.relearning_protocol import RelearningProtocol
 from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.rescan_protocol import RescanProtocol
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
-from qiskit_lowfreq.calibration.settings import Settings, checked_settings
+from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, warn_of_dropped_family
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.model.qubit import Qubit
@@ -113,9 +114,12 @@ def calibrate(  # type: ignore[misc]
               if it measures better.
             - "shaped": learns the drive line, designs shaped gates, and predistorts them.
             - "phase_resolved": the overall amplitude and quadrature of a phase-resolved start.
+            - "crosstalk": starts from good gates on a list of qubits, and learns the leaks between
+              them. It makes no amplitude scan, and only adds a cancellation to the gates.
         start: The gates to start from, which set the durations; by default the backend's. A list
             gives one for each qubit.
-        qubit: A qubit, or a list of them to calibrate together in a `ParallelExperiment`.
+        qubit: A qubit, or a list of them to calibrate together in a `ParallelExperiment`. On a
+            backend that may have crosstalk they take turns, except in the method "crosstalk".
         shots: For each circuit. Random sequences and Ramsey take at most 2048. Where the signal
             is too faint for a fit, more are added.
         seed: Makes a simulated run repeatable.
@@ -133,7 +137,8 @@ def calibrate(  # type: ignore[misc]
             do. Any method then starts from uncorrected pulses, and the carrier's phase must be
             locked to the samples.
         reach: The latest echo that is searched for, in seconds. By default it is 100 ns, and the
-            search goes three times as far if the counts cannot be explained.
+            search goes three times as far if the counts cannot be explained. For "crosstalk" it is
+            how much later or earlier than a qubit's own pulses a leak may come; 8 ns by default.
         any_angle: Whether the gates get a family `rx`, which plays any angle as one pulse. It comes
             from the learnt line, so it takes no further shots. The closing checks then include
             random angles. By default a start that has a family gets a new one, if the method can
@@ -149,7 +154,7 @@ def calibrate(  # type: ignore[misc]
 
     Warns:
         AccuracyWarning: If a result is not `good`, or lacks a family `rx` that was asked for or
-            that its start had.
+            that its start had. Also if it lacks the cancellation of its start.
 
     Raises:
         CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
@@ -174,6 +179,11 @@ def calibrate(  # type: ignore[misc]
     loses_family = any(each.start.rx is not None and not each.any_angle for each in settings)
     if loses_family and any_angle is None:
         warn_of_dropped_family(f"the method {method!r}")
+    if method != CROSSTALK and any(each.start.cancellation for each in settings):
+        checks.warn(
+            f"the method {method!r} tunes a qubit on its own, so its gates cancel no crosstalk; "
+            'calibrate "crosstalk" again afterwards'
+        )
     results = run_protocols(backend, settings, progress, resume, checkpoint)
     return results if np.ndim(qubit) else results[0]
 
@@ -188,7 +198,8 @@ def run_protocols(
     """Run the protocol of each qubit's settings to its end. See `calibrate` for the rest."""
     paths = _checkpoint_paths(checkpoint, settings)
     earlier = _earlier_runs(resume, paths, settings)
-    runs = [Run(protocol_for(each, backend), earlier.get(each.qubit)) for each in settings]
+    runs = list(map(Run, protocols_for(settings, backend)))
+    replay(runs, earlier)
     results = [run.result for run in runs]
 
     def save() -> None:
@@ -223,8 +234,15 @@ def run_protocols(
     return results
 
 
-def protocol_for(settings: Settings, backend: BackendV2) -> Protocol:
-    """The protocol that these settings ask for."""
+def protocols_for(settings: list[Settings], backend: BackendV2) -> list[Protocol]:
+    """The protocol of each qubit that these settings ask for."""
+    if settings[0].method == CROSSTALK:
+        neighbours = Neighbours(settings, backend)
+        return [CrosstalkProtocol(each, backend, neighbours) for each in settings]
+    return [_lone_protocol(each, backend) for each in settings]
+
+
+def _lone_protocol(settings: Settings, backend: BackendV2) -> Protocol:
     if settings.is_recalibration:
         return (RelearningProtocol if settings.learn_line else RescanProtocol)(settings, backend)
     return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)

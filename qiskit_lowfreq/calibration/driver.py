@@ -8,7 +8,8 @@ faint. It also replays saved data when a calibration resumes. `run_protocols` ca
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime, timezone
 from typing import Any
 
@@ -35,17 +36,16 @@ class Run:
         pending: The next step to measure, or None once the protocol has ended.
     """
 
-    def __init__(self, protocol: Protocol, earlier: Calibration | None = None) -> None:
+    def __init__(self, protocol: Protocol) -> None:
         settings = protocol.settings
         self.result = Calibration(
             settings.start, settings.qubit, settings.method, _settings=settings
         )
         self.least_shots = 0
         self._protocol = protocol
+        self.is_joint = protocol.is_joint
         self._steps = protocol.steps()
         self.pending: Step | None = next(self._steps)
-        if earlier is not None:
-            self._replay(earlier)
 
     def record(self, data: ExperimentData) -> None:
         """Add the pending step's data to the result, so they are kept even if its fit fails."""
@@ -60,18 +60,22 @@ class Run:
         is_recalibration = self._protocol.settings.is_recalibration
         return factor / _RECALIBRATION_SAVING if is_recalibration else factor
 
+    def share(self) -> None:
+        """Check the data that were recorded last, and show them to the other qubits' protocols."""
+        result = self.result
+        with _naming(result.qubit):
+            if errors := result.data[-1].errors():
+                raise BadFit(f"{result.steps[-1]}: {errors.strip()}")
+            self._protocol.share(result.data[-1])
+
     def advance(self) -> None:
         """Give the protocol the data that were recorded last, and take its next step."""
         result = self.result
-        try:
-            if errors := result.data[-1].errors():
-                raise BadFit(f"{result.steps[-1]}: {errors.strip()}")
-            self._protocol.shots = result.shots
-            self.pending = self._steps.send(result.data[-1])
-        except StopIteration:
+        self._protocol.shots = result.shots
+        with _naming(result.qubit):
             self.pending = None
-        except BadFit as error:
-            raise BadFit(f"qubit {result.qubit}, {error}") from None
+            with suppress(StopIteration):
+                self.pending = self._steps.send(result.data[-1])
         result.latest_gates = self._protocol.gates
         result.frequency = self._protocol.frequency
         result.line_fit = self._protocol.line_fit
@@ -90,32 +94,47 @@ class Run:
         result.error = verdict.total
         result.coherence_limit = verdict.limit
         result.coherent_error = self._protocol.coherent_error
+        result.crosstalk = self._protocol.crosstalk
         result.problems = tuple(self._protocol.problems)
         result.notes = tuple(self._protocol.notes)
         result.frequency_drift = self._protocol.frequency_drift
         result.time = datetime.now(timezone.utc)
 
-    def _replay(self, earlier: Calibration) -> None:
-        """Give the protocol the saved data of an earlier run, in place of measuring again.
+    def recall(self, name: str, data: ExperimentData) -> None:
+        """Record a step of an earlier run, in place of measuring the pending one."""
+        if self.pending is None or self.pending.name != name:
+            raise ValueError(
+                f"a run to resume must have this release's steps, got {name!r} as step "
+                f"{len(self.result.steps) + 1}; start again from its latest_gates"
+            )
+        shots = _shots_per_circuit(data)
+        if shots > self.pending.shots:
+            self.least_shots = shots
+        self.record(data)
 
-        Each analysis depends only on its own data, so the same steps lead to the same gates.
-        """
-        finished = list(zip(earlier.steps, earlier.data, strict=True))[: earlier._finished_steps]
-        if earlier.check is not None:
-            finished.append((CLOSING_STEP, earlier.check))
-        for name, data in finished:
-            if self.pending is None or self.pending.name != name:
-                raise ValueError(
-                    f"a run to resume must have this release's steps, got {name!r} as step "
-                    f"{len(self.result.steps) + 1}; start again from its latest_gates"
-                )
-            shots = _shots_per_circuit(data)
-            if shots > self.pending.shots:
-                self.least_shots = shots
-            self.record(data)
-            self.advance()
-        if self.pending is None:
-            self.result.time = earlier.time
+
+def replay(runs: Sequence[Run], earlier: Mapping[int, Calibration]) -> None:
+    """Give the runs the saved data of earlier ones, by qubit, in place of measuring again.
+
+    Each analysis depends only on its own data, so the same steps lead to the same gates.
+    """
+    histories = [_finished_steps(earlier.get(run.result.qubit)) for run in runs]
+    count = (min if runs[0].is_joint else max)(map(len, histories))
+    for step in range(count):
+        going = [pair for pair in zip(runs, histories, strict=True) if step < len(pair[1])]
+        for run, history in going:
+            run.recall(*history[step])
+        _advance([run for run, _ in going])
+    for run in runs:
+        if run.pending is None:
+            run.result.time = earlier[run.result.qubit].time
+
+
+def _finished_steps(earlier: Calibration | None) -> list[tuple[str, ExperimentData]]:
+    if earlier is None:
+        return []
+    finished = list(zip(earlier.steps, earlier.data, strict=True))[: earlier._finished_steps]
+    return finished if earlier.check is None else [*finished, (CLOSING_STEP, earlier.check)]
 
 
 def drive(
@@ -123,21 +142,37 @@ def drive(
 ) -> None:
     """Advance every run to its end, and call `after_step` with the name of each finished step.
 
-    The next steps of several qubits share a job if they treat the carrier phase alike.
+    The next steps of several qubits share a job if they treat the carrier phase alike. Where one
+    qubit's pulses may disturb another, the qubits take turns, unless that is what is measured.
     """
+    take_turns = getattr(backend, "_shares_signals", False) and not runs[0].is_joint
     while waiting := [(run, run.pending) for run in runs if run.pending is not None]:
         # ORBIT makes its circuits as it goes, so it waits for the others and runs alone.
         sharing = [(run, step) for run, step in waiting if not isinstance(step.experiment, Orbit)]
         batch = [
             (run, step) for run, step in sharing if step.fixed_phase == sharing[0][1].fixed_phase
         ]
-        batch = batch or waiting[:1]
+        batch = waiting[:1] if take_turns or not batch else batch
         done = sum(len(run.result.data) for run in runs)
         rng = None if seed is None else np.random.default_rng([seed, done])
         _measure(backend, batch, rng)
-        for run, _ in batch:
-            run.advance()
+        _advance([run for run, _ in batch])
         after_step(batch[0][1].name)
+
+
+def _advance(runs: Sequence[Run]) -> None:
+    for run in runs:
+        run.share()
+    for run in runs:
+        run.advance()
+
+
+@contextmanager
+def _naming(qubit: int) -> Iterator[None]:
+    try:
+        yield
+    except BadFit as error:
+        raise BadFit(f"qubit {qubit}, {error}") from None
 
 
 def _measure(

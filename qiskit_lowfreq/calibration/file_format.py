@@ -10,7 +10,9 @@ from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
-from qiskit_lowfreq.calibration.settings import AUTO, Settings
+from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak
+from qiskit_lowfreq.calibration.settings import AUTO, CROSSTALK, Settings
+from qiskit_lowfreq.experiments.crosstalk.scan import CrosstalkAnalysis
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_scan import LineAnalysis
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
@@ -27,6 +29,7 @@ VERSION = 2
 
 _ANALYSES: dict[str, type[BaseAnalysis]] = {
     "AmplitudeError": PseudoIdentityAnalysis,
+    "CrosstalkScan": CrosstalkAnalysis,
     "ErrorCheck": PurityAnalysis,
     "LineScan": LineAnalysis,
     "Orbit": OrbitAnalysis,
@@ -42,6 +45,7 @@ _KEYS += ["latest_gates", "coherence_limit", "problems", "notes", "time", *_MEAS
 _ADDED: dict[str, Any] = {"notes": [], "time": None, "frequency_drift_hz_per_million_shots": None}
 _ADDED_SETTINGS = {"is_recalibration": False, "earlier_line": None, "any_angle": False}
 _OBJECTS: dict[str, Any] = {"start": GateSet, "model": Qubit, "earlier_line": LineFit}
+_LEAK_KEYS = ("source", "amplitude", "delay_s")
 _FRAMEWORK_METADATA = ("_source", "device_components")  # Objects, which no analysis of ours reads.
 
 
@@ -55,6 +59,7 @@ def encode(fields: dict[str, Any]) -> dict[str, Any]:
         "latest_gates": fields["latest_gates"] and fields["latest_gates"].__json_encode__(),
         **{key: fields[key] for key in ("qubit", "method", "coherence_limit", "problems")},
         **{key: _encode_measured(fields[name]) for key, name in _MEASURED.items()},
+        "crosstalk": _encode_leaks(fields["crosstalk"]),
         "notes": fields["notes"],
         "time": fields["time"] and fields["time"].isoformat(),
         "settings": _encode_settings(fields["_settings"]),
@@ -70,7 +75,7 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
     check_version(document, FORMAT, VERSION)
     if document["version"] == 1:
         document = _from_first_version(document)
-    check_keys("the file", document, _KEYS)
+    check_keys("the file", document, _KEYS, optional=["crosstalk"])
     steps = document["steps"]
     checks.instance("steps", steps, list)
     for step in steps:
@@ -86,8 +91,9 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
         "gates": GateSet.__json_decode__(document["gates"]),
         "latest_gates": latest and GateSet.__json_decode__(latest),
         "qubit": checks.integer("qubit", document["qubit"]),
-        "method": checked_method(document["method"], AUTO),
+        "method": checked_method(document["method"], AUTO, CROSSTALK),
         "coherence_limit": None if limit is None else checks.real("coherence_limit", limit),
+        "crosstalk": _decode_leaks(document.get("crosstalk")),
         "problems": tuple(document["problems"]),
         "notes": tuple(document["notes"]),
         "time": None if document["time"] is None else datetime.fromisoformat(document["time"]),
@@ -117,6 +123,27 @@ def _encode_measured(value: UFloat | None) -> list[float] | None:
 
 def _decode_measured(name: str, entry: Any) -> UFloat | None:
     return None if entry is None else ufloat(*checks.vector(name, entry))
+
+
+def _encode_leaks(leaks: dict[int, Leak] | None) -> list[dict[str, Any]] | None:
+    if leaks is None:
+        return None
+    return [
+        dict(zip(_LEAK_KEYS, [source, *map(_encode_measured, leak)], strict=True))
+        for source, leak in leaks.items()
+    ]
+
+
+def _decode_leaks(entries: Any) -> dict[int, Leak] | None:
+    if entries is None:
+        return None
+    checks.instance("crosstalk", entries, list)
+    leaks = {}
+    for entry in entries:
+        check_keys("an entry of crosstalk", entry, _LEAK_KEYS)
+        measured = [ufloat(*checks.vector(key, entry[key])) for key in _LEAK_KEYS[1:]]
+        leaks[checks.integer("source", entry["source"])] = Leak(*measured)
+    return leaks
 
 
 def _encode_settings(settings: Settings | None) -> dict[str, Any] | None:

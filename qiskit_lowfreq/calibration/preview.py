@@ -11,8 +11,8 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.calibration.calibrate import protocol_for
-from qiskit_lowfreq.calibration.settings import checked_settings
+from qiskit_lowfreq.calibration.calibrate import protocols_for
+from qiskit_lowfreq.calibration.settings import CROSSTALK, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, known_property
 from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -79,6 +79,11 @@ def preview_calibration(
         >>> lf.preview_calibration(backend, "auto").shots < 1.5e6
         True
     """
+    if method == CROSSTALK:
+        raise ValueError(
+            'method must be for one qubit to have a preview, got "crosstalk"; that takes about 1.2 '
+            "million shots for a pair, and 0.6 million more for each further qubit"
+        )
     qubit = checks.integer("qubit", qubit)
     (settings,) = checked_settings(backend, method, start, qubit, shots, **options)
     if rep_delay is None:
@@ -87,7 +92,7 @@ def preview_calibration(
 
     jobs = circuit_count = shot_count = 0
     seconds = 0.0
-    for step in protocol_for(settings, backend).usual_steps():
+    for step in protocols_for([settings], backend)[0].usual_steps():
         experiment = step.experiment
         experiment.backend = backend
         circuits = experiment._transpiled_circuits()

@@ -15,6 +15,7 @@ from qiskit.providers import BackendV2
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
+from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
@@ -75,16 +76,21 @@ class Protocol(ABC):
         frequency_drift: Its change in a million shots, in Hz.
         shots: All that the run has taken so far. They are the clock for drift.
         line_fit: The learnt line.
-        coherent_error: Of the final gates, where the line was learnt.
+        coherent_error: Of the final gates, where the line or the crosstalk was learnt.
+        crosstalk: The leak from each other qubit.
     """
+
+    is_joint = False  # Whether each step needs the data of all the run's qubits.
 
     def __init__(self, settings: Settings, backend: BackendV2) -> None:
         self.settings = settings
         self.qubits = [settings.qubit]
         self.full_scale = full_scale_of(backend.target, settings.qubit)
         self.grid = grid_of(backend.target)
-        # The start's family would keep the errors that are tuned out of X and SX.
-        self.gates = settings.start.replace(frame_frequency=settings.frame_frequency, rx=None)
+        # The start's family and cancellation would keep the errors that are tuned out of X and SX.
+        self.gates = settings.start.replace(
+            frame_frequency=settings.frame_frequency, rx=None, cancellation=None
+        )
         self.verdict: Verdict | None = None
         self.problems: list[str] = []
         self.notes: list[str] = []
@@ -93,6 +99,7 @@ class Protocol(ABC):
         self.shots = 0
         self.line_fit: LineFit | None = None
         self.coherent_error: UFloat | None = None
+        self.crosstalk: dict[int, Leak] | None = None
         self._ramsey_time = 0  # The value of `shots` after the latest Ramsey experiment.
         self._t2 = known_property(backend, settings.qubit, "t2")
         self._can_fix_phase = "carrier_phase" in dict(backend.options.items())
@@ -105,6 +112,9 @@ class Protocol(ABC):
     @abstractmethod
     def usual_steps(self) -> list[Step]:
         """What `steps` yields if nothing has to be repeated, for a preview."""
+
+    def share(self, data: ExperimentData) -> None:  # noqa: B027
+        """Tell the other qubits' protocols of a step's data, before any of them goes on."""
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))

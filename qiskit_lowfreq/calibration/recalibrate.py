@@ -19,7 +19,7 @@ from qiskit_lowfreq._utils.documents import FilePath
 from qiskit_lowfreq.calibration import file_format
 from qiskit_lowfreq.calibration.calibrate import run_protocols
 from qiskit_lowfreq.calibration.report import Calibration
-from qiskit_lowfreq.calibration.settings import Settings, checked_settings
+from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings, checked_settings
 from qiskit_lowfreq.scheduling.target_data import grid_of
 
 ResultOrPath = Calibration | FilePath
@@ -122,6 +122,11 @@ def _settings_after(
     """The settings that recalibrate one result. They hold none of its data or its own past."""
     then = earlier._settings
     assert then is not None
+    if earlier.method == CROSSTALK:
+        raise ValueError(
+            'result must be of one qubit\'s own gates, got one of "crosstalk"; recalibrate the '
+            'results that it started from, and then calibrate "crosstalk" again'
+        )
     (settings,) = checked_settings(
         backend,
         earlier.method,

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field, fields
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
@@ -15,7 +16,8 @@ from qiskit_lowfreq._utils.display import html_table
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.calibration import account, file_format
 from qiskit_lowfreq.calibration.cable import Cable, Echo, fit_cable
-from qiskit_lowfreq.calibration.settings import Settings
+from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak
+from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings
 from qiskit_lowfreq.experiments.learning import rough_circuit
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.parameters import sent_peak
@@ -52,8 +54,8 @@ class Calibration:
         error: The mean error of an X and an SX pulse that it measured, with its uncertainty. With a
             family `rx`, about half of the pulses in this mean are rotations by random angles.
         coherence_limit: What the Target's T1 and T2 alone would give, if it has them.
-        coherent_error: Where the line was learnt, the coherent part of `error`, measured on
-            sequences that the gates were not fitted on.
+        coherent_error: Where the line or the crosstalk was learnt, the coherent part of `error`,
+            measured on sequences that the gates were not fitted on.
         frequency: The qubit's frequency in Hz with its uncertainty, if it was measured.
         line_fit: The learnt line with its uncertainty, if it was learnt.
         latest_gates: The gates that the finished steps have led to.
@@ -61,6 +63,8 @@ class Calibration:
         time: When the run ended, in UTC. Results of release 0.2 have none.
         notes: What the calibration decided by itself, and why, as sentences.
         frequency_drift: The change of `frequency` in a million shots, if it was measured twice.
+        crosstalk: For the method "crosstalk", the `Leak` from each other qubit into this one, by
+            that qubit's index. The errors are then those of gates that all qubits play at once.
     """
 
     gates: GateSet
@@ -82,6 +86,7 @@ class Calibration:
     time: datetime | None = None
     notes: tuple[str, ...] = ()
     frequency_drift: UFloat | None = None
+    crosstalk: dict[int, Leak] | None = None
 
     @property
     def good(self) -> bool:
@@ -177,6 +182,8 @@ class Calibration:
         benchmark = figure.add_subplot(cells[:, 1])
         if self.line_fit is not None:
             self.line_fit.plot([figure.add_subplot(cells[row, 0]) for row in range(2)])
+        elif self.method == CROSSTALK:
+            self._plot_errors_together(figure.add_subplot(cells[:, 0]))
         elif self._settings is not None and self._settings.is_recalibration:
             self._plot_signed_errors(figure.add_subplot(cells[:, 0]))
         else:
@@ -220,6 +227,14 @@ class Calibration:
         axes.locator_params(axis="x", integer=True)
         if axes.containers:
             axes.legend()
+
+    def _plot_errors_together(self, axes: Any) -> None:
+        rows = [row for row in map(account.headline, self.data) if row is not None]
+        errors, spreads = np.reshape([(row.value.n, row.value.s) for row in rows], (-1, 2)).T
+        axes.errorbar(1 + np.arange(len(rows)), errors, spreads, fmt="o")
+        axes.set_yscale("symlog", linthresh=1e-6)
+        axes.set(xlabel="step", ylabel="per pulse", title="coherent error while all qubits play")
+        axes.locator_params(axis="x", integer=True)
 
     def _records(self) -> list[dict[str, Any]]:
         datasets = self.data if self.check is None else [*self.data, self.check]

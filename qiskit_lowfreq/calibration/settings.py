@@ -20,6 +20,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 
 AUTO = "auto"
+CROSSTALK = "crosstalk"
 CHANGED_LINE_SHOTS = 8  # The factor on a recalibration's shots once the line has to be found again.
 _LONGEST_SEQUENCE = 512
 
@@ -67,10 +68,14 @@ def checked_settings(
 ) -> list[Settings]:
     """Return the `Settings` of each qubit. The arguments are those of `calibrate`."""
     checks.instance("backend", backend, BackendV2)
-    method = checked_method(method, AUTO)
+    method = checked_method(method, AUTO, CROSSTALK)
+    is_crosstalk = method == CROSSTALK
+    if is_crosstalk:
+        unused = [frame_frequency, model, measure_frequency, learn_line, any_angle]
+        _check_crosstalk_arguments(qubit, unused)
     needs_line = method in (AUTO, "shaped")
     learns = needs_line if learn_line is None else checks.flag("learn_line", learn_line)
-    if not learns and (needs_line or model is not None or reach is not None):
+    if not (learns or is_crosstalk) and (needs_line or model is not None or reach is not None):
         raise ValueError(
             'learn_line must be True for "auto" and "shaped", and with a model or a reach, got '
             f"{learn_line}"
@@ -106,13 +111,13 @@ def checked_settings(
 
     settings = []
     for index, gates, own_model in zip(qubits, starts, models, strict=True):
-        frame = frame_frequency
+        frame = gates.frame_frequency if is_crosstalk else frame_frequency
         if frame is None:
             frame = known_property(backend, index, "frequency") or gates.frame_frequency
         longest = longest_sequence
         if longest is None:
             longest = _coherent_gates(gates, known_property(backend, index, "t2"))
-        keeps_family = can_give_family and gates.rx is not None
+        keeps_family = (can_give_family or is_crosstalk) and gates.rx is not None
         own = Settings(
             qubit=index,
             start=gates,
@@ -124,6 +129,16 @@ def checked_settings(
         )
         settings.append(own)
     return settings
+
+
+def _check_crosstalk_arguments(qubit: int | Sequence[int], unused: list[Any]) -> None:
+    if np.size(qubit) < 2:
+        raise ValueError(f'qubit must list at least two qubits for "crosstalk", got {qubit}')
+    if any(each is not None for each in unused):
+        raise ValueError(
+            "frame_frequency, model, measure_frequency, learn_line and any_angle must be left out "
+            f'for "crosstalk", which keeps each qubit\'s own gates as they are, got {unused}'
+        )
 
 
 def _coherent_gates(gates: GateSet, t2: float | None) -> int:

@@ -10,12 +10,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
-from typing import TypeVar
+from functools import lru_cache, partial
+from typing import Any, TypeVar, overload
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.compiled import thread_map
+from qiskit_lowfreq.design.chip.gate_sets import design_chip
 from qiskit_lowfreq.design.family_fit import check_allows_any_angle, fit_family
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
@@ -23,6 +24,7 @@ from qiskit_lowfreq.design.phase_resolved_fit import GOOD_ERROR, USELESS_ERROR, 
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.design.shaped import fit_shaped
 from qiskit_lowfreq.metrics.gate_set_error import gate_set_error
+from qiskit_lowfreq.model.chip.chip import Chip
 from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
@@ -52,26 +54,39 @@ _PERIODS = (0.5, 500)
 _FAMILY = "family for any angle"
 
 
+@overload
 def design_gates(
-    qubit: Qubit,
-    duration: float | None = None,
+    qubit: Qubit, duration: float | None = ..., method: str = ..., **options: Any
+) -> GateSet: ...
+
+
+@overload
+def design_gates(
+    qubit: Chip, duration: Any = ..., method: str = ..., **options: Any
+) -> list[GateSet]: ...
+
+
+def design_gates(  # type: ignore[misc]
+    qubit: Qubit | Chip,
+    duration: Any = None,
     method: str = "full",
     *,
-    line: DriveLine | None = None,
+    line: Any = None,
     converter: Converter | None = None,
     envelope: Envelope = SINE_SQUARED,
     max_peak: float | None = None,
     max_bandwidth: float | None = None,
     x_as_two_sx: bool = False,
     any_angle: bool = False,
-) -> GateSet:
+) -> GateSet | list[GateSet]:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
     The error is that of `gate_error`. The paper's four methods minimise its mean over the carrier
     phase, like the cost in Eq. (15) of the paper; the other two are judged at their worst phase.
 
     Args:
-        qubit: The model. Its T1 and T2 play no part.
+        qubit: The model, whose T1 and T2 play no part. For a `Chip`, each qubit gets a gate set
+            that also cancels its crosstalk, and `duration` and `line` may be lists.
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6.
         method: What is fitted. The paper's names are accepted too.
 
@@ -96,7 +111,7 @@ def design_gates(
             pulse. It keeps to the limits of X. Every method but "phase_resolved" allows it.
 
     Returns:
-        The gate set, in the frame of the qubit's frequency.
+        The gate set, in the frame of the qubit's frequency; for a chip, a list of them.
 
     Warns:
         AccuracyWarning: If a gate's error stays above 1e-3. "amplitude" is the uncorrected
@@ -106,7 +121,7 @@ def design_gates(
 
     Raises:
         ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase, or comes
-            with `any_angle`.
+            with `any_angle`. Also if a chip's gates, played all at once, could pass full scale.
 
     Example:
         >>> qubit = lf.presets.delft()
@@ -114,6 +129,18 @@ def design_gates(
         >>> lf.gate_error(qubit, gates.x, np.pi) < 2e-8
         True
     """
+    if isinstance(qubit, Chip):
+        design_alone = partial(
+            design_gates,
+            method=method,
+            converter=converter,
+            envelope=envelope,
+            max_peak=max_peak,
+            max_bandwidth=max_bandwidth,
+            x_as_two_sx=x_as_two_sx,
+            any_angle=any_angle,
+        )
+        return design_chip(qubit, duration, line, converter, design_alone)
     names = ["sx"] if checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
     if checks.flag("any_angle", any_angle):
         check_allows_any_angle(checked_method(method))

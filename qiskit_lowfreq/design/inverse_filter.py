@@ -8,21 +8,23 @@ regularisation. A line's amplifier needs no fit, since the predistortion holds i
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
-from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.metrics.gate_set_error import CHECK_ANGLES, family_rotations
 from qiskit_lowfreq.model.line.amplifier import Amplifier, largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.pulses.templates import Sampling, peak_in_a_train, template
 
 _TAPS_IN_A_PERIOD = 20  # At least.
@@ -59,7 +61,7 @@ def design_predistortion(
         ValueError: If undoing the chain needs a signal beyond `full_scale`, or an output beyond
             the amplifier's saturation.
     """
-    for rotation in _rotations(gates):
+    for rotation in gate_set_rotations(gates):
         chain.check_band(bandwidth(rotation.played))
     problem = _Problem(chain, gates.replace(predistortion=None), by_slope)
     # Where even the longest tail misses the aim, settle for nearly what that one reaches.
@@ -83,7 +85,7 @@ def design_predistortion(
     return replace(predistortion, amplifier=amplifier)
 
 
-def _rotations(gates: GateSet, angles: Array = CHECK_ANGLES) -> list[Rotation]:
+def gate_set_rotations(gates: GateSet, angles: Array = CHECK_ANGLES) -> list[Rotation]:
     """The X and SX of a gate set, and its family's pulses at `angles` if it has one."""
     fixed = [gate_rotation(gates, name) for name in gates.pulses]
     return fixed if gates.rx is None else fixed + family_rotations(gates, angles)
@@ -108,7 +110,7 @@ class _Problem:
     def __init__(self, chain: SignalChain, gates: GateSet, by_slope: bool) -> None:
         self.gates = gates
         self.period = 1 / chain.frequency
-        self.spacing = _spacing(chain)
+        self.spacing = tap_spacing(chain)
         _, memory = chain.memory()
         _, memory_of_a_wire = SignalChain(chain.frequency).memory()
         echoes = 2 * (memory - memory_of_a_wire) / self.period
@@ -116,7 +118,7 @@ class _Problem:
         count = math.ceil(2 * (self.longest_tail + _LEAD) * self.period / self.spacing)
         self.frequencies = (np.arange(count) + 0.5) / (2 * self.spacing * count)
         self.response = chain.response(self.frequencies)
-        self.weights = self._weights(chain.frequency, by_slope)
+        self.weights = spectrum_weights(gates, self.frequencies, [chain.frequency], by_slope)
         if chain.converter is not None:
             self.weights[self.frequencies > chain.converter.rate / 2] = 0.0
 
@@ -124,38 +126,62 @@ class _Problem:
         """The best filter with a tail of so many Larmor periods, and the mismatch that is left."""
         lead = math.ceil(_LEAD * self.period / self.spacing)
         delays = np.arange(-lead, math.ceil(tail * self.period / self.spacing) + 1) * self.spacing
-        waves = np.exp(-2j * np.pi * np.outer(self.frequencies, delays))
-        design = (self.weights * self.response)[:, None] * waves
+        response = self.weights * self.response
         wanted = self.weights * (1 - self.response)
-        # By Parseval's theorem, the pull on P - 1 at all frequencies is one on the taps.
-        normal = (design.conj().T @ design).real + regularisation**2 * np.eye(len(delays))
-        taps = np.linalg.solve(normal, (design.conj().T @ wanted).real)
-        mismatch = float(np.linalg.norm(design @ taps - wanted))
+        taps, mismatch = fit_taps(self.frequencies, response, wanted, delays, regularisation)
         taps[lead] += 1
         return Predistortion(tuple(taps), self.spacing, lead), mismatch
 
     def peak(self, predistortion: Predistortion) -> float:
         """A bound on the signal, with the tails of the pulses on either side added."""
         gates = self.gates.replace(predistortion=predistortion)
-        return max(map(peak_in_a_train, _rotations(gates)))
-
-    def _weights(self, frequency: float, by_slope: bool) -> Array:
-        """The weight of each frequency in the mismatch, scaled to a norm of 1."""
-        power = np.zeros(len(self.frequencies))
-        for rotation in _rotations(self.gates, _WEIGHED_ANGLES):
-            pulse = rotation.pulse
-            own = template(rotation, Sampling(1 / self.spacing))
-            signals = own.at(_PHASES)[..., 0].real
-            times = np.arange(signals.shape[1]) * self.spacing
-            waves = np.exp(-2j * np.pi * np.outer(times, self.frequencies))
-            # During a pulse the qubit feels about the pulse's own band, and little beyond it.
-            felt = 1 / (1 + ((self.frequencies - frequency) * pulse.duration / 2) ** 2)
-            power += (np.abs(signals @ waves) ** 2).mean(axis=0) * felt**2
-        weights = np.sqrt(power) * (self.frequencies / frequency if by_slope else 1.0)
-        return weights / np.linalg.norm(weights)
+        return max(map(peak_in_a_train, gate_set_rotations(gates)))
 
 
-def _spacing(chain: SignalChain) -> float:
+def fit_taps(
+    frequencies: Array,
+    response: ComplexArray,
+    wanted: ComplexArray,
+    delays: ArrayLike,
+    regularisation: float,
+) -> tuple[Array, float]:
+    """The real taps of a filter F that minimise |F response - wanted|, and that mismatch.
+
+    `response` and `wanted` hold weighted values at `frequencies` in Hz. `delays` is in seconds.
+    """
+    design = response[:, None] * np.exp(-2j * np.pi * np.multiply.outer(frequencies, delays))
+    # By Parseval's theorem, a pull on F at all frequencies is one on the taps.
+    normal = (design.conj().T @ design).real + regularisation**2 * np.eye(design.shape[1])
+    taps = np.linalg.solve(normal, (design.conj().T @ wanted).real).astype(float)
+    return taps, float(np.linalg.norm(design @ taps - wanted))
+
+
+def spectrum_weights(
+    gates: GateSet, frequencies: Array, feeling: Sequence[float], by_slope: bool
+) -> Array:
+    """How much each frequency counts in a filter's mismatch, scaled to a norm of 1.
+
+    Args:
+        gates: The pulses that are filtered.
+        frequencies: In Hz: the middles of equal bins from 0 to the filter's Nyquist frequency.
+        feeling: The frequencies in Hz of the qubits that the pulses may reach.
+        by_slope: Whether those qubits feel the drive's slope.
+    """
+    rate = 2 * (frequencies[0] + frequencies[-1])
+    power = np.zeros(len(frequencies))
+    for rotation in gate_set_rotations(gates, _WEIGHED_ANGLES):
+        plain = rotation._replace(predistortion=None, cancellation=None)
+        signals = template(plain, Sampling(rate)).at(_PHASES)[..., 0].real
+        waves = np.exp(-2j * np.pi * np.outer(np.arange(signals.shape[1]) / rate, frequencies))
+        # During a pulse a qubit feels about the pulse's own band, and little beyond it.
+        detunings = np.abs(np.subtract.outer(frequencies, feeling)).min(axis=1)
+        felt = 1 / (1 + (detunings * rotation.pulse.duration / 2) ** 2)
+        power += (np.abs(signals @ waves) ** 2).mean(axis=0) * felt**2
+    weights = np.sqrt(power) * (frequencies if by_slope else 1.0)
+    return weights / np.linalg.norm(weights)
+
+
+def tap_spacing(chain: SignalChain) -> float:
     """The time between two taps, in seconds.
 
     It is whole samples where that is fine enough, so that an instrument's own filter could play it.

@@ -22,13 +22,13 @@ from qiskit_lowfreq.design.least_squares import (
 )
 from qiskit_lowfreq.design.request import AREA_WEIGHT, Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.derivatives import signal_derivatives
 from qiskit_lowfreq.pulses.phase_resolved import (
     PhaseResolvedPulse,
     ResolvedPulse,
     resolved_from_values,
 )
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 GOOD_ERROR = 1e-6

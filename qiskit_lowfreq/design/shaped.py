@@ -26,9 +26,9 @@ from qiskit_lowfreq.design.least_squares import (
 from qiskit_lowfreq.design.request import AREA_WEIGHT, Request
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import averaging_phases
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.derivatives import signal_derivatives
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 AIM = 5e-8  # The error at the worst phase beyond which more terms do not serve.

@@ -6,6 +6,7 @@ Each result has a quality of "good" or "bad". A bad result of this package's own
 in its column "reason". `calibrate` runs these experiments in sequence.
 """
 
+from qiskit_lowfreq.experiments.crosstalk.simultaneous_rb import SimultaneousRB
 from qiskit_lowfreq.experiments.learning.line_scan import LineScan
 from qiskit_lowfreq.experiments.phase_error_scan import PhaseErrorScan
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
@@ -25,5 +26,6 @@ __all__ = [
     "PurityRB",
     "RoughAmplitude",
     "SignedRamsey",
+    "SimultaneousRB",
     "StandardRB",
 ]

@@ -24,6 +24,7 @@ from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, grid_of
 
 DEFAULT_SHOTS = 8192
+_FILTERS = ("predistortion", "cancellation")
 
 
 class PulseExperiment(BaseExperiment):
@@ -152,8 +153,9 @@ def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
 
 
 def candidate_gate(pulse: AnyPulse, angle: float, gates: GateSet) -> PulseGate:
-    """Return a gate that plays a trial pulse, with the frame and the predistortion of `gates`."""
-    return PulseGate(pulse, angle, gates.frame_frequency, predistortion=gates.predistortion)
+    """Return a gate that plays a trial pulse, with the frame and the filters of `gates`."""
+    filters: dict[str, Any] = {name: getattr(gates, name) for name in _FILTERS}
+    return PulseGate(pulse, angle, gates.frame_frequency, **filters)
 
 
 def rx_gate(gates: GateSet, angle: float) -> Instruction:

@@ -13,11 +13,11 @@ from qiskit.quantum_info import SuperOp
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.export.frame_steps import check_no_family
+from qiskit_lowfreq.export.frame_steps import check_single_gates
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.evolution import packed_channels
 from qiskit_lowfreq.solvers.playing import play
@@ -47,7 +47,7 @@ def channels(qubit: Qubit, gates: GateSet, *, noise: bool = True) -> dict[str, S
         True
     """
     checks.instance("qubit", qubit, Qubit)
-    check_no_family(gates)
+    check_single_gates(gates)
     if gates.predistortion is not None:
         raise ValueError(
             "gates must have no predistortion to be channels one by one, since predistorted pulses "

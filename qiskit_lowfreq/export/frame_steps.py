@@ -23,7 +23,7 @@ from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.scheduling.pulse_gate import gate_for
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.sampling import (
@@ -114,14 +114,24 @@ def _bursts(
         yield first, 0.0, signal[first:stop]
 
 
-def check_no_family(gates: GateSet) -> None:
-    """Refuse a gate set with rx, in an export that defines gates one by one and would omit it."""
+def check_single_gates(gates: GateSet) -> None:
+    """Refuse a gate set that an export which defines gates one by one could hold only in part."""
     checks.instance("gates", gates, GateSet)
+    check_one_port(gate_rotation(gates, "sx"))
     if gates.rx is not None:
         raise ValueError(
             "gates must have no family rx to be defined one by one, got one, whose pulse differs "
             "at each angle; export the circuit's schedule instead, or use gates.replace(rx=None) "
             "and transpile for those gates"
+        )
+
+
+def check_one_port(rotation: Rotation) -> None:
+    """Refuse a gate that also plays on other qubits' ports, where it is to be defined alone."""
+    if rotation.cancellation is not None:
+        raise ValueError(
+            "gates must use only their own port to be defined one by one, got ones that cancel "
+            "crosstalk; export the circuit's schedule, or use gates.replace(cancellation=None)"
         )
 
 
@@ -131,6 +141,7 @@ def gate_steps(
     """Return the steps of one gate's pulses, which are valid at any phase of the frame."""
     for rotation in rotations:
         check_has_envelope(rotation.amplifier)
+        check_one_port(rotation)
     if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "

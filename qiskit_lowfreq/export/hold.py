@@ -29,7 +29,7 @@ _CHECKED_GATES = 2
 
 def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
     """Simulate the strongest gates as held samples, on the backend's model and line if known."""
-    pulses = schedule._pulses(qubit)
+    pulses = schedule._own_pulses(qubit)
     # A family stands here as its pulse at the largest angle that is played.
     rotations = [
         rotation.at(float(pulses.angles[pulses.indices == index].max()))

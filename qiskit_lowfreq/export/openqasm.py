@@ -17,7 +17,7 @@ from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.export.frame_steps import (
     FULL_SCALE,
     Step,
-    check_no_family,
+    check_single_gates,
     frame_steps,
     gate_steps,
 )
@@ -146,7 +146,7 @@ def defcals(
     program = _Program(grid, full_scale, carrier_at)
     ast = program.ast
     for gate_set, index, port_name in zip(gate_sets, qubits, ports, strict=True):
-        check_no_family(gate_set)
+        check_single_gates(gate_set)
         program.add_frame(index, port_name, gate_set.frame_frequency)
         for name in GATE_ANGLES:
             steps = gate_steps(gate_rotations(gate_set, name), grid, full_scale, carrier_at)

@@ -18,7 +18,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.export.frame_steps import (
     FULL_SCALE,
     Step,
-    check_no_family,
+    check_single_gates,
     frame_steps,
     gate_steps,
 )
@@ -87,7 +87,7 @@ def gate_blocks(
         parameter "angle", in radians.
     """
     import_pulse("gate_blocks")
-    check_no_family(gates)
+    check_single_gates(gates)
     qubit = checks.integer("qubit", qubit)
     steps = {
         name: gate_steps(gate_rotations(gates, name), grid, full_scale, carrier_at)
@@ -117,7 +117,7 @@ class LowerToCalibrations(LowerToPulses):
         import_pulse("LowerToCalibrations")
         super().__init__(gates)
         for gate_set in filter(None, gate_sets_of(self._target)):
-            check_no_family(gate_set)
+            check_single_gates(gate_set)
         self._full_scale = full_scale
         self._carrier_at = checks.carrier_at(carrier_at)
 

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -52,31 +52,37 @@ class Adapter:
         self,
         session: Any,
         setup: Any,
-        drive: str,
-        readout: ReadoutSection | None,
+        drive: str | Sequence[str],
+        readout: ReadoutSection | Sequence[ReadoutSection] | None,
         signals: Mapping[str, str] | None,
         acquisition: str,
     ) -> None:
         laboneq = import_laboneq()
         checks.instance("setup", setup, laboneq.DeviceSetup)
-        if readout is not None and not callable(readout):
-            raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
+        self.channels = channels_of(drive)
+        drives = checks.one_or_many("drive", drive, str)
+        if len(set(drives)) < len(drives):
+            raise ValueError(f"drive must list different signals, got {drive}")
+        # The names of a single qubit's drive and handles have no suffix.
+        self._suffixes = [f"_q{index}" for index in range(len(drives))] if self.channels else [""]
+        self._drives = [_DRIVE + suffix for suffix in self._suffixes]
+        self._readouts = _checked_readouts(readout, len(drives))
         self.__self__ = session
         self._setup = setup
-        self._readout = readout
         self._acquisition = checks.choice(
             "acquisition", acquisition, ["DISCRIMINATION", "INTEGRATION", "SPECTROSCOPY"]
         )
         self._signals = {
             name: logical_signal("signals", setup, path) for name, path in (signals or {}).items()
         }
-        self._signals[_DRIVE] = logical_signal("drive", setup, drive)
-        self._check_drive()
+        for name, path in zip(self._drives, drives, strict=True):
+            self._signals[name] = logical_signal("drive", setup, path)
+        self._check_drives()
 
     def __call__(self, batch: Batch) -> Iterator[NDArray[Any]]:
         # The user may have changed the setup since the backend was made.
         check_rate("the backend's sample rate", batch.sample_rate, sample_grid(self._setup))
-        self._check_drive()
+        self._check_drives()
         return self._play(batch)
 
     def _play(self, batch: Batch) -> Iterator[NDArray[Any]]:
@@ -101,11 +107,16 @@ class Adapter:
         if errors := getattr(results, "execution_errors", None):
             raise RuntimeError(f"LabOne Q reported {errors}")
         for index, sequence in enumerate(batch.sequences):
-            values = np.ravel(results.get_data(f"shot_{index}"))
+            values = self._acquired(results, f"shot_{index}")
             if batch.options.get("post_select"):
-                values = np.column_stack([np.ravel(results.get_data(f"first_{index}")), values])
+                values = np.stack([self._acquired(results, f"first_{index}"), values], axis=1)
             values = values[: sequence.shots]
             yield values.real if self._acquisition == "DISCRIMINATION" else values + 0j
+
+    def _acquired(self, results: Any, handle: str) -> NDArray[Any]:
+        """One measurement's shots, of shape (shots,) or, for a list of drives, (shots, qubits)."""
+        by_qubit = [np.ravel(results.get_data(handle + suffix)) for suffix in self._suffixes]
+        return np.transpose(by_qubit) if self.channels else by_qubit[0]
 
     def experiment(self, batch: Batch) -> Any:
         """Return the batch as one LabOne Q `Experiment`, with its signals mapped."""
@@ -117,7 +128,10 @@ class Adapter:
         built = laboneq.Experiment(uid="lowfreq", signals=signals)
         built.set_signal_map(signal_map)
         pulses = [
-            laboneq.pulse_library.sampled_pulse(waveform, uid=f"wave_{index}")
+            [
+                laboneq.pulse_library.sampled_pulse(row, uid=f"wave_{index}{suffix}")
+                for row, suffix in zip(np.atleast_2d(waveform), self._suffixes, strict=True)
+            ]
             for index, waveform in enumerate(batch.waveforms)
         ]
         with built.acquire_loop_rt(
@@ -132,14 +146,15 @@ class Adapter:
                 with built.section(f"pulses_{index}", alignment=laboneq.SectionAlignment.RIGHT):
                     clock = 0
                     for first, waveform in sequence.plays:
-                        _wait(built, (first - clock) / batch.sample_rate)
-                        built.play(_DRIVE, pulses[waveform])
-                        clock = first + len(batch.waveforms[waveform])
-                    _wait(built, (sequence.length - clock) / batch.sample_rate)
-                    built.reserve(_DRIVE)
+                        self._wait(built, (first - clock) / batch.sample_rate)
+                        for drive, pulse in zip(self._drives, pulses[waveform], strict=True):
+                            built.play(drive, pulse)
+                        clock = first + batch.waveforms[waveform].shape[-1]
+                    self._wait(built, (sequence.length - clock) / batch.sample_rate)
+                    self._reserve(built)
                 self._measure(built, f"shot_{index}")
                 with built.section(f"rest_{index}"):
-                    _wait(built, rep_delay)
+                    self._wait(built, rep_delay)
         return built
 
     def _idle_shf_signal(self) -> dict[str, Any]:
@@ -166,13 +181,26 @@ class Adapter:
         return {_IDLE_SHF: (inputs or usable)[0]}  # An input sends nothing to the device.
 
     def _measure(self, built: Any, handle: str) -> None:
-        if self._readout is not None:
+        if self._readouts:
             with built.section(f"measure_{handle}"):
-                built.reserve(_DRIVE)  # This puts it between the pulses before and after.
-                self._readout(built, handle)
+                self._reserve(built)  # This puts it between the pulses before and after.
+                for readout, suffix in zip(self._readouts, self._suffixes, strict=True):
+                    readout(built, handle + suffix)
 
-    def _check_drive(self) -> None:
-        drive = self._signals[_DRIVE]
+    def _reserve(self, built: Any) -> None:
+        for drive in self._drives:
+            built.reserve(drive)
+
+    def _wait(self, built: Any, seconds: float) -> None:
+        if seconds > 0:
+            for drive in self._drives:
+                built.delay(drive, seconds)
+
+    def _check_drives(self) -> None:
+        for name in self._drives:
+            self._check_drive(self._signals[name])
+
+    def _check_drive(self, drive: Any) -> None:
         channel = drive.physical_channel
         instrument = self._setup.instrument_by_uid(_instrument_uid(drive))
         if not isinstance(instrument, import_laboneq().HDAWG) or channel.type.name != "RF_CHANNEL":
@@ -184,9 +212,20 @@ class Adapter:
             )
 
 
-def _wait(built: Any, seconds: float) -> None:
-    if seconds > 0:
-        built.delay(_DRIVE, seconds)
+def channels_of(drive: str | Sequence[str]) -> int | None:
+    """Return the number of drives in a list, or None for a single one that is not in a list."""
+    return len(drive) if isinstance(drive, list | tuple) else None
+
+
+def _checked_readouts(readout: Any, count: int) -> tuple[ReadoutSection, ...]:
+    if readout is None:
+        return ()
+    if count > 1 and callable(readout):
+        raise TypeError(f"readout must be a list with one function for each of {count} drives")
+    readouts = checks.for_each_qubit("readout", readout, count, object)
+    if not all(map(callable, readouts)):
+        raise TypeError(f"readout must be a function of (experiment, handle), got {readout!r}")
+    return readouts
 
 
 def _shf_instruments(setup: Any) -> list[str]:

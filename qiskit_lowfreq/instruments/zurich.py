@@ -22,13 +22,13 @@ from qiskit_lowfreq.instruments._laboneq import (
     REP_DELAY,
     Adapter,
     ReadoutSection,
+    channels_of,
     check_rate,
     import_laboneq,
     logical_signal,
     sample_grid,
 )
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.scheduling.sampling import sample_bursts
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.scheduling.timeline import only_final_measurements
 
@@ -46,10 +46,10 @@ _SNIPPET = 1e-3  # Seconds of emulated output in memory at once.
 def experiment(
     schedules: Schedule | Sequence[Schedule],
     setup: Any,
-    drive: str,
-    full_scale: float,
+    drive: str | Sequence[str],
+    full_scale: float | Sequence[float],
     *,
-    readout: ReadoutSection | None = None,
+    readout: ReadoutSection | Sequence[ReadoutSection] | None = None,
     signals: Mapping[str, str] | None = None,
     acquisition: str = "DISCRIMINATION",
     shots: int = 1,
@@ -62,44 +62,52 @@ def experiment(
         schedules: One or more from ``backend.schedule(circuit, grid=sample_grid(setup))``.
         setup: Your `DeviceSetup`.
         drive: The logical signal of the qubit's line, such as "q0/drive". It must be of type "rf",
-            on an HDAWG, and have no oscillator.
-        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
+            on an HDAWG, and have no oscillator. A list gives the lines of qubits 0, 1, ...
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes; for a list of drives, one
+            number or a list.
         readout: ``readout(experiment, handle)`` adds your measurement. It is called in a section
-            after each schedule, with the handles "shot_0", "shot_1", ...
+            after each schedule, with the handles "shot_0", "shot_1", ... For a list of drives it
+            is a list too, and the handles end in "_q0", "_q1", ...
         signals: A map from each signal name that `readout` uses to its logical signal.
         acquisition: The `AcquisitionType`, as "DISCRIMINATION", "INTEGRATION" or "SPECTROSCOPY".
         shots: The number of repetitions. The result of each is kept.
         rep_delay: The wait after each measurement, in seconds.
-        qubit: The index of the qubit whose drive is played.
+        qubit: The index of the qubit whose drive is played, where `drive` is not a list.
 
     Returns:
         The experiment, with its signals mapped, for `session.run`.
     """
     grid = sample_grid(setup)
     shots = checks.integer("shots", shots, 1)
+    adapter = Adapter(None, setup, drive, readout, signals, acquisition)
+    ports = range(adapter.channels) if adapter.channels else [qubit]
+    full_scales = dict(zip(ports, _full_scales(full_scale, adapter), strict=True))
     sequences = []
     for schedule in checks.one_or_many("schedules", schedules, Schedule):
         check_rate("the schedule's sample rate", schedule.grid.rate, grid)
         only_final_measurements(schedule._timeline, "to be played on an HDAWG")
-        bursts = sample_bursts(schedule, qubit, checks.full_scale(full_scale))
-        sequences.append(UnpackedSequence(bursts, schedule._measured_at(qubit), shots))
-        warn_of_hold(schedule, grid.rate, qubit)
-    batch, *rest = pack(sequences, UploadLimits(), grid.rate, {"rep_delay": rep_delay})
+        if adapter.channels:
+            checks.integer("the schedule's qubits", schedule.num_qubits, 1, adapter.channels)
+        for port in range(schedule.num_qubits) if adapter.channels else ports:
+            warn_of_hold(schedule, grid.rate, port)
+        sequences.append(UnpackedSequence.of(schedule, full_scales, shots))
+    options = {"rep_delay": rep_delay}
+    batch, *rest = pack(sequences, UploadLimits(), grid.rate, options, adapter.channels)
     if rest:
         raise ValueError(f"schedules must fit the HDAWG's memory, got {len(rest) + 1} uploads")
-    return Adapter(None, setup, drive, readout, signals, acquisition).experiment(batch)
+    return adapter.experiment(batch)
 
 
 def backend(
     session: Any,
-    drive: str,
-    frequency: float,
-    full_scale: float,
+    drive: str | Sequence[str],
+    frequency: float | Sequence[float],
+    full_scale: float | Sequence[float],
     *,
-    readout: ReadoutSection,
+    readout: ReadoutSection | Sequence[ReadoutSection],
     signals: Mapping[str, str],
     acquisition: str = "DISCRIMINATION",
-    gates: GateSet | None = None,
+    gates: GateSet | Sequence[GateSet] | None = None,
     rep_delay: float = REP_DELAY,
     limits: UploadLimits = _LIMITS,
     **options: Any,
@@ -112,7 +120,7 @@ def backend(
     Args:
         session: A LabOne Q `Session`, or an `EmulatedSession`.
         drive: As for `experiment`.
-        frequency: The qubit frequency in Hz.
+        frequency: The qubit frequency in Hz, or for a list of drives one for each.
         full_scale: As for `experiment`.
         readout: As for `experiment`.
         signals: As for `experiment`.
@@ -124,21 +132,30 @@ def backend(
         **options: Further arguments of `LabBackend`, such as `t2` or `discriminate`.
 
     Returns:
-        A one-qubit `LabBackend` on the setup's `sample_grid`.
+        A `LabBackend` on the setup's `sample_grid`, with one qubit for each drive.
     """
     setup = getattr(session, "device_setup", None)
     adapter = Adapter(session, setup, drive, readout, signals, acquisition)
+    if np.shape(frequency) != np.shape(drive):
+        raise ValueError(
+            f"frequency must have one entry for each drive in {drive}, got {frequency}"
+        )
     lab = LabBackend(
         frequency,
         sample_grid(setup),
         gates=gates,
         play_batch=adapter,
-        full_scale=checks.full_scale(full_scale),
+        full_scale=_full_scales(full_scale, adapter),
         limits=limits,
         **options,
     )
     lab.set_options(rep_delay=checks.between("rep_delay (in seconds)", rep_delay, 0, 1))
     return lab
+
+
+def _full_scales(full_scale: float | Sequence[float], adapter: Adapter) -> list[float]:
+    given = checks.for_each_qubit("full_scale", full_scale, adapter.channels or 1, object)
+    return list(map(checks.full_scale, given))
 
 
 class EmulatedSession:
@@ -151,16 +168,22 @@ class EmulatedSession:
     Args:
         setup: A `DeviceSetup`.
         lab: The `VirtualLab` that holds the qubit, with the setup's sample rate and a `full_scale`.
-        drive: The logical signal that drives the qubit, such as "q0/drive".
-        acquire: The logical signal on which the qubit is acquired.
+        drive: The logical signal that drives the qubit, such as "q0/drive". For a lab with several
+            channels, a list of them.
+        acquire: The logical signal on which the qubit is acquired. With several, that of qubit 0;
+            the others are taken to be measured at the same time.
     """
 
-    def __init__(self, setup: Any, lab: VirtualLab, drive: str, acquire: str) -> None:
+    def __init__(
+        self, setup: Any, lab: VirtualLab, drive: str | Sequence[str], acquire: str
+    ) -> None:
         checks.instance("lab", lab, VirtualLab)
-        check_rate("the lab's sample rate", lab._converter.rate, sample_grid(setup))
+        check_rate("the lab's sample rate", lab._rate, sample_grid(setup))
         self.device_setup = setup
         self._lab = lab
-        self._drive = logical_signal("drive", setup, drive).physical_channel
+        self._channels = channels_of(drive)
+        paths = checks.for_each_qubit("drive", drive, len(lab._lines), str)
+        self._drives = [logical_signal("drive", setup, path).physical_channel for path in paths]
         self._acquire = logical_signal("acquire", setup, acquire).physical_channel
 
     def signals(self, experiment: Any) -> Iterator[Array]:
@@ -171,7 +194,7 @@ class EmulatedSession:
 
         Yields:
             For each acquisition, the samples since the previous one, without their leading zeros.
-            They are a flat real array, in fractions of full scale.
+            They are fractions of full scale, in a flat array or in one row for each drive.
         """
         laboneq = import_laboneq()
         compiled = laboneq.compile_experiment(self.device_setup, experiment)
@@ -179,10 +202,12 @@ class EmulatedSession:
         one_shot = compiled.estimated_runtime / loop.count
         horizon = one_shot + _START_MARGIN
         simulator = laboneq.OutputSimulator(compiled, max_simulation_length=horizon)
-        starts = list(self._acquisitions(simulator, horizon))[: len(_handles(loop))]
+        starts = list(self._acquisitions(simulator, horizon))[: len(self._measurements(loop))]
         for previous, start in zip([0.0, *starts], starts, strict=False):
-            wave = simulator.get_snippet(self._drive, previous, start - previous).wave
-            yield np.trim_zeros(np.real(wave), "f")
+            snippets = [simulator.get_snippet(k, previous, start - previous) for k in self._drives]
+            waves = np.real([snippet.wave for snippet in snippets])
+            waves = waves[:, np.cumsum(waves.any(axis=0)) > 0]
+            yield waves if self._channels else waves[0]
 
     def run(self, experiment: Any) -> Any:
         """Play an experiment on the virtual lab, as `Session.run` would on the instruments.
@@ -199,13 +224,20 @@ class EmulatedSession:
         loop = experiment.get_rt_acquire_loop()
         checks.choice("an emulated acquisition", loop.acquisition_type.name, ["DISCRIMINATION"])
         acquired = {}
-        for handle, samples in zip(_handles(loop), self.signals(experiment), strict=True):
+        for handles, samples in zip(
+            self._measurements(loop), self.signals(experiment), strict=True
+        ):
             counts = self._lab.play(samples, loop.count)
-            levels = self._lab._rng.permutation(np.repeat([0j, 1], [counts["0"], counts["1"]]))
-            acquired[handle] = AcquiredResult(
-                levels, ["shot"], [np.arange(loop.count)], handle=handle
-            )
+            outcomes = np.array([list(map(int, reversed(key))) for key in counts], dtype=complex)
+            shots = self._lab._rng.permutation(np.repeat(outcomes, list(counts.values()), axis=0))
+            for handle, levels in zip(handles, shots.T, strict=True):
+                axis: list[Any] = [np.arange(loop.count)]
+                acquired[handle] = AcquiredResult(levels, ["shot"], axis, handle=handle)
         return Results(acquired_results=AcquiredResults(acquired))
+
+    def _measurements(self, loop: Any) -> list[list[str]]:
+        """Return the handles of each measurement, with one for each qubit."""
+        return np.reshape(_handles(loop), (-1, len(self._drives))).tolist()
 
     def _acquisitions(self, simulator: Any, horizon: float) -> Iterator[float]:
         """Yield the time at which each acquisition starts, in seconds."""

@@ -18,10 +18,10 @@ from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_set_error import gate_columns
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import phase_period, scaled
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.comparison import leakage
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

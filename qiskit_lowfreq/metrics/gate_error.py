@@ -17,11 +17,11 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 ERROR_TOLERANCE = 1e-8  # The solver's, wherever a gate error is reported.

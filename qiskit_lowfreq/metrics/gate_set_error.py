@@ -15,7 +15,7 @@ from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations
+from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations, played_as
 from qiskit_lowfreq.solvers.line.through_line import gate_rate
 from qiskit_lowfreq.solvers.propagator import Propagator
 
@@ -55,11 +55,7 @@ def family_rotations(gates: GateSet, angles: Array) -> list[Rotation]:
     """The fixed pulses that the family `gates.rx` plays at `angles`, in radians."""
     if gates.rx is None:
         raise ValueError("gates must have a family rx, got none; design them with any_angle=True")
-    frame = gates.frame_frequency
-    return [
-        Rotation(gates.rx.at(angle), angle, frame, predistortion=gates.predistortion)
-        for angle in angles.tolist()
-    ]
+    return [played_as(gates, gates.rx.at(angle), angle) for angle in angles.tolist()]
 
 
 def family_errors_by_phase(

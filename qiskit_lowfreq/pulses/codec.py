@@ -2,22 +2,27 @@
 
 `GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
 circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
-Version 3 added the predistortion's amplifier, and the family of pulses for any angle.
+Version 3 added the predistortion's amplifier, the family of pulses for any angle, and the
+cancellation of crosstalk.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version, decode_kind, encode_kind
 from qiskit_lowfreq.model.line.amplifier import Amplifier
+from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.envelope import KINDS as ENVELOPES
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
+
+if TYPE_CHECKING:
+    from qiskit_lowfreq.pulses.gate_set import GateSet
 
 FORMAT = "qiskit-lowfreq gate set"
 VERSION = 3
@@ -47,36 +52,36 @@ _KEYS = {
 }
 
 
-def encode(
-    x: AnyPulse | None,
-    sx: AnyPulse,
-    frame_frequency: float,
-    predistortion: Predistortion | None,
-    rx: PulseFamily | None = None,
-) -> dict[str, Any]:
+def encode(gates: GateSet) -> dict[str, Any]:
     """The document for a gate set, in the oldest version that can hold it."""
-    entries = {"x": None if x is None else encode_pulse(x), "sx": encode_pulse(sx)}
+    predistortion = gates.predistortion
+    entries = {"x": None if gates.x is None else encode_pulse(gates.x)}
+    entries["sx"] = encode_pulse(gates.sx)
     plain = all(entry is not None and "envelope" not in entry for entry in entries.values())
     if predistortion is not None:
         entries["predistortion"] = encode_predistortion(predistortion)
     version = 1 if plain and predistortion is None else 2
     if predistortion is not None and predistortion.amplifier is not None:
         version = 3
-    if rx is not None:
-        entries["rx"], version = encode_pulse(rx), 3
-    return {"format": FORMAT, "version": version, "frame_frequency_hz": frame_frequency, **entries}
+    if gates.rx is not None:
+        entries["rx"], version = encode_pulse(gates.rx), 3
+    if gates.cancellation is not None:
+        entries["cancellation"], version = encode_cancellation(gates.cancellation), 3
+    frame = gates.frame_frequency
+    return {"format": FORMAT, "version": version, "frame_frequency_hz": frame, **entries}
 
 
 def decode(document: Any) -> dict[str, Any]:
     """The arguments of `GateSet` from a document."""
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", "frame_frequency_hz", "x", "sx"]
-    check_keys("the file", document, keys, optional=["predistortion", "rx"])
+    check_keys("the file", document, keys, optional=["predistortion", "rx", "cancellation"])
     return {
         "x": None if document["x"] is None else decode_pulse("x", document["x"]),
         "sx": decode_pulse("sx", document["sx"]),
         "frame_frequency": checks.frequency("frame_frequency_hz", document["frame_frequency_hz"]),
-        "predistortion": decode_predistortion(document),
+        "predistortion": decode_predistortion(document.get("predistortion")),
+        "cancellation": decode_cancellation(document.get("cancellation")),
         "rx": None if document.get("rx") is None else decode_pulse("rx", document["rx"]),
     }
 
@@ -113,9 +118,9 @@ def encode_predistortion(predistortion: Predistortion) -> dict[str, Any]:
     return entry
 
 
-def decode_predistortion(document: dict[str, Any]) -> Predistortion | None:
-    """The predistortion of a gate set or a gate, if its document has one."""
-    if (entry := document.get("predistortion")) is None:
+def decode_predistortion(entry: Any) -> Any:
+    """The inverse of `encode_predistortion`. An entry of None gives None."""
+    if entry is None:
         return None
     check_keys("predistortion", entry, _PREDISTORTION, optional=["amplifier"])
     fields = {field: entry[key] for key, field in _PREDISTORTION.items()}
@@ -123,3 +128,22 @@ def decode_predistortion(document: dict[str, Any]) -> Predistortion | None:
         check_keys("predistortion.amplifier", amplifier, ["compression", "at_hz"])
         fields["amplifier"] = Amplifier(amplifier["compression"], amplifier["at_hz"])
     return Predistortion(**fields)
+
+
+def encode_cancellation(cancellation: Cancellation) -> dict[str, Any]:
+    """The entry for a cancellation."""
+    others = [{"port": k, "filter": encode_predistortion(each)} for k, each in cancellation.others]
+    own = encode_predistortion(cancellation.own)
+    return {"qubit": cancellation.qubit, "own": own, "others": others}
+
+
+def decode_cancellation(entry: Any) -> Cancellation | None:
+    """The inverse of `encode_cancellation`. An entry of None gives None."""
+    if entry is None:
+        return None
+    check_keys("cancellation", entry, ["qubit", "own", "others"])
+    checks.instance("cancellation.others", entry["others"], list)
+    for other in entry["others"]:
+        check_keys("an entry of cancellation.others", other, ["port", "filter"])
+    others = [(other["port"], decode_predistortion(other["filter"])) for other in entry["others"]]
+    return Cancellation(entry["qubit"], decode_predistortion(entry["own"]), tuple(others))

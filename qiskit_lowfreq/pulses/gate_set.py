@@ -15,6 +15,7 @@ from typing import Any
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq.pulses import codec, summary
+from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
@@ -37,6 +38,8 @@ class GateSet:
             at this frequency between pulses, and the pulses' detunings are relative to it.
         predistortion: The filter through which these pulses are sent, to undo the drive line.
         rx: The `PulseFamily` that plays any other angle as one pulse, or None to use two SX.
+        cancellation: What other ports play of these pulses, to undo their crosstalk. It ties the
+            gate set to one qubit's index.
 
     Examples:
         >>> lf.GateSet.rwa(100e6, 20e-9).x
@@ -49,11 +52,13 @@ class GateSet:
     _: KW_ONLY
     predistortion: Predistortion | None = None
     rx: PulseFamily | None = None
+    cancellation: Cancellation | None = None
 
     def __post_init__(self) -> None:
         frame = checks.frequency("frame_frequency", self.frame_frequency)
         vars(self).update(frame_frequency=frame)
         check_predistortion(self.predistortion)
+        checks.instance("cancellation", self.cancellation, Cancellation, type(None))
         for name, pulse in self.pulses.items():
             check_playable(name, pulse, frame)
         if self.rx is not None:
@@ -121,7 +126,7 @@ class GateSet:
         return self.pulses[name]
 
     def replace(self, **changes: Any) -> GateSet:
-        """A copy with `x`, `sx`, `rx`, `frame_frequency` or `predistortion` changed."""
+        """A copy with some of the constructor's arguments changed."""
         return dataclasses.replace(self, **changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -135,7 +140,7 @@ class GateSet:
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:
-        return codec.encode(self.x, self.sx, self.frame_frequency, self.predistortion, self.rx)
+        return codec.encode(self)
 
     @classmethod
     def __json_decode__(cls, document: Any) -> GateSet:

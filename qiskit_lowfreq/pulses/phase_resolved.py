@@ -16,9 +16,9 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.series import fourier
 
 Series = tuple[float, ...]
 

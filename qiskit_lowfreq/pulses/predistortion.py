@@ -6,8 +6,10 @@ instrument or for the simulator.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +19,8 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.line.elements import Fir
+
+_FINEST_RATIO = 64  # Two filters' spacings must be multiples of one that is this much shorter.
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,6 +102,26 @@ class Predistortion:
 def check_predistortion(predistortion: Predistortion | None) -> None:
     """Refuse anything but a `Predistortion` or None."""
     checks.instance("predistortion", predistortion, Predistortion, type(None))
+
+
+def in_series(first: Predistortion, second: Predistortion | None) -> Predistortion:
+    """The one filter that does what these two do in turn, with the second one's amplifier."""
+    if second is None:
+        return first
+    ratio = Fraction(first.spacing / second.spacing).limit_denominator(_FINEST_RATIO)
+    if not math.isclose(ratio * second.spacing, first.spacing):
+        raise ValueError(
+            "a predistortion must have its taps on one grid with those of the cancellation, got "
+            f"spacings of {second.spacing:g} and {first.spacing:g} s; find the cancellation again"
+        )
+    strides = ratio.numerator, ratio.denominator
+    spread = [
+        np.kron(each.taps, np.eye(stride)[0])[: (len(each.taps) - 1) * stride + 1]
+        for each, stride in zip((first, second), strides, strict=True)
+    ]
+    lead = first.lead * strides[0] + second.lead * strides[1]
+    taps = tuple(np.convolve(spread[0], spread[1]))
+    return Predistortion(taps, second.spacing / strides[1], lead, second.amplifier)
 
 
 def undone_amplifier(predistortions: Iterable[Predistortion | None]) -> Amplifier | None:

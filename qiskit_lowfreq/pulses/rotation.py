@@ -16,6 +16,7 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses import codec
+from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
@@ -27,7 +28,7 @@ from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 _FIXED = 1.0  # ... amplitude, quadrature, detuning, chirp, and the pairs of `shape`.
 _PHASE_RESOLVED = 2.0  # ... period, terms in a series, and the rows of `table()`.
 _TEXT = 3  # JSON, with the pulse as in a gate-set file.
-_EXTENDED = 4  # The same, with an amplifier in the predistortion, or a family as the pulse.
+_EXTENDED = 4  # The same, with any of the additions of a gate-set file's version 3.
 TEXT_PREFIX = "lowfreq"
 
 
@@ -41,6 +42,7 @@ class Rotation(NamedTuple):
         axis: The azimuth of the axis, in radians.
         qubit: The qubit whose own X, SX or RX this was when it was lowered, if any.
         predistortion: The filter through which the pulse is sent, if any.
+        cancellation: What other ports play of the pulse, if anything.
     """
 
     pulse: AnyPulse | PulseFamily
@@ -49,6 +51,7 @@ class Rotation(NamedTuple):
     axis: float = 0.0
     qubit: int | None = None
     predistortion: Predistortion | None = None
+    cancellation: Cancellation | None = None
 
     @property
     def amplifier(self) -> Amplifier | None:
@@ -81,13 +84,14 @@ def gate_rotation(gates: GateSet, name: str) -> Rotation:
     """The rotation that is a gate set's "x" or "sx" pulse, or its family "rx" at the angle pi."""
     checks.instance("gates", gates, GateSet)
     if name == "rx" and gates.rx is not None:
-        return Rotation(gates.rx, math.pi, gates.frame_frequency, predistortion=gates.predistortion)
-    return Rotation(
-        gates.pulse(name),
-        GATE_ANGLES[name],
-        gates.frame_frequency,
-        predistortion=gates.predistortion,
-    )
+        return played_as(gates, gates.rx, math.pi)
+    return played_as(gates, gates.pulse(name), GATE_ANGLES[name])
+
+
+def played_as(gates: GateSet, pulse: AnyPulse | PulseFamily, angle: float) -> Rotation:
+    """The rotation that plays any pulse in a gate set's frame, and through its filters."""
+    frame = gates.frame_frequency
+    return Rotation(pulse, angle, frame, 0.0, None, gates.predistortion, gates.cancellation)
 
 
 def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
@@ -99,7 +103,8 @@ def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
     """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
-    plain = rotation.amplifier is None and not isinstance(rotation.pulse, PulseFamily)
+    extras = rotation.amplifier, rotation.cancellation
+    plain = not any(extras) and not isinstance(rotation.pulse, PulseFamily)
     document = {
         "layout": _TEXT if plain else _EXTENDED,
         "pulse": codec.encode_pulse(rotation.pulse),
@@ -110,6 +115,8 @@ def rotation_text(rotation: Rotation) -> str:
     }
     if rotation.predistortion is not None:
         document["predistortion"] = codec.encode_predistortion(rotation.predistortion)
+    if rotation.cancellation is not None:
+        document["cancellation"] = codec.encode_cancellation(rotation.cancellation)
     return TEXT_PREFIX + json.dumps(document, separators=(",", ":"))
 
 
@@ -128,7 +135,8 @@ def rotation_from_text(text: str) -> Rotation:
         document["frame_frequency_hz"],
         document["axis_rad"],
         document["qubit"],
-        codec.decode_predistortion(document),
+        codec.decode_predistortion(document.get("predistortion")),
+        codec.decode_cancellation(document.get("cancellation")),
     )
 
 

@@ -7,9 +7,9 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from qiskit_lowfreq._utils.display import html_table, lab_unit
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse, peak_drive, resolve
+from qiskit_lowfreq.pulses.series import fourier
 
 if TYPE_CHECKING:
     from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -95,4 +95,7 @@ def _notes(gates: GateSet) -> list[str]:
         notes.append("RX plays any angle, and shows each parameter's range from 0 to pi.")
     if gates.predistortion is not None:
         notes.append(f"A predistortion follows: {gates.predistortion._summary()}.")
+    if gates.cancellation is not None:
+        own, *others = gates.cancellation.ports
+        notes.append(f"Ports {others} cancel the crosstalk of these pulses from qubit {own}.")
     return notes

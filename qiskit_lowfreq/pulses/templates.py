@@ -21,12 +21,12 @@ from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line.amplifier import largest_output
-from qiskit_lowfreq.pulses import chebyshev, fourier
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope, copies, undone_amplifier
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses, gate_signal
+from qiskit_lowfreq.pulses.series import chebyshev, fourier
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
 _TOLERANCE = 1e-12  # Of the series in the phase or the angle, as a share of the signal's peak.
@@ -179,7 +179,7 @@ def peak_in_a_train(rotation: Rotation) -> float:
     For a family it is the largest over its `members`. It is infinite if the amplifier of the gate's
     predistortion cannot put the signal out.
     """
-    peak = max(map(_filtered_peak, rotation.members()))
+    peak = max(map(filtered_peak, rotation.members()))
     amplifier = rotation.amplifier
     if amplifier is None:
         return peak
@@ -192,11 +192,11 @@ def headroom_in_a_train(rotation: Rotation, full_scale: float) -> float:
     With an amplifier this is not `full_scale / peak_in_a_train`, since the sent peak grows faster
     than the pulse. `full_scale` may be infinite.
     """
-    peak = max(map(_filtered_peak, rotation.members()))
+    peak = max(map(filtered_peak, rotation.members()))
     return largest_output(rotation.amplifier, full_scale) / max(peak, 1.0)
 
 
-def _filtered_peak(rotation: Rotation) -> float:
+def filtered_peak(rotation: Rotation) -> float:
     """`peak_in_a_train` after the taps, and before the inverse of any amplifier."""
     steps = max(64, math.ceil(32 * rotation.frame_frequency * rotation.pulse.duration))
     own = template(rotation, Sampling(steps / rotation.pulse.duration))

@@ -13,6 +13,7 @@ A phase-resolved pulse is evaluated at c, and its two virtual Zs then count as r
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolve
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
+from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 
 
@@ -52,9 +54,27 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
 
 
-def phases_from_start(track: Track, first_phases: Array) -> Array:
-    """The `carrier_phases` with `first_phases` as a row before them: (rows + 1, first phases)."""
-    return np.vstack([first_phases, carrier_phases(track, first_phases)])
+class Carriers:
+    """The carrier phases of a circuit's tracks, which all start from the same `first_phases`."""
+
+    def __init__(self, tracks: Sequence[Track], first_phases: Array) -> None:
+        self._tracks = tracks
+        self._first_phases = first_phases
+        self._known: dict[int, Array] = {}
+
+    def phases(self, qubit: int) -> Array:
+        """The first phases, and after them a qubit's `carrier_phases`: (rows + 1, first phases)."""
+        if qubit not in self._known:
+            later = carrier_phases(self._tracks[qubit], self._first_phases)
+            self._known[qubit] = np.vstack([self._first_phases, later])
+        return self._known[qubit]
+
+    def pulses(self, qubit: int, start: float = 0, end: float = math.inf) -> Pulses:
+        """A qubit's pulses that start from the sample `start` to before `end`."""
+        track = self._tracks[qubit]
+        first, stop = track.starts.searchsorted([start, end])
+        rows = first + np.flatnonzero(track.plays[first:stop] != NO_PULSE)
+        return track.pulses(rows, self.phases(qubit)[1 + rows])
 
 
 @compiled

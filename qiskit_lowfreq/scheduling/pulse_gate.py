@@ -16,6 +16,7 @@ from qiskit.circuit.library import RGate
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
+from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
@@ -60,6 +61,7 @@ class PulseGate(_Base):
         axis: The azimuth of the rotation axis in radians: 0 for X, pi / 2 for Y.
         predistortion: The filter through which the pulse is sent, if any. The predistortion of
             the backend's gate set is never applied to this gate.
+        cancellation: That of a gate set, if other ports are to cancel this pulse's crosstalk.
 
     Examples:
         >>> lf.PulseGate(lf.Pulse(20e-9, 50e6), np.pi, 100e6).name
@@ -74,18 +76,21 @@ class PulseGate(_Base):
         *,
         axis: float = 0.0,
         predistortion: Predistortion | None = None,
+        cancellation: Cancellation | None = None,
     ) -> None:
         frame = checks.frequency("frame_frequency", frame_frequency)
         check_playable("pulse", pulse, frame)
         check_predistortion(predistortion)
         angle = checks.angle("angle", angle)
-        self._hold(Rotation(pulse, angle, frame, checks.angle("axis", axis), None, predistortion))
+        axis = checks.angle("axis", axis)
+        checks.instance("cancellation", cancellation, Cancellation, type(None))
+        self._hold(Rotation(pulse, angle, frame, axis, None, predistortion, cancellation))
 
     @classmethod
     def from_gate_set(
         cls, gates: GateSet, name: str, angle: float | ParameterExpression | None = None
     ) -> PulseGate:
-        """The gate that plays one of a gate set's pulses, with its predistortion.
+        """The gate that plays one of a gate set's pulses, through the set's filters.
 
         Args:
             gates: The gate set.

@@ -6,6 +6,7 @@ module adds an instrument's limits: the Nyquist frequency, full scale, and the l
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,7 +28,12 @@ _SHORTEST_WAIT = 256  # Samples. A shorter silence costs less as zeros than as a
 
 
 class Burst(NamedTuple):
-    """A run of pulses with silence on either side. `first` is the index of its first sample."""
+    """A run of pulses with silence on either side.
+
+    Attributes:
+        first: The index of its first sample.
+        samples: Of shape (ports, samples).
+    """
 
     first: int
     samples: Array
@@ -43,32 +49,52 @@ def sample_drive(schedule: Schedule, rate: float, qubit: int, full_scale: float 
     return scaled(_signal(schedule, rate, qubit).render(0, count).ravel(), full_scale)
 
 
-def sample_bursts(schedule: Schedule, qubit: int, full_scale: float | None) -> list[Burst]:
-    """The samples of `sample_drive` at the schedule's own rate, without the long silences."""
-    signal = _signal(schedule, schedule.grid.rate, qubit)
-    firsts, stops = burst_spans(schedule, qubit)
+def sample_bursts(schedule: Schedule, full_scales: Mapping[int, float | None]) -> list[Burst]:
+    """The samples of `sample_drive` at the schedule's own rate, without the long silences.
+
+    `full_scales` names the ports, in the order of each burst's rows. A port that the schedule does
+    not have is silent.
+    """
+    firsts, stops = burst_spans(schedule, full_scales)
     ends = np.cumsum(stops - firsts)
-    checked_count(int(ends.max(initial=0)))
-    pieces = [signal.render(first, stop).ravel() for first, stop in zip(firsts, stops, strict=True)]
-    # They are scaled together, so that a refusal names the peak of the whole signal.
-    joined = scaled(np.concatenate([np.zeros(0), *pieces]), full_scale)
-    return list(map(Burst, firsts.tolist(), np.split(joined, ends[:-1])))
+    rows = np.zeros((len(full_scales), checked_count(int(ends.max(initial=0)))))
+    for row, (port, full_scale) in zip(rows, full_scales.items(), strict=True):
+        if port < schedule.num_qubits:
+            signal = _signal(schedule, schedule.grid.rate, port)
+            for first, stop, end in zip(firsts, stops, ends, strict=True):
+                row[end - (stop - first) : end] = signal.render(first, stop).ravel()
+        # Bursts are scaled together, so that a refusal names the peak of the whole signal.
+        row[:] = scaled(row, full_scale)
+    return list(map(Burst, firsts.tolist(), np.split(rows, ends[:-1], axis=1)))
 
 
-def burst_spans(schedule: Schedule, qubit: int) -> tuple[IndexArray, IndexArray]:
-    """The first sample of each burst and the sample after its last, both on the schedule's grid."""
-    pulses = schedule._pulses(qubit)
+def burst_spans(schedule: Schedule, ports: Iterable[int]) -> tuple[IndexArray, IndexArray]:
+    """The first sample of each burst and the sample after its last, both on the schedule's grid.
+
+    A burst lasts for as long as any of these ports plays.
+    """
+    spans = [_pulse_spans(schedule, port) for port in ports if port < schedule.num_qubits]
+    firsts, stops = np.hstack([np.zeros((2, 0), dtype=int), *spans])
+    if not len(firsts):
+        return firsts, stops
+    # Predistorted pulses overlap, so a silence must clear all earlier and all later ones.
+    order = np.argsort(firsts, kind="stable")
+    earliest = firsts[order]
+    latest = np.maximum.accumulate(stops[order])
+    silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, schedule.grid.minimum)
+    return earliest[np.append(True, silent)], latest[np.append(silent, True)]
+
+
+def _pulse_spans(schedule: Schedule, port: int) -> tuple[IndexArray, IndexArray]:
+    """The same for each pulse that a port plays."""
+    pulses = schedule._pulses(port)
     if not len(pulses.starts):
         return pulses.starts, pulses.starts
     grid = schedule.grid
     signal = GridSignal(pulses, grid.rate, Sampling(grid.rate))
     reaches, kinds = np.unique(signal.stops - pulses.starts, return_inverse=True)
     lengths = np.array([grid.pulse_samples(reach / grid.rate) for reach in reaches.tolist()])
-    # Predistorted pulses overlap, so a silence must clear all earlier and all later ones.
-    earliest = signal.earliest // grid.multiple * grid.multiple
-    latest = np.maximum.accumulate(pulses.starts + lengths[kinds])
-    silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, grid.minimum)
-    return earliest[np.append(True, silent)], latest[np.append(silent, True)]
+    return signal.firsts // grid.multiple * grid.multiple, pulses.starts + lengths[kinds]
 
 
 def sample_envelope(

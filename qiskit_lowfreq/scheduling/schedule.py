@@ -7,6 +7,7 @@ is what the exports, the instruments and the plots read.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +18,10 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
+from qiskit_lowfreq.pulses.ports import on_port
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.sequence import Pulses
-from qiskit_lowfreq.scheduling.carrier import carrier_phases
+from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE
@@ -67,7 +69,7 @@ class Schedule:
 
     @property
     def num_qubits(self) -> int:
-        """The number of qubits in the circuit."""
+        """The number of qubits in the circuit, or of ports if its gates use further ones."""
         return len(self._timeline.tracks)
 
     @property
@@ -108,10 +110,10 @@ class Schedule:
 
         The logical state is exp(i j c) times the lab-frame state's level j.
         """
-        return float(self._phases(self._checked(qubit))[-1])
+        return float(self._carriers.phases(self._checked(qubit))[-1, 0])
 
     def drive(self, times: ArrayLike, qubit: int = 0) -> Array:
-        """The drive that is wanted at the qubit. The exports add the gates' predistortion to it.
+        """The drive that is wanted on a port. The exports add any cancellation and predistortion.
 
         Args:
             times: In seconds from the schedule's start, of any shape.
@@ -133,24 +135,29 @@ class Schedule:
             Complex values in Hz, in the shape of `times`.
         """
         times = checks.times("times", times, self.duration)
-        signal = self._pulses(qubit).at(times.ravel(), self.grid.rate)
+        signal = self._own_pulses(qubit).at(times.ravel(), self.grid.rate)
         return signal.reshape(times.shape)[()]
 
-    def _pulses(self, qubit: int) -> Pulses:
-        track = self._timeline.tracks[self._checked(qubit)]
-        played = track.plays != NO_PULSE
-        return track.pulses(played, self._phases(qubit)[played])
+    def _own_pulses(self, qubit: int) -> Pulses:
+        pulses = self._carriers.pulses(self._checked(qubit))
+        return pulses._replace(phases=pulses.phases[:, 0])
+
+    def _pulses(self, port: int) -> Pulses:
+        """All that a port is sent: its own qubit's pulses, and its share of other qubits'."""
+        sources = [self._checked(port), *self._timeline.sources({port})]
+        return on_port({qubit: self._own_pulses(qubit) for qubit in sources}, port)
 
     def _measured_at(self, qubit: int) -> int:
         """The sample at which the qubit's first event starts, or else the schedule ends."""
         own = (event.start for event in self.events if self._checked(qubit) in event.qubits)
         return next(own, self._timeline.samples)
 
-    def _phases(self, qubit: int) -> Array:
-        return carrier_phases(self._timeline.tracks[qubit], np.array([self._first_phase]))[:, 0]
+    @cached_property
+    def _carriers(self) -> Carriers:
+        return Carriers(self._timeline.tracks, np.array([self._first_phase]))
 
     def _resolve(self, qubit: int) -> Iterator[Play]:
-        rotations, indices, starts, phases, _ = self._pulses(qubit).expanded()
+        rotations, indices, starts, phases, _ = self._own_pulses(qubit).expanded()
         for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
             rotation = rotations[index]
             z_before, pulse, _ = resolve(rotation.played, phase)

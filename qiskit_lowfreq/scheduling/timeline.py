@@ -17,6 +17,7 @@ from qiskit.transpiler import Target
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.pulses.ports import ports_of
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, Branch, follow, loop_parameters
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES
 from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES
@@ -54,7 +55,7 @@ class Segment(NamedTuple):
     noise_free: int
 
     def own_phases(self, phases: Array) -> Array:
-        """The rows of `phases_from_start` at this segment's start and at each of its rows."""
+        """The rows of `Carriers.phases` at this segment's start and at each of its rows."""
         return phases[self.rows.start : self.rows.stop + 1]
 
 
@@ -65,7 +66,7 @@ class Timeline:
     It holds no carrier phases, so one timeline serves every starting phase.
 
     Attributes:
-        tracks: One `Track` for each qubit.
+        tracks: One `Track` for each qubit of the circuit, and up to any further port that plays.
         events: The measurements, resets and CZ gates, in the circuit's order.
         samples: The circuit's length, in samples.
         grid: The sample grid, whose rate converts samples to seconds.
@@ -75,6 +76,14 @@ class Timeline:
     events: tuple[Event, ...]
     samples: int
     grid: SampleGrid
+
+    def sources(self, ports: set[int]) -> list[int]:
+        """The qubits whose gates send something on any of these ports."""
+        return [
+            qubit
+            for qubit, track in enumerate(self.tracks)
+            if any(ports & ports_of(rotation, qubit) for rotation in track.rotations)
+        ]
 
     def segments(self, qubit: int) -> list[Segment]:
         """The qubit's segments in order: one before each of its events, and one after the last."""
@@ -93,6 +102,7 @@ def lay_out(
     grid: SampleGrid | None = None,
     branch: Branch | None = None,
     latency: float = 0.0,
+    shared: bool = False,
 ) -> Timeline:
     """Return the timeline of a circuit in the Target's basis, lowered to pulse gates or not.
 
@@ -103,6 +113,7 @@ def lay_out(
         branch: The branch to lay out, from `control_flow.follow`. A circuit with conditions needs
             one.
         latency: The time in seconds from a measurement's end until a condition can act on it.
+        shared: Whether signals reach other qubits than their own; see `Scheduler`.
 
     Raises:
         BranchingError: If the circuit has conditions and no branch is given.
@@ -113,11 +124,14 @@ def lay_out(
     if branch is None and _has_control_flow(circuit):
         branch = _only_branch(circuit)
     items = circuit.data if branch is None else branch.items
-    scheduler = Scheduler(circuit, target, grid, latency)
+    scheduler = Scheduler(circuit, target, grid, latency, shared)
     if circuit.num_qubits > 1 and uses_alap(target):
         scheduler.write_alap(items, complete=branch is None or not branch.needed)
     else:
         scheduler.write_asap(items)
+    recorders = scheduler.recorders.values()
+    ports = [max(ports_of(r, each.qubit)) for each in recorders for r in each.rotations]
+    scheduler.widen(1 + max(ports, default=0))
     end = scheduler.settle()
     tracks = tuple(recorder.finish(end) for recorder in scheduler.recorders.values())
     for qubit, recorder in enumerate(scheduler.recorders.values()):

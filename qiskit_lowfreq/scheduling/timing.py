@@ -6,13 +6,13 @@ Measurements, resets and CZ gates are *events*, which are listed for the circuit
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple, NoReturn
 
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, FEEDBACK, Item
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds
@@ -48,6 +48,8 @@ class Scheduler:
         target: The Target, which holds the gate sets and the events' durations.
         grid: The sample grid, to which every length is rounded up.
         latency: The time in seconds from a measurement's end until a condition can act on it.
+        shared: Whether signals reach other qubits than their own. What follows a condition must
+            then not start before the measurement that it reads, on any qubit.
         backwards: Whether the instructions come last first, and time counts from the end.
     """
 
@@ -57,6 +59,7 @@ class Scheduler:
         target: Target,
         grid: SampleGrid,
         latency: float,
+        shared: bool = False,
         backwards: bool = False,
     ) -> None:
         self._circuit = circuit
@@ -64,13 +67,14 @@ class Scheduler:
         self._grid = grid
         self._latency = latency
         self._dt = 1 / grid_of(target).rate
-        self._decided: list[int] = []  # When each measurement's outcome can be acted on.
+        self._shared = shared
+        self._backwards = backwards
+        self._measurements: list[Event] = []
         self.events: list[Event] = []
-        gate_sets = gate_sets_of(target)
-        self.recorders = {
-            bit: Recorder(_required(gate_sets[index], index), grid, backwards)
-            for index, bit in enumerate(circuit.qubits)
-        }
+        self._gate_sets = gate_sets_of(target)
+        self.recorders: dict[Hashable, Recorder] = {}
+        for bit in circuit.qubits:
+            self._add_recorder(bit)
 
     def write_asap(self, items: Iterable[Item]) -> None:
         """Start each instruction as soon as its qubits are free."""
@@ -101,8 +105,7 @@ class Scheduler:
                 else:
                     recorder.play(id(rotation), rotation, rotation.axis)
             elif name == FEEDBACK:
-                ready = max((self._decided[index] for index in instruction.params), default=0)
-                _synchronise([recorders[bit] for bit in instruction.qubits], ready)
+                self._await_outcomes(instruction)
             elif name in DELAY_NAMES:
                 seconds = delay_seconds(instruction.operation, self._dt)
                 recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
@@ -135,6 +138,31 @@ class Scheduler:
     def settle(self) -> int:
         """Let all qubits end together, and return that time in samples."""
         return _settle(list(self.recorders.values()))
+
+    def widen(self, count: int) -> None:
+        """Add idle tracks up to `count` in all, for ports beyond the circuit's qubits."""
+        while len(self.recorders) < count:
+            self._add_recorder(len(self.recorders))
+
+    def _add_recorder(self, key: Hashable) -> None:
+        index = len(self.recorders)
+        gates = self._gate_sets[index] if index < len(self._gate_sets) else None
+        if gates is None:
+            raise ValueError(
+                f"target must hold a GateSet for each qubit, got none for qubit {index}"
+            )
+        self.recorders[key] = Recorder(index, gates, self._grid, self._backwards)
+
+    def _await_outcomes(self, condition: Item) -> None:
+        """Hold a condition's qubits until the measurements that it reads can be acted on."""
+        read = [self._measurements[index] for index in condition.params]
+        latency = self._grid.delay_samples(self._latency)
+        ready = max((event.start + event.samples + latency for event in read), default=0)
+        _synchronise([self.recorders[bit] for bit in condition.qubits], ready)
+        if self._shared:
+            measured = max((event.start for event in read), default=0)
+            for recorder in self.recorders.values():
+                recorder.clock = max(recorder.clock, measured)
 
     def _write_late(self, part: list[Item], early: Scheduler, last: bool) -> None:
         """Schedule the instructions between two conditions as late as possible.
@@ -172,7 +200,7 @@ class Scheduler:
         start = _settle(involved)
         self.events.append(Event(name, qubits, start, samples, clbit))
         if name == "measure":
-            self._decided.append(start + samples + self._grid.delay_samples(self._latency))
+            self._measurements.append(self.events[-1])
         for recorder in involved:
             recorder.mark()
             recorder.clock += samples
@@ -187,19 +215,14 @@ class Scheduler:
         )
 
     def _fresh(self, backwards: bool = False) -> Scheduler:
-        return Scheduler(self._circuit, self._target, self._grid, self._latency, backwards)
+        settings = self._target, self._grid, self._latency, self._shared
+        return Scheduler(self._circuit, *settings, backwards)
 
     def _clock(self, item: Item) -> int:
         return max((self.recorders[bit].clock for bit in item.qubits), default=0)
 
     def _wait(self, item: Item, until: int) -> None:
         _synchronise([self.recorders[bit] for bit in item.qubits], until)
-
-
-def _required(gates: GateSet | None, qubit: int) -> GateSet:
-    if gates is None:
-        raise ValueError(f"target must hold a GateSet for each qubit, got none for qubit {qubit}")
-    return gates
 
 
 def _settle(recorders: list[Recorder]) -> int:

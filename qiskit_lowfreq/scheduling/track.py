@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.ports import sent
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
@@ -53,7 +53,7 @@ class Track:
     frames: Array
     angles: Array
 
-    def pulses(self, rows: slice | NDArray[np.bool_], phases: Array) -> Pulses:
+    def pulses(self, rows: IndexArray, phases: Array) -> Pulses:
         """These rows, which must each have a pulse, played at the given carrier phases."""
         starts = self.starts[rows]
         return Pulses(self.rotations, self.plays[rows], starts, phases, self.angles[rows])
@@ -84,6 +84,7 @@ class Recorder:
     radians since the last row. With `backwards`, the clock runs from the circuit's end.
     """
 
+    qubit: int
     gates: GateSet
     grid: SampleGrid
     backwards: bool = False
@@ -141,10 +142,10 @@ class Recorder:
         if size < _SAME_ANGLE:
             return
         axis = family.axis if wrapped > 0 else family.axis + math.pi
-        key = family.pulse, family.frame_frequency, family.predistortion
+        key = family.pulse, family.frame_frequency, family.predistortion, family.cancellation
         name = _standard_gate(size)
         gates = self.gates
-        own = gates.rx, gates.frame_frequency, gates.predistortion
+        own = gates.rx, gates.frame_frequency, gates.predistortion, gates.cancellation
         if name is not None and name in gates.pulses and key == own:
             self.play(name, name, axis)
         else:
@@ -167,8 +168,10 @@ class Recorder:
         index = self.rotations.setdefault(played, len(self.rotations))
         samples = self.grid.pulse_samples(rotation.pulse.duration)
         margins = None
-        if rotation.predistortion is not None:
-            earliest, latest = rotation.predistortion.delays[[0, -1]].tolist()
+        filters = [each.predistortion for _, each in sent(played, self.qubit)]
+        if delays := [each.delays for each in filters if each is not None]:
+            earliest = min(float(each[0]) for each in delays)
+            latest = max(float(each[-1]) for each in delays)
             if self.backwards:
                 earliest, latest = -latest, -earliest
             margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)

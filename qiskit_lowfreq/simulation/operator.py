@@ -26,19 +26,16 @@ def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: flo
 
     Args:
         timeline: The circuit. Its only events must be CZs.
-        models: The noise-free model of each qubit.
+        models: The noise-free model of each of the circuit's qubits.
         first_phase: The carrier phase of every qubit at time 0, in radians.
 
     Returns:
         A complex matrix of shape (2^n, 2^n) for n qubits, with qubit 0 as the lowest bit.
     """
-    count = len(timeline.tracks)
+    count = len(models)
     if count > MOST_OPERATOR_QUBITS:
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
-    segments = [
-        iter(unitary_segments(models[index], timeline, index, first_phase))
-        for index in range(count)
-    ]
+    segments = [iter(unitary_segments(model, timeline, first_phase)) for model in models]
     operator = np.eye(2**count, dtype=complex)
     bits = np.arange(2**count)[:, None] >> np.arange(count) & 1
 

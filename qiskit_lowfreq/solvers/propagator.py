@@ -16,7 +16,7 @@ import numpy as np
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
@@ -33,6 +33,7 @@ from qiskit_lowfreq.solvers.line.through_line import (
     gate_channels_through,
     gate_columns_through,
     gate_rate,
+    neighbour_engine,
     quiet_engine,
 )
 from qiskit_lowfreq.solvers.line.trains import train_columns
@@ -76,6 +77,7 @@ class Propagator:
         *,
         negligible: float = 0.0,
         cache: dict[Any, Any] | None = None,
+        routes: tuple[Route, ...] = (),
     ) -> Propagator:
         """Converged for each of these gates, with warnings where results may not be the device's.
 
@@ -89,24 +91,31 @@ class Propagator:
                 perfect wire, fewer levels than the tolerance asks for are kept if they meet it.
             cache: Keeps what each gate needs, between calls that differ only in `rotations` and
                 `negligible`. Each gate is then probed, and warned of, only once.
+            routes: Where signals are shared, every way by which a port reaches the qubit, its own
+                first. Each gate's `qubit` must then say whose it is.
 
         Returns:
             The propagator, with the most levels and the shortest step that any of the gates needs.
         """
         known = {} if cache is None else cache
-        if not _have_tails(rotations, chain):
+        if not routes and not _have_tails(rotations, chain):
             needed = [_levels_for(qubit, each, tolerance, negligible, known) for each in rotations]
             undriven = Hamiltonian.direct(qubit.energies, qubit.drive_matrix).truncated(2)
             hamiltonian = max(needed, key=lambda each: each.levels, default=undriven)
             return cls(qubit, hamiltonian, tolerance)
 
         for rotation in rotations:
-            if ("engine", rotation) not in known:
+            if ("engine", rotation) in known:
+                continue
+            if routes and rotation.qubit != routes[0].port:
+                known["engine", rotation] = neighbour_engine(qubit, routes, rotation, rate)
+            else:
                 known["engine", rotation] = checked_engine(qubit, chain, rotation, rate)
         engines = [known["engine", rotation] for rotation in rotations]
         tallest = max(engines, key=lambda each: each.hamiltonian.levels)
         substeps = max(each.substeps for each in engines)
-        engine = replace(tallest, substeps=substeps, tolerance=max(tolerance, tallest.tolerance))
+        step_tolerance = max(tolerance, tallest.tolerance)
+        engine = replace(tallest, substeps=substeps, tolerance=step_tolerance, routes=routes)
         return cls(qubit, engine.hamiltonian, tolerance, engine)
 
     @classmethod

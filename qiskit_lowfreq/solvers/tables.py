@@ -22,9 +22,9 @@ from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.pulses import chebyshev, fourier
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
+from qiskit_lowfreq.pulses.series import chebyshev, fourier
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.dyson.lindblad import nearest_unitary
 from qiskit_lowfreq.solvers.evolution import get_solver

@@ -7,7 +7,7 @@ and the sample grid back out of one.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qiskit.circuit import Instruction, Parameter
@@ -22,6 +22,8 @@ from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.ports import ports_of
+from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
 from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES, RX_PULSE
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -97,12 +99,17 @@ def enter_gate_set(
     line: DriveLine | None,
     converter: Converter | None,
     full_scale: float | None,
+    coherent_error: Callable[[GateSet, str, float], float] | None = None,
 ) -> None:
-    """`add_to_target` for a backend, whose Target does not list names such as ``x_pulse_dg``."""
+    """`add_to_target` for a backend, whose Target does not list names such as ``x_pulse_dg``.
+
+    `coherent_error(gates, name, padding)` takes the place of that on the lone `model`.
+    """
     checks.instance("target", target, Target)
     checks.instance("gates", gates, GateSet)
     qubit = checks.integer("qubit", qubit, 0, target.num_qubits - 1 if target.num_qubits else None)
     full_scale = None if full_scale is None else checks.full_scale(full_scale)
+    _check_ports(gates, qubit, target)
     grid = grid_of(target)
     alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}
@@ -114,8 +121,11 @@ def enter_gate_set(
         error = None
         if model is not None:
             padding = samples["sx"] / grid.rate - gates.sx.duration
-            chain = SignalChain.of(model.frequency, line, converter)
-            error = gate_set_error(model, gates, name, chain, padding)
+            if coherent_error is None:
+                chain = SignalChain.of(model.frequency, line, converter)
+                error = gate_set_error(model, gates, name, chain, padding)
+            else:
+                error = coherent_error(gates, name, padding)
             error += coherence_limit(duration, model.t1, model.t2)
             error += quasistatic_noise_error(model, gates, name)
         entries[name] = InstructionProperties(duration, error)
@@ -168,6 +178,16 @@ def with_renamed_gates(target: Target) -> Target:
     qubits = [qubit for (qubit,) in target["x_pulse"]]
     _list(copy, _pulse_instructions(RENAMED_PULSE_GATES), qubits)
     return copy
+
+
+def _check_ports(gates: GateSet, qubit: int, target: Target) -> None:
+    """Refuse gates that were made for another qubit's index, or for ports that do not exist."""
+    last_port = max(ports_of(gate_rotation(gates, "sx"), qubit))
+    if target.num_qubits and last_port >= target.num_qubits:
+        raise ValueError(
+            f"gates must use only the backend's {target.num_qubits} port(s), got ones that also "
+            f"play on port {last_port}"
+        )
 
 
 def _basis() -> list[Instruction]:

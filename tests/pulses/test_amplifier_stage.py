@@ -43,7 +43,7 @@ def test_the_cubic_of_the_samples_is_the_filtered_sum(compression):
     sent = sample_drive(staged, rate, 0, None)
     amplified = sent - compression * sent**3 / 80e6**2
     assert amplified == pytest.approx(sample_drive(linear, rate, 0, None), abs=1e-6)
-    bursts = sample_bursts(staged, 0, None)
+    bursts = sample_bursts(staged, {0: None})
     assert len(bursts) == 2
     for first, samples in bursts:
         assert samples == pytest.approx(sent[first : first + len(samples)], abs=1e-6)

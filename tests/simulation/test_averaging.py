@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 from qiskit_lowfreq.simulation.sampling.states import interpolation_misses
 from tests.reference import DT

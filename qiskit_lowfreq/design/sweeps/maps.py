@@ -21,9 +21,9 @@ from qiskit_lowfreq.metrics.gate_error import averaging_phases
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian
 from qiskit_lowfreq.solvers.playing import play_fixed
 from qiskit_lowfreq.solvers.propagator import TOLERANCE, Propagator

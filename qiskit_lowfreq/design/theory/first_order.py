@@ -16,8 +16,8 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.theory.magnus import magnus_periods, magnus_vectors
 from qiskit_lowfreq.design.theory.zeroth_order import algebraic_pulse
-from qiskit_lowfreq.pulses import fourier
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.series import fourier
 
 _RELIABLE_PERIODS = 5
 _PHASES = fourier.grid(6, math.pi)  # The two terms hold no harmonic above 4 phi, so this is exact.

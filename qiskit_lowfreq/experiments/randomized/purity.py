@@ -211,16 +211,16 @@ def _decays(lengths: NDArray[Any], values: Array, noise: float) -> tuple[Array, 
     bloch = (values - bias) * (-1.0) ** np.arange(values.shape[1])[:, None]
     squares = (bloch**2 - (1 - values**2) * noise**2).sum(axis=-1)  # Less the shot noise's share.
     means = np.array([bloch[..., 2].mean(axis=1), np.sqrt(np.maximum(squares, 0)).mean(axis=1)])
+    return means, np.array([fit_decay(lengths, mean, noise) for mean in means])
+
+
+def fit_decay(lengths: NDArray[Any], mean: Array, noise: float) -> Array:
+    """Return the scale and the rate of scale exp(-rate length), fitted to a mean signal."""
     x = lengths / lengths[-1]
-    fits = []
-    for mean in means:
-        # The scatter between sequences grows with the loss, so the early points count for more.
-        weights = 1 / (noise + 0.3 * np.maximum.accumulate(mean[0] - mean))
-        guess = math.log(max(mean[0], 0.02) / max(mean[-1], 0.02))
-        fit = least_squares(
-            lambda p, mean=mean, weights=weights: (p[0] * np.exp(-p[1] * x) - mean) * weights,
-            [mean[0], guess],
-            method="lm",
-        )
-        fits.append(fit.x / [1, lengths[-1]])
-    return means, np.array(fits)
+    # The scatter between sequences grows with the loss, so the early points count for more.
+    weights = 1 / (noise + 0.3 * np.maximum.accumulate(mean[0] - mean))
+    guess = math.log(max(mean[0], 0.02) / max(mean[-1], 0.02))
+    fit = least_squares(
+        lambda p: (p[0] * np.exp(-p[1] * x) - mean) * weights, [mean[0], guess], method="lm"
+    )
+    return fit.x / [1, lengths[-1]]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,11 +81,15 @@ class Converter:
 
 @dataclass(frozen=True)
 class SignalChain:
-    """A DAC and a line, for a qubit at `frequency` Hz. It is false if it changes nothing."""
+    """A DAC and a line, for a qubit at `frequency` Hz. It is false if it changes nothing.
+
+    With a `leak`, the chain goes on from that qubit to another, and the leak's gain and delay stay.
+    """
 
     frequency: float
     line: DriveLine = DriveLine()  # noqa: RUF009
     converter: Converter | None = None
+    leak: DriveLine | None = None
 
     @classmethod
     def of(
@@ -101,7 +106,7 @@ class SignalChain:
         return cls(frequency, DriveLine() if line is None else line, converter)
 
     def __bool__(self) -> bool:
-        return bool(self.line.elements) or self.converter is not None
+        return bool(self.line.elements) or self.converter is not None or self.leak is not None
 
     @property
     def is_linear(self) -> bool:
@@ -133,7 +138,8 @@ class SignalChain:
         phase_delay = -np.angle(here) / (2 * np.pi * self.frequency)
         delay = phase_delay + round((group_delay - phase_delay) * self.frequency) / self.frequency
         gain = abs(here) * self._droop(np.array(self.frequency))
-        return self.line.response(frequencies) * np.exp(2j * np.pi * frequencies * delay) / gain
+        own = self.line.response(frequencies) * np.exp(2j * np.pi * frequencies * delay) / gain
+        return own if self.leak is None else own * self.leak.response(frequencies)
 
     def response(self, frequencies: Array) -> ComplexArray:
         """The whole chain's response at frequencies in Hz, below the DAC's Nyquist frequency."""
@@ -143,7 +149,7 @@ class SignalChain:
         """Refuse a line that is unknown or has a null within `reach` Hz of the qubit."""
         lowest, highest = self._band(reach)
         band = f"the pulse's band of {lowest / 1e6:.4g} to {highest / 1e6:.4g} MHz"
-        for sweep in self._sweeps:
+        for sweep in _sweeps(self.line) + _sweeps(self.leak or DriveLine()):
             first, last = sweep.frequencies[[0, -1]]
             if first > lowest or last < highest:
                 remedy = "measure a wider range, or use a longer pulse"
@@ -171,7 +177,7 @@ class SignalChain:
 
     def warn_of_poor_sweeps(self, reach: float) -> None:
         """Warn if a measured line is too coarse or noisy for a pulse that passed `check_band`."""
-        for sweep in self._sweeps:
+        for sweep in _sweeps(self.line):
             step = sweep.largest_step(*self._band(reach))
             error = self._unknown_error(sweep, reach)
             if error <= TOLERABLE_ERROR:
@@ -190,10 +196,6 @@ class SignalChain:
     def memory(self) -> tuple[float, float]:
         """For how many seconds before and after a pulse its response can still drive the qubit."""
         return _memory(self)
-
-    @property
-    def _sweeps(self) -> list[Sweep]:
-        return [each.sweep for each in self.line.elements if isinstance(each, Measured)]
 
     def _band(self, reach: float) -> tuple[float, float]:
         return max(self.frequency - reach, _LOWEST_SHARE * self.frequency), self.frequency + reach
@@ -222,7 +224,25 @@ class SignalChain:
         return np.sinc(frequencies / rate)
 
 
-@lru_cache(maxsize=64)
+class Route(NamedTuple):
+    """One way by which a port's signal reaches a qubit.
+
+    Attributes:
+        port: The index of the port.
+        drive: Which of the solved Hamiltonian's drives the signal adds to; 0 for a single qubit.
+        chain: What lies between the two.
+    """
+
+    port: int
+    drive: int
+    chain: SignalChain
+
+
+def _sweeps(line: DriveLine) -> list[Sweep]:
+    return [each.sweep for each in line.elements if isinstance(each, Measured)]
+
+
+@lru_cache(maxsize=256)
 def _memory(chain: SignalChain) -> tuple[float, float]:
     """`SignalChain.memory`, read from the envelope of the response to a short resonant pulse."""
     per_period = 2  # Samples of the envelope.

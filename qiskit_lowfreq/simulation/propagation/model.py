@@ -14,12 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import peak_drive, phase_period
+from qiskit_lowfreq.pulses.ports import ports_of
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 from qiskit_lowfreq.simulation.propagation.tabulated import TabulatedPulses
 from qiskit_lowfreq.simulation.propagation.whole_waveform import WholeWaveform
@@ -39,7 +41,7 @@ class Model:
 
     Args:
         qubit: The device.
-        chain: The DAC and the line.
+        routes: Every way by which a port's signal reaches it, starting with its own.
         solver: "native" or "dynamics".
         tolerance: The solver's, for each pulse.
         unseen: The change in the final amplitudes that the job's shot noise would hide. Fewer
@@ -47,40 +49,56 @@ class Model:
     """
 
     def __init__(
-        self, qubit: Qubit, chain: SignalChain, solver: str, tolerance: float, unseen: float = 0.0
+        self,
+        qubit: Qubit,
+        routes: tuple[Route, ...],
+        solver: str,
+        tolerance: float,
+        unseen: float = 0.0,
     ) -> None:
         self.qubit = qubit
-        self.chain = chain
+        self.routes = routes
+        self.index, _, self.chain = routes[0]
         self.solver = solver
         self.tolerance = tolerance
         self._unseen = unseen
         self._cache: dict[Any, Any] = {}
 
-    def period(self, track: Track) -> float:
-        """The period of the track's evolution in its starting carrier phase, in radians."""
-        own = self.qubit.phase_period
-        return max([own, *(phase_period(own, each.played) for each in track.rotations)])
+    def sources(self, timeline: Timeline) -> list[int]:
+        """The qubits whose gates reach this one in a circuit, starting with itself."""
+        reaching = timeline.sources({route.port for route in self.routes})
+        return [self.index, *(each for each in reaching if each != self.index)]
 
-    def propagation(self, track: Track, rate: float, offset: float = 0.0) -> Propagation:
+    def period(self, timeline: Timeline) -> float:
+        """The period of the qubit's evolution in the starting carrier phase, in radians."""
+        own = self.qubit.phase_period
+        gates = [r for each in self.sources(timeline) for r in timeline.tracks[each].rotations]
+        return max([own, *(phase_period(own, each.played) for each in gates)])
+
+    def propagation(self, timeline: Timeline, offset: float = 0.0) -> Propagation:
         """Tables where the pulses do not overlap, and otherwise the whole waveform.
 
         Args:
-            track: The qubit's pulses.
-            rate: Samples per second of the track's grid.
+            timeline: The circuit.
             offset: Raises the qubit's frequency, in Hz, for a sample of quasi-static noise.
 
         Returns:
-            What advances the qubit's state through each segment of the track.
+            What advances the qubit's state through each of its segments.
         """
+        track = timeline.tracks[self.index]
+        sources = self.sources(timeline)
+        is_shared = len(sources) > 1 or any(each.cancellation for each in track.rotations)
+        uses = self._coherent_uses(timeline, sources if is_shared else None)
         negligible = self._unseen / self._coherent_pulses(track)
         propagator = Propagator.for_gates(
             self.qubit,
-            [gate for rotation in track.rotations for gate in _probed(rotation)],
+            list(uses),
             self.chain,
             self.tolerance,
-            rate,
+            timeline.grid.rate,
             negligible=negligible,
             cache=self._cache,
+            routes=self.routes if is_shared else (),
         )
         if propagator.engine is not None:
             engine = propagator.engine
@@ -88,14 +106,14 @@ class Model:
                 substeps = STEPS_PER_NATIVE_STEP * engine.substeps
                 engine = replace(engine, solver=self.solver, substeps=substeps)
             else:
-                uses = self._coherent_uses(track)
                 engine = cheapest_engine(engine, self.qubit, uses, self._unseen)
             engine = engine.detuned(offset)
-            return WholeWaveform(engine, Noise.of(self.qubit, engine.hamiltonian), track)
+            noise = Noise.of(self.qubit, engine.hamiltonian)
+            return WholeWaveform(engine, noise, self.index, sources)
 
         hamiltonian = propagator.hamiltonian.detuned(offset)
         noise = Noise.of(self.qubit, hamiltonian)
-        sources = [
+        tables = [
             Source(
                 hamiltonian,
                 noise,
@@ -107,8 +125,8 @@ class Model:
             )
             for rotation in track.rotations
         ]
-        tolerance = max((source.tolerance for source in sources), default=self.tolerance)
-        return TabulatedPulses(hamiltonian, noise, sources, track, rate, tolerance)
+        tolerance = max((source.tolerance for source in tables), default=self.tolerance)
+        return TabulatedPulses(hamiltonian, noise, tables, timeline, self.index, tolerance)
 
     def _table_tolerance(self, rotation: Rotation, negligible: float) -> float:
         """The solver's tolerance, or for a family a coarser one that the shot noise would hide.
@@ -119,15 +137,26 @@ class Model:
             return self.tolerance
         return max([self.tolerance, *(each for each in _COARSER if each <= negligible)])
 
-    def _coherent_uses(self, track: Track) -> dict[Rotation, float]:
-        """How often the track plays each gate, up to `_coherent_pulses`.
+    def _coherent_uses(
+        self, timeline: Timeline, sources: list[int] | None
+    ) -> dict[Rotation, float]:
+        """How often each gate reaches the qubit, up to `_coherent_pulses`.
 
-        All the uses of a family count for each of its probed pulses, which overstates their errors.
+        With `sources`, their gates count too, and each gate names its qubit. All the uses of a
+        family count for each of its probed pulses, which overstates their errors.
         """
-        counts = np.bincount(track.plays[track.plays != NO_PULSE], minlength=len(track.rotations))
-        uses = np.minimum(counts, self._coherent_pulses(track))
-        pairs = zip(track.rotations, uses.tolist(), strict=True)
-        return {gate: count for rotation, count in pairs for gate in _probed(rotation)}
+        ports = {route.port for route in self.routes}
+        found = {}
+        for source in sources or [self.index]:
+            track = timeline.tracks[source]
+            played = track.plays[track.plays != NO_PULSE]
+            counts = np.bincount(played, minlength=len(track.rotations))
+            uses = np.minimum(counts, self._coherent_pulses(track))
+            for rotation, count in zip(track.rotations, uses.tolist(), strict=True):
+                if ports & ports_of(rotation, source):
+                    named = rotation._replace(qubit=source) if sources else rotation
+                    found.update(dict.fromkeys(_probed(named), count))
+        return found
 
     def _coherent_pulses(self, track: Track) -> float:
         """The number of pulses whose errors can add up before T1 and T2 damp them; at least 1."""

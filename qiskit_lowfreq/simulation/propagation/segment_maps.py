@@ -14,8 +14,8 @@ import numpy as np
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.scheduling.carrier import phases_from_start
-from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
+from qiskit_lowfreq.scheduling.carrier import Carriers
+from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE
 from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
@@ -28,22 +28,24 @@ class Evolution:
     Args:
         model: The qubit.
         timeline: The circuit.
-        index: Which of the circuit's qubits.
         lumped: Whether to count all leaked population as level 2 at each event.
     """
 
-    def __init__(self, model: Model, timeline: Timeline, index: int, lumped: bool) -> None:
+    def __init__(self, model: Model, timeline: Timeline, lumped: bool) -> None:
+        index = model.index
         self.qubit = model.qubit
         self.track = timeline.tracks[index]
-        self.period = model.period(self.track)
+        self.period = model.period(timeline)
         self._model = model
         self._rate = timeline.grid.rate
-        self._propagation = model.propagation(self.track, self._rate)
+        self._timeline = timeline
+        self._propagation = model.propagation(timeline)
         self._segments = timeline.segments(index)
         events = [event for event in timeline.events if index in event.qubits]
         if events and events[-1].name == "measure":
             self._segments.pop()  # Nothing sees what follows.
         self.duration = self._segments[-1].end / self._rate
+        self._row_count = sum(len(timeline.tracks[k].plays) for k in model.sources(timeline))
         self.has_events = len(self._segments) > 1
 
         levels = self._propagation.hamiltonian.levels
@@ -79,7 +81,7 @@ class Evolution:
         """
         propagation = self._propagation
         if offset:
-            propagation = self._model.propagation(self.track, self._rate, offset)
+            propagation = self._model.propagation(self._timeline, offset)
         padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
         blocks = [self._lane_maps(propagation, phases, offset) for phases in padded]
         return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
@@ -87,7 +89,7 @@ class Evolution:
     def _lane_maps(
         self, propagation: Propagation, first_phases: Array, offset: float
     ) -> list[Array]:
-        phases = phases_from_start(self.track, first_phases)
+        carriers = Carriers(self._timeline.tracks, first_phases)
         maps = []
         for segment in self._segments:
             inputs = self._inputs if segment.rows.start else self._start
@@ -98,19 +100,17 @@ class Evolution:
                 factors = np.ones((propagation.hamiltonian.levels, LANES), dtype=complex)
                 factors[1] = np.exp(2j * np.pi * offset * segment.noise_free / self._rate)
                 packing.rephase(states, factors)
-            propagation.advance(segment, segment.own_phases(phases), states)
-            self._check_trace(inputs, states, segment)
+            propagation.advance(segment, carriers, states)
+            self._check_trace(inputs, states)
             maps.append((self._show @ states).T)
         return maps
 
-    def _check_trace(self, before: Array, after: Array, segment: Segment) -> None:
+    def _check_trace(self, before: Array, after: Array) -> None:
         """Probabilities are renormalised later, which must never hide more than the tolerance."""
         populations = slice(None, None, self._propagation.hamiltonian.levels + 1)
         change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
         # Leaked inputs are tabulated more coarsely, by design.
-        allowed = (
-            LEAKED_SLACK * self._propagation.tolerance * (segment.rows.stop - segment.rows.start)
-        )
+        allowed = LEAKED_SLACK * self._propagation.tolerance * self._row_count
         if not np.abs(change).max() <= allowed:
             raise RuntimeError(
                 f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
@@ -119,11 +119,8 @@ class Evolution:
 
 
 @one_blas_thread()
-def unitary_segments(
-    model: Model, timeline: Timeline, index: int, first_phase: float
-) -> list[ComplexArray]:
+def unitary_segments(model: Model, timeline: Timeline, first_phase: float) -> list[ComplexArray]:
     """A qubit's noise-free propagator from each event to the next, each (levels, levels)."""
-    track = timeline.tracks[index]
-    propagation = model.propagation(track, timeline.grid.rate)
-    phases = phases_from_start(track, np.array([first_phase]))[:, 0]
-    return [propagation.unitary(each, each.own_phases(phases)) for each in timeline.segments(index)]
+    propagation = model.propagation(timeline)
+    carriers = Carriers(timeline.tracks, np.array([first_phase]))
+    return [propagation.unitary(each, carriers) for each in timeline.segments(model.index)]

@@ -18,9 +18,10 @@ from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.pulses import chebyshev
-from qiskit_lowfreq.scheduling.timeline import Segment
-from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
+from qiskit_lowfreq.pulses.series import chebyshev
+from qiskit_lowfreq.scheduling.carrier import Carriers
+from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
+from qiskit_lowfreq.scheduling.track import NO_PULSE
 from qiskit_lowfreq.simulation.propagation import table_kernel
 from qiskit_lowfreq.solvers.dyson.density import Idling
 from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
@@ -93,23 +94,25 @@ class TabulatedPulses:
         hamiltonian: Hamiltonian,
         noise: Noise,
         sources: list[Source],
-        track: Track,
-        rate: float,
+        timeline: Timeline,
+        qubit: int,
         tolerance: float,
     ) -> None:
         self.hamiltonian = hamiltonian
         self.tolerance = tolerance
         self._idling = tuple(Idling.of(hamiltonian, noise))
         self._sources = sources
-        self._track = track
-        self._rate = rate
+        self._qubit = qubit
+        self._track = timeline.tracks[qubit]
+        self._rate = timeline.grid.rate
 
     @one_blas_thread()
-    def advance(self, segment: Segment, phases: Array, states: Array) -> None:
+    def advance(self, segment: Segment, carriers: Carriers, states: Array) -> None:
         """Evolve packed states of shape (inputs, levels^2, LANES) in place, with T1 and T2.
 
-        `phases` are the segment's `own_phases`, of shape (rows + 1, LANES).
+        `carriers` has a first phase for each lane.
         """
+        phases = segment.own_phases(carriers.phases(self._qubit))
         track = self._track
         rows = segment.rows
         noisy_waits = track.waits[rows].copy()
@@ -125,8 +128,9 @@ class TabulatedPulses:
             own = (plays, *(column[part] for column in columns))
             table_kernel.advance(own, phases[1:][part], tables, self._idling, states, scratch)
 
-    def unitary(self, segment: Segment, phases: Array) -> ComplexArray:
-        """The noise-free propagator on all levels, for `own_phases` of shape (rows + 1,)."""
+    def unitary(self, segment: Segment, carriers: Carriers) -> ComplexArray:
+        """The noise-free propagator on all levels, for `carriers` with one first phase."""
+        phases = segment.own_phases(carriers.phases(self._qubit))[:, 0]
         product = np.eye(self.hamiltonian.levels, dtype=complex)
         for first in range(segment.rows.start, segment.rows.stop, _OPERATOR_ROWS):
             rows = slice(first, min(first + _OPERATOR_ROWS, segment.rows.stop))

@@ -22,9 +22,9 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.lanes import LANES
 from qiskit_lowfreq._utils.quadrature import Rule
-from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.model.quasistatic import offset_rule, shorter_offset_rules
-from qiskit_lowfreq.pulses import fourier
+from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 
 T = TypeVar("T")
@@ -49,6 +49,9 @@ class Ensemble(NamedTuple):
         check: As `Rule.check`, of shape (probes, members). The phase's probes come first.
         approximations: What is not exact, as sentences.
         coherence_share: How much a coherence counts in that check, against a population.
+        phase_nodes: The number of each member's point on the grid of phases. The probes' come after
+            the `phase_count` nodes'. A quasi-random sample has no grid, and a count of 0.
+        phase_count: The number of nodes in that grid.
     """
 
     maps: list[list[Array]]
@@ -56,6 +59,17 @@ class Ensemble(NamedTuple):
     check: Array
     approximations: list[str]
     coherence_share: float = 1.0
+    phase_nodes: IndexArray | None = None
+    phase_count: int = 0
+
+    def at_phase(self, node: int) -> Ensemble:
+        """The members that start at one node of the grid of phases, or all if there is no grid."""
+        if self.phase_nodes is None:
+            return self
+        own = self.phase_nodes == node
+        maps = [[segment[own] for segment in each] for each in self.maps]
+        weights = self.weights[own] / self.weights[own].sum()
+        return Ensemble(maps, weights, np.zeros((0, len(weights))), self.approximations)
 
 
 class Average:
@@ -66,6 +80,8 @@ class Average:
         phase: The starting carrier phase, or None to average over it.
         tolerance: Of the mean of any probability.
         rng: Scrambles a quasi-random sample.
+        period: Of the grid of phases, where other groups need a longer one than this group.
+        least_nodes: Likewise, where they need a finer grid.
     """
 
     def __init__(
@@ -74,12 +90,15 @@ class Average:
         phase: float | None,
         tolerance: float,
         rng: np.random.Generator,
+        period: float = 0.0,
+        least_nodes: int = 0,
     ) -> None:
         self._evolutions = evolutions
         self._phase = phase
         self._tolerance = tolerance
         self._rng = rng
-        self._period = max(evolution.period for evolution in evolutions)
+        self._period = max(period, *(evolution.period for evolution in evolutions))
+        self._least_nodes = least_nodes
         self._fewest_phases = LANES if phase is None else 1
         self._safe_rules = [
             offset_rule(each.qubit, each.duration, tolerance, forgets=not each.has_events)
@@ -136,11 +155,14 @@ class Average:
             return
         grids = [fourier.refinements(sample, self._period) for sample in samplers]
         for refined in zip(*grids, strict=True):
-            yield refined[0][0], [maps for _, maps in refined]
+            if refined[0][0].node_count >= self._least_nodes:
+                yield refined[0][0], [maps for _, maps in refined]
 
     def _is_last(self, phases: Rule, error: float, most_members: float) -> bool:
         """Whether to stop refining. It warns if it stops without having met the tolerance."""
         count = phases.node_count
+        if count == self._least_nodes:  # A coarser grid has passed already.
+            return True
         if error <= self._tolerance * (_SLACK if count >= _USUAL_PHASES else 1):
             return True
         if 2 * count <= np.clip(most_members, _USUAL_PHASES, _MOST_PHASES):
@@ -170,7 +192,8 @@ class Average:
             if len(rule.check)
         ]
         check = np.vstack([np.zeros((0, math.prod(sizes))), *by_rule])
-        return Ensemble(members, _product(weights), check, [], self._coherence_share())
+        grid = phase_index, phases.node_count
+        return Ensemble(members, _product(weights), check, [], self._coherence_share(), *grid)
 
     def _coherence_share(self) -> float:
         """1, or less where a DAC's rounding makes the coherences miss any probe.

@@ -1,7 +1,7 @@
 """Runs one circuit's timeline, and turns its outcomes into the data of a Qiskit `Result`.
 
 The backend calls `measure`, which simulates each group of qubits and applies the readout errors. It
-then calls `counts_data` or `iq_data`, or `tally` for exact probabilities.
+then calls `counts_data` or `iq_data`.
 """
 
 from __future__ import annotations
@@ -10,18 +10,20 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qiskit_lowfreq._utils.types import Array, IndexArray
+from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.simulation.sampling.groups import (
+    Group,
+    GroupResult,
     MeasurementPlan,
     Settings,
     check_work,
-    simulate_group,
+    find_groups,
 )
-from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter
+from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter, tally
 from qiskit_lowfreq.simulation.sampling.readout import Readout, confusion
+from qiskit_lowfreq.simulation.sampling.shared_phase import joined, simulate_sharing
 
 MOST_RECORDS = 2e7  # The most shots that one job may store individually.
 MOST_BITS = 2e8  # The most measurement outcomes that one circuit may store individually.
@@ -90,23 +92,45 @@ def measure(
     """
     busy = {qubit for event in timeline.events for qubit in event.qubits}
     busy |= {qubit for qubit, track in enumerate(timeline.tracks) if track.rotations}
-    found = [
-        simulate_group(timeline, group, plan, settings, splitter)
-        for group in plan.groups
-        if busy.intersection(group)
-    ]
-    parts = []
-    for each in found:
-        matrices = [confusion(readouts[event.qubits[0]], classified) for event in each.events]
-        parts.append(_report(each.outcomes, matrices, splitter))
-    events = [event for each in found for event in each.events]
+
+    def report(found: GroupResult, splitter: Splitter) -> GroupResult:
+        matrices = [confusion(readouts[event.qubits[0]], classified) for event in found.events]
+        return found._replace(outcomes=_report(found.outcomes, matrices, splitter))
+
+    alone = []
+    together = []
+    for sharing in _sharing_a_phase(timeline, plan, settings):
+        wanted = [qubits for qubits in sharing if busy.intersection(qubits)]
+        groups = [Group(timeline, qubits, plan, settings, splitter.rng) for qubits in wanted]
+        if len(groups) > 1:
+            together.append(simulate_sharing(groups, report, splitter))
+        elif groups:
+            alone.append(groups[0].simulate(splitter))
+    found = joined([*(report(each, splitter) for each in alone), *together], splitter)
+    clbits = [event.clbit or 0 for event in found.events]
     return Measured(
-        splitter.join(parts),
-        [event.clbit or 0 for event in events],
-        events,
-        sum((each.leakage for each in found), 0.0),
-        frozenset(sentence for each in found for sentence in each.approximations),
+        found.outcomes, clbits, found.events, found.leakage, frozenset(found.approximations)
     )
+
+
+def _sharing_a_phase(
+    timeline: Timeline, plan: MeasurementPlan, settings: Settings
+) -> list[list[list[int]]]:
+    """The plan's groups, collected into sets that must be averaged over the phase together."""
+    leaks = [(route.port, model.index) for model in settings.models for route in model.routes]
+    cancelling = [
+        (source, port)
+        for port in range(len(timeline.tracks))
+        for source in timeline.sources({port})
+    ]
+    links = [(first, second) for first, second in leaks + cancelling if first != second]
+    if settings.carrier_phase is not None or not links:
+        return [[group] for group in plan.groups]
+    links += [(group[0], qubit) for group in plan.groups for qubit in group]
+    return [
+        [group for group in plan.groups if group[0] in linked]
+        for linked in find_groups(len(settings.models), links)
+    ]
 
 
 def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Outcomes:
@@ -121,27 +145,9 @@ def _report(outcomes: Outcomes, matrices: list[Array], splitter: Splitter) -> Ou
     return outcomes
 
 
-def tally(measured: Measured) -> tuple[list[int], NDArray[Any], IndexArray]:
-    """Add up the rows that leave the same value in the classical bits.
-
-    Returns:
-        The distinct values, as integers whose lowest bit is clbit 0; the shots or the probability
-        of each value; and, for each row of the outcomes, the index of its value.
-    """
-    levels, weights = measured.outcomes
-    clbits = np.array(measured.clbits, dtype=int)
-    packed = np.zeros((len(levels), clbits.max(initial=0) // 8 + 1), np.uint8)
-    for column, clbit in enumerate(clbits.tolist()):
-        packed[:, clbit // 8] |= levels[:, column] << clbit % 8
-    distinct, index = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
-    totals = np.zeros(len(distinct), weights.dtype)
-    np.add.at(totals, index, weights)
-    return [int.from_bytes(row.tobytes(), "little") for row in distinct], totals, index
-
-
 def counts_data(measured: Measured, splitter: Splitter, memory: bool) -> dict[str, Any]:
     """Return "counts", and "memory" if it is asked for, with Qiskit's hexadecimal keys."""
-    values, totals, index = tally(measured)
+    values, totals, index = tally(measured.outcomes, measured.clbits)
     keys = np.array([hex(value) for value in values], dtype=object)
     data: dict[str, Any] = {"counts": dict(zip(keys, totals.tolist(), strict=True))}
     if memory:

@@ -109,6 +109,9 @@ class DynamicCircuit:
             given[id(measures[index])] = confusion(readout, classified=True)[:, bit]
         if branch.needed:  # At the end every group counts, for its leakage.
             asked = {event.qubits[0] for event in wanted}
+            # What was read of another group is evidence about a starting phase that they share.
+            known = {measures[index].qubits[0] for index in branch.memory.outcomes}
+            asked |= known if settings.shares_signals else set()
             groups = [group for group in groups if asked.intersection(group)]
         plan = MeasurementPlan(groups, set(map(id, wanted)), given)
         for group in groups:
@@ -145,8 +148,6 @@ def _distinct(levels: NDArray[np.uint8], weights: NDArray[Any]) -> list[tuple[li
 
     The caller takes the last one first, so it soon reaches the limit of a loop that never ends.
     """
-    rows, index = np.unique(levels, axis=0, return_inverse=True)
-    totals = np.zeros(len(rows), weights.dtype)
-    np.add.at(totals, index.ravel(), weights)
+    rows, totals = Outcomes(levels, weights).merged()
     order = [row for row in np.argsort(totals) if totals[row] > _NEGLIGIBLE_BRANCH]
     return [(rows[row].tolist(), totals[row].item()) for row in order]

@@ -3,7 +3,7 @@
 A group is a set of qubits that CZs join, and is often a single qubit. Its density matrix (see
 `states`) is carried through the channel of each segment, the CZs and the measurements. A
 mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
-`execution` calls `simulate_group` for each group of a circuit.
+`execution` makes a `Group` for each group of a circuit.
 """
 
 from __future__ import annotations
@@ -33,6 +33,7 @@ from qiskit_lowfreq.simulation.sampling.states import (
     interpolation_misses,
     outcome_masks,
     probabilities,
+    traces,
     weighted_probabilities,
 )
 
@@ -54,6 +55,7 @@ class Settings:
         averaging_tolerance: The error allowed in the average over carrier phases and quasi-static
             noise.
         engine: "auto", "exact" or "aer", as for `FluxoniumBackend.run`.
+        shots: Of each circuit, or None for exact probabilities.
     """
 
     models: Sequence[Model]
@@ -61,6 +63,12 @@ class Settings:
     carrier_phase: float | None
     averaging_tolerance: float
     engine: str = "auto"
+    shots: int | None = None
+
+    @property
+    def shares_signals(self) -> bool:
+        """Whether any port's signal reaches another qubit than its own."""
+        return any(len(model.routes) > 1 for model in self.models)
 
     def uses_aer(self, group: list[int]) -> bool:
         """Whether Qiskit Aer takes this group. A qubit on its own is always simulated exactly."""
@@ -121,7 +129,7 @@ class _Step(NamedTuple):
     likelihood: Array | None = None
 
 
-def find_groups(count: int, pairs: list[tuple[int, ...]]) -> list[list[int]]:
+def find_groups(count: int, pairs: Sequence[tuple[int, ...]]) -> list[list[int]]:
     """Return the connected components of the graph of `count` qubits whose edges are `pairs`."""
     if not pairs:
         return [[qubit] for qubit in range(count)]
@@ -162,34 +170,87 @@ def check_work(
         )
 
 
-@one_blas_thread()
-def simulate_group(
-    timeline: Timeline,
-    group: list[int],
-    plan: MeasurementPlan,
-    settings: Settings,
-    splitter: Splitter,
-) -> GroupResult:
-    """Return the outcomes of the group's measurements that the plan reads."""
-    evolutions = [Evolution(settings.models[q], timeline, q, len(group) > 1) for q in group]
-    events = [event for event in timeline.events if event.qubits[0] in group]
-    average = averaging.Average(
-        evolutions, settings.carrier_phase, settings.averaging_tolerance, splitter.rng
-    )
-    if settings.uses_aer(group):
-        ensemble = average.bounded(wide.MOST_DRAWS)
-        read = [event for event in events if id(event) in plan.read]
+class Group:
+    """Qubits that are simulated as one state, with what the plan asks of their measurements."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        qubits: list[int],
+        plan: MeasurementPlan,
+        settings: Settings,
+        rng: np.random.Generator,
+    ) -> None:
+        self._qubits = qubits
+        self._plan = plan
+        self._settings = settings
+        self._rng = rng
+        lumped = len(qubits) > 1
+        self._evolutions = [Evolution(settings.models[q], timeline, lumped) for q in qubits]
+        self._events = [event for event in timeline.events if event.qubits[0] in qubits]
+        self.period = max(each.period for each in self._evolutions)
+
+    @one_blas_thread()
+    def simulate(self, splitter: Splitter) -> GroupResult:
+        """The outcomes of the measurements that the plan reads, for a group on its own."""
+        if self._settings.uses_aer(self._qubits):
+            return self.draw(self.ensemble(), splitter)
+        return self._average().converged(
+            lambda ensemble: self._exactly(ensemble, self._plan, splitter), self._most_members
+        )
+
+    def ensemble(self, period: float = 0.0, least_nodes: int = 0) -> averaging.Ensemble:
+        """An ensemble on which the outcomes have converged; see `Average` for the arguments."""
+        average = self._average(period, least_nodes)
+        if self._settings.uses_aer(self._qubits):
+            return average.bounded(wide.MOST_DRAWS)
+        trial = Splitter(self._settings.shots, self._rng)
+        return average.converged(
+            lambda each: (each, self._exactly(each, self._plan, trial)[1]), self._most_members
+        )
+
+    def draw(self, ensemble: averaging.Ensemble, splitter: Splitter) -> GroupResult:
+        """The outcomes of the measurements that the plan reads, for a given ensemble."""
+        plan = self._plan
+        if not self._settings.uses_aer(self._qubits):
+            return self._exactly(ensemble, plan, splitter)[0]
+        read = [event for event in self._events if id(event) in plan.read]
+        cz_error = self._settings.cz_error
         outcomes, leakage = wide.sample_wide(
-            events, group, ensemble, read, plan.given, settings.cz_error, splitter
+            self._events, self._qubits, ensemble, read, plan.given, cz_error, splitter
         )
         return GroupResult(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
 
-    in_a_state = _COMPONENTS ** len(group) * len(group) ** 2
-    in_the_maps = _COMPONENTS**2 * len(events)
-    return average.converged(
-        lambda ensemble: _simulate(events, group, ensemble, plan, settings.cz_error, splitter),
-        most_members=_MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps),
-    )
+    def evidence(self, ensemble: averaging.Ensemble) -> float:
+        """The probability of the reports that the plan gives, or 1 where Aer cannot tell it."""
+        plan = self._plan._replace(read=set())
+        knows_some = any(id(event) in plan.given for event in self._events)
+        if not knows_some or self._settings.uses_aer(self._qubits):
+            return 1.0
+        steps = _program(self._events, self._qubits, ensemble.maps, plan)[0]
+        weights = ensemble.weights
+        start = np.ones((1, len(weights)) + (1,) * len(self._qubits))
+        exact = Splitter(None, self._rng)
+        ((states, _),) = _run(steps, start, weights, exact, self._settings.cz_error, 1)
+        return max(float(traces(states)[0] @ weights), 0.0)
+
+    def _average(self, period: float = 0.0, least_nodes: int = 0) -> averaging.Average:
+        phase = self._settings.carrier_phase
+        tolerance = self._settings.averaging_tolerance
+        return averaging.Average(self._evolutions, phase, tolerance, self._rng, period, least_nodes)
+
+    @property
+    def _most_members(self) -> float:
+        count = len(self._qubits)
+        in_a_state = _COMPONENTS**count * count**2
+        in_the_maps = _COMPONENTS**2 * len(self._events)
+        return _MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps)
+
+    def _exactly(
+        self, ensemble: averaging.Ensemble, plan: MeasurementPlan, splitter: Splitter
+    ) -> tuple[GroupResult, Array]:
+        cz_error = self._settings.cz_error
+        return _simulate(self._events, self._qubits, ensemble, plan, cz_error, splitter)
 
 
 def _simulate(

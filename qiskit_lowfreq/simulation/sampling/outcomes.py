@@ -30,6 +30,13 @@ class Outcomes(NamedTuple):
     levels: NDArray[np.uint8]
     weights: NDArray[Any]
 
+    def merged(self) -> Outcomes:
+        """The table with equal rows added up."""
+        rows, index = np.unique(self.levels, axis=0, return_inverse=True)
+        totals = np.zeros(len(rows), self.weights.dtype)
+        np.add.at(totals, index.ravel(), self.weights)
+        return Outcomes(rows, totals)
+
 
 class Splitter:
     """Divides shots among outcomes at random, or probability exactly if `shots` is None."""
@@ -47,13 +54,16 @@ class Splitter:
         """Return the table before any measurement, whose one row has all the weight."""
         return Outcomes(np.empty((1, 0), np.uint8), np.array([self.total]))
 
-    def split(self, outcomes: Outcomes, chances: Array) -> tuple[Outcomes, IndexArray]:
+    def split(
+        self, outcomes: Outcomes, chances: Array, kind: type = np.uint8
+    ) -> tuple[Outcomes, IndexArray]:
         """Divide each row's weight among the outcomes of further measurements.
 
         Args:
             outcomes: The table so far.
             chances: The joint probabilities of the new outcomes, given each row. The first axis is
                 the row, and there is one further axis for each new measurement.
+            kind: The type of the new columns, where outcomes can pass 255.
 
         Returns:
             The table with the new columns, and for each of its rows the index of the old row.
@@ -65,7 +75,7 @@ class Splitter:
         else:
             shares = self.rng.multinomial(outcomes.weights, np.minimum(flat, 1.0))
         parents, *found = np.nonzero(shares.reshape(chances.shape) > _NEGLIGIBLE)
-        columns = np.array(found, np.uint8).reshape(-1, len(parents)).T
+        columns: NDArray[Any] = np.array(found, kind).reshape(-1, len(parents)).T
         levels = np.hstack([outcomes.levels[parents], columns])
         return Outcomes(levels, shares[shares > _NEGLIGIBLE]), parents
 
@@ -98,3 +108,20 @@ class Splitter:
                 f"circuit must have at most {MOST_EXACT_OUTCOMES} outcomes for exact "
                 f"probabilities, got {rows:.3g} or more; sample it with run"
             )
+
+
+def tally(outcomes: Outcomes, clbits: Sequence[int]) -> tuple[list[int], NDArray[Any], IndexArray]:
+    """Add up the rows that leave the same value in the classical bits, one for each column.
+
+    Returns:
+        The distinct values, as integers whose lowest bit is clbit 0; the shots or the probability
+        of each value; and, for each row of the outcomes, the index of its value.
+    """
+    levels, weights = outcomes
+    packed = np.zeros((len(levels), max(clbits, default=0) // 8 + 1), np.uint8)
+    for column, clbit in enumerate(clbits):
+        packed[:, clbit // 8] |= levels[:, column] << clbit % 8
+    distinct, index = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
+    totals = np.zeros(len(distinct), weights.dtype)
+    np.add.at(totals, index, weights)
+    return [int.from_bytes(row.tobytes(), "little") for row in distinct], totals, index

@@ -70,12 +70,19 @@ def interpolation_misses(
     `coherence_share`.
     """
     flat = states.reshape(*states.shape[:2], -1)
-    masks = [outcome_masks(size).sum(axis=0) for size in states.shape[2:]]
-    is_population = reduce(np.multiply.outer, masks).ravel()
-    shares = np.where(is_population, 1.0, coherence_share)
+    shares = np.where(_is_population(states), 1.0, coherence_share)
     misses = np.linalg.norm(check @ flat * shares, axis=-1)
-    traces = flat @ is_population @ weights
-    return misses / np.maximum(traces, _RARE)[:, None]
+    return misses / np.maximum(traces(states) @ weights, _RARE)[:, None]
+
+
+def traces(states: Array) -> Array:
+    """Return the trace of each state, of shape (branches, members)."""
+    return states.reshape(*states.shape[:2], -1) @ _is_population(states)
+
+
+def _is_population(states: Array) -> Array:
+    masks = [outcome_masks(size).sum(axis=0) for size in states.shape[2:]]
+    return reduce(np.multiply.outer, masks).ravel()
 
 
 def along(vector: Array, axis: int, qubits: int) -> Array:

@@ -2,7 +2,7 @@
 
 Each qubit's pulse-level channel from one event to the next becomes a Kraus instruction on two
 levels. Aer runs one such circuit for each member of the ensemble of carrier phases and frequency
-offsets. `groups.simulate_group` decides when this module is used.
+offsets. `groups.Group` decides when this module is used.
 """
 
 from __future__ import annotations

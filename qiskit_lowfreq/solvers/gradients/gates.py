@@ -135,7 +135,8 @@ def _filtered(engine: Engine, signals: Array) -> tuple[int, Array]:
     """The first step of the chain's linear response to (..., steps, coefficients), and that."""
     flat = signals.reshape(-1, *signals.shape[-2:])
     firsts, stops = np.array([0]), np.array([flat.shape[1]])
-    waveform = Waveform(lambda first, stop: flat[:, first:stop], firsts, stops, np.eye(len(flat)))
+    renders = {0: lambda first, stop: flat[:, first:stop]}
+    waveform = Waveform(renders, firsts, stops, np.eye(len(flat)))
     linear = replace(engine, path=engine.path.without_amplifier())
     blocks = list(linear.responses(waveform))
     responses = np.concatenate([block for _, block in blocks], axis=1)

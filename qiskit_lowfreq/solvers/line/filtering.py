@@ -9,7 +9,7 @@ pulse.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from scipy import fft, special
 from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 
 # The signal in Hz from one step to before another: (signals, steps, coefficients).
@@ -36,16 +36,16 @@ _ALIASES = 4  # On either side. Six coefficients a step describe a signal up to 
 
 @dataclass(frozen=True)
 class Filter:
-    """A signal chain as a digital filter, for one grid of steps and one form of Hamiltonian.
+    """Signal chains as one digital filter, for one grid of steps and one form of Hamiltonian.
 
     Attributes:
-        chain: The DAC and the line.
+        routes: From each port to each drive that it reaches. The first is a qubit's own.
         rate: Steps per second. With a DAC, each of its samples lasts whole steps.
         in_flux_form: Whether the solver needs the drive's slope.
         precision: The type of the numbers in the FFTs.
     """
 
-    chain: SignalChain
+    routes: tuple[Route, ...]
     rate: float
     in_flux_form: bool
     precision: type[np.floating[Any]] = np.float64
@@ -53,47 +53,62 @@ class Filter:
     @property
     def margins(self) -> tuple[int, int]:
         """The steps before and after a signal over which its response is followed."""
-        before, after = (math.ceil(time * self.rate) for time in self.chain.memory())
+        memory = np.max([route.chain.memory() for route in self.routes], axis=0)
+        before, after = (math.ceil(time * self.rate) for time in memory)
         return before + self._fade, after + self._fade
 
-    def blocks(self, render: Render, first: int, stop: int) -> Iterator[Array]:
-        """The response to a signal that is zero before step `first` and from step `stop` on.
+    def blocks(self, renders: Mapping[int, Render], first: int, stop: int) -> Iterator[Array]:
+        """The response to some ports' signals, zero before step `first` and from step `stop` on.
 
         The convolution is done block by block with FFTs, by the overlap-save method.
 
         Yields:
-            Coefficients as from `stepping.project`, of shape (signals, steps, coefficients), in
-            blocks that together cover the signal and its `margins`.
+            Coefficients as from `stepping.project`, of shape (signals, steps, drives *
+            coefficients), in blocks that together cover the signals and their `margins`.
         """
         before, after = self.margins
         begin = first - before
         end = stop + after
-        history = after + math.ceil(_HISTORY[self.in_flux_form] * self.rate / self.chain.frequency)
+        history = after + math.ceil(_HISTORY[self.in_flux_form] * self.rate / self._frequency)
+        routes = [route for route in self.routes if route.port in renders]
+        drives = 1 + max(route.drive for route in self.routes)
         block = begin
         while block < end:
             # A transform wraps around, so it holds a block, its history and what anticipates it.
             needed = history + before + min(end - block, max(history, _LONG_BLOCK // 2))
             size = 2 ** math.ceil(math.log2(needed))
-            (matrices,) = _matrices((self, size))
             steps = np.arange(block, min(block + size - history - before, end))
             origin = block - history
             earliest = max(first, origin)
             latest = max(min(stop, origin + size), earliest)
-            signals = render(earliest, latest)
-            window = np.zeros((signals.shape[2], size), self.precision)
-            response = np.empty((len(signals), len(steps), COEFFICIENTS))
+            signals = {port: render(earliest, latest) for port, render in renders.items()}
+            count, _, coefficients = signals[routes[0].port].shape
+            filters = [self._matrices(route.chain, size) for route in routes]
+            window = np.zeros((coefficients, size), self.precision)
+            response = np.empty((count, len(steps), drives * COEFFICIENTS))
             # One signal at a time stays within the processor's cache.
-            for signal, result in zip(signals, response, strict=True):
-                window[:, earliest - origin : latest - origin] = signal.T
-                filtered = fft.irfft(_multiply(matrices, fft.rfft(window)), overwrite_x=True)
+            for index, result in enumerate(response):
+                spectra = np.zeros((drives, COEFFICIENTS, size // 2 + 1), filters[0].dtype)
+                for route, matrices in zip(routes, filters, strict=True):
+                    window[:, earliest - origin : latest - origin] = signals[route.port][index].T
+                    _add_product(spectra[route.drive], matrices, fft.rfft(window))
+                filtered = fft.irfft(spectra.reshape(drives * COEFFICIENTS, -1), overwrite_x=True)
                 result[:] = filtered[:, history : history + len(steps)].T
             from_end = np.minimum(steps - begin + 0.5, end - steps - 0.5)
             yield self._faded(response, from_end)
             block += len(steps)
 
     @property
+    def _frequency(self) -> float:
+        return self.routes[0].chain.frequency
+
+    @property
     def _fade(self) -> int:
-        return math.ceil(_FADE * self.rate / self.chain.frequency)
+        return math.ceil(_FADE * self.rate / self._frequency)
+
+    def _matrices(self, chain: SignalChain, size: int) -> ComplexArray:
+        slope_frequency = self._frequency if self.in_flux_form else None
+        return _matrices((chain, self.rate, slope_frequency, self.precision, size))[0]
 
     def _faded(self, response: Array, from_end: Array) -> Array:
         fading = from_end < self._fade
@@ -103,32 +118,30 @@ class Filter:
 
 
 @compiled
-def _multiply(matrices: ComplexArray, spectra: ComplexArray) -> ComplexArray:
-    """The sum over k of matrices[m, k, f] spectra[k, f]. It is several times faster than einsum."""
-    products = np.zeros((len(matrices), spectra.shape[1]), spectra.dtype)
+def _add_product(products: ComplexArray, matrices: ComplexArray, spectra: ComplexArray) -> None:
+    """Add the sum over k of matrices[m, k, f] spectra[k, f], several times faster than einsum."""
     for m in range(len(matrices)):
         for k in range(len(spectra)):
             for f in range(spectra.shape[1]):
                 products[m, f] += matrices[m, k, f] * spectra[k, f]
-    return products
 
 
 @BoundedCache
-def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
-    """The filter's matrix at each frequency of a real FFT of some size.
+def _matrices(key: tuple[SignalChain, float, float | None, type, int]) -> tuple[ComplexArray]:
+    """A chain's matrix at each frequency of a real FFT of some size.
 
     Entry (m, k, f) takes coefficient k of the signal in Hz to coefficient m of h s(t), where h is
     the step and s multiplies the Hamiltonian's coupling. With the response H and the Fourier
     transform S_m of the Legendre polynomial P_m, it sums (2 m + 1) S_m H conj(S_k) over aliases.
+    The slope is divided by the receiving qubit's frequency, which is None for the direct form.
     """
-    line_filter, size = key
-    chain = line_filter.chain
+    chain, rate, slope_frequency, precision, size = key
     cycles = fft.rfftfreq(size) + np.arange(-_ALIASES, _ALIASES + 1)[:, None]  # In one step.
-    frequencies = cycles * line_filter.rate
-    response = chain.line_response(frequencies) * 2 * np.pi / line_filter.rate
+    frequencies = cycles * rate
+    response = chain.line_response(frequencies) * 2 * np.pi / rate
     response *= np.exp(-((cycles / (0.65 * _ALIASES)) ** 8))  # A sharp edge would ring.
-    if line_filter.in_flux_form:
-        response *= -1j * frequencies / chain.frequency
+    if slope_frequency is not None:
+        response *= -1j * frequencies / slope_frequency
     # The mean of P_m(x) exp(i y x) over -1 < x < 1 is i^m j_m(y).
     orders = np.arange(COEFFICIENTS)[:, None, None]
     signs = np.sign(cycles + 1e-300) ** orders  # j_m is even or odd as m is; 0 counts as positive.
@@ -136,4 +149,4 @@ def _matrices(key: tuple[Filter, int]) -> tuple[ComplexArray]:
     shapes = 1j**orders * bessel
     outgoing = (2 * orders + 1) * shapes * response
     matrices = np.einsum("maf,kaf->mkf", outgoing, shapes.conj())
-    return (np.ascontiguousarray(matrices, np.promote_types(line_filter.precision, np.complex64)),)
+    return (np.ascontiguousarray(matrices, np.promote_types(precision, np.complex64)),)

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +15,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
@@ -51,6 +52,15 @@ def checked_engine(qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: f
     return engine
 
 
+def neighbour_engine(
+    qubit: Qubit, routes: tuple[Route, ...], rotation: Rotation, rate: float
+) -> Engine:
+    """An engine that has converged on what `routes` bring of a gate on `rotation.qubit`."""
+    engine, error = _neighbour_engine(qubit.without_noise(), routes, rotation, rate)
+    resolution.warn_if_unresolved(engine, error)
+    return engine
+
+
 def quiet_engine(
     qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
 ) -> Engine:
@@ -74,6 +84,15 @@ def gate_columns_through(
     entering = np.exp(-np.outer(phases, ladder[:2]))[:, None]
     leaving = np.exp(np.outer(last_phases, ladder))[..., None]
     return leaving * engine.kets(waveform, 0, samples, 2) * entering
+
+
+def idle_columns_through(
+    engine: Engine, rotation: Rotation, phases: Array, repeats: int = 1, slot: float = 0.0
+) -> ComplexArray:
+    """As `gate_columns_through`, for another qubit's gate, and in the idle qubit's own frame."""
+    waveform, samples, _ = _gate_waveform(engine, rotation, phases, repeats, slot)
+    cycles = engine.hamiltonian.energies * samples / engine.sample_rate
+    return np.exp(2j * np.pi * cycles)[:, None] * engine.kets(waveform, 0, samples, 2)
 
 
 def gate_channels_through(engine: Engine, noise: Noise, rotation: Rotation, phases: Array) -> Array:
@@ -125,8 +144,11 @@ def _gate_waveform(
     indices = np.zeros(repeats, dtype=int)
     starts = samples * np.arange(repeats)
     gate = rotation._replace(pulse=pulse)
+    source = (rotation.qubit or 0) if engine.routes else 0
+    if not engine.routes:  # A lone qubit has no crosstalk to cancel.
+        gate = gate._replace(cancellation=None)
     pulses = Pulses((gate,), indices, starts, np.array(running[:-1]), np.zeros(repeats))
-    return engine.waveform(pulses), samples * repeats, running[-1]
+    return engine.waveform({source: pulses}), samples * repeats, running[-1]
 
 
 @lru_cache(maxsize=256)
@@ -145,6 +167,24 @@ def _engine(
         tolerance=aim / 4,
         # The bound for a perfect wire is cautious, so it is relaxed; the search then checks it.
         fewest_levels=truncate(qubit, drives, 4 * aim).hamiltonian.levels,
+    )
+
+
+@lru_cache(maxsize=1024)
+def _neighbour_engine(
+    qubit: Qubit, routes: tuple[Route, ...], rotation: Rotation, rate: float
+) -> tuple[Engine, float]:
+    for route in routes:
+        if route.port == rotation.qubit:
+            route.chain.check_band(bandwidth(rotation.played))
+    return resolution.converged_engine(
+        qubit,
+        routes[0].chain,
+        rate,
+        lambda engine: idle_columns_through(replace(engine, routes=routes), rotation, PROBE_PHASES),
+        peak=0.0,  # A leak is weak, and the search shortens the step if it must.
+        aim=resolution.AIM,
+        tolerance=resolution.AIM / 4,
     )
 
 
@@ -180,7 +220,7 @@ def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
     if engine.hamiltonian.in_flux_form or not sensitivity:
         return
     waveform = _gate_waveform(engine, rotation, PROBE_PHASES, 1)[0]
-    signals = waveform.render(waveform.firsts[0], waveform.stops[0])
+    signals = waveform.renders[0](waveform.firsts[0], waveform.stops[0])
     if (amplifier := engine.path.amplifier) is not None:
         signals = pointwise(amplifier.output, signals)
     sent = signals[..., 0].sum(axis=1)

@@ -63,7 +63,7 @@ def _own_slot(engine: Engine, pulse: Pulse, frequency: float, turn: float) -> Co
     zero = np.zeros(1, dtype=int)
     parts = np.array([[0.0, -math.pi / 2]])  # The real and the imaginary part of the signal.
     rotation = Rotation(pulse, 0.0, frequency)
-    waveform = engine.waveform(Pulses((rotation,), zero, zero, parts, np.zeros(1)))
+    waveform = engine.waveform({0: Pulses((rotation,), zero, zero, parts, np.zeros(1))})
     advance = pulse.carrier_advance(frequency) + turn
     blocks = list(engine.responses(waveform))
     real, imag = np.concatenate([block for _, block in blocks], axis=1)

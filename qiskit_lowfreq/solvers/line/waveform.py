@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,10 +20,12 @@ import numpy as np
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.amplifier import Amplifier
+from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
+from qiskit_lowfreq.pulses.ports import on_port
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling, pointwise
 from qiskit_lowfreq.solvers.dyson import density
@@ -39,16 +41,28 @@ class Waveform(NamedTuple):
     """Signals that several drives share, with time counted in the units of `Engine.sampling`.
 
     Attributes:
-        render: Gives the signals that are sent to the DAC.
+        renders: For each port that is not silent, gives the signals that are sent to its DAC.
         firsts: Where each piece of them starts, ascending.
         stops: Where each ends. They are zero outside these pieces.
         mixing: Each drive as a combination of the signals: (drives, signals).
     """
 
-    render: Render
+    renders: Mapping[int, Render]
     firsts: IndexArray
     stops: IndexArray
     mixing: Array
+
+    @classmethod
+    def of(
+        cls,
+        renders: Mapping[int, Render],
+        spans: Sequence[tuple[IndexArray, IndexArray]],
+        mixing: Array,
+    ) -> Waveform:
+        """The waveform whose pieces are those of all ports, each given as (firsts, stops)."""
+        firsts, stops = np.hstack([np.zeros((2, 0), dtype=int), *spans])
+        order = np.argsort(firsts, kind="stable")
+        return cls(renders, firsts[order], stops[order], mixing)
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ class Engine:
         substeps: Time steps in one sample. Without a DAC it may also be 1/2 or 1/4.
         solver: "native" or "dynamics".
         tolerance: The solver's, for each gate's length.
+        routes: Where other ports matter too, every way by which a port's signal arrives.
     """
 
     hamiltonian: Hamiltonian
@@ -70,6 +85,7 @@ class Engine:
     substeps: float
     solver: str = "native"
     tolerance: float = 1e-7
+    routes: tuple[Route, ...] = ()
 
     @property
     def sampling(self) -> Sampling:
@@ -78,20 +94,34 @@ class Engine:
             return Sampling(self._filter.rate, COEFFICIENTS)
         return Sampling(self.sample_rate)
 
-    def waveform(self, pulses: Pulses) -> Waveform:
-        """The waveform of pulses whose phases have the shape (pulses, drives)."""
-        phases = pulses.phases
-        mixing = np.eye(phases.shape[1])
-        fixed = not any(isinstance(each.pulse, PhaseResolvedPulse) for each in pulses.rotations)
-        linear = self.path.is_linear and all(each.amplifier is None for each in pulses.rotations)
-        if fixed and linear and len(phases) and phases.shape[1] > 2:
+    def waveform(self, by_qubit: Mapping[int, Pulses]) -> Waveform:
+        """The waveform of some qubits' pulses, whose phases have the shape (pulses, drives).
+
+        An engine without `routes` stands for a lone qubit, whose index is 0.
+        """
+        drives = next(iter(by_qubit.values())).phases.shape[1]
+        on_ports = {route.port: on_port(by_qubit, route.port) for route in self._routes}
+        sent = {port: pulses for port, pulses in on_ports.items() if len(pulses.starts)}
+        rotations = [each for pulses in sent.values() for each in pulses.rotations]
+        fixed = not any(isinstance(each.pulse, PhaseResolvedPulse) for each in rotations)
+        linear = all(route.chain.is_linear for route in self._routes)
+        mixing = np.eye(drives)
+        if fixed and linear and sent and drives > 2 and not any(r.amplifier for r in rotations):
             # The drives then differ by one constant phase each, and are combinations of two
             # signals a quarter turn apart. Only those two need to be filtered.
-            offsets = phases[0] - phases[0, 0]
+            phases = next(iter(sent.values())).phases[0]
+            offsets = phases - phases[0]
             mixing = np.stack([np.cos(offsets), np.sin(offsets)], axis=1)
-            pulses = pulses._replace(phases=phases[:, :1] + [0, math.pi / 2])
-        signal = GridSignal(pulses, self.sample_rate, self.sampling)
-        return Waveform(signal.render, signal.earliest, signal.stops, mixing)
+            sent = {
+                port: pulses._replace(phases=pulses.phases[:, :1] + [0, math.pi / 2])
+                for port, pulses in sent.items()
+            }
+        signals = {
+            port: GridSignal(pulses, self.sample_rate, self.sampling)
+            for port, pulses in sent.items()
+        }
+        renders = {port: signal.render for port, signal in signals.items()}
+        return Waveform.of(renders, [(s.earliest, s.stops) for s in signals.values()], mixing)
 
     def detuned(self, offset: float) -> Engine:
         """The same engine with level 1 raised by `offset` Hz."""
@@ -159,12 +189,18 @@ class Engine:
         stops = np.maximum.accumulate(waveform.stops) * steps_per_unit
         silence = before + after + _SILENCE * line_filter.rate / self.path.frequency
         breaks = np.flatnonzero(firsts[1:] - stops[:-1] > silence)
-        render = self._amplified(self._converted(waveform.render))
+        chains = {route.port: route.chain for route in self._routes}
+        renders = {
+            port: _amplified(
+                _converted(render, chains[port].converter, steps_per_unit), chains[port].amplifier
+            )
+            for port, render in waveform.renders.items()
+        }
         burst_firsts = firsts[[0, *(breaks + 1)]]
         burst_stops = stops[[*breaks, -1]]
         for first, stop in zip(burst_firsts, burst_stops, strict=True):
             step = int(first) - before
-            for block in line_filter.blocks(render, int(first), int(stop)):
+            for block in line_filter.blocks(renders, int(first), int(stop)):
                 yield step, block
                 step += block.shape[1]
 
@@ -189,32 +225,15 @@ class Engine:
                 yield left, right, signals if unmixed else np.tensordot(waveform.mixing, signals, 1)
         yield clock, end * self.substeps, None
 
-    def _converted(self, render: Render) -> Render:
-        """A renderer of the DAC's output on the solver's steps, from one of its input samples."""
-        converter = self.path.converter
-        if converter is None:
-            return render
-        substeps = int(self.substeps)
-
-        def held(first: int, stop: int) -> Array:
-            first_sample, skipped = divmod(first, substeps)
-            levels = converter.convert(render(first_sample, math.ceil(stop / substeps)))
-            return np.repeat(levels, substeps, axis=1)[:, skipped : skipped + stop - first]
-
-        return held
-
-    def _amplified(self, render: Render) -> Render:
-        """A renderer of the amplifier's output, from one of its input."""
-        amplifier = self.path.amplifier
-        if amplifier is None:
-            return render
-        return lambda first, stop: pointwise(amplifier.output, render(first, stop))
+    @property
+    def _routes(self) -> tuple[Route, ...]:
+        return self.routes or (Route(0, 0, self.path),)
 
     @property
     def _filter(self) -> Filter:
         precision = np.float32 if self.tolerance >= _SINGLE_PRECISION else np.float64
         rate = self.sample_rate * self.substeps
-        return Filter(self.path, rate, self.hamiltonian.in_flux_form, precision)
+        return Filter(self._routes, rate, self.hamiltonian.in_flux_form, precision)
 
     @property
     def _step(self) -> float:
@@ -224,3 +243,23 @@ class Engine:
     def _step_tolerance(self) -> float:
         """One step's share of the tolerance, which holds for a gate of the usual length."""
         return self.tolerance * self._step * self.path.frequency / GATE_PERIODS
+
+
+def _converted(render: Render, converter: Converter | None, substeps: int) -> Render:
+    """A renderer of the DAC's output on the solver's steps, from one of its input samples."""
+    if converter is None:
+        return render
+
+    def held(first: int, stop: int) -> Array:
+        first_sample, skipped = divmod(first, substeps)
+        levels = converter.convert(render(first_sample, math.ceil(stop / substeps)))
+        return np.repeat(levels, substeps, axis=1)[:, skipped : skipped + stop - first]
+
+    return held
+
+
+def _amplified(render: Render, amplifier: Amplifier | None) -> Render:
+    """A renderer of the amplifier's output, from one of its input."""
+    if amplifier is None:
+        return render
+    return lambda first, stop: pointwise(amplifier.output, render(first, stop))

@@ -1,0 +1,1 @@
+"""Learns the leaks between qubits from counts, and cancels them."""

@@ -1,0 +1,1 @@
+"""Experiments on qubits that play at the same time, and the model of what one feels of another."""

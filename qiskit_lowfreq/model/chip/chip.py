@@ -1,0 +1,159 @@
+"""`Chip`: several qubits, and what each one's drive does to the others.
+
+A chip only describes the device. `routes_to` tells the solvers which signals reach a qubit.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_lowfreq._utils import checks, documents
+from qiskit_lowfreq.model.chip import chip_file
+from qiskit_lowfreq.model.line import DriveLine
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
+from qiskit_lowfreq.model.qubit import Qubit
+
+Indices = tuple[int, int]
+
+_LARGEST_LEAK = 0.5
+_ANY_SPACING = 1e-9  # A filter of one tap does not depend on it.
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Chip:
+    r"""Immutable qubits with their crosstalk. `FluxoniumBackend` takes it for a list of qubits.
+
+    Each qubit has one drive *port*, with the same index. Let :math:`D_k` be the signal that port k
+    delivers to its own qubit, after its drive line. Qubit v then feels
+
+    .. math::
+
+        D_v + \sum_{s \ne v} C_{sv} D_s
+
+    as its drive, where :math:`C_{sv}` is the leak from the source s to the victim v.
+
+    Args:
+        qubits: A list of `Qubit` objects.
+        crosstalk: A dictionary from (source, victim) to a leak. That is a signed ratio of
+            amplitudes, or a `DriveLine` whose gain and delay are kept as they are. For example,
+            ``DriveLine.fir([0, -0.03], 2e-9)`` is a leak of -3% that comes 2 ns late.
+
+    Examples:
+        >>> lf.Chip([lf.Qubit.two_level(99e6), lf.Qubit.two_level(132e6)], {(0, 1): 0.03})
+        Chip of 2 qubit(s)
+          qubit 0: Qubit(99 MHz, 2 levels)
+          qubit 1: Qubit(132 MHz, 2 levels)
+          crosstalk from 0 to 1: 0.03
+    """
+
+    qubits: tuple[Qubit, ...]
+    _crosstalk: tuple[tuple[Indices, float | DriveLine], ...]
+
+    def __init__(
+        self,
+        qubits: Sequence[Qubit],
+        crosstalk: Mapping[Indices, float | DriveLine] | None = None,
+    ) -> None:
+        listed = tuple(checks.one_or_many("qubits", qubits, Qubit))
+        leaks = {
+            indices: _checked_leak(indices, leak, listed[indices[0]])
+            for indices, leak in _by_indices("crosstalk", crosstalk, len(listed)).items()
+        }
+        vars(self).update(
+            qubits=listed, _crosstalk=tuple(sorted(each for each in leaks.items() if each[1]))
+        )
+
+    @property
+    def crosstalk(self) -> dict[Indices, float | DriveLine]:
+        """A new dictionary from (source, victim) to each leak that is not zero."""
+        return dict(self._crosstalk)
+
+    def replace(self, **changes: Any) -> Chip:
+        """A copy with some of the constructor's arguments changed."""
+        return type(self)(**{**self._arguments(), **changes})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the chip to a versioned JSON file. An existing file is replaced atomically."""
+        documents.save(path, self.__json_encode__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Chip:
+        """Return the chip in a file that `save` wrote."""
+        return documents.load(path, "Chip", cls.__json_decode__)
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return chip_file.encode(**self._arguments())
+
+    @classmethod
+    def __json_decode__(cls, document: Any) -> Chip:
+        return cls(**chip_file.decode(document))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"qubits": self.qubits, "crosstalk": self.crosstalk}
+
+    def __repr__(self) -> str:
+        lines = [f"Chip of {len(self.qubits)} qubit(s)"]
+        lines += [f"qubit {index}: {qubit}" for index, qubit in enumerate(self.qubits)]
+        lines += [f"crosstalk from {s} to {v}: {leak}" for (s, v), leak in self._crosstalk]
+        return "\n  ".join(lines)
+
+
+def as_chip(name: str, qubits: Qubit | Sequence[Qubit] | Chip) -> Chip:
+    """The chip for an argument that is a qubit, a list of them or a chip."""
+    return qubits if isinstance(qubits, Chip) else Chip(checks.one_or_many(name, qubits, Qubit))
+
+
+def leak_lines(chip: Chip) -> dict[Indices, DriveLine]:
+    """The chip's crosstalk, with each number as a line."""
+    return {
+        indices: leak if isinstance(leak, DriveLine) else DriveLine.fir([leak], _ANY_SPACING)
+        for indices, leak in chip.crosstalk.items()
+    }
+
+
+def routes_to(chip: Chip, chains: Sequence[SignalChain], *qubits: int) -> tuple[Route, ...]:
+    """Every way by which a port's signal reaches these qubits, with their own ports' first.
+
+    `chains` holds the DAC and the line of each port. A route's `drive` counts within `qubits`.
+    """
+    own = [Route(qubit, drive, chains[qubit]) for drive, qubit in enumerate(qubits)]
+    leaks = [
+        Route(source, qubits.index(victim), replace(chains[source], leak=line))
+        for (source, victim), line in leak_lines(chip).items()
+        if victim in qubits
+    ]
+    return (*own, *leaks)
+
+
+def _by_indices(name: str, entries: Mapping[Indices, Any] | None, count: int) -> dict[Indices, Any]:
+    """A dictionary whose keys are checked to be pairs of different qubits."""
+    checks.instance(name, entries, Mapping, type(None))
+    checked = {}
+    for key, value in (entries or {}).items():
+        if np.shape(key) != (2,) or key[0] == key[1]:
+            raise ValueError(f"{name} must have pairs of different qubits as keys, got {key!r}")
+        first, second = (checks.integer(f"a qubit in {name}", each, 0, count - 1) for each in key)
+        checked[first, second] = value
+    return checked
+
+
+def _checked_leak(indices: Indices, leak: Any, source: Qubit) -> float | DriveLine:
+    name = f"crosstalk[{indices}]"
+    if not isinstance(leak, DriveLine):
+        if isinstance(leak, complex):
+            raise TypeError(f"{name} must be real, got {leak}; give a phase as a DriveLine's delay")
+        return checks.between(f"{name} (a ratio, not dB)", leak, -_LARGEST_LEAK, _LARGEST_LEAK)
+    if SignalChain(source.frequency, leak).amplifier is not None:
+        raise ValueError(f"{name} must have no amplifier, got {leak}")
+    gain = abs(leak.response(source.frequency))
+    if gain > _LARGEST_LEAK:
+        raise ValueError(
+            f"{name} must have a gain of at most {_LARGEST_LEAK} at the source's frequency, got "
+            f"{gain:.3g}; a leak keeps its gain, so write 3% as DriveLine.fir([0, 0.03], delay)"
+        )
+    return leak
