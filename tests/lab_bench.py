@@ -1,6 +1,7 @@
 """Connects the package to a mock lab, and judges the gates that it finds there."""
 
 import warnings
+from functools import reduce
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -78,6 +79,10 @@ def true_error(lab, backend, pulses=64, sequences=100, angles=None):
     """
     rng = np.random.default_rng(99)
     pairs = [_random_sequence(lab, backend, pulses, rng, angles) for _ in range(sequences)]
+    return _error_a_pulse(pairs, pulses)
+
+
+def _error_a_pulse(pairs, pulses):
     ideals, blocks = np.swapaxes(pairs, 0, 1)
     kept = np.sum(np.abs(blocks) ** 2, axis=(1, 2))
 
@@ -89,8 +94,22 @@ def true_error(lab, backend, pulses=64, sequences=100, angles=None):
     return minimize_scalar(error, bounds=(-np.pi, np.pi), options={"xatol": 1e-7}).fun
 
 
-def _random_sequence(lab, backend, pulses, rng, angles=None):
-    """The unitary that a random sequence should make, and the qubit block that it does make."""
+def errors_together(chip, backend, pulses=32, sequences=30):
+    """As `true_error` for each qubit of a `MockChip`, while all of them play random sequences."""
+    rng = np.random.default_rng(99)
+    count = len(chip.qubits)
+    pairs = [[] for _ in range(count)]
+    for _ in range(sequences):
+        parts = [_random_circuit(pulses, rng) for _ in range(count)]
+        schedule = backend.schedule(reduce(QuantumCircuit.tensor, parts[::-1]), rng.uniform(0, 7))
+        samples = np.array([_samples(chip, schedule, port) for port in range(count)])
+        for index, qubit in enumerate(chip.qubits):
+            block = _logical(qubit, qubit.unitary(samples), schedule, index)
+            pairs[index].append((Operator(parts[index]).data, block))
+    return np.array([_error_a_pulse(each, pulses) for each in pairs])
+
+
+def _random_circuit(pulses, rng, angles=None):
     circuit = QuantumCircuit(1)
     for _ in range(pulses):
         circuit.rz(rng.uniform(0, 2 * np.pi), 0)
@@ -98,11 +117,22 @@ def _random_sequence(lab, backend, pulses, rng, angles=None):
             (circuit.x if rng.random() < 0.5 else circuit.sx)(0)
         else:
             circuit.rx(rng.uniform(*angles), 0)
-    first = rng.uniform(0, 2 * np.pi)
-    schedule = backend.schedule(circuit, first)
+    return circuit
+
+
+def _samples(lab, schedule, port=0):
     with warnings.catch_warnings():  # The export cannot know that this lab has a filter.
         warnings.simplefilter("ignore")
-        samples = lf.export.samples(schedule, full_scale=lab.full_scale)
-    last = schedule.final_phase() - 2 * np.pi * lab.present_frequency * schedule.duration
-    block = np.exp([[0], [1j * last]]) * lab.unitary(samples) * np.exp([0, -1j * first])
-    return Operator(circuit).data, block
+        return lf.export.samples(schedule, qubit=port, full_scale=lab.full_scale)
+
+
+def _logical(lab, unitary, schedule, qubit=0):
+    last = schedule.final_phase(qubit) - 2 * np.pi * lab.present_frequency * schedule.duration
+    return np.exp([[0], [1j * last]]) * unitary * np.exp([0, -1j * schedule.carrier_phase])
+
+
+def _random_sequence(lab, backend, pulses, rng, angles=None):
+    """The unitary that a random sequence should make, and the qubit block that it does make."""
+    circuit = _random_circuit(pulses, rng, angles)
+    schedule = backend.schedule(circuit, rng.uniform(0, 2 * np.pi))
+    return Operator(circuit).data, _logical(lab, lab.unitary(_samples(lab, schedule)), schedule)

@@ -73,7 +73,7 @@ def _of_results(given: Sequence[Calibration]) -> tuple[list[int], Entries]:
     for result in checks.one_or_many("source", given, Calibration):
         if result.crosstalk is None:
             raise ValueError(
-                f'source must hold finished results of the method "crosstalk", got {result.method!r}'
+                f'source must hold finished results of "crosstalk", got {result.method!r}'
             )
         for leaking, (amplitude, delay) in result.crosstalk.items():
             entries[leaking, result.qubit] = amplitude.nominal_value, delay.nominal_value

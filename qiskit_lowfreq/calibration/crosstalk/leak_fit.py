@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
@@ -46,10 +47,10 @@ class LeakFit:
         size = len(sources) * len(delays)
         self._information = np.zeros((size, size))
         self._projection = np.zeros(size)
-        self.taps = np.zeros((len(sources), len(delays)))
+        self.taps: Array = np.zeros((len(sources), len(delays)))
 
     def update(self, deviations: Deviations) -> None:
-        """Add a scan, whose circuits name their "response" and the part of it that was "cancelled"."""
+        """Add a scan. Its circuits name their "response", and how much of it was "cancelled"."""
         responses = np.array([each["response"] for each in deviations.metadata])
         cancelled = np.array([each["cancelled"] for each in deviations.metadata])
         # The model's own errors grow with what is left to cancel, so that counts as noise too.
@@ -57,7 +58,7 @@ class LeakFit:
         self._information += responses.T @ responses / variance
         self._projection += responses.T @ (deviations.values + cancelled) / variance
         precision = self._information + np.eye(len(self._projection)) / _TAP_PRIOR**2
-        self.taps = np.linalg.solve(precision, self._projection).reshape(self.taps.shape)
+        self.taps = np.reshape(linalg.solve(precision, self._projection), self.taps.shape)
 
     def response(self, source: int, frequencies: Array) -> ComplexArray:
         """That of one source's leak, at frequencies in Hz."""
@@ -70,7 +71,7 @@ class LeakFit:
         band = np.linspace(0, 1 / (3 * (self._delays[1] - self._delays[0])), _BAND_POINTS)
         parts = [self._waves(band, each) for each in (self._delays, delays)]
         basis, wanted = (np.vstack([each.real, each.imag]) for each in parts)
-        shapes = np.linalg.lstsq(basis, wanted, rcond=1e-4)[0]
+        shapes = linalg.lstsq(basis, wanted, cond=1e-4)[0]
         return {source: self._leak(source, delays, shapes) for source in self.sources}
 
     def _leak(self, source: int, delays: Array, shapes: Array) -> Leak:

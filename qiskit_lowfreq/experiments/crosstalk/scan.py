@@ -1,8 +1,8 @@
 """Random sequences on several qubits at once, whose counts give the leaks between them.
 
 Each sequence would leave its qubit on the equator, where <Z> shows any stray rotation to first
-order, and with its sign. A few end at the poles instead, and give the readout's contrast. Each qubit
-has a `CrosstalkScan` of its own, and a `ParallelExperiment` plays them together.
+order, and with its sign. A few end at the poles instead, and give the readout's contrast. Each
+qubit has a `CrosstalkScan` of its own, and a `ParallelExperiment` plays them together.
 """
 
 from __future__ import annotations
