@@ -172,7 +172,7 @@ def test_the_docstrings_examples():
         ),
         ("aer_noise_model", 0, r"0\.06\d+ at pulse level"),
         pytest.param(
-            "converter", 0, r"shaped.*\| 2\.0e-03 .*\| \d\.\de-08", marks=pytest.mark.long
+            "converter", 0, r"shaped.*\| 2\.1e-03 .*\| \d\.\de-08", marks=pytest.mark.long
         ),
         pytest.param(
             "measured_data --quick", 1, r"main contours 0\.00[4-7]", marks=pytest.mark.long

@@ -233,6 +233,7 @@ class Calibration:
         errors, spreads = np.reshape([(row.value.n, row.value.s) for row in rows], (-1, 2)).T
         axes.errorbar(1 + np.arange(len(rows)), errors, spreads, fmt="o")
         axes.set_yscale("symlog", linthresh=1e-6)
+        axes.set_ylim(bottom=0)
         axes.set(xlabel="step", ylabel="per pulse", title="coherent error while all qubits play")
         axes.locator_params(axis="x", integer=True)
 

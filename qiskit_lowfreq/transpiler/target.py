@@ -115,7 +115,7 @@ def enter_gate_set(
     entries: dict[str, InstructionProperties | None] = {}
     samples = {name: gate_samples(gates, name, grid) for name in GATE_ANGLES}
     if gates.rx is not None:
-        samples["rx"] = grid.pulse_samples(gates.rx.duration)
+        samples["rx"] = gate_samples(gates, "rx", grid)
     for name in samples:
         duration = samples[name] / grid.rate
         error = None

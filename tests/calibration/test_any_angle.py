@@ -170,7 +170,7 @@ def test_a_poor_family_is_reported(monkeypatch):
         return lf.GateSet.rwa(qubit.frequency, request.duration, any_angle=True).rx, 0.1
 
     monkeypatch.setattr(gate_maker, "fitted_family", poor_family)
-    lab = MockLab()
+    lab = MockLab(full_scale=400e6)
     with pytest.warns(lf.AccuracyWarning, match="not good"):
         result, _ = calibrated(lab, "shaped", longest_sequence=4)
     assert result.coherent_error.n > 1e-3 and not result.good

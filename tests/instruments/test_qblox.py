@@ -1,4 +1,5 @@
 from dataclasses import replace
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -8,13 +9,14 @@ from qiskit_lowfreq.instruments import qblox
 from tests.instruments.common import FULL_SCALE, long_circuit, rig
 from tests.reference import circuit_of
 
-pytest.importorskip("q1simulator")
+# Importing the simulator's package would need Qt, which its simulator does not.
+pytestmark = pytest.mark.skipif(not find_spec("q1simulator"), reason="needs the extra 'qblox'")
 GRID = lf.SampleGrid.qblox()
 LEVEL = 2.0**-15
 
 
 def schedule_of(lab, gates, circuit):
-    backend = lf.FluxoniumBackend(lab.qubit, gates, line=lab._path.line, grid=GRID)
+    backend = lf.FluxoniumBackend(lab.qubit, gates, line=lab._lines[0], grid=GRID)
     return backend.schedule(circuit, 0.7)
 
 
