@@ -21,7 +21,7 @@ def test_a_flux_offset_a_late_echo_and_the_wrong_drive_are_learnt():
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name", ["flux-1e-3", "wrong-drive", "echo-95ns", "compression-8%", "gain-drift", "together"]
+    "name", ["flux-1e-3", "wrong-drive", "echo-95ns", "compression-8%", "together"]
 )
 def test_the_gates_reach_their_target(name):
     lab = MockLab(**IMPERFECTIONS[name])
@@ -30,5 +30,17 @@ def test_the_gates_reach_their_target(name):
     assert error < (1e-5 if name == "together" else 5e-6)
     assert lab.shots == result.shots <= 3e6
     assert result.line_fit.drive == lab.drive
+    gain_drift = result.line_fit.gain_drift
+    assert abs(gain_drift.n - lab.gain_drift) < 4 * gain_drift.s < 0.005
+
+
+@pytest.mark.long
+def test_a_drifting_gain_is_followed_and_reported():
+    # The gates are right when the run ends, but another million shots would add 2.6e-5.
+    lab = MockLab(**IMPERFECTIONS["gain-drift"])
+    with pytest.warns(lf.AccuracyWarning, match="gain drifted"):
+        result, error = calibrated(lab)
+    assert len(result.problems) == 1
+    assert error < 5e-6 and not is_understated(result, error)
     gain_drift = result.line_fit.gain_drift
     assert abs(gain_drift.n - lab.gain_drift) < 4 * gain_drift.s < 0.005

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.learning.gate_maker import GateMaker, is_significant
+from qiskit_lowfreq.calibration.learning.gate_maker import SATURATING, GateMaker, is_significant
 from qiskit_lowfreq.calibration.learning.polishing import model_errors
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_model import Parameters
@@ -99,6 +99,8 @@ def likeliest_cause(
         f"the amplifier compresses the pulses' peak by {100 * compression:.1uS}%; lengthen the "
         f"gates or take out attenuation after it{'' if has_filter else or_auto}"
     )
+    if compression.nominal_value > SATURATING:  # The gates would be no better without it.
+        return compressed
     late_echo = (
         f"the line has a late echo, which needs a predistortion; match the cable's ends{or_auto}"
     )

@@ -33,11 +33,13 @@ FITTED_PARAMETERS = {
 _SIGNIFICANT = 4  # Standard deviations.
 _GOOD_DESIGN = 1e-6  # The error per pulse up to which "auto" stays with fixed pulses.
 _HARMLESS = 2e-7  # What a change of the flux may add to the error before a new design is made.
+_HARMFUL_TAIL = 5e-6  # The error per pulse from which "shaped" moves to zero area.
 # Peaks, as shares of an uncorrected X's amplitude. Higher ones may saturate an amplifier.
 _LOW_PEAK = 0.9  # What phase-resolved pulses aim for.
 _SHAPED_PEAK = 1.05  # What "auto" allows a shaped pulse of zero area.
 _LEAST_COMPRESSION = 0.01  # Less is left to the linear filter, which every export can hold.
-_UNDONE_COMPRESSION = (-0.1, 4 / 27)  # Above this, a cubic's output cannot reach the peak.
+SATURATING = 4 / 27  # Above this compression, a cubic's output cannot reach the peak.
+_MOST_EXPANSION = 0.1  # A negative compression beyond this is not undone.
 
 
 class Design(NamedTuple):
@@ -96,7 +98,11 @@ class GateMaker:
         """
         if not is_significant(fit._measured("longitudinal")):
             fit = fit._given("longitudinal", 0.0)
-        self._heed_long_tail(fit)
+        if not self._needs_zero_area and self._tail_does_harm(fit, frame):
+            self._ask_for_zero_area(fit)
+        return self._polished(fit, frame, with_family)
+
+    def _polished(self, fit: LineFit, frame: float, with_family: bool) -> GateSet:
         self.design = self._design(fit, frame)
         family = None
         self.family_error = 0.0
@@ -109,18 +115,28 @@ class GateMaker:
             return polishing.with_fitted_parameters(
                 fit._model, fit._parameters, gates, self._grid, names
             )
-        return self._with_amplifier_undone(fit, gates) or self._predistorted(
-            fit._given("compression", 0.0), gates
-        )
+        peak = sent_peak(gates)
+        compression = fit.compression(peak)
+        if not is_significant(compression) or abs(compression.nominal_value) < _LEAST_COMPRESSION:
+            return self._predistorted(fit._given("compression", 0.0), gates)
+        return self._through_amplifier(fit, gates, compression.nominal_value, peak)
 
-    def _heed_long_tail(self, fit: LineFit) -> None:
-        """Ask for pulses of zero area if a flux drive's line has a long tail.
+    def _tail_does_harm(self, fit: LineFit, frame: float) -> bool:
+        """Whether a flux drive's line has a tail that calls for pulses of zero area.
 
         A flux-driven qubit feels a pulse's net area. A bias tee or a lossy cable spreads that area
         over a long time, which no short filter could undo.
         """
-        if self._needs_zero_area or fit.drive != "flux" or not _has_long_tail(fit):
-            return
+        if fit.drive != "flux" or not _has_long_tail(fit):
+            return False
+        if self._methods != ["shaped"]:
+            return True
+        # Shaped pulses of zero area can peak so high that they cost more than a faint tail does.
+        gates = self._polished(fit, frame, with_family=False)
+        (error,) = polishing.model_errors(fit._model, [fit._parameters], gates, self._grid)
+        return bool(error > _HARMFUL_TAIL)
+
+    def _ask_for_zero_area(self, fit: LineFit) -> None:
         self._needs_zero_area = True
         if self.design and self.design.method == "shaped":
             self.design = None
@@ -131,20 +147,20 @@ class GateMaker:
     def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
         return polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
 
-    def _with_amplifier_undone(self, fit: LineFit, gates: GateSet) -> GateSet | None:
-        """None if the amplifier is as good as linear, or saturates below the pulses' peak."""
-        peak = sent_peak(gates)
-        compression = fit.compression(peak)
-        share = compression.nominal_value
-        if not is_significant(compression) or abs(share) < _LEAST_COMPRESSION:
-            return None
-        if not _UNDONE_COMPRESSION[0] < share < _UNDONE_COMPRESSION[1]:
-            return None
+    def _through_amplifier(
+        self, fit: LineFit, gates: GateSet, compression: float, peak: float
+    ) -> GateSet:
+        """The gates with the compression undone, or with fitted amplitudes if it saturates."""
         linear = self._predistorted(fit, gates)
         assert linear.predistortion is not None
-        predistortion = replace(linear.predistortion, amplifier=Amplifier(share, peak))
-        undone = linear.replace(predistortion=predistortion)
-        return undone if least_headroom(undone, math.inf) >= 1 else None
+        if -_MOST_EXPANSION < compression < SATURATING:
+            predistortion = replace(linear.predistortion, amplifier=Amplifier(compression, peak))
+            undone = linear.replace(predistortion=predistortion)
+            if least_headroom(undone, math.inf) >= 1:
+                return undone
+        return polishing.with_fitted_parameters(
+            fit._model, fit._parameters, linear, self._grid, ["amplitude"]
+        )
 
     def _design(self, fit: LineFit, frame: float) -> Design:
         """The simplest design that serves at the fitted offset from half flux."""
