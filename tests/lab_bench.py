@@ -54,6 +54,15 @@ def connect(lab, periods=1.32, offset=200e3, **options):
     )
 
 
+def connect_chip(chip, gates=None, duration=16e-9):
+    """A backend with a channel for each qubit of a `MockChip`, by default with uncorrected pulses."""
+    frequencies = [qubit.frequency for qubit in chip.qubits]
+    gates = gates or [lf.GateSet.rwa(each + 200e3, duration) for each in frequencies]
+    coherence = {name: [getattr(each, name) for each in chip.qubits] for name in ("t1", "t2")}
+    options = {"full_scale": chip.full_scale, **coherence}
+    return lf.LabBackend(frequencies, chip.rate, chip.play, gates, **options)
+
+
 def calibrated(lab, method="auto", sequences=100, **options):
     """The result of a calibration with a `rough_model`, and the `true_error` of its gates."""
     backend = connect(lab, t1=lab.t1, t2=lab.t2)

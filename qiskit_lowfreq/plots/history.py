@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from uncertainties import nominal_value, std_dev
 
 from qiskit_lowfreq._utils.figures import new_figure
-from qiskit_lowfreq.experiments.parameters import get_parameter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,6 +61,9 @@ def calibration_history(results: Sequence[ResultOrPath]) -> Figure:
 
 def _drifting_values(result: Calibration) -> dict[str, Any]:
     """The value for each panel, by its label, or None where the result has none."""
+    # Importing `plots` should not load qiskit-experiments.
+    from qiskit_lowfreq.experiments.parameters import get_parameter
+
     frequency = result.gates.frame_frequency if result.frequency is None else result.frequency
     line = result.line_fit
     offset = result.flux_offset

@@ -181,7 +181,7 @@ def test_any_name_stays_an_identifier(name, port):
 def test_what_cannot_be_exported_is_refused(backend, delft, monkeypatch):
     with pytest.raises(ValueError, match="no mid-circuit measurement"):
         lf.export.openpulse(backend.schedule(circuit_of("x", "reset")))
-    with pytest.raises(ValueError, match="export a whole circuit"):
+    with pytest.raises(ValueError, match="export the circuit's schedule"):
         lf.export.defcals(lf.design_gates(delft, 32 * DT, "phase_resolved"))
     monkeypatch.setitem(sys.modules, "openpulse", None)
     with pytest.raises(ImportError, match=r"\[openpulse\]"):

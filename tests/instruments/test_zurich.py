@@ -4,6 +4,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import zurich
@@ -80,6 +81,35 @@ def test_a_long_circuit_through_their_compiler_and_simulator(beside_shf, predist
     for schedule, played in zip(schedules, signals, strict=True):
         wanted = np.trim_zeros(lf.export.samples(schedule, full_scale=FULL_SCALE))
         np.testing.assert_allclose(np.trim_zeros(played), wanted, atol=2.0**-16)
+
+
+def test_two_channels_play_on_one_clock_with_their_cancellation():
+    setup = device_setup(beside_shf=False)
+    connect = laboneq.create_connection
+    setup.add_connections("awg", connect(to_signal="q1/drive", ports="SIGOUTS/1", type="rf"))
+    setup.add_connections("qa", connect(to_signal="q1/acquire"))
+    qubits = [lf.Qubit.two_level(99e6), lf.Qubit.two_level(132e6)]
+    chip = lf.Chip(qubits, {(0, 1): 0.4})
+    line = lf.DriveLine.lowpass(750e6)
+    lab = lf.VirtualLab(chip, line=line, full_scale=FULL_SCALE, seed=1)
+    gates = lf.design_gates(chip, line=line, converter=lf.Converter(2.4e9))
+    drives = ["q0/drive", "q1/drive"]
+    backend = zurich.backend(
+        zurich.EmulatedSession(setup, lab, drives, "q0/acquire"),
+        drives,
+        [99e6, 132e6],
+        FULL_SCALE,
+        readout=[readout, lambda experiment, handle: experiment.acquire("second", handle, TONE)],
+        signals={**SIGNALS, "second": "q1/acquire"},
+        gates=gates,
+        rep_delay=1e-6,
+    )
+    circuit = QuantumCircuit(2)
+    circuit.x(0)
+    circuit.measure_all()
+    assert backend.run(circuit, shots=2000, num_phases=2).result().get_counts()["01"] > 1995
+    backend.set_gates(gates[0].replace(cancellation=None), 0)
+    assert backend.run(circuit, shots=2000, num_phases=2).result().get_counts()["01"] < 1970
 
 
 @pytest.mark.long

@@ -45,7 +45,7 @@ def test_the_cubic_of_the_samples_is_the_filtered_sum(compression):
     assert amplified == pytest.approx(sample_drive(linear, rate, 0, None), abs=1e-6)
     bursts = sample_bursts(staged, {0: None})
     assert len(bursts) == 2
-    for first, samples in bursts:
+    for first, (samples,) in bursts:
         assert samples == pytest.approx(sent[first : first + len(samples)], abs=1e-6)
 
 

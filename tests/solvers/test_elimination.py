@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
@@ -60,7 +60,9 @@ def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, s
     timeline = backend.schedule(long_circuit(200))._timeline
     chain = SignalChain.of(qubit.frequency, LINE, converter)
     exact, cheap = (
-        Evolution(Model(qubit, chain, "native", 1e-7, unseen), timeline, 0, lumped=True)
+        Evolution(
+            Model(qubit, (Route(0, 0, chain),), "native", 1e-7, unseen), timeline, lumped=True
+        )
         for unseen in (0.0, HIDDEN)
     )
     assert exact._propagation.hamiltonian.levels > 4
@@ -79,7 +81,9 @@ def test_t1_acts_for_the_right_time_where_a_step_holds_several_samples():
     assert timeline.events[0].start % 2
     chain = SignalChain.of(qubit.frequency, LINE)
     right, found = (
-        Evolution(Model(qubit, chain, "native", 1e-7, unseen), timeline, 0, lumped=True)
+        Evolution(
+            Model(qubit, (Route(0, 0, chain),), "native", 1e-7, unseen), timeline, lumped=True
+        )
         for unseen in (0.0, HIDDEN)
     )
     assert found._propagation._engine.substeps < 1

@@ -24,6 +24,9 @@ _BAND_POINTS = 200
 class Leak(NamedTuple):
     """The delayed copy of a source's pulses that best explains what another qubit feels of them.
 
+    Its uncertainties are those of the counts alone. Where a source's predistortion undoes its line
+    less well at the victim's frequency than at its own, that shows here too.
+
     Attributes:
         amplitude: The signed ratio to what the source's own qubit feels, with its uncertainty.
         delay: How much later it arrives than the victim's own pulses would, in seconds.
