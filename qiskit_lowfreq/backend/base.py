@@ -67,7 +67,7 @@ class PulseBackend(BackendV2):
 
     @property
     def coupling_map(self) -> CouplingMap:
-        """The pairs of qubits that have a CZ. Qiskit Aer needs a map even where there are none."""
+        """The pairs of qubits with a CZ or a CX. Qiskit Aer needs a map even where there are none."""
         coupling = super().coupling_map
         return CouplingMap() if coupling is None else coupling
 
@@ -100,8 +100,9 @@ class PulseBackend(BackendV2):
             line=chain.line,
             converter=chain.converter,
             full_scale=self._full_scales[qubit],
-            coherent_error=self._coherent_error(qubit),
+            gate_error=self._gate_error(qubit),
         )
+        self._coupling_map = None  # Qiskit keeps it, and the gates may have brought a CX.
         frequency = self._target.qubit_properties[qubit].frequency
         offset = abs(gates.frame_frequency - frequency)
         if offset > max(FOREIGN_TURNS / gates.sx.duration, self._frequency_uncertainty):
@@ -143,8 +144,8 @@ class PulseBackend(BackendV2):
         """The model that gives the Target's gate errors, if there is one."""
         return None
 
-    def _coherent_error(self, qubit: int) -> Callable[[GateSet, str, float], float] | None:
-        """What gives a gate's coherent error, if the lone `_model` does not."""
+    def _gate_error(self, qubit: int) -> Callable[[GateSet, str, float, float], float] | None:
+        """What gives a gate's error, if the lone `_model` does not; see `enter_gate_set`."""
         return None
 
     @property

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -29,9 +30,9 @@ from qiskit_lowfreq.backend.arguments import (
 from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
-from qiskit_lowfreq.design.gates import design_gates
+from qiskit_lowfreq.design.gates import with_default_gates
 from qiskit_lowfreq.metrics.crosstalk_error import error_on_chip
-from qiskit_lowfreq.model.chip.chip import Chip, as_chip, routes_to
+from qiskit_lowfreq.model.chip.chip import Chip, as_chip, pair_of, routes_to
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -42,6 +43,7 @@ from qiskit_lowfreq.scheduling.target_data import use_alap
 from qiskit_lowfreq.scheduling.timeline import BranchingError, Timeline, lay_out, lay_out_unmeasured
 from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.propagation.model import Model
+from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.feedback import DynamicCircuit
 from qiskit_lowfreq.simulation.sampling.groups import MeasurementPlan, Settings, check_work
@@ -64,7 +66,7 @@ class FluxoniumBackend(PulseBackend):
         qubit: A `Qubit`, a list of them, or a `Chip`.
         gates: A `GateSet` for all qubits, or a list with one for each. By default, or where an
             entry is None, it is ``design_gates(qubit)``, which corrects neither for the line nor
-            for crosstalk.
+            for crosstalk. A coupled pair gets its gates of ``design_gates(chip)``, with a CX.
         solver: "native" for this package's solver, or "dynamics" for qiskit-dynamics.
         line: A `DriveLine` for all qubits, or a list with one for each. The whole filtered waveform
             is then solved, so that the tail of a pulse overlaps later pulses.
@@ -74,7 +76,7 @@ class FluxoniumBackend(PulseBackend):
         grid: The `SampleGrid`, which holds the sample rate and the length rules. By default it has
             the converter's rate, or 2.4 GS/s.
         coupling_map: Pairs of qubits that have a CZ, in either direction. The CZ is a gate-level
-            channel, not a pulse.
+            channel, not a pulse. A coupled pair whose gates have no CX gets a CZ too.
         cz_duration: The length of a CZ, in seconds.
         cz_error: The total average gate error of a CZ, applied as two-qubit depolarising noise.
         measure_duration: The length of a measurement or a reset, in seconds. Both act at their
@@ -122,10 +124,10 @@ class FluxoniumBackend(PulseBackend):
         checks.choice("scheduling_method", scheduling_method, ("asap", "alap"))
         self._chip = as_chip("qubit", qubit)
         self._qubits = self._chip.qubits
-        self._shares_signals = bool(self._chip.crosstalk)
+        self._shares_signals = bool(self._chip.crosstalk or self._chip.couplings)
         count = len(self._qubits)
         self._readouts = checks.for_each_qubit("readout", readout or Readout(), count, Readout)
-        gate_sets = checks.for_each_qubit("gates", gates, count, GateSet, type(None))
+        given_gates = checks.for_each_qubit("gates", gates, count, GateSet, type(None))
         get_solver(solver)
         self._solver = solver
         self._tolerance = checked_tolerance(tolerance)
@@ -134,10 +136,11 @@ class FluxoniumBackend(PulseBackend):
         self._latency = checks.between("feedback_latency", latency, 0, 1)
         self._most_iterations = checks.integer("max_loop_iterations", max_loop_iterations, 1)
         pairs = checked_pairs(coupling_map, count)
+        frequencies = self._chip.frequencies
         lines = checks.for_each_qubit("line", line, count, DriveLine, type(None))
         self._paths = tuple(
-            SignalChain.of(model.frequency, each, converter)
-            for model, each in zip(self._qubits, lines, strict=True)
+            SignalChain.of(frequency, each, converter)
+            for frequency, each in zip(frequencies, lines, strict=True)
         )
         grid = checked_grid(grid, converter)
         self._full_scale = None if converter is None else converter.full_scale
@@ -145,7 +148,10 @@ class FluxoniumBackend(PulseBackend):
         measure_duration = duration_on_grid("measure_duration", measure_duration, "e-6", grid)
         super().__init__(
             "fluxonium",
-            [QubitProperties(model.t1, model.t2, model.frequency) for model in self._qubits],
+            [
+                QubitProperties(model.t1, model.t2, frequency)
+                for model, frequency in zip(self._qubits, frequencies, strict=True)
+            ],
             grid,
             [InstructionProperties(measure_duration, entry.error) for entry in self._readouts],
         )
@@ -153,11 +159,14 @@ class FluxoniumBackend(PulseBackend):
         self._target.add_instruction(Reset(), resets)
         for name, kind in FLOW_OPERATIONS.items():
             self._target.add_instruction(kind, name=name)
+        gate_sets = with_default_gates(self._chip, given_gates)
+        without_cx = [both for both in self._chip.pairs if not any(gate_sets[k].cx for k in both)]
+        pairs = sorted({*pairs, *checked_pairs(without_cx, count)})
         if pairs:
             couplers = {pair: InstructionProperties(cz_duration, self._cz_error) for pair in pairs}
             self._target.add_instruction(CZGate(), couplers)
-        for index, (model, gate_set) in enumerate(zip(self._qubits, gate_sets, strict=True)):
-            self.set_gates(gate_set or design_gates(model), index)
+        for index, gate_set in enumerate(gate_sets):
+            self.set_gates(gate_set, index)
         if scheduling_method == "alap":
             use_alap(self._target)
 
@@ -275,7 +284,7 @@ class FluxoniumBackend(PulseBackend):
         settings, readouts = self._settings(options, None)
         program = self._program(circuit)
         if isinstance(program, Timeline):
-            groups, read, _ = MeasurementPlan.of(program)
+            groups, read, _ = MeasurementPlan.of(program, settings)
             for group in groups:
                 check_work(program, group, read, settings, math.inf)
         measured = _measure(program, settings, readouts, Splitter(None, np.random.default_rng(0)))
@@ -300,16 +309,18 @@ class FluxoniumBackend(PulseBackend):
             `Operator` up to a global phase. Leakage makes it slightly non-unitary.
         """
         phase = checks.real("carrier_phase", carrier_phase)
-        timeline = lay_out_unmeasured(circuit, self._target, "to have an operator")
+        timeline = lay_out_unmeasured(circuit, self._target, "to have an operator", self._width)
         return qubit_operator(timeline, self._models(noise=False)[: circuit.num_qubits], phase)
 
     def _program(self, circuit: QuantumCircuit) -> Timeline | DynamicCircuit:
         """Return the circuit's timeline, or a `DynamicCircuit` if outcomes decide what it plays."""
         try:
-            return lay_out(circuit, self._target)
+            return lay_out(circuit, self._target, width=self._width)
         except BranchingError:
-            shared = self._shares_signals or any(each.cancellation for each in self.gate_sets)
-            timing = self._latency, shared
+            shared = self._shares_signals or any(
+                each.cancellation or each.partner_drives for each in self.gate_sets
+            )
+            timing = self._latency, shared, self._width
             return DynamicCircuit(
                 circuit,
                 lambda branch: lay_out(circuit, self._target, None, branch, *timing),
@@ -319,7 +330,12 @@ class FluxoniumBackend(PulseBackend):
     def _model(self, qubit: int) -> Qubit:
         return self._qubits[qubit]
 
-    def _coherent_error(self, qubit: int) -> Callable[[GateSet, str, float], float]:
+    @property
+    def _width(self) -> int:
+        """The fewest tracks to simulate. A qubit feels its partner, in the circuit or not."""
+        return len(self._qubits) if self._chip.couplings else 0
+
+    def _gate_error(self, qubit: int) -> Callable[[GateSet, str, float, float], float]:
         return partial(error_on_chip, self._chip, self._chains, qubit)
 
     @property
@@ -329,15 +345,22 @@ class FluxoniumBackend(PulseBackend):
     def _signal_chain(self, qubit: int) -> SignalChain:
         return self._paths[qubit] if self._paths else SignalChain(self._qubits[qubit].frequency)
 
-    def _models(self, noise: bool, unseen: float = 0.0) -> list[Model]:
+    def _models(self, noise: bool, unseen: float = 0.0) -> list[Model | PairModel]:
         qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
         chains = self._chains
-        return [
-            Model(
-                qubit, routes_to(self._chip, chains, index), self._solver, self._tolerance, unseen
+        accuracy = self._solver, self._tolerance, unseen
+
+        def model(index: int) -> Model | PairModel:
+            pair = pair_of(self._chip, index)
+            if pair is None:
+                return Model(qubits[index], routes_to(self._chip, chains, index), *accuracy)
+            first, second = pair.indices
+            routes = routes_to(self._chip, chains, first, second)
+            return PairModel(
+                replace(pair, qubits=(qubits[first], qubits[second])), routes, *accuracy
             )
-            for index, qubit in enumerate(qubits)
-        ]
+
+        return list(map(model, range(len(qubits))))
 
     def _settings(
         self, options: dict[str, Any], shots: int | None
@@ -367,5 +390,5 @@ def _measure(
     if isinstance(program, DynamicCircuit):
         return program.measure(settings, readouts, splitter)
     return execution.measure(
-        program, MeasurementPlan.of(program), settings, readouts, splitter, classified
+        program, MeasurementPlan.of(program, settings), settings, readouts, splitter, classified
     )

@@ -149,6 +149,11 @@ class VirtualLab:
 
     def _connect(self, chip: Chip) -> None:
         """Make the signal chains for these qubits, and drop the solvers of any earlier ones."""
+        if chip.couplings:
+            raise ValueError(
+                f"qubit must be a chip without couplings, got some for {list(chip.couplings)}; "
+                "FluxoniumBackend simulates a coupled pair"
+            )
         qubits = checks.for_each_qubit("qubit", chip.qubits, len(self._lines), Qubit)
         frequencies = [qubit.frequency for qubit in qubits]
         chains = list(map(SignalChain.of, frequencies, self._lines, self._converters))

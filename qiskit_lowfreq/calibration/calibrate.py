@@ -176,6 +176,11 @@ def calibrate(  # type: ignore[misc]
         reach=reach,
         any_angle=any_angle,
     )
+    if any(each.start.partner_drives for each in settings):
+        raise ValueError(
+            "start must be the gates of a lone qubit, got those of a coupled pair, which cannot "
+            "be calibrated from counts yet"
+        )
     loses_family = any(each.start.rx is not None and not each.any_angle for each in settings)
     if loses_family and any_angle is None:
         warn_of_dropped_family(f"the method {method!r}")

@@ -8,7 +8,7 @@ adds the predistortion that undoes a line. A family for any angle comes from `fa
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any, TypeVar, overload
@@ -17,6 +17,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.compiled import thread_map
 from qiskit_lowfreq.design.chip.gate_sets import design_chip
+from qiskit_lowfreq.design.chip.pair_gates import design_pair
 from qiskit_lowfreq.design.family_fit import check_allows_any_angle, fit_family
 from qiskit_lowfreq.design.fitting import fit_protocol
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
@@ -78,6 +79,7 @@ def design_gates(  # type: ignore[misc]
     max_bandwidth: float | None = None,
     x_as_two_sx: bool = False,
     any_angle: bool = False,
+    cx_duration: float | None = None,
 ) -> GateSet | list[GateSet]:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
@@ -86,7 +88,9 @@ def design_gates(  # type: ignore[misc]
 
     Args:
         qubit: The model, whose T1 and T2 play no part. For a `Chip`, each qubit gets a gate set
-            that also cancels its crosstalk, and `duration` and `line` may be lists.
+            that also cancels its crosstalk, and `duration` and `line` may be lists. The gates of
+            a coupled pair are shaped pulses on both of its ports, and include a CX. For a chip with
+            such a pair, only `duration` and `cx_duration` may be given, or a method of "shaped".
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6.
         method: What is fitted. The paper's names are accepted too.
 
@@ -109,6 +113,8 @@ def design_gates(  # type: ignore[misc]
         x_as_two_sx: Design only SX, and play it twice for X.
         any_angle: Also design `GateSet.rx`, a `PulseFamily` that plays any other angle as one
             pulse. It keeps to the limits of X. Every method but "phase_resolved" allows it.
+        cx_duration: Of a coupled pair's CX, in seconds. By default each gate of a pair takes the
+            shortest of a few lengths at which its error is under 1e-6.
 
     Returns:
         The gate set, in the frame of the qubit's frequency; for a chip, a list of them.
@@ -117,7 +123,8 @@ def design_gates(  # type: ignore[misc]
         AccuracyWarning: If a gate's error stays above 1e-3. "amplitude" is the uncorrected
             baseline, and warns only above 0.2; "shaped" and "phase_resolved" warn above 1e-6 at
             any phase. Also if the qubit's given levels, or a measured line, leave the error open.
-            Off half flux, gates of the default length and method warn above 1e-5.
+            Off half flux, gates of the default length and method warn above 1e-5, and so do the
+            gates of a pair. A pair that gets no CX warns too.
 
     Raises:
         ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase, or comes
@@ -129,6 +136,18 @@ def design_gates(  # type: ignore[misc]
         >>> lf.gate_error(qubit, gates.x, np.pi) < 2e-8
         True
     """
+    if isinstance(qubit, Chip) and qubit.couplings:
+        given = {"line": line, "converter": converter, "max_peak": max_peak}
+        given |= {"max_bandwidth": max_bandwidth, "x_as_two_sx": x_as_two_sx}
+        given |= {"any_angle": any_angle, "envelope": envelope != SINE_SQUARED and envelope}
+        given["method"] = checked_method(method) not in ("full", "shaped") and method
+        for name, value in given.items():
+            if value is not None and value is not False:
+                raise ValueError(
+                    f"{name} must be left at its default for a chip with a coupled pair, got {value}"
+                )
+    elif cx_duration is not None:
+        raise ValueError(f"cx_duration needs a Chip with couplings, got {cx_duration} without one")
     if isinstance(qubit, Chip):
         design_alone = partial(
             design_gates,
@@ -140,7 +159,7 @@ def design_gates(  # type: ignore[misc]
             x_as_two_sx=x_as_two_sx,
             any_angle=any_angle,
         )
-        return design_chip(qubit, duration, line, converter, design_alone)
+        return design_chip(qubit, duration, cx_duration, line, converter, design_alone)
     names = ["sx"] if checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
     if checks.flag("any_angle", any_angle):
         check_allows_any_angle(checked_method(method))
@@ -173,6 +192,15 @@ def design_gates(  # type: ignore[misc]
     if duration is None and method == "full":
         _warn_off_half_flux(qubit, largest_error)
     return gates
+
+
+def with_default_gates(chip: Chip, given: Sequence[GateSet | None]) -> list[GateSet]:
+    """A gate set for each qubit: the given one, or else one that corrects for no crosstalk."""
+    found = {index: gates for index, gates in enumerate(given) if gates is not None}
+    for pair in chip.pairs.values():
+        if not found.keys() >= set(pair.indices):
+            found = design_pair(pair, (None, None), None) | found
+    return [found.get(index) or design_gates(qubit) for index, qubit in enumerate(chip.qubits)]
 
 
 def design_pulse(

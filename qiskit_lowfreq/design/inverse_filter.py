@@ -170,7 +170,7 @@ def spectrum_weights(
     rate = 2 * (frequencies[0] + frequencies[-1])
     power = np.zeros(len(frequencies))
     for rotation in gate_set_rotations(gates, _WEIGHED_ANGLES):
-        plain = rotation._replace(predistortion=None, cancellation=None)
+        plain = rotation._replace(predistortion=None, cancellation=None, partner_drive=None)
         signals = template(plain, Sampling(rate)).at(_PHASES)[..., 0].real
         waves = np.exp(-2j * np.pi * np.outer(np.arange(signals.shape[1]) / rate, frequencies))
         # During a pulse a qubit feels about the pulse's own band, and little beyond it.

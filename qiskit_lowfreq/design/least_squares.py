@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cache, reduce
+from itertools import product
 
 import numpy as np
 from scipy.linalg import qr
@@ -12,8 +14,6 @@ from scipy.optimize import least_squares
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.solvers.gradients.drive_frame import Gradient
 
-_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-
 # Residuals of shape (rows,), and their Jacobian of shape (rows, parameters).
 Linearised = tuple[Array, Array]
 
@@ -21,9 +21,10 @@ Linearised = tuple[Array, Array]
 def error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
     """Real numbers whose squares add up to each drive's gate error, with their derivatives.
 
-    With target^+ U = m_0 + m . sigma on the qubit block, the error is leakage + 2 |m|^2 / 3, as in
-    `unitary_error`. The residuals are the parts of m and of every leaked amplitude. They are nearly
-    linear in the drive, so Gauss-Newton steps on them converge in a few iterations.
+    With target^+ U = m_0 + m . sigma on d computational states, where sigma holds their Pauli
+    matrices, the error is leakage + d |m|^2 / (d + 1), as in `unitary_error`. The residuals are
+    the parts of m and of every leaked amplitude. They are nearly linear in the drive, so
+    Gauss-Newton steps on them converge in a few iterations.
 
     Returns:
         The residuals, of shape (drives, rows), and the Jacobian, (drives, rows, parameters).
@@ -31,8 +32,9 @@ def error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
     # Entry 0 of the second axis is the value, and the others are its derivatives.
     both = np.concatenate([gradient.columns[:, None], gradient.derivatives], axis=1)
     drives, entries = both.shape[:2]
-    projectors = (target @ _PAULI).conj().reshape(4, 4).T / 2
-    m = both[:, :, :2].reshape(drives, entries, 4) @ projectors
+    states = len(target)
+    projectors = (target @ _paulis(states)).conj().reshape(states**2, -1).T / states
+    m = both[:, :, :states].reshape(drives, entries, -1) @ projectors
     # The global phase is that of m_0, and the error does not depend on it.
     m *= np.exp(-1j * np.angle(m[:, :1, :1]))
     phase_changes = m[:, 1:, :1].imag / np.maximum(m[:, :1, :1].real, 1e-12)
@@ -40,14 +42,25 @@ def error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
 
     # Nor does it depend on the phase of an upper level, which a detuning turns quickly. A Jacobian
     # that kept this turning would hold the search back for nothing.
-    leaked = both[:, :, 2:]
+    leaked = both[:, :, states:]
     overlaps = (leaked[:, :1].conj() * leaked).sum(axis=-1, keepdims=True)
     phase_changes = overlaps[:, 1:].imag / np.maximum(overlaps[:, :1].real, 1e-300)
     leaked[:, 1:] -= 1j * phase_changes * leaked[:, :1]
 
-    parts = [math.sqrt(2 / 3) * m[..., 1:], leaked.reshape(drives, entries, -1) / math.sqrt(2)]
+    parts = [
+        math.sqrt(states / (states + 1)) * m[..., 1:],
+        leaked.reshape(drives, entries, -1) / math.sqrt(states),
+    ]
     rows = np.concatenate(parts, axis=-1).view(float)
     return rows[:, 0], rows[:, 1:].swapaxes(1, 2)
+
+
+@cache
+def _paulis(states: int) -> ComplexArray:
+    """The products of Pauli matrices on so many computational states, the identity first."""
+    single = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+    qubits = round(math.log2(states))
+    return np.array([reduce(np.kron, factors) for factors in product(single, repeat=qubits)])
 
 
 def mean_error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:

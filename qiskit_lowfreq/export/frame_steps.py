@@ -68,6 +68,7 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
     full_scale = checks.full_scale(full_scale)
     end = schedule._measured_at(qubit)
     overlapping = any(each.predistortion is not None for each in schedule._pulses(qubit).rotations)
+    overlapping |= any(each != qubit for each in schedule._timeline.sources({qubit}))
     pieces = _bursts if overlapping else _single_pulses
     steps = []
     clock = 0
@@ -128,6 +129,11 @@ def check_single_gates(gates: GateSet) -> None:
 
 def check_one_port(rotation: Rotation) -> None:
     """Refuse a gate that also plays on other qubits' ports, where it is to be defined alone."""
+    if rotation.partner_drive is not None:
+        raise ValueError(
+            "gates must use only their own port to be defined one by one, got ones of a coupled "
+            "pair; export the circuit's schedule, once for each port"
+        )
     if rotation.cancellation is not None:
         raise ValueError(
             "gates must use only their own port to be defined one by one, got ones that cancel "

@@ -24,23 +24,27 @@ def rx(angle: float) -> ComplexArray:
 def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:
     """The gate error of each propagator.
 
-    With M = target^+ U = m_0 + m . sigma on the qubit block, the error
-    1 - (Tr M M^+ + |Tr M|^2) / 6 equals leakage + 2 |m|^2 / 3. Nothing cancels in that form, so an
-    error of 1e-12 needs entries good to only 1e-7.
+    With M = target^+ U on the d computational states, and m its traceless part, the error
+    1 - (Tr M M^+ + |Tr M|^2) / (d (d + 1)) equals leakage + Tr m m^+ / (d + 1). Nothing cancels in
+    that form, so an error of 1e-12 needs entries good to only 1e-7.
 
     Args:
-        unitaries: Propagators, or their first two columns: (..., levels, 2 or more).
-        target: The intended 2 x 2 gate.
+        unitaries: Propagators, or their first d columns: (..., levels, d or more).
+        target: The intended d x d gate.
 
     Returns:
         An array of shape (...).
     """
-    miss = target.conj().swapaxes(-1, -2) @ unitaries[..., :2, :2]
-    twice_mx = miss[..., 0, 1] + miss[..., 1, 0]
-    twice_my = 1j * (miss[..., 0, 1] - miss[..., 1, 0])
-    twice_mz = miss[..., 0, 0] - miss[..., 1, 1]
-    squared = np.abs(twice_mx) ** 2 + np.abs(twice_my) ** 2 + np.abs(twice_mz) ** 2
-    return leakage(unitaries) + squared / 6
+    states = target.shape[-1]
+    miss = traceless(target.conj().swapaxes(-1, -2) @ unitaries[..., :states, :states])
+    return leakage(unitaries, states) + (np.abs(miss) ** 2).sum(axis=(-1, -2)) / (states + 1)
+
+
+def traceless(matrices: ComplexArray) -> ComplexArray:
+    """Square matrices (..., d, d), each less its multiple of the identity."""
+    size = matrices.shape[-1]
+    traces = np.trace(matrices, axis1=-2, axis2=-1)
+    return matrices - traces[..., None, None] * np.eye(size) / size
 
 
 def channel_error(channels: Array, target: ComplexArray) -> Array:

@@ -6,10 +6,12 @@ and for some X gates as two SX pulses.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
+from qiskit_lowfreq.metrics.fidelity import coherence_limit, rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, averaging_phases, default_phases
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
@@ -122,3 +124,18 @@ def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
     frame = gates.frame_frequency
     mean = mean_over_offsets(qubit, gate_duration(gates, name), frame, error)
     return max(mean - error(frame), 0.0)
+
+
+def noise_error(qubit: Qubit, gates: GateSet, name: str, duration: float) -> float:
+    """What T1, T2 and quasi-static noise add to a gate that takes `duration` seconds, padded."""
+    limit = coherence_limit(duration, qubit.t1, qubit.t2)
+    return limit + quasistatic_noise_error(qubit, gates, name)
+
+
+def idle_error(qubit: Qubit, duration: float) -> float:
+    """The error of waiting for `duration` seconds, from T1, T2 and quasi-static noise."""
+    phase_spread = 2 * math.pi * frequency_spread(qubit) * duration
+    # A Gaussian phase of spread s shrinks the coherence by exp(-s^2 / 2). The gate error is a third
+    # of the coherence that is lost.
+    quasistatic_error = -math.expm1(-(phase_spread**2) / 2) / 3
+    return coherence_limit(duration, qubit.t1, qubit.t2) + quasistatic_error

@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from qiskit_lowfreq.model.untruncated import CircuitParameters, UntruncatedModel
 
 _OPERATORS = {"charge": "n_operator", "flux": "phi_operator"}
 _CUTOFFS = (110, 170, 260, 400, 600)
+_COUPLED_CUTOFF = 400
 _CONVERGED = 1e-7  # Largest relative change of a transition energy under a larger cutoff.
 _CHECKED_LEVELS = 16  # Those that must converge, unless the user gives a number of levels.
 
@@ -67,6 +69,28 @@ def fluxonium_circuit(
     else:
         circuit = _at_given_cutoff(solve, cutoff, "cutoff", levels)
     return dataclasses.replace(circuit, parameters=parameters)
+
+
+class Operators(NamedTuple):
+    """A fluxonium's energies in Hz, and phi and n in a real eigenbasis, with [phi, n] = i."""
+
+    energies: Array
+    flux: Array
+    charge: NDArray[Any]
+
+
+@lru_cache(maxsize=64)
+@one_blas_thread()
+def fluxonium_operators(parameters: CircuitParameters) -> Operators:
+    """What a coupling needs. A `Qubit` keeps only the one operator that drives it, rescaled."""
+    import scqubits
+
+    circuit = scqubits.Fluxonium(*parameters[:4], cutoff=_COUPLED_CUTOFF)
+    energies, vectors = np.linalg.eigh(circuit.hamiltonian().real)
+    vectors = vectors[:, :MOST_LEVELS]
+    flux = vectors.T @ circuit.phi_operator().real @ vectors
+    charge = vectors.T @ circuit.n_operator() @ vectors
+    return Operators(1e9 * (energies[:MOST_LEVELS] - energies[0]), flux, charge)
 
 
 def object_circuit(obj: Any, drive: str, levels: int | None) -> UntruncatedModel:

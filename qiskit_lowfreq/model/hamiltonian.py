@@ -25,13 +25,14 @@ class Hamiltonian:
 
     In the *direct form*, s_p is the port's drive D_p, and C_p is its drive matrix N_p.
 
-    The *flux form* serves a charge drive on one port. With X the flux matrix, scaled so that
+    The *flux form* serves a charge drive. With X the flux matrix, scaled so that
     N = i [H0, X] / w01, the unitary exp(i D X / w01) turns H0 + D N into
 
         H0 - (dD/dt) X / w01 - shift D^2.
 
     The last term is the same for every level. On all levels the two forms are equal, but the flux
-    form needs far fewer, because the charge form builds that term out of the upper levels.
+    form needs far fewer, because the charge form builds that term out of the upper levels. With
+    several ports, each has its own X. Those commute, and w01 is that of the first qubit.
 
     Hamiltonians with equal values are equal, and so share cached tables.
 
@@ -59,8 +60,6 @@ class Hamiltonian:
                 f"coupling must hold one matrix of shape {square} for each port, "
                 f"got shape {self.coupling.shape}"
             )
-        if self.in_flux_form and self.ports > 1:
-            raise ValueError(f"the flux form must have one port, got {self.ports}")
         if self.labels is not None:
             _check_labels(self.labels, self.levels)
 
@@ -137,15 +136,15 @@ class Hamiltonian:
         """The unitary exp(i D C / w01), which takes states from the charge form to the flux form.
 
         Args:
-            drive: Values of D / 2 pi in Hz, of any shape.
+            drive: Values of D / 2 pi in Hz, of any shape, with a last axis if there are several
+                ports.
 
         Returns:
-            An array of shape (*drive.shape, levels, levels).
+            An array of shape (..., levels, levels).
         """
-        (coupling,) = self.couplings
-        values, vectors = np.linalg.eigh(coupling)
-        factors = np.exp(1j * np.multiply.outer(drive / self.frequency, values))
-        return (vectors * factors[..., None, :]) @ vectors.conj().T
+        by_port = drive[..., None] if self.ports == 1 else drive
+        values, vectors = np.linalg.eigh(np.tensordot(by_port / self.frequency, self.couplings, 1))
+        return (vectors * np.exp(1j * values)[..., None, :]) @ vectors.conj().swapaxes(-1, -2)
 
     @cached_property
     def _key(self) -> tuple[object, ...]:

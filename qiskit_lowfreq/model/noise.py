@@ -11,7 +11,7 @@ partner, and decays into it at 1 / T1.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -70,6 +70,10 @@ class Noise:
         """See `Dissipator`."""
         return self.relaxation + self.dephasing
 
+    def scaled(self, factor: float) -> Noise:
+        """The same noise with its rates multiplied by a factor."""
+        return replace(self, relaxation=factor * self.relaxation, dephasing=factor * self.dephasing)
+
     def jumps(self) -> Array:
         """Entry (p, j) is the rate from level j into qubit level p, in 1/s."""
         shares = np.equal.outer([0, 1], self.partners).astype(float)
@@ -127,6 +131,10 @@ class JointNoise:
     def rate(self) -> float:
         """See `Dissipator`."""
         return sum(noise.rate for noise in self.qubits)
+
+    def scaled(self, factor: float) -> JointNoise:
+        """The same noise with its rates multiplied by a factor."""
+        return replace(self, qubits=tuple(noise.scaled(factor) for noise in self.qubits))
 
     def collapse_operators(self) -> list[Array]:
         """Each qubit's operators times the identity on the others, in 1/sqrt(s)."""

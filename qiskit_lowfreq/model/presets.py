@@ -1,4 +1,4 @@
-"""Published devices. Users reach these functions as `qiskit_lowfreq.presets`."""
+"""Published devices, and one example. Users reach these functions as `qiskit_lowfreq.presets`."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ from functools import cache
 
 import numpy as np
 
+from qiskit_lowfreq.model.chip.chip import Chip
+from qiskit_lowfreq.model.chip.pair import Coupling
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.preset_cache import cached_fluxonium
 from qiskit_lowfreq.model.qubit import Qubit
@@ -64,6 +66,24 @@ def heavy() -> Qubit:
         decoherence.
     """
     return Qubit._from_circuit(cached_fluxonium(3.395, 0.479, 0.132))
+
+
+@cache
+def example_pair() -> Chip:
+    """Two coupled fluxoniums that have a fast CX. They are an example, not a published device.
+
+    Returns:
+        A `Chip` of flux-driven qubits at half flux, with EJ, EC, EL = 5.591, 0.980, 0.763 GHz and
+        6.271, 0.993, 1.155 GHz. Their inductive coupling is 4 MHz, and a capacitive one of -38 MHz
+        cancels most of its ZZ. Both have T1 = 200 us and T2 = 150 us.
+
+    Examples:
+        >>> lf.presets.example_pair().pairs[0, 1]
+        Pair((0, 1), dressed at 148.2249 and 227.6519 MHz, ZZ = 3.354 kHz)
+    """
+    circuits = [(5.591, 0.980, 0.763), (6.271, 0.993, 1.155)]
+    qubits = [Qubit.fluxonium(*each, drive="flux", t1=200e-6, t2=150e-6) for each in circuits]
+    return Chip(qubits, couplings={(0, 1): Coupling(inductive=0.004, capacitive=-0.038)})
 
 
 def delft_line() -> DriveLine:

@@ -12,5 +12,10 @@ def default_duration(frequency: float) -> float:
     It is about 2.6 Larmor periods, rounded to a multiple of 16 samples at 2.4 GS/s, and is at least
     32 samples.
     """
-    blocks = round(GATE_PERIODS * SAMPLE_RATE / frequency / _BLOCK)
+    return in_whole_blocks(GATE_PERIODS / frequency)
+
+
+def in_whole_blocks(duration: float) -> float:
+    """The nearest length in seconds that is a multiple of 16 samples, and at least 32 of them."""
+    blocks = round(duration * SAMPLE_RATE / _BLOCK)
     return max(_FEWEST_SAMPLES, _BLOCK * blocks) / SAMPLE_RATE

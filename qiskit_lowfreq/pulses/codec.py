@@ -2,8 +2,8 @@
 
 `GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
 circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
-Version 3 added the predistortion's amplifier, the family of pulses for any angle, and the
-cancellation of crosstalk.
+Version 3 added the predistortion's amplifier, the family of pulses for any angle, the
+cancellation of crosstalk, and the gates of a coupled pair.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.envelope import KINDS as ENVELOPES
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -33,6 +34,13 @@ _KINDS: dict[str, type] = {
     "family": PulseFamily,
 }
 _PREDISTORTION = {"taps": "taps", "spacing_s": "spacing", "lead": "lead"}
+_PARTNER_DRIVE = {
+    "gate": "gate",
+    "qubit": "qubit",
+    "partner": "partner",
+    "virtual_z_rad": "virtual_z",
+    "takes_turns": "takes_turns",
+}
 _COMMON = {
     "duration_s": "duration",
     "amplitude_hz": "amplitude",
@@ -55,7 +63,7 @@ _KEYS = {
 def encode(gates: GateSet) -> dict[str, Any]:
     """The document for a gate set, in the oldest version that can hold it."""
     predistortion = gates.predistortion
-    entries = {"x": None if gates.x is None else encode_pulse(gates.x)}
+    entries: dict[str, Any] = {"x": None if gates.x is None else encode_pulse(gates.x)}
     entries["sx"] = encode_pulse(gates.sx)
     plain = all(entry is not None and "envelope" not in entry for entry in entries.values())
     if predistortion is not None:
@@ -67,6 +75,10 @@ def encode(gates: GateSet) -> dict[str, Any]:
         entries["rx"], version = encode_pulse(gates.rx), 3
     if gates.cancellation is not None:
         entries["cancellation"], version = encode_cancellation(gates.cancellation), 3
+    if gates.partner_drives:
+        entries["cx"] = gates.cx and encode_pulse(gates.cx)
+        entries["partner_drives"] = list(map(encode_partner_drive, gates.partner_drives))
+        version = 3
     frame = gates.frame_frequency
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame, **entries}
 
@@ -75,7 +87,10 @@ def decode(document: Any) -> dict[str, Any]:
     """The arguments of `GateSet` from a document."""
     check_version(document, FORMAT, VERSION)
     keys = ["format", "version", "frame_frequency_hz", "x", "sx"]
-    check_keys("the file", document, keys, optional=["predistortion", "rx", "cancellation"])
+    optional = ["predistortion", "rx", "cancellation", "cx", "partner_drives"]
+    check_keys("the file", document, keys, optional)
+    partner_drives = document.get("partner_drives", [])
+    checks.instance("partner_drives", partner_drives, list)
     return {
         "x": None if document["x"] is None else decode_pulse("x", document["x"]),
         "sx": decode_pulse("sx", document["sx"]),
@@ -83,6 +98,8 @@ def decode(document: Any) -> dict[str, Any]:
         "predistortion": decode_predistortion(document.get("predistortion")),
         "cancellation": decode_cancellation(document.get("cancellation")),
         "rx": None if document.get("rx") is None else decode_pulse("rx", document["rx"]),
+        "cx": None if document.get("cx") is None else decode_pulse("cx", document["cx"]),
+        "partner_drives": tuple(map(decode_partner_drive, partner_drives)),
     }
 
 
@@ -147,3 +164,20 @@ def decode_cancellation(entry: Any) -> Cancellation | None:
         check_keys("an entry of cancellation.others", other, ["port", "filter"])
     others = [(other["port"], decode_predistortion(other["filter"])) for other in entry["others"]]
     return Cancellation(entry["qubit"], decode_predistortion(entry["own"]), tuple(others))
+
+
+def encode_partner_drive(drive: PartnerDrive) -> dict[str, Any]:
+    """The entry for a partner drive."""
+    entry = {key: getattr(drive, field) for key, field in _PARTNER_DRIVE.items()}
+    cancellation = drive.cancellation and encode_cancellation(drive.cancellation)
+    return {**entry, "pulse": encode_pulse(drive.pulse), "cancellation": cancellation}
+
+
+def decode_partner_drive(entry: Any) -> PartnerDrive:
+    """The inverse of `encode_partner_drive`."""
+    check_keys("a partner drive", entry, [*_PARTNER_DRIVE, "pulse", "cancellation"])
+    return PartnerDrive(
+        **{field: entry[key] for key, field in _PARTNER_DRIVE.items()},
+        pulse=decode_pulse("a partner drive's pulse", entry["pulse"]),
+        cancellation=decode_cancellation(entry["cancellation"]),
+    )

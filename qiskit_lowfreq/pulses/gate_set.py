@@ -17,6 +17,7 @@ from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq.pulses import codec, summary
 from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
@@ -40,6 +41,9 @@ class GateSet:
         rx: The `PulseFamily` that plays any other angle as one pulse, or None to use two SX.
         cancellation: What other ports play of these pulses, to undo their crosstalk. It ties the
             gate set to one qubit's index.
+        cx: On a coupled pair, this port's pulse for the CX of which this qubit is the target.
+        partner_drives: On a coupled pair, one `PartnerDrive` for each of X, SX and CX. They tie the
+            gate set to the pair's indices.
 
     Examples:
         >>> lf.GateSet.rwa(100e6, 20e-9).x
@@ -53,6 +57,8 @@ class GateSet:
     predistortion: Predistortion | None = None
     rx: PulseFamily | None = None
     cancellation: Cancellation | None = None
+    cx: Pulse | None = None
+    partner_drives: tuple[PartnerDrive, ...] = ()
 
     def __post_init__(self) -> None:
         frame = checks.frequency("frame_frequency", self.frame_frequency)
@@ -63,6 +69,32 @@ class GateSet:
             check_playable(name, pulse, frame)
         if self.rx is not None:
             check_family("rx", self.rx, frame)
+        if self.cx is not None or self.partner_drives:
+            vars(self).update(partner_drives=tuple(self.partner_drives))
+            self._check_partner_drives()
+
+    def _check_partner_drives(self) -> None:
+        own = self.pulses if self.cx is None else {**self.pulses, "cx": self.cx}
+        drives = checks.one_or_many("partner_drives", self.partner_drives or [None], PartnerDrive)
+        names = [drive.gate for drive in drives]
+        if sorted(names) != sorted(own) or len({(d.qubit, d.partner) for d in drives}) > 1:
+            raise ValueError(
+                f"partner_drives must have one entry for each of {list(own)}, all on one pair, got "
+                f"some for {names}"
+            )
+        for drive in drives:
+            pulse = own[drive.gate]
+            checks.instance(f"{drive.gate}, on a coupled pair,", pulse, Pulse)
+            check_playable("a partner drive's pulse", drive.pulse, self.frame_frequency)
+            if pulse.duration != drive.pulse.duration:
+                raise ValueError(
+                    f"{drive.gate} must last as long as its partner drive's {drive.pulse.duration:g}"
+                    f" s, got {pulse.duration:g} s"
+                )
+        if self.rx is not None or self.predistortion is not None:
+            raise ValueError(
+                "gates of a coupled pair must have no rx and no predistortion, got one"
+            )
 
     @classmethod
     def rwa(

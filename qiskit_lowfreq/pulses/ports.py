@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.predistortion import in_series
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
@@ -20,6 +21,9 @@ from qiskit_lowfreq.pulses.sequence import Pulses
 @lru_cache(maxsize=4096)
 def sent(rotation: Rotation, qubit: int) -> tuple[tuple[int, Rotation], ...]:
     """Each signal that is sent for a gate on this qubit, as its port and a plain rotation."""
+    if rotation.partner_drive is not None:
+        halves = _halves(rotation, rotation.partner_drive, qubit)
+        return tuple(signal for port, half in halves for signal in sent(half, port))
     cancellation = rotation.cancellation
     plain = rotation._replace(cancellation=None)
     if cancellation is None:
@@ -33,9 +37,32 @@ def sent(rotation: Rotation, qubit: int) -> tuple[tuple[int, Rotation], ...]:
     return tuple((port, plain._replace(predistortion=each)) for port, each in filters)
 
 
+def _halves(rotation: Rotation, drive: PartnerDrive, qubit: int) -> list[tuple[int, Rotation]]:
+    """A gate of a coupled pair as two gates that each have one pulse, with their ports."""
+    if drive.qubit != qubit:
+        raise ValueError(
+            f"gates for qubit {drive.qubit} of a coupled pair must be played on that qubit, got "
+            f"qubit {qubit}"
+        )
+    own = rotation._replace(partner_drive=None)
+    partners = own._replace(pulse=drive.pulse, cancellation=drive.cancellation)
+    return [(qubit, own), (drive.partner, partners)]
+
+
 def ports_of(rotation: Rotation, qubit: int) -> set[int]:
     """The ports that play something for a gate on this qubit."""
     return {port for port, _ in sent(rotation, qubit)}
+
+
+def for_partner(pulses: Pulses, partner: int) -> Pulses:
+    """What one qubit's gates want on its partner's port, before any filter. It may be nothing."""
+    drives = [each.partner_drive for each in pulses.rotations]
+    own = {k: drive.pulse for k, drive in enumerate(drives) if drive and drive.partner == partner}
+    rotations = [
+        each._replace(pulse=own.get(k, each.pulse)) for k, each in enumerate(pulses.rotations)
+    ]
+    rows = np.isin(pulses.indices, list(own))
+    return Pulses(tuple(rotations), *(column[rows] for column in pulses[1:]))
 
 
 def on_port(by_qubit: Mapping[int, Pulses], port: int) -> Pulses:

@@ -18,6 +18,7 @@ from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.cancellation import Cancellation
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
@@ -43,6 +44,7 @@ class Rotation(NamedTuple):
         qubit: The qubit whose own X, SX or RX this was when it was lowered, if any.
         predistortion: The filter through which the pulse is sent, if any.
         cancellation: What other ports play of the pulse, if anything.
+        partner_drive: On a coupled pair, what the partner's port plays. It also marks a CX.
     """
 
     pulse: AnyPulse | PulseFamily
@@ -52,6 +54,12 @@ class Rotation(NamedTuple):
     qubit: int | None = None
     predistortion: Predistortion | None = None
     cancellation: Cancellation | None = None
+    partner_drive: PartnerDrive | None = None
+
+    @property
+    def is_cx(self) -> bool:
+        """Whether the rotation is that of a CX's target, and so depends on the partner."""
+        return self.partner_drive is not None and self.partner_drive.gate == "cx"
 
     @property
     def amplifier(self) -> Amplifier | None:
@@ -76,16 +84,23 @@ class Rotation(NamedTuple):
         return [self.at(math.pi * step / count) for step in range(1, count + 1)]
 
     def inverse(self) -> Rotation:
-        """The same pulse about the opposite axis."""
+        """The same pulse about the opposite axis. A CX is its own inverse."""
+        if self.is_cx:
+            return self
         return self._replace(axis=self.axis - math.pi if self.axis > 0 else self.axis + math.pi)
 
 
 def gate_rotation(gates: GateSet, name: str) -> Rotation:
-    """The rotation that is a gate set's "x" or "sx" pulse, or its family "rx" at the angle pi."""
+    """The rotation that is a gate set's "x", "sx" or "cx", or its family "rx" at the angle pi."""
     checks.instance("gates", gates, GateSet)
     if name == "rx" and gates.rx is not None:
         return played_as(gates, gates.rx, math.pi)
-    return played_as(gates, gates.pulse(name), GATE_ANGLES[name])
+    if name == "cx" and gates.cx is not None:
+        own_half = played_as(gates, gates.cx, math.pi)
+    else:
+        own_half = played_as(gates, gates.pulse(name), GATE_ANGLES[name])
+    drives = {drive.gate: drive for drive in gates.partner_drives}
+    return own_half._replace(partner_drive=drives.get(name))
 
 
 def played_as(gates: GateSet, pulse: AnyPulse | PulseFamily, angle: float) -> Rotation:
@@ -103,7 +118,7 @@ def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
     """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
-    extras = rotation.amplifier, rotation.cancellation
+    extras = rotation.amplifier, rotation.cancellation, rotation.partner_drive
     plain = not any(extras) and not isinstance(rotation.pulse, PulseFamily)
     document = {
         "layout": _TEXT if plain else _EXTENDED,
@@ -117,6 +132,8 @@ def rotation_text(rotation: Rotation) -> str:
         document["predistortion"] = codec.encode_predistortion(rotation.predistortion)
     if rotation.cancellation is not None:
         document["cancellation"] = codec.encode_cancellation(rotation.cancellation)
+    if rotation.partner_drive is not None:
+        document["partner_drive"] = codec.encode_partner_drive(rotation.partner_drive)
     return TEXT_PREFIX + json.dumps(document, separators=(",", ":"))
 
 
@@ -137,6 +154,7 @@ def rotation_from_text(text: str) -> Rotation:
         document["qubit"],
         codec.decode_predistortion(document.get("predistortion")),
         codec.decode_cancellation(document.get("cancellation")),
+        document.get("partner_drive") and codec.decode_partner_drive(document["partner_drive"]),
     )
 
 

@@ -98,4 +98,9 @@ def _notes(gates: GateSet) -> list[str]:
     if gates.cancellation is not None:
         own, *others = gates.cancellation.ports
         notes.append(f"Ports {others} cancel the crosstalk of these pulses from qubit {own}.")
+    if gates.partner_drives:
+        drive = gates.partner_drives[0]
+        notes.append(f"Each gate also plays on port {drive.partner}, which is not shown.")
+    if gates.cx is not None:
+        notes.append(f"A CX with this qubit as its target takes {gates.cx.duration * 1e9:.4g} ns.")
     return notes

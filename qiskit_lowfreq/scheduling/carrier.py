@@ -58,6 +58,7 @@ class Carriers:
     """The carrier phases of a circuit's tracks, which all start from the same `first_phases`."""
 
     def __init__(self, tracks: Sequence[Track], first_phases: Array) -> None:
+        self.count = len(first_phases)
         self._tracks = tracks
         self._first_phases = first_phases
         self._known: dict[int, Array] = {}

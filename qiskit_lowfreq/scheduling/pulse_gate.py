@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 from qiskit.circuit import Gate, Instruction, ParameterExpression, QuantumCircuit, QuantumRegister
 from qiskit.circuit.exceptions import CircuitError
-from qiskit.circuit.library import RGate
+from qiskit.circuit.library import CXGate, RGate
 
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
@@ -33,12 +33,11 @@ from qiskit_lowfreq.pulses.rotation import (
 
 RX_PULSE = "rx_pulse"
 PULSE_GATE_NAMES = ("x_pulse", "sx_pulse", "r_pulse", RX_PULSE)
+CX_PULSE = "cx_pulse"
 # QPY gives back a plain instruction, which Qiskit renames when it inverts or reverses a circuit.
-RENAMED_PULSE_GATES = tuple(
-    name + suffix
-    for name in PULSE_GATE_NAMES
-    for suffix in ("_dg", "_reverse", "_dg_reverse", "_reverse_dg")
-)
+_SUFFIXES = ("_dg", "_reverse", "_dg_reverse", "_reverse_dg")
+RENAMED_PULSE_GATES = tuple(name + suffix for name in PULSE_GATE_NAMES for suffix in _SUFFIXES)
+CX_NAMES = ("cx", CX_PULSE, *(CX_PULSE + suffix for suffix in _SUFFIXES))
 
 _Base: Any = Gate if _compat.saves_by_base_class() else Instruction
 
@@ -52,7 +51,8 @@ class PulseGate(_Base):
     and not as a `Gate`, so that the optimiser does not merge it with its neighbours.
 
     A gate named ``rx_pulse`` holds a gate set's whole `PulseFamily`. Its one parameter is the
-    angle, which may be bound later. `transpile` and `from_gate_set` make such gates.
+    angle, which may be bound later. `transpile` and `from_gate_set` make such gates. They also
+    make the two-qubit gate ``cx_pulse`` of a coupled pair, whose qubits are (control, target).
 
     Args:
         pulse: A pulse made for this angle, as by `design_pulse`.
@@ -94,11 +94,12 @@ class PulseGate(_Base):
 
         Args:
             gates: The gate set.
-            name: "x", "sx", or "rx" if the set has that family.
+            name: "x" or "sx"; or "rx" or "cx", if the set has that gate.
             angle: For "rx" only: the angle in radians, or a Qiskit parameter.
         """
         checks.instance("gates", gates, GateSet)
-        if checks.choice("name", name, (*GATE_ANGLES, "rx")) != "rx":
+        names = (*GATE_ANGLES, "rx", "cx") if gates.cx else (*GATE_ANGLES, "rx")
+        if checks.choice("name", name, names) != "rx":
             if angle is not None:
                 raise ValueError(f'angle must be None unless name is "rx", got {angle} for {name}')
             return gate_for(gate_rotation(gates, name))
@@ -116,7 +117,7 @@ class PulseGate(_Base):
         return Instruction
 
     def to_matrix(self) -> ComplexArray:
-        """The (2, 2) matrix of the ideal rotation, which Qiskit's dynamical decoupling asks for."""
+        """The matrix of the ideal gate, which Qiskit's dynamical decoupling asks for."""
         return self._qasm_decomposition().to_matrix()
 
     def inverse(self, annotated: bool = False) -> PulseGate:
@@ -146,18 +147,19 @@ class PulseGate(_Base):
         standard = [name for name, angle in GATE_ANGLES.items() if rotation.angle == angle]
         name = standard[0] if standard and rotation.axis == 0 else "r"
         # Qiskit's drawers print every parameter, so the pulse is not among them.
-        Instruction.__init__(self, f"{name}_pulse", 1, 0, [])
+        name, width = ("cx", 2) if rotation.is_cx else (name, 1)
+        Instruction.__init__(self, f"{name}_pulse", width, 0, [])
         self._rotation = rotation
 
     def _define(self) -> None:
         # Of all the places where a definition can hold text, QPY keeps only a register's name.
-        register = QuantumRegister(1, rotation_text(_held_rotation(self)))
+        register = QuantumRegister(self.num_qubits, rotation_text(_held_rotation(self)))
         self.definition = QuantumCircuit(register)
-        self.definition.append(self._qasm_decomposition(), [0])
+        self.definition.append(self._qasm_decomposition(), register)
 
-    def _qasm_decomposition(self) -> RGate:
+    def _qasm_decomposition(self) -> Gate:
         rotation = read_rotation(self)
-        return RGate(rotation.angle, rotation.axis)
+        return CXGate() if rotation.is_cx else RGate(rotation.angle, rotation.axis)
 
     _qasm2_decomposition = _qasm_decomposition
 

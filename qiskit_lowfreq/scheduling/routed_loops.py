@@ -15,6 +15,7 @@ from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import AnalysisPass, TranspilerError
 
 from qiskit_lowfreq.scheduling.control_flow import BLOCK_NAMES, LOOP_NAMES, Item, jumps_in, nested
+from qiskit_lowfreq.scheduling.pulse_gate import CX_NAMES
 
 _REFUSAL = (
     "a loop that holds a {jump} must need no routing, since Qiskit's router would leave its qubits "
@@ -42,13 +43,16 @@ def check_routed_jumps(circuit: QuantumCircuit) -> None:
     """Raise a ValueError for a wrongly routed loop that `RefuseRoutedJumps` has not seen.
 
     After translation the swaps are no longer visible, so only one case can be detected. A jump
-    spans all the qubits of its loop, so a CZ on any other qubit must come from the router.
+    spans all the qubits of its loop, so a CZ or a CX on any other qubit must come from the router.
     """
     if circuit.layout is None or circuit.layout.final_layout is None:
         return
     for loop, jump in _jumps(circuit):
         used = {
-            qubit for inner, _ in nested(loop, {}) if inner.name == "cz" for qubit in inner.qubits
+            qubit
+            for inner, _ in nested(loop, {})
+            if inner.name in ("cz", *CX_NAMES)
+            for qubit in inner.qubits
         }
         if not used <= set(jump.qubits):
             found = "a route through other qubits"

@@ -18,7 +18,7 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
-from qiskit_lowfreq.pulses.ports import on_port
+from qiskit_lowfreq.pulses.ports import for_partner, on_port
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.carrier import Carriers
@@ -99,6 +99,7 @@ class Schedule:
             start is in seconds, the frequency in Hz, and the phase and the intended angle in
             radians. A phase-resolved pulse comes as the fixed one that is played there, and so does
             a pulse of a family. A negative `rx` comes as a positive one with its phase moved by pi.
+            A CX is listed with its target, and what a gate plays on a partner's port is left out.
         """
         qubit = self._checked(qubit)
         if qubit not in self._plays:
@@ -136,6 +137,11 @@ class Schedule:
         """
         times = checks.times("times", times, self.duration)
         signal = self._own_pulses(qubit).at(times.ravel(), self.grid.rate)
+        for source in self._timeline.sources({qubit}):
+            if source != qubit:
+                signal += for_partner(self._own_pulses(source), qubit).at(
+                    times.ravel(), self.grid.rate
+                )
         return signal.reshape(times.shape)[()]
 
     def _own_pulses(self, qubit: int) -> Pulses:

@@ -44,9 +44,9 @@ class GateSetProperties(InstructionProperties):
 
 
 def gate_samples(gates: GateSet, name: str, grid: SampleGrid) -> int:
-    """The samples that "x", "sx" or "rx" takes, padding included."""
-    if name == "rx" and gates.rx is not None:
-        return grid.pulse_samples(gates.rx.duration)
+    """The samples that "x", "sx", "rx" or "cx" takes, padding included."""
+    if (pulse := {"rx": gates.rx, "cx": gates.cx}.get(name)) is not None:
+        return grid.pulse_samples(pulse.duration)
     return sum(grid.pulse_samples(gates.pulse(each).duration) for each in gates.spelling(name))
 
 

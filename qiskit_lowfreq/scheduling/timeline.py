@@ -103,6 +103,7 @@ def lay_out(
     branch: Branch | None = None,
     latency: float = 0.0,
     shared: bool = False,
+    width: int = 0,
 ) -> Timeline:
     """Return the timeline of a circuit in the Target's basis, lowered to pulse gates or not.
 
@@ -114,6 +115,7 @@ def lay_out(
             one.
         latency: The time in seconds from a measurement's end until a condition can act on it.
         shared: Whether signals reach other qubits than their own; see `Scheduler`.
+        width: The fewest tracks. Those beyond the circuit's qubits idle.
 
     Raises:
         BranchingError: If the circuit has conditions and no branch is given.
@@ -131,7 +133,7 @@ def lay_out(
         scheduler.write_asap(items)
     recorders = scheduler.recorders.values()
     ports = [max(ports_of(r, each.qubit)) for each in recorders for r in each.rotations]
-    scheduler.widen(1 + max(ports, default=0))
+    scheduler.widen(max(width, 1 + max(ports, default=0)))
     end = scheduler.settle()
     tracks = tuple(recorder.finish(end) for recorder in scheduler.recorders.values())
     for qubit, recorder in enumerate(scheduler.recorders.values()):
@@ -139,13 +141,15 @@ def lay_out(
     return Timeline(tracks, tuple(scheduler.events), end, grid)
 
 
-def lay_out_unmeasured(circuit: QuantumCircuit, target: Target, purpose: str) -> Timeline:
+def lay_out_unmeasured(
+    circuit: QuantumCircuit, target: Target, purpose: str, width: int = 0
+) -> Timeline:
     """The timeline without the final measurements, and without any idling that follows them.
 
     A reset or a mid-circuit measurement is refused. `purpose` says in the error message what the
-    timeline was wanted for.
+    timeline was wanted for, and `width` is as for `lay_out`.
     """
-    timeline = lay_out(circuit, target)
+    timeline = lay_out(circuit, target, width=width)
     only_final_measurements(timeline, purpose, allow_cz=True)
     if all(event.name == "cz" for event in timeline.events):
         return timeline
@@ -157,7 +161,7 @@ def lay_out_unmeasured(circuit: QuantumCircuit, target: Target, purpose: str) ->
             measured.add(item.qubits[0])
         elif item.name not in ("id", *DELAY_NAMES) or item.qubits[0] not in measured:
             kept.append(item)
-    return lay_out(circuit, target, branch=replace(branch, items=kept))
+    return lay_out(circuit, target, branch=replace(branch, items=kept), width=width)
 
 
 def only_final_measurements(timeline: Timeline, purpose: str, allow_cz: bool = False) -> None:

@@ -16,10 +16,16 @@ from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, FEEDBACK, Item
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds
-from qiskit_lowfreq.scheduling.pulse_gate import RENAMED_PULSE_GATES, is_pulse_gate, read_rotation
+from qiskit_lowfreq.scheduling.pulse_gate import (
+    CX_NAMES,
+    RENAMED_PULSE_GATES,
+    is_pulse_gate,
+    read_rotation,
+)
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import gate_samples, gate_sets_of, grid_of
 from qiskit_lowfreq.scheduling.track import Recorder
+from qiskit_lowfreq.scheduling.turn_taking import TurnTaking
 
 
 class Event(NamedTuple):
@@ -72,6 +78,7 @@ class Scheduler:
         self._measurements: list[Event] = []
         self.events: list[Event] = []
         self._gate_sets = gate_sets_of(target)
+        self._turn_taking = TurnTaking()
         self.recorders: dict[Hashable, Recorder] = {}
         for bit in circuit.qubits:
             self._add_recorder(bit)
@@ -97,6 +104,8 @@ class Scheduler:
                 if recorder.family is None:
                     self._refuse_rx(instruction)
                 recorder.rotate(recorder.family, float(instruction.params[0]))
+            elif name in CX_NAMES:
+                self._write_cx(instruction)
             elif is_pulse_gate(name):
                 rotation = read_rotation(instruction.operation)
                 recorder = only or recorders[instruction.qubits[0]]
@@ -151,7 +160,7 @@ class Scheduler:
             raise ValueError(
                 f"target must hold a GateSet for each qubit, got none for qubit {index}"
             )
-        self.recorders[key] = Recorder(index, gates, self._grid, self._backwards)
+        self.recorders[key] = Recorder(index, gates, self._grid, self._turn_taking, self._backwards)
 
     def _await_outcomes(self, condition: Item) -> None:
         """Hold a condition's qubits until the measurements that it reads can be acted on."""
@@ -197,7 +206,7 @@ class Scheduler:
         samples = self._grid.delay_samples(_event_duration(name, qubits, self._target))
         involved = [self.recorders[bit] for bit in instruction.qubits]
         clbit = circuit.find_bit(instruction.clbits[0]).index if name == "measure" else None
-        start = _settle(involved)
+        start = self._clear_of_partners(involved, 0 if name != "cz" else samples)
         self.events.append(Event(name, qubits, start, samples, clbit))
         if name == "measure":
             self._measurements.append(self.events[-1])
@@ -205,6 +214,39 @@ class Scheduler:
             recorder.mark()
             recorder.clock += samples
             recorder.free_from = recorder.clock
+
+    def _clear_of_partners(self, involved: list[Recorder], samples: int) -> int:
+        """The start of an event. For so many samples, no partner's gate may disturb its qubits."""
+        start = _settle(involved)
+        drives = [each.gates.partner_drives[0] for each in involved if each.gates.partner_drives]
+        while True:
+            gaps = [self._turn_taking.first_gap(each.partner, start, samples) for each in drives]
+            if max(gaps, default=start) == start:
+                break
+            start = max(gaps)
+        for drive in drives:
+            self._turn_taking.book(drive.qubit, start, samples)
+        return _synchronise(involved, start)
+
+    def _write_cx(self, instruction: Item) -> None:
+        """Play a CX on its target's track, while its control waits."""
+        control, target = (self.recorders[bit] for bit in instruction.qubits)
+        qubits = control.qubit, target.qubit
+        _synchronise([control, target])
+        if instruction.name == "cx":
+            if not self._target.instruction_supported("cx", qubits) or target.gates.cx is None:
+                _refuse("cx", qubits, self._target)
+            target.play("cx", "cx")
+        else:
+            rotation = read_rotation(instruction.operation)
+            drive = rotation.partner_drive
+            if drive is None or (drive.partner, drive.qubit) != qubits:
+                raise ValueError(
+                    f"a cx_pulse must stay on the qubits that it was made for, got it on {qubits}; "
+                    "call transpile(circuit, backend) again"
+                )
+            target.play(id(rotation), rotation)
+        control.clock = target.clock
 
     def _refuse_rx(self, instruction: Item) -> NoReturn:
         qubit = self._circuit.find_bit(instruction.qubits[0]).index
@@ -242,12 +284,14 @@ def _synchronise(recorders: list[Recorder], earliest: int = 0) -> int:
 
 def _event_duration(name: str, qubits: tuple[int, ...], target: Target) -> float:
     if name not in ("measure", "reset", "cz") or not target.instruction_supported(name, qubits):
-        basis = sorted(
-            set(target.operation_names) - {*RENAMED_PULSE_GATES, DELAY_NAMES[1], *CONTROL_FLOW}
-        )
-        raise ValueError(
-            f"circuit must be in the backend's basis ({', '.join(basis)}) "
-            f"and coupling map, got {name!r} on qubits {list(qubits)}; call transpile(circuit, "
-            "backend) first"
-        )
+        _refuse(name, qubits, target)
     return getattr(target[name].get(qubits), "duration", None) or 0.0
+
+
+def _refuse(name: str, qubits: tuple[int, ...], target: Target) -> NoReturn:
+    hidden = {*RENAMED_PULSE_GATES, DELAY_NAMES[1], *CONTROL_FLOW}
+    basis = sorted(set(target.operation_names) - hidden)
+    raise ValueError(
+        f"circuit must be in the backend's basis ({', '.join(basis)}) and coupling map, got "
+        f"{name!r} on qubits {list(qubits)}; call transpile(circuit, backend) first"
+    )

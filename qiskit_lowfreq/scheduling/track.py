@@ -15,11 +15,13 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.ports import sent
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
+from qiskit_lowfreq.scheduling.turn_taking import TurnTaking
 
 NO_PULSE = -1
 _NO_WAIT = 1e-21  # Seconds: the rounding residue of a pulse that fills its samples.
@@ -68,12 +70,14 @@ class _CachedGate(NamedTuple):
 
     `position` is its index in the track's rotations. `margins` holds the samples by which a
     predistortion makes it start early and end late. `gate` is held so that its id is not reused.
+    `partner_drive` is the gate's, on a coupled pair.
     """
 
     position: int
     samples: int
     margins: tuple[int, int] | None
     gate: str | Rotation
+    partner_drive: PartnerDrive | None
 
 
 @dataclass(slots=True)
@@ -87,6 +91,7 @@ class Recorder:
     qubit: int
     gates: GateSet
     grid: SampleGrid
+    turn_taking: TurnTaking
     backwards: bool = False
     clock: int = 0
     turn: float = 0.0
@@ -116,9 +121,12 @@ class Recorder:
         """
         if key not in self.cached:
             self.cached[key] = self._register(gate)
-        index, samples, margins, _ = self.cached[key]
+        index, samples, margins, _, partner_drive = self.cached[key]
         if margins:
             self.clock = max(self.clock, self.free_from + margins[0])
+        if partner_drive is not None:
+            self.clock = self.turn_taking.place_gate(partner_drive, self.clock, samples)
+        if margins:
             self.ringing_until = max(self.ringing_until, self.clock + samples + margins[1])
         self.plays.append(index)
         self.starts.append(self.clock)
@@ -175,7 +183,7 @@ class Recorder:
             if self.backwards:
                 earliest, latest = -latest, -earliest
             margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
-        return _CachedGate(index, samples, margins, gate)
+        return _CachedGate(index, samples, margins, gate, rotation.partner_drive)
 
     def finish(self, end: int) -> Track:
         """Return the track of a circuit that ends at the time `end`, in samples."""
@@ -183,7 +191,9 @@ class Recorder:
         self.mark()
         plays = np.array(self.plays)
         starts = np.array(self.starts)
-        turns = checks.reals("rz's angle", self.turns)
+        turns = checks.reals("rz's angle", self.turns) + self.turn_taking.virtual_zs(
+            self.qubit, starts
+        )
         # NO_PULSE indexes the last entry of these two.
         lengths = np.array([rotation.pulse.duration for rotation in self.rotations] + [0.0])
         frames = [rotation.frame_frequency for rotation in self.rotations]

@@ -86,7 +86,7 @@ class Table(NamedTuple):
 def pulse_table(source: Source) -> Table:
     """The sparse series of a pulse's propagator and decay, which circuits apply."""
     levels = source.hamiltonian.levels
-    unitary_slack, decay_slack = _slacks(levels)
+    decay_slack = slacks(levels)[1]
     if not source.noise:
         unitaries = unitary_series(source)[0]
         decays = np.zeros((1, 1, levels**2, levels**2))
@@ -98,8 +98,20 @@ def pulse_table(source: Source) -> Table:
         )
     else:
         unitaries, decays = (series[None] for series in _channel_series(source))
+    return sparse_table(unitaries, decays, source.tolerance)
+
+
+def sparse_table(
+    unitaries: ComplexArray, decays: Array, tolerance: float, states: int = 2
+) -> Table:
+    """The table of these series, whose first axes are the terms in the angle and in the phase.
+
+    `decays` is less the identity, and the first so many `states` are the computational ones.
+    """
+    levels = unitaries.shape[-1]
+    unitary_slack, decay_slack = slacks(levels, states)
     parts = np.ascontiguousarray(unitaries).view(float)
-    least = _DROPPED * source.tolerance
+    least = _DROPPED * tolerance
     unitary_entries, unitary_values = _sparse(parts, least * np.repeat(unitary_slack, 2))
     # The decay's outputs on upper levels may be coarser too, since they matter only once a later
     # pulse has brought about 1e-4 of them back. Their populations are measured, and may not.
@@ -126,7 +138,7 @@ def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
         unitaries, shifts = _unitary_series(source)
         return unitaries[None], shifts[None]
     solved = cache(lambda angle: _unitary_series(source.at(angle)))
-    tolerances = source.tolerance * _slacks(source.hamiltonian.levels)[0]
+    tolerances = source.tolerance * slacks(source.hamiltonian.levels)[0]
     unitaries = chebyshev.converged_series(lambda angle: solved(angle)[0], tolerances)
     return unitaries, chebyshev.converged_series(lambda angle: solved(angle)[1], source.tolerance)
 
@@ -142,7 +154,7 @@ def _unitary_series(source: Source) -> tuple[ComplexArray, Array]:
         unitaries = nearest_unitary(unitaries.reshape(len(phases), *unitaries.shape[2:]))
         return [unitaries, shift_phases(hamiltonian, played.drives).ravel()]
 
-    unitaries, shifts = _converged(source, sample, [_slacks(hamiltonian.levels)[0], np.ones(1)])
+    unitaries, shifts = _converged(source, sample, [slacks(hamiltonian.levels)[0], np.ones(1)])
     return unitaries, shifts
 
 
@@ -163,13 +175,13 @@ def unitaries_at(source: Source, phases: Array, angles: Array | float = 0.0) -> 
 
 def _channel_series(source: Source) -> list[NDArray]:
     """The series of the propagator, and of the decay less the identity."""
-    return _converged(source, partial(_channels, source), _slacks(source.hamiltonian.levels))
+    return _converged(source, partial(_channels, source), slacks(source.hamiltonian.levels))
 
 
 def _decay_series(source: Source) -> Array:
     """The second of `_channel_series`, which on its own may need fewer phases."""
-    slacks = _slacks(source.hamiltonian.levels)
-    return _converged(source, lambda phases: _channels(source, phases)[1:], slacks[1:])[0]
+    both = slacks(source.hamiltonian.levels)
+    return _converged(source, lambda phases: _channels(source, phases)[1:], both[1:])[0]
 
 
 def _channels(source: Source, phases: Array) -> list[NDArray]:
@@ -183,11 +195,11 @@ def _channels(source: Source, phases: Array) -> list[NDArray]:
     return [unitaries.reshape(len(phases), levels, levels), changes]
 
 
-def _converged(source: Source, sample: fourier.Sampler, slacks: list[NDArray]) -> list[NDArray]:
+def _converged(source: Source, sample: fourier.Sampler, allowed: list[NDArray]) -> list[NDArray]:
     """The series of each sampled array, within its slack times the tolerance."""
     numbers_in_a_sample = source.hamiltonian.levels ** (4 if source.noise else 2)
     most_phases = min(_MOST_PHASES, int(_MOST_NUMBERS / numbers_in_a_sample))
-    tolerances = [source.tolerance * slack for slack in slacks]
+    tolerances = [source.tolerance * slack for slack in allowed]
     samples = fourier.converged_samples(sample, source.period, tolerances, most_phases)
     return [fourier.series(each) for each in samples]
 
@@ -212,10 +224,8 @@ def _padded(values: Array, terms: int) -> Array:
     return np.pad(values, ((0, terms - len(values)), (0, 0)))
 
 
-@lru_cache(maxsize=8)
-def _slacks(levels: int) -> list[Array]:
+@lru_cache(maxsize=32)
+def slacks(levels: int, states: int = 2) -> list[Array]:
     """How many tolerances each column of a propagator, and of a decay, may be off."""
-    unitary = np.where(np.arange(levels) < 2, 1.0, LEAKED_SLACK)
-    decay = np.full(levels**2, LEAKED_SLACK)
-    decay[packing.qubit_entries(levels)] = 1.0
-    return [unitary, decay]
+    unitary = np.where(np.arange(levels) < states, 1.0, LEAKED_SLACK)
+    return [unitary, np.maximum.outer(unitary, unitary).ravel()]

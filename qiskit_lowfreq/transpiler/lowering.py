@@ -13,7 +13,7 @@ from typing import Any
 from qiskit.circuit import Instruction, Measure, Qubit
 from qiskit.circuit.library import RZGate
 from qiskit.converters import dag_to_circuit
-from qiskit.dagcircuit import DAGCircuit
+from qiskit.dagcircuit import DAGCircuit, DAGOpNode
 from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_lowfreq import _compat
@@ -23,6 +23,7 @@ from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation, gate_rotations
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, savable_delay
 from qiskit_lowfreq.scheduling.pulse_gate import (
+    CX_NAMES,
     RENAMED_PULSE_GATES,
     PulseGate,
     gate_for,
@@ -45,7 +46,7 @@ class LowerToPulses(TransformationPass):
     """A transpiler pass that replaces each x and sx with a `PulseGate`.
 
     Where the gate set has a family `rx`, each rx becomes an ``rx_pulse`` with the same angle, bound
-    or not. The pass does not merge gates.
+    or not. On a coupled pair, each cx becomes a ``cx_pulse``. The pass does not merge gates.
 
     Control flow keeps its form, and its blocks are lowered. Each rz and each delay stays, even with
     unbound parameters. Given a Target with a dt, delays are rounded up to its sample grid and
@@ -121,6 +122,8 @@ class LowerToPulses(TransformationPass):
         global_phase = 0.0
         for node in dag.op_nodes():
             name = node.name
+            if name in CX_NAMES:
+                self._lower_cx(dag, node, [indices[bit] for bit in node.qargs])
             if node.num_qubits != 1:
                 continue
             qubit = indices[node.qargs[0]]
@@ -140,6 +143,15 @@ class LowerToPulses(TransformationPass):
             elif name in DELAY_NAMES and self._knows_dt:
                 dag.substitute_node(node, self._lowered_delay(node.op, grid))
         dag.global_phase += global_phase
+
+    def _lower_cx(self, dag: DAGCircuit, node: DAGOpNode, qubits: list[int]) -> None:
+        """Give a cx the pulses of its qubits, and so too a cx_pulse that was made for others."""
+        rotation = None if node.name == "cx" else read_rotation(node.op)
+        if rotation is None or not _is_on(rotation, qubits):
+            gates = gate_sets_of(self._target)[qubits[1]]
+            rotation = gate_rotation(gates, "cx") if gates and gates.cx else None
+        if rotation is not None and _is_on(rotation, qubits):
+            dag.substitute_node(node, gate_for(rotation))
 
     def _only_others_have_rx(self, qubit: int) -> bool:
         """Whether an rx here is Qiskit's mistake. In a block it can take one qubit for another."""
@@ -184,6 +196,12 @@ class RestorePulseGates(TransformationPass):
     def _restore(self, dag: DAGCircuit, indices: dict[Qubit, int]) -> None:
         for node in dag.named_nodes(*RENAMED_PULSE_GATES):
             dag.substitute_node(node, gate_for(read_rotation(node.op)))
+
+
+def _is_on(cx: Rotation, qubits: list[int]) -> bool:
+    """Whether a CX was made for this control and this target."""
+    drive = cx.partner_drive
+    return drive is not None and [drive.partner, drive.qubit] == qubits
 
 
 def _has_moved(rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]) -> bool:

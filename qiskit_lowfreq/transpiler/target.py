@@ -6,26 +6,29 @@ and the sample grid back out of one.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from qiskit.circuit import Instruction, Parameter
-from qiskit.circuit.library import IGate, RXGate, RZGate, SXGate, XGate
+from qiskit.circuit.library import CXGate, IGate, RXGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.metrics.fidelity import coherence_limit
-from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, quasistatic_noise_error
+from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, idle_error, noise_error
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
-from qiskit_lowfreq.model.quasistatic import frequency_spread
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.ports import ports_of
 from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
-from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, RENAMED_PULSE_GATES, RX_PULSE
+from qiskit_lowfreq.scheduling.pulse_gate import (
+    CX_PULSE,
+    PULSE_GATE_NAMES,
+    RENAMED_PULSE_GATES,
+    RX_PULSE,
+)
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import (
     GateSetProperties,
@@ -61,7 +64,7 @@ def add_to_target(
 
     The qubit gains x, sx, rz, id and the pulse gates, and ``LowerToPulses(target)`` then plays
     these pulses on it. If the gate set has a family `rx`, the qubit gains rx too, with the error of
-    the family's worst angle. Other qubits are not changed.
+    the family's worst angle. With a CX, its pair gains cx. Other qubits are not changed.
 
     Args:
         target: The Target. Its dt, granularity, min_length and alignments set the durations.
@@ -99,11 +102,11 @@ def enter_gate_set(
     line: DriveLine | None,
     converter: Converter | None,
     full_scale: float | None,
-    coherent_error: Callable[[GateSet, str, float], float] | None = None,
+    gate_error: Callable[[GateSet, str, float, float], float] | None = None,
 ) -> None:
     """`add_to_target` for a backend, whose Target does not list names such as ``x_pulse_dg``.
 
-    `coherent_error(gates, name, padding)` takes the place of that on the lone `model`.
+    `gate_error(gates, name, duration, padding)` takes the place of the error on the lone `model`.
     """
     checks.instance("target", target, Target)
     checks.instance("gates", gates, GateSet)
@@ -116,33 +119,32 @@ def enter_gate_set(
     samples = {name: gate_samples(gates, name, grid) for name in GATE_ANGLES}
     if gates.rx is not None:
         samples["rx"] = gate_samples(gates, "rx", grid)
+    padding = samples["sx"] / grid.rate - gates.sx.duration
+    if gate_error is None and model is not None:
+        if gates.partner_drives:
+            raise ValueError(
+                "model must be None for the gates of a coupled pair, got one qubit; a "
+                "FluxoniumBackend of the chip has their errors"
+            )
+        gate_error = partial(_lone_error, model, SignalChain.of(model.frequency, line, converter))
     for name in samples:
         duration = samples[name] / grid.rate
-        error = None
-        if model is not None:
-            padding = samples["sx"] / grid.rate - gates.sx.duration
-            if coherent_error is None:
-                chain = SignalChain.of(model.frequency, line, converter)
-                error = gate_set_error(model, gates, name, chain, padding)
-            else:
-                error = coherent_error(gates, name, padding)
-            error += coherence_limit(duration, model.t1, model.t2)
-            error += quasistatic_noise_error(model, gates, name)
+        error = None if gate_error is None else gate_error(gates, name, duration, padding)
         entries[name] = InstructionProperties(duration, error)
         entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
     length = samples["x"] / grid.rate
     for name in PULSE_GATE_NAMES:
         entries.setdefault(name, InstructionProperties(length))
-    idle_error = None
-    if model is not None:
-        phase_spread = 2 * math.pi * frequency_spread(model) * length
-        # A Gaussian phase of spread s shrinks the coherence by exp(-s^2 / 2). The gate error is a
-        # third of the coherence that is lost.
-        quasistatic_error = -math.expm1(-(phase_spread**2) / 2) / 3
-        idle_error = coherence_limit(length, model.t1, model.t2) + quasistatic_error
-    entries["id"] = InstructionProperties(length, idle_error)
+    entries["id"] = InstructionProperties(length, model and idle_error(model, length))
     entries["rz"] = InstructionProperties(0.0, 0.0)
+
+    cx_entries = {}
+    for drive in gates.partner_drives:
+        if drive.gate == "cx":
+            duration = gate_samples(gates, "cx", grid) / grid.rate
+            error = None if gate_error is None else gate_error(gates, "cx", duration, 0.0)
+            cx_entries[drive.partner, qubit] = InstructionProperties(duration, error)
 
     former = target.get("x_pulse", {}).get((qubit,))
     _list(target, _basis(), [qubit])
@@ -152,6 +154,28 @@ def enter_gate_set(
         others = {qargs: entry for qargs, entry in target["rx"].items() if qargs != (qubit,)}
         _relist(target, {"rx": others})
     _update(target, qubit, entries)
+    _replace_cx(target, qubit, cx_entries)
+
+
+def _lone_error(
+    model: Qubit, chain: SignalChain, gates: GateSet, name: str, duration: float, padding: float
+) -> float:
+    coherent = gate_set_error(model, gates, name, chain, padding)
+    return coherent + noise_error(model, gates, name, duration)
+
+
+def _replace_cx(target: Target, qubit: int, entries: dict[tuple[int, int], Any]) -> None:
+    """Make these the Target's only CX with pulses that has this qubit as its target."""
+    former = [qubits for qubits in target.get(CX_PULSE, {}) if qubits[1] == qubit]
+    if not (former or entries):
+        return
+    for operation in (CXGate(), Instruction(CX_PULSE, 2, 0, [])):
+        name = operation.name
+        if name not in target:
+            target.add_instruction(operation, dict(entries))
+        elif None not in target[name]:  # Otherwise the Target has it for all qubits alike.
+            others = {key: entry for key, entry in target[name].items() if key not in former}
+            _relist(target, {name: others | entries})
 
 
 def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target:

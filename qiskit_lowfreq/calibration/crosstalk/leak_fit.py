@@ -17,6 +17,9 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.crosstalk.scan import Deviations
 
 _TAP_PRIOR = 0.04  # The standard deviation of a tap before any count.
+# The weight that earlier scans keep at each new one. A port's gates undo its line less well at
+# another qubit's frequency, so a scan is biased by a share of what it had left to cancel.
+_MEMORY = 0.4
 _DELAY_STEP = 2e-12
 _BAND_POINTS = 200
 
@@ -58,8 +61,9 @@ class LeakFit:
         cancelled = np.array([each["cancelled"] for each in deviations.metadata])
         # The model's own errors grow with what is left to cancel, so that counts as noise too.
         variance = max(deviations.variance, float(np.mean(deviations.values**2)), 1e-12)
-        self._information += responses.T @ responses / variance
-        self._projection += responses.T @ (deviations.values + cancelled) / variance
+        self._information = _MEMORY * self._information + responses.T @ responses / variance
+        seen = responses.T @ (deviations.values + cancelled) / variance
+        self._projection = _MEMORY * self._projection + seen
         precision = self._information + np.eye(len(self._projection)) / _TAP_PRIOR**2
         self.taps = np.reshape(linalg.solve(precision, self._projection), self.taps.shape)
 

@@ -39,7 +39,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_samples, grid_of
 from qiskit_lowfreq.scheduling.timeline import lay_out
 
-_SCAN_PULSES = (3, 8, 32, 96, 96)
+_SCAN_PULSES = (3, 8, 32, 64, 96, 96, 96, 96, 96)
 _TEST_PULSES = 128
 _SEQUENCES_FOR_A_SOURCE = 112
 _TEST_SEQUENCES = 160

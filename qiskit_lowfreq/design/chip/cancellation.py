@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +84,16 @@ def with_cancellation(
         ]
         return Cancellation(source, own, tuple(others)) if others else None
 
-    return {qubit: lone[qubit].replace(cancellation=cancellation(qubit)) for qubit in qubits}
+    found = {qubit: cancellation(qubit) for qubit in qubits}
+    return {
+        qubit: gates.replace(
+            cancellation=found[qubit],
+            partner_drives=tuple(
+                replace(drive, cancellation=found[drive.partner]) for drive in gates.partner_drives
+            ),
+        )
+        for qubit, gates in lone.items()
+    }
 
 
 def check_full_scale(gate_sets: dict[int, GateSet], full_scales: dict[int, float]) -> None:

@@ -11,7 +11,8 @@ from qiskit_lowfreq.design.chip.cancellation import (
     crosstalk_matrix,
     with_cancellation,
 )
-from qiskit_lowfreq.model.chip.chip import Chip, leak_lines
+from qiskit_lowfreq.design.chip.pair_gates import design_pair
+from qiskit_lowfreq.model.chip.chip import Chip, leak_lines, pair_of
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -20,6 +21,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 def design_chip(
     chip: Chip,
     duration: float | Sequence[float | None] | None,
+    cx_duration: float | None,
     line: DriveLine | Sequence[DriveLine | None] | None,
     converter: Converter | None,
     design_alone: Callable[..., GateSet],
@@ -34,7 +36,11 @@ def design_chip(
     gate_sets = {
         index: design_alone(qubit, durations[index], line=lines[index])
         for index, qubit in enumerate(chip.qubits)
+        if pair_of(chip, index) is None
     }
+    for pair in chip.pairs.values():
+        gate_sets |= design_pair(pair, [durations[index] for index in pair.indices], cx_duration)
+    gate_sets = dict(sorted(gate_sets.items()))
     if chip.crosstalk:
         chains = {
             index: SignalChain.of(gates.frame_frequency, lines[index], converter)

@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq.model.chip import chip_file
+from qiskit_lowfreq.model.chip.pair import Coupling, Pair, check_can_couple
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -26,7 +27,7 @@ _ANY_SPACING = 1e-9  # A filter of one tap does not depend on it.
 
 @dataclass(frozen=True, init=False, repr=False)
 class Chip:
-    r"""Immutable qubits with their crosstalk. `FluxoniumBackend` takes it for a list of qubits.
+    r"""Immutable qubits with their crosstalk and couplings, for `FluxoniumBackend`.
 
     Each qubit has one drive *port*, with the same index. Let :math:`D_k` be the signal that port k
     delivers to its own qubit, after its drive line. Qubit v then feels
@@ -42,6 +43,8 @@ class Chip:
         crosstalk: A dictionary from (source, victim) to a leak. That is a signed ratio of
             amplitudes, or a `DriveLine` whose gain and delay are kept as they are. For example,
             ``DriveLine.fir([0, -0.03], 2e-9)`` is a leak of -3% that comes 2 ns late.
+        couplings: A dictionary from two qubits' indices to their `Coupling`. Both must come from
+            `Qubit.fluxonium`, with the same kind of drive. A qubit may have at most one coupling.
 
     Examples:
         >>> lf.Chip([lf.Qubit.two_level(99e6), lf.Qubit.two_level(132e6)], {(0, 1): 0.03})
@@ -53,11 +56,13 @@ class Chip:
 
     qubits: tuple[Qubit, ...]
     _crosstalk: tuple[tuple[Indices, float | DriveLine], ...]
+    _pairs: tuple[Pair, ...]
 
     def __init__(
         self,
         qubits: Sequence[Qubit],
         crosstalk: Mapping[Indices, float | DriveLine] | None = None,
+        couplings: Mapping[Indices, Coupling] | None = None,
     ) -> None:
         listed = tuple(checks.one_or_many("qubits", qubits, Qubit))
         leaks = {
@@ -65,13 +70,33 @@ class Chip:
             for indices, leak in _by_indices("crosstalk", crosstalk, len(listed)).items()
         }
         vars(self).update(
-            qubits=listed, _crosstalk=tuple(sorted(each for each in leaks.items() if each[1]))
+            qubits=listed,
+            _crosstalk=tuple(sorted(each for each in leaks.items() if each[1])),
+            _pairs=_checked_pairs(_by_indices("couplings", couplings, len(listed)), listed),
         )
 
     @property
     def crosstalk(self) -> dict[Indices, float | DriveLine]:
         """A new dictionary from (source, victim) to each leak that is not zero."""
         return dict(self._crosstalk)
+
+    @property
+    def couplings(self) -> dict[Indices, Coupling]:
+        """A new dictionary from ascending indices to each coupling that is not zero."""
+        return {pair.indices: pair.coupling for pair in self._pairs}
+
+    @property
+    def pairs(self) -> dict[Indices, Pair]:
+        """A new dictionary from ascending indices to each `Pair`, which has the dressed values."""
+        return {pair.indices: pair for pair in self._pairs}
+
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """Each qubit's 0-1 frequency in Hz. That of a coupled qubit is the dressed one."""
+        found = {index: qubit.frequency for index, qubit in enumerate(self.qubits)}
+        for pair in self._pairs:
+            found.update(zip(pair.indices, pair.frequencies, strict=True))
+        return tuple(found.values())
 
     def replace(self, **changes: Any) -> Chip:
         """A copy with some of the constructor's arguments changed."""
@@ -94,18 +119,24 @@ class Chip:
         return cls(**chip_file.decode(document))
 
     def _arguments(self) -> dict[str, Any]:
-        return {"qubits": self.qubits, "crosstalk": self.crosstalk}
+        return {"qubits": self.qubits, "crosstalk": self.crosstalk, "couplings": self.couplings}
 
     def __repr__(self) -> str:
         lines = [f"Chip of {len(self.qubits)} qubit(s)"]
         lines += [f"qubit {index}: {qubit}" for index, qubit in enumerate(self.qubits)]
         lines += [f"crosstalk from {s} to {v}: {leak}" for (s, v), leak in self._crosstalk]
+        lines += [f"{pair.coupling}: {pair}" for pair in self._pairs]
         return "\n  ".join(lines)
 
 
 def as_chip(name: str, qubits: Qubit | Sequence[Qubit] | Chip) -> Chip:
     """The chip for an argument that is a qubit, a list of them or a chip."""
     return qubits if isinstance(qubits, Chip) else Chip(checks.one_or_many(name, qubits, Qubit))
+
+
+def pair_of(chip: Chip, qubit: int) -> Pair | None:
+    """The pair that a qubit is in, if any."""
+    return next((pair for pair in chip._pairs if qubit in pair.indices), None)
 
 
 def leak_lines(chip: Chip) -> dict[Indices, DriveLine]:
@@ -140,6 +171,26 @@ def _by_indices(name: str, entries: Mapping[Indices, Any] | None, count: int) ->
         first, second = (checks.integer(f"a qubit in {name}", each, 0, count - 1) for each in key)
         checked[first, second] = value
     return checked
+
+
+def _checked_pairs(couplings: dict[Indices, Any], qubits: tuple[Qubit, ...]) -> tuple[Pair, ...]:
+    pairs: list[Pair] = []
+    for given, coupling in couplings.items():
+        name = f"couplings[{given}]"
+        checks.instance(name, coupling, Coupling)
+        if not coupling:
+            continue
+        for other in pairs:
+            if shared := set(given) & set(other.indices):
+                raise ValueError(
+                    f"couplings must give each qubit at most one partner, got {other.indices} and "
+                    f"{given} for qubit {min(shared)}; join pairs by a backend's coupling_map"
+                )
+        first, second = sorted(given)
+        check_can_couple(name, (qubits[first], qubits[second]))
+        pairs.append(Pair((first, second), (qubits[first], qubits[second]), coupling))
+        checks.frequency(f"a dressed frequency of {name}", min(pairs[-1].frequencies))
+    return tuple(sorted(pairs, key=lambda pair: pair.indices))
 
 
 def _checked_leak(indices: Indices, leak: Any, source: Qubit) -> float | DriveLine:

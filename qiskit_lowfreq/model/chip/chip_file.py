@@ -7,15 +7,19 @@ from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
+from qiskit_lowfreq.model.chip.pair import Coupling
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 
 FORMAT = "qiskit-lowfreq chip"
 VERSION = 1
+_COUPLING_KEYS = ["first", "second", "inductive_ghz", "capacitive_ghz"]
 
 
 def encode(
-    qubits: Sequence[Qubit], crosstalk: Mapping[tuple[int, int], float | DriveLine]
+    qubits: Sequence[Qubit],
+    crosstalk: Mapping[tuple[int, int], float | DriveLine],
+    couplings: Mapping[tuple[int, int], Coupling],
 ) -> dict[str, Any]:
     """The document for the arguments of `Chip`."""
     return {
@@ -26,18 +30,27 @@ def encode(
             {"source": source, "victim": victim, "leak": _encode_leak(leak)}
             for (source, victim), leak in crosstalk.items()
         ],
+        "couplings": [
+            dict(zip(_COUPLING_KEYS, (*indices, each.inductive, each.capacitive), strict=True))
+            for indices, each in couplings.items()
+        ],
     }
 
 
 def decode(document: Any) -> dict[str, Any]:
     """The arguments of `Chip` from a document."""
     check_version(document, FORMAT, VERSION)
-    check_keys("the file", document, ["format", "version", "qubits", "crosstalk"])
+    check_keys("the file", document, ["format", "version", "qubits", "crosstalk", "couplings"])
     checks.instance("qubits", document["qubits"], list)
     leaks = _by_indices("crosstalk", document["crosstalk"], ["source", "victim", "leak"])
+    couplings = _by_indices("couplings", document["couplings"], _COUPLING_KEYS)
     return {
         "qubits": [Qubit.__json_decode__(entry) for entry in document["qubits"]],
         "crosstalk": {indices: _decode_leak(entry["leak"]) for indices, entry in leaks.items()},
+        "couplings": {
+            indices: Coupling(entry["inductive_ghz"], entry["capacitive_ghz"])
+            for indices, entry in couplings.items()
+        },
     }
 
 

@@ -59,6 +59,7 @@ class Model:
         self.qubit = qubit
         self.routes = routes
         self.index, _, self.chain = routes[0]
+        self.indices = (self.index,)
         self.solver = solver
         self.tolerance = tolerance
         self._unseen = unseen
@@ -135,7 +136,7 @@ class Model:
         """
         if not isinstance(rotation.pulse, PulseFamily):
             return self.tolerance
-        return max([self.tolerance, *(each for each in _COARSER if each <= negligible)])
+        return coarsest_tolerance(self.tolerance, negligible)
 
     def _coherent_uses(
         self, timeline: Timeline, sources: list[int] | None
@@ -155,7 +156,7 @@ class Model:
             for rotation, count in zip(track.rotations, uses.tolist(), strict=True):
                 if ports & ports_of(rotation, source):
                     named = rotation._replace(qubit=source) if sources else rotation
-                    found.update(dict.fromkeys(_probed(named), count))
+                    found.update(dict.fromkeys(probed(named), count))
         return found
 
     def _coherent_pulses(self, track: Track) -> float:
@@ -165,8 +166,13 @@ class Model:
         return max(min(len(track.plays), memory / shortest), 1)
 
 
+def coarsest_tolerance(tolerance: float, negligible: float) -> float:
+    """A table's tolerance, raised as far as an error that is `negligible` in each pulse allows."""
+    return max([tolerance, *(each for each in _COARSER if each <= negligible)])
+
+
 @lru_cache(maxsize=256)
-def _probed(rotation: Rotation) -> tuple[Rotation, ...]:
+def probed(rotation: Rotation) -> tuple[Rotation, ...]:
     """The gates that decide the levels and the step: for a family, its strongest and a few more."""
     if not isinstance(rotation.pulse, PulseFamily):
         return (rotation,)

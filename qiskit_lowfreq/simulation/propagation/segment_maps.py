@@ -8,15 +8,17 @@ the populations of the upper levels.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.timeline import Timeline
-from qiskit_lowfreq.scheduling.track import NO_PULSE
+from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
@@ -33,8 +35,9 @@ class Evolution:
 
     def __init__(self, model: Model, timeline: Timeline, lumped: bool) -> None:
         index = model.index
-        self.qubit = model.qubit
-        self.track = timeline.tracks[index]
+        self.indices = model.indices
+        self.qubits = (model.qubit,)
+        self.rounding_noise = rounding_noise(timeline.tracks[index], model.chain)
         self.period = model.period(timeline)
         self._model = model
         self._rate = timeline.grid.rate
@@ -57,34 +60,22 @@ class Evolution:
         excited = model.qubit.thermal_population
         self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
 
-    @property
-    def rounding_noise(self) -> float:
-        """The standard deviation, in radians, of the rotation that a DAC's rounding adds up to."""
-        converter = self._model.chain.converter
-        if converter is None:
-            return 0.0
-        durations = np.array([each.pulse.duration for each in self.track.rotations])
-        samples = converter.rate * durations[self.track.plays[self.track.plays != NO_PULSE]].sum()
-        # Each sample is off by an independent amount, spread evenly over one step of the DAC.
-        return 2 * math.pi * converter._step / converter.rate * math.sqrt(samples / 12)
-
-    def maps(self, first_phases: Array, offset: float = 0.0) -> list[Array]:
+    def maps(self, first_phases: Array, offsets: Sequence[float] = (0.0,)) -> list[Array]:
         """The map of each segment, with T1 and T2.
 
         Args:
             first_phases: Carrier phases at the start of the circuit, in radians.
-            offset: Raises the qubit's frequency, in Hz.
+            offsets: Raises the frequency of each of `qubits`, in Hz.
 
         Returns:
             An array of shape (phases, outputs, inputs) for each segment. The first segment has
                 only one input, the thermal state in which the qubit starts.
         """
+        (offset,) = offsets
         propagation = self._propagation
         if offset:
             propagation = self._model.propagation(self._timeline, offset)
-        padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
-        blocks = [self._lane_maps(propagation, phases, offset) for phases in padded]
-        return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+        return in_lanes(lambda phases: self._lane_maps(propagation, phases, offset), first_phases)
 
     def _lane_maps(
         self, propagation: Propagation, first_phases: Array, offset: float
@@ -101,21 +92,39 @@ class Evolution:
                 factors[1] = np.exp(2j * np.pi * offset * segment.noise_free / self._rate)
                 packing.rephase(states, factors)
             propagation.advance(segment, carriers, states)
-            self._check_trace(inputs, states)
+            check_trace(inputs, states, propagation.tolerance * self._row_count)
             maps.append((self._show @ states).T)
         return maps
 
-    def _check_trace(self, before: Array, after: Array) -> None:
-        """Probabilities are renormalised later, which must never hide more than the tolerance."""
-        populations = slice(None, None, self._propagation.hamiltonian.levels + 1)
-        change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
-        # Leaked inputs are tabulated more coarsely, by design.
-        allowed = LEAKED_SLACK * self._propagation.tolerance * self._row_count
-        if not np.abs(change).max() <= allowed:
-            raise RuntimeError(
-                f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
-                f"{np.abs(change).max():.1e}; please report this circuit"
-            )
+
+def in_lanes(lane_maps: Callable[[Array], list[Array]], first_phases: Array) -> list[Array]:
+    """Each segment's maps at any number of phases, from a function that takes LANES of them."""
+    padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
+    blocks = map(lane_maps, padded)
+    return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+
+
+def rounding_noise(track: Track, chain: SignalChain) -> float:
+    """The standard deviation, in radians, of the rotation that a DAC's rounding adds up to."""
+    converter = chain.converter
+    if converter is None:
+        return 0.0
+    durations = np.array([each.pulse.duration for each in track.rotations])
+    samples = converter.rate * durations[track.plays[track.plays != NO_PULSE]].sum()
+    # Each sample is off by an independent amount, spread evenly over one step of the DAC.
+    return 2 * math.pi * converter._step / converter.rate * math.sqrt(samples / 12)
+
+
+def check_trace(before: Array, after: Array, tolerance: float) -> None:
+    """Probabilities are renormalised later, which must never hide more than the tolerance."""
+    populations = slice(None, None, math.isqrt(before.shape[1]) + 1)
+    change = after[:, populations].sum(axis=1) - before[:, populations].sum(axis=1)[:, None]
+    allowed = LEAKED_SLACK * tolerance  # Leaked inputs are tabulated more coarsely, by design.
+    if not np.abs(change).max() <= allowed:
+        raise RuntimeError(
+            f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
+            f"{np.abs(change).max():.1e}; please report this circuit"
+        )
 
 
 @one_blas_thread()

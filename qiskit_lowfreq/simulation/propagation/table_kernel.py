@@ -28,19 +28,30 @@ def advance(rows: Any, phases: Any, tables: Any, idling: Any, states: Any, scrat
         scratch: See `new_scratch`.
     """
     plays, waits, noisy_waits, turns, frames = rows
-    entries, values, spans, harmonics = tables
-    spare, basis, unitary, products = scratch
     rotors = np.empty(len(idling[0]), np.complex128)
     for row in range(len(plays)):
         idle(states, idling, waits[row], noisy_waits[row], turns[row], frames[row], rotors)
-        play = plays[row]
-        if play >= 0:
-            first, middle, last, first_value, terms = spans[play]
-            _fill_basis(basis, load(phases, row), harmonics[play], terms)
-            used = _fill_unitary(unitary, entries[first:middle], values[first_value:], basis)
-            _decay(entries[middle:last], values[first_value + used :], basis, states, spare)
-            for state in range(len(states)):
-                conjugate(states[state], unitary, products, spare[0])
+        if plays[row] >= 0:
+            _play(plays[row], load(phases, row), tables, states, scratch)
+
+
+@compiled
+def play_all(plays: Any, phases: Any, tables: Any, states: Any, scratch: Any) -> None:
+    """As `advance`, where each row is only the index of a table."""
+    for row in range(len(plays)):
+        _play(plays[row], load(phases, row), tables, states, scratch)
+
+
+@compiled
+def _play(play: int, phases: Any, tables: Any, states: Any, scratch: Any) -> None:
+    entries, values, spans, harmonics = tables
+    spare, basis, unitary, products = scratch
+    first, middle, last, first_value, terms = spans[play]
+    _fill_basis(basis, phases, harmonics[play], terms)
+    used = _fill_unitary(unitary, entries[first:middle], values[first_value:], basis)
+    _decay(entries[middle:last], values[first_value + used :], basis, states, spare)
+    for state in range(len(states)):
+        conjugate(states[state], unitary, products, spare[0])
 
 
 def new_scratch(inputs: int, levels: int, terms: int) -> tuple[Array, ...]:

@@ -24,7 +24,7 @@ from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE
 from qiskit_lowfreq.simulation.propagation import table_kernel
 from qiskit_lowfreq.solvers.dyson.density import Idling
-from qiskit_lowfreq.solvers.tables import Source, pulse_table, unitaries_at
+from qiskit_lowfreq.solvers.tables import Source, Table, pulse_table, unitaries_at
 
 _OPERATOR_ROWS = 4096  # Propagators in memory at once.
 _FAMILY_ROWS = 128  # Tables at single angles in memory at once, so that they stay in the cache.
@@ -49,9 +49,8 @@ class JoinedTables(NamedTuple):
     families: dict[int, Array]
 
     @classmethod
-    def of(cls, sources: list[Source]) -> JoinedTables:
-        """Look up or compute each source's table."""
-        tables = pulse_table.many(sources)
+    def of(cls, tables: list[Table], periods: list[float]) -> JoinedTables:
+        """Join tables, each of which has its period in the carrier phase, in radians."""
         spans = np.zeros((len(tables), 5), dtype=np.int64)
         first_entry = 0
         first_value = 0
@@ -63,7 +62,7 @@ class JoinedTables(NamedTuple):
             first_value += table.values.shape[1]
         entries = np.concatenate([np.empty((0, 3), np.uint32), *(t.entries for t in tables)])
         values = np.concatenate([np.empty(0), *(table.values[0] for table in tables)])
-        harmonics = np.array([2 * math.pi / source.period for source in sources])
+        harmonics = 2 * math.pi / np.array(periods)
         return cls(entries, values, spans, harmonics, families)
 
     def for_rows(self, plays: IndexArray, angles: Array) -> tuple[IndexArray, tuple[Any, ...]]:
@@ -154,4 +153,5 @@ class TabulatedPulses:
 
     @cached_property
     def _tables(self) -> JoinedTables:
-        return JoinedTables.of(self._sources)
+        periods = [source.period for source in self._sources]
+        return JoinedTables.of(pulse_table.many(self._sources), periods)

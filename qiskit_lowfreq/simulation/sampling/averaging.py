@@ -12,6 +12,7 @@ population can lie between all members, but its flanks show in the coherence, it
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
@@ -25,6 +26,7 @@ from qiskit_lowfreq._utils.quadrature import Rule
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.model.quasistatic import offset_rule, shorter_offset_rules
 from qiskit_lowfreq.pulses.series import fourier
+from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 
 T = TypeVar("T")
@@ -44,7 +46,7 @@ class Ensemble(NamedTuple):
     """What a group's shots average over. Each member is a starting phase and each qubit's offset.
 
     Attributes:
-        maps: For each qubit and segment, an array (members, outputs, inputs).
+        maps: For each evolution and segment, an array (members, outputs, inputs).
         weights: Of the members.
         check: As `Rule.check`, of shape (probes, members). The phase's probes come first.
         approximations: What is not exact, as sentences.
@@ -76,7 +78,7 @@ class Average:
     """The ensembles for one group of qubits.
 
     Args:
-        evolutions: One for each qubit.
+        evolutions: One for each lone qubit, and one for each coupled pair.
         phase: The starting carrier phase, or None to average over it.
         tolerance: Of the mean of any probability.
         rng: Scrambles a quasi-random sample.
@@ -86,7 +88,7 @@ class Average:
 
     def __init__(
         self,
-        evolutions: Sequence[Evolution],
+        evolutions: Sequence[Evolution | PairEvolution],
         phase: float | None,
         tolerance: float,
         rng: np.random.Generator,
@@ -101,9 +103,13 @@ class Average:
         self._least_nodes = least_nodes
         self._fewest_phases = LANES if phase is None else 1
         self._safe_rules = [
-            offset_rule(each.qubit, each.duration, tolerance, forgets=not each.has_events)
+            offset_rule(qubit, each.duration, tolerance, forgets=_forgets(each))
             for each in evolutions
+            for qubit in each.qubits
         ]
+        # Where each evolution's qubits lie among those rules.
+        stops = np.cumsum([len(each.qubits) for each in evolutions]).tolist()
+        self._own_rules = list(map(slice, [0, *stops], stops))
 
     def converged(self, simulate: Callable[[Ensemble], tuple[T, Array]], most_members: float) -> T:
         """The result of `simulate` on the first ensemble whose probes it meets.
@@ -114,8 +120,8 @@ class Average:
             return simulate(self._sample())[0]
         # Several short rules would each multiply the members, only to be tried again.
         shorter = []
-        if len(self._evolutions) == 1:
-            shorter = shorter_offset_rules(self._evolutions[0].qubit, self._safe_rules[0])
+        if len(self._safe_rules) == 1:
+            shorter = shorter_offset_rules(self._evolutions[0].qubits[0], self._safe_rules[0])
         for offset_rules in [*([rule] for rule in shorter), self._safe_rules]:
             for phases, maps in self._refinements(offset_rules):
                 result, misses = simulate(self._ensemble(phases, offset_rules, maps))
@@ -143,11 +149,11 @@ class Average:
     def _refinements(self, offset_rules: list[Rule]) -> Iterator[tuple[Rule, list[list[Array]]]]:
         """Ever finer rules for the phase, each with the maps at its points.
 
-        There is one array (phases, offsets, outputs, inputs) for each qubit and segment.
+        There is one array (phases, offsets, outputs, inputs) for each evolution and segment.
         """
         samplers = [
-            _over_offsets(evolution, rule.points)
-            for evolution, rule in zip(self._evolutions, offset_rules, strict=True)
+            _over_offsets(evolution, offset_rules[own])
+            for evolution, own in zip(self._evolutions, self._own_rules, strict=True)
         ]
         if self._phase is not None:
             rule = Rule.unchecked(np.array([self._phase]), np.ones(1))
@@ -180,10 +186,10 @@ class Average:
         rules = [phases, *offset_rules]
         sizes = [len(rule.points) for rule in rules]
         phase_index, *offset_indices = np.indices(sizes).reshape(len(sizes), -1)
-        members = [
-            [segment[phase_index, offset_index] for segment in qubit_maps]
-            for qubit_maps, offset_index in zip(maps, offset_indices, strict=True)
-        ]
+        members = []
+        for own_maps, own in zip(maps, self._own_rules, strict=True):
+            offset_index = np.ravel_multi_index(offset_indices[own], sizes[1:][own])
+            members.append([segment[phase_index, offset_index] for segment in own_maps])
         weights = [rule.weights for rule in rules]
         # Each rule checks the mean over all the others.
         by_rule = [
@@ -209,28 +215,36 @@ class Average:
         """A scrambled Sobol sample. Its phases lie on no grid, so no harmonic is aliased."""
         from scipy.stats import qmc
 
-        sobol = qmc.Sobol(1 + len(self._evolutions), seed=self._rng)
+        sobol = qmc.Sobol(1 + len(self._safe_rules), seed=self._rng)
         phase_draws, *offset_draws = sobol.random(_DRAWS).T
         phases = self._period * phase_draws if self._phase is None else np.full(_DRAWS, self._phase)
+        all_offsets = [
+            rule.points[np.searchsorted(np.cumsum(rule.weights)[:-1], draws)]
+            for rule, draws in zip(self._safe_rules, offset_draws, strict=True)
+        ]
         members = []
-        for evolution, rule, draws in zip(
-            self._evolutions, self._safe_rules, offset_draws, strict=True
-        ):
-            offsets = rule.points[np.searchsorted(np.cumsum(rule.weights)[:-1], draws)]
+        for evolution, own in zip(self._evolutions, self._own_rules, strict=True):
+            distinct, which = np.unique(np.transpose(all_offsets[own]), axis=0, return_inverse=True)
             parts = [
-                evolution.maps(phases[offsets == offset], offset)
-                for offset in np.unique(offsets).tolist()
+                evolution.maps(phases[which.ravel() == index], offsets)
+                for index, offsets in enumerate(distinct.tolist())
             ]
-            draw_order = np.argsort(np.argsort(offsets, kind="stable"))
+            draw_order = np.argsort(np.argsort(which.ravel(), kind="stable"))
             members.append([np.concatenate(each)[draw_order] for each in zip(*parts, strict=True)])
         return Ensemble(members, np.full(_DRAWS, 1 / _DRAWS), np.zeros((0, _DRAWS)), [_SAMPLED])
 
 
-def _over_offsets(evolution: Evolution, offsets: Array) -> fourier.Sampler:
+def _forgets(evolution: Evolution | PairEvolution) -> bool:
+    """Whether a qubit's own T1 and T2 erase its early evolution, of which nothing has a record."""
+    return not evolution.has_events and len(evolution.qubits) == 1
+
+
+def _over_offsets(evolution: Evolution | PairEvolution, rules: list[Rule]) -> fourier.Sampler:
     """From phases to each segment's maps, of shape (phases, offsets, outputs, inputs)."""
+    combinations = list(itertools.product(*(rule.points.tolist() for rule in rules)))
 
     def sample(phases: Array) -> list[Array]:
-        by_offset = [evolution.maps(phases, offset) for offset in offsets.tolist()]
+        by_offset = [evolution.maps(phases, offsets) for offsets in combinations]
         return [np.stack(segment, axis=1) for segment in zip(*by_offset, strict=True)]
 
     return sample

@@ -55,7 +55,7 @@ def check_size(
     """Raise a ValueError, before any simulation, if a job would take too much time or memory."""
     records = 0.0
     for timeline in timelines:
-        groups, read, _ = MeasurementPlan.of(timeline)
+        groups, read, _ = MeasurementPlan.of(timeline, settings)
         measured = [event.qubits[0] for event in timeline.events if id(event) in read]
         for group in groups:
             check_work(timeline, group, read, settings, shots)
@@ -117,7 +117,11 @@ def _sharing_a_phase(
     timeline: Timeline, plan: MeasurementPlan, settings: Settings
 ) -> list[list[list[int]]]:
     """The plan's groups, collected into sets that must be averaged over the phase together."""
-    leaks = [(route.port, model.index) for model in settings.models for route in model.routes]
+    leaks = [
+        (route.port, model.indices[route.drive])
+        for model in settings.models
+        for route in model.routes
+    ]
     cancelling = [
         (source, port)
         for port in range(len(timeline.tracks))

@@ -65,7 +65,8 @@ class DynamicCircuit:
     ) -> Iterator[Measured]:
         """Yield the outcomes of each complete branch, weighted by shots or by probability."""
         # A later CZ must not change which qubits share a starting phase.
-        groups = find_groups(self.circuit.num_qubits, list(joined_pairs(self.circuit)))
+        width = len(settings.models) if settings.pairs else self.circuit.num_qubits
+        groups = find_groups(width, [*joined_pairs(self.circuit), *settings.pairs])
         pending: list[tuple[dict[int, int], float]] = [({}, splitter.total)]
         for _ in range(_MOST_DECISIONS):
             known, weight = pending.pop()

@@ -1,6 +1,6 @@
 """Simulates one group of qubits, and draws its measurement outcomes.
 
-A group is a set of qubits that CZs join, and is often a single qubit. Its density matrix (see
+A group is a set of qubits that CZs or couplings join, and is often a single qubit. Its density matrix (see
 `states`) is carried through the channel of each segment, the CZs and the measurements. A
 mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
 `execution` makes a `Group` for each group of a circuit.
@@ -23,6 +23,8 @@ from qiskit_lowfreq._utils.lanes import LANES
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.simulation.propagation.model import Model
+from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
+from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 from qiskit_lowfreq.simulation.sampling import averaging, wide
 from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, Splitter
@@ -30,6 +32,7 @@ from qiskit_lowfreq.simulation.sampling.states import (
     along,
     apply_cz,
     apply_maps,
+    components,
     interpolation_misses,
     outcome_masks,
     probabilities,
@@ -43,13 +46,16 @@ _MOST_WORK = 2e10  # State entries in all branches, summed over the events: a fe
 _MOST_NUMBERS = 1_000_000  # The most state entries in the branches that are evolved together.
 _MOST_ENSEMBLE_NUMBERS = 20_000_000  # The most entries in the state of one branch.
 
+# The maps of each segment, for each lone qubit and each coupled pair, by its indices.
+SegmentMaps = dict[tuple[int, ...], list[Array]]
+
 
 @dataclass(frozen=True)
 class Settings:
     """The simulation settings that all circuits of a job share.
 
     Attributes:
-        models: The model of each qubit.
+        models: The model of each qubit. The two of a coupled pair share one.
         cz_error: The average gate error of a CZ.
         carrier_phase: The starting carrier phase in radians, or None to average over it.
         averaging_tolerance: The error allowed in the average over carrier phases and quasi-static
@@ -58,7 +64,7 @@ class Settings:
         shots: Of each circuit, or None for exact probabilities.
     """
 
-    models: Sequence[Model]
+    models: Sequence[Model | PairModel]
     cz_error: float
     carrier_phase: float | None
     averaging_tolerance: float
@@ -70,11 +76,22 @@ class Settings:
         """Whether any port's signal reaches another qubit than its own."""
         return any(len(model.routes) > 1 for model in self.models)
 
+    @property
+    def pairs(self) -> list[tuple[int, ...]]:
+        """The indices of each coupled pair."""
+        return sorted({model.indices for model in self.models if len(model.indices) > 1})
+
+    def events(self, timeline: Timeline, group: list[int]) -> list[Event]:
+        """A group's events. A pair's qubits evolve together, so theirs must be in time order."""
+        events = [event for event in timeline.events if event.qubits[0] in group]
+        has_pair = any(len(self.models[qubit].indices) > 1 for qubit in group)
+        return sorted(events, key=lambda event: event.start) if has_pair else events
+
     def uses_aer(self, group: list[int]) -> bool:
         """Whether Qiskit Aer takes this group. A qubit on its own is always simulated exactly."""
         if self.engine == "exact" and len(group) > MOST_ENTANGLED:
             raise ValueError(
-                f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates for exact results, "
+                f"circuit must join at most {MOST_ENTANGLED} qubits by two-qubit gates or couplings for exact results, "
                 f"got {len(group)}: {group}; run samples it through Qiskit Aer"
             )
         return len(group) > (1 if self.engine == "aer" else MOST_ENTANGLED)
@@ -97,9 +114,10 @@ class MeasurementPlan(NamedTuple):
     given: dict[int, Array]
 
     @classmethod
-    def of(cls, timeline: Timeline) -> MeasurementPlan:
+    def of(cls, timeline: Timeline, settings: Settings) -> MeasurementPlan:
         """Return the plan that reads every measurement whose clbit no later one overwrites."""
         pairs = [event.qubits for event in timeline.events if event.name == "cz"]
+        pairs += settings.pairs
         latest = {event.clbit: event for event in timeline.events if event.name == "measure"}
         return cls(find_groups(len(timeline.tracks), pairs), set(map(id, latest.values())), {})
 
@@ -121,7 +139,7 @@ class GroupResult(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A "map" or a "measure" on one axis, or a "cz" on two. See `_with_likelihoods` too."""
+    """A "map" on one axis or two, a "measure" on one, or a "cz". See `_with_likelihoods` too."""
 
     name: str
     axes: tuple[int, ...]
@@ -140,22 +158,33 @@ def find_groups(count: int, pairs: Sequence[tuple[int, ...]]) -> list[list[int]]
     return [np.flatnonzero(labels == label).tolist() for label in range(found)]
 
 
-def _branching(events: list[Event], read: set[int]) -> set[int]:
-    """Return the `id` of each measurement that is read and whose qubit is used again."""
+def _branching(
+    events: list[Event], read: set[int], evolving: Sequence[tuple[int, ...]]
+) -> set[int]:
+    """Return the `id` of each measurement that is read and whose qubit is used again.
+
+    Among the sets of qubits in `evolving`, each goes on for as long as any of its members does.
+    """
     last = {qubit: event for event in events for qubit in event.qubits}
-    return {id(e) for e in events if id(e) in read and last[e.qubits[0]] is not e}
+    final = {id(event) for event in last.values()}
+    for qubits in evolving:
+        ends = [last[qubit] for qubit in qubits if qubit in last]
+        if len({(event.name, event.start) for event in ends}) > 1:
+            latest = max(ends, key=lambda event: (event.start, event.name != "measure"))
+            final -= {id(event) for event in ends if event is not latest}
+    return {id(event) for event in events} & read - final
 
 
 def check_work(
     timeline: Timeline, group: list[int], read: set[int], settings: Settings, shots: float
 ) -> None:
     """Refuse a group that would exhaust the memory, or branch for many minutes."""
-    events = [event for event in timeline.events if event.qubits[0] in group]
+    events = settings.events(timeline, group)
     if settings.uses_aer(group):
         wide.import_aer()
-        wide.aer_method(events, group, int(shots))
+        wide.aer_method(events, group, settings.pairs, int(shots))
         return
-    branching = _branching(events, read)
+    branching = _branching(events, read, settings.pairs)
     branches = 1.0
     work = 0.0
     for event in events:
@@ -186,8 +215,15 @@ class Group:
         self._settings = settings
         self._rng = rng
         lumped = len(qubits) > 1
-        self._evolutions = [Evolution(settings.models[q], timeline, lumped) for q in qubits]
-        self._events = [event for event in timeline.events if event.qubits[0] in qubits]
+        models = {settings.models[qubit].indices: settings.models[qubit] for qubit in qubits}
+        self._evolving = list(models)
+        self._evolutions = [
+            Evolution(each, timeline, lumped)
+            if isinstance(each, Model)
+            else PairEvolution(each, timeline)
+            for each in models.values()
+        ]
+        self._events = settings.events(timeline, qubits)
         self.period = max(each.period for each in self._evolutions)
 
     @one_blas_thread()
@@ -217,7 +253,14 @@ class Group:
         read = [event for event in self._events if id(event) in plan.read]
         cz_error = self._settings.cz_error
         outcomes, leakage = wide.sample_wide(
-            self._events, self._qubits, ensemble, read, plan.given, cz_error, splitter
+            self._events,
+            self._qubits,
+            self._evolving,
+            ensemble,
+            read,
+            plan.given,
+            cz_error,
+            splitter,
         )
         return GroupResult(outcomes, read, leakage, [*ensemble.approximations, wide.APPROXIMATION])
 
@@ -227,7 +270,7 @@ class Group:
         knows_some = any(id(event) in plan.given for event in self._events)
         if not knows_some or self._settings.uses_aer(self._qubits):
             return 1.0
-        steps = _program(self._events, self._qubits, ensemble.maps, plan)[0]
+        steps = _program(self._events, self._qubits, self._maps(ensemble), plan)[0]
         weights = ensemble.weights
         start = np.ones((1, len(weights)) + (1,) * len(self._qubits))
         exact = Splitter(None, self._rng)
@@ -243,34 +286,39 @@ class Group:
     def _most_members(self) -> float:
         count = len(self._qubits)
         in_a_state = _COMPONENTS**count * count**2
-        in_the_maps = _COMPONENTS**2 * len(self._events)
+        in_the_maps = _COMPONENTS ** (2 * max(map(len, self._evolving))) * len(self._events)
         return _MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps)
 
     def _exactly(
         self, ensemble: averaging.Ensemble, plan: MeasurementPlan, splitter: Splitter
     ) -> tuple[GroupResult, Array]:
         cz_error = self._settings.cz_error
-        return _simulate(self._events, self._qubits, ensemble, plan, cz_error, splitter)
+        maps = self._maps(ensemble)
+        return _simulate(self._events, self._qubits, ensemble, maps, plan, cz_error, splitter)
+
+    def _maps(self, ensemble: averaging.Ensemble) -> SegmentMaps:
+        return dict(zip(self._evolving, ensemble.maps, strict=True))
 
 
 def _simulate(
     events: list[Event],
     group: list[int],
     ensemble: averaging.Ensemble,
+    maps: SegmentMaps,
     plan: MeasurementPlan,
     cz_error: float,
     splitter: Splitter,
 ) -> tuple[GroupResult, Array]:
     """Return the outcomes for one ensemble, and the interpolation error at each of its probes."""
-    maps = ensemble.maps
     weights = ensemble.weights
     steps, midway, final = _program(events, group, maps, plan)
     if midway and any(id(e) in plan.given for e in events[events.index(midway[0]) :]):
-        steps = _with_likelihoods(steps, [own[-1].shape[1] for own in maps], cz_error)
+        sizes = {q: components(own[-1], qubits) for qubits, own in maps.items() for q in qubits}
+        steps = _with_likelihoods(steps, [sizes[qubit] for qubit in group], cz_error)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = np.ones((1, len(weights)) + (1,) * len(group))
-    branch_size = len(weights) * math.prod(own[0].shape[1] for own in maps)
+    branch_size = len(weights) * math.prod(own[0].shape[1] for own in maps.values())
     most_branches = max(1, _MOST_NUMBERS // branch_size)
 
     parts = []
@@ -291,27 +339,35 @@ def _simulate(
 
 
 def _program(
-    events: list[Event], group: list[int], maps: list[list[Array]], plan: MeasurementPlan
+    events: list[Event], group: list[int], maps: SegmentMaps, plan: MeasurementPlan
 ) -> tuple[list[_Step], list[Event], list[Event]]:
     """Return the steps, the mid-circuit measurements in time order, and the final ones by qubit."""
-    segments = [iter(qubit_maps) for qubit_maps in maps]
+    segments = {qubits: iter(own) for qubits, own in maps.items()}
     read = plan.read
-    branching = _branching(events, read)
+    branching = _branching(events, read, list(maps))
     steps = []
     midway = []
     final = {}
+
+    def evolve(qubits: tuple[int, ...]) -> None:
+        # A pair has no segment between its two last measurements.
+        if (segment := next(segments[qubits], None)) is not None:
+            steps.append(_Step("map", tuple(map(group.index, qubits)), segment))
+
     for event in events:
         axes = tuple(group.index(qubit) for qubit in event.qubits)
-        before = [next(segments[axis]) for axis in axes]
+        for qubits in maps:
+            if not set(qubits).isdisjoint(event.qubits):
+                evolve(qubits)
+                size = components(maps[qubits][0], qubits)
         if event.name == "reset":
-            size = before[0].shape[1]
-            before[0] = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0)) @ before[0]
+            to_ground = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0))
+            steps.append(_Step("map", axes, to_ground[None]))
         elif event.name == "measure" and id(event) not in read:
             # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
             # A report that is already known weights each level by its chance.
             chances = plan.given.get(id(event), np.ones(LEAKED + 1))
-            before[0] = (chances @ outcome_masks(before[0].shape[1]))[:, None] * before[0]
-        steps += [_Step("map", (axis,), matrix) for axis, matrix in zip(axes, before, strict=True)]
+            steps.append(_Step("map", axes, np.diag(chances @ outcome_masks(size))[None]))
         if event.name == "cz":
             steps.append(_Step("cz", axes))
         elif id(event) in branching:
@@ -319,7 +375,8 @@ def _program(
             midway.append(event)
         elif id(event) in read:
             final[event.qubits[0]] = event
-    steps += [_Step("map", (axis,), rest) for axis, left in enumerate(segments) for rest in left]
+    for qubits in maps:
+        evolve(qubits)
     return steps, midway, [final[qubit] for qubit in group if qubit in final]
 
 
@@ -337,7 +394,7 @@ def _with_likelihoods(steps: list[_Step], sizes: list[int], cz_error: float) -> 
     for step in reversed(steps):
         axis = step.axes[0]
         if step.maps is not None:
-            likelihood = apply_maps(step.maps.swapaxes(1, 2), likelihood, axis)
+            likelihood = apply_maps(step.maps.swapaxes(1, 2), likelihood, step.axes)
         elif step.name == "cz":  # Its channel is its own transpose.
             likelihood = apply_cz(likelihood, step.axes, cz_error)
         else:
@@ -367,7 +424,7 @@ def _run(
         for position in range(first, len(steps)):
             step = steps[position]
             if step.maps is not None:
-                states = apply_maps(step.maps, states, step.axes[0])
+                states = apply_maps(step.maps, states, step.axes)
             elif step.name == "cz":
                 states = apply_cz(states, step.axes, cz_error)
             else:

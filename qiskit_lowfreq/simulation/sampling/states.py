@@ -90,11 +90,23 @@ def along(vector: Array, axis: int, qubits: int) -> Array:
     return vector.reshape(-1, *[1] * (qubits - 1 - axis))
 
 
-def apply_maps(maps: Array, states: Array, axis: int) -> Array:
-    """Return the states after `maps`, of shape (members, outputs, inputs), act on one qubit."""
-    moved = np.moveaxis(states, 2 + axis, 2)
-    result = maps @ moved.reshape(*moved.shape[:3], -1)
-    return np.moveaxis(result.reshape(*result.shape[:3], *moved.shape[3:]), 2, 2 + axis)
+def apply_maps(maps: Array, states: Array, axes: tuple[int, ...]) -> Array:
+    """Return the states after `maps`, of shape (members, outputs, inputs), act on some qubits.
+
+    For a pair, an output or an input runs over both qubits' components, the second fastest.
+    """
+    own = [2 + axis for axis in axes]
+    front = list(range(2, 2 + len(axes)))
+    moved = np.moveaxis(states, own, front)
+    result = maps @ moved.reshape(*moved.shape[:2], maps.shape[2], -1)
+    sizes = [components(maps, axes)] * len(axes)
+    shaped = result.reshape(*result.shape[:2], *sizes, *moved.shape[2 + len(axes) :])
+    return np.moveaxis(shaped, front, own)
+
+
+def components(maps: Array, axes: Sequence[int]) -> int:
+    """Return the number of components with which `maps` leave each of their qubits."""
+    return round(maps.shape[1] ** (1 / len(axes)))
 
 
 def apply_cz(states: Array, axes: tuple[int, ...], error: float) -> Array:

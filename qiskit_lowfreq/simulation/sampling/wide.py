@@ -1,14 +1,17 @@
 """Samples a group with Qiskit Aer, where it has too many qubits for the exact simulation.
 
-Each qubit's pulse-level channel from one event to the next becomes a Kraus instruction on two
-levels. Aer runs one such circuit for each member of the ensemble of carrier phases and frequency
+Each qubit's or pair's pulse-level channel from one event to the next becomes a Kraus instruction on two
+levels a qubit. Aer runs one such circuit for each member of the ensemble of carrier phases and frequency
 offsets. `groups.Group` decides when this module is used.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
+from collections.abc import Sequence
+from functools import reduce
 from types import ModuleType
 
 import numpy as np
@@ -29,6 +32,7 @@ APPROXIMATION = (
 MOST_DRAWS = 256  # Circuits for Aer, each at one starting phase and one offset for each qubit.
 
 _NEGLIGIBLE = 1e-7  # A Kraus operator with less weight than this is dropped.
+_COMPONENTS = 5  # Of each qubit: its packed 2 x 2 block, and its leaked population.
 _BYTES = 16  # The size of one complex amplitude.
 _MOST_ATTEMPTS = 10**7
 _SPARE_SHOTS = 1.2  # Rejection sampling draws this margin, so one more round usually suffices.
@@ -38,10 +42,12 @@ _MATRIX_PRODUCT_OVERHEAD = 1e4
 _BOND_COST = 30  # Times the bond dimension cubed, for a singular value decomposition.
 
 
-def aer_method(events: list[Event], group: list[int], shots: int) -> str:
+def aer_method(
+    events: list[Event], group: list[int], evolving: Sequence[tuple[int, ...]], shots: int
+) -> str:
     """Return the name of the Aer method that is estimated to be quickest and fits the memory.
 
-    `shots` counts the shots that each need an evolution of their own. A ValueError is raised if no
+    `evolving` lists the coupled pairs, and may list lone qubits too. `shots` counts the shots that each need an evolution of their own. A ValueError is raised if no
     method fits half of the machine's memory.
     """
     count = len(group)
@@ -50,7 +56,11 @@ def aer_method(events: list[Event], group: list[int], shots: int) -> str:
         if event.name == "cz":
             left, right = sorted(map(group.index, event.qubits))
             crossings[left:right] += 1
-    # Each CZ can double the rank across the cuts between its qubits.
+    for pair in (each for each in evolving if len(each) > 1 and each[0] in group):
+        segments = 1 + sum(not set(pair).isdisjoint(event.qubits) for event in events)
+        left, right = map(group.index, pair)
+        crossings[left:right] += 2 * segments
+    # Each CZ can double the rank across the cuts between its qubits, and a pair's segment can twice.
     sides = np.minimum(np.arange(1, count), np.arange(count - 1, 0, -1))
     # The caps only keep the floats finite.
     bond = 2.0 ** min(np.minimum(crossings, sides).max(initial=0), 100)
@@ -76,6 +86,7 @@ def aer_method(events: list[Event], group: list[int], shots: int) -> str:
 def sample_wide(
     events: list[Event],
     group: list[int],
+    evolving: list[tuple[int, ...]],
     ensemble: Ensemble,
     read: list[Event],
     given: dict[int, Array],
@@ -88,7 +99,7 @@ def sample_wide(
     with the probability that its levels give those reports.
     """
     wanted = int(splitter.total)
-    sampler = _Sampler(events, group, ensemble, cz_error, splitter.rng)
+    sampler = _Sampler(events, group, evolving, ensemble, cz_error, splitter.rng)
     measures = [event for event in events if event.name == "measure"]
     kept: list[Outcomes] = []
     found = attempts = 0
@@ -111,7 +122,9 @@ def sample_wide(
     if found > wanted:
         weights = splitter.rng.multivariate_hypergeometric(weights, wanted)
     columns = [list(map(id, measures)).index(id(event)) for event in read]
-    return Outcomes(levels[weights > 0][:, columns], weights[weights > 0]), _leakage(ensemble)
+    return Outcomes(levels[weights > 0][:, columns], weights[weights > 0]), _leakage(
+        ensemble, evolving
+    )
 
 
 def import_aer() -> ModuleType:
@@ -133,6 +146,7 @@ class _Sampler:
         self,
         events: list[Event],
         group: list[int],
+        evolving: list[tuple[int, ...]],
         ensemble: Ensemble,
         cz_error: float,
         rng: np.random.Generator,
@@ -140,6 +154,7 @@ class _Sampler:
         self.aer = import_aer()
         self.events = events
         self.group = group
+        self.evolving = evolving
         self.ensemble = ensemble
         self.rng = rng
         self.measures = sum(event.name == "measure" for event in events)
@@ -161,7 +176,7 @@ class _Sampler:
             circuit = self._circuit(member)
             unitary = circuit.count_ops().keys() <= {"unitary", "cz", "measure"}
             evolutions = 1 if unitary and _measures_only_last(self.events) else share
-            method = aer_method(self.events, self.group, evolutions)
+            method = aer_method(self.events, self.group, self.evolving, evolutions)
             result = simulator.run(
                 circuit, method=method, shots=share, seed_simulator=seed
             ).result()
@@ -178,8 +193,16 @@ class _Sampler:
         measured = 0
         for event in self.events:
             wires = [self.group.index(qubit) for qubit in event.qubits]
-            for wire in wires:
-                circuit.append(_instruction(next(segments[wire])[member]), [wire], copy=False)
+            for qubits, own in zip(self.evolving, segments, strict=True):
+                if (
+                    not set(qubits).isdisjoint(event.qubits)
+                    and (maps := next(own, None)) is not None
+                ):
+                    # Qiskit takes the first wire as the lowest bit.
+                    lowest_first = [self.group.index(qubit) for qubit in reversed(qubits)]
+                    circuit.append(
+                        _instruction(maps[member], len(qubits)), lowest_first, copy=False
+                    )
             if event.name == "cz":
                 circuit.cz(*wires)
                 if self.cz_noise is not None:
@@ -197,45 +220,58 @@ def _measures_only_last(events: list[Event]) -> bool:
     return all(event.name != "measure" or last[event.qubits[0]] is event for event in events)
 
 
-def _instruction(visible_map: Array) -> Instruction:
-    """Return a segment's channel as an instruction on two levels.
+def _on_each(matrix: Array, qubits: int) -> Array:
+    return reduce(np.kron, [matrix] * qubits)
+
+
+def _instruction(visible_map: Array, qubits: int) -> Instruction:
+    """Return a segment's channel as an instruction on two levels of each of its qubits.
 
     The Kraus operators come from the eigenvectors of the Choi matrix. A map with a single input
-    component is a qubit's first segment, and prepares its state from level 0.
+    component is a first segment, and prepares its state from level 0.
     """
-    block = visible_map[:4, :4].copy()
-    block[3] += visible_map[4:, :4].sum(axis=0)  # What leaks joins the population of level 1.
+    size = 2**qubits
+    kept = np.eye(4, _COMPONENTS)
+    lumping = kept.copy()
+    lumping[3, 4] = 1.0  # What leaks joins the population of level 1.
+    outputs, inputs = visible_map.shape  # A qubit of two levels has no leaked component.
+    block = _on_each(lumping, qubits)[:, :outputs] @ visible_map
+    factors = itertools.product(packing.hermitian_basis(2), repeat=qubits)
+    basis = np.array([reduce(np.kron, each) for each in factors])
     if block.shape[1] == 1:
-        state = np.tensordot(block[:, 0], packing.hermitian_basis(2), 1)
-        chances, vectors = np.linalg.eigh(state)
-        # A mixture of two unitaries, each of which takes |0> to one eigenvector.
-        unitaries = np.array([vectors, vectors[:, ::-1]])
+        chances, vectors = np.linalg.eigh(np.tensordot(block[:, 0], basis, 1))
+        # A mixture of unitaries, each of which takes |0> to one eigenvector.
+        unitaries = np.array([np.roll(vectors, -shift, axis=1) for shift in range(size)])
         operators = np.sqrt(np.abs(chances))[:, None, None] * unitaries
     else:
-        superoperator = packing.unpack_channel(block).reshape(2, 2, 2, 2)
-        choi = superoperator.swapaxes(1, 2).reshape(4, 4)
-        chances, vectors = np.linalg.eigh(choi)
-        operators = (vectors * np.sqrt(np.abs(chances))).T.reshape(4, 2, 2)
+        block = block @ _on_each(kept, qubits).T[:inputs]
+        choi = np.einsum("oij,on,nkl->ikjl", basis, block, basis.conj(), optimize=qubits > 1)
+        chances, vectors = np.linalg.eigh(choi.reshape(size**2, size**2))
+        operators = (vectors * np.sqrt(np.abs(chances))).T.reshape(-1, size, size)
     # The nearest isometry keeps the trace exactly, as Aer demands.
     left, _, right = np.linalg.svd(
-        operators[chances > _NEGLIGIBLE].reshape(-1, 2), full_matrices=False
+        operators[chances > _NEGLIGIBLE].reshape(-1, size), full_matrices=False
     )
-    kraus = list((left @ right).reshape(-1, 2, 2))
+    kraus = list((left @ right).reshape(-1, size, size))
     if len(kraus) == 1:
         return UnitaryGate(kraus[0], check_input=False)
-    return Instruction("kraus", 1, 0, kraus)
+    return Instruction("kraus", qubits, 0, kraus)
 
 
-def _leakage(ensemble: Ensemble) -> float:
-    """Estimate the leakage as the sum of what each segment leaks from a maximally mixed qubit.
+def _leakage(ensemble: Ensemble, evolving: list[tuple[int, ...]]) -> float:
+    """Estimate the leakage as the sum of what each segment leaks from a maximally mixed state.
 
-    A qubit's first segment starts from its initial state instead.
+    A first segment starts from the initial state instead.
     """
+    logical = np.array([1.0, 0, 0, 1, 0])
     total = 0.0
-    for visible_map in (each for maps in ensemble.maps for each in maps):
-        populations = [0] if visible_map.shape[2] == 1 else [0, 3]
-        leaked = visible_map[:, 4:, populations].sum(axis=1).mean(axis=1)
-        total += float(ensemble.weights @ leaked)
+    for qubits, own in zip(evolving, ensemble.maps, strict=True):
+        mixed = _on_each(logical / 2, len(qubits))
+        leaked = _on_each(logical + np.eye(_COMPONENTS)[4], len(qubits))
+        leaked -= _on_each(logical, len(qubits))
+        for maps in own:
+            start = np.ones(1) if maps.shape[2] == 1 else mixed[: maps.shape[2]]
+            total += float(ensemble.weights @ (maps @ start) @ leaked[: maps.shape[1]])
     return max(total, 0.0)
 
 

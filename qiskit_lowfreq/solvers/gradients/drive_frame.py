@@ -82,10 +82,14 @@ def drive_frame_gradient(
         # more steps. They have generators even where D is zero. This form's nodes include the ends.
         at_ends = np.stack([sampled[0][..., 0, 0], sampled[-1][..., -1, -1]], axis=-1)
         jumps = at_phases(at_ends, drives.phases)
-        angles = jumps.reshape(len(jumps), -1, 2) * [-1, 1] / hamiltonian.frequency
-        both = np.stack([start, unitaries], axis=1)
-        seen = both.conj().swapaxes(2, 3) @ (hamiltonian.couplings[0] @ both[..., :2])
-        of_ends = angles @ seen.reshape(len(seen), 2, -1)
+        angles = jumps * [-1, 1] / hamiltonian.frequency
+        both = np.stack([start, unitaries], axis=1)[:, None]
+        coupled = hamiltonian.couplings[:, None] @ both[..., : len(hamiltonian.qubit_states)]
+        seen = both.conj().swapaxes(-1, -2) @ coupled  # By drive, port and end.
+        ports_and_ends = 2 * hamiltonian.ports
+        of_ends = angles.reshape(len(seen), -1, ports_and_ends) @ seen.reshape(
+            len(seen), ports_and_ends, -1
+        )
         generators = generators + of_ends.reshape(generators.shape)
     if ends is not None:
         unitaries = ends[1].reshape(unitaries.shape) @ unitaries

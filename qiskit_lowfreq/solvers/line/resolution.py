@@ -11,15 +11,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import choose_levels
-from qiskit_lowfreq.solvers.comparison import leakage, phase_aligned_difference
+from qiskit_lowfreq.solvers.comparison import distance
 from qiskit_lowfreq.solvers.convergence import TOLERABLE_AMPLITUDE_ERROR, available_levels
 from qiskit_lowfreq.solvers.line.waveform import Engine
 
@@ -62,7 +60,7 @@ def converged_engine(
     full, fewest = available_levels(qubit)
     fewest = max(fewest, fewest_levels)
     coarsest = full.truncated(fewest)
-    substeps = _fewest_substeps(coarsest, chain, rate, peak)
+    substeps = fewest_substeps(coarsest, chain, rate, peak)
     most_substeps = substeps * 2**_MOST_HALVINGS
     engine = Engine(coarsest, chain, rate, substeps, tolerance=tolerance)
     step_error = 0.0
@@ -76,14 +74,14 @@ def converged_engine(
         engine = replace(engine, hamiltonian=candidate)
         while True:
             halved = replace(engine, substeps=2 * engine.substeps)
-            step_error = _distance(solve(engine), solve(halved))
+            step_error = distance(solve(engine), solve(halved))
             if step_error <= aim or engine.substeps >= most_substeps:
                 break
             engine = halved
         if candidate.levels == full.levels:
             return 0.0
         taller = replace(engine, hamiltonian=full.truncated(candidate.levels + more_levels))
-        return _distance(solve(engine), solve(taller))
+        return distance(solve(engine), solve(taller))
 
     truncation = choose_levels(full, probe, aim, fewest, max(fewest, _MOST_LEVELS))
     return engine, step_error + truncation.error
@@ -99,7 +97,7 @@ def warn_if_unresolved(engine: Engine, error: float) -> None:
         )
 
 
-def _fewest_substeps(hamiltonian: Hamiltonian, chain: SignalChain, rate: float, peak: float) -> int:
+def fewest_substeps(hamiltonian: Hamiltonian, chain: SignalChain, rate: float, peak: float) -> int:
     """The steps in a sample at which to start, for a signal of about `peak` Hz."""
     needed = max(
         peak * hamiltonian.coupling_norm / _DRIVE_TURN,
@@ -107,10 +105,3 @@ def _fewest_substeps(hamiltonian: Hamiltonian, chain: SignalChain, rate: float, 
         hamiltonian.energies[-1] / _STATIC_TURN,
     )
     return math.ceil(2 * math.pi * needed / rate)
-
-
-def _distance(first: ComplexArray, second: ComplexArray) -> float:
-    """The largest difference in an entry of the qubit block, plus that in the leakage."""
-    in_qubit_block = np.abs(phase_aligned_difference(first, second)).max()
-    in_leakage = np.abs(leakage(first) - leakage(second)).max()
-    return float(in_qubit_block + in_leakage)

@@ -22,13 +22,15 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import JointNoise, Noise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
 from qiskit_lowfreq.pulses.ports import on_port
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling, pointwise
+from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.dyson import density
+from qiskit_lowfreq.solvers.dyson.joint_idling import joint_idling
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 from qiskit_lowfreq.solvers.evolution import get_solver
 from qiskit_lowfreq.solvers.line.filtering import Filter, Render
@@ -106,7 +108,8 @@ class Engine:
         fixed = not any(isinstance(each.pulse, PhaseResolvedPulse) for each in rotations)
         linear = all(route.chain.is_linear for route in self._routes)
         mixing = np.eye(drives)
-        if fixed and linear and sent and drives > 2 and not any(r.amplifier for r in rotations):
+        is_mixable = fixed and linear and not any(each.amplifier for each in rotations)
+        if is_mixable and sent and drives > 2 and _turn_together(list(sent.values())):
             # The drives then differ by one constant phase each, and are combinations of two
             # signals a quarter turn apart. Only those two need to be filtered.
             phases = next(iter(sent.values())).phases[0]
@@ -123,9 +126,9 @@ class Engine:
         renders = {port: signal.render for port, signal in signals.items()}
         return Waveform.of(renders, [(s.earliest, s.stops) for s in signals.values()], mixing)
 
-    def detuned(self, offset: float) -> Engine:
-        """The same engine with level 1 raised by `offset` Hz."""
-        hamiltonian = self.hamiltonian.detuned(offset)
+    def detuned(self, offset: float, qubit: int = 0) -> Engine:
+        """The same engine with level 1 of one of its qubits raised by `offset` Hz."""
+        hamiltonian = self.hamiltonian.detuned(offset, qubit)
         if hamiltonian.in_flux_form:
             # The filter divides the slope by the chain's frequency, not by the new one.
             ratio = self.hamiltonian.frequency / hamiltonian.frequency
@@ -151,7 +154,7 @@ class Engine:
 
     @one_blas_thread()
     def advance(
-        self, waveform: Waveform, noise: Noise, times: Sequence[int], states: Array
+        self, waveform: Waveform, noise: Noise | JointNoise, times: Sequence[int], states: Array
     ) -> None:
         """Evolve packed lab-frame states of shape (inputs, levels^2, LANES), in place.
 
@@ -161,19 +164,14 @@ class Engine:
         start, noise_start, end = times
         noisy_first = noise_start * self.substeps
         noisy_stop = end * self.substeps
-        idling = tuple(density.Idling.of(self.hamiltonian, noise))
-        rotors = np.empty(self.hamiltonian.levels, dtype=complex)
         solver = get_solver(self.solver)
         for first, stop, drives in self._pieces(waveform, start, end, (noisy_first, noisy_stop)):
             noisy_steps = max(min(stop, noisy_stop) - max(first, noisy_first), 0)
             if drives is None:
                 wait = (stop - first) * self._step
-                density.idle(states, idling, wait, noisy_steps * self._step, 0.0, 0.0, rotors)
+                _idle(self.hamiltonian, noise, wait, noisy_steps * self._step, states)
             else:
-                share = noisy_steps / (stop - first)
-                acting = replace(
-                    noise, relaxation=share * noise.relaxation, dephasing=share * noise.dephasing
-                )
+                acting = noise.scaled(noisy_steps / (stop - first))
                 solver.step_densities(
                     self.hamiltonian, acting, drives, self._step, states, self._step_tolerance
                 )
@@ -245,6 +243,19 @@ class Engine:
         return self.tolerance * self._step * self.path.frequency / GATE_PERIODS
 
 
+def _idle(
+    hamiltonian: Hamiltonian, noise: Noise | JointNoise, wait: float, noisy: float, states: Array
+) -> None:
+    """Let packed lab-frame states wait in place, with noise for `noisy` of those seconds."""
+    if isinstance(noise, JointNoise):
+        factors, decay = joint_idling(hamiltonian, noise, wait, noisy)
+        states[:] = decay @ states
+        packing.rephase(states, factors[:, None])
+    else:
+        idling = tuple(density.Idling.of(hamiltonian, noise))
+        density.idle(states, idling, wait, noisy, 0.0, 0.0, np.empty(hamiltonian.levels, complex))
+
+
 def _converted(render: Render, converter: Converter | None, substeps: int) -> Render:
     """A renderer of the DAC's output on the solver's steps, from one of its input samples."""
     if converter is None:
@@ -256,6 +267,12 @@ def _converted(render: Render, converter: Converter | None, substeps: int) -> Re
         return np.repeat(levels, substeps, axis=1)[:, skipped : skipped + stop - first]
 
     return held
+
+
+def _turn_together(on_ports: list[Pulses]) -> bool:
+    """Whether all pulses' carrier phases change alike from one drive to the next."""
+    changes = np.vstack([each.phases - each.phases[:, :1] for each in on_ports])
+    return bool(np.abs(np.sin((changes - changes[0]) / 2)).max() < 1e-9)
 
 
 def _amplified(render: Render, amplifier: Amplifier | None) -> Render:
