@@ -55,7 +55,7 @@ def connect(lab, periods=1.32, offset=200e3, **options):
 
 
 def connect_chip(chip, gates=None, duration=16e-9):
-    """A backend with a channel for each qubit of a `MockChip`, by default with uncorrected pulses."""
+    """A backend with a channel for each qubit of a `MockChip`, by default with plain pulses."""
     frequencies = [qubit.frequency for qubit in chip.qubits]
     gates = gates or [lf.GateSet.rwa(each + 200e3, duration) for each in frequencies]
     coherence = {name: [getattr(each, name) for each in chip.qubits] for name in ("t1", "t2")}

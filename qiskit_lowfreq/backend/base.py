@@ -67,7 +67,7 @@ class PulseBackend(BackendV2):
 
     @property
     def coupling_map(self) -> CouplingMap:
-        """The pairs of qubits with a CZ or a CX. Qiskit Aer needs a map even where there are none."""
+        """The pairs of qubits with a CZ or a CX. Qiskit Aer needs a map even if there are none."""
         coupling = super().coupling_map
         return CouplingMap() if coupling is None else coupling
 

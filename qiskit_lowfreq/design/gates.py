@@ -144,7 +144,7 @@ def design_gates(  # type: ignore[misc]
         for name, value in given.items():
             if value is not None and value is not False:
                 raise ValueError(
-                    f"{name} must be left at its default for a chip with a coupled pair, got {value}"
+                    f"{name} must keep its default for a chip with a coupled pair, got {value}"
                 )
     elif cx_duration is not None:
         raise ValueError(f"cx_duration needs a Chip with couplings, got {cx_duration} without one")

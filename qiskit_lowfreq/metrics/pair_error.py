@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
@@ -18,7 +19,7 @@ _PHASES = 15  # Spread over 2 pi. With an odd number they stay distinct where th
 
 def ideal_gate(position: int, angle: float, is_cx: bool) -> ComplexArray:
     """Rx(angle) on qubit 0 or 1 of a pair, or a CX with that target, in Qiskit's order."""
-    factors = [(np.eye(2), rx(angle))]
+    factors: list[tuple[NDArray, NDArray]] = [(np.eye(2), rx(angle))]
     if is_cx:
         factors = [(np.diag([1, 0]), np.eye(2)), (np.diag([0, 1]), 1j * rx(math.pi))]
     step = -1 if position else 1

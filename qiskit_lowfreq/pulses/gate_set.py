@@ -88,8 +88,8 @@ class GateSet:
             check_playable("a partner drive's pulse", drive.pulse, self.frame_frequency)
             if pulse.duration != drive.pulse.duration:
                 raise ValueError(
-                    f"{drive.gate} must last as long as its partner drive's {drive.pulse.duration:g}"
-                    f" s, got {pulse.duration:g} s"
+                    f"{drive.gate} must last as long as its partner drive, "
+                    f"{drive.pulse.duration:g} s, got {pulse.duration:g} s"
                 )
         if self.rx is not None or self.predistortion is not None:
             raise ValueError(

@@ -62,7 +62,8 @@ def for_partner(pulses: Pulses, partner: int) -> Pulses:
         each._replace(pulse=own.get(k, each.pulse)) for k, each in enumerate(pulses.rotations)
     ]
     rows = np.isin(pulses.indices, list(own))
-    return Pulses(tuple(rotations), *(column[rows] for column in pulses[1:]))
+    _, indices, starts, phases, angles = pulses
+    return Pulses(tuple(rotations), indices[rows], starts[rows], phases[rows], angles[rows])
 
 
 def on_port(by_qubit: Mapping[int, Pulses], port: int) -> Pulses:

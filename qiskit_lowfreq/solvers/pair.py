@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def plain_signals(pair: Pair, routes: Sequence[Route], gate: Gate) -> PortSignal
     if not all(map(_is_plain, parts.values())) or qubit not in pair.indices:
         return None
     silence = Pulse(rotation.pulse.duration, 0.0)
-    pulses = [parts[port].pulse if port in parts else silence for port in pair.indices]
+    pulses = [cast(Pulse, parts[port].pulse) if port in parts else silence for port in pair.indices]
     return PortSignals(tuple(PulseSignal(each, rotation.frame_frequency) for each in pulses))
 
 
@@ -93,13 +94,12 @@ def lab_unitaries(
 @one_blas_thread()
 def levels_for(full: Hamiltonian, signals: PortSignals, aim: float) -> int:
     """How many dressed levels keep the amplitudes of plain signals within `aim`."""
-    return _enough_levels(full, lambda each: probe_columns(each, signals, aim), aim)
+    return _enough_levels(full, lambda each: _probe(each, signals), aim)
 
 
 @lru_cache(maxsize=1024)
-def probe_columns(hamiltonian: Hamiltonian, signals: PortSignals, aim: float) -> ComplexArray:
-    """The `lab_unitaries` at a few carrier phases, well within `aim`."""
-    return lab_unitaries(hamiltonian, signals, _PROBE_PHASES, aim / 10)
+def _probe(hamiltonian: Hamiltonian, signals: PortSignals) -> ComplexArray:
+    return lab_unitaries(hamiltonian, signals, _PROBE_PHASES, AIM / 10)
 
 
 def _enough_levels(

@@ -81,5 +81,5 @@ def test_the_sum_on_a_port_must_stay_within_full_scale():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         lf.design_gates(lf.Chip(QUBITS), 26.7e-9, converter=converter)
-        with pytest.raises(ValueError, match="full.scale"):
+        with pytest.raises(ValueError, match=r"full.scale"):
             lf.design_gates(strong, 26.7e-9, converter=converter)

@@ -78,7 +78,7 @@ class _Fit:
         self._phases = fourier.grid(round(period / math.pi) * _PHASES_IN_PI, period)
 
         cosines = self._cosines(np.linspace(0, gate.duration, 16 * _TERMS))
-        triangle = np.linalg.qr(cosines.T, mode="r")
+        triangle = np.linalg.qr(cosines.T).R
         self._to_cosines = solve_triangular(triangle / triangle[0, 0], np.eye(_TERMS))
 
     def start(self) -> Array | None:

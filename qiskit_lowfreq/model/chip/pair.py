@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from qiskit_lowfreq._utils import checks
@@ -135,12 +136,12 @@ class _Spectrum(NamedTuple):
     fluxes: ComplexArray
     charges: ComplexArray
 
-    def index(self, label: tuple[int, ...]) -> int:
+    def level(self, label: tuple[int, ...]) -> int:
         return label[0] * self.bare_levels + label[1]
 
     @property
     def frequencies_and_zz(self) -> Array:
-        _, first, second, both = self.energies[list(map(self.index, _COMPUTATIONAL))]
+        _, first, second, both = self.energies[list(map(self.level, _COMPUTATIONAL))]
         return np.array([first, second, both - first - second])
 
 
@@ -159,7 +160,7 @@ def _dressed(
     frequency = spectrum.frequencies_and_zz[0]
     couplings = ports
     if is_charge:
-        # i [H0, phi] = M n, with the inverse capacitances M. So X = w01 M^-1 phi gives the flux form.
+        # i [H0, phi] = M n, with the inverse capacitances M. So the flux form has w01 M^-1 phi.
         inverse_capacitances = 1e9 * np.array(
             [[8 * first.EC, coupling.capacitive], [coupling.capacitive, 8 * second.EC]]
         )
@@ -167,7 +168,7 @@ def _dressed(
         couplings = np.tensordot(to_flux_form, spectrum.fluxes, axes=1) / scale
 
     labels = _ordered_labels(spectrum, couplings)
-    kept = list(map(spectrum.index, labels))
+    kept = list(map(spectrum.level, labels))
     couplings = couplings[:, kept][:, :, kept]
     # The eigenvectors are real, and so are the couplings. Only the logical states get phases.
     couplings = np.where(np.abs(couplings) > _ROUNDING, couplings.real, 0.0)
@@ -204,7 +205,7 @@ def _diagonalised(
     first, second = (fluxonium_operators(each) for each in circuits)
     identity = np.eye(levels)
 
-    def on_each(of_first: ComplexArray, of_second: ComplexArray) -> ComplexArray:
+    def on_each(of_first: NDArray, of_second: NDArray) -> ComplexArray:
         both = np.kron(of_first[kept, kept], identity), np.kron(identity, of_second[kept, kept])
         return np.array(both)
 
@@ -232,10 +233,10 @@ def _ordered_labels(spectrum: _Spectrum, couplings: ComplexArray) -> Labels:
     twos = [((level, 0), (level, 1)) for level in _UPPER_LEVELS]
     twos += [((0, level), (1, level)) for level in _UPPER_LEVELS]
     twos += [((first, second), (first, second + 1)) for first in (2, 3, 4, 5) for second in (2, 4)]
-    logical = list(map(spectrum.index, _COMPUTATIONAL))
+    logical = list(map(spectrum.level, _COMPUTATIONAL))
 
     def stark_shift(labels: Labels) -> float:
-        levels = list(map(spectrum.index, labels))
+        levels = list(map(spectrum.level, labels))
         strengths = np.abs(couplings[:, logical][:, :, levels]) ** 2
         return float(np.sum(strengths / spectrum.energies[levels]))
 

@@ -143,7 +143,8 @@ class PairEvolution:
 
     def _thermal_state(self) -> Array:
         excited = [qubit.thermal_population for qubit in self.qubits]
-        return np.kron(*([[1 - each, 0, 0, each, 0]] for each in excited))
+        first, second = ([1 - each, 0, 0, each, 0] for each in excited)
+        return np.outer(first, second).reshape(1, -1)
 
     def _frame(self, carriers: Carriers, rows: tuple[int, ...]) -> ComplexArray:
         """Each level's factor from the lab to the logical frame: (levels, first phases)."""

@@ -27,7 +27,6 @@ from qiskit_lowfreq.simulation.propagation import pair_tables, table_kernel
 from qiskit_lowfreq.simulation.propagation.model import coarsest_tolerance, probed
 from qiskit_lowfreq.simulation.propagation.pair_tables import GateSource, Offsets, detuned
 from qiskit_lowfreq.simulation.propagation.tabulated import JoinedTables
-from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.dynamics import STEPS_PER_NATIVE_STEP
 from qiskit_lowfreq.solvers.dyson.lindblad import nearest_unitary
 from qiskit_lowfreq.solvers.interface import PortSignals
@@ -39,9 +38,9 @@ from qiskit_lowfreq.solvers.pair import (
     engine_for,
     levels_for,
     plain_signals,
-    probe_columns,
 )
 
+_COARSEST_PATH = 1e-2
 _NO_WAIT = 1e-15  # Seconds: the rounding residue of a gate that fills its samples.
 
 
@@ -103,15 +102,17 @@ class PairModel:
         full = self.pair._hamiltonian
         levels = max((levels_for(full, each, aim) for each in signals), default=STATES)
         hamiltonian = full.truncated(levels)
-        # Leaked amplitudes can add up from gate to gate, so it is they that must be negligible.
-        leaked = [leakage(probe_columns(hamiltonian, each, aim), STATES).max() for each in signals]
-        pulses = self._coherent_pulses(rows)
-        stays = max(leaked, default=0.0) * pulses**2 < self.unseen
-        kept = full.truncated(STATES if stays else levels)
         tolerance = coarsest_tolerance(self.tolerance, negligible)
-        noise = self.pair._noise(kept)
-        sources = [GateSource(hamiltonian, noise, each, self.solver, tolerance) for each in signals]
-        return PairTables(kept, sources, rows, tolerance)
+        noise = self.pair._noise(hamiltonian)
+        sources = []
+        for each in signals:
+            # An error in the path changes the decay only by that share of the decay itself.
+            path_aim = _rounded_down(aim / max(noise.rate * each.duration, aim))
+            decay_levels = min(levels_for(full, each, min(path_aim, _COARSEST_PATH)), levels)
+            sources.append(
+                GateSource(hamiltonian, noise, each, self.solver, tolerance, decay_levels)
+            )
+        return PairTables(hamiltonian, sources, rows, tolerance)
 
     def _coherent_pulses(self, rows: _Rows) -> float:
         """The number of gates whose errors can add up before T1 and T2 damp them; at least 1."""

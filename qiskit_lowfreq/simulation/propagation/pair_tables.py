@@ -6,6 +6,7 @@ A gate's table is a Fourier series in the phase of the one carrier that it plays
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,11 @@ class GateSource(NamedTuple):
 
     Attributes:
         hamiltonian: On the levels that the gate needs.
-        noise: On the levels that the state keeps: all of those, or the computational ones.
+        noise: On the same levels.
         signals: What the two ports play.
         solver: "native" or "dynamics".
         tolerance: Of each entry.
+        decay_levels: How many of the levels the decay is solved on. It is small, so fewer will do.
         offsets: A sample of the quasi-static noise.
     """
 
@@ -48,12 +50,8 @@ class GateSource(NamedTuple):
     signals: PortSignals
     solver: str
     tolerance: float
+    decay_levels: int
     offsets: Offsets = (0.0, 0.0)
-
-    @property
-    def kept(self) -> int:
-        """The number of levels in the state."""
-        return len(self.noise.labels)
 
 
 def detuned(hamiltonian: Hamiltonian, offsets: Offsets) -> Hamiltonian:
@@ -70,7 +68,7 @@ def gate_table(source: GateSource) -> Table:
 
 
 def gate_samples(source: GateSource) -> ComplexArray:
-    """The propagators on the kept levels, on a grid of phases that resolves them."""
+    """The propagators on a grid of phases that resolves them."""
     resonant = source._replace(offsets=(0.0, 0.0))
     (samples,) = _resonant_samples(resonant)
     if not any(source.offsets):
@@ -91,16 +89,13 @@ def wait_table(key: tuple[Hamiltonian, JointNoise, float]) -> Table:
 
 
 def _unitaries(source: GateSource, hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
-    kept = source.kept
-    columns = lab_unitaries(
-        hamiltonian, source.signals, phases, source.tolerance, kept, source.solver
-    )
-    return nearest_unitary(columns[:, :kept])
+    accuracy = source.tolerance, hamiltonian.levels, source.solver
+    return nearest_unitary(lab_unitaries(hamiltonian, source.signals, phases, *accuracy))
 
 
 @BoundedCache
 def _resonant_samples(source: GateSource) -> tuple[NDArray]:
-    slack = slacks(source.kept, STATES)[0]
+    slack = slacks(source.hamiltonian.levels, STATES)[0]
 
     def sample(phases: Array) -> list[NDArray]:
         return [_unitaries(source, source.hamiltonian, phases)]
@@ -128,18 +123,21 @@ def _offset_generators(source: GateSource) -> tuple[ComplexArray]:
 
 @BoundedCache
 def _decay_series(source: GateSource) -> tuple[Array]:
-    """The series of the packed decay less the identity, solved on the kept levels."""
-    size = source.kept**2
+    """The series of the packed decay less the identity. Levels beyond the solved ones have none."""
+    levels = source.hamiltonian.levels
     if not source.noise:
-        return (np.zeros((1, size, size)),)
-    hamiltonian = source.hamiltonian.truncated(source.kept)
+        return (np.zeros((1, levels**2, levels**2)),)
+    solved = source.decay_levels
+    hamiltonian = source.hamiltonian.truncated(solved)
+    noise = replace(source.noise, labels=source.noise.labels[:solved])
     solver = get_solver(source.solver)
-    slack = slacks(source.kept, STATES)[1]
 
     def sample(phases: Array) -> list[NDArray]:
         drives = Drives([source.signals], phases[None])
-        channels = solver.channels(hamiltonian, source.noise, drives, source.tolerance)
-        return [channels.decays[0] - np.eye(size)]
+        channels = solver.channels(hamiltonian, noise, drives, source.tolerance)
+        return [channels.decays[0] - np.eye(solved**2)]
 
-    (samples,) = fourier.converged_samples(sample, PERIOD, [source.tolerance * slack], _MOST_PHASES)
-    return (fourier.series(samples),)
+    allowed = source.tolerance * slacks(solved, STATES)[1]
+    series = fourier.series(fourier.converged_samples(sample, PERIOD, [allowed], _MOST_PHASES)[0])
+    padded = np.pad(series.reshape(-1, *[solved] * 4), [(0, 0)] + [(0, levels - solved)] * 4)
+    return (padded.reshape(-1, levels**2, levels**2),)

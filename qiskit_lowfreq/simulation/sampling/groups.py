@@ -1,8 +1,8 @@
 """Simulates one group of qubits, and draws its measurement outcomes.
 
-A group is a set of qubits that CZs or couplings join, and is often a single qubit. Its density matrix (see
-`states`) is carried through the channel of each segment, the CZs and the measurements. A
-mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
+A group is a set of qubits that CZs or couplings join, and is often a single qubit. Its density
+matrix (see `states`) is carried through the channel of each segment, the CZs and the measurements.
+A mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
 `execution` makes a `Group` for each group of a circuit.
 """
 
@@ -91,8 +91,8 @@ class Settings:
         """Whether Qiskit Aer takes this group. A qubit on its own is always simulated exactly."""
         if self.engine == "exact" and len(group) > MOST_ENTANGLED:
             raise ValueError(
-                f"circuit must join at most {MOST_ENTANGLED} qubits by two-qubit gates or couplings for exact results, "
-                f"got {len(group)}: {group}; run samples it through Qiskit Aer"
+                f"circuit must join at most {MOST_ENTANGLED} qubits by cz gates or couplings for "
+                f"exact results, got {len(group)}: {group}; run samples it through Qiskit Aer"
             )
         return len(group) > (1 if self.engine == "aer" else MOST_ENTANGLED)
 
@@ -216,7 +216,7 @@ class Group:
         self._rng = rng
         lumped = len(qubits) > 1
         models = {settings.models[qubit].indices: settings.models[qubit] for qubit in qubits}
-        self._evolving = list(models)
+        self._evolving: list[tuple[int, ...]] = list(models)
         self._evolutions = [
             Evolution(each, timeline, lumped)
             if isinstance(each, Model)

@@ -1,8 +1,8 @@
 """Samples a group with Qiskit Aer, where it has too many qubits for the exact simulation.
 
-Each qubit's or pair's pulse-level channel from one event to the next becomes a Kraus instruction on two
-levels a qubit. Aer runs one such circuit for each member of the ensemble of carrier phases and frequency
-offsets. `groups.Group` decides when this module is used.
+Each qubit's or pair's pulse-level channel from one event to the next becomes a Kraus instruction on
+two levels a qubit. Aer runs one such circuit for each member of the ensemble of carrier phases and
+frequency offsets. `groups.Group` decides when this module is used.
 """
 
 from __future__ import annotations
@@ -47,8 +47,9 @@ def aer_method(
 ) -> str:
     """Return the name of the Aer method that is estimated to be quickest and fits the memory.
 
-    `evolving` lists the coupled pairs, and may list lone qubits too. `shots` counts the shots that each need an evolution of their own. A ValueError is raised if no
-    method fits half of the machine's memory.
+    `evolving` lists the coupled pairs, and may list lone qubits too. `shots` counts the shots that
+    each need an evolution of their own. A ValueError is raised if no method fits half of the
+    machine's memory.
     """
     count = len(group)
     crossings = np.zeros(count - 1)
@@ -60,7 +61,7 @@ def aer_method(
         segments = 1 + sum(not set(pair).isdisjoint(event.qubits) for event in events)
         left, right = map(group.index, pair)
         crossings[left:right] += 2 * segments
-    # Each CZ can double the rank across the cuts between its qubits, and a pair's segment can twice.
+    # Each CZ can double the rank across the cuts between its qubits. A pair's segment counts twice.
     sides = np.minimum(np.arange(1, count), np.arange(count - 1, 0, -1))
     # The caps only keep the floats finite.
     bond = 2.0 ** min(np.minimum(crossings, sides).max(initial=0), 100)
@@ -221,7 +222,7 @@ def _measures_only_last(events: list[Event]) -> bool:
 
 
 def _on_each(matrix: Array, qubits: int) -> Array:
-    return reduce(np.kron, [matrix] * qubits)
+    return matrix if qubits == 1 else np.kron(matrix, matrix).astype(float)
 
 
 def _instruction(visible_map: Array, qubits: int) -> Instruction:
