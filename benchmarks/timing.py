@@ -2,8 +2,11 @@
 
 import time
 
+from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq.design import gates
-from qiskit_lowfreq.solvers import dynamics, tables
+from qiskit_lowfreq.design.chip import pair_gates
+from qiskit_lowfreq.simulation.propagation import pair_tables
+from qiskit_lowfreq.solvers import dynamics, pair, tables
 from qiskit_lowfreq.solvers.dyson import step_polynomial
 from qiskit_lowfreq.solvers.gradients import dyson
 from qiskit_lowfreq.solvers.line import elimination
@@ -18,6 +21,11 @@ def forget():
     gates._fitted_family.cache_clear()
     tables.unitary_series.clear()
     tables.pulse_table.clear()
+    for cached in (pair_gates._fitted, pair.levels_for, pair._probe, pair.engine_for):
+        cached.cache_clear()
+    for cached in vars(pair_tables).values():
+        if isinstance(cached, BoundedCache):
+            cached.clear()
 
 
 def timed(function, repeats=1, cached=False):

@@ -1,10 +1,12 @@
 """A coupled pair from scqubits' `HilbertSpace`, solved with no code of the package's."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import qutip
 import scqubits
+from scqubits.utils import spectrum_utils
 
 # EJ, EC and EL of each qubit, the inductive and the capacitive coupling, and the kind of drive.
 MIXING = (5.591, 0.980, 0.763), (6.271, 0.993, 1.155), 0.004, -0.038, "flux"
@@ -25,7 +27,9 @@ class ReferencePair:
         for strength, name in [(inductive, "phi_operator"), (capacitive, "n_operator")]:
             one, other = (getattr(each, name) for each in circuits)
             space.add_interaction(g_strength=strength, op1=one, op2=other)
-        self.energies, self.vectors = np.linalg.eigh(space.hamiltonian().full())
+        # scqubits refuses the sparse arrays into which a new QuTiP converts its own operators.
+        with patch.object(spectrum_utils, "Qobj_to_scipy_csc_matrix", qutip.Qobj.full):
+            self.energies, self.vectors = np.linalg.eigh(space.hamiltonian().full())
         self.energies -= self.energies[0]
         operator = "phi_operator" if drive == "flux" else "n_operator"
         ports = [scqubits.identity_wrap(getattr(c, operator), c, circuits).full() for c in circuits]

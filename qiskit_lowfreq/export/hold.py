@@ -39,7 +39,10 @@ def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
     strongest = sorted(rotations, key=lambda each: -peak_drive(each.played, each.frame_frequency))
     for rotation in strongest[:_CHECKED_GATES]:
         device = model or Qubit.two_level(rotation.frame_frequency)
-        added, leaked = _added_errors(device.without_noise(), line, rotation, rate)
+        own_half = rotation._replace(partner_drive=None)
+        added, leaked = _added_errors(device.without_noise(), line, own_half, rate)
+        # Half of a pair's gate is far from its rotation, so only its leakage can be judged.
+        added = max(added, leaked)
         if added < _SPOILT:
             continue
         if leaked > added / 2:

@@ -124,8 +124,7 @@ def test_a_ports_envelope_holds_its_partners_gates_too(pair):
     pytest.importorskip("openpulse")
     circuit = QuantumCircuit(2)
     circuit.x(0)
-    program = lf.export.openpulse(pair.schedule(circuit), qubit=1, full_scale=200e6)
-    assert "play(" in program
+    assert lf.export.openpulse(pair.schedule(circuit), full_scale=200e6).count("play(") == 2
 
 
 @pytest.mark.long
@@ -150,14 +149,17 @@ def test_stock_tomography_finds_the_targets_error():
             circuit.cx(0, 1)
             circuit.barrier()
         experiment = ProcessTomography(circuit, noisy, target=Operator(CXGate()))
-        fidelities.append(value(experiment.run(shots=10**6, seed_simulator=1), "process_fidelity"))
+        data = experiment.run(shots=10**6, seed_simulator=1, backend_run=True)
+        fidelities.append(value(data, "process_fidelity"))
     # The ratio leaves out the errors of preparing and reading.
     found = 4 / 5 * (1 - (fidelities[1] / fidelities[0]) ** (1 / 4))
     assert found == pytest.approx(noisy.target["cx"][0, 1].error, rel=0.05)
 
 
 @pytest.mark.long
-def test_stock_zz_ramsey_finds_the_zz(pair):
+def test_stock_zz_ramsey_finds_the_zz():
+    # The stock fit needs a decay, and has no term for the partner's T1.
+    pair = lf.FluxoniumBackend(chip_of(*MIXING, t2=[100e-6, 100e-6]))
     experiment = ZZRamsey((0, 1), pair, min_delay=0.0, max_delay=80e-6, num_delays=30)
     found = value(experiment.run(shots=20000, seed_simulator=1), "zz")
     assert abs(found.n - pair.chip.pairs[0, 1].zz) < 4 * found.s < 200

@@ -170,12 +170,12 @@ def _dressed(
     labels = _ordered_labels(spectrum, couplings)
     kept = list(map(spectrum.level, labels))
     couplings = couplings[:, kept][:, :, kept]
-    # The eigenvectors are real, and so are the couplings. Only the logical states get phases.
+    # The eigenvectors are real, and so are the couplings.
     couplings = np.where(np.abs(couplings) > _ROUNDING, couplings.real, 0.0)
     couplings -= (
         np.eye(len(kept)) * np.mean(np.diagonal(couplings, 0, 1, 2)[:, :4], 1)[:, None, None]
     )
-    gauge = _logical_phases(ports[:, kept][:, :, kept]).conj()
+    gauge = _gauge(ports[:, kept][:, :, kept], labels)
     shift = 0.0 if is_charge else None  # It only gives a global phase, which nothing reports.
     return Hamiltonian(spectrum.energies[kept], couplings, gauge, shift, labels)
 
@@ -217,7 +217,10 @@ def _diagonalised(
     energies, vectors = np.linalg.eigh(np.diag(bare_energies) + 1e9 * interaction)
 
     _, order = linear_sum_assignment(vectors**2, maximize=True)
+    # Each level takes the sign of its bare product. T1 of one qubit would otherwise seem to flip
+    # the phase of the other.
     vectors = vectors[:, order]
+    vectors *= np.where(np.diag(vectors) < 0, -1, 1)
     least = min(vectors[k, k] ** 2 for k in (0, 1, levels, levels + 1))
     if least < _LEAST_OVERLAP:
         raise ValueError(
@@ -244,10 +247,8 @@ def _ordered_labels(spectrum: _Spectrum, couplings: ComplexArray) -> Labels:
     return *_COMPUTATIONAL, *(label for two in twos for label in two)
 
 
-def _logical_phases(ports: ComplexArray) -> ComplexArray:
+def _gauge(ports: ComplexArray, labels: Labels) -> ComplexArray:
     """Phase factors for the levels, with which each port's element on its own qubit is positive."""
-    phases = np.ones(ports.shape[1], dtype=complex)
-    for port, lower, upper in [(0, 0, 1), (1, 0, 2), (0, 2, 3)]:
-        element = ports[port, upper, lower]
-        phases[upper] = phases[lower] * element / abs(element)
-    return phases
+    elements = np.array([ports[0, 0, 1], ports[1, 0, 2]])
+    of_level_1 = elements / np.abs(elements)
+    return np.prod(np.where(np.equal(labels, 1), of_level_1, 1), axis=1)
