@@ -11,7 +11,16 @@ import qiskit
 
 from qiskit_lowfreq._utils.compiled import thread_count
 
-CASES = ["propagators", "dynamics", "circuits", "workflows", "calibration", "crosstalk", "pairs", "scaling"]
+CASES = [
+    "propagators",
+    "dynamics",
+    "circuits",
+    "workflows",
+    "calibration",
+    "crosstalk",
+    "pairs",
+    "scaling",
+]
 
 if __name__ == "__main__":
     if not sys.argv[1:] or set(sys.argv[1:]) - set(CASES):

@@ -23,23 +23,45 @@ def drive(time, phase, length, peak, quadrature, carrier, xp=np):
     )
 
 
-def with_dynamiqs(energies, matrix, *pulse):
+def _dynamiqs_solver(energies, ports, duration):
+    """`ports` holds each port's matrix, and its drive as a function of the time and the phases."""
     dq.set_precision("double")
     solvers = {}
 
     def solve(phases, tolerance):
         def traced(phases):
-            hamiltonian = dq.constant(jnp.diag(energies).astype(complex)) + dq.modulated(
-                lambda time: drive(time, phases, *pulse, xp=jnp), jnp.asarray(matrix, complex)
-            )
+            hamiltonian = dq.constant(jnp.diag(energies).astype(complex))
+            for matrix, signal in ports:
+                hamiltonian += dq.modulated(
+                    lambda time, signal=signal: signal(time, phases), jnp.asarray(matrix, complex)
+                )
             method = dq.method.Dopri8(rtol=tolerance, atol=tolerance, max_steps=10**6)
-            times = jnp.array([0.0, pulse[0]])
+            times = jnp.array([0.0, duration])
             result = dq.sepropagator(hamiltonian, times, method=method, progress_meter=False)
             return result.final_propagator.to_jax()
 
         return np.asarray(solvers.setdefault(tolerance, jax.jit(traced))(jnp.asarray(phases)))
 
     return solve, TOLERANCES
+
+
+def with_dynamiqs(energies, matrix, *pulse):
+    ports = [(matrix, lambda time, phases: drive(time, phases, *pulse, xp=jnp))]
+    return _dynamiqs_solver(energies, ports, pulse[0])
+
+
+def pair_with_dynamiqs(energies, matrices, shapes, amplitude, duration, frequency):
+    def signal(shape):
+        def at(time, phases):
+            angle = jnp.pi * time / duration
+            envelope = amplitude + jnp.cos(jnp.arange(len(shape)) * angle) @ shape
+            return (jnp.sin(angle) ** 2 * envelope * jnp.exp(1j * (frequency * time + phases))).real
+
+        return at
+
+    return _dynamiqs_solver(
+        energies, list(zip(matrices, map(signal, shapes), strict=True)), duration
+    )
 
 
 def with_qutip(energies, matrix, *pulse):

@@ -10,12 +10,15 @@ import numba
 import numpy as np
 
 import qiskit_lowfreq as lf
-from benchmarks.peers import BASELINES, PEERS
+from benchmarks.peers import BASELINES, PEERS, pair_with_dynamiqs
 from benchmarks.timing import timed
 from qiskit_lowfreq._utils.lanes import LANES, lane_array, load, store
+from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.solvers.convergence import truncate
 from qiskit_lowfreq.solvers.dyson import kernel, stepping
-from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.interface import PortSignals
+from qiskit_lowfreq.solvers.pair import lab_unitaries
+from qiskit_lowfreq.solvers.playing import PulseSignal, play
 
 PHASES, ACCURACY = np.arange(96) * np.pi / 96, 5e-7
 
@@ -98,6 +101,40 @@ def compare(qubit):
     print(f"Kernel: {2e-9 * rate:.0f} of a core's {2e-9 * peak:.0f} GFLOP/s, {rate / peak:.0%}")
 
 
+def compare_pair(levels=16, count=32):
+    """The example pair's CX on both ports, in the lab frame, beside dynamiqs."""
+    chip = lf.presets.example_pair()
+    pair = chip.pairs[0, 1]
+    hamiltonian = pair._hamiltonian.truncated(levels)
+    cx = gate_rotation(lf.design_gates(chip)[1], "cx")
+    pulses = cx.partner_drive.pulse, cx.pulse
+    signals = PortSignals(tuple(PulseSignal(each, cx.frame_frequency) for each in pulses))
+    phases = np.arange(count) * np.pi / count
+    exact = lab_unitaries(hamiltonian, signals, phases, 1e-11, levels)
+    solve = partial(lab_unitaries, hamiltonian, signals, phases, ACCURACY, levels)
+    error, ours = np.abs(solve() - exact).max(), best_time(solve) / count
+    print(f"\nA pair's CX on {levels} levels and two ports, at {count} phases")
+    print(f"{'qiskit-lowfreq':<26}{ours * 1e3:9.3f} ms{error:10.1e}")
+
+    scale = 2e-9 * np.pi
+    solve, settings = pair_with_dynamiqs(
+        scale * hamiltonian.energies,
+        hamiltonian.couplings,
+        np.array([scale * each.amplitude * np.dot(each.shape, [1, -1j]) for each in pulses]),
+        scale * cx.pulse.amplitude,
+        cx.pulse.duration * 1e9,
+        scale * cx.frame_frequency,
+    )
+    for setting in settings:
+        error = np.abs(solve(phases, setting) - exact).max()
+        if error < ACCURACY:
+            break
+    theirs = best_time(partial(solve, phases, setting)) / count
+    print(
+        f"{'dynamiqs (jit, batched)':<26}{theirs * 1e3:9.3f} ms{error:10.1e}{theirs / ours:8.0f}x"
+    )
+
+
 def main():
     compare(lf.presets.delft_as_published())
     delft = lf.presets.delft()
@@ -105,3 +142,4 @@ def main():
     pulse = lf.design_pulse(delft, 64 / 2.4e9, np.pi, "quadrature")
     seconds = best_time(partial(lf.propagators, delft, pulse, PHASES, tolerance=ACCURACY))
     print(f"\nUntruncated, choice of levels included: {seconds / len(PHASES) * 1e3:.3f} ms")
+    compare_pair()

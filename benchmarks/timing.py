@@ -21,7 +21,13 @@ def forget():
     gates._fitted_family.cache_clear()
     tables.unitary_series.clear()
     tables.pulse_table.clear()
-    for cached in (pair_gates._fitted, pair.levels_for, pair._probe, pair.engine_for):
+    for cached in (
+        pair_gates._fitted,
+        pair.plain_signals,
+        pair.levels_for,
+        pair._probe,
+        pair.engine_for,
+    ):
         cached.cache_clear()
     for cached in vars(pair_tables).values():
         if isinstance(cached, BoundedCache):

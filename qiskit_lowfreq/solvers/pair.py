@@ -54,7 +54,8 @@ def frame_factors(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
     return hamiltonian.gauge * np.exp(1j * np.moveaxis(phases, 0, -1) @ hamiltonian.excitations)
 
 
-def plain_signals(pair: Pair, routes: Sequence[Route], gate: Gate) -> PortSignals | None:
+@lru_cache(maxsize=256)
+def plain_signals(pair: Pair, routes: tuple[Route, ...], gate: Gate) -> PortSignals | None:
     """What a gate plays on the pair's ports, or None if that takes a whole waveform."""
     qubit, rotation = gate
     parts = dict(sent(rotation, qubit))

@@ -83,7 +83,7 @@ class PairModel:
         gates = self.gates(timeline)
         rows = _Rows.of(timeline, gates)
         negligible = self.unseen / self._coherent_pulses(rows)
-        aim = max(AIM, _rounded_down(negligible))
+        aim = coarsest_tolerance(AIM, negligible)
         signals = [plain_signals(self.pair, self.routes, gate) for gate in gates]
         plain = [each for each in signals if each is not None]
         if len(plain) == len(gates) and not rows.overlap(cuts):
@@ -107,7 +107,7 @@ class PairModel:
         sources = []
         for each in signals:
             # An error in the path changes the decay only by that share of the decay itself.
-            path_aim = _rounded_down(aim / max(noise.rate * each.duration, aim))
+            path_aim = aim / max(noise.rate * each.duration, aim)
             decay_levels = min(levels_for(full, each, min(path_aim, _COARSEST_PATH)), levels)
             sources.append(
                 GateSource(hamiltonian, noise, each, self.solver, tolerance, decay_levels)
@@ -246,8 +246,3 @@ class PairWaveform:
 
 
 PairPropagation = PairTables | PairWaveform
-
-
-def _rounded_down(value: float) -> float:
-    """To a power of ten, so that circuits of similar lengths share their tables."""
-    return 10.0 ** math.floor(math.log10(value)) if value else 0.0
