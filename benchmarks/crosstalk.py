@@ -37,7 +37,7 @@ def simulate():
         print(f"{count:3} qubits{seconds:8.2f} s{seconds / count:8.3f} s a qubit")
 
 
-def calibrate(seeds=range(4)):
+def calibrate(seeds=range(10, 15)):
     """Each qubit has its own line, and its single gates are learnt from counts first."""
     options = [{}, {"circuit": OTHER_CIRCUIT, "line": Line(loss_db=4, echo=-0.04, delay=9e-9)}]
     start = connect_chip(MockChip(options, {}))

@@ -217,7 +217,7 @@ class FluxoniumBackend(PulseBackend):
                 - memory: Whether to return each shot.
                 - meas_level: 2 for counts, 1 for IQ data.
                 - meas_return: For IQ data, "single" for each shot or "avg" for their mean.
-                - engine: "auto" gives groups of more than 7 qubits that CZs join to Qiskit Aer.
+                - engine: "auto" gives groups of more than 7 joined qubits to Qiskit Aer.
                   "aer" gives it every joined group, and "exact" none.
 
         Returns:
@@ -263,7 +263,7 @@ class FluxoniumBackend(PulseBackend):
         """Compute the distribution that `run` samples, without shot noise.
 
         Args:
-            circuit: As for `run`, with at most 7 qubits joined by CZs.
+            circuit: As for `run`, with at most 7 qubits joined by CZs or couplings.
             **options: `carrier_phase` and `noise`, as for `run`.
 
         Returns:
