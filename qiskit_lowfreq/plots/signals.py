@@ -12,6 +12,7 @@ from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,8 @@ def schedule(schedule: Schedule) -> Figure:
     """Plot each qubit's drive signal in a circuit, up to the last pulse or event.
 
     Each pulse is labelled with its gate and its carrier phase c, if there is room. Dotted lines
-    mark the starts of measurements, resets and CZ gates.
+    mark the starts of measurements, resets and CZ gates. What a coupled partner's gate plays on a
+    qubit's port is grey.
 
     Args:
         schedule: A `Schedule` of at most 12 qubits, with at most 2000 pulses on each.
@@ -82,19 +84,26 @@ def schedule(schedule: Schedule) -> Figure:
         axes.set_ylabel(f"qubit {qubit}: D / 2$\\pi$ (MHz)")
     # Only now is the shared time axis known.
     for qubit, axes in enumerate(rows[:, 0]):
-        _label_pulses(schedule.plays(qubit), axes)
+        _label_pulses(list(schedule._resolve(schedule._own_pulses(qubit))), axes)
     rows[-1, 0].set_xlabel("time (ns)")
     return figure
 
 
 def _draw_pulses(schedule: Schedule, qubit: int, axes: Any) -> None:
-    for play in schedule.plays(qubit):
+    played = [each for pulses in schedule._wanted_on(qubit) for each in schedule._resolve(pulses)]
+    for rotation, play in played:
         own_times = _times(play.pulse, play.frame_frequency)
         envelope = np.abs(play.pulse.analytic_signal(own_times, play.frame_frequency)) / 1e6
         times = play.start + own_times
-        colour = {"X": "C0", "SX": "C1"}.get(gate_name(play.angle), "C2")
+        colour = {"X": "C0", "SX": "C1"}.get(_name(rotation), "C2")
+        if rotation.partner_drive is not None and rotation.partner_drive.qubit != qubit:
+            colour = "C7"
         axes.fill_between(times * 1e9, -envelope, envelope, color=colour, alpha=0.25, linewidth=0)
         axes.plot(times * 1e9, schedule.drive(times, qubit) / 1e6, colour, linewidth=1)
+
+
+def _name(rotation: Rotation) -> str:
+    return "CX" if rotation.is_cx else gate_name(rotation.angle)
 
 
 def _mark_events(schedule: Schedule, qubit: int, axes: Any) -> None:
@@ -106,8 +115,8 @@ def _mark_events(schedule: Schedule, qubit: int, axes: Any) -> None:
             axes.annotate(event.name, (start, 0), rotation=90, fontsize="small", **place)
 
 
-def _label_pulses(plays: tuple[Play, ...], axes: Any) -> None:
-    middles = np.array([play.start + play.pulse.duration / 2 for play in plays]) * 1e9
+def _label_pulses(played: list[tuple[Rotation, Play]], axes: Any) -> None:
+    middles = np.array([play.start + play.pulse.duration / 2 for _, play in played]) * 1e9
     closest = np.diff(middles).min(initial=np.inf) / np.ptp(axes.get_xlim())
     if closest < _VERTICAL_LABEL:
         return
@@ -115,8 +124,8 @@ def _label_pulses(plays: tuple[Play, ...], axes: Any) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + (0.25 if horizontal else 0.8) * (high - low))
     place = {"ha": "center", "va": "top", "transform": axes.get_xaxis_transform()}
-    for play, middle in zip(plays, middles, strict=True):
-        parts = gate_name(play.angle), f"c = {play.carrier_phase:.2f}"
+    for (rotation, play), middle in zip(played, middles, strict=True):
+        parts = _name(rotation), f"c = {play.carrier_phase:.2f}"
         label = ("\n" if horizontal else ", ").join(parts)
         axes.text(middle, 0.98, label, rotation=0 if horizontal else 90, fontsize="small", **place)
 

@@ -20,6 +20,7 @@ from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.ports import for_partner, on_port
 from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -103,7 +104,7 @@ class Schedule:
         """
         qubit = self._checked(qubit)
         if qubit not in self._plays:
-            self._plays[qubit] = tuple(self._resolve(qubit))
+            self._plays[qubit] = tuple(play for _, play in self._resolve(self._own_pulses(qubit)))
         return self._plays[qubit]
 
     def final_phase(self, qubit: int = 0) -> float:
@@ -136,12 +137,8 @@ class Schedule:
             Complex values in Hz, in the shape of `times`.
         """
         times = checks.times("times", times, self.duration)
-        signal = self._own_pulses(qubit).at(times.ravel(), self.grid.rate)
-        for source in self._timeline.sources({qubit}):
-            if source != qubit:
-                signal += for_partner(self._own_pulses(source), qubit).at(
-                    times.ravel(), self.grid.rate
-                )
+        parts = [each.at(times.ravel(), self.grid.rate) for each in self._wanted_on(qubit)]
+        signal = np.sum(parts, axis=0)
         return signal.reshape(times.shape)[()]
 
     def _own_pulses(self, qubit: int) -> Pulses:
@@ -162,13 +159,20 @@ class Schedule:
     def _carriers(self) -> Carriers:
         return Carriers(self._timeline.tracks, np.array([self._first_phase]))
 
-    def _resolve(self, qubit: int) -> Iterator[Play]:
-        rotations, indices, starts, phases, _ = self._own_pulses(qubit).expanded()
+    def _wanted_on(self, port: int) -> list[Pulses]:
+        """A qubit's own pulses, and then what other qubits' gates want on its port."""
+        others = [each for each in self._timeline.sources({port}) if each != port]
+        from_partner = [for_partner(self._own_pulses(each), port) for each in others]
+        return [self._own_pulses(port), *from_partner]
+
+    def _resolve(self, pulses: Pulses) -> Iterator[tuple[Rotation, Play]]:
+        rotations, indices, starts, phases, _ = pulses.expanded()
         for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
             rotation = rotations[index]
             z_before, pulse, _ = resolve(rotation.played, phase)
             frame = rotation.frame_frequency
-            yield Play(start / self.grid.rate, pulse, frame, phase + z_before, rotation.angle)
+            seconds = start / self.grid.rate
+            yield rotation, Play(seconds, pulse, frame, phase + z_before, rotation.angle)
 
     def _checked(self, qubit: int) -> int:
         return checks.integer("qubit", qubit, 0, self.num_qubits - 1)

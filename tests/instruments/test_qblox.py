@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 from importlib.util import find_spec
 
@@ -6,6 +7,7 @@ import pytest
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import qblox
+from tests.chip.pairs import measured, mixed_circuit
 from tests.instruments.common import FULL_SCALE, long_circuit, rig
 from tests.reference import circuit_of
 
@@ -87,3 +89,19 @@ def test_the_loop_counts_as_two_instructions():
     assert "up to 16383 instructions" in repr(fits)
     with pytest.raises(ValueError, match="at most 16384 instructions on a sequencer, got 16385"):
         qblox.program(schedule_of(lab, gates, circuit_of(*["x"] * 8189)), FULL_SCALE)
+
+
+@pytest.mark.parametrize("kind", ["pair", "crosstalk"])
+def test_each_port_also_plays_its_share_of_the_other_qubits_gates(kind):
+    qubits = [lf.Qubit.two_level(99e6), lf.Qubit.two_level(132e6)]
+    chip = lf.presets.example_pair() if kind == "pair" else lf.Chip(qubits, {(0, 1): 0.2})
+    backend = lf.FluxoniumBackend(chip, lf.design_gates(chip, 24e-9), grid=GRID)
+    schedule = backend.schedule(measured(mixed_circuit(cx=kind == "pair")), 0.7)
+    times = (np.arange(schedule.events[0].start) + 0.5) / GRID.rate
+    wanted = schedule.drive(times, 1)
+    if kind == "crosstalk":
+        wanted -= 0.2 * schedule.drive(times, 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lf.AccuracyWarning)  # No filter removes the images.
+        program = qblox.program(schedule, FULL_SCALE, qubit=1)
+    assert np.abs(qblox.emulate(program) - wanted / FULL_SCALE).max() < 6 * LEVEL
