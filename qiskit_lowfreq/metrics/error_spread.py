@@ -19,7 +19,7 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.spectrum.result import SpectrumFit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 
 _CAPTION = "coherent error"
 _ASSUMPTION = "The Rabi rate is taken as calibrated."
@@ -99,7 +99,7 @@ def gate_error_spread(
         AccuracyWarning: If the fit has any other of its `warnings`.
     """
     checks.instance("fit", fit, SpectrumFit)
-    checks.instance("gates", gates, GateSet)
+    check_lone_gates(gates)
     draws = checks.choice("draws", draws, [2**power for power in range(4, 13)])
     seed = checks.integer("seed", seed)
     advice = " ".join(fit.warnings)

@@ -14,7 +14,7 @@ from qiskit_lowfreq.metrics.gate_set_error import family_errors_by_phase, gate_c
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
 from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.trajectory import trajectory
@@ -37,7 +37,7 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
         error of its worst angle at each phase.
     """
     checks.instance("qubit", qubit, Qubit)
-    checks.instance("gates", gates, GateSet)
+    check_lone_gates(gates)
     phases = np.linspace(0, 2 * np.pi, 193)
     chain = SignalChain.of(qubit.frequency, line)
     figure, axes = new_figure()

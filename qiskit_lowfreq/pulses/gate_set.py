@@ -190,3 +190,13 @@ def gate_duration(gates: GateSet, name: str) -> float:
     if name == "rx" and gates.rx is not None:
         return gates.rx.duration
     return sum(gates.pulse(played).duration for played in gates.spelling(name))
+
+
+def check_lone_gates(gates: GateSet) -> None:
+    """Refuse anything but the gate set of a lone qubit, where one qubit's model is to judge it."""
+    checks.instance("gates", gates, GateSet)
+    if gates.partner_drives:
+        raise ValueError(
+            "gates must be those of a lone qubit, got ones of a coupled pair; the Target of a "
+            "FluxoniumBackend of the chip has their errors"
+        )

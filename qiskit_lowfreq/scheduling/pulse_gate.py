@@ -118,7 +118,7 @@ class PulseGate(_Base):
 
     def to_matrix(self) -> ComplexArray:
         """The matrix of the ideal gate, which Qiskit's dynamical decoupling asks for."""
-        return self._qasm_decomposition().to_matrix()
+        return self._ideal().to_matrix()
 
     def inverse(self, annotated: bool = False) -> PulseGate:
         """A new gate that plays the same pulse about the opposite axis."""
@@ -155,11 +155,19 @@ class PulseGate(_Base):
         # Of all the places where a definition can hold text, QPY keeps only a register's name.
         register = QuantumRegister(self.num_qubits, rotation_text(_held_rotation(self)))
         self.definition = QuantumCircuit(register)
-        self.definition.append(self._qasm_decomposition(), register)
+        self.definition.append(self._ideal(), register)
 
-    def _qasm_decomposition(self) -> Gate:
+    def _ideal(self) -> Gate:
         rotation = read_rotation(self)
         return CXGate() if rotation.is_cx else RGate(rotation.angle, rotation.axis)
+
+    def _qasm_decomposition(self) -> Gate:
+        if self.num_qubits == 1:
+            return self._ideal()
+        # The exporters define whatever they get here, and a second definition of cx is an error.
+        circuit = QuantumCircuit(2, name="ideal_cx")
+        circuit.cx(0, 1)
+        return circuit.to_gate()
 
     _qasm2_decomposition = _qasm_decomposition
 

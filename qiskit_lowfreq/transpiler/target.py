@@ -19,7 +19,7 @@ from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, idle_error, no
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 from qiskit_lowfreq.pulses.ports import ports_of
 from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
@@ -121,11 +121,7 @@ def enter_gate_set(
         samples["rx"] = gate_samples(gates, "rx", grid)
     padding = samples["sx"] / grid.rate - gates.sx.duration
     if gate_error is None and model is not None:
-        if gates.partner_drives:
-            raise ValueError(
-                "model must be None for the gates of a coupled pair, got one qubit; a "
-                "FluxoniumBackend of the chip has their errors"
-            )
+        check_lone_gates(gates)
         gate_error = partial(_lone_error, model, SignalChain.of(model.frequency, line, converter))
     for name in samples:
         duration = samples[name] / grid.rate

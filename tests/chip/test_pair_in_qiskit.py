@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit, qpy, transpile
+from qiskit import QuantumCircuit, qasm2, qpy, transpile
 from qiskit.circuit.library import CXGate
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit_experiments.library import ProcessTomography, StandardRB, ZZRamsey
@@ -82,6 +82,23 @@ def test_gates_circuits_and_backends_are_saved(pair, tmp_path):
         again = transpile(circuit, pair, initial_layout=[0, 1])
         for each in (circuit, again):
             assert error(pair.operator(each), Operator(mixed_circuit()).adjoint().data) < 1e-5
+
+
+def test_other_tools_see_an_ideal_cx(pair):
+    circuit = QuantumCircuit(2)
+    circuit.cx(1, 0)
+    lowered = transpile(circuit, pair, initial_layout=[0, 1])
+    assert Operator(qasm2.loads(qasm2.dumps(lowered))) == Operator(lowered) == Operator(circuit)
+
+
+def test_a_cx_inside_a_condition_is_lowered_and_played(pair):
+    circuit = QuantumCircuit(2, 2)
+    circuit.x(0)
+    circuit.measure(0, 0)
+    with circuit.if_test((0, 1)):
+        circuit.cx(0, 1)
+    circuit.measure([0, 1], [0, 1])
+    assert pair.probabilities(transpile(circuit, pair), noise=False)["11"] > 1 - 1e-5
 
 
 def test_a_lowered_circuit_that_is_moved_gets_the_other_qubits_pulses(pair):

@@ -66,5 +66,7 @@ def test_what_cannot_take_a_pair_refuses_it():
         lf.FluxoniumBackend(chip.qubits, gates)
     with pytest.raises(ValueError, match="cannot be calibrated"):
         lf.calibrate(lf.FluxoniumBackend(chip), "P2")
+    with pytest.raises(ValueError, match="lone qubit"):
+        lf.error_budget(chip.qubits[0], gates=gates[0])
     with pytest.raises(ValueError, match="once for each port"):
         lf.export.defcals(gates[0], full_scale=200e6)

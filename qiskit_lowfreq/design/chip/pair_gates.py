@@ -123,8 +123,8 @@ def _warn_of_poor_gates(pair: Pair, both: list[dict[str, _Fitted]]) -> None:
     if not any("cx" in gates for gates in both):
         checks.warn(
             f"qubits {pair.indices} get no CX: no drive at their frequencies was found that makes "
-            "one, as their states may hardly mix. A FluxoniumBackend joins them by its gate-level "
-            "CZ, whose length and error you supply"
+            "one, as their states hardly mix or cx_duration is too short. A FluxoniumBackend joins "
+            "them by its gate-level CZ, whose length and error you supply"
         )
     for index, gates in zip(pair.indices, both, strict=True):
         for name, (rotation, error) in gates.items():

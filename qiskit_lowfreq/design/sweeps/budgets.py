@@ -31,7 +31,7 @@ from qiskit_lowfreq.metrics.gate_set_error import gate_columns, quasistatic_nois
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.solvers.comparison import leakage
 
@@ -87,7 +87,7 @@ def error_budget(
             )
         if isinstance(gates, CalibrationResult):
             return calibration_budget(qubit, gates, (line, converter, gain))
-        checks.instance("gates", gates, GateSet)
+        check_lone_gates(gates)
         return gate_set_budget(qubit, gates, SignalChain.of(qubit.frequency, line, converter), gain)
     if gain is not None:
         raise ValueError(f"gain must come with gates, got gain={gain!r} alone")

@@ -3,15 +3,14 @@
 A group is a set of qubits that CZs or couplings join, and is often a single qubit. Its density
 matrix (see `states`) is carried through the channel of each segment, the CZs and the measurements.
 A mid-circuit measurement divides the shots, and each of its outcomes continues as a branch.
-`execution` makes a `Group` for each group of a circuit.
+`steps` does that. `execution` makes a `Group` for each group of a circuit.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +28,17 @@ from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 from qiskit_lowfreq.simulation.sampling import averaging, wide
 from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, Splitter
 from qiskit_lowfreq.simulation.sampling.states import (
-    along,
-    apply_cz,
-    apply_maps,
     components,
     interpolation_misses,
-    outcome_masks,
     probabilities,
     traces,
-    weighted_probabilities,
+)
+from qiskit_lowfreq.simulation.sampling.steps import (
+    SegmentMaps,
+    branching_measurements,
+    program,
+    run_steps,
+    with_likelihoods,
 )
 
 MOST_ENTANGLED = 7
@@ -45,9 +46,6 @@ _COMPONENTS = 5  # A joined qubit's state is its packed 2 x 2 block and its leak
 _MOST_WORK = 2e10  # State entries in all branches, summed over the events: a few minutes' work.
 _MOST_NUMBERS = 1_000_000  # The most state entries in the branches that are evolved together.
 _MOST_ENSEMBLE_NUMBERS = 20_000_000  # The most entries in the state of one branch.
-
-# The maps of each segment, for each lone qubit and each coupled pair, by its indices.
-SegmentMaps = dict[tuple[int, ...], list[Array]]
 
 
 @dataclass(frozen=True)
@@ -138,15 +136,6 @@ class GroupResult(NamedTuple):
     approximations: list[str]
 
 
-class _Step(NamedTuple):
-    """A "map" on one axis or two, a "measure" on one, or a "cz". See `_with_likelihoods` too."""
-
-    name: str
-    axes: tuple[int, ...]
-    maps: Array | None = None
-    likelihood: Array | None = None
-
-
 def find_groups(count: int, pairs: Sequence[tuple[int, ...]]) -> list[list[int]]:
     """Return the connected components of the graph of `count` qubits whose edges are `pairs`."""
     if not pairs:
@@ -158,23 +147,6 @@ def find_groups(count: int, pairs: Sequence[tuple[int, ...]]) -> list[list[int]]
     return [np.flatnonzero(labels == label).tolist() for label in range(found)]
 
 
-def _branching(
-    events: list[Event], read: set[int], evolving: Sequence[tuple[int, ...]]
-) -> set[int]:
-    """Return the `id` of each measurement that is read and whose qubit is used again.
-
-    Among the sets of qubits in `evolving`, each goes on for as long as any of its members does.
-    """
-    last = {qubit: event for event in events for qubit in event.qubits}
-    final = {id(event) for event in last.values()}
-    for qubits in evolving:
-        ends = [last[qubit] for qubit in qubits if qubit in last]
-        if len({(event.name, event.start) for event in ends}) > 1:
-            latest = max(ends, key=lambda event: (event.start, event.name != "measure"))
-            final -= {id(event) for event in ends if event is not latest}
-    return {id(event) for event in events} & read - final
-
-
 def check_work(
     timeline: Timeline, group: list[int], read: set[int], settings: Settings, shots: float
 ) -> None:
@@ -184,7 +156,7 @@ def check_work(
         wide.import_aer()
         wide.aer_method(events, group, settings.pairs, int(shots))
         return
-    branching = _branching(events, read, settings.pairs)
+    branching = branching_measurements(events, read, settings.pairs)
     branches = 1.0
     work = 0.0
     for event in events:
@@ -270,11 +242,11 @@ class Group:
         knows_some = any(id(event) in plan.given for event in self._events)
         if not knows_some or self._settings.uses_aer(self._qubits):
             return 1.0
-        steps = _program(self._events, self._qubits, self._maps(ensemble), plan)[0]
+        steps = program(self._events, self._qubits, self._maps(ensemble), plan.read, plan.given)[0]
         weights = ensemble.weights
         start = np.ones((1, len(weights)) + (1,) * len(self._qubits))
         exact = Splitter(None, self._rng)
-        ((states, _),) = _run(steps, start, weights, exact, self._settings.cz_error, 1)
+        ((states, _),) = run_steps(steps, start, weights, exact, self._settings.cz_error, 1)
         return max(float(traces(states)[0] @ weights), 0.0)
 
     def _average(self, period: float = 0.0, least_nodes: int = 0) -> averaging.Average:
@@ -311,10 +283,10 @@ def _simulate(
 ) -> tuple[GroupResult, Array]:
     """Return the outcomes for one ensemble, and the interpolation error at each of its probes."""
     weights = ensemble.weights
-    steps, midway, final = _program(events, group, maps, plan)
+    steps, midway, final = program(events, group, maps, plan.read, plan.given)
     if midway and any(id(e) in plan.given for e in events[events.index(midway[0]) :]):
         sizes = {q: components(own[-1], qubits) for qubits, own in maps.items() for q in qubits}
-        steps = _with_likelihoods(steps, [sizes[qubit] for qubit in group], cz_error)
+        steps = with_likelihoods(steps, [sizes[qubit] for qubit in group], cz_error)
     final_axes = [group.index(event.qubits[0]) for event in final]
     others = tuple(1 + axis for axis in range(len(group)) if axis not in final_axes)
     start = np.ones((1, len(weights)) + (1,) * len(group))
@@ -324,7 +296,7 @@ def _simulate(
     parts = []
     leakage = 0.0
     misses = np.zeros(len(ensemble.check))
-    for states, branches in _run(steps, start, weights, splitter, cz_error, most_branches):
+    for states, branches in run_steps(steps, start, weights, splitter, cz_error, most_branches):
         shares = branches.weights / splitter.total
         joint = probabilities(states, weights, range(len(group)))
         leaked = (np.indices(joint.shape[1:]) == LEAKED).sum(axis=0)
@@ -336,132 +308,3 @@ def _simulate(
         splitter.check_rows(sum(len(part.weights) for part in parts))
     outcomes = Outcomes(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
     return GroupResult(outcomes, midway + final, leakage, ensemble.approximations), misses
-
-
-def _program(
-    events: list[Event], group: list[int], maps: SegmentMaps, plan: MeasurementPlan
-) -> tuple[list[_Step], list[Event], list[Event]]:
-    """Return the steps, the mid-circuit measurements in time order, and the final ones by qubit."""
-    segments = {qubits: iter(own) for qubits, own in maps.items()}
-    read = plan.read
-    branching = _branching(events, read, list(maps))
-    steps = []
-    midway = []
-    final = {}
-
-    def evolve(qubits: tuple[int, ...]) -> None:
-        # A pair has no segment between its two last measurements.
-        if (segment := next(segments[qubits], None)) is not None:
-            steps.append(_Step("map", tuple(map(group.index, qubits)), segment))
-
-    for event in events:
-        axes = tuple(group.index(qubit) for qubit in event.qubits)
-        for qubits in maps:
-            if not set(qubits).isdisjoint(event.qubits):
-                evolve(qubits)
-                size = components(maps[qubits][0], qubits)
-        if event.name == "reset":
-            to_ground = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0))
-            steps.append(_Step("map", axes, to_ground[None]))
-        elif event.name == "measure" and id(event) not in read:
-            # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
-            # A report that is already known weights each level by its chance.
-            chances = plan.given.get(id(event), np.ones(LEAKED + 1))
-            steps.append(_Step("map", axes, np.diag(chances @ outcome_masks(size))[None]))
-        if event.name == "cz":
-            steps.append(_Step("cz", axes))
-        elif id(event) in branching:
-            steps.append(_Step("measure", axes))
-            midway.append(event)
-        elif id(event) in read:
-            final[event.qubits[0]] = event
-    for qubits in maps:
-        evolve(qubits)
-    return steps, midway, [final[qubit] for qubit in group if qubit in final]
-
-
-def _with_likelihoods(steps: list[_Step], sizes: list[int], cz_error: float) -> list[_Step]:
-    """Return the steps with the likelihood of the later, known reports added to each measurement.
-
-    A later report is evidence about an earlier outcome, so that outcome must be drawn conditioned
-    on it. This is the backward pass of the forward-backward algorithm. It starts from the trace,
-    and applies the transpose of each step in reverse order. `sizes` holds the number of components
-    that each qubit ends with.
-    """
-    populations = [outcome_masks(size).sum(axis=0) for size in sizes]
-    likelihood = reduce(np.multiply.outer, populations)[None, None]
-    informed = []
-    for step in reversed(steps):
-        axis = step.axes[0]
-        if step.maps is not None:
-            likelihood = apply_maps(step.maps.swapaxes(1, 2), likelihood, step.axes)
-        elif step.name == "cz":  # Its channel is its own transpose.
-            likelihood = apply_cz(likelihood, step.axes, cz_error)
-        else:
-            step = step._replace(likelihood=likelihood)
-            kept = outcome_masks(likelihood.shape[2 + axis]).sum(axis=0)
-            likelihood = likelihood * along(kept, axis, len(sizes))
-        informed.append(step)
-    return informed[::-1]
-
-
-def _run(
-    steps: list[_Step],
-    start: Array,
-    weights: Array,
-    splitter: Splitter,
-    cz_error: float,
-    most_branches: int,
-) -> Iterator[tuple[Array, Outcomes]]:
-    """Yield the final states and outcomes of all branches, depth first, to bound the memory."""
-    pending: list[Iterator[tuple[int, Array, Outcomes]]] = [iter([(0, start, splitter.start())])]
-    while pending:
-        task = next(pending[-1], None)
-        if task is None:
-            pending.pop()
-            continue
-        first, states, branches = task
-        for position in range(first, len(steps)):
-            step = steps[position]
-            if step.maps is not None:
-                states = apply_maps(step.maps, states, step.axes)
-            elif step.name == "cz":
-                states = apply_cz(states, step.axes, cz_error)
-            else:
-                children = _measure(
-                    position + 1, states, weights, branches, step, splitter, most_branches
-                )
-                if len(branches.weights) * (LEAKED + 1) <= most_branches:  # One batch holds all.
-                    _, states, branches = next(children)
-                    continue
-                pending.append(children)
-                break
-        else:
-            yield states, branches
-
-
-def _measure(
-    position: int,
-    states: Array,
-    weights: Array,
-    branches: Outcomes,
-    step: _Step,
-    splitter: Splitter,
-    batch: int,
-) -> Iterator[tuple[int, Array, Outcomes]]:
-    """Yield the branches after a measurement, `batch` at a time, to resume at step `position`."""
-    axis = step.axes[0]
-    if step.likelihood is None:
-        chances = probabilities(states, weights, [axis])
-    else:
-        chances = weighted_probabilities(states, weights, step.likelihood, axis)
-    children, parents = splitter.split(branches, chances)
-    masks = outcome_masks(states.shape[2 + axis])
-    for first in range(0, len(parents), batch):
-        part = slice(first, first + batch)
-        levels = children.levels[part, -1]
-        factors = masks[levels] / chances[parents[part], levels, None]
-        shape = [len(levels)] + [1] * (states.ndim - 1)
-        shape[2 + axis] = -1
-        chosen = Outcomes(children.levels[part], children.weights[part])
-        yield position, states[parents[part]] * factors.reshape(shape), chosen
