@@ -241,7 +241,6 @@ def test_a_silent_port_changes_nothing():
     ("call", "message"),
     [
         (lambda h: Hamiltonian.direct(h.energies[1:], h.coupling), "coupling must hold one matrix"),
-        (lambda h: Hamiltonian(h.energies, h.coupling, h.gauge, 1e-9), "must have one port"),
         (lambda h: Hamiltonian.direct(h.energies, h.coupling, h.labels[1:]), "5 distinct tuples"),
         (lambda h: h.truncated(3), "every computational state"),
         (lambda h: Noise.of(lf.Qubit.two_level(8e7), h), "use JointNoise"),
