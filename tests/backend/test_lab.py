@@ -63,6 +63,7 @@ class MockLab:
         return np.mean(errors)
 
 
+@pytest.mark.long
 def test_a_calibration_against_a_lab_that_knows_only_the_samples():
     lab = MockLab()
     backend = lab.backend()
@@ -157,6 +158,7 @@ def test_a_lab_and_its_jobs_pickle():
         loaded.backend().run(circuit_of("x"))
 
 
+@pytest.mark.long
 def test_a_calibration_keeps_a_corrected_frequency_and_stays_within_full_scale():
     lab = MockLab(gain=42e6)
     backend = lf.LabBackend(FREQUENCY + 3e5, lf.SampleGrid.hdawg(), lab.play, full_scale=1e8)

@@ -132,6 +132,7 @@ def test_benchmarking_plays_the_given_gates_on_a_backend_with_rx(kind):
         assert {each.pulse for each in rotations(circuit)} <= {given.x, given.sx}
 
 
+@pytest.mark.long
 def test_a_method_of_the_paper_fits_its_family_through_the_line(tmp_path):
     lab = MockLab()
     options = {"learn_line": True, "longest_sequence": 14}

@@ -46,6 +46,7 @@ def scaled(gates, x, sx):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))]
 )
@@ -134,6 +135,7 @@ def test_predistorted_gates_keep_their_corrections():
     assert gates.x.amplitude == pytest.approx(start.x.amplitude, rel=1e-3)
 
 
+@pytest.mark.long
 def test_qubits_are_calibrated_together_and_repeatably():
     qubits = [lf.Qubit.two_level(frequency, 1e-4, 1e-4) for frequency in (7e7, 1e8, 1.3e8)]
     backend = lf.FluxoniumBackend(qubits, [lf.GateSet.rwa(q.frequency, 4e-8) for q in qubits])

@@ -8,6 +8,7 @@ from tests.lines import Line
 from tests.mock_lab import MockLab
 
 
+@pytest.mark.long
 def test_a_flux_offset_a_late_echo_and_the_wrong_drive_are_learnt():
     lab = MockLab(flux_offset=5e-4, drive="flux", line=Line(late_echo=0.03))
     result, error = calibrated(lab, longest_sequence=14, sequences=16)

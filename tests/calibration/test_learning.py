@@ -61,6 +61,7 @@ def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_p
     assert (loaded.gates, loaded.line, repr(loaded)) == (result.gates, result.line, repr(result))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "periods", "limit"),
     [("phase_resolved", 1.32, 1e-5), pytest.param("P2", 2.64, 6e-5, marks=pytest.mark.long)],

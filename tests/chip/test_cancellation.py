@@ -38,6 +38,7 @@ def errors_from_samples(backend):
     return errors
 
 
+@pytest.mark.long
 def test_the_exported_samples_cancel_the_leaks(gates):
     plain = [each.replace(cancellation=None) for each in gates]
     assert min(errors_from_samples(lf.FluxoniumBackend(CHIP, plain))) > 2e-4

@@ -58,6 +58,7 @@ def test_a_gate_takes_the_first_gap_that_its_partner_leaves(method):
     assert error(backend.operator(circuit), Operator(circuit).data) < 1e-4  # Mostly ZZ.
 
 
+@pytest.mark.long
 def test_weakly_coupled_gates_play_together():
     with pytest.warns(lf.AccuracyWarning, match="get no CX"):
         backend = lf.FluxoniumBackend(chip_of(*MIXING[:2], 1e-5, 0.0, "flux"))

@@ -65,6 +65,7 @@ def test_gates_made_for_lone_qubits_fail_on_the_pair_as_they_should():
     assert backend.target["x"][0,].error > 1e-3 and "cz" in backend.target
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("leak", [0.0, 1e-9], ids=["tables", "waveform"])
 def test_t1_and_t2_agree_with_qutip(leak):
     noise = {"t1": [3e-6, 2e-6], "t2": [2e-6, 3e-6]}

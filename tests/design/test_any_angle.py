@@ -34,6 +34,7 @@ def true_errors(device, gates, angles, phases):
     ]
 
 
+@pytest.mark.long
 def test_shaped_family_holds_at_every_angle_and_phase(delft):
     gates = lf.design_gates(delft, SHORT, "shaped", any_angle=True)
     rng = np.random.default_rng(1)

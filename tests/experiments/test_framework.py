@@ -75,6 +75,7 @@ def stock(experiment, backend, name):
     return getattr(value, "nominal_value", value)
 
 
+@pytest.mark.long
 def test_stock_rb_sees_the_coherence_limit_and_uncorrected_gates(backend, delft):
     assert stock(
         library.StandardRB([0], LENGTHS, num_samples=6, seed=1), backend, "EPG_sx"
@@ -86,6 +87,7 @@ def test_stock_rb_sees_the_coherence_limit_and_uncorrected_gates(backend, delft)
     )
 
 
+@pytest.mark.long
 def test_stock_interleaved_rb(backend):
     experiment = library.InterleavedRB(XGate(), [0], LENGTHS, num_samples=6, seed=1)
     assert stock(experiment, backend, "EPC") == pytest.approx(LIMIT, rel=0.15)

@@ -23,6 +23,7 @@ def random_angles(seed, count):
     return circuit
 
 
+@pytest.mark.long
 def test_operator_is_that_of_the_signal_on_the_untruncated_model(delft):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, SHORT, "shaped", any_angle=True))
     circuit = random_angles(1, 5)
@@ -33,6 +34,7 @@ def test_operator_is_that_of_the_signal_on_the_untruncated_model(delft):
     assert reference.error(true, Operator(circuit).data) < 2e-6
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::qiskit_lowfreq.AccuracyWarning")
 def test_noise_matches_qutip(delft):
     qubit = first_levels(delft, 4).replace(t1=2e-6, t2=1e-6)

@@ -44,6 +44,7 @@ def echoed_by_czs(rounds):
     return circuit
 
 
+@pytest.mark.long
 def test_the_phase_average_holds_across_czs():
     backend, circuit = poor_pair(), echoed_by_czs(120)
     phases = np.arange(89) * np.pi / 89

@@ -131,6 +131,7 @@ def test_each_qubit_has_its_own_line(delft):
     assert behind == pytest.approx(2e-3, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_long_delay_is_exact(delft):
     qubit = delft.replace(t1=1e-3, t2=1e-3)
     backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, line=LINE), line=LINE)

@@ -242,6 +242,7 @@ def all_but(*names):
     return [name for name in FEATURES if name not in names]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "features"),
     [

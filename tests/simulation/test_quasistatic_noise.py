@@ -87,6 +87,7 @@ def test_it_is_the_mean_of_independent_solves():
     assert abs(backend.probabilities(measured, carrier_phase=0.3, noise=False)["1"] - mean) > 1e-3
 
 
+@pytest.mark.long
 def test_tables_the_whole_waveform_and_the_virtual_lab_agree(delft):
     qubit = delft.replace(t2_star=3e-7)
     gates = lf.design_gates(delft)
@@ -147,6 +148,7 @@ def test_an_echo_that_a_cz_undoes_is_no_echo():
     assert 2 * found.get_counts()["0"] / 10**5 - 1 == pytest.approx(np.exp(-4), abs=0.015)
 
 
+@pytest.mark.long
 def test_an_offset_adds_up_over_repeated_measurements():
     backend = lf.FluxoniumBackend(
         lf.Qubit.two_level(1e8).replace(t2_star=20e-6), measure_duration=0

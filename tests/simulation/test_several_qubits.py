@@ -21,6 +21,7 @@ def distance(first, second):
     return sum(abs(first.get(key, 0) - second.get(key, 0)) for key in {*first, *second}) / 2
 
 
+@pytest.mark.long
 def test_each_qubit_keeps_its_own_carrier_while_it_waits(published):
     qubits = [published, lf.Qubit.two_level(61e6)]
     backend = lf.FluxoniumBackend(qubits, [lf.design_gates(published, 26.7e-9, "chirp"), None])

@@ -47,6 +47,7 @@ def test_both_routes_agree_on_six_qubits(delft, poor):
     assert backend.run(lowered).result().data()["approximations"] == []
 
 
+@pytest.mark.long
 def test_both_routes_agree_with_feedback_resets_and_slow_noise(delft):
     backend = chain(delft.replace(t2_star=2e-6), 2, readout=lf.Readout(0.05, 0.1))
     circuit = QuantumCircuit(2, 3)

@@ -72,6 +72,7 @@ def test_a_circuits_operator_and_probabilities_are_true(delft):
     assert found["0"] == pytest.approx(abs(true[0, 0]) ** 2, abs=3e-7)
 
 
+@pytest.mark.long
 def test_a_map_and_a_budget_are_true(delft):
     device, phases = untruncated.fluxonium(*DELFT), np.arange(12) * np.pi / 12
     cell = lf.gate_error_map(delft, lf.Pulse(32 * DT, 75e6), np.pi, [-1.2e-9], [0])

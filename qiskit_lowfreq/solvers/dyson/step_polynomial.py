@@ -163,7 +163,7 @@ def _dyson_terms(
     factors = [0]
     scales = [1.0]
     sizes = [1.0]
-    norms = [np.sqrt((coupling**2).sum(axis=1).max()) for coupling in couplings]
+    norms = _largest_row_norms(couplings)
     lower = np.empty(variables, np.int64)  # The terms a - e_v, or -1 for one that was left out.
     parent = 0
     degree = 0
@@ -268,3 +268,16 @@ def _largest(history: Array) -> float:
         for node in range(1, history.shape[2], 2):
             largest = max(largest, history[row, 0, node] ** 2 + history[row, 1, node] ** 2)
     return np.sqrt(largest)
+
+
+@compiled
+def _largest_row_norms(matrices: Array) -> Array:
+    """For each matrix. Plain loops compile seconds faster than a sum along an axis does."""
+    norms = np.zeros(len(matrices))
+    for index in range(len(matrices)):
+        for row in matrices[index]:
+            squared = 0.0
+            for entry in row:
+                squared += entry**2
+            norms[index] = max(norms[index], np.sqrt(squared))
+    return norms
