@@ -43,7 +43,10 @@ def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_p
     backend.set_gates(result.gates)
     error = true_error(lab, backend)
     assert error < 2e-6
-    assert abs(result.coherent_error.n - error) < 3 * result.coherent_error.s < 3e-6
+    assert abs(result.coherent_error.n - error) < min(3 * result.coherent_error.s, 3e-6)
+    # The uncertainty is widened for the skew of a sum of squares, and a slower qubit's sequences
+    # lose more contrast.
+    assert result.coherent_error.s < (1e-6 if with_model else 1.5e-6)
     assert abs(result.error.n - result.coherence_limit) < 4 * result.error.s < result.error.n / 2
     assert abs(result.frequency.n - lab.frequency) < 3 * result.frequency.s < 5e3
     assert result.line_fit.gain == pytest.approx(lab.gain, rel=2e-3)

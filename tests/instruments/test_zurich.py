@@ -118,7 +118,7 @@ def test_a_calibration_through_the_loop():
     backend = connected(device_setup(False), lab)
     backend.set_options(num_phases=3)
     gates = lf.calibrate(backend, "P2", shots=2048, seed=1, longest_sequence=8).gates
-    path = {"line": lab._path.line, "converter": lf.Converter()}
+    path = {"line": lab._lines[0], "converter": lf.Converter()}
     assert lf.gate_error(lab.qubit, backend.gate_sets[0].x, np.pi, **path) > 1e-2
     assert lf.gate_error(lab.qubit, gates.x, np.pi, **path) < 2e-4
 
