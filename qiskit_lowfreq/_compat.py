@@ -84,6 +84,15 @@ def saves_by_base_class() -> bool:
     return hasattr(common, "QPY_RUST_WRITE_MIN_VERSION")
 
 
+def drop_unbindable_phase(dag: Any) -> None:
+    """Set a global phase with parameters to 0 on Qiskit 1.3.0, where it would never be bound.
+
+    The circuit would otherwise get those parameters back from a QPY file, and then not run.
+    """
+    if getattr(dag.global_phase, "parameters", None) and version("qiskit")[:3] == (1, 3, 0):
+        dag.global_phase = 0.0
+
+
 def is_conditioned(instruction: Any) -> bool:
     """Whether a circuit instruction or a DAG node carries a `c_if`. Qiskit 1.3 only."""
     return instruction.condition is not None

@@ -16,6 +16,7 @@ import threadpoolctl
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq._utils import cache
+from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq.solvers.dyson import kernel
 from tests import reference
 
@@ -138,3 +139,22 @@ def test_blas_is_held_to_one_thread_while_we_solve_and_then_restored(monkeypatch
         assert blas_threads() == before
     assert seen
     assert all(threads <= {1} for threads in seen)
+
+
+def test_blas_is_restored_when_calls_in_two_threads_overlap():
+    entered, leave = threading.Event(), threading.Event()
+
+    def outlast():
+        with one_blas_thread():
+            entered.set()
+            leave.wait()
+
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threadpoolctl.threadpool_info()
+        other = threading.Thread(target=outlast)
+        with one_blas_thread():
+            other.start()
+            entered.wait()
+        leave.set()
+        other.join()
+        assert threadpoolctl.threadpool_info() == before

@@ -15,35 +15,19 @@ from functools import cache
 import scipy.linalg  # noqa: F401  It loads SciPy's own BLAS, which the controller must find.
 from threadpoolctl import ThreadpoolController
 
-
-class _Limit:
-    """Counts the active calls. The first sets the process-wide limit, and the last lifts it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._calls = 0
-        self._restore = ExitStack()
-
-    def enter(self) -> None:
-        with self._lock:
-            if self._calls == 0:
-                self._restore.enter_context(_controller().limit(limits=1))
-            self._calls += 1
-
-    def leave(self) -> None:
-        with self._lock:
-            self._calls -= 1
-            if self._calls == 0:
-                self._restore.close()
-
-    def renew_lock(self) -> None:
-        """Replace the lock in a forked child, which lacks the thread that may have held it."""
-        self._lock = threading.Lock()
+# The call that holds this lock has set the process-wide limit, and is the one to lift it.
+# threadpoolctl ignores a change from any other thread than the one that made the last.
+_setter = threading.Lock()
 
 
-_limit = _Limit()
+def _renew_lock() -> None:
+    """Replace the lock in a forked child, which lacks the thread that may have held it."""
+    global _setter
+    _setter = threading.Lock()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_limit.renew_lock)
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @cache
@@ -53,9 +37,12 @@ def _controller() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """A context, or a decorator, in which BLAS uses one thread. It may nest, in any threads."""
-    _limit.enter()
-    try:
+    """A context, or a decorator, in which BLAS uses one thread. It may nest, in any threads.
+
+    Where calls in two threads overlap, the limit ends with the call that began first.
+    """
+    with ExitStack() as undo:
+        if _setter.acquire(blocking=False):
+            undo.callback(_setter.release)
+            undo.enter_context(_controller().limit(limits=1))
         yield
-    finally:
-        _limit.leave()

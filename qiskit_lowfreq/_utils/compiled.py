@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numba
 
+from qiskit_lowfreq._utils.blas import one_blas_thread
+
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -39,5 +41,6 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     threads = min(thread_count(), len(items))
     if threads < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "busy", True)) as pool:
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "busy", True))
+    with one_blas_thread(), pool:
         return list(pool.map(function, items))

@@ -102,6 +102,7 @@ class LowerToPulses(TransformationPass):
         if _compat.has_legacy_features():
             dag = _compat.with_c_if_as_blocks(dag)
         rewrite_with_blocks(dag, self._lower)
+        _compat.drop_unbindable_phase(dag)
         try:
             schedule = Schedule(lay_out(dag_to_circuit(dag, copy_operations=False), self._target))
         except ValueError:  # It has conditions or unbound parameters, or gates for later passes.
