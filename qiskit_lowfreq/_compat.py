@@ -89,7 +89,7 @@ def drop_unbindable_phase(dag: Any) -> None:
 
     The circuit would otherwise get those parameters back from a QPY file, and then not run.
     """
-    if getattr(dag.global_phase, "parameters", None) and version("qiskit")[:3] == (1, 3, 0):
+    if getattr(dag.global_phase, "parameters", None) and metadata.version("qiskit") == "1.3.0":
         dag.global_phase = 0.0
 
 
