@@ -132,8 +132,8 @@ def engine_for(
     parts = [part for qubit, rotation in gates for _, part in sent(rotation, qubit)]
     peak = max(peak_drive(each.played, each.frame_frequency) for each in parts)
 
-    def engine(hamiltonian: Hamiltonian, finer: int = 1) -> Engine:
-        substeps = finer * fewest_substeps(hamiltonian, chain, rate, peak)
+    def engine(hamiltonian: Hamiltonian) -> Engine:
+        substeps = fewest_substeps(hamiltonian, chain, rate, peak)
         return Engine(hamiltonian, chain, rate, substeps, tolerance=aim / 4, routes=routes)
 
     def solve(engine: Engine) -> ComplexArray:

@@ -24,14 +24,13 @@ from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE
 from qiskit_lowfreq.simulation.propagation.pair_model import PairModel, Stretch
 from qiskit_lowfreq.simulation.propagation.segment_maps import (
+    COMPONENTS,
     check_trace,
     in_lanes,
     rounding_noise,
 )
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.pair import STATES, frame_factors
-
-_COMPONENTS = 5
 
 
 class _Segment(NamedTuple):
@@ -185,7 +184,7 @@ def _visible(labels: Labels) -> tuple[Array, Array]:
     """
     first, second = np.array(labels).T
     size = max(3, np.max(labels) + 1)
-    observables = np.zeros((_COMPONENTS, size, size), dtype=complex)
+    observables = np.zeros((COMPONENTS, size, size), dtype=complex)
     observables[:4, :2, :2] = packing.hermitian_basis(2)
     states = observables.copy()
     observables[4, 2:, 2:] = np.eye(size - 2)
@@ -193,6 +192,6 @@ def _visible(labels: Labels) -> tuple[Array, Array]:
 
     def packed(on_one: ComplexArray) -> Array:
         both = on_one[:, None, first[:, None], first] * on_one[None, :, second[:, None], second]
-        return (both.real + both.imag).reshape(_COMPONENTS**2, -1)
+        return (both.real + both.imag).reshape(COMPONENTS**2, -1)
 
     return packed(observables), packed(states)

@@ -23,6 +23,8 @@ from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
 from qiskit_lowfreq.solvers.tables import LEAKED_SLACK
 
+COMPONENTS = 5  # A joined qubit's state is its packed 2 x 2 block and its leaked population.
+
 
 class Evolution:
     """The maps on visible components that take a qubit from each event to the next.
@@ -54,7 +56,7 @@ class Evolution:
         levels = self._propagation.hamiltonian.levels
         visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
         self._show = np.eye(levels**2)[visible]
-        self._inputs = self._show[:5].copy() if lumped else self._show
+        self._inputs = self._show[:COMPONENTS].copy() if lumped else self._show
         if lumped and levels > 2:
             self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
         excited = model.qubit.thermal_population

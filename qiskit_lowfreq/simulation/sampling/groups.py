@@ -24,7 +24,7 @@ from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
 from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
-from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
+from qiskit_lowfreq.simulation.propagation.segment_maps import COMPONENTS, Evolution
 from qiskit_lowfreq.simulation.sampling import averaging, wide
 from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, Splitter
 from qiskit_lowfreq.simulation.sampling.states import (
@@ -42,7 +42,6 @@ from qiskit_lowfreq.simulation.sampling.steps import (
 )
 
 MOST_ENTANGLED = 7
-_COMPONENTS = 5  # A joined qubit's state is its packed 2 x 2 block and its leaked population.
 _MOST_WORK = 2e10  # State entries in all branches, summed over the events: a few minutes' work.
 _MOST_NUMBERS = 1_000_000  # The most state entries in the branches that are evolved together.
 _MOST_ENSEMBLE_NUMBERS = 20_000_000  # The most entries in the state of one branch.
@@ -160,7 +159,7 @@ def check_work(
     branches = 1.0
     work = 0.0
     for event in events:
-        work += branches * LANES * _COMPONENTS ** len(group)
+        work += branches * LANES * COMPONENTS ** len(group)
         if id(event) in branching:
             branches = min(2 * branches, shots)
     if work > _MOST_WORK:
@@ -257,8 +256,8 @@ class Group:
     @property
     def _most_members(self) -> float:
         count = len(self._qubits)
-        in_a_state = _COMPONENTS**count * count**2
-        in_the_maps = _COMPONENTS ** (2 * max(map(len, self._evolving))) * len(self._events)
+        in_a_state = COMPONENTS**count * count**2
+        in_the_maps = COMPONENTS ** (2 * max(map(len, self._evolving))) * len(self._events)
         return _MOST_ENSEMBLE_NUMBERS / max(in_a_state, in_the_maps)
 
     def _exactly(

@@ -21,6 +21,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit_lowfreq._utils.compiled import thread_count
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.scheduling.timeline import Event
+from qiskit_lowfreq.simulation.propagation.segment_maps import COMPONENTS
 from qiskit_lowfreq.simulation.sampling.averaging import Ensemble
 from qiskit_lowfreq.simulation.sampling.outcomes import Outcomes, Splitter
 from qiskit_lowfreq.solvers import packing
@@ -32,7 +33,6 @@ APPROXIMATION = (
 MOST_DRAWS = 256  # Circuits for Aer, each at one starting phase and one offset for each qubit.
 
 _NEGLIGIBLE = 1e-7  # A Kraus operator with less weight than this is dropped.
-_COMPONENTS = 5  # Of each qubit: its packed 2 x 2 block, and its leaked population.
 _BYTES = 16  # The size of one complex amplitude.
 _MOST_ATTEMPTS = 10**7
 _SPARE_SHOTS = 1.2  # Rejection sampling draws this margin, so one more round usually suffices.
@@ -232,7 +232,7 @@ def _instruction(visible_map: Array, qubits: int) -> Instruction:
     component is a first segment, and prepares its state from level 0.
     """
     size = 2**qubits
-    kept = np.eye(4, _COMPONENTS)
+    kept = np.eye(4, COMPONENTS)
     lumping = kept.copy()
     lumping[3, 4] = 1.0  # What leaks joins the population of level 1.
     outputs, inputs = visible_map.shape  # A qubit of two levels has no leaked component.
@@ -268,7 +268,7 @@ def _leakage(ensemble: Ensemble, evolving: list[tuple[int, ...]]) -> float:
     total = 0.0
     for qubits, own in zip(evolving, ensemble.maps, strict=True):
         mixed = _on_each(logical / 2, len(qubits))
-        leaked = _on_each(logical + np.eye(_COMPONENTS)[4], len(qubits))
+        leaked = _on_each(logical + np.eye(COMPONENTS)[4], len(qubits))
         leaked -= _on_each(logical, len(qubits))
         for maps in own:
             start = np.ones(1) if maps.shape[2] == 1 else mixed[: maps.shape[2]]
