@@ -13,6 +13,7 @@ from qiskit.transpiler import CouplingMap, InstructionProperties, Target
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._version import __version__
+from qiskit_lowfreq.backend.stock_experiments import run_directly_on
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
@@ -48,7 +49,6 @@ class PulseBackend(BackendV2):
     ) -> None:
         super().__init__(name=name, backend_version=__version__)
         _compat.avoid_parallel_transpiling_fault()
-        _compat.warn_if_runtime_bypasses_backends()
         self._target = empty_target(len(properties), grid, qubit_properties=list(properties))
         self._target.add_instruction(Measure(), {(q,): entry for q, entry in enumerate(measures)})
         self._target.add_instruction(
@@ -176,6 +176,9 @@ class PulseBackend(BackendV2):
         if options["carrier_phase"] is not None:
             options["carrier_phase"] = checks.real("carrier_phase", options["carrier_phase"])
         return options
+
+
+run_directly_on(PulseBackend)  # Not in __init__, which an unpickled backend never runs.
 
 
 def _warn_of_padding(gates: GateSet, grid: SampleGrid, frequency: float) -> None:

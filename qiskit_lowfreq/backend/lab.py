@@ -27,7 +27,6 @@ from qiskit_lowfreq.backend.readings import (
     Reading,
     result_data,
 )
-from qiskit_lowfreq.backend.stock_experiments import run_directly_on
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -147,11 +146,6 @@ class LabBackend(PulseBackend):
             self.set_gates(gate_set or GateSet.rwa(own, default_duration(own)), qubit)
         self._check_gates_fit()
         self._add_options(lab_options or {})
-        run_directly_on(LabBackend)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        run_directly_on(LabBackend)  # It may be the first lab of this process.
 
     @classmethod
     def _default_options(cls) -> Options:

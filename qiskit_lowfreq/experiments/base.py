@@ -6,14 +6,16 @@ analysis uses `results` to arrange the counts.
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
+from qiskit.primitives import PrimitiveResult
 from qiskit.providers import BackendV2, JobV1, Options
-from qiskit_experiments.framework import BaseAnalysis, BaseExperiment
+from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentConfig
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
@@ -23,6 +25,8 @@ from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gate_for, gates_for
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, grid_of
 
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
+
 DEFAULT_SHOTS = 8192
 _FILTERS = ("predistortion", "cancellation")
 
@@ -30,8 +34,8 @@ _FILTERS = ("predistortion", "cancellation")
 class PulseExperiment(BaseExperiment):
     """An experiment on one qubit with a gate set, which is the backend's unless one is given.
 
-    If the backend fails midway, its exception gets the data so far as the attribute
-    `experiment_data`.
+    It calls `backend.run` directly, unless `run` is given a `sampler`. If the backend fails midway,
+    its exception gets the data so far as the attribute `experiment_data`.
     """
 
     _gates: GateSet | None = None
@@ -40,13 +44,19 @@ class PulseExperiment(BaseExperiment):
         if gates is not None:
             checks.instance("gates", gates, GateSet)
         self._gates = gates
-        # By default an experiment runs through a sampler, which drops options like carrier_phase.
-        self._backend_run = True
+        self._store_arguments(physical_qubits=list(self.physical_qubits))
 
     def _store_arguments(self, **arguments: Any) -> None:
         """Replace the arguments that `config()` saves with checked ones, which JSON can hold."""
         for stored in (self.__init_args__, self.__init_kwargs__):
             stored.update({name: value for name, value in arguments.items() if name in stored})
+
+    def config(self) -> ExperimentConfig:
+        """Return the arguments and options from which `from_config` makes the experiment again."""
+        config = super().config()
+        args = tuple(map(_savable, config.args))
+        kwargs = {name: _savable(value) for name, value in config.kwargs.items()}
+        return dataclasses.replace(config, args=args, kwargs=kwargs)
 
     @property
     def gates(self) -> GateSet:
@@ -90,9 +100,25 @@ class PulseExperiment(BaseExperiment):
     def _submit(
         self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
     ) -> Iterator[JobV1]:
+        if sampler is not None and not self._backend_run:
+            self._check_carrier_phase_of_backend()
         size = self._max_circuits(self.backend) or len(circuits)
         for first in range(0, len(circuits), size):
-            yield from super()._run_jobs(circuits[first : first + size], sampler, **run_options)
+            part = circuits[first : first + size]
+            if sampler is None:  # The default sampler would drop options such as carrier_phase.
+                yield self.backend.run(part, **run_options)
+            else:
+                yield from super()._run_jobs(part, sampler, **run_options)
+
+    def _check_carrier_phase_of_backend(self) -> None:
+        """Refuse a sampler if the analysis relies on a carrier phase that it would not pass on."""
+        needed = self._default_run_options().get("carrier_phase")
+        held = self.backend.options.get("carrier_phase")
+        if needed is not None and held != needed:
+            raise ValueError(
+                f"the backend's carrier_phase must be {needed} to run {type(self).__name__} with a "
+                f"sampler, got {held}; call backend.set_options(carrier_phase={needed}) first"
+            )
 
 
 class SequenceExperiment(PulseExperiment):
@@ -110,6 +136,25 @@ class SequenceExperiment(PulseExperiment):
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return [placed(circuit, self.physical_qubits[0]) for circuit in self.circuits()]
+
+
+def _savable(argument: Any) -> Any:
+    """Return a range as a list, since the JSON of Qiskit Experiments cannot hold one."""
+    return list(argument) if isinstance(argument, range) else argument
+
+
+def counts_of(job: Any) -> list[dict[str, int]]:
+    """Return the counts of each circuit in a job, which may be a backend's or a sampler's."""
+    result = job.result()
+    if isinstance(result, PrimitiveResult):
+        return [each.join_data().get_counts() for each in result]
+    return [result.get_counts(index) for index in range(len(result.results))]
+
+
+def checked_seed(seed: Seed) -> Seed:
+    """Check that `seed` is None, an integer or one of NumPy's sources of random numbers."""
+    sources = (np.random.SeedSequence, np.random.BitGenerator, np.random.Generator)
+    return seed if seed is None or isinstance(seed, sources) else checks.integer("seed", seed)
 
 
 def one_qubit(physical_qubits: Sequence[int]) -> list[int]:

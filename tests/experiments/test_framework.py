@@ -1,20 +1,25 @@
 """Our experiments within qiskit-experiments, and its stock experiments on our backend."""
 
+import io
 import json
 
 import numpy as np
 import pytest
+from qiskit import qpy
 from qiskit.circuit.library import XGate
+from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import Statevector, state_fidelity
 from qiskit_experiments import library
 from qiskit_experiments.framework import (
     BaseExperiment,
+    BatchExperiment,
     ExperimentDecoder,
     ExperimentEncoder,
     ParallelExperiment,
 )
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.experiments.base import counts_of
 from qiskit_lowfreq.experiments.results import find
 from tests.reference import DT, circuit_of
 
@@ -30,15 +35,16 @@ LENGTHS = [1, 100, 300, 700, 1500, 3000]
             [1], "sx", GATES, range(1, 4), "amplitude", np.array([1e7, 2e7, 3e7])
         ),
         lambda e: e.PhaseError([0], gates=GATES, repetitions=(n for n in (1, 2))),
-        lambda e: e.RoughAmplitude([0], gates=GATES),
-        lambda e: e.PhaseErrorScan([0], [0, 1e-9, 2e-9], [0, 1e6, 2e6], GATES),
+        lambda e: e.RoughAmplitude(range(1), gates=GATES),
+        lambda e: e.PhaseErrorScan([0], [0, 1e-9, 2e-9], range(0, 3 * 10**6, 10**6), GATES),
         lambda e: e.StandardRB([0], [1, 2, 3], GATES, seed=1),
         lambda e: e.InterleavedRB([0], [1, 2, 3], "sx", GATES, seed=1),
         lambda e: e.PurityRB([0], [1, 2, 3], GATES, seed=1),
         lambda e: e.Orbit([0], GATES, length=3, seed=1),
+        lambda e: e.SimultaneousRB(range(2), range(1, 4), [GATES] * 2, 4, seed=1),
     ],
 )
-def test_a_config_survives_json(build):
+def test_a_config_survives_json_and_the_circuits_qpy(build):
     experiment = build(lf.experiments)
     experiment.set_run_options(shots=77)
     text = json.dumps(experiment.config(), cls=ExperimentEncoder)
@@ -46,6 +52,63 @@ def test_a_config_survives_json(build):
     assert isinstance(twin, BaseExperiment) and twin.run_options.shots == 77
     assert twin._transpiled_circuits() == experiment._transpiled_circuits()
     assert {"x_pulse", "sx_pulse"} & set(twin._transpiled_circuits()[-1].count_ops())
+    circuits = experiment.circuits()[:3]
+    file = io.BytesIO()
+    qpy.dump(circuits, file)
+    assert qpy.load(io.BytesIO(file.getvalue())) == circuits
+
+
+class CountingSampler(BackendSamplerV2):
+    jobs = 0
+
+    def run(self, pubs, **options):
+        self.jobs += 1
+        return super().run(pubs, **options)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_given_sampler_runs_our_experiments(backend, batched):
+    experiment = lf.experiments.RoughAmplitude([0])
+    if batched:
+        experiment = BatchExperiment([experiment])
+        experiment.set_experiment_options(separate_jobs=True)
+    sampler = CountingSampler(backend=backend, options={"seed_simulator": 1})
+    data = experiment.run(sampler=sampler, shots=2000).block_for_results()
+    assert sampler.jobs == 1
+    (found,) = data.analysis_results(dataframe=True).value
+    assert found.n == pytest.approx(backend.gate_sets[0].x.amplitude, rel=0.05)
+
+
+def test_a_sampler_must_not_lose_the_carrier_phase_that_a_fit_relies_on(backend, delft):
+    scan = lf.experiments.LineScan([0], num_samples=10, seed=1, model=delft)
+    sampler = CountingSampler(backend=backend)
+    with pytest.raises(ValueError, match=r"set_options\(carrier_phase=0.0\)"):
+        scan.run(sampler=sampler, analysis=None)
+    backend.set_options(carrier_phase=0.0)
+    assert len(scan.run(sampler=sampler, analysis=None, shots=5).block_for_results().data()) == 10
+
+
+def test_counts_are_read_alike_from_a_backend_and_a_sampler(backend):
+    backend.set_options(noise=False, shots=9)
+    circuits = [circuit_of("x"), circuit_of()]
+    for job in (backend.run(circuits), BackendSamplerV2(backend=backend).run(circuits, shots=9)):
+        assert counts_of(job) == [{"1": 9}, {"0": 9}]
+
+
+def test_our_benchmarks_take_the_arguments_of_the_stock_ones():
+    def options():
+        seed = np.random.default_rng(3)
+        return {"num_samples": 2, "seed": seed, "full_sampling": False, "circuit_order": "RRRIII"}
+
+    ours = lf.experiments.InterleavedRB([0], [1, 2, 3], XGate(), GATES, **options())
+    theirs = library.InterleavedRB(XGate(), [0], [1, 2, 3], **options())
+    theirs.set_transpile_options(basis_gates=["rz", "sx", "x"])
+    assert ours.circuits() == theirs.circuits()
+    seeded = [
+        lf.experiments.PurityRB([0], [1, 2, 3], GATES, seed=seed).circuits()
+        for seed in (3, np.random.SeedSequence(3))
+    ]
+    assert seeded[0] == seeded[1]
 
 
 def test_a_parallel_experiment_tunes_each_qubit(published):

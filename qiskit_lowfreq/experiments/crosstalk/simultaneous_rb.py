@@ -14,7 +14,13 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.experiments.base import PulseExperiment, backend_gates, counts_list
+from qiskit_lowfreq.experiments.base import (
+    PulseExperiment,
+    Seed,
+    backend_gates,
+    checked_seed,
+    counts_list,
+)
 from qiskit_lowfreq.experiments.randomized.cliffords import clifford_gates, random_sequence
 from qiskit_lowfreq.experiments.randomized.purity import fit_decay
 from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
@@ -51,7 +57,7 @@ class SimultaneousRB(PulseExperiment):
         lengths: Iterable[int],
         gates: Sequence[GateSet] | None = None,
         num_samples: int = 10,
-        seed: int | None = None,
+        seed: Seed = None,
         backend: BackendV2 | None = None,
     ) -> None:
         qubits = [checks.integer("a qubit", each) for each in np.atleast_1d(physical_qubits)]
@@ -63,7 +69,7 @@ class SimultaneousRB(PulseExperiment):
         self._lengths = counts_list("lengths", lengths, fewest=3)
         self._store_arguments(lengths=self._lengths)
         self._samples = checks.integer("num_samples", num_samples, 4)
-        self._seed = None if seed is None else checks.integer("seed", seed)
+        self._seed = checked_seed(seed)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return each random sequence with each qubit alone, and then with all together."""
@@ -95,7 +101,7 @@ class SimultaneousRB(PulseExperiment):
     def _as_delays(self, clifford: list[Instruction]) -> list[Instruction]:
         grid = self._grid()
         lengths = [read_rotation(gate).pulse.duration for gate in clifford if gate.name != "rz"]
-        return [Delay(grid.pulse_samples(length) / grid.rate, "s") for length in lengths]
+        return [Delay(grid.pulse_samples(length)) for length in lengths]  # QPY keeps only dt.
 
 
 def _in_step(

@@ -7,14 +7,23 @@ gate set's pulses, so that candidates can be compared without changing the backe
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.library import SXGate, XGate
 from qiskit.providers import BackendV2, Options
+from qiskit.quantum_info import Clifford
 from qiskit_experiments import library
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.experiments.base import PulseExperiment, counts_list, one_qubit, with_pulses
+from qiskit_lowfreq.experiments.base import (
+    PulseExperiment,
+    Seed,
+    checked_seed,
+    counts_list,
+    one_qubit,
+    with_pulses,
+)
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
 
@@ -45,6 +54,8 @@ class StandardRB(_WithGateSet, library.StandardRB):
         num_samples: The number of independent random sequences of each length, at least two.
         seed: The seed of the random sequences.
         backend: The backend to run on.
+        full_sampling: Whether each length has sequences of its own. Otherwise a longer sequence
+            continues a shorter one.
     """
 
     def __init__(
@@ -53,13 +64,15 @@ class StandardRB(_WithGateSet, library.StandardRB):
         lengths: Iterable[int],
         gates: GateSet | None = None,
         num_samples: int = 10,
-        seed: int | None = None,
+        seed: Seed = None,
         backend: BackendV2 | None = None,
+        *,
+        full_sampling: bool = True,
     ) -> None:
-        lengths, samples = _checked_sizes(lengths, num_samples)
-        super().__init__(one_qubit(physical_qubits), lengths, backend, samples, seed, True)
+        sampling = _checked_sampling(lengths, num_samples, seed, full_sampling)
+        super().__init__(one_qubit(physical_qubits), backend=backend, **sampling)
         self._use_gates(gates)
-        self._store_arguments(lengths=lengths)
+        self._store_arguments(lengths=sampling["lengths"])
 
     def _finalize(self) -> None:
         """Tell the analysis how many pulses an X takes, unless the user has set the ratios."""
@@ -77,29 +90,47 @@ class InterleavedRB(_WithGateSet, library.InterleavedRB):
     Args:
         physical_qubits: A list of one qubit.
         lengths: At least three sequence lengths, in Cliffords.
-        gate: The gate to interleave, "x" or "sx".
+        gate: The gate to interleave: "x", "sx", or a Clifford in a form that the stock experiment
+            takes, made of x, sx, rz and delays.
         gates: The gate set; by default the backend's.
         num_samples: The number of independent random sequences of each length, at least two.
         seed: The seed of the random sequences.
         backend: The backend to run on.
+        full_sampling: As for `StandardRB`.
+        circuit_order: "RIRIRI" to alternate reference and interleaved circuits, or "RRRIII".
     """
 
     def __init__(
         self,
         physical_qubits: Sequence[int],
         lengths: Iterable[int],
-        gate: str = "x",
+        gate: str | QuantumCircuit | Instruction | Clifford = "x",
         gates: GateSet | None = None,
         num_samples: int = 10,
-        seed: int | None = None,
+        seed: Seed = None,
         backend: BackendV2 | None = None,
+        *,
+        full_sampling: bool = True,
+        circuit_order: str = "RIRIRI",
     ) -> None:
-        element = {"x": XGate, "sx": SXGate}[checks.choice("gate", gate, ("x", "sx"))]()
-        lengths, samples = _checked_sizes(lengths, num_samples)
-        super().__init__(element, one_qubit(physical_qubits), lengths, backend, samples, seed, True)
+        checks.instance("gate", gate, str, QuantumCircuit, Instruction, Clifford)
+        if isinstance(gate, str):
+            gate = {"x": XGate, "sx": SXGate}[checks.choice("gate", gate, ("x", "sx"))]()
+        sampling = _checked_sampling(lengths, num_samples, seed, full_sampling)
+        order = checks.choice("circuit_order", circuit_order, ("RIRIRI", "RRRIII"))
+        qubits = one_qubit(physical_qubits)
+        super().__init__(gate, qubits, backend=backend, circuit_order=order, **sampling)
         self._use_gates(gates)
-        self._store_arguments(lengths=lengths)
+        self._store_arguments(lengths=sampling["lengths"])
 
 
-def _checked_sizes(lengths: Iterable[int], num_samples: int) -> tuple[list[int], int]:
-    return counts_list("lengths", lengths, fewest=3), checks.integer("num_samples", num_samples, 2)
+def _checked_sampling(
+    lengths: Iterable[int], num_samples: int, seed: Seed, full_sampling: bool
+) -> dict[str, Any]:
+    """Return the arguments that choose the sequences, by the names of the stock experiments."""
+    return {
+        "lengths": counts_list("lengths", lengths, fewest=3),
+        "num_samples": checks.integer("num_samples", num_samples, 2),
+        "seed": checked_seed(seed),
+        "full_sampling": checks.flag("full_sampling", full_sampling),
+    }

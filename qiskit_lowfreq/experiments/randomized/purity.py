@@ -22,7 +22,9 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.experiments.base import (
+    Seed,
     SequenceExperiment,
+    checked_seed,
     counts_list,
     known_property,
     sequence,
@@ -77,14 +79,14 @@ class PurityRB(SequenceExperiment):
         lengths: Iterable[int],
         gates: GateSet | None = None,
         num_samples: int = 10,
-        seed: int | None = None,
+        seed: Seed = None,
         backend: BackendV2 | None = None,
     ) -> None:
         super().__init__(physical_qubits, PurityAnalysis(), gates, backend)
         self._lengths = counts_list("lengths", lengths, fewest=3)
         self._store_arguments(lengths=self._lengths)
         self._samples = checks.integer("num_samples", num_samples, 4)
-        self._seed = None if seed is None else checks.integer("seed", seed)
+        self._seed = checked_seed(seed)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return three circuits for each random sequence. Every other sample ends in ``|1>``."""
