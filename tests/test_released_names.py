@@ -10,7 +10,9 @@ import pytest
 from qiskit_lowfreq._aliases import MOVED_MODULES, RENAMED_CLASSES
 from tests.reference import DATA
 
-RELEASES = {"0.1": DATA / "released", "0.2": DATA / "released" / "0.2"}
+RELEASES = {"0.1": DATA / "released"} | {
+    name: DATA / "released" / name for name in ("0.2", "a11e8cd")
+}
 API = {
     (release, name): description
     for release, directory in RELEASES.items()
