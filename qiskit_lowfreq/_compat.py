@@ -93,6 +93,11 @@ def drop_unbindable_phase(dag: Any) -> None:
         dag.global_phase = 0.0
 
 
+def box_class() -> type | None:
+    """Qiskit's `BoxOp`, or None on Qiskit 1.3, which has no boxes."""
+    return getattr(import_module("qiskit.circuit"), "BoxOp", None)
+
+
 def is_conditioned(instruction: Any) -> bool:
     """Whether a circuit instruction or a DAG node carries a `c_if`. Qiskit 1.3 only."""
     return instruction.condition is not None

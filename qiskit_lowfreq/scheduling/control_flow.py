@@ -31,7 +31,7 @@ from qiskit_lowfreq import _compat
 from qiskit_lowfreq.scheduling.classical import BitMap, Memory, Readable, Value, stored_places
 
 LOOP_NAMES = frozenset({"while_loop", "for_loop"})
-BLOCK_NAMES = LOOP_NAMES | {"if_else", "switch_case"}
+BLOCK_NAMES = LOOP_NAMES | {"if_else", "switch_case", "box"}
 JUMP_NAMES = frozenset({"break_loop", "continue_loop"})
 FLOW_OPERATIONS = {
     "if_else": IfElseOp,
@@ -41,9 +41,11 @@ FLOW_OPERATIONS = {
     "break_loop": BreakLoopOp,
     "continue_loop": ContinueLoopOp,
 }
-CONTROL_FLOW = frozenset({*FLOW_OPERATIONS, "store"})
+CONTROL_FLOW = frozenset({*FLOW_OPERATIONS, "box", "store"})
 # The name of the item that marks a condition. Its qubits wait for the measurements in its params.
 FEEDBACK = "feedback"
+# The name of the item that marks both the start and the end of a box. Its params identify the box.
+BOX_EDGE = "box_edge"
 MOST_ITERATIONS = 100
 
 
@@ -194,6 +196,8 @@ class _Walker:
             return item.name
         if item.name in LOOP_NAMES:
             self._loop(item, bit_map)
+        elif item.name == "box":
+            return self._box(item)
         elif item.name in BLOCK_NAMES:
             chosen, sources = self._chosen_block(item, bit_map)
             jump = None if chosen is None else self._body(chosen, item)
@@ -211,6 +215,15 @@ class _Walker:
             if item.name == "measure":
                 self.branch.memory.measure(item.clbits[0])
         return None
+
+    def _box(self, item: Item) -> str | None:
+        """Walk a box's body between its two edges. Returns the name of any jump that ends it."""
+        position = len(self.branch.items)
+        edge = Item(BOX_EDGE, item.qubits, params=(position,), operation=item.operation)
+        self.branch.items.append(edge)
+        jump = self.block(item.operation.body, item.qubits, item.clbits)
+        self.branch.items.append(edge)
+        return jump
 
     def _chosen_block(
         self, item: Item, bit_map: BitMap

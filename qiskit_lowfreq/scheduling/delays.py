@@ -61,18 +61,22 @@ def savable_delay(delay: Instruction, grid: SampleGrid) -> Instruction:
 
 def delay_seconds(delay: Instruction, dt: float) -> float:
     """The length of a `Delay` or a `SecondsDelay` in seconds, before rounding to the grid."""
-    length = delay.params[0]
     unit = "s" if delay.name == SECONDS_DELAY else delay.unit
+    return duration_seconds("a delay", delay.params[0], unit, dt)
+
+
+def duration_seconds(what: str, length: Any, unit: str, dt: float) -> float:
+    """A duration in one of Qiskit's units, in seconds. Errors call its instruction `what`."""
     if hasattr(length, "accept"):  # A classical expression, which carries its own units.
-        seconds = _evaluate(length, dt)
+        seconds = _evaluate(what, length, dt)
     else:
         seconds = float(length) * _SECONDS.get(unit, dt)
     if not (math.isfinite(seconds) and 0 <= seconds <= _LONGEST_DELAY):
-        raise ValueError(f"a delay must last 0 to {_LONGEST_DELAY:g} s, got {seconds:g} s")
+        raise ValueError(f"{what} must last 0 to {_LONGEST_DELAY:g} s, got {seconds:g} s")
     return seconds
 
 
-def _evaluate(node: Any, dt: float) -> float:
+def _evaluate(what: str, node: Any, dt: float) -> float:
     """A constant expression of Qiskit 2, with its durations in seconds."""
     kind = type(node).__name__
     if kind == "Value" and hasattr(node.value, "unit"):
@@ -80,7 +84,8 @@ def _evaluate(node: Any, dt: float) -> float:
     if kind == "Value":
         return float(node.value)
     if kind == "Cast":
-        return _evaluate(node.operand, dt)
+        return _evaluate(what, node.operand, dt)
     if kind == "Binary" and node.op.name in _ARITHMETIC:
-        return _ARITHMETIC[node.op.name](_evaluate(node.left, dt), _evaluate(node.right, dt))
-    raise ValueError(f"a delay must have a fixed duration, got {node}")
+        left, right = (_evaluate(what, side, dt) for side in (node.left, node.right))
+        return _ARITHMETIC[node.op.name](left, right)
+    raise ValueError(f"{what} must have a fixed duration, got {node}")

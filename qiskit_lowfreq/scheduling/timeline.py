@@ -131,6 +131,13 @@ def lay_out(
         scheduler.write_alap(items, complete=branch is None or not branch.needed)
     else:
         scheduler.write_asap(items)
+    if scheduler.turn_taking.has_delayed and hasattr(circuit, "op_start_times"):
+        checks.warn(
+            f"Qiskit has scheduled gates of a coupled pair at the same time in {circuit.name!r}. "
+            "They take turns, and so play later than its times say. Give transpile the backend and "
+            "a scheduling_method, and stagger any dynamical decoupling",
+            UserWarning,
+        )
     recorders = scheduler.recorders.values()
     ports = [max(ports_of(r, each.qubit)) for each in recorders for r in each.rotations]
     scheduler.widen(max(width, 1 + max(ports, default=0)))

@@ -14,8 +14,8 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
-from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, FEEDBACK, Item
-from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds
+from qiskit_lowfreq.scheduling.control_flow import BOX_EDGE, CONTROL_FLOW, FEEDBACK, Item
+from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds, duration_seconds
 from qiskit_lowfreq.scheduling.pulse_gate import (
     CX_NAMES,
     RENAMED_PULSE_GATES,
@@ -78,7 +78,8 @@ class Scheduler:
         self._measurements: list[Event] = []
         self.events: list[Event] = []
         self._gate_sets = gate_sets_of(target)
-        self._turn_taking = TurnTaking()
+        self.turn_taking = TurnTaking()
+        self._box_starts: dict[Hashable, int] = {}
         self.recorders: dict[Hashable, Recorder] = {}
         for bit in circuit.qubits:
             self._add_recorder(bit)
@@ -115,6 +116,8 @@ class Scheduler:
                     recorder.play(id(rotation), rotation, rotation.axis)
             elif name == FEEDBACK:
                 self._await_outcomes(instruction)
+            elif name == BOX_EDGE:
+                self._write_box_edge(instruction)
             elif name in DELAY_NAMES:
                 seconds = delay_seconds(instruction.operation, self._dt)
                 recorders[instruction.qubits[0]].clock += grid.delay_samples(seconds)
@@ -144,6 +147,12 @@ class Scheduler:
             self.write_asap([item])
         self._write_late(part, early, last=complete)
 
+    def end_times(self, items: Sequence[Item], alap: bool) -> list[int]:
+        """Write instructions that have no conditions, and return the sample at which each ends."""
+        if alap:
+            return self._write_late(items, self._fresh(), last=True)
+        return self._write_from(items, [0] * len(items))
+
     def settle(self) -> int:
         """Let all qubits end together, and return that time in samples."""
         return _settle(list(self.recorders.values()))
@@ -160,7 +169,7 @@ class Scheduler:
             raise ValueError(
                 f"target must hold a GateSet for each qubit, got none for qubit {index}"
             )
-        self.recorders[key] = Recorder(index, gates, self._grid, self._turn_taking, self._backwards)
+        self.recorders[key] = Recorder(index, gates, self._grid, self.turn_taking, self._backwards)
 
     def _await_outcomes(self, condition: Item) -> None:
         """Hold a condition's qubits until the measurements that it reads can be acted on."""
@@ -173,16 +182,40 @@ class Scheduler:
             for recorder in self.recorders.values():
                 recorder.clock = max(recorder.clock, measured)
 
-    def _write_late(self, part: list[Item], early: Scheduler, last: bool) -> None:
+    def _write_box_edge(self, edge: Item) -> None:
+        """Let a box's qubits enter or leave it together, and pad it to any duration that it has."""
+        involved = [self.recorders[bit] for bit in edge.qubits]
+        now = _synchronise(involved)
+        box = edge.operation
+        if edge.params not in self._box_starts:
+            self._box_starts[edge.params] = now
+        elif box.duration is not None:
+            start = self._box_starts[edge.params]
+            seconds = duration_seconds("a box", box.duration, box.unit, self._dt)
+            end = start + self._grid.delay_samples(seconds)
+            if now > end:
+                raise ValueError(
+                    f"a box must last as long as its body, {(now - start) / self._grid.rate:g} s, "
+                    f"got a duration of {seconds:g} s"
+                )
+            _synchronise(involved, end)
+
+    def _write_from(self, items: Sequence[Item], earliest: Sequence[int]) -> list[int]:
+        """Write each instruction no sooner than its given sample, and return when each ends."""
+        ends = []
+        for item, start in zip(items, earliest, strict=True):
+            self._wait(item, start)
+            self.write_asap([item])
+            ends.append(self._clock(item))
+        return ends
+
+    def _write_late(self, part: Sequence[Item], early: Scheduler, last: bool) -> list[int]:
         """Schedule the instructions between two conditions as late as possible.
 
         `early` holds everything before this part, scheduled as soon as possible. It is advanced
-        through the part, and its end times are the deadlines.
+        through the part, and its end times are the deadlines. Returns when each instruction ends.
         """
-        early_ends = []
-        for item in part:
-            early.write_asap([item])
-            early_ends.append(early._clock(item))
+        early_ends = early._write_from(part, [0] * len(part))
         end = early.settle() if last else max(each.clock for each in early.recorders.values())
 
         # As late as possible is as soon as possible, with time running backwards from the end.
@@ -195,10 +228,7 @@ class Scheduler:
                 mirror._wait(item, end - early_end)
             mirror.write_asap([item])
             starts.append(end - mirror._clock(item))
-
-        for item, start in zip(part, starts[::-1], strict=True):
-            self._wait(item, start)
-            self.write_asap([item])
+        return self._write_from(part, starts[::-1])
 
     def _write_event(self, instruction: Item) -> None:
         name, circuit = instruction.name, self._circuit
@@ -220,12 +250,12 @@ class Scheduler:
         start = _settle(involved)
         drives = [each.gates.partner_drives[0] for each in involved if each.gates.partner_drives]
         while True:
-            gaps = [self._turn_taking.first_gap(each.partner, start, samples) for each in drives]
+            gaps = [self.turn_taking.first_gap(each.partner, start, samples) for each in drives]
             if max(gaps, default=start) == start:
                 break
             start = max(gaps)
         for drive in drives:
-            self._turn_taking.book(drive.qubit, start, samples)
+            self.turn_taking.book(drive.qubit, start, samples)
         return _synchronise(involved, start)
 
     def _write_cx(self, instruction: Item) -> None:

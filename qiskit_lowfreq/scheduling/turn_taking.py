@@ -16,9 +16,14 @@ from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 
 
 class TurnTaking:
-    """The times at which each qubit is busy, in samples, and the virtual Zs that it is owed."""
+    """The times at which each qubit is busy, in samples, and the virtual Zs that it is owed.
+
+    Attributes:
+        has_delayed: Whether any gate has had to wait for its turn.
+    """
 
     def __init__(self) -> None:
+        self.has_delayed = False
         self._starts: dict[int, list[int]] = defaultdict(list)
         self._stops: dict[int, list[int]] = defaultdict(list)
         self._owed: dict[int, list[tuple[int, float]]] = defaultdict(list)
@@ -28,6 +33,7 @@ class TurnTaking:
         start = earliest
         if drive.takes_turns:
             start = self.first_gap(drive.partner, earliest, samples)
+            self.has_delayed |= start > earliest
             self.book(drive.qubit, start, samples)
         self._owed[drive.partner].append((start, drive.virtual_z))
         return start

@@ -16,10 +16,12 @@ import numpy as np
 from qiskit.circuit import Gate, ParameterExpression, Qubit
 from qiskit.circuit.library import RXGate, RZGate, SXGate, XGate
 from qiskit.dagcircuit import DAGCircuit, DAGOpNode
+from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import Target, TransformationPass
 
 from qiskit_lowfreq import _compat
+from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.scheduling.target_data import gate_sets_of
 from qiskit_lowfreq.transpiler.blocks import rewrite_with_blocks, substitute_gates
 
@@ -121,11 +123,16 @@ def _cost(gates: Sequence[Gate | DAGOpNode]) -> tuple[int, int]:
 
 def _euler_steps(gates: Iterable[Gate]) -> tuple[list[_Step], float]:
     """The steps and the global phase of a product of gates whose parameters are all bound."""
-    matrix = reduce(np.matmul, [gate.to_matrix() for gate in gates][::-1])
+    matrix = reduce(np.matmul, [_matrix(gate) for gate in gates][::-1])
     angle, after, before, phase = OneQubitEulerDecomposer("ZXZ").angles_and_phase(matrix)
     if _equals(angle, math.pi):  # A half turn reverses the rz before it.
         before, after = 0.0, after - before
     return [_Step("rz", before), _Step("rx", angle), _Step("rz", after)], phase
+
+
+def _matrix(gate: Gate) -> ComplexArray:
+    # A gate that was read from OpenQASM can have a standard name, but only a definition.
+    return gate.to_matrix() if hasattr(gate, "__array__") else Operator(gate).data
 
 
 def _unbound_steps(gate: Gate) -> tuple[list[_Step], Any]:

@@ -51,13 +51,15 @@ class LegacyTranslationPlugin(PassManagerStagePlugin):
 
         With a Target that holds gate sets, it writes each gate as one pulse where there is an rx,
         and keeps the pulses of loaded circuits that were inverted or reversed. On Qiskit 1.3 it
-        also holds the passes of `legacy_translation`.
+        also holds the passes of `legacy_translation`. Where Qiskit's own scheduler is to follow, it
+        ends with the passes of `explicit_waits`.
         """
         from qiskit.transpiler.passes import BasisTranslator
         from qiskit.transpiler.preset_passmanagers.builtin_plugins import BasisTranslatorPassManager
 
         from qiskit_lowfreq import _compat
         from qiskit_lowfreq.scheduling.routed_loops import RefuseRoutedJumps
+        from qiskit_lowfreq.transpiler.explicit_waits import passes_before_qiskits_scheduler
         from qiskit_lowfreq.transpiler.legacy_translation import ConditionsAsBlocks, TranslateBlocks
         from qiskit_lowfreq.transpiler.lowering import RestorePulseGates
         from qiskit_lowfreq.transpiler.one_pulse import TranslateToOnePulse
@@ -78,4 +80,5 @@ class LegacyTranslationPlugin(PassManagerStagePlugin):
         if _compat.has_legacy_features():
             basis = config.basis_gates or config.target.operation_names
             passes = [ConditionsAsBlocks(), *passes, TranslateBlocks(list(basis))]
-        return PassManager([RefuseRoutedJumps(), *passes, RestorePulseGates()])
+        waits = passes_before_qiskits_scheduler(pass_manager_config, optimization_level)
+        return PassManager([RefuseRoutedJumps(), *passes, RestorePulseGates(), *waits])

@@ -14,6 +14,7 @@ from qiskit.circuit import Instruction, Parameter
 from qiskit.circuit.library import CXGate, IGate, RXGate, RZGate, SXGate, XGate
 from qiskit.transpiler import InstructionProperties, Target
 
+from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, idle_error, noise_error
 from qiskit_lowfreq.model.line import DriveLine
@@ -187,6 +188,8 @@ def empty_target(num_qubits: int, grid: SampleGrid, **properties: Any) -> Target
         **properties,
     )
     _list(target, _basis(), range(num_qubits))
+    if (box := _compat.box_class()) is not None:
+        target.add_instruction(box, name="box")
     return target
 
 
