@@ -8,13 +8,19 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.model.line.signal_chain import Converter
+from qiskit_lowfreq.model.timing import default_sample_rate
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 
-def checked_grid(grid: SampleGrid | None, converter: Converter | None) -> SampleGrid:
-    """Return the given grid or the default one. Its rate must be the converter's."""
+def checked_grid(
+    grid: SampleGrid | None, converter: Converter | None, frequency: float
+) -> SampleGrid:
+    """Return the given grid, or the default for qubits up to `frequency` Hz.
+
+    Its rate must be the converter's, if there is one.
+    """
     if grid is None:
-        return SampleGrid() if converter is None else SampleGrid(converter.rate)
+        return SampleGrid(default_sample_rate(frequency) if converter is None else converter.rate)
     checks.instance("grid", grid, SampleGrid)
     if converter is not None and converter.rate != grid.rate:
         raise ValueError(f"converter.rate must be the grid's {grid.rate:g}, got {converter.rate:g}")

@@ -74,7 +74,7 @@ class FluxoniumBackend(PulseBackend):
             smooth.
         readout: A `Readout`, or a list with one for each qubit. By default it has no errors.
         grid: The `SampleGrid`, which holds the sample rate and the length rules. By default it has
-            the converter's rate, or 2.4 GS/s.
+            the converter's rate, or 2.4 GS/s. A qubit above 1.1 GHz doubles that, as needed.
         coupling_map: Pairs of qubits that have a CZ, in either direction. The CZ is a gate-level
             channel, not a pulse. A coupled pair whose gates have no CX gets a CZ too.
         cz_duration: The length of a CZ, in seconds.
@@ -142,7 +142,7 @@ class FluxoniumBackend(PulseBackend):
             SignalChain.of(frequency, each, converter)
             for frequency, each in zip(frequencies, lines, strict=True)
         )
-        grid = checked_grid(grid, converter)
+        grid = checked_grid(grid, converter, max(frequencies))
         self._full_scale = None if converter is None else converter.full_scale
         cz_duration = duration_on_grid("cz_duration", cz_duration, "e-9", grid)
         measure_duration = duration_on_grid("measure_duration", measure_duration, "e-6", grid)

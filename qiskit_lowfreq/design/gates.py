@@ -87,11 +87,13 @@ def design_gates(  # type: ignore[misc]
     phase, like the cost in Eq. (15) of the paper; the other two are judged at their worst phase.
 
     Args:
-        qubit: The model, whose T1 and T2 play no part. For a `Chip`, each qubit gets a gate set
+        qubit: The model. T1 and T2 matter only to the default lengths of a coupled pair's gates.
+            For a `Chip`, each qubit gets a gate set
             that also cancels its crosstalk, and `duration` and `line` may be lists. The gates of
             a coupled pair are shaped pulses on both of its ports, and include a CX. For a chip with
             such a pair, only `duration` and `cx_duration` may be given, or a method of "shaped".
-        duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6.
+        duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6,
+            but no less than 13.3 ns.
         method: What is fitted. The paper's names are accepted too.
 
             - "amplitude" (P1): the amplitude alone, so an uncorrected pulse.
@@ -114,7 +116,7 @@ def design_gates(  # type: ignore[misc]
         any_angle: Also design `GateSet.rx`, a `PulseFamily` that plays any other angle as one
             pulse. It keeps to the limits of X. Every method but "phase_resolved" allows it.
         cx_duration: Of a coupled pair's CX, in seconds. By default each gate of a pair takes the
-            shortest of a few lengths at which its error is under 1e-6.
+            length with nearly the least total error, T1 and T2 included.
 
     Returns:
         The gate set, in the frame of the qubit's frequency; for a chip, a list of them.

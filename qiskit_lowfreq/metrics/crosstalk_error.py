@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, default_phases
-from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, idle_error, noise_error
+from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, joint_idle_error, noise_error
 from qiskit_lowfreq.metrics.pair_error import pair_errors
 from qiskit_lowfreq.model.chip.chip import Chip, pair_of, routes_to
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
@@ -54,11 +53,8 @@ def error_on_chip(
     coherent = _coherent_error(chip, chains, source, gates, name, padding)
     if pair is None:
         return coherent + noise_error(chip.qubits[source], gates, name, duration)
-    if name != "cx":
-        return coherent + idle_error(chip.qubits[source], duration)
-    # Process fidelities multiply. With d states, 1 - process fidelity = (d + 1) error / d.
-    fidelity = math.prod(1 - 3 / 2 * idle_error(qubit, duration) for qubit in pair.qubits)
-    return coherent + 4 / 5 * (1 - fidelity)
+    decohering = pair.qubits if name == "cx" else [chip.qubits[source]]
+    return coherent + joint_idle_error(decohering, duration)
 
 
 def _coherent_error(

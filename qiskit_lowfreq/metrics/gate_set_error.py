@@ -7,6 +7,7 @@ and for some X gates as two SX pulses.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -139,3 +140,11 @@ def idle_error(qubit: Qubit, duration: float) -> float:
     # of the coherence that is lost.
     quasistatic_error = -math.expm1(-(phase_spread**2) / 2) / 3
     return coherence_limit(duration, qubit.t1, qubit.t2) + quasistatic_error
+
+
+def joint_idle_error(qubits: Sequence[Qubit], duration: float) -> float:
+    """The average gate error of several qubits together, which wait for `duration` seconds."""
+    # Process fidelities multiply. With d states, 1 - process fidelity = (d + 1) error / d.
+    fidelity = math.prod(1 - 3 / 2 * idle_error(qubit, duration) for qubit in qubits)
+    states = 2 ** len(qubits)
+    return states / (states + 1) * (1 - fidelity)

@@ -11,7 +11,7 @@ in the Hamiltonian's own gauge; `frame_factors` leads from there to the logical 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import cast
 
@@ -32,14 +32,18 @@ from qiskit_lowfreq.solvers.comparison import distance
 from qiskit_lowfreq.solvers.convergence import TOLERABLE_AMPLITUDE_ERROR
 from qiskit_lowfreq.solvers.evolution import get_solver
 from qiskit_lowfreq.solvers.interface import Drives, PortSignals
-from qiskit_lowfreq.solvers.line.resolution import AIM, fewest_substeps
+from qiskit_lowfreq.solvers.line.resolution import (
+    AIM,
+    fewest_substeps,
+    halved_until_converged,
+    warn_if_unresolved,
+)
 from qiskit_lowfreq.solvers.line.waveform import Engine
 from qiskit_lowfreq.solvers.playing import PulseSignal
 
 STATES = 4  # The computational ones, which are the first dressed levels.
 _LEVELS = (4, 8, 12, 16, 20, 24, 30, 36)
 _PROBE_PHASES = np.array([0.3, 1.4, 2.9])
-_MOST_HALVINGS = 3
 
 # A gate, with the index of the qubit that plays it.
 Gate = tuple[int, Rotation]
@@ -129,8 +133,11 @@ def engine_for(
     """An engine whose levels and time step keep each of these gates within `aim`."""
     aim = max(aim, AIM)
     chain = routes[0].chain
-    parts = [part for qubit, rotation in gates for _, part in sent(rotation, qubit)]
-    peak = max(peak_drive(each.played, each.frame_frequency) for each in parts)
+    peaks: dict[int, float] = {}
+    for qubit, rotation in gates:
+        for _, part in sent(rotation, qubit):
+            peaks[qubit] = max(peaks.get(qubit, 0.0), peak_drive(part.played, part.frame_frequency))
+    peak = sum(peaks.values())  # Different qubits' gates may overlap.
 
     def engine(hamiltonian: Hamiltonian) -> Engine:
         substeps = fewest_substeps(hamiltonian, chain, rate, peak)
@@ -140,13 +147,9 @@ def engine_for(
         return np.array([_through(engine, [gate], _PROBE_PHASES[None]) for gate in gates])
 
     hamiltonian = full.truncated(_enough_levels(full, lambda each: solve(engine(each)), aim))
-    coarse = engine(hamiltonian)
-    for _ in range(_MOST_HALVINGS):
-        fine = replace(coarse, substeps=2 * coarse.substeps)
-        if distance(solve(coarse), solve(fine), STATES) <= aim:
-            break
-        coarse = fine
-    return coarse
+    solved, error = halved_until_converged(engine(hamiltonian), cache(solve), aim, STATES)
+    warn_if_unresolved(solved, error)
+    return solved
 
 
 def _through(engine: Engine, gates: Sequence[Gate], phases: Array) -> ComplexArray:

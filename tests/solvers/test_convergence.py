@@ -6,6 +6,7 @@ import scqubits
 from qiskit.quantum_info import Operator
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.solvers.line import resolution
 from tests import reference, untruncated
 from tests.reference import DT, circuit_of
 from tests.untruncated import DELFT
@@ -128,3 +129,14 @@ def test_given_levels_are_kept_and_warn_of_a_strong_gate():
         lf.FluxoniumBackend(eight).operator(circuit)
     with pytest.warns(lf.AccuracyWarning, match="given levels may be too few"):
         lf.gate_error(lf.Qubit(eight.energies, eight.drive_matrix), pulse, np.pi)
+
+
+def test_a_step_that_does_not_converge_is_named_for_a_pair(monkeypatch):
+    chip = lf.presets.example_pair()
+    monkeypatch.setattr(resolution, "_MOST_HALVINGS", 0)
+    monkeypatch.setattr(resolution, "_DRIVE_TURN", 1e3)
+    monkeypatch.setattr(resolution, "_CARRIER_TURN", 1e3)
+    monkeypatch.setattr(resolution, "_STATIC_TURN", 1e6)
+    gates = [lf.GateSet.rwa(frequency, 20.1e-9) for frequency in chip.frequencies]
+    with pytest.warns(lf.AccuracyWarning, match="steps a sample resolve"):
+        lf.FluxoniumBackend(chip, gates, converter=lf.Converter(0.6e9))

@@ -17,6 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.inverse_filter import fit_taps, gate_set_rotations, spectrum_weights
@@ -34,6 +35,7 @@ Crosstalk = Callable[[Array], ComplexArray]
 
 _AIM = 5e-5  # The share of a pulse that may reach another qubit, for an error near 4e-9.
 _REGULARISATION = 2e-5
+_POOR_CANCELLATION = 2e-3  # What is left of a pi pulse then causes an error near 1e-5.
 _REACHES = (0, 0.5, 1, 2, 4, 8, 16)  # Larmor periods of taps, on either side.
 _FREQUENCIES_FOR_A_TAP = 2
 
@@ -77,7 +79,13 @@ def with_cancellation(
             feeling = [gates.frame_frequency, lone[port].frame_frequency]
             weights = spectrum_weights(gates, frequencies, feeling, by_slope=False)
             problem = frequencies, weights * responses[port], weights * wanted
-            filters[port] = _shortest_filter(*problem, spacings[port], min(feeling), is_own)
+            filters[port], left = _shortest_filter(*problem, spacings[port], min(feeling), is_own)
+            # Measured leaks are noisy, and their calibration judges the result by a benchmark.
+            if left > _POOR_CANCELLATION and chains is not None:
+                checks.warn(
+                    f"the longest filter on port {port} leaves {left:.1%} of qubit {source}'s "
+                    "pulses uncancelled; a leak comes too late, or the line is hard to undo"
+                )
         own = filters.pop(source, None) or Predistortion((1.0,), spacings[source])
         others = [
             (k, in_series(each, lone[k].predistortion)) for k, each in filters.items() if each
@@ -141,13 +149,14 @@ def _shortest_filter(
     spacing: float,
     frequency: float,
     is_own: bool,
-) -> Predistortion | None:
-    """The shortest filter F with F response = wanted, or None if no filter is needed.
+) -> tuple[Predistortion | None, float]:
+    """The shortest filter F with F response = wanted, and the share of a pulse that it misses.
 
-    Both arguments are weighted. For a qubit's own port, 1 + F is returned.
+    Both arguments are weighted. For a qubit's own port, 1 + F is returned. The filter is None if
+    none is needed.
     """
     if np.linalg.norm(wanted) < _AIM:
-        return None
+        return None, 0.0
     fits = []
     for reach in _REACHES:
         lead = math.ceil(reach / frequency / spacing)
@@ -157,10 +166,10 @@ def _shortest_filter(
             break
     # Where even the longest misses the aim, settle for nearly what that one reaches.
     aim = max(_AIM, 1.2 * fits[-1][1])
-    taps = next(taps for taps, mismatch in fits if mismatch <= aim)
+    taps, mismatch = next(fit for fit in fits if fit[1] <= aim)
     lead = len(taps) // 2
     taps[lead] += is_own
-    return Predistortion(tuple(taps), spacing, lead)
+    return Predistortion(tuple(taps), spacing, lead), mismatch
 
 
 def crosstalk_matrix(

@@ -33,7 +33,7 @@ _MOST_CELLS = 10**6
 _MOST_PHASES = 256
 _STARTING_PHASES = 64
 # Newton's method for the best amplitude, whose gain is relative to the given pulse's.
-_NEWTON_STEPS = 12
+_NEWTON_STEPS = 40
 _DIFFERENCE = 1e-4
 _LARGEST_MOVE = 0.1
 _GAIN_RANGE = (0.3, 1.7)
@@ -264,10 +264,15 @@ def _lowest_errors(
         slope = (above - below) / (2 * _DIFFERENCE)
         curvature = (above - 2 * here + below) / _DIFFERENCE**2
         move = np.clip(-slope / np.maximum(curvature, 1e-9), -_LARGEST_MOVE, _LARGEST_MOVE)
-        gains[active] = np.clip(gains[active] + move, *_GAIN_RANGE)
-        # A cell is done once its next move promises next to nothing.
-        promised = np.abs(slope * move)
+        moved = np.clip(gains[active] + move, *_GAIN_RANGE)
+        # A cell is done once its next move promises next to nothing, as it does at the range's end.
+        promised = np.abs(slope * (moved - gains[active]))
+        gains[active] = moved
         active = active[promised > 1e-4 * here + 1e-14]
         if not len(active):
-            break
+            return lowest
+    checks.warn(
+        f"the best amplitude of {len(active)} cell(s) has not settled in {_NEWTON_STEPS} steps, so "
+        f"their errors may be too high; the first has (quadrature, detuning) = {cells[active[0]]}"
+    )
     return lowest

@@ -72,12 +72,7 @@ def converged_engine(
         # More levels never allow a longer step, so each candidate starts from the last one's.
         nonlocal engine, step_error
         engine = replace(engine, hamiltonian=candidate)
-        while True:
-            halved = replace(engine, substeps=2 * engine.substeps)
-            step_error = distance(solve(engine), solve(halved))
-            if step_error <= aim or engine.substeps >= most_substeps:
-                break
-            engine = halved
+        engine, step_error = halved_until_converged(engine, solve, aim, 2, most_substeps)
         if candidate.levels == full.levels:
             return 0.0
         taller = replace(engine, hamiltonian=full.truncated(candidate.levels + more_levels))
@@ -85,6 +80,23 @@ def converged_engine(
 
     truncation = choose_levels(full, probe, aim, fewest, max(fewest, _MOST_LEVELS))
     return engine, step_error + truncation.error
+
+
+def halved_until_converged(
+    engine: Engine,
+    solve: Callable[[Engine], ComplexArray],
+    aim: float,
+    states: int,
+    most_substeps: float | None = None,
+) -> tuple[Engine, float]:
+    """The engine with a step short enough for `aim`, and the change that one more halving makes."""
+    most_substeps = most_substeps or engine.substeps * 2**_MOST_HALVINGS
+    while True:
+        halved = replace(engine, substeps=2 * engine.substeps)
+        change = distance(solve(engine), solve(halved), states)
+        if change <= aim or engine.substeps >= most_substeps:
+            return engine, change
+        engine = halved
 
 
 def warn_if_unresolved(engine: Engine, error: float) -> None:
