@@ -1,7 +1,7 @@
 """Puts a `Calibration` into a lab's words, for its printed form, its notebook table and its plot.
 
 A row is left out if the result has no figure for it. In 3.0(2), the 2 is one standard deviation of
-the last digit.
+the last digit. An error that the shots cannot tell from zero is shown by its upper bound.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from qiskit_lowfreq._utils.display import lab_unit
 from qiskit_lowfreq.calibration.cable import Cable
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.rough_circuit import knows_circuit
+from qiskit_lowfreq.experiments.randomized.error_check import is_resolved, upper_bound
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _LABEL_WIDTH = 15
 _LINE_WIDTH = 98
 _SIGNIFICANT = 3  # Standard deviations.
+_ERRORS = ("total_error", "error_together")  # The analysis results that are errors per pulse.
 
 
 def title(result: Calibration) -> str:
@@ -43,7 +45,7 @@ def rows(result: Calibration) -> list[tuple[str, str]]:
     candidates = [
         ("verdict", _verdict(result)),
         ("error", _error(result)),
-        ("coherent part", None if coherent is None else f"{coherent:.1ueS} per pulse"),
+        ("coherent part", None if coherent is None else f"{_error_text(coherent, 1)} per pulse"),
         ("pulses", _pulses(result)),
         ("frequency", None if frequency is None else f"{frequency / 1e6:.1uS} MHz"),
         ("drive", result.line_fit and f"{result.line_fit.drive}, gain {result.line_fit.gain:.4g}"),
@@ -73,8 +75,7 @@ def as_lines(result: Calibration) -> list[str]:
 def headline(data: ExperimentData) -> Any:
     """The row of a step's main analysis result, or None if it has none."""
     table = data.analysis_results(dataframe=True)
-    names = ["optimum", "signed_error", "frequency", "line", "gates", "total_error"]
-    names.append("error_together")
+    names = ["optimum", "signed_error", "frequency", "line", "gates", *_ERRORS]
     main = table[np.isin(table["name"], names)]
     return None if main.empty else main.iloc[0]
 
@@ -84,7 +85,9 @@ def step_outcome(data: ExperimentData) -> tuple[str, str]:
     row = headline(data)
     if row is None:
         return "no result", ""
-    if isinstance(row.value, UFloat):
+    if row["name"] in _ERRORS:
+        found = _error_text(row.value, 2)
+    elif isinstance(row.value, UFloat):
         size, unit = lab_unit(row.get("unit") or "")
         found = f"{row.value / size:.2uS} {unit}"
     else:
@@ -94,7 +97,14 @@ def step_outcome(data: ExperimentData) -> tuple[str, str]:
 
 def _verdict(result: Calibration) -> str:
     if result.check is not None:
-        return "good" if result.good else "NOT GOOD"
+        if not result.good:
+            return "NOT GOOD"
+        if result.error is None or is_resolved(result.error):
+            return "good"
+        return (
+            "good as far as the shots can tell; they do not resolve the error, and give only an "
+            "upper bound. Raise longest_sequence or shots to measure it"
+        )
     if not result.steps:
         return "unfinished"
     found, state = step_outcome(result.data[-1])
@@ -105,10 +115,17 @@ def _verdict(result: Calibration) -> str:
 def _error(result: Calibration) -> str | None:
     if result.error is None:
         return None
-    measured = f"{result.error:.2ueS} per pulse"
+    measured = f"{_error_text(result.error, 2, result.coherence_limit)} per pulse"
     if result.coherence_limit is None:
         return f"{measured}; the coherence limit needs the backend's T1 and T2"
     return f"{measured}, beside a coherence limit of {result.coherence_limit:.2e}"
+
+
+def _error_text(error: UFloat, digits: int, coherence_limit: float | None = None) -> str:
+    """An error with so many digits of its uncertainty, or its upper bound if it is unresolved."""
+    if is_resolved(error):
+        return f"{error:.{digits}ueS}"
+    return f"below {upper_bound(error, coherence_limit):.1e}"
 
 
 def _pulses(result: Calibration) -> str | None:
@@ -116,8 +133,8 @@ def _pulses(result: Calibration) -> str | None:
         return None
     gates = result.gates
     lengths = [f"{name} of {pulse.duration * 1e9:.3g} ns" for name, pulse in gates.pulses.items()]
-    is_resolved = any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values())
-    kind = "phase-resolved" if is_resolved else "fixed"
+    follows_phase = any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values())
+    kind = "phase-resolved" if follows_phase else "fixed"
     text = f"{' and '.join(lengths)}, {kind}"
     if gates.rx is not None:
         text += ", with rx at any angle"

@@ -23,6 +23,7 @@ from scipy.optimize import least_squares
 from scipy.signal import find_peaks
 from uncertainties import UFloat, ufloat
 
+from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
@@ -93,6 +94,8 @@ def fit_cable(fit: LineFit) -> Cable | None:
             others = np.delete(best.values, 1 + 3 * index + np.arange(3))
             best = min([best, *spectrum.with_another_echo(others, delays)])
 
+    if not best.converged:
+        checks.warn("the fit of the cable did not converge, so its loss and echoes may be wrong")
     loss, *rest = map(ufloat, best.values, best.spreads)
     loss *= _DB_PER_NEPER
     echoes = [
@@ -130,6 +133,7 @@ class _Solution:
     chi_squared: float
     values: Array = field(compare=False)
     spreads: Array = field(compare=False)
+    converged: bool = field(compare=False)
 
 
 class _Spectrum:
@@ -155,7 +159,8 @@ class _Spectrum:
         best = least_squares(self._misses, start, x_scale="jac")
         covariance = np.linalg.pinv(best.jac.T @ best.jac)
         scatter = max(1.0, 2 * best.cost / len(best.fun))
-        return _Solution(2 * best.cost, best.x, np.sqrt(scatter * np.diag(covariance)))
+        spreads = np.sqrt(scatter * np.diag(covariance))
+        return _Solution(2 * best.cost, best.x, spreads, best.success)
 
     def with_another_echo(self, values: Array, delays: Array) -> list[_Solution]:
         """A fit from each of the few likeliest of these delays, if an echo is significant there."""

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import secrets
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -122,7 +123,7 @@ def calibrate(  # type: ignore[misc]
             backend that may have crosstalk they take turns, except in the method "crosstalk".
         shots: For each circuit. Random sequences and Ramsey take at most 2048. Where the signal
             is too faint for a fit, more are added.
-        seed: Makes a simulated run repeatable.
+        seed: Makes a simulated run repeatable. A run resumes with or without one.
         frame_frequency: The qubit frequency in Hz. By default it is the Target's, or failing that
             the start's.
         longest_sequence: In gates. By default 512, or as many as last half of the Target's T2.
@@ -131,8 +132,9 @@ def calibrate(  # type: ignore[misc]
         model: A rough `Qubit` for learning the line, or one for each qubit. It gives the upper
             levels; without it, those of a heavy fluxonium are assumed. The counts decide the kind
             of drive and the offset from half flux.
-        measure_frequency: Whether to measure the frequency, from up to 4 MHz off. By default that
-            is done only where the line is learnt.
+        measure_frequency: Whether to measure the frequency. It is found from as far off as the
+            start's SX still drives the qubit, which is 20 MHz for pulses of up to 40 ns. By default
+            it is measured only where the line is learnt.
         learn_line: Whether to find the gates through a learnt line, as "auto" and "shaped" always
             do. Any method then starts from uncorrected pulses, and the carrier's phase must be
             locked to the samples.
@@ -144,8 +146,8 @@ def calibrate(  # type: ignore[misc]
             random angles. By default a start that has a family gets a new one, if the method can
             give it. Phase-resolved pulses have no family.
         resume: The `results` of a run that stopped, with the same arguments as then. Its finished
-            steps are not measured again.
-        checkpoint: A file in which the run is saved after each step, and from which it resumes if
+            jobs are not measured again, and it goes on with the very job that was cut off.
+        checkpoint: A file in which the run is saved after each job, and from which it resumes if
             it exists. With several qubits, each one's index is added to the name.
 
     Returns:
@@ -203,6 +205,7 @@ def run_protocols(
     """Run the protocol of each qubit's settings to its end. See `calibrate` for the rest."""
     paths = _checkpoint_paths(checkpoint, settings)
     earlier = _earlier_runs(resume, paths, settings)
+    settings = _with_drawn_seeds(settings, earlier)
     runs = list(map(Run, protocols_for(settings, backend)))
     replay(runs, earlier)
     results = [run.result for run in runs]
@@ -212,7 +215,6 @@ def run_protocols(
             result.save(path)
 
     def after_step(name: str) -> None:
-        save()
         bar.set_postfix_str(name)
         bar.update()
 
@@ -223,7 +225,7 @@ def run_protocols(
         with bar, warnings.catch_warnings():
             if settings[0].measure_frequency:  # The frame is then meant to leave the Target's.
                 warnings.filterwarnings("ignore", "a pulse gate made for")
-            drive(backend, runs, settings[0].seed, after_step)
+            drive(backend, runs, settings[0].seed, save, after_step)
     except KeyboardInterrupt as interrupt:
         vars(interrupt)["results"] = results
         raise
@@ -287,6 +289,17 @@ def _earlier_runs(
     return {earlier.qubit: earlier for earlier in [*saved, *given]}
 
 
+def _with_drawn_seeds(settings: list[Settings], earlier: dict[int, Calibration]) -> list[Settings]:
+    """Give unseeded settings the seed that their earlier run drew, or else a new one."""
+    if settings[0].seed is not None:
+        return settings
+    kept = {qubit: run._settings and run._settings.drawn_seed for qubit, run in earlier.items()}
+    return [
+        dataclasses.replace(each, drawn_seed=kept.get(each.qubit) or 1 + secrets.randbits(32))
+        for each in settings
+    ]
+
+
 def _check_same_settings(earlier: Settings, wanted: Settings) -> None:
     if earlier.is_recalibration != wanted.is_recalibration:
         function = "recalibrate" if earlier.is_recalibration else "calibrate"
@@ -297,5 +310,5 @@ def _check_same_settings(earlier: Settings, wanted: Settings) -> None:
             is_same = then.__json_encode__() == now.__json_encode__()
         else:
             is_same = then == now
-        if not is_same:
+        if not is_same and field.name != "drawn_seed":
             raise ValueError(f"{field.name} must be {then!r} as in the run to resume, got {now!r}")

@@ -17,6 +17,7 @@ from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_scan import LineAnalysis
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
 from qiskit_lowfreq.experiments.ramsey import RamseyAnalysis
+from qiskit_lowfreq.experiments.randomized.error_check import not_negative
 from qiskit_lowfreq.experiments.randomized.orbit_analysis import OrbitAnalysis
 from qiskit_lowfreq.experiments.randomized.purity import PurityAnalysis
 from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitudeAnalysis
@@ -25,7 +26,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.methods import checked_method
 
 FORMAT = "qiskit-lowfreq calibration"
-VERSION = 2
+VERSION = 3
 
 _ANALYSES: dict[str, type[BaseAnalysis]] = {
     "AmplitudeError": PseudoIdentityAnalysis,
@@ -74,7 +75,9 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
     """The inverse of `encode`. Without `analyse`, each step's data hold only its counts."""
     check_version(document, FORMAT, VERSION)
     if document["version"] == 1:
-        document = _from_first_version(document)
+        document = _with_defaults(document, _ADDED, _ADDED_SETTINGS)
+    if document["version"] <= 2:
+        document = _with_defaults(document, {}, {"drawn_seed": None})
     check_keys("the file", document, _KEYS, optional=["crosstalk"])
     steps = document["steps"]
     checks.instance("steps", steps, list)
@@ -87,6 +90,9 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
     checks.instance("problems", document["problems"], list)
     checks.instance("notes", document["notes"], list)
     checks.instance("time", document["time"], str, type(None))
+    measured = {name: _decode_measured(key, document[key]) for key, name in _MEASURED.items()}
+    if measured["error"] is not None:  # Versions 1 and 2 may hold a negative estimate.
+        measured["error"] = not_negative(measured["error"])
     return {
         "gates": GateSet.__json_decode__(document["gates"]),
         "latest_gates": latest and GateSet.__json_decode__(latest),
@@ -97,7 +103,7 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
         "problems": tuple(document["problems"]),
         "notes": tuple(document["notes"]),
         "time": None if document["time"] is None else datetime.fromisoformat(document["time"]),
-        **{name: _decode_measured(key, document[key]) for key, name in _MEASURED.items()},
+        **measured,
         "_settings": _decode_settings(document["settings"]),
         "line_fit": document["line"] and LineFit.__json_decode__(document["line"]),
         "_finished_steps": finished,
@@ -110,11 +116,14 @@ def decode(document: Any, analyse: bool = True) -> dict[str, Any]:
     }
 
 
-def _from_first_version(document: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(
+    document: dict[str, Any], added: dict[str, Any], added_settings: dict[str, Any]
+) -> dict[str, Any]:
+    """Return a document of an earlier version, with the entries that the next one added."""
     settings = document.get("settings")
     if isinstance(settings, dict):
-        document = {**document, "settings": {**_ADDED_SETTINGS, **settings}}
-    return {**_ADDED, **document}
+        document = {**document, "settings": {**added_settings, **settings}}
+    return {**added, **document}
 
 
 def _encode_measured(value: UFloat | None) -> list[float] | None:
@@ -160,6 +169,8 @@ def _decode_settings(entry: Any) -> Settings | None:
     objects = {
         name: entry[name] and kind.__json_decode__(entry[name]) for name, kind in _OBJECTS.items()
     }
+    if entry["drawn_seed"] is not None:
+        checks.integer("drawn_seed", entry["drawn_seed"])
     return Settings(**(entry | objects))
 
 

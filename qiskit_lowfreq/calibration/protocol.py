@@ -39,6 +39,8 @@ CLOSING_STEP = "error check"
 # Where the sequences are random, more of them tell more than repeating each does.
 RANDOM_SEQUENCE_SHOTS = 2048
 _LONGEST_DELAY = 15e-6
+# A Rabi scan holds if the frequency was off by less than this many turns in one pulse.
+_HARMLESS_TURNS = 0.2
 
 
 class Step(NamedTuple):
@@ -101,9 +103,10 @@ class Protocol(ABC):
         self.coherent_error: UFloat | None = None
         self.crosstalk: dict[int, Leak] | None = None
         self._ramsey_time = 0  # The value of `shots` after the latest Ramsey experiment.
+        self._ramsey_contrast = 0.0  # That of the latest Ramsey fringe.
         self._t2 = known_property(backend, settings.qubit, "t2")
         self._can_fix_phase = "carrier_phase" in dict(backend.options.items())
-        self._rng = np.random.default_rng(settings.seed)
+        self._rng = np.random.default_rng(settings.sequence_seed)
 
     @abstractmethod
     def steps(self) -> Steps[None]:
@@ -115,6 +118,18 @@ class Protocol(ABC):
 
     def share(self, data: ExperimentData) -> None:  # noqa: B027
         """Tell the other qubits' protocols of a step's data, before any of them goes on."""
+
+    @property
+    def advice(self) -> str:
+        """What to add to the message of a failure: a wrong frequency can cause any of them."""
+        if self.settings.measure_frequency or self.is_joint:
+            return ""
+        return ". If the frequency may be off, pass measure_frequency=True"
+
+    def note(self, sentence: str) -> None:
+        """Add a sentence to the `notes`, unless it is there already."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
 
     def _seed(self) -> int:
         return int(self._rng.integers(2**31))
@@ -138,14 +153,44 @@ class Protocol(ABC):
             if gain > room and not (found.outside and room > 1.5):
                 raise BadFit(
                     f"{step.name}: the gate needs {gain / room:.0%} of full scale or more; "
-                    "lengthen it"
+                    "check the frequency, or lengthen the gate"
                 )
             gain = min(gain, room)
             if abs(gain - 1) > 0.1:
                 self._set(gate, "amplitude", gain * nominal)
             if 0.6 < gain < 1.4:
                 return found.value.nominal_value
-        raise BadFit(f"{gate} rough amplitude: no first maximum found")
+        raise BadFit(
+            f"{gate} rough amplitude: no first maximum found; check the frequency and full_scale"
+        )
+
+    def _find_qubit(self, shots: int) -> Steps[float]:
+        """Find SX's amplitude and, if asked to, the frequency. Returns the amplitude in Hz.
+
+        A Rabi scan needs the frequency roughly, and a Ramsey experiment needs an SX that reaches
+        somewhere between the poles. The second is the weaker demand, so Ramsey is tried even if the
+        scan fails. Both are then repeated on resonance.
+        """
+        if not self.settings.measure_frequency:
+            return (yield from self._rough("sx", shots))
+        start = self.gates
+        try:
+            amplitude = yield from self._rough("sx", shots)
+        except BadFit as failed_scan:
+            self.gates = start
+            try:
+                yield from self._follow_frequency()
+            except BadFit:
+                raise failed_scan from None
+        else:
+            yield from self._follow_frequency()
+            offset = self.gates.frame_frequency - start.frame_frequency
+            if abs(offset) * start.sx.duration < _HARMLESS_TURNS:
+                return amplitude
+        self.gates = start.replace(frame_frequency=self.gates.frame_frequency)
+        amplitude = yield from self._rough("sx", shots)
+        yield from self._follow_frequency()
+        return amplitude
 
     def _ramsey_step(self, name: str = "frequency") -> Step:
         longest = min(self._t2 or _LONGEST_DELAY, _LONGEST_DELAY)
@@ -154,6 +199,7 @@ class Protocol(ABC):
 
     def _ramsey(self, name: str = "frequency") -> Steps[UFloat]:
         found = find((yield self._ramsey_step(name)), "frequency")
+        self._ramsey_contrast = found.contrast
         self._ramsey_time = self.shots
         if found.quality != "good":
             raise BadFit(f"{name}: {found.reason}")

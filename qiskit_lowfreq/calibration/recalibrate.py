@@ -56,8 +56,9 @@ def recalibrate(  # type: ignore[misc]
     - Otherwise each pulse is scaled until it has the right angle. Its corrections are kept, but the
       method's quadrature or chirp is tuned again if the pulse shows a phase error.
 
-    The result's `notes` say if more than drift was found. It ends with the same benchmark as
-    `calibrate`, and can itself be recalibrated.
+    A gain that has halved or doubled is found again by a Rabi scan. The result's `notes` say if
+    more than drift was found. It ends with the same benchmark as `calibrate`, and can itself be
+    recalibrated.
 
     Args:
         backend: The backend, as for `calibrate`. Its present gates play no part.

@@ -21,6 +21,7 @@ from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings
 from qiskit_lowfreq.experiments.learning import rough_circuit
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.parameters import sent_peak
+from qiskit_lowfreq.experiments.randomized.error_check import upper_bound
 from qiskit_lowfreq.experiments.randomized.purity import plot_decays
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
@@ -53,6 +54,7 @@ class Calibration:
         check: The `ExperimentData` of the closing benchmark.
         error: The mean error of an X and an SX pulse that it measured, with its uncertainty. With a
             family `rx`, about half of the pulses in this mean are rotations by random angles.
+            It is never negative. Where the shots do not resolve it, quote `error_bound` instead.
         coherence_limit: What the Target's T1 and T2 alone would give, if it has them.
         coherent_error: Where the line or the crosstalk was learnt, the coherent part of `error`,
             measured on sequences that the gates were not fitted on.
@@ -92,6 +94,11 @@ class Calibration:
     def good(self) -> bool:
         """Whether the run came to its end, and found no problem."""
         return self.check is not None and not self.problems
+
+    @property
+    def error_bound(self) -> float | None:
+        """An upper bound on `error`: three standard deviations above it, or the coherence limit."""
+        return None if self.error is None else upper_bound(self.error, self.coherence_limit)
 
     @property
     def line(self) -> DriveLine | None:

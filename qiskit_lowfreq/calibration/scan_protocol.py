@@ -61,12 +61,12 @@ class ScanProtocol(Protocol):
     def steps(self) -> Steps[None]:
         """Yield each experiment in turn. SX comes first, since it reads out every sequence."""
         self._restrict()
-        for gate in reversed(self.gates.pulses):
-            yield from self._rough(gate, self.settings.shots)
-            if gate == "sx" and self.settings.measure_frequency:
-                yield from self._follow_frequency()
-                self._restrict()
-            yield from self._refine(gate)
+        yield from self._find_qubit(self.settings.shots)
+        self._restrict()  # The prescribed quadrature follows the measured frequency.
+        yield from self._refine("sx")
+        if self.gates.x is not None:
+            yield from self._rough("x", self.settings.shots)
+            yield from self._refine("x")
         verdict = yield from self._check()
         if self.method == "full" and verdict.has_room:
             tuned = find((yield self._orbit_step()), "gates")
@@ -77,7 +77,9 @@ class ScanProtocol(Protocol):
 
     def _judge(self, verdict: Verdict) -> None:
         if verdict.problem:
-            self.problems.append(f'{verdict.problem}; try longer gates, or method="auto"')
+            self.problems.append(
+                f'{verdict.problem}; try longer gates, or method="auto"{self.advice}'
+            )
 
     def usual_steps(self) -> list[Step]:
         """Return the steps of a run in which nothing has to be repeated, for a preview."""
@@ -98,7 +100,7 @@ class ScanProtocol(Protocol):
 
     def _orbit_step(self) -> Step:
         settings = self.settings
-        orbit = Orbit(self.qubits, self.gates, budget=settings.budget, seed=settings.seed)
+        orbit = Orbit(self.qubits, self.gates, budget=settings.budget, seed=settings.sequence_seed)
         return Step("ORBIT", orbit, settings.shots)
 
     def _restrict(self) -> None:

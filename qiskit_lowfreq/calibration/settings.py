@@ -30,6 +30,8 @@ class Settings:
     """The arguments of `calibrate` for one qubit. A run can resume only under equal settings.
 
     `recalibrate` sets `is_recalibration`. Its `start` and `earlier_line` are the earlier result's.
+    A run without a `seed` gets a `drawn_seed`, which is saved so that it resumes with the same
+    random sequences.
     """
 
     qubit: int
@@ -47,6 +49,12 @@ class Settings:
     is_recalibration: bool = False
     earlier_line: LineFit | None = None
     any_angle: bool = False
+    drawn_seed: int | None = None
+
+    @property
+    def sequence_seed(self) -> int | None:
+        """The seed of the random sequences: the one that was given, or else the one drawn."""
+        return self.drawn_seed if self.seed is None else self.seed
 
 
 def checked_settings(

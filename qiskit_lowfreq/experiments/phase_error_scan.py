@@ -30,7 +30,7 @@ from qiskit_lowfreq.experiments.base import (
 )
 from qiskit_lowfreq.experiments.pseudo_identity import checked_repetitions, pseudo_identity_circuits
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import trace
-from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
+from qiskit_lowfreq.experiments.results import contrast_fault, result, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 
@@ -92,7 +92,7 @@ class PhaseErrorScanAnalysis(BaseAnalysis):
     """Builds both gates' maps, and finds their crossing. `PhaseErrorScan` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
-        maps, contrasts = zip(*(_map(experiment_data.data(), n) for n in GATE_ANGLES), strict=True)
+        maps, faults = zip(*(_map(experiment_data.data(), n) for n in GATE_ANGLES), strict=True)
         figure, axes = new_figure(1, 2, size=(10, 4))
         results: list[Any] = []
         for name, each, panel in zip(GATE_ANGLES, maps, axes, strict=True):
@@ -104,8 +104,7 @@ class PhaseErrorScanAnalysis(BaseAnalysis):
             }
             results.append(ArtifactData(name=f"{name}_map", data=fields))
         point, errors, reason = _crossing(*maps)
-        if min(contrasts) < LEAST_CONTRAST:
-            reason = "the gates move no population; check the readout and the amplitudes"
+        reason = faults[0] or faults[1] or reason
         if not reason:
             for panel in axes:
                 panel.plot(point[1] / 1e6, point[0] * 1e9, "w+", markersize=16, markeredgewidth=2)
@@ -114,8 +113,8 @@ class PhaseErrorScanAnalysis(BaseAnalysis):
         return results, [figure]
 
 
-def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float]:
-    """Return one gate's map, and the largest change of P(0) - P(1) that a pi rotation makes."""
+def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, str | None]:
+    """Return one gate's map, and a message if no pi rotation of it shows above the shot noise."""
 
     def select(*bases: str) -> list[dict[str, Any]]:
         return [
@@ -133,9 +132,10 @@ def _map(records: list[dict[str, Any]], name: str) -> tuple[PhaseErrorMap, float
     metrics = np.array([[each.metric for each in row] for row in traces])
     tilts = np.array([[each.signed_error for each in row] for row in traces])
     swings = signals(select("ground"), "basis").values - signals(select("flip"), *cell).values
-    transfers = swings / max(swings.max(), LEAST_CONTRAST)
+    swing_error = math.sqrt(2) * noise
+    transfers = swings / max(swings.max(), swing_error)
     found = PhaseErrorMap(quadratures, detunings, geometry.angle, metrics, tilts, transfers)
-    return found, float(swings.max())
+    return found, contrast_fault(float(swings.max()), swing_error)
 
 
 def _crossing(x: PhaseErrorMap, sx: PhaseErrorMap) -> tuple[Array, Array, str | None]:

@@ -80,7 +80,7 @@ class PseudoIdentityAnalysis(BaseAnalysis):
             results = _against_repetitions(traces[0], counts, noise, reason, axes)
         else:
             results = [_against_values(traces, values, counts, metadata["parameter"], reason, axes)]
-        results[0].extra["shortfall"] = shortfall(contrast, noise)
+        results[0].extra.update(contrast=contrast, shortfall=shortfall(contrast, noise, noise))
         return results, [figure]
 
 

@@ -111,12 +111,12 @@ class RamseyAnalysis(BaseAnalysis):
         metadata = experiment_data.metadata
         resolving = delays[1:] > 0.99 * _FIRST_TURNS / metadata.get("span", math.inf)
         if not reason and np.count_nonzero(np.isfinite(slope.turns[resolving])) < 3:
-            reason = "the fringe fades or does not turn steadily; is the qubit within the span?"
+            reason = "the fringe fades or does not turn steadily; is the frequency far off?"
         alias = offset - math.copysign(1 / delays[1], offset)
         if not reason and abs(alias) < metadata.get("largest_driven_offset", 0.0):
             reason = (
-                f"an offset of {alias / 1e6:.3g} MHz would look the same, since the shortest delay "
-                f"is {delays[1] * 1e9:.3g} ns; use longer pulses or a finer sample grid"
+                f"a frequency offset of {alias / 1e6:.3g} MHz would look the same, since the "
+                f"shortest delay is {delays[1] * 1e9:.3g} ns; use longer pulses or a finer grid"
             )
 
         figure, plot = new_figure()
@@ -125,8 +125,8 @@ class RamseyAnalysis(BaseAnalysis):
         title = f"the qubit is at {offset / 1e3:+.2f} $\\pm$ {spread / 1e3:.2f} kHz from the frame"
         plot.set(xlabel="delay ($\\mu$s)", ylabel="phase lead of the frame (turns)", title=title)
         frequency = metadata["frame_frequency"] + offset
-        more = shortfall(contrast, noise)
+        extra = {"contrast": contrast, "shortfall": shortfall(contrast, noise, noise)}
         return [
-            result("frequency", frequency, spread, reason, unit="Hz", shortfall=more),
+            result("frequency", frequency, spread, reason, unit="Hz", **extra),
             result("offset", offset, spread, reason, unit="Hz"),
         ], [figure]

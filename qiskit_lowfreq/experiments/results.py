@@ -15,7 +15,12 @@ from uncertainties import ufloat
 from qiskit_lowfreq._utils.types import Array
 
 LEAST_CONTRAST = 0.1
+SIGNIFICANT = 4  # Standard errors. A smaller signal may be noise alone.
 _WANTED_SIGNAL = 20  # The signal-to-noise ratio that `shortfall` asks for.
+# A signal that does not show at all is looked for with this many times the shots, until a circuit
+# has had `_SEARCH_SHOTS`. Going on would spend hours of lab time on a cable that is out.
+_SEARCH_GROWTH = 16.0
+_SEARCH_SHOTS = 8192
 
 
 class Signals(NamedTuple):
@@ -57,23 +62,29 @@ def signals(records: list[dict[str, Any]], *keys: str) -> Signals:
     return Signals(axes, 2 * zeros / shots - 1, float(shots.min() ** -0.5))
 
 
-def contrast_fault(contrast: float, noise: float) -> str | None:
-    """Return the reason why a signal of this size in P(0) - P(1) cannot be fitted, or None."""
-    if contrast < LEAST_CONTRAST:
-        return f"the signal has no contrast ({contrast:.2g}); check readout and pulses"
-    if contrast < 5 * noise:
-        return f"the signal ({contrast:.2g}) is lost in shot noise; raise shots"
-    return None
+def contrast_fault(contrast: float, error: float) -> str | None:
+    """Return the reason why a signal with this standard error cannot be fitted, or None."""
+    if contrast >= SIGNIFICANT * error:
+        return None
+    return (
+        f"the signal has no contrast above its shot noise ({contrast:.2g} beside {error:.1g}); "
+        "check the frequency, the pulses and the readout, or raise shots"
+    )
 
 
-def shortfall(contrast: float, noise: float) -> float:
-    """Return the factor by which the shots should grow to resolve a signal of this size.
+def shortfall(contrast: float, error: float, noise: float) -> float:
+    """Return the factor by which the shots should change to resolve a signal well.
 
-    It is 1 if they suffice, or if there is clearly no signal. `calibrate` adds shots accordingly.
+    `calibrate` adds shots while it is above 1. Below 1 there are shots to spare.
+
+    Args:
+        contrast: The size of the signal in P(0) - P(1).
+        error: The standard error of that size.
+        noise: The standard error of one circuit's P(0) - P(1), as in `Signals`.
     """
-    if contrast + 3 * noise < LEAST_CONTRAST:
-        return 1.0
-    return max(1.0, _WANTED_SIGNAL * noise / max(contrast, LEAST_CONTRAST)) ** 2
+    if contrast >= SIGNIFICANT * error:
+        return (_WANTED_SIGNAL * noise / contrast) ** 2
+    return _SEARCH_GROWTH if noise > _SEARCH_SHOTS**-0.5 else 1.0
 
 
 def result(

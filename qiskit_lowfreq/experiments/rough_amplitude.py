@@ -19,7 +19,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, candidate_gate, sequence
 from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
-from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, shortfall, signals
+from qiskit_lowfreq.experiments.results import SIGNIFICANT, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 
 
@@ -98,16 +98,21 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         spread = max(np.ptp(plausible) / 2, 1e-3 * abs(trials[best]))
 
         swing = float(np.ptp(curves[best]))
+        # The swing is linear in the counts, and P(1) has half the noise of P(0) - P(1).
+        swing_error = float(noise / 2 * np.ptp(shapes[best]) / np.linalg.norm(centred[best]))
+        # Shot noise alone scatters a faint oscillation, so only the excess speaks against the fit.
+        misfit = math.sqrt(squares[best] / len(amplitudes)) - noise / 2
         reason = None
         outside = False
-        if swing < LEAST_CONTRAST / 2:
-            reason = f"the qubit hardly responds (a swing of {swing:.2g}); check drive and readout"
-        elif swing < 4 * noise:
-            reason = f"the response (a swing of {swing:.2g}) is lost in shot noise; raise shots"
+        if swing < SIGNIFICANT * swing_error:
+            reason = (
+                f"the qubit hardly responds (a swing of {swing:.2g} beside shot noise of "
+                f"{swing_error:.1g}); check the frequency, drive and readout, or raise shots"
+            )
+        elif misfit > 0.2 * swing:
+            reason = "the response is not a Rabi oscillation; check the frequency"
         elif contrasts[best] < 0:
             reason = 'the undriven qubit reads as "1"; the readout labels look swapped'
-        elif math.sqrt(squares[best] / len(amplitudes)) > 0.2 * swing:
-            reason = "the response is not a Rabi oscillation; check the frequency"
         elif outside := bool(trials[best] / reach > 1):
             reason = "the first maximum lies beyond the largest amplitude"
         figure, axes = new_figure()
@@ -117,5 +122,6 @@ class RoughAmplitudeAnalysis(BaseAnalysis):
         if gate := experiment_data.metadata.get("gate"):
             title = f"{gate.upper()} rough amplitude: {title}"
         axes.set(xlabel="amplitude (MHz)", ylabel="P(1)", title=title)
-        extra = {"unit": "Hz", "outside": outside, "shortfall": shortfall(swing, noise)}
+        more = shortfall(swing, swing_error, noise)
+        extra = {"unit": "Hz", "outside": outside, "shortfall": more}
         return [result("optimum", trials[best], spread, reason, **extra)], [figure]

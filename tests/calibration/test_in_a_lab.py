@@ -122,8 +122,8 @@ def test_a_calibration_saves_loads_and_plots(whole, tmp_path):
     loaded = lf.Calibration.load(path)
     assert (loaded.gates, repr(loaded)) == (whole.gates, repr(whole))
     assert len(loaded.plot().axes[1].lines) == 4
-    path.write_text(json.dumps({**json.loads(path.read_text()), "version": 3}))
-    with pytest.raises(ValueError, match="version 3 is newer"):
+    path.write_text(json.dumps({**json.loads(path.read_text()), "version": 4}))
+    with pytest.raises(ValueError, match="version 4 is newer"):
         lf.Calibration.load(path)
 
 

@@ -58,7 +58,7 @@ class Neighbours:
         self._target = backend.target
         self._grid = grid_of(backend.target)
         self._starts = {each.qubit: each.start.replace(cancellation=None) for each in settings}
-        self._seed = np.random.SeedSequence(settings[0].seed).entropy
+        self._seed = np.random.SeedSequence(settings[0].sequence_seed).entropy
         self._circuits: dict[int, dict[int, list[QuantumCircuit]]] = {}
         self._gates: dict[int, GateSet] | None = self._starts
 

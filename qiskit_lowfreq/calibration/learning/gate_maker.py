@@ -76,12 +76,14 @@ class GateMaker:
         design: The one behind the latest gates.
         error_at_half_flux: That of the first method's design, had the qubit been at half flux.
         family_error: That of the latest gates' family at its worst angle, or 0 if they have none.
+        converged: Whether the fits that tuned the latest gates on the learnt line converged.
     """
 
     def __init__(self, settings: Settings, plain: GateSet, grid: SampleGrid) -> None:
         self.design: Design | None = None
         self.error_at_half_flux = math.inf
         self.family_error = 0.0
+        self.converged = True
         self._any_angle = settings.any_angle
         self._rough_model = settings.model
         self._plain = plain
@@ -104,6 +106,7 @@ class GateMaker:
 
     def _polished(self, fit: LineFit, frame: float, with_family: bool) -> GateSet:
         self.design = self._design(fit, frame)
+        self.converged = True
         family = None
         self.family_error = 0.0
         if with_family and self._any_angle and self.design.method != "phase_resolved":
@@ -111,10 +114,7 @@ class GateMaker:
             family, self.family_error = fitted_family(self.design.qubit, request)
         gates = over_gain(self.design.gates.replace(rx=family, frame_frequency=frame), fit.gain)
         if self.design.method in FITTED_PARAMETERS:
-            names = FITTED_PARAMETERS[self.design.method]
-            return polishing.with_fitted_parameters(
-                fit._model, fit._parameters, gates, self._grid, names
-            )
+            return self._with_fitted(fit, gates, FITTED_PARAMETERS[self.design.method])
         peak = sent_peak(gates)
         compression = fit.compression(peak)
         if not is_significant(compression) or abs(compression.nominal_value) < _LEAST_COMPRESSION:
@@ -145,7 +145,16 @@ class GateMaker:
             self._too_poor.add("shaped")
 
     def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
-        return polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
+        polished = polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
+        self.converged &= polished.converged
+        return polished.gates
+
+    def _with_fitted(self, fit: LineFit, gates: GateSet, names: list[str]) -> GateSet:
+        polished = polishing.with_fitted_parameters(
+            fit._model, fit._parameters, gates, self._grid, names
+        )
+        self.converged &= polished.converged
+        return polished.gates
 
     def _through_amplifier(
         self, fit: LineFit, gates: GateSet, compression: float, peak: float
@@ -158,9 +167,7 @@ class GateMaker:
             undone = linear.replace(predistortion=predistortion)
             if least_headroom(undone, math.inf) >= 1:
                 return undone
-        return polishing.with_fitted_parameters(
-            fit._model, fit._parameters, linear, self._grid, ["amplitude"]
-        )
+        return self._with_fitted(fit, linear, ["amplitude"])
 
     def _design(self, fit: LineFit, frame: float) -> Design:
         """The simplest design that serves at the fitted offset from half flux."""

@@ -85,14 +85,18 @@ class LearningProtocol(Protocol):
         self._maker = GateMaker(settings, self._plain, self.grid)
         self._rough_gain = 1.0
         self._trials: list[Trial] = []
+        self._is_fit_converged = True
         self._fitted_until = 0  # The run's shots at the end of the latest scan.
         self.gates = self._plain
 
     def steps(self) -> Steps[None]:
         """See `Protocol`."""
-        optimum = yield from self._rough("sx", self._shots)
-        if self.settings.measure_frequency:
-            yield from self._follow_frequency()
+        optimum = yield from self._find_qubit(self._shots)
+        yield from self._learn_from_scratch(optimum)
+
+    def _learn_from_scratch(self, optimum: float) -> Steps[None]:
+        """Learn the line from uncorrected pulses, given the amplitude of their SX in Hz."""
+        self.line_fit = None
         self._rough_gain = get_parameter(self._plain.sx, "amplitude") / optimum
         plain = self._plain.replace(frame_frequency=self.gates.frame_frequency)
         self._adopt(over_gain(plain, self._rough_gain), "gain")
@@ -146,8 +150,14 @@ class LearningProtocol(Protocol):
                 repeats += 1
             else:
                 index += 1
-            if index == len(lengths) or repeats > _MOST_REPEATS:
-                return lengths[min(index, len(lengths) - 1)]
+            if index == len(lengths):
+                return lengths[-1]
+            if repeats > _MOST_REPEATS:
+                self.note(
+                    f"learning stopped at {lengths[index]} pulses, since the model could not "
+                    f"explain the counts in {repeats} scans"
+                )
+                return lengths[index]
             self._tune(name, with_family=index >= len(lengths) - _SCANS_WITH_FAMILY)
 
     def _scan_step(self, name: str, length: int, sequences: int = SEQUENCES) -> Step:
@@ -174,6 +184,7 @@ class LearningProtocol(Protocol):
         if error.quality != "good":
             raise BadFit(f"{name}: {error.reason}")
         self.line_fit = line.value
+        self._is_fit_converged = line.converged
         self._fitted_until = self.shots
         unexplained = 0.0 if line.quality == "good" else find(data, "unexplained_error").value
         self._trials.append(Trial(self.gates, error.value, unexplained, (started + self.shots) / 2))
@@ -239,6 +250,10 @@ class LearningProtocol(Protocol):
                 "phase-resolved pulses have no family, so other angles take two SX; move the bias "
                 "to half flux or lengthen the gates, and calibrate again"
             )
+        if not self._is_fit_converged:
+            self.note("the last fit did not converge, so the line is less certain than stated")
+        if not self._maker.converged:
+            self.note("the tuning on the learnt line did not converge, so better gates may exist")
         if drive_of(self.settings.model) not in (None, fit.drive):
             self.notes.append(f"the counts show a {fit.drive} drive, unlike the given model")
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -32,10 +33,17 @@ _FAMILY_TERMS = 3  # Of each series. What a line changes in a family varies slow
 _PARAMETER_PENALTY = 1e-4  # Likewise for one radian, which keeps a fit out of the flat valleys.
 
 
+class Polished(NamedTuple):
+    """Tuned gates, and whether their fit converged before its limit of iterations."""
+
+    gates: GateSet
+    converged: bool
+
+
 @one_blas_thread()
 def with_predistortion(
     model: LineModel, parameters: Parameters, gates: GateSet, grid: SampleGrid
-) -> GateSet:
+) -> Polished:
     """The same pulses, with the mildest filter that makes them good on the learnt model.
 
     The amplifier is taken to be linear, or to be undone by a later stage.
@@ -71,13 +79,14 @@ def with_predistortion(
     best = least_squares(residuals, unchanged, jacobian, ftol=1e-2, gtol=None, max_nfev=30)
     taps = np.zeros(int(np.ptp(indices)) + 1)
     taps[indices - indices[0]] = best.x
-    return gates.replace(predistortion=Predistortion(tuple(taps), spacing, int(-indices[0])))
+    predistortion = Predistortion(tuple(taps), spacing, int(-indices[0]))
+    return Polished(gates.replace(predistortion=predistortion), best.success)
 
 
 @one_blas_thread()
 def with_fitted_parameters(
     model: LineModel, parameters: Parameters, gates: GateSet, grid: SampleGrid, names: Sequence[str]
-) -> GateSet:
+) -> Polished:
     """The gates with the named parameters of each pulse fitted through the learnt line.
 
     Of a family, the first terms of those parameters' series are fitted.
@@ -99,7 +108,8 @@ def with_fitted_parameters(
         return np.append(turns, _PARAMETER_PENALTY * radians)
 
     start = np.zeros((len(gates.pulses) + family_terms) * len(names))
-    return moved(least_squares(residuals, start, ftol=1e-2, gtol=None, max_nfev=12).x)
+    best = least_squares(residuals, start, ftol=1e-2, gtol=None, max_nfev=12)
+    return Polished(moved(best.x), best.success)
 
 
 @one_blas_thread()

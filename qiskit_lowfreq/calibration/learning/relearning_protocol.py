@@ -10,7 +10,7 @@ from __future__ import annotations
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol, Trial
-from qiskit_lowfreq.calibration.protocol import Steps
+from qiskit_lowfreq.calibration.protocol import BadFit, Steps
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS, Settings
 from qiskit_lowfreq.experiments.learning.priors import changed_line_prior, next_day_prior
 from qiskit_lowfreq.experiments.learning.rough_circuit import LATEST_ECHO
@@ -24,6 +24,8 @@ _FRESH_SEQUENCES = 48
 _FIRST_LENGTH = 8  # A gain that is 5% off turns these by under half a radian.
 _GROWTH = 8  # With so few unknowns, each scan predicts far longer ones.
 _RESTORED_ERROR = 3e-6
+# The model's taps and its gain belong to one frequency, and serve within this share of it.
+_FARTHEST_FREQUENCY = 0.08
 
 
 class RelearningProtocol(LearningProtocol):
@@ -39,11 +41,19 @@ class RelearningProtocol(LearningProtocol):
 
     def steps(self) -> Steps[None]:
         """See `Protocol`."""
-        yield from self._follow_frequency()
-        if trial := (yield from self._follow_drift()):
-            yield from self._close(trial)
-        else:
-            yield from self._learn_again()
+        try:
+            yield from self._follow_frequency()
+            trial = None if self._has_moved() else (yield from self._follow_drift())
+        except BadFit:
+            # Yesterday's gates may be too far off to give a signal. If the fault is the readout's,
+            # the Rabi scan that comes next says so.
+            trial = None
+        yield from self._learn_again() if trial is None else self._close(trial)
+
+    def _has_moved(self) -> bool:
+        """Whether the qubit is too far from the frequency at which the line was learnt."""
+        ratio = self.gates.frame_frequency / self._earlier._model.frequency
+        return abs(ratio - 1) > _FARTHEST_FREQUENCY
 
     def _follow_drift(self) -> Steps[Trial | None]:
         """Return the fresh sequences' trial, or None if the line is not what it was."""
@@ -64,15 +74,24 @@ class RelearningProtocol(LearningProtocol):
 
     def _learn_again(self) -> Steps[None]:
         """Learn the line as on the first day, but start from the earlier one at today's gain."""
-        assert self.frequency is not None
-        self.notes.append("the line has changed since the last calibration, and was learnt again")
-        frequency = self.frequency.nominal_value
         self._shots = CHANGED_LINE_SHOTS * self.settings.shots
         self._trials.clear()
+        self.gates = self._plain.replace(frame_frequency=self.gates.frame_frequency)
+        if self.frequency is None:
+            optimum = yield from self._find_qubit(self._shots)
+        else:
+            optimum = yield from self._rough("sx", self._shots)
+        frequency = self.gates.frame_frequency
+        if self._has_moved():
+            self.note(f"the qubit has moved to {frequency / 1e6:.4g} MHz, so all was learnt again")
+            yield from self._learn_from_scratch(optimum)
+            return
 
-        self.gates = self._plain.replace(frame_frequency=frequency)
-        optimum = yield from self._rough("sx", self._shots)
         gain = get_parameter(self._plain.sx, "amplitude") / optimum
+        self.note(
+            "the line has changed since the last calibration, and was learnt again; its gain is "
+            f"about {gain / self._earlier.gain:.2g} times what it was"
+        )
         peak = self._peak * self._earlier.gain / gain
         self.line_fit = changed_line_prior(self._earlier, frequency, peak, gain, self._latest_echo)
         self._tune("gain", with_family=False)

@@ -102,13 +102,14 @@ class Deviations(NamedTuple):
         measured = 2 * zeros / shots - 1
         upper, lower = (measured[ideal == pole].mean() for pole in (1, -1))
         contrast = float(upper - lower) / 2
-        scale = max(contrast, 1e-3)
+        noise = float(shots.min() ** -0.5)
+        scale = max(contrast, noise)  # A smaller contrast makes the result bad.
         on_equator = measured[ideal == 0]
         # Their own mean gives the offset, since the stray rotations have random signs.
         values = (on_equator - on_equator.mean()) / scale
         variance = float(np.mean((1 - on_equator**2) / np.maximum(shots[ideal == 0] - 1, 1)))
         kept = [each for each in metadata if not each["ideal_z"]]
-        return cls(values, variance / scale**2, kept, contrast, float(shots.min() ** -0.5))
+        return cls(values, variance / scale**2, kept, contrast, noise)
 
 
 class CrosstalkAnalysis(BaseAnalysis):
@@ -128,5 +129,5 @@ class CrosstalkAnalysis(BaseAnalysis):
         spread = max(squares.std(), math.sqrt(2) * squares.mean(), math.sqrt(2) * variance)
         uncertainty = spread / math.sqrt(count) / (2 * pulses)
         reason = contrast_fault(contrast, noise)
-        extra = {"shortfall": shortfall(contrast, noise)}
+        extra = {"shortfall": shortfall(contrast, noise, noise)}
         return [result("error_together", error, uncertainty, reason, **extra)], []

@@ -44,6 +44,7 @@ class Fitted(NamedTuple):
         predicted: The model's P(0) - P(1) for each probe of the latest scan.
         noise: The standard deviation of each of those values.
         periods: The length of each of those probes, in Larmor periods.
+        converged: False if the least squares or the search for echoes ran out of iterations.
     """
 
     fit: LineFit
@@ -51,6 +52,7 @@ class Fitted(NamedTuple):
     predicted: Array
     noise: Array
     periods: Array
+    converged: bool
 
 
 @one_blas_thread()
@@ -108,6 +110,8 @@ class _Counts:
             fitted = min(fitted, self._least_squares(prior, echoes, move), key=_cost_with_echoes)
             if fitted.fit._echoes != echoes:
                 break
+        else:
+            return fitted._replace(converged=False)
         return fitted
 
     def _misses(self, vector: Array) -> tuple[Array, Array]:
@@ -140,8 +144,8 @@ class _Counts:
 
         predicted = self.values + self.noise * best.fun[: len(self.values)]
         periods = np.array([signal.duration for signal in self.signals]) * self.model.frequency
-        latest = self.latest
-        return Fitted(fit, 2 * best.cost, predicted[latest], self.noise[latest], periods[latest])
+        of_latest = predicted[self.latest], self.noise[self.latest], periods[self.latest]
+        return Fitted(fit, 2 * best.cost, *of_latest, converged=bool(best.success))
 
     def _search_echoes(self, prior: LineFit, vector: Array) -> tuple[tuple[int, ...], Array]:
         """The late echoes that the counts ask for, by orthogonal matching pursuit.

@@ -39,7 +39,8 @@ _TOLERATED = 1e-6  # The error per pulse that the model may leave unexplained.
 class LineScan(SequenceExperiment):
     """Plays random sequences at known carrier phases, and fits the drive line to the counts.
 
-    The result "line" is a `LineFit`, which is bad if the model cannot explain the counts.
+    The result "line" is a `LineFit`, which is bad if the model cannot explain the counts. Its
+    column "converged" is false if the fit stopped at its limit of iterations.
     "chi_squared" is for each circuit, and "unexplained_error" is its excess as an error per pulse.
     "coherent_error" is that of the gates that were played, from the scatter about ideal gates.
 
@@ -156,7 +157,7 @@ class LineAnalysis(BaseAnalysis):
         chi_squared_spread = math.sqrt(2 / len(scan.probes))
         unexplained = _as_error(_excess_variance(scan, fitted.predicted)[0], contrasts, length)
 
-        faint = contrast_fault(parameters.contrast, float(scan.shots.min() ** -0.5))
+        faint = contrast_fault(parameters.contrast, fitted.fit._measured("contrast").std_dev)
         reason = faint
         significant = chi_squared > 1 + _SIGNIFICANT * chi_squared_spread
         if not reason and significant and unexplained > _TOLERATED:
@@ -165,8 +166,9 @@ class LineAnalysis(BaseAnalysis):
                 f"{chi_squared:.1f} a circuit, or an error of {unexplained:.0e} per pulse)"
             )
         quality = "bad" if reason else "good"
+        extra = {"reason": reason or "", "converged": fitted.converged}
         return [
-            AnalysisResultData("line", fitted.fit, quality=quality, extra={"reason": reason or ""}),
+            AnalysisResultData("line", fitted.fit, quality=quality, extra=extra),
             result("chi_squared", chi_squared, chi_squared_spread),
             AnalysisResultData("unexplained_error", unexplained),
             result("coherent_error", coherent, spread, faint),

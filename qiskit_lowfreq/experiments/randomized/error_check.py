@@ -14,7 +14,7 @@ from qiskit.circuit import Instruction
 from qiskit.circuit.library import RXGate, RZGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit_experiments.framework import ExperimentData
-from uncertainties import UFloat
+from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq.experiments.base import rx_gate
 from qiskit_lowfreq.experiments.randomized.cliffords import (
@@ -25,11 +25,15 @@ from qiskit_lowfreq.experiments.randomized.cliffords import (
     random_sequence,
 )
 from qiskit_lowfreq.experiments.randomized.purity import PurityRB
-from qiskit_lowfreq.experiments.results import find
+from qiskit_lowfreq.experiments.results import contrast_fault, find, signals
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
 _SAMPLES = 6
 _RESOLVED = 1e-4  # A smaller excess error is hidden by the scatter between sequences.
+_VAGUEST_BOUND = 100  # Times the floor. With a higher upper bound, the check has shown nothing.
+# In standard deviations: how far from zero a resolved error lies, and how far above it its bound.
+_RESOLVED_SIGMAS = 2
+_BOUND_SIGMAS = 3
 
 
 class ErrorCheck(PurityRB):
@@ -78,14 +82,30 @@ class ErrorCheck(PurityRB):
         return shares if self.gates.rx is None else {**shares, "rx": 1 + EQUAL_X_AND_SX}
 
 
+def not_negative(error: UFloat) -> UFloat:
+    """Return a measured error, with an estimate that noise has made negative raised to zero."""
+    return error if error.nominal_value >= 0 else ufloat(0.0, error.std_dev)
+
+
+def is_resolved(error: UFloat) -> bool:
+    """Return whether the counts tell a measured error from zero."""
+    return bool(error.nominal_value > _RESOLVED_SIGMAS * error.std_dev)
+
+
+def upper_bound(error: UFloat, coherence_limit: float | None = None) -> float:
+    """Return a measured error plus three standard deviations, and no less than a known limit."""
+    bound = not_negative(error).nominal_value + _BOUND_SIGMAS * error.std_dev
+    return float(max(bound, coherence_limit or 0.0))
+
+
 class Verdict(NamedTuple):
     """What an `ErrorCheck` found. All errors are average gate errors per pulse.
 
     Attributes:
-        total: The total error, with its uncertainty.
+        total: The total error, with its uncertainty. It is never negative.
         limit: The coherence limit of the Target's T1 and T2, or None if it gives neither.
         floor: That limit if there is one, or else the measured incoherent error.
-        reason: Why the fit cannot be trusted, or an empty string.
+        reason: Why the counts show no signal, or an empty string.
     """
 
     total: UFloat
@@ -99,7 +119,12 @@ class Verdict(NamedTuple):
         total = find(data, "total_error")
         limit = data.metadata["coherence_limit"]
         incoherent = max(find(data, "incoherent_error").value.nominal_value, 0.0)
-        return cls(total.value, limit, incoherent if limit is None else limit, total.reason)
+        floor = incoherent if limit is None else limit
+        # Of the shortest sequences read along Z. Every other one ends in level 1.
+        (_, samples, _), values, noise = signals(data.data(), "length", "sample", "basis")
+        contrast = float(np.mean(values[0, :, 2] * (-1.0) ** samples))
+        reason = contrast_fault(contrast, noise / math.sqrt(len(samples)))
+        return cls(not_negative(total.value), limit, floor, reason or "")
 
     @property
     def has_room(self) -> bool:
@@ -109,12 +134,17 @@ class Verdict(NamedTuple):
     @property
     def problem(self) -> str | None:
         """A message if the error could not be measured or is far above the floor, or else None."""
-        if "no contrast" in self.reason:
+        if self.reason:
             return f"the error could not be measured: {self.reason}"
-        excess = self.total.nominal_value - self.total.std_dev - self.floor
-        if excess <= max(self.floor, _RESOLVED):
-            return None
-        floor = "incoherent error" if self.limit is None else "coherence limit"
-        return (
-            f"the error per pulse is {self.total:.1ueS}, far above the {floor} of {self.floor:.1e}"
-        )
+        allowed = max(self.floor, _RESOLVED)
+        bound = upper_bound(self.total)
+        if self.total.nominal_value - self.total.std_dev - self.floor > allowed:
+            floor = "incoherent error" if self.limit is None else "coherence limit"
+            found = f"{self.total:.1ueS}, far above the {floor} of {self.floor:.1e}"
+            return f"the error per pulse is {found}"
+        if not is_resolved(self.total) and bound > _VAGUEST_BOUND * allowed:
+            return (
+                f"the error could not be measured: the shots show only that it is below "
+                f"{bound:.1e} per pulse; raise shots or longest_sequence"
+            )
+        return None

@@ -22,6 +22,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.experiments.base import (
     SequenceExperiment,
+    counts_of,
     placed,
     sequence,
     warn_of_dropped_family,
@@ -96,6 +97,24 @@ class Orbit(SequenceExperiment):
     def _submit(
         self, circuits: list[QuantumCircuit], sampler: Any, run_options: dict[str, Any]
     ) -> Iterator[JobV1]:
+        seeds = np.random.default_rng(run_options.get("seed_simulator"))
+        counts: list[dict[str, int]] = []
+        for batch in self._batches(counts):
+            options = dict(run_options)
+            if options.get("seed_simulator") is not None:
+                options["seed_simulator"] = int(seeds.integers(2**31))
+            batch = [placed(circuit, self.physical_qubits[0]) for circuit in batch]
+            for job in super()._submit(batch, sampler, options):
+                yield job
+                counts += counts_of(job)
+
+    def _batches(self, counts: list[dict[str, int]]) -> Iterator[list[QuantumCircuit]]:
+        """Yield the circuits of each job in turn. The same seed and counts give the same circuits.
+
+        Args:
+            counts: A list to which the caller appends each circuit's counts, before it asks for
+                the next job.
+        """
         start = self.gates
         rng = np.random.default_rng(self._seed)
         checking = self._sequences(_CHECKS, rng)
@@ -103,16 +122,7 @@ class Orbit(SequenceExperiment):
         optimiser = CMA(
             np.zeros(len(directions)), 1.0, seed=rng.integers(2**31), population_size=_POPULATION
         )
-        seeds = np.random.default_rng(run_options.get("seed_simulator"))
-
-        def submit(batch: list[QuantumCircuit]) -> list[JobV1]:
-            options = dict(run_options)
-            if options.get("seed_simulator") is not None:
-                options["seed_simulator"] = int(seeds.integers(2**31))
-            batch = [placed(circuit, self.physical_qubits[0]) for circuit in batch]
-            return list(super(Orbit, self)._submit(batch, sampler, options))
-
-        yield from submit(_circuits(start, checking, stage="before"))
+        yield _circuits(start, checking, stage="before")
         means = []
         clipped = 0
         for generation in range(self._generations()):
@@ -132,16 +142,16 @@ class Orbit(SequenceExperiment):
                     continue
                 points.append(point)
                 batch += _circuits(candidate, sequences, stage="search", generation=generation)
-            jobs = submit(batch)
-            yield from jobs
-            losses = _losses(jobs).reshape(_POPULATION, _SEQUENCES).mean(axis=1)
+            yield batch
+            excited = [each.get("1", 0) / sum(each.values()) for each in counts[-len(batch) :]]
+            losses = np.reshape(excited, (_POPULATION, _SEQUENCES)).mean(axis=1)
             optimiser.tell(list(zip(points, losses.tolist(), strict=True)))
             means.append(optimiser.mean)
         tuned = _moved(start, directions @ np.mean(means[-_AVERAGED:], axis=0))
         spreads = np.std([directions @ optimiser.ask() for _ in range(200)], axis=0).tolist()
         final = _circuits(tuned, checking, stage="after")
         final[0].metadata.update(gates=tuned.__json_encode__(), spreads=spreads)
-        yield from submit(final)
+        yield final
 
     def _generations(self) -> int:
         return (self._budget - 2 * _CHECKS) // (_POPULATION * _SEQUENCES)
@@ -155,6 +165,19 @@ class Orbit(SequenceExperiment):
         return [random_sequence(self._length, rng, extra_x=EQUAL_X_AND_SX) for _ in range(count)]
 
 
+class OrbitJob(SequenceExperiment):
+    """One job of an `Orbit`, for a caller that runs the jobs itself and keeps the counts."""
+
+    def __init__(self, orbit: Orbit, circuits: list[QuantumCircuit]) -> None:
+        super().__init__(orbit.physical_qubits, None, orbit.gates, None)
+        self.experiment_type = orbit.experiment_type
+        self._circuits = circuits
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return the circuits that were given."""
+        return self._circuits
+
+
 def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> list[QuantumCircuit]:
     cliffords = clifford_gates(gates)
     return [
@@ -163,15 +186,6 @@ def _circuits(gates: GateSet, sequences: list[list[int]], **metadata: Any) -> li
         )
         for sample, indices in enumerate(sequences)
     ]
-
-
-def _losses(jobs: list[JobV1]) -> Array:
-    """Return P(1) of each circuit of the jobs, in order."""
-    results = [job.result() for job in jobs]
-    counts = [
-        result.get_counts(index) for result in results for index in range(len(result.results))
-    ]
-    return np.array([each.get("1", 0) / sum(each.values()) for each in counts])
 
 
 def _directions(gates: GateSet) -> Array:
