@@ -72,14 +72,16 @@ def gate_error_spread(
 ) -> GateErrorSpread:
     """The errors that gates may have on the real device, given the uncertainty of its spectrum.
 
-    EJ, EC, EL and the bias of half flux are drawn from the fit's covariance, with a scrambled Sobol
-    sequence. Each device is biased at ``fit.half_flux``, and so lies slightly off its own half
+    EJ, EC, EL and the bias of half flux are drawn with a scrambled Sobol sequence. Their spread is
+    the fit's uncertainty of the device at half flux, which includes a second harmonic, a nonlinear
+    flux and smooth shifts of the levels as far as the spectrum shows them or leaves them open.
+
+    Each device is biased at ``fit.half_flux``, and so lies slightly off its own half
     flux. A fit of transitions at half flux alone takes that bias as exact.
 
     The qubit's frequency is not taken as calibrated, except in `frequency_calibrated`. The Rabi
     rate always is: amplitudes are in Hz, and only a Rabi experiment can relate them to an
-    instrument's output. T1 and T2 are left out, and so is all that the fitted model lacks, such as
-    a readout resonator or an unknown drive line.
+    instrument's output. T1 and T2 are left out, and so is an unknown drive line.
 
     Args:
         fit: The result of `fit_spectrum`.
@@ -131,7 +133,7 @@ def _drawn_circuits(fit: SpectrumFit, draws: int, seed: int) -> Array:
     # The period's own uncertainty changes the miss of half flux only in second order.
     scales = energies if fit.period is None else np.append(energies, fit.period.n)
     count = len(scales)
-    covariance = fit.covariance[:count, :count] / np.outer(scales, scales)
+    covariance = fit.qubit_covariance()[:count, :count] / np.outer(scales, scales)
     misses = qmc.MultivariateNormalQMC(np.zeros(count), covariance, seed=seed).random(draws)
     flux = np.full(draws, 0.5) if fit.period is None else 0.5 - misses[:, 3]
     return np.column_stack([energies * np.exp(misses[:, :3]), flux])

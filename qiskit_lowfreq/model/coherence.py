@@ -1,7 +1,9 @@
 """A qubit's coherence times: their checks, and how a fluxonium's follow from loss and flux noise.
 
 `Qubit` calls this module whenever its circuit or the causes of its noise change. The solvers see
-only the resulting times. The conventions are those of scqubits' ``t1_capacitive`` and
+only the resulting times, and the share of T2 that is 1/f noise (see `quasistatic.t2_during`).
+
+The conventions are those of scqubits' ``t1_capacitive`` and
 ``tphi_1_over_f_flux``. The formulas are evaluated here, on the spectrum that the qubit already has,
 because scqubits gives no echo time, and no dephasing at all at half flux.
 """
@@ -22,8 +24,8 @@ NOISE = ("t1", "t2", "t2_star", "thermal_population")
 CAUSES = ("loss_tangent", "temperature", "flux_noise")
 
 _LONGEST_TIME = 1.0  # Seconds. A longer time that is worked out is cut to this.
-# |ln(w_low t)| of 1/f noise, for scqubits' default cutoff of 1 Hz and experiment of 10 us.
-_BANDWIDTH_LOG = -math.log(2 * math.pi * 1.0 * 10e-6)
+_LOW_CUTOFF = 2 * math.pi * 1.0  # Of 1/f noise, in rad/s. It is scqubits' default.
+_BANDWIDTH_LOG = -math.log(_LOW_CUTOFF * 10e-6)  # For scqubits' default experiment of 10 us.
 
 
 class _Default(float):
@@ -126,6 +128,26 @@ def worked_out(
             "set the given ones to None"
         ) from None
     return {**times, "thermal_population": given.get("thermal_population", population)}
+
+
+def flux_echo_rate(circuit: UntruncatedModel | None, causes: NoiseCauses | None) -> float:
+    """The rate G, in 1/s, of the decay exp(-(G t)^2) of an echo under flux noise.
+
+    It is zero unless T2 was worked out from flux noise, since a T2 that was given is white noise.
+    """
+    if circuit is None or causes is None or not causes.flux_noise or "t2" in causes.given:
+        return 0.0
+    return _dephasing_rates(circuit, causes.flux_noise)[0]
+
+
+def flux_noise_exponent(echo_rate: float, duration: float) -> float:
+    """-log of the coherence that 1/f noise leaves after `duration` seconds with no echo.
+
+    This is the integral of the spectrum times sinc^2(w t / 2), from the low cutoff upwards. The
+    noise's strength is given by its `echo_rate`, in 1/s.
+    """
+    logarithm = 1.5 - np.euler_gamma - math.log(_LOW_CUTOFF * duration)
+    return (echo_rate * duration) ** 2 * logarithm / math.log(2)
 
 
 def _relaxation_rate(circuit: UntruncatedModel, loss_tangent: float, population: float) -> float:

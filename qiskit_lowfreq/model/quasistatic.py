@@ -14,6 +14,7 @@ import numpy as np
 from numpy.polynomial import hermite_e
 
 from qiskit_lowfreq._utils.quadrature import Rule
+from qiskit_lowfreq.model.coherence import flux_noise_exponent
 from qiskit_lowfreq.model.qubit import Qubit
 
 _TAIL = 5.3  # Standard deviations, beyond which a Gaussian and its transform are below 1e-6.
@@ -36,6 +37,21 @@ def frequency_spread(qubit: Qubit) -> float:
     echo_time = qubit.t2 or 2 * (qubit.t1 or math.inf)
     white_share = qubit.t2_star / echo_time  # The part of the exponent at t2_star that T2 gives.
     return math.sqrt(2 * max(1 - white_share, 0.0)) / (2 * math.pi * qubit.t2_star)
+
+
+def t2_during(qubit: Qubit, duration: float) -> float | None:
+    """The T2 of the white noise that acts on a pulse of `duration` seconds.
+
+    It is the qubit's own T2, unless that was worked out from flux noise. The decay under 1/f noise
+    is Gaussian, so a short pulse loses far less than its share of the echo's decay. The white noise
+    then supplies only what the quasi-static offset lacks of the 1/f noise over this time.
+    """
+    if not qubit._flux_echo_rate or qubit.t2 is None or not 0 < duration < qubit.t2:
+        return qubit.t2
+    quasistatic_exponent = (2 * math.pi * frequency_spread(qubit) * duration) ** 2 / 2
+    lacking = flux_noise_exponent(qubit._flux_echo_rate, duration) - quasistatic_exponent
+    rate = 1 / (2 * (qubit.t1 or math.inf)) + max(lacking, 0.0) / duration
+    return max(1 / rate, qubit.t2) if rate else None
 
 
 def offset_rule(qubit: Qubit, duration: float, tolerance: float, forgets: bool = False) -> Rule:

@@ -60,6 +60,7 @@ class Qubit:
     _untruncated: bool = False
     _circuit: UntruncatedModel | None = field(default=None, compare=False)
     _causes: coherence.NoiseCauses | None = field(default=None, compare=False)
+    _flux_echo_rate: float = 0.0  # It follows from the circuit and the causes; see `_set_origin`.
 
     def __init__(
         self,
@@ -215,8 +216,13 @@ class Qubit:
         causes = coherence.checked_causes(noise)
         changed = type(self)(**levels, **coherence.worked_out(circuit, causes, noise))
         untruncated = is_same and self._untruncated
-        vars(changed).update(_circuit=circuit, _untruncated=untruncated, _causes=causes)
+        changed._set_origin(_circuit=circuit, _untruncated=untruncated, _causes=causes)
         return changed
+
+    def _set_origin(self, **attributes: Any) -> None:
+        """Set attributes of a qubit under construction, and the rate that follows from them."""
+        vars(self).update(attributes)
+        vars(self)["_flux_echo_rate"] = coherence.flux_echo_rate(self._circuit, self._causes)
 
     def _solved_again(self, changes: dict[str, Any]) -> Qubit:
         names = ", ".join(changes)
@@ -244,13 +250,13 @@ class Qubit:
     def __json_decode__(cls, document: Any) -> Qubit:
         arguments, origin = qubit_file.decode(document)
         qubit = cls(**arguments)
-        vars(qubit).update(origin)
+        qubit._set_origin(**origin)
         return qubit
 
     def without_noise(self) -> Qubit:
         """A copy with no T1, T2, quasi-static noise or thermal population."""
         quiet = copy.copy(self)
-        vars(quiet).update(t1=None, t2=None, t2_star=None, thermal_population=0.0, _causes=None)
+        quiet._set_origin(t1=None, t2=None, t2_star=None, thermal_population=0.0, _causes=None)
         return quiet
 
     @property
@@ -299,7 +305,7 @@ class Qubit:
         return math.pi if has_parity(self.drive_matrix) else 2 * math.pi
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"t2_star": None, **state})
+        self._set_origin(**{"t2_star": None, **state})
         self.energies.flags.writeable = False
         self.drive_matrix.flags.writeable = False
 

@@ -7,6 +7,7 @@ import pytest
 import scqubits
 
 import qiskit_lowfreq as lf
+from tests.model.spectra import DEVICES, WithHarmonic, lines, measured
 
 DURATION = 30e-9
 
@@ -54,6 +55,26 @@ def test_the_line_is_played_through(fit, gates):
     behind_line = lf.gate_error(fit.qubit, gates.x, np.pi, line=line)
     assert spread.fitted["x"] == pytest.approx(behind_line)
     assert spread.frequency_calibrated["x"].mean() == pytest.approx(behind_line, rel=0.1)
+
+
+@pytest.mark.long
+def test_it_covers_a_device_that_is_no_bare_fluxonium():
+    fluxes = np.linspace(0, 0.62, 63)
+    f01 = lines(DEVICES["delft"], fluxes, harmonic=0.02)[:, 0]
+    fit = lf.fit_spectrum(fluxes, measured(f01, seed=1, noise=3e5), (0, 1))
+    gates = lf.design_gates(fit.qubit, DURATION)
+    spread = lf.gate_error_spread(fit, gates, draws=16)
+
+    circuit = WithHarmonic(*DEVICES["delft"], fit.half_flux.n, cutoff=110)
+    circuit.harmonic = 0.02
+    device = lf.Qubit.from_scqubits(circuit)
+    loaded = lf.gate_error(device, gates.x, np.pi, frame_frequency=gates.frame_frequency)
+    assert loaded < spread.as_loaded["x"].max()
+    assert lf.gate_error(device, gates.x, np.pi) < spread.frequency_calibrated["x"].max()
+    # EJ is uncertain by a percent, but f01 is measured, and that sets the spread.
+    frame = gates.frame_frequency + fit.frequency.s
+    detuned = lf.gate_error(fit.qubit, gates.x, np.pi, frame_frequency=frame)
+    assert detuned / 2 < spread.as_loaded["x"].mean() < 5 * detuned
 
 
 @pytest.mark.long

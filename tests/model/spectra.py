@@ -1,4 +1,4 @@
-"""Made-up spectroscopy from scqubits, which shares no code with the fit."""
+"""Made-up spectroscopy from scqubits' operators, which share no code with the fit."""
 
 from functools import cache
 
@@ -23,7 +23,38 @@ def sweep(device, first, last, count):
     for circuit.flux in fluxes:
         levels.append(circuit.eigenvals(6) * 1e9)
     levels = np.array(levels)
-    return HALF_FLUX + PERIOD * (fluxes - 0.5), levels - levels[:, :1]
+    return bias_at(fluxes), levels - levels[:, :1]
+
+
+class WithHarmonic(scqubits.Fluxonium):
+    """A fluxonium whose junction has a cos(2 phi) term, of `harmonic` times EJ."""
+
+    harmonic = 0.0
+
+    def hamiltonian(self, *arguments, **options):
+        second = self.cos_phi_operator(2, 4 * np.pi * self.flux)
+        return super().hamiltonian(*arguments, **options) - self.harmonic * self.EJ * second
+
+
+def lines(device, fluxes, harmonic=0.0):
+    """f01, f02 and f03 in Hz at any fluxes, with shape (fluxes, 3)."""
+    EJ, EC, EL = device
+    phase, basis = np.linalg.eigh(scqubits.Fluxonium(*device, 0.5, cutoff=60).phi_operator())
+    oscillator = basis.T @ np.diag(np.sqrt(8 * EC * EL) * np.arange(60)) @ basis
+    angles = phase + 2 * np.pi * np.asarray(fluxes)[:, None]
+    junction = -EJ * (np.cos(angles) + harmonic * np.cos(2 * angles))
+    levels = np.linalg.eigvalsh(oscillator + junction[..., None] * np.eye(60))
+    return 1e9 * (levels[:, 1:4] - levels[:, :1])
+
+
+def pushed(frequencies, resonator=7.5e9, coupling=1e8):
+    """The frequencies as a resonator repels them, in the Jaynes-Cummings model."""
+    detuning = frequencies - resonator
+    return frequencies + (np.sign(detuning) * np.hypot(detuning, 2 * coupling) - detuning) / 2
+
+
+def bias_at(fluxes):
+    return HALF_FLUX + PERIOD * (fluxes - 0.5)
 
 
 def measured(frequencies, seed, noise=2e6, strays=0):

@@ -7,10 +7,11 @@ import pickle
 import numpy as np
 import pytest
 import scqubits
-from scipy import constants
+from scipy import constants, integrate
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.sweeps.checkpoints import _fingerprint
+from qiskit_lowfreq.model.quasistatic import frequency_spread, t2_during
 
 DELFT = (4.92281, 0.88049, 0.50083)
 HEAVY = (3.395, 0.479, 0.132)
@@ -65,6 +66,31 @@ def test_at_half_flux_the_curvature_dephases(flux):
     variance = np.cov(rates, aweights=weights, ddof=0)
     assert qubit.t2_star == pytest.approx(np.sqrt(2 / variance), rel=1e-3)
     assert qubit.t2_star < qubit.t2 < 1e-2
+
+
+@pytest.mark.parametrize("duration", [10e-9, 100e-9, 1e-6])
+@pytest.mark.parametrize("t2_star", [None, math.inf])
+def test_a_pulse_dephases_as_the_integral_over_the_noise_spectrum_says(duration, t2_star):
+    qubit = lf.Qubit.fluxonium(*DELFT, 0.499, flux_noise=2e-6, t2_star=t2_star)
+    above, below = (scqubits.Fluxonium(*DELFT, 0.499 + x, 110).E01() for x in (1e-6, -1e-6))
+    slope = 2e9 * np.pi * (above - below) / 2e-6
+    # scqubits' convention gives the flux a variance of 4 A^2 for each e-fold of frequency.
+    log_frequencies = np.linspace(0, np.log(100 / duration), 20001)
+    window = np.sinc(np.exp(log_frequencies) * duration) ** 2
+    variance = 4 * 2e-6**2 * integrate.trapezoid(window, log_frequencies)
+    quasistatic = (2 * np.pi * frequency_spread(qubit) * duration) ** 2 / 2
+    exponent = duration / t2_during(qubit, duration) + quasistatic
+    assert exponent == pytest.approx((slope * duration) ** 2 * variance / 2, rel=0.01)
+
+
+def test_only_a_t2_from_flux_noise_is_longer_during_a_pulse(lossy, tmp_path):
+    qubit = lossy.replace(flux=0.499)
+    assert 10 * qubit.t2 < t2_during(qubit, 20e-9) < 2 * qubit.t1
+    assert t2_during(qubit, 1e-3) == qubit.t2
+    given = qubit.replace(t2=qubit.t2, t2_star=qubit.t2_star)
+    assert t2_during(given, 20e-9) == qubit.t2 and given != qubit
+    qubit.save(tmp_path / "qubit.json")
+    assert t2_during(lf.Qubit.load(tmp_path / "qubit.json"), 20e-9) == t2_during(qubit, 20e-9)
 
 
 def test_relaxation_and_dephasing_together_reach_one_over_e(lossy):

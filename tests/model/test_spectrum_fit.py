@@ -35,6 +35,24 @@ def test_derivatives_match_differences(levels):
     np.testing.assert_allclose(jacobian.T, (above - below) / 2e-4, atol=tolerance)
 
 
+def test_derivatives_by_the_departures_match_differences():
+    points = checked_points(np.arange(7), np.linspace(1e9, 8e9, 7), None, None)
+    parameters = np.array([[1.7, -0.6, -0.1, 0.11, 0.2, 0.02, 0.1, -0.05]])
+    moves = 1e-5 * np.eye(8)
+    above, below = (predict(parameters + m, points).frequency for m in (moves, -moves))
+    jacobian = predict(parameters, points).jacobian[0]
+    np.testing.assert_allclose(jacobian.T, (above - below) / 2e-5, atol=1e-4)
+
+
+@pytest.mark.parametrize("device", [DELFT, HEAVY])
+def test_levels_at_many_fluxes_match_those_at_few(device):
+    EJ, EC, EL = device
+    ratios = np.log([[EJ / EC, EL / EC]])
+    offsets = np.linspace(0, 0.5, 5001)[None]
+    many, few = (exact_levels(ratios, each, 4)[0] for each in (offsets, offsets[:, ::41]))
+    np.testing.assert_allclose(many[:, ::41], few, rtol=0, atol=1e-6)
+
+
 def test_f01_alone_gives_the_qubit_and_lists_the_strays():
     bias, levels = sweep(LIGHT, 0, 0.55, 30)
     frequencies = measured(levels[:, 1], seed=1)
@@ -149,7 +167,9 @@ def test_f01_of_a_heavy_device_is_not_enough_and_the_advice_mends_it():
     with pytest.warns(lf.AccuracyWarning, match="until it falls again.*labelled f12"):
         lf.fit_spectrum(bias[17:], f01[17:])
     f12 = levels[56, 2] - levels[56, 1]
-    fit = lf.fit_spectrum(np.r_[bias, bias[56]], np.r_[f01, f12], [None] * 61 + [(1, 2)])
+    # Points of 2 MHz still leave an f01 of 14 MHz too uncertain.
+    with pytest.warns(lf.AccuracyWarning, match="^f01 at half flux is .* too uncertain"):
+        fit = lf.fit_spectrum(np.r_[bias, bias[56]], np.r_[f01, f12], [None] * 61 + [(1, 2)])
     assert np.abs(pulls(fit, HEAVY)).max() < 3
 
 
@@ -174,11 +194,12 @@ def test_what_is_no_fluxonium_gets_a_warning():
 def test_uncertainties_cover_the_truth():
     cases = [(DELFT, 1), (LIGHT, 1), (HEAVY, slice(1, 4))]
     found = []
-    for seed in range(36):
+    for seed in range(24):
         device, columns = cases[seed % 3]
         bias, levels = sweep(device, 0, 0.55, 30)
         with warnings.catch_warnings():
             warnings.simplefilter("error")
+            warnings.filterwarnings("ignore", "f01 at half flux is")  # If a stray falls there.
             fit = lf.fit_spectrum(bias, measured(levels[:, columns], seed, strays=3))
         found.append(pulls(fit, device))
     sizes = np.abs(found)

@@ -3,38 +3,35 @@
 from __future__ import annotations
 
 import numpy as np
+from uncertainties import UFloat
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.model.spectrum.levels import LOWER, UPPER, transition
+from qiskit_lowfreq.model.spectrum import departures, strays
+from qiskit_lowfreq.model.spectrum.levels import EXTENDED, LOWER, UPPER, predict, transition
 from qiskit_lowfreq.model.spectrum.points import Points
 from qiskit_lowfreq.model.spectrum.solution import Solution
 
 _POOR_SCATTER = 0.02  # Of the median frequency.
 _MANY_STRAYS = 0.3
+_CHANCE_COST = -40.0  # The search can reach a `Solution.cost` above this on noise alone.
+# The largest uncertainty of f01 to design gates from, as a share of it and in Hz.
+_LOOSE_SHARE, _LOOSE_FREQUENCY = 0.02, 5e6
+_NEAR_HALF_FLUX = 0.05  # In flux quanta.
 _FIXED_PERIOD = 0.05  # A relative uncertainty.
 _AT_HALF_FLUX = ((0, 1), (1, 2), (0, 3))  # Parity forbids f02 there.
 
 
-def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, ...]) -> list[str]:
-    """The reasons not to take the best solution at face value, as sentences."""
+def fit_warnings(
+    points: Points, solutions: list[Solution], unfixed: tuple[str, ...], frequency: UFloat
+) -> list[str]:
+    """The reasons not to take the best solution at face value, as sentences.
+
+    `frequency` is f01 at half flux, in Hz.
+    """
     best = solutions[0]
-    sentences = []
-    megahertz = best.scatter * 1e3
-    large = best.scatter > _POOR_SCATTER * np.median(points.frequency)
-    if best.scatter > 3 * points.uncertainty if points.uncertainty else large:
-        sentences.append(
-            f"No fluxonium was found that fits well: the points miss by {megahertz:.3g} MHz. "
-            "Check their labels, their unit and their uncertainty."
-        )
-    if 1 - best.kept.mean() > _MANY_STRAYS:
-        sentences.append(
-            f"{np.sum(~best.kept)} of {len(points)} points were set aside, so check the plot."
-        )
-    if best.correlation > 0.5:
-        sentences.append(
-            "Neighbouring points miss the same way, so the model lacks something, such as a drift "
-            "of the bias or a resonator's pull. The widened uncertainties may still be too small."
-        )
+    sentences = _misfits(points, best)
+    if not best.converged:
+        sentences.append("The fit did not converge, so its values may be wrong.")
     if np.minimum(best.parameters - LOWER, UPPER - best.parameters).min() < 1e-3:
         sentences.append("The fit lies at the edge of the range of circuits that it searches.")
     if len(solutions) > 1:
@@ -47,6 +44,47 @@ def fit_warnings(points: Points, solutions: list[Solution], unfixed: tuple[str, 
         sentences.append(_next_measurement(points, solutions))
         if points.assumed:
             sentences.append("If the frequencies are better than 1 MHz, pass their `uncertainty`.")
+    if frequency.s > min(_LOOSE_SHARE * frequency.n, _LOOSE_FREQUENCY):
+        sentences.append(
+            f"f01 at half flux is {frequency / 1e6:.2uf} MHz, which is too uncertain to design "
+            "gates from. Measure it there, more finely."
+        )
+    return sentences
+
+
+def _misfits(points: Points, best: Solution) -> list[str]:
+    """The ways in which the points fail to follow the solution, as sentences."""
+    sentences = []
+    offsets = predict(best.unknowns[None, :EXTENDED], points).offset[0]
+    shifts = departures.shifts(offsets, best.pairs, best.unknowns[EXTENDED:])[best.kept]
+    miss = np.hypot(best.scatter, np.sqrt(np.mean(shifts**2)))
+    is_large = miss > max(
+        _POOR_SCATTER * np.median(points.frequency[best.kept]), 3 * (points.uncertainty or 0)
+    )
+    has_many_strays = 1 - best.kept.mean() > _MANY_STRAYS
+    if is_large or best.scatter > 3 * (points.uncertainty or np.inf):
+        sentences.append(
+            f"No fluxonium was found that fits well: the points miss by {miss * 1e3:.3g} MHz. "
+            "Check their labels and their uncertainty, and look at the plot."
+        )
+    elif has_many_strays and best.cost > _CHANCE_COST:
+        sentences.append("No fluxonium was found that fits more points than chance would allow.")
+    if has_many_strays:
+        sentences.append(
+            f"{np.sum(~best.kept)} of {len(points)} points were set aside, so check the plot."
+        )
+    if best.correlation > 0.5:
+        sentences.append(
+            "Neighbouring points miss the same way, so the model lacks something, such as a jump "
+            "of the flux or an avoided crossing. The widened uncertainties may still be too small."
+        )
+    left_out = strays.runs(points, best.misses, best.pairs, best.kept)
+    left_out &= (best.pairs[:, 1] == 1) & (np.abs(offsets) < _NEAR_HALF_FLUX)
+    if left_out.any():
+        sentences.append(
+            f"The fit could not follow {left_out.sum()} points of f01 near half flux, which lie "
+            f"{np.median(best.misses[left_out]) * 1e3:+.3g} MHz from it. Its f01 may be as far off."
+        )
     return sentences
 
 

@@ -4,9 +4,11 @@ A fit's parameters are the vector
 
     log(EJ / EC), log(EL / EC), log(EC / GHz), position of half flux, log(flux quanta per position)
 
-where a position is a bias as `Points` scales it. In units of EC, the levels depend only on the two
-ratios and on the flux. `exact_levels` solves for them, and `tabulated_levels` interpolates them
-roughly, for the search. scqubits gives no derivatives, and is too slow for some 10,000 spectra.
+where a position is a bias as `Points` scales it. Three more may follow, for a real device: the
+junction's cos(2 phi) term as a share of EJ, and the square and cubic terms of the flux against the
+position. In units of EC, the levels depend only on the ratios of the energies and on the flux.
+`exact_levels` solves for them, and `tabulated_levels` interpolates them roughly, for the search.
+scqubits gives no derivatives, and is too slow for some 10,000 spectra.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
 from scipy.linalg import eigh, orth, toeplitz
 
 from qiskit_lowfreq._utils.types import Array
@@ -26,21 +29,31 @@ from qiskit_lowfreq.model.spectrum.points import HIGHEST_LEVEL, Points
 LOWER = np.array([np.log(0.5), np.log(0.03), np.log(0.1), -np.inf, np.log(1e-3)])
 UPPER = np.array([np.log(40.0), np.log(8.0), np.log(10.0), np.inf, np.log(30.0)])
 
+BARE = 5  # The number of parameters of a bare fluxonium whose flux is linear in the bias.
+HARMONIC, SQUARE, CUBIC = 5, 6, 7  # The places of the further parameters.
+EXTENDED = 8
+
 _TABLE_SHAPE = (17, 14, 21)
 # How far the grid reaches beyond the highest level, in half quanta of an oscillator.
 _EXACT_MARGIN = 26
 _TABLE_MARGIN = 2
 _SNAPSHOTS = np.array([-0.95, -0.59, 0, 0.59, 0.95])  # Chebyshev nodes.
+_FIRST_NODES = 65  # Of the spline that stands in for the levels at many fluxes.
+_SPLINE_TOLERANCE = 1e-6  # In units of EC, before the spline's last refinement.
 
 Levels = Callable[[Array, Array, int], tuple[Array, Array]]
 
 
 class Prediction(NamedTuple):
-    """For each circuit and point: the nearest allowed transition, in GHz, and its derivatives."""
+    """For each circuit and point: the nearest allowed transition, in GHz, and its derivatives.
+
+    The `offset` is the flux from the nearest half flux, from -0.5 to 0.5.
+    """
 
     frequency: Array
     jacobian: Array
     pair: NDArray[np.intp]
+    offset: Array
 
 
 def exact_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Array]:
@@ -49,19 +62,18 @@ def exact_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Arra
     The derivatives are exact, by the Hellmann-Feynman theorem: dE/dp = <psi| dH/dp |psi>.
 
     Args:
-        ratios: log(EJ / EC) and log(EL / EC), with shape (circuits, 2).
+        ratios: log(EJ / EC) and log(EL / EC), with shape (circuits, 2). A third column is the
+            junction's second harmonic.
         offsets: The distance from half flux, from 0 to 0.5, with shape (circuits, points).
         count: The number of levels.
 
     Returns:
         The energies, with shape (circuits, points, count), and their derivatives by the two ratios'
-        logarithms and by the offset, along a further axis.
+        logarithms, by the offset and by the harmonic, along a further axis.
     """
-    solved = [
-        _solve(EJ, EL, row, count) for (EJ, EL), row in zip(np.exp(ratios), offsets, strict=True)
-    ]
-    energies, slopes = zip(*solved, strict=True)
-    return np.array(energies), np.array(slopes)
+    circuits = np.column_stack([np.exp(ratios[:, :2]), ratios[:, 2:].sum(axis=1)])
+    solved = np.array([_solve(*each, count) for each in zip(circuits, offsets, strict=True)])
+    return solved[..., 0], solved[..., 1:]
 
 
 def tabulated_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Array]:
@@ -92,12 +104,19 @@ def tabulated_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, 
 
 
 def predict(parameters: Array, points: Points, levels: Levels = exact_levels) -> Prediction:
-    """What circuits with parameters of shape (circuits, 5) give for the points."""
+    """What circuits with parameters of shape (circuits, 5) or (circuits, 8) give for the points."""
+    is_extended = parameters.shape[1] == EXTENDED
     EC = np.exp(parameters[:, 2:3])
     rate = np.exp(parameters[:, 4:5])
-    flux = (points.position - parameters[:, 3:4]) * rate
+    distance = points.position - parameters[:, 3:4]
+    flux, flux_slope = rate * distance, rate
+    if is_extended:
+        square, cubic = parameters[:, [SQUARE]], parameters[:, [CUBIC]]
+        flux = flux * (1 + square * distance + cubic * distance**2)
+        flux_slope = rate * (1 + 2 * square * distance + 3 * cubic * distance**2)
     folded = flux - np.round(flux)
-    energies, slopes = levels(parameters[:, :2], np.abs(folded), int(points.pairs.max()) + 1)
+    ratios = parameters[:, [0, 1, HARMONIC] if is_extended else [0, 1]]
+    energies, slopes = levels(ratios, np.abs(folded), int(points.pairs.max()) + 1)
 
     rows = np.arange(len(points))
     ends = energies[:, rows[:, None, None], points.pairs]
@@ -108,17 +127,21 @@ def predict(parameters: Array, points: Points, levels: Levels = exact_levels) ->
     pair = points.pairs[rows, nearest]
 
     change = slopes[circuits, rows, pair[..., 1]] - slopes[circuits, rows, pair[..., 0]]
-    by_EJ, by_EL, by_offset = EC * np.moveaxis(change, -1, 0)
+    by_EJ, by_EL, by_offset, *by_harmonic = EC * np.moveaxis(change, -1, 0)
     by_flux = by_offset * np.sign(folded)
-    jacobian = np.stack([by_EJ, by_EL, frequency, -by_flux * rate, by_flux * flux], axis=-1)
-    return Prediction(frequency, jacobian[..., : points.unknowns], pair)
+    columns = [by_EJ, by_EL, frequency, -by_flux * flux_slope, by_flux * flux]
+    if is_extended:
+        columns += [*by_harmonic, by_flux * rate * distance**2, by_flux * rate * distance**3]
+    else:
+        columns = columns[: points.unknowns]
+    return Prediction(frequency, np.stack(columns, axis=-1), pair, folded)
 
 
 def transition(parameters: Array, points: Points, pair: Any, positions: Array) -> Prediction:
-    """One transition of each circuit, at any positions on the bias axis of `points`."""
+    """Each circuit's transition `pair`, or one for each position, on the bias axis of `points`."""
     count = len(positions)
     ones = np.ones(count)
-    pairs = np.broadcast_to(pair, (count, 1, 2))
+    pairs = np.broadcast_to(pair, (count, 2))[:, None]
     probes = Points(positions, ones, ones, pairs, ones > 0, 0, points.span, None, False)
     return predict(parameters, probes)
 
@@ -131,17 +154,23 @@ def centred(parameters: Array) -> Array:
     return moved
 
 
-def _solve(EJ: float, EL: float, offsets: Array, count: int) -> tuple[Array, Array]:
+def _solve(circuit: Array, offsets: Array, count: int) -> Array:
     """`exact_levels` for one circuit, by the reduced-basis method.
 
     With the change of flux written in the inductor's term, the wells stay in place. The states at a
     few fluxes then span those at all the others, and each point needs only a small matrix.
+
+    Returns:
+        Each energy followed by its four derivatives, with shape (points, count, 5).
     """
+    EJ, EL, harmonic = circuit
     distinct, repeats = np.unique(offsets, return_inverse=True)
     middle = (distinct[0] + distinct[-1]) / 2
     shifts = 2 * np.pi * (distinct - middle)
     phase, oscillator = _grid(EJ, EL, count, _EXACT_MARGIN, shifts[-1])
-    junction = EJ * np.cos(phase + 2 * np.pi * middle)
+    # At half flux, -cos(phi + pi) is cos(phi), whereas -cos(2 phi + 2 pi) keeps its sign.
+    by_harmonic = -EJ * np.cos(2 * (phase + 2 * np.pi * middle))
+    junction = EJ * np.cos(phase + 2 * np.pi * middle) + harmonic * by_harmonic
     hamiltonian = oscillator + np.diag(junction)
 
     # EL (phi - shift)^2 / 2 is the inductor's term at no shift, plus a tilt and a constant.
@@ -151,15 +180,43 @@ def _solve(EJ: float, EL: float, offsets: Array, count: int) -> tuple[Array, Arr
         for shift in np.unique(shifts[-1] * _SNAPSHOTS)
     ]
     basis = orth(np.hstack(snapshots), rcond=1e-6)
-    matrices = basis.T @ hamiltonian @ basis + shifts[:, None, None] * (basis.T * tilt @ basis)
-    values, vectors = np.linalg.eigh(matrices)
-    energies = values[:, :count] + EL * shifts[:, None] ** 2 / 2
+    untilted, reduced_tilt = basis.T @ hamiltonian @ basis, basis.T * tilt @ basis
 
-    densities = (np.swapaxes(vectors[..., :count], 1, 2) @ basis.T) ** 2
-    stretch = phase - shifts[:, None]
-    changes = np.broadcast_arrays(junction, EL * stretch**2 / 2, -2 * np.pi * EL * stretch)
-    slopes = densities @ np.stack(changes, axis=-1)
-    return energies[repeats], slopes[repeats]
+    def solve_at(shifts: Array) -> Array:
+        values, vectors = np.linalg.eigh(untilted + shifts[:, None, None] * reduced_tilt)
+        energies = values[:, :count] + EL * shifts[:, None] ** 2 / 2
+        densities = (np.swapaxes(vectors[..., :count], 1, 2) @ basis.T) ** 2
+        stretch = phase - shifts[:, None]
+        changes = [junction, EL * stretch**2 / 2, -2 * np.pi * EL * stretch, by_harmonic]
+        slopes = densities @ np.stack(np.broadcast_arrays(*changes), axis=-1)
+        return np.concatenate([energies[..., None], slopes], axis=-1)
+
+    return _interpolated(solve_at, shifts)[repeats]
+
+
+def _interpolated(solve_at: Callable[[Array], Array], shifts: Array) -> Array:
+    """``solve_at(shifts)`` for ascending shifts, from a spline if they are many.
+
+    Each interval of the spline is halved until its middle has the right energies. That ends at the
+    latest when every shift has been solved.
+    """
+    if len(shifts) < 4 * _FIRST_NODES:
+        return solve_at(shifts)
+    nodes = np.linspace(shifts[0], shifts[-1], _FIRST_NODES)
+    values = solve_at(nodes)
+    middles = (nodes[1:] + nodes[:-1]) / 2
+    step = nodes[1] - nodes[0]
+    while len(middles):
+        if len(nodes) + len(middles) > len(shifts) or step < 1e-9:
+            return solve_at(shifts)
+        solved = solve_at(middles)
+        errors = np.abs(CubicSpline(nodes, values[..., 0])(middles) - solved[..., 0]).max(axis=1)
+        nodes, first = np.unique(np.r_[nodes, middles], return_index=True)
+        values = np.concatenate([values, solved])[first]
+        step /= 2
+        rough = middles[errors > _SPLINE_TOLERANCE]
+        middles = np.r_[rough - step / 2, rough + step / 2]
+    return CubicSpline(nodes, values)(shifts)
 
 
 def _grid(EJ: float, EL: float, count: int, margin: float, shift: float = 0) -> tuple[Array, Array]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.figures import new_figure
-from qiskit_lowfreq.model.spectrum.levels import transition
 from qiskit_lowfreq.model.spectrum.points import Points
 from qiskit_lowfreq.model.spectrum.solution import Solution
 
@@ -23,7 +22,6 @@ def plot_solutions(points: Points, solutions: list[Solution], axes: Any) -> Figu
         axes = new_figure(2, sharex=True, size=(7, 5.5), height_ratios=(3, 1))[1]
     spectrum_axes, miss_axes = axes
     best = solutions[0]
-    circuits = np.array([solution.parameters for solution in solutions])
     centre, span = (points.centre, points.span) if points.span else (0.5, 1.0)
     periods = np.exp(best.parameters[4])
     # Alternatives part from the best fit only beyond the data.
@@ -34,7 +32,7 @@ def plot_solutions(points: Points, solutions: list[Solution], axes: Any) -> Figu
 
     for index, pair in enumerate(np.unique(best.pairs[best.kept], axis=0)):
         colour = f"C{index}"
-        fitted, *others = transition(circuits, points, pair, positions).frequency
+        fitted, *others = (solution.curve(points, pair, positions) for solution in solutions)
         spectrum_axes.plot(curve_bias, fitted, color=colour, lw=1, label=f"f{pair[0]}{pair[1]}")
         for curve in others:
             spectrum_axes.plot(curve_bias, curve, "--", color=colour, lw=0.7)

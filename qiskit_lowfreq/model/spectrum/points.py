@@ -5,10 +5,12 @@ from __future__ import annotations
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
@@ -18,11 +20,13 @@ UNLABELLED = ((0, 1), (0, 2), (0, 3), (0, 4), (1, 2))  # What a point without a 
 ASSUMED_UNCERTAINTY = 1e6  # In Hz, where the points are too few to show their scatter.
 _SPARE_POINTS = 3  # Beyond one for each parameter, needed to estimate the scatter.
 _NO_LABEL = (-1, -1)
+_BIAS_ROUNDING = 2e-3  # The most, as a share of the sweep.
+_FREQUENCY_ROUNDING = 0.501e6  # In Hz; that of a frequency in GHz with three decimals.
 
 
 @dataclass(frozen=True)
 class Points:
-    """The measured points, in order of bias.
+    """The measured points, in order of bias. A point that was listed twice is here once.
 
     Attributes:
         position: The bias, shifted and scaled to run from -0.5 to 0.5, with shape (points,).
@@ -59,18 +63,37 @@ class Points:
         """The bias in the user's unit."""
         return self.centre + self.span * self.position
 
-    @property
-    def shortest_period(self) -> float:
-        """Two of the smallest steps in position. A shorter period could be an alias."""
-        return 2 * float(np.diff(np.unique(self.position)).min()) if self.span else 0.0
+    @cached_property
+    def bias_index(self) -> NDArray[np.intp]:
+        """Each point's place among the distinct biases. Those equal to rounding share one."""
+        return _bias_index(self.position)
 
-    @property
-    def evenly_spaced(self) -> bool:
-        """Whether the biases lie on a regular grid, which cannot tell a period from its aliases."""
+    @cached_property
+    def shortest_period(self) -> float:
+        """Two typical steps in position. A shorter period could be an alias."""
         if not self.span:
-            return False
-        steps = np.diff(np.unique(self.position)) / (self.shortest_period / 2)
-        return bool(np.abs(steps - np.round(steps)).max() < 0.05)
+            return 0.0
+        distinct = _means(self.position, self.bias_index)
+        # Above the median, since half of the steps are small if a return sweep is slightly offset.
+        return 2 * float(np.quantile(np.diff(distinct), 0.6, method="higher"))
+
+    @cached_property
+    def background(self) -> Array:
+        """The probability density of each point's frequency in 1/GHz, whatever the bias.
+
+        A circuit explains a point only if it predicts the frequency better than this. The density
+        is high on a resonator's flat line, so a circuit gains nothing by following that line.
+        """
+        order = np.argsort(self.frequency)
+        ascending = self.frequency[order]
+        neighbours = max(2, len(self) // 10)
+        widths = np.full(len(self), np.inf)
+        windows = ascending[neighbours:] - ascending[:-neighbours]
+        widths[(neighbours + 1) // 2 :][: len(windows)] = windows
+        narrowest = minimum_filter1d(widths, neighbours + 1 + neighbours % 2)
+        density = np.empty(len(self))
+        density[order] = neighbours / len(self) / np.maximum(narrowest, 1e-4)
+        return density
 
     def take(self, rows: NDArray[Any]) -> Points:
         """The points that an index or a mask selects."""
@@ -82,7 +105,9 @@ class Points:
         if len(self) <= count:
             return self
         # A random choice, because every nth point could alias the period or skip a column.
-        order = np.random.default_rng(0).permutation(len(self))
+        # Points on a flat line are chosen less often, or resonators would fill the sample.
+        crowding = np.maximum(self.background * np.ptp(self.frequency), 10)
+        order = np.argsort(crowding * np.random.default_rng(0).exponential(size=len(self)))
         chosen = [order[:count]]
         for pair in np.unique(self.pairs[self.labelled, 0], axis=0):
             has_label = self.labelled & (self.pairs[:, 0] == pair).all(axis=1)
@@ -111,22 +136,26 @@ def checked_points(bias: Any, frequencies: Any, transitions: Any, uncertainty: A
     filled = ~np.isnan(table) & ~np.isnan(biases)
     errors = _uncertainties(uncertainty, filled)
     biases, hertz, labels = biases[filled], table[filled], labels[filled]
+    # A peak finder may give zero where it found nothing. Such a point ends as a stray.
+    measured = hertz[hertz != 0] if hertz.any() else hertz
+    for extreme in np.sort(measured)[[-1, 0]] if len(measured) else ():
+        checks.frequency("frequencies", extreme)
+    if len(hertz) and np.ptp(biases) == 0 and not at_half_flux:
+        raise ValueError(
+            f"bias must vary, got only {biases[0]:g}; for transitions at half flux, pass a "
+            "dictionary such as {(0, 1): f01, (1, 2): f12, (0, 3): f03}"
+        )
+    if len(hertz):
+        biases, hertz, errors, labels = _without_repeats(biases, hertz, errors, labels)
 
     unknowns = 3 if at_half_flux else 5
     if len(hertz) < unknowns:
         raise ValueError(
             f"frequencies must hold at least {unknowns} values to fix {unknowns} parameters, "
-            f"got {len(hertz)}; at half flux, f01, f12 and f03 are enough"
-        )
-    for extreme in (hertz.max(), hertz.min()):
-        checks.frequency("frequencies", extreme)
-    span = float(np.ptp(biases))
-    if span == 0 and not at_half_flux:
-        raise ValueError(
-            f"bias must vary, got only {biases[0]:g}; for transitions at half flux, pass a "
-            "dictionary such as {(0, 1): f01, (1, 2): f12, (0, 3): f03}"
+            f"got {len(hertz)} distinct ones; at half flux, f01, f12 and f03 are enough"
         )
 
+    span = float(np.ptp(biases))
     labelled = labels[:, 0] >= 0
     pairs = labels[:, None]
     if not labelled.all():
@@ -146,6 +175,40 @@ def checked_points(bias: Any, frequencies: Any, transitions: Any, uncertainty: A
         assumed=assumed,
     )
     return points.take(np.lexsort((hertz, biases)))
+
+
+def _without_repeats(
+    biases: Array, hertz: Array, errors: Array, labels: NDArray[np.intp]
+) -> tuple[Array, Array, Array, NDArray[np.intp]]:
+    """The same columns, with the mean in place of points that are equal to within rounding.
+
+    The mean has the weight of one point, because a copy is no new evidence.
+    """
+    keys = np.column_stack([_bias_index(biases), labels])
+    order = np.lexsort((hertz, *keys.T))
+    same_key = (np.diff(keys[order], axis=0) == 0).all(axis=1)
+    same_frequency = np.diff(hertz[order]) <= np.minimum(errors[order][1:], _FREQUENCY_ROUNDING)
+    is_first = np.r_[True, ~(same_key & same_frequency)]
+    groups = np.cumsum(is_first) - 1
+    biases, hertz, errors = (_means(column[order], groups) for column in (biases, hertz, errors))
+    return biases, hertz, errors, labels[order][is_first]
+
+
+def _bias_index(biases: Array) -> NDArray[np.intp]:
+    """Number the biases in ascending order, with one number for those equal to rounding."""
+    distinct, inverse = np.unique(biases, return_inverse=True)
+    steps = np.diff(distinct)
+    if not len(steps):
+        return inverse
+    # A step is rounding if it is far smaller than a step nearby, and than the whole sweep.
+    rounding = np.minimum(0.1 * maximum_filter1d(steps, 7), _BIAS_ROUNDING * np.ptp(distinct))
+    is_new = steps > np.maximum(rounding, 1e-6 * np.ptp(distinct))
+    return np.r_[0, np.cumsum(is_new)][inverse]
+
+
+def _means(values: Array, groups: NDArray[np.intp]) -> Array:
+    """The mean of the values in each group. The groups are numbered from 0."""
+    return np.bincount(groups, values) / np.bincount(groups)
 
 
 def _numbers(name: str, values: Any) -> Array:
