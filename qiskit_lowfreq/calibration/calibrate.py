@@ -20,12 +20,13 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.progress import progress_bar
 from qiskit_lowfreq.calibration.crosstalk.protocol import CrosstalkProtocol, Neighbours
-from qiskit_lowfreq.calibration.driver import Run, drive, replay
+from qiskit_lowfreq.calibration.driver import drive, replay
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol
 from qiskit_lowfreq.calibration.learning.relearning_protocol import RelearningProtocol
 from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.rescan_protocol import RescanProtocol
+from qiskit_lowfreq.calibration.run import Run
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
 from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, warn_of_dropped_family

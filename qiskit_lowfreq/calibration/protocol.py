@@ -40,7 +40,7 @@ CLOSING_STEP = "error check"
 RANDOM_SEQUENCE_SHOTS = 2048
 _LONGEST_DELAY = 15e-6
 # A Rabi scan holds if the frequency was off by less than this many turns in one pulse.
-_HARMLESS_TURNS = 0.2
+_HARMLESS_TURNS = 0.15
 
 
 class Step(NamedTuple):
@@ -51,12 +51,15 @@ class Step(NamedTuple):
         experiment: The experiment.
         shots: For each circuit, before the driver adds any for a faint signal.
         fixed_phase: Whether every shot starts at a carrier phase of 0.
+        may_be_detuned: Whether a faint signal may be due to a frequency that is yet to be measured.
+            The driver then adds few shots, and later steps do not start with them.
     """
 
     name: str
     experiment: SequenceExperiment
     shots: int
     fixed_phase: bool = False
+    may_be_detuned: bool = False
 
 
 Steps = Generator[Step, ExperimentData, T]
@@ -135,7 +138,9 @@ class Protocol(ABC):
         return int(self._rng.integers(2**31))
 
     def _rough_step(self, gate: str, shots: int) -> Step:
-        return Step(f"{gate} rough amplitude", RoughAmplitude(self.qubits, gate, self.gates), shots)
+        scan = RoughAmplitude(self.qubits, gate, self.gates)
+        may_be_detuned = self.settings.measure_frequency and self.frequency is None
+        return Step(f"{gate} rough amplitude", scan, shots, may_be_detuned=may_be_detuned)
 
     def _rough(self, gate: str, shots: int) -> Steps[float]:
         """Only a scan can tell a start that is far off: a full turn too looks like no error.

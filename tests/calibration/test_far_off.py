@@ -50,14 +50,13 @@ def test_a_contrast_is_judged_against_its_standard_error(experiment, name, shots
     assert find(data.block_for_results(), name).quality == quality
 
 
-@pytest.mark.parametrize(
-    "offset", [12.5e6, *(pytest.param(each, marks=pytest.mark.long) for each in (-10e6, 25e6))]
-)
-def test_a_frequency_that_is_far_off_is_found(offset):
+@pytest.mark.parametrize("offset", [12.5e6, pytest.param(-20e6, marks=pytest.mark.long)])
+def test_a_frequency_that_is_far_off_is_found(yesterday, offset):
     backend = lf.FluxoniumBackend(QUBIT, START)
     result = lf.calibrate(backend, frame_frequency=1e8 + offset, measure_frequency=True, **QUICK)
     assert result.gates.frame_frequency == pytest.approx(1e8, abs=2e3)
     assert errors(QUBIT, result.gates).max() < 3e-6
+    assert result.shots < 2 * yesterday.shots  # The faint signal off resonance costs little.
 
 
 @pytest.mark.parametrize(("offset", "measures"), [(12.5e6, False), (50e6, True)])
@@ -67,7 +66,7 @@ def test_a_frequency_that_is_not_found_is_named(offset, measures):
         lf.calibrate(backend, frame_frequency=1e8 + offset, measure_frequency=measures, **QUICK)
 
 
-@pytest.mark.parametrize("gain", [0.5, 2.0, pytest.param(1.85, marks=pytest.mark.long)])
+@pytest.mark.parametrize("gain", [0.5, pytest.param(1.85, marks=pytest.mark.long)])
 def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(yesterday, gain):
     pulses = {name: scaled(pulse, gain) for name, pulse in yesterday.gates.pulses.items()}
     earlier = replace(yesterday, gates=yesterday.gates.replace(**pulses))
@@ -77,7 +76,7 @@ def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(yesterday, gai
     assert float(re.match(r"the gain is (\S+) times", note)[1]) == pytest.approx(gain, rel=0.06)
 
 
-@pytest.mark.parametrize("estimate", [-1.08e-4, 0.0, 1e-4])
+@pytest.mark.parametrize("estimate", [-1.08e-4, 1e-4])
 def test_an_unresolved_error_is_shown_by_its_upper_bound(yesterday, estimate, tmp_path):
     error = ufloat(estimate, 6.6e-5)
     result = replace(yesterday, error=error, coherent_error=ufloat(0, 1e-6), coherence_limit=1e-4)

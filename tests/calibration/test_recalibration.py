@@ -257,3 +257,12 @@ def test_a_changed_line_is_named_and_learnt_again(learnt):
     assert any("the line has changed" in note for note in result.notes)
     assert result.good and error < 3e-6
     np.testing.assert_allclose(result.line_fit.gain, lab.gain, rtol=5e-3)
+
+
+@pytest.mark.long
+def test_a_learnt_line_is_learnt_again_after_the_gain_has_halved(learnt):
+    lab = MockLab(gain=0.35, full_scale=400e6)
+    result, error = recalibrated(lab, learnt, longest_sequence=14)
+    assert any("was learnt again; its gain is about 0.5" in note for note in result.notes)
+    assert result.good and error < 3e-5
+    np.testing.assert_allclose(result.line_fit.gain, lab.gain, rtol=5e-3)
