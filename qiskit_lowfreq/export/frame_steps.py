@@ -58,15 +58,17 @@ class Step(NamedTuple):
 
 
 def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: float) -> list[Step]:
-    """Return one qubit's steps up to its measurement, for a frame at `schedule.frame_frequency`.
+    """Return all the steps of one port, for a frame at `schedule.frame_frequency`.
 
+    All ports end together, when the last measurement starts and the last pulse has ended.
     Equal pulses share one envelope object. The first shift includes the starting carrier phase.
     """
     checks.instance("schedule", schedule, Schedule)
     only_final_measurements(schedule._timeline, "to be exported as frame operations")
     frequency = schedule.frame_frequency(qubit)
     full_scale = checks.full_scale(full_scale)
-    end = schedule._measured_at(qubit)
+    measured = [event.start for event in schedule.events] or [schedule._timeline.samples]
+    end = max([*measured, *schedule._silent_from.values()])
     overlapping = any(each.predistortion is not None for each in schedule._pulses(qubit).rotations)
     overlapping |= any(each != qubit for each in schedule._timeline.sources({qubit}))
     pieces = _bursts if overlapping else _single_pulses
@@ -81,7 +83,8 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
         clock = start + len(envelope)
         phase = math.remainder(phase + shift, math.tau)
     last_phase = schedule.final_phase(qubit) - 2 * math.pi * (frequency * schedule.duration % 1)
-    return [*steps, Step(end - clock, math.remainder(last_phase - phase, math.tau), None)]
+    last_wait = max(end - clock, 0)  # The last waveform may be padded to the grid's minimum.
+    return [*steps, Step(last_wait, math.remainder(last_phase - phase, math.tau), None)]
 
 
 def _single_pulses(

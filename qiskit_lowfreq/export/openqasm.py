@@ -38,7 +38,7 @@ _BUILT_IN = {
     *"get_frequency set_frequency shift_frequency mix sum phase_shift scale".split(),
     *"constant drag gaussian gaussian_square sech sine".split(),
 }
-PROGRAM_VERSION = 1
+PROGRAM_VERSION = 2  # Version 1 gave its delays in ns.
 
 
 def openpulse(
@@ -52,8 +52,9 @@ def openpulse(
     """Write an entire schedule as an OpenQASM 3 program, for any kind of gate set.
 
     One defcal holds every wait, frame change and waveform, so that no compiler can shift a carrier
-    phase by moving a gate. Final measurements follow it, and use the defcal of whatever runs the
-    program. This function needs the extra "openpulse".
+    phase by moving a gate. It plays every port to its last pulse, and its waits are in samples
+    (dt). Final measurements follow it together, and use the defcal of whatever runs the program.
+    This function needs the extra "openpulse".
 
     Args:
         schedule: A `Schedule` from `backend.schedule`, with no cz, reset or mid-circuit
@@ -177,7 +178,6 @@ class _Program:
             ) from error
         self.ast: Any = ast
         self._dumps = printer.dumps
-        self._rate = grid.rate
         self._taken = _BUILT_IN | {word.strip("'") for word in parser.openpulseLexer.literalNames}
         self._ports: dict[str, str] = {}  # The user's name for each identifier.
         self._waveforms: dict[bytes, Any] = {}
@@ -236,7 +236,8 @@ class _Program:
         statements = []
         for wait, shift, envelope in steps:
             if wait:
-                length = ast.DurationLiteral(wait / self._rate * 1e9, ast.TimeUnit.ns)
+                # A number of samples is exact in dt. In ns it has to be rounded.
+                length = ast.DurationLiteral(wait, ast.TimeUnit.dt)
                 statements.append(ast.DelayInstruction(length, [self._frame(qubit)]))
             if shift:
                 statements.append(self.call("shift_phase", qubit, ast.FloatLiteral(shift)))

@@ -16,16 +16,25 @@ from numpy.typing import NDArray
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.files import replacing
 from qiskit_lowfreq.export.hold import warn_of_hold
-from qiskit_lowfreq.scheduling.sampling import MIDDLE, sample_drive, sample_envelope, scaled
+from qiskit_lowfreq.scheduling.sampling import (
+    MIDDLE,
+    UNNAMED_PORT,
+    chosen_port,
+    sample_drive,
+    sample_envelope,
+    scaled,
+)
 from qiskit_lowfreq.scheduling.schedule import Schedule
 
-SAMPLES_VERSION = 1
+# A file takes the oldest version that can hold it.
+_ONE_PORT_VERSION = 1
+_MANY_PORTS_VERSION = 2
 
 
 def samples(
     schedule: Schedule,
     sample_rate: float | None = None,
-    qubit: int = 0,
+    qubit: int = UNNAMED_PORT,
     *,
     full_scale: float | None = None,
     bits: int | None = None,
@@ -43,7 +52,7 @@ def samples(
         schedule: A `Schedule` from `backend.schedule`.
         sample_rate: Samples per second; any rate above twice the signal's highest frequency. By
             default it is that of the schedule's grid, which is 2.4e9 unless you chose another.
-        qubit: The index of the qubit whose drive is sampled.
+        qubit: The index of the port to sample; by default 0, with a warning if others play too.
         full_scale: The drive in Hz that the instrument's largest sample makes. With it the samples
             lie within [-1, 1], and clipping is an error.
         bits: With `full_scale`, return the signed integer codes of a DAC with this many bits.
@@ -62,6 +71,7 @@ def samples(
         >>> lf.export.samples(schedule, full_scale=100e6, bits=16).shape
         (64,)
     """
+    qubit = chosen_port(schedule, qubit)
     rate = _rate(schedule, sample_rate)
     signal = _quantised(sample_drive(schedule, rate, qubit, full_scale), full_scale, bits)
     warn_of_hold(schedule, rate, qubit)
@@ -71,7 +81,7 @@ def samples(
 def envelopes(
     schedule: Schedule,
     sample_rate: float | None = None,
-    qubit: int = 0,
+    qubit: int = UNNAMED_PORT,
     *,
     oscillator: float | None = None,
     full_scale: float | None = None,
@@ -92,7 +102,7 @@ def envelopes(
     Args:
         schedule: A `Schedule` from `backend.schedule`.
         sample_rate: Samples per second; by default that of the schedule's grid.
-        qubit: The index of the qubit whose drive is sampled.
+        qubit: As for `samples`.
         oscillator: The frequency f in Hz; by default the gate set's frame frequency.
         full_scale: As for `samples`.
         bits: As for `samples`.
@@ -111,6 +121,7 @@ def envelopes(
         >>> i.shape, q.shape
         ((64,), (64,))
     """
+    qubit = chosen_port(schedule, qubit)
     frequency = _oscillator(schedule, qubit, oscillator)
     rate = _rate(schedule, sample_rate)
     signal = scaled(sample_envelope(schedule, rate, qubit, frequency, carrier_at), full_scale)
@@ -121,7 +132,7 @@ def save_samples(
     path: str | os.PathLike[str],
     schedule: Schedule,
     sample_rate: float | None = None,
-    qubit: int = 0,
+    qubit: int = UNNAMED_PORT,
     *,
     iq: bool = False,
     **options: Any,
@@ -133,35 +144,38 @@ def save_samples(
     file. In a CSV file they are "# key = value" lines at the top, which
     ``pandas.read_csv(path, comment="#")`` skips.
 
+    The file holds every port of the schedule, unless one is named. The columns and settings of the
+    ports after port 0 end in their index, as in "drive_1".
+
     Args:
         path: The file to write. Its suffix chooses the format.
         schedule: A `Schedule` from `backend.schedule`.
         sample_rate: Samples per second; by default that of the schedule's grid.
-        qubit: The index of the qubit whose drive is sampled.
+        qubit: The index of the only port to write. Leave it out to write them all.
         iq: Whether to write the `envelopes` in place of the `samples`.
-        **options: Further arguments of `samples` or `envelopes`.
+        **options: Further arguments of `samples` or `envelopes`. `full_scale` and `oscillator` may
+            be lists, with an entry for each port that is written.
     """
     checks.instance("path", path, str, os.PathLike)
     suffix = checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))
     sample_rate = _rate(schedule, sample_rate)
-    if checks.flag("iq", iq):
-        columns = dict(zip("iq", envelopes(schedule, sample_rate, qubit, **options), strict=True))
-    else:
-        columns = {"drive": samples(schedule, sample_rate, qubit, **options)}
+    iq = checks.flag("iq", iq)
+    ports = range(max(schedule.num_qubits, 1)) if qubit is UNNAMED_PORT else [qubit]
+    by_port = {
+        name: checks.for_each_qubit(name, options[name], len(ports), object)
+        for name in ("full_scale", "oscillator")
+        if name in options
+    }
+    columns: dict[str, Any] = {}
+    header: dict[str, Any] = {"version": _MANY_PORTS_VERSION if ports[1:] else _ONE_PORT_VERSION}
+    for index, port in enumerate(ports):
+        own_options = options | {name: values[index] for name, values in by_port.items()}
+        signals, settings = _port_contents(schedule, sample_rate, port, iq, own_options)
+        ending = f"_{port}" if index else ""
+        columns |= {name + ending: signal for name, signal in signals.items()}
+        header |= {name + ending: value for name, value in settings.items()}
     count = len(next(iter(columns.values())))
     columns = {"time_s": (np.arange(count) + MIDDLE) / sample_rate, **columns}
-    full_scale = options.get("full_scale")
-    bits = options.get("bits")
-    settings = {
-        "version": SAMPLES_VERSION,
-        "unit": f"{bits}-bit code" if bits else "full scale" if full_scale else "Hz",
-        "sample_rate_hz": float(sample_rate),
-        "full_scale_hz": full_scale,
-        "oscillator_hz": _oscillator(schedule, qubit, options.get("oscillator")) if iq else None,
-        "carrier_at": options.get("carrier_at", MIDDLE) if iq else None,
-        "final_phase_rad": schedule.final_phase(qubit),
-    }
-    header: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     with replacing(path) as file:
         if suffix == ".npz":
             header.update(columns)
@@ -172,13 +186,33 @@ def save_samples(
             np.savetxt(file, table, "%.17g", ",", header="\n".join(lines), comments="")
 
 
+def _port_contents(
+    schedule: Schedule, rate: float, port: int, iq: bool, options: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the columns and the settings that a file holds for one port."""
+    if iq:
+        columns = dict(zip("iq", envelopes(schedule, rate, port, **options), strict=True))
+    else:
+        columns = {"drive": samples(schedule, rate, port, **options)}
+    full_scale = options.get("full_scale")
+    bits = options.get("bits")
+    settings = {
+        "unit": f"{bits}-bit code" if bits else "full scale" if full_scale else "Hz",
+        "sample_rate_hz": float(rate),
+        "full_scale_hz": full_scale,
+        "oscillator_hz": _oscillator(schedule, port, options.get("oscillator")) if iq else None,
+        "carrier_at": options.get("carrier_at", MIDDLE) if iq else None,
+        "final_phase_rad": schedule.final_phase(port),
+    }
+    return columns, {name: value for name, value in settings.items() if value is not None}
+
+
 def _rate(schedule: Schedule, sample_rate: float | None) -> float:
     checks.instance("schedule", schedule, Schedule)
     return schedule.grid.rate if sample_rate is None else sample_rate
 
 
 def _oscillator(schedule: Schedule, qubit: int, oscillator: float | None) -> float:
-    checks.instance("schedule", schedule, Schedule)
     if oscillator is None:
         return schedule.frame_frequency(qubit)
     return checks.frequency("oscillator", oscillator)

@@ -29,6 +29,7 @@ from qiskit_lowfreq.instruments._laboneq import (
     sample_grid,
 )
 from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.scheduling.sampling import UNNAMED_PORT, chosen_port
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.scheduling.timeline import only_final_measurements
 
@@ -54,9 +55,11 @@ def experiment(
     acquisition: str = "DISCRIMINATION",
     shots: int = 1,
     rep_delay: float = REP_DELAY,
-    qubit: int = 0,
+    qubit: int = UNNAMED_PORT,
 ) -> Any:
-    """Build a LabOne Q `Experiment` that plays each schedule in turn, up to its measurement.
+    """Build a LabOne Q `Experiment` that plays each schedule in turn.
+
+    All drives are measured together, once the last measurement is due and the last pulse has ended.
 
     Args:
         schedules: One or more from ``backend.schedule(circuit, grid=sample_grid(setup))``.
@@ -72,7 +75,8 @@ def experiment(
         acquisition: The `AcquisitionType`, as "DISCRIMINATION", "INTEGRATION" or "SPECTROSCOPY".
         shots: The number of repetitions. The result of each is kept.
         rep_delay: The wait after each measurement, in seconds.
-        qubit: The index of the qubit whose drive is played, where `drive` is not a list.
+        qubit: The index of the port to play, where `drive` is not a list; by default 0, with a
+            warning if others play too.
 
     Returns:
         The experiment, with its signals mapped, for `session.run`.
@@ -80,16 +84,17 @@ def experiment(
     grid = sample_grid(setup)
     shots = checks.integer("shots", shots, 1)
     adapter = Adapter(None, setup, drive, readout, signals, acquisition)
-    ports = range(adapter.channels) if adapter.channels else [qubit]
-    full_scales = dict(zip(ports, _full_scales(full_scale, adapter), strict=True))
+    scales = _full_scales(full_scale, adapter)
     sequences = []
     for schedule in checks.one_or_many("schedules", schedules, Schedule):
         check_rate("the schedule's sample rate", schedule.grid.rate, grid)
         only_final_measurements(schedule._timeline, "to be played on an HDAWG")
         if adapter.channels:
             checks.integer("the schedule's qubits", schedule.num_qubits, 1, adapter.channels)
-        for port in range(schedule.num_qubits) if adapter.channels else ports:
+        ports = range(adapter.channels) if adapter.channels else [chosen_port(schedule, qubit)]
+        for port in ports[: schedule.num_qubits]:
             warn_of_hold(schedule, grid.rate, port)
+        full_scales = dict(zip(ports, scales, strict=True))
         sequences.append(UnpackedSequence.of(schedule, full_scales, shots))
     options = {"rep_delay": rep_delay}
     batch, *rest = pack(sequences, UploadLimits(), grid.rate, options, adapter.channels)

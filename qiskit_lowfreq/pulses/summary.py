@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
@@ -40,20 +41,31 @@ def _title(gates: GateSet) -> str:
 
 
 def _header(gates: GateSet) -> list[str]:
-    return ["", *(name.upper() for name in gates.pulses), *(["RX"] if gates.rx else [])]
+    return ["", *(name.upper() for name in _pulses_by_gate(gates))]
+
+
+def _pulses_by_gate(gates: GateSet) -> dict[str, Sequence[AnyPulse]]:
+    """Each gate's pulse on the qubit's own port, or the members of its family."""
+    groups: dict[str, Sequence[AnyPulse]] = {name: [pulse] for name, pulse in gates.pulses.items()}
+    if gates.rx is not None:
+        groups["rx"] = [gates.rx.at(0.0), *gates.rx._members()]
+    if gates.cx is not None:
+        groups["cx"] = [gates.cx]
+    return groups
 
 
 def _rows(gates: GateSet) -> list[list[str]]:
     """A row for each parameter that at least one of the pulses uses."""
-    groups = [[pulse] for pulse in gates.pulses.values()]
-    if gates.rx is not None:
-        groups.append([gates.rx.at(0.0), *gates.rx._members()])
-    columns = [_column(pulses, gates.frame_frequency) for pulses in groups]
-    rows = [[name, *(column[name] for column in columns)] for name in columns[0]]
+    columns = [
+        _column(pulses) | _peaks(gates, name, pulses)
+        for name, pulses in _pulses_by_gate(gates).items()
+    ]
+    names = dict.fromkeys(name for column in columns for name in column)
+    rows = [[name, *(column.get(name, _ABSENT) for column in columns)] for name in names]
     return [row for row in rows if set(row[1:]) != {_ABSENT}]
 
 
-def _column(pulses: Sequence[AnyPulse], frame_frequency: float) -> dict[str, str]:
+def _column(pulses: Sequence[AnyPulse]) -> dict[str, str]:
     """The entries for one pulse or for the members of a family, by the name of their row."""
     pulse = pulses[0]
     phases = fourier.grid(_PHASES, pulse.period) if isinstance(pulse, PhaseResolvedPulse) else [0]
@@ -72,8 +84,41 @@ def _column(pulses: Sequence[AnyPulse], frame_frequency: float) -> dict[str, str
         "envelope": _ABSENT if pulse.envelope == SINE_SQUARED else envelope,
         "virtual Z before (rad)": _entry(z_before, "rad"),
         "virtual Z after (rad)": _entry(z_after, "rad"),
-        "peak drive (MHz)": _entry([peak_drive(each, frame_frequency) for each in pulses], "Hz"),
     }
+
+
+def _peaks(gates: GateSet, name: str, pulses: Sequence[AnyPulse]) -> dict[str, str]:
+    """The entries for the largest signal that a gate sends on any port, and on each of several."""
+    # These modules import GateSet, which imports this one.
+    from qiskit_lowfreq.pulses.ports import sent
+    from qiskit_lowfreq.pulses.rotation import gate_rotation
+    from qiskit_lowfreq.pulses.templates import peak_in_a_train
+
+    rotation = gate_rotation(gates, name)
+    try:
+        signals = [sent(rotation._replace(pulse=pulse), _own_port(gates)) for pulse in pulses]
+    except ValueError:  # Gates whose filters do not fit together must still print.
+        return {"peak drive (MHz)": "unplayable"}
+    by_port: dict[int, list[float]] = defaultdict(lambda: [0.0] * len(pulses))
+    for index, of_one_pulse in enumerate(signals):
+        for port, signal in of_one_pulse:
+            # Signals that share a port are added as if in phase, so their peak is a bound.
+            if signal.predistortion is None:
+                by_port[port][index] += peak_drive(signal.played, signal.frame_frequency)
+            else:
+                by_port[port][index] += peak_in_a_train(signal)
+    largest = [max(peaks) for peaks in zip(*by_port.values(), strict=True)]
+    entries = {"peak drive (MHz)": _entry(largest, "Hz")}
+    if len(by_port) > 1:
+        for port in sorted(by_port):
+            entries[f"peak on port {port} (MHz)"] = _entry(by_port[port], "Hz")
+    return entries
+
+
+def _own_port(gates: GateSet) -> int:
+    """The qubit that the gates were made for. Gates that use one port do not say, and get 0."""
+    shared = gates.partner_drives[0] if gates.partner_drives else gates.cancellation
+    return 0 if shared is None else shared.qubit
 
 
 def _entry(values: Sequence[float], unit: str) -> str:
@@ -100,7 +145,7 @@ def _notes(gates: GateSet) -> list[str]:
         notes.append(f"Ports {others} cancel the crosstalk of these pulses from qubit {own}.")
     if gates.partner_drives:
         drive = gates.partner_drives[0]
-        notes.append(f"Each gate also plays on port {drive.partner}, which is not shown.")
+        notes.append(f"Each gate also plays on port {drive.partner}, whose peak alone is shown.")
     if gates.cx is not None:
-        notes.append(f"A CX with this qubit as its target takes {gates.cx.duration * 1e9:.4g} ns.")
+        notes.append("The CX has this qubit as its target.")
     return notes

@@ -27,6 +27,13 @@ MIDDLE = 0.5  # Of a sample: where our own signals are taken.
 _SHORTEST_WAIT = 256  # Samples. A shorter silence costs less as zeros than as an instruction.
 
 
+class _UnnamedPort(int):
+    """Port 0 as a default argument, which an export can tell from a 0 that the caller chose."""
+
+
+UNNAMED_PORT = _UnnamedPort(0)
+
+
 class Burst(NamedTuple):
     """A run of pulses with silence on either side.
 
@@ -37,6 +44,19 @@ class Burst(NamedTuple):
 
     first: int
     samples: Array
+
+
+def chosen_port(schedule: Schedule, qubit: int) -> int:
+    """The port that a one-port export takes. Unless one is named, it warns of those it omits."""
+    checks.instance("schedule", schedule, Schedule)
+    if qubit is not UNNAMED_PORT:
+        return schedule._checked(qubit)
+    if schedule.num_qubits > 1 and (others := [port for port in schedule._silent_from if port]):
+        checks.warn(
+            f"this holds only port 0, but the schedule also plays on ports {others}; take each "
+            "port in turn, with qubit="
+        )
+    return 0
 
 
 def sample_drive(schedule: Schedule, rate: float, qubit: int, full_scale: float | None) -> Array:
@@ -73,7 +93,7 @@ def burst_spans(schedule: Schedule, ports: Iterable[int]) -> tuple[IndexArray, I
 
     A burst lasts for as long as any of these ports plays.
     """
-    spans = [_pulse_spans(schedule, port) for port in ports if port < schedule.num_qubits]
+    spans = [schedule._spans(port) for port in ports if port < schedule.num_qubits]
     firsts, stops = np.hstack([np.zeros((2, 0), dtype=int), *spans])
     if not len(firsts):
         return firsts, stops
@@ -83,18 +103,6 @@ def burst_spans(schedule: Schedule, ports: Iterable[int]) -> tuple[IndexArray, I
     latest = np.maximum.accumulate(stops[order])
     silent = earliest[1:] - latest[:-1] >= max(_SHORTEST_WAIT, schedule.grid.minimum)
     return earliest[np.append(True, silent)], latest[np.append(silent, True)]
-
-
-def _pulse_spans(schedule: Schedule, port: int) -> tuple[IndexArray, IndexArray]:
-    """The same for each pulse that a port plays."""
-    pulses = schedule._pulses(port)
-    if not len(pulses.starts):
-        return pulses.starts, pulses.starts
-    grid = schedule.grid
-    signal = GridSignal(pulses, grid.rate, Sampling(grid.rate))
-    reaches, kinds = np.unique(signal.stops - pulses.starts, return_inverse=True)
-    lengths = np.array([grid.pulse_samples(reach / grid.rate) for reach in reaches.tolist()])
-    return signal.firsts // grid.multiple * grid.multiple, pulses.starts + lengths[kinds]
 
 
 def sample_envelope(

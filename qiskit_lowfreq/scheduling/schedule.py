@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import resolve
@@ -22,6 +22,7 @@ from qiskit_lowfreq.pulses.ports import for_partner, on_port
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
+from qiskit_lowfreq.pulses.templates import GridSignal, Sampling
 from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
@@ -149,6 +150,26 @@ class Schedule:
         """All that a port is sent: its own qubit's pulses, and its share of other qubits'."""
         sources = [self._checked(port), *self._timeline.sources({port})]
         return on_port({qubit: self._own_pulses(qubit) for qubit in sources}, port)
+
+    def _spans(self, port: int) -> tuple[IndexArray, IndexArray]:
+        """The first sample of each pulse on a port and the sample after its last, on the grid."""
+        pulses = self._pulses(port)
+        if not len(pulses.starts):
+            return pulses.starts, pulses.starts
+        grid = self.grid
+        signal = GridSignal(pulses, grid.rate, Sampling(grid.rate))
+        reaches, kinds = np.unique(signal.stops - pulses.starts, return_inverse=True)
+        lengths = np.array([grid.pulse_samples(reach / grid.rate) for reach in reaches.tolist()])
+        return signal.firsts // grid.multiple * grid.multiple, pulses.starts + lengths[kinds]
+
+    @cached_property
+    def _silent_from(self) -> dict[int, int]:
+        """For each port that plays anything, the sample at which its last pulse has ended.
+
+        A port that plays for other qubits' gates may go on after its own qubit is measured.
+        """
+        stops = {port: self._spans(port)[1] for port in range(self.num_qubits)}
+        return {port: int(own.max()) for port, own in stops.items() if len(own)}
 
     def _measured_at(self, qubit: int) -> int:
         """The sample at which the qubit's first event starts, or else the schedule ends."""

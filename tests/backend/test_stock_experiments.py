@@ -10,6 +10,7 @@ from qiskit_experiments.framework import BaseExperiment, ParallelExperiment
 from qiskit_experiments.library import T1
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq._compat import version
 from qiskit_lowfreq.backend.base import PulseBackend
 from qiskit_lowfreq.backend.stock_experiments import run_directly_on
 
@@ -50,8 +51,8 @@ assert data.jobs()[0].backend() is backend
     subprocess.run([sys.executable, "-c", script], input=pickle.dumps(half_turning()), check=True)
 
 
+@pytest.mark.skipif(version("qiskit-ibm-runtime") < (0, 52), reason="its sampler runs our backends")
 def test_the_sampler_that_would_run_aer_is_refused():
-    pytest.importorskip("qiskit_ibm_runtime.executor_sampler")
     with pytest.raises(TypeError, match="would run Aer"):
         T1([0], DELAYS).run(sampler=qiskit_ibm_runtime.SamplerV2(half_turning()))
 

@@ -59,8 +59,10 @@ class Player:
             for statement in definition.body:
                 self.run(statement)
         elif kind == "DelayInstruction":
-            assert node.duration.unit.name == "ns"
-            self.value(node.qubits[0])["time"] += node.duration.value * 1e-9
+            assert node.duration.unit.name == "dt" and node.duration.value % 1 == 0
+            samples = self.value(node.duration)
+            assert samples > 0
+            self.value(node.qubits[0])["time"] += samples / self.names["sample_rate_hz"]
         elif kind == "ExpressionStatement":
             self.value(node.expression)
         elif kind == "QuantumMeasurementStatement":

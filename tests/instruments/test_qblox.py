@@ -4,6 +4,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import qblox
@@ -89,6 +90,20 @@ def test_the_loop_counts_as_two_instructions():
     assert "up to 16383 instructions" in repr(fits)
     with pytest.raises(ValueError, match="at most 16384 instructions on a sequencer, got 16385"):
         qblox.program(schedule_of(lab, gates, circuit_of(*["x"] * 8189)), FULL_SCALE)
+
+
+def test_overlapping_pulses_leave_sequencers_for_the_other_port_where_they_can():
+    echo = lf.Predistortion([1, 0.05], 100e-9)
+    gates = [lf.GateSet.rwa(f, 24e-9).replace(predistortion=echo) for f in (99e6, 132e6)]
+    lab = lf.LabBackend([99e6, 132e6], GRID, lambda samples, shots: {}, gates)
+    for count, sequencers in [(10, 1), (400, 6)]:  # The longer signal does not fit one memory.
+        circuit = QuantumCircuit(2)
+        for _ in range(count):
+            circuit.x([0, 1])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", lf.AccuracyWarning)  # No filter removes the images.
+            program = qblox.program(lab.schedule(circuit), FULL_SCALE, qubit=1)
+        assert len(program.sequences) == sequencers
 
 
 @pytest.mark.parametrize("kind", ["pair", "crosstalk"])

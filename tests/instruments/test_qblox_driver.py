@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import qblox
@@ -84,6 +85,50 @@ def test_an_upload_leaves_the_same_settings_whatever_came_before(cluster, progra
     assert settings(module.sequencer0) == after_reset
     assert {module.get(f"out1_{name}_config") for name in FILTERS} == {"bypassed"}
     assert (module.out1_offset(), module.out2_offset()) == pytest.approx((0, 0.5), abs=1e-3)
+
+
+def two_ports(gate, **options):
+    """The programs of both ports, each from its own copy of the schedule."""
+    backend = lf.LabBackend([1e8, 1.3e8], lf.SampleGrid.qblox(), lambda samples, shots: {})
+    circuit = QuantumCircuit(2)
+    getattr(circuit, gate)([0, 1])
+    return [qblox.program(backend.schedule(circuit), 2e8, qubit=k, **options) for k in range(2)]
+
+
+def playing(module):
+    """The output, the frequency and the sequence of each sequencer that is in the sync."""
+    return [
+        (output, sequencer.nco_freq(), sequencer.loaded[-1])
+        for sequencer in module.sequencers
+        for output in range(4)
+        if sequencer.sync_en() and sequencer.get(f"connect_out{output}") != "off"
+    ]
+
+
+def test_only_the_ports_of_one_schedule_play_together(cluster):
+    module = cluster.module1
+    first, second = two_ports("x")
+    second.upload(module, 3)
+    first.upload(module, 1)
+    both = [(1, 1e8, first.sequences[0]), (3, 1.3e8, second.sequences[0])]
+    assert playing(module) == both
+    with pytest.raises(ValueError, match=r"at most 6 sequencers in all, got \{1: 1, 0: 6\}"):
+        replace(first, sequences=first.sequences * 6).upload(module, 1)
+    assert playing(module) == both
+
+    with pytest.warns(lf.AccuracyWarning, match="stops port 1, whose program has 1 shots"):
+        two_ports("x", shots=5)[0].upload(module, 1)
+    assert len(playing(module)) == 1
+
+    second.upload(module, 1)
+    other = two_ports("sx")[0]
+    other.upload(module, 0)
+    assert playing(module) == [(0, 1e8, other.sequences[0])]
+
+    first.upload(module, 0)
+    module.sequencer0.sync_en(False)  # As a reset does.
+    second.upload(module, 3)
+    assert playing(module) == both[1:]
 
 
 def test_a_used_simulator_plays_what_a_fresh_one_does(program):

@@ -56,6 +56,8 @@ def test_every_unit_and_format(read, unit, form):
     [
         ("#", "MA", "GHz"),
         ("#ri", "RI", "GHz"),
+        ("# Hz S RI R", "RI", "Hz"),
+        ("# R MHz DB", "DB", "MHz"),
         ("# R 75 db S hz ! reordered", "DB", "Hz"),
         ("# MHz S MA R 50 75", "MA", "MHz"),
         ("# MHz\n# Hz RI", "MA", "MHz"),

@@ -3,8 +3,11 @@
 import re
 
 import numpy as np
+import pytest
+from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.scheduling.sampling import sample_drive
 
 SX = lf.Pulse(20e-9, 25e6)
 
@@ -62,3 +65,30 @@ def test_notes_name_a_missing_x_and_a_predistortion():
         assert "X is played as two SX." in shown
         assert "A predistortion follows: 3 taps from 0 to 7 ns." in shown
     assert repr(gates).startswith("GateSet(x=None, sx=Pulse(duration=2e-08")
+
+
+@pytest.mark.parametrize("kind", ["pair", "crosstalk"])
+def test_the_peaks_are_those_of_the_samples_on_every_port(kind):
+    qubits = [lf.Qubit.two_level(99e6), lf.Qubit.two_level(132e6)]
+    chip = lf.presets.example_pair() if kind == "pair" else lf.Chip(qubits, {(1, 0): 0.2})
+    backend = lf.FluxoniumBackend(chip, None if kind == "pair" else lf.design_gates(chip))
+    gates = backend.gate_sets[1]
+    rows = table(gates)
+    names = str(gates).splitlines()[1].lower().split()
+    assert names == (["x", "sx", "cx"] if kind == "pair" else ["x", "sx"])
+    for column, name in enumerate(names):
+        circuit = QuantumCircuit(2)
+        getattr(circuit, name)(*([0, 1] if name == "cx" else [1]))
+        schedules = [backend.schedule(circuit, phase) for phase in np.linspace(0, np.pi, 12)]
+        peaks = [
+            max(np.abs(sample_drive(each, 2.4e9, port, None)).max() for each in schedules) / 1e6
+            for port in range(2)
+        ]
+        shown = ["peak on port 0 (MHz)", "peak on port 1 (MHz)", "peak drive (MHz)"]
+        printed = [float(rows[row][column]) for row in shown]
+        assert printed == pytest.approx([*peaks, max(peaks)], rel=0.02)
+
+
+def test_the_peak_includes_the_predistortion():
+    gates = lf.GateSet(None, SX, 100e6, predistortion=lf.Predistortion([2], 1e-9))
+    assert float(table(gates)["peak drive (MHz)"][0]) == pytest.approx(50, rel=1e-3)

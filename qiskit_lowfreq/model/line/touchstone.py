@@ -150,7 +150,8 @@ def _option_line(line: str) -> _Options:
         name = next((name for name in choices if word in choices[name]), None)
         if name is not None and name not in found:
             found[name] = word
-        elif word == "r" and words and _NUMBER.fullmatch(words[0]):
+        elif word == "r":
+            # scikit-rf leaves the number out where it lists the ports' impedances in comments.
             while words and _NUMBER.fullmatch(words[0]):  # Version 1.1 has one for each port.
                 resistances.append(float(words.pop(0)))
         else:
