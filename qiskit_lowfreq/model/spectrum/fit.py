@@ -29,8 +29,10 @@ def fit_spectrum(
 ) -> SpectrumFit:
     """Fit a fluxonium to measured transition frequencies. No starting values are needed.
 
-    The flux in flux quanta is taken to be ``0.5 + (bias - half_flux) / period``. Points far from
-    every allowed transition, such as a resonator's, are set aside and listed.
+    The flux in flux quanta is ``0.5 + (bias - half_flux) / period``. The fit allows it to bend a
+    little, and allows for a second harmonic of the junction and for smooth shifts of the levels.
+    Points far from every allowed transition, such as a resonator's, are set aside and listed. A
+    point that is listed twice counts once.
 
     Args:
         bias: The bias of each point in any unit, with shape (points,). For transitions known at
@@ -58,8 +60,9 @@ def fit_spectrum(
         summary.
 
     Warns:
-        AccuracyWarning: If the data do not fix the parameters, or no fluxonium fits them well. The
-            message names the measurement that would help most.
+        AccuracyWarning: If the data do not fix the parameters or f01 at half flux, if no fluxonium
+            fits them well, or if the fit does not converge. The message names the measurement that
+            would help most.
 
     Examples:
         >>> known = {(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9}

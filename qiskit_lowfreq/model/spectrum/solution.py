@@ -35,8 +35,8 @@ _LINE_COST = 6.0  # For reading points without a label as a transition other tha
 _MOST_SOLUTIONS = 4
 _SAMPLE = 600
 _MOST_ROUNDS = 20
-# A resonator pushes all frequencies down by about this share, which looks like a change of all three
-# energies. That makes the circuit uncertain, but not the spectrum.
+# A resonator pushes all frequencies down by about this share, which looks like a change of all
+# three energies. That makes the circuit uncertain, but not the spectrum.
 _HIDDEN_PUSH = 1e-3
 _LARGEST_DEPARTURES = np.array([0.2, 1.0, 1.0])  # The harmonic, and the flux's two terms.
 
