@@ -1,10 +1,13 @@
 """Random devices and circuits that mix the features, against tests/circuit_reference.py.
 
 A seed fixes a case. Its id lists the features that it has, so a failure shows where to look.
+
+With "coupled" the qubits are a pair of fluxoniums, and otherwise they have two levels each. With
+"cx" as well, each gate plays on both ports, and with "turns" those gates take turns. A pair without
+"cx" plays the gates of lone qubits, which overlap.
 """
 
 import math
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -12,108 +15,22 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import random_density_matrix
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.pulses.cancellation import Cancellation
+from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
-from tests import circuit_reference as plain
-from tests import lines
+from tests.circuit_reference import Simulator, dressed_levels
+from tests.circuit_schedule import WIRE, Timing
+from tests.pair_reference import MIXING, ReferencePair
 from tests.reference import DT
+from tests.simulation.random_circuits import random_program, random_qubit
 
 FEATURES = (
-    "line converter predistortion cz white_noise quasistatic_noise readout_error detuned_frame "
-    "control_flow x_as_two_sx mid_circuit transpiled any_angle"
+    "line converter predistortion crosstalk cancellation cz white_noise quasistatic_noise "
+    "readout_error detuned_frame control_flow x_as_two_sx mid_circuit reset transpiled any_angle"
 ).split()
 CLBITS = 4
 SHOTS = 200_000
 TOLERANCE = 1e-5  # The documented agreement with an independent solve through a line.
-
-
-def random_pulse(rng, angle):
-    """A pulse that is off the sample grid, and poor enough to depend on the carrier phase."""
-    duration = rng.uniform(14e-9, 22e-9)
-    amplitude = angle / (np.pi * duration) * rng.uniform(0.95, 1.05)
-    quadrature, detuning, chirp = rng.uniform(-1, 1, 3) * [5e-10, 1e6, 1e-10]
-    return plain.Pulse(duration, amplitude, quadrature, detuning, chirp)
-
-
-def random_family(rng):
-    duration, *parameters = random_pulse(rng, np.pi)
-    return plain.Family(duration, *((each, rng.uniform(-0.1, 0.1) * each) for each in parameters))
-
-
-def with_rx(rng, program):
-    """The program with about half of its SX gates replaced by rotations by any angle."""
-
-    def replaced(item):
-        if isinstance(item, list):
-            return [replaced(each) for each in item]
-        if not isinstance(item, tuple):
-            return item
-        if item[0] == "sx" and rng.random() < 0.5:
-            return ("rx", item[1], rng.uniform(-7, 7))
-        return tuple(map(replaced, item))
-
-    return replaced(program)
-
-
-def random_qubit(rng, features):
-    frequency = rng.uniform(80e6, 140e6)
-    qubit = plain.Qubit(
-        frequency, frequency, random_pulse(rng, np.pi / 2), random_pulse(rng, np.pi)
-    )
-    spacing = rng.uniform(1e-9, 3e-9)
-    weights = rng.uniform(-0.05, 0.05, 4) + np.array([0, 1, 0, 0])
-    changes = {
-        "line": {"line": lines.Line(loss_db=rng.uniform(0.5, 3), delay=rng.uniform(3e-9, 9e-9))},
-        "converter": {"held": True},
-        "predistortion": {"taps": tuple(zip(weights, spacing * np.arange(-1, 3), strict=True))},
-        "white_noise": {
-            "t1": rng.uniform(3e-6, 6e-6),
-            "t2": rng.uniform(2e-6, 4e-6),
-            "thermal_population": rng.uniform(0, 0.1),
-        },
-        "quasistatic_noise": {"t2_star": rng.uniform(0.8e-6, 1.5e-6)},
-        "readout_error": {"misread": tuple(rng.uniform(0, 0.08, 2))},
-        "detuned_frame": {"frame": frequency + rng.uniform(-5e5, 5e5)},
-        "x_as_two_sx": {"x": None},
-    }
-    for feature in features:
-        qubit = qubit._replace(**changes.get(feature, {}))
-    return qubit
-
-
-def random_gates(rng, qubits):
-    """One pulse on each of these qubits, after a virtual Z and perhaps a delay."""
-    program = []
-    for qubit in qubits:
-        program.append(("rz", qubit, rng.uniform(-np.pi, np.pi)))
-        if rng.random() < 0.3:
-            program.append(("delay", qubit, rng.uniform(1e-9, 30e-9)))
-        program.append(("x" if rng.random() < 0.35 else "sx", qubit))
-    return program
-
-
-def random_program(rng, features):
-    def any_qubit():
-        return int(rng.integers(2))
-
-    def block():
-        joins = "cz" in features and rng.random() < 0.4
-        return random_gates(rng, [any_qubit(), any_qubit()]) + [("cz",)] * joins
-
-    parts = [[("barrier",)], [("x", any_qubit())]]
-    if "cz" in features:
-        parts.append([("cz",)])
-    if "mid_circuit" in features:
-        parts.append([("measure", any_qubit(), 2)])
-        if rng.random() < 0.5:
-            parts.append([("reset", any_qubit())])
-    if "control_flow" in features:
-        condition = ("if", 3, block(), block() if rng.random() < 0.5 else [])
-        parts.append([("measure", any_qubit(), 3), *random_gates(rng, [any_qubit()]), condition])
-        parts.append([("for", 2, block())])
-    program = [("sx", 0), ("sx", 1)]
-    for index in rng.permutation(len(parts)):
-        program += parts[index] + random_gates(rng, [any_qubit()])
-    return program + random_gates(rng, [0, 1])
 
 
 def append(circuit, program):
@@ -141,18 +58,60 @@ def append(circuit, program):
     return circuit
 
 
-def model_of(qubit):
-    times = {name: getattr(qubit, name) for name in ("t1", "t2", "t2_star")}
-    times = {name: value for name, value in times.items() if value < math.inf}
-    return lf.Qubit.two_level(qubit.frequency, thermal_population=qubit.thermal_population, **times)
+def noise_of(qubit):
+    noise = {name: getattr(qubit, name) for name in ("t1", "t2", "t2_star", "thermal_population")}
+    return {name: value for name, value in noise.items() if value < math.inf}
 
 
-def gates_of(qubit):
-    weights, delays = zip(*qubit.taps, strict=True)
-    predistortion = lf.Predistortion(weights, -delays[0], lead=1) if len(weights) > 1 else None
-    x = qubit.x and lf.Pulse(*qubit.x)
-    rx = qubit.rx and PulseFamily(*qubit.rx)
-    return lf.GateSet(x, lf.Pulse(*qubit.sx), qubit.frame, predistortion=predistortion, rx=rx)
+def leak_of(taps):
+    weights, delays = zip(*taps, strict=True)
+    return lf.DriveLine.fir(weights, delays[1]) if len(taps) > 1 else weights[0]
+
+
+def chip_of(qubits, coupled):
+    crosstalk = {(k, 1 - k): leak_of(each.leak) for k, each in enumerate(qubits) if each.leak}
+    if not coupled:
+        models = [lf.Qubit.two_level(each.frequency, **noise_of(each)) for each in qubits]
+        return lf.Chip(models, crosstalk)
+    *circuits, inductive, capacitive, drive = MIXING
+    models = [
+        lf.Qubit.fluxonium(*circuit, drive=drive, **noise_of(qubit))
+        for circuit, qubit in zip(circuits, qubits, strict=True)
+    ]
+    return lf.Chip(models, crosstalk, couplings={(0, 1): lf.Coupling(inductive, capacitive)})
+
+
+def filter_of(taps):
+    weights, delays = zip(*taps, strict=True)
+    return None if taps == WIRE else lf.Predistortion(weights, -delays[0], lead=1)
+
+
+def cancellation_of(qubits, port):
+    own, other = qubits[port].cancellation
+    return Cancellation(port, filter_of(own), ((1 - port, filter_of(other)),)) if other else None
+
+
+def gates_of(qubits, index):
+    qubit = qubits[index]
+    gates = {name: getattr(qubit, name) for name in ("x", "sx", "cx") if getattr(qubit, name)}
+    drives = []
+    if qubit.cx:
+        cancellation = cancellation_of(qubits, 1 - index)
+        for name, (own, partner, virtual_z, takes_turns) in gates.items():
+            half = name, index, 1 - index, lf.Pulse(*partner), virtual_z
+            drives.append(PartnerDrive(*half, takes_turns=takes_turns, cancellation=cancellation))
+            gates[name] = own
+    pulses = {name: lf.Pulse(*pulse) for name, pulse in gates.items()}
+    return lf.GateSet(
+        pulses.get("x"),
+        pulses["sx"],
+        qubit.frame,
+        predistortion=filter_of(qubit.taps),
+        rx=qubit.rx and PulseFamily(*qubit.rx),
+        cancellation=cancellation_of(qubits, index),
+        cx=pulses.get("cx"),
+        partner_drives=tuple(drives),
+    )
 
 
 def line_of(qubit):
@@ -171,17 +130,19 @@ class Case:
         rng = np.random.default_rng(seed)
         self.features = features
         self.phase = rng.uniform(0, 2 * np.pi)
-        qubits = random_qubit(rng, features), random_qubit(rng, features)
-        timing = plain.Timing(*rng.integers(5, 100, 3).tolist())
-        cz_error = rng.uniform(0, 0.05)
+        frequencies, coupled = rng.uniform(80e6, 140e6, 2), None
+        if "coupled" in features:
+            pair = ReferencePair(*MIXING, levels=18)
+            frequencies, coupled = pair.frequencies_and_zz[:2], dressed_levels(pair)
+        qubits = tuple(random_qubit(rng, features, each) for each in frequencies)
+        if "quasistatic_noise_on_one" in features:
+            qubits = qubits[0], qubits[1]._replace(t2_star=8e-6)
+        timing = Timing(*rng.integers(5, 100, 3).tolist())
         self.program = random_program(rng, features)
-        if "any_angle" in features:
-            qubits = tuple(qubit._replace(rx=random_family(rng)) for qubit in qubits)
-            self.program = with_rx(rng, self.program)
-        self.reference = plain.Simulator(qubits, timing, cz_error)
+        self.reference = Simulator(qubits, timing, rng.uniform(0, 0.05), coupled)
         self.backend = lf.FluxoniumBackend(
-            [model_of(qubit) for qubit in qubits],
-            [gates_of(qubit) for qubit in qubits],
+            chip_of(qubits, coupled),
+            [gates_of(qubits, index) for index in range(2)],
             line=[line_of(qubit) for qubit in qubits],
             converter=lf.Converter() if "converter" in features else None,
             readout=[lf.Readout(*qubit.misread) for qubit in qubits],
@@ -208,11 +169,9 @@ class Case:
     def check_outcomes(self, carrier_phase, phases):
         """The package at `carrier_phase`, against the reference's mean over `phases`."""
         program = [*self.program, ("measure", 0, 0), ("measure", 1, 1)]
-        totals = Counter()
-        for phase in phases:
-            totals.update(self.reference.probabilities(program, CLBITS, phase))
+        each = [self.reference.probabilities(program, CLBITS, phase) for phase in phases]
+        expected = np.mean(each, axis=0)
         keys = [format(value, f"0{CLBITS}b") for value in range(2**CLBITS)]
-        expected = np.array([totals[key] for key in keys]) / len(phases)
 
         circuit = self.circuit(program)
         exact = self.backend.probabilities(circuit, carrier_phase=carrier_phase)
@@ -224,32 +183,43 @@ class Case:
         assert np.all(np.abs(misses) < 4.5 * np.sqrt(SHOTS * expected * (1 - expected) + 1))
 
 
-def case(seed, features, marks=()):
-    if "line" not in features:  # The reference needs the line's filter to smooth held samples.
-        features = [name for name in features if name != "converter"]
+def case(seed, features, marks=pytest.mark.long):
+    """The case with those of the features that can go together."""
+    features = features.split() if isinstance(features, str) else features
+    impossible = {
+        "converter": "line" not in features,  # The reference needs a filter to smooth held samples.
+        "cancellation": "crosstalk" not in features,
+        "predistortion": "cx" in features,
+        "any_angle": "cx" in features,
+        "transpiled": "turns"
+        in features,  # It reorders the gates, and so changes whose turn it is.
+    }
+    features = [name for name in features if not impossible.get(name)]
     return pytest.param(seed, features, id="-".join([str(seed), *features]), marks=marks)
 
 
-def random_cases(seeds, always=()):
+def random_cases(seeds, always="", never=""):
     for seed in seeds:
         draws = np.random.default_rng([seed, 1]).random(len(FEATURES))
-        chosen = dict(zip(FEATURES, draws < 0.6, strict=True))
-        features = [name for name in FEATURES if chosen[name] or name in always]
-        yield case(seed, features, pytest.mark.long)
+        drawn = [name for name, draw in zip(FEATURES, draws, strict=True) if draw < 0.6]
+        yield case(seed, always.split() + [name for name in drawn if name not in always + never])
 
 
-def all_but(*names):
-    return [name for name in FEATURES if name not in names]
-
-
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "features"),
     [
         case(0, FEATURES),
-        case(1, all_but("line", "predistortion", "x_as_two_sx")),
-        case(2, all_but("converter", "cz", "quasistatic_noise", "transpiled")),
-        *random_cases(range(3, 33)),
+        case(1, "crosstalk cancellation cz white_noise control_flow mid_circuit", marks=()),
+        case(2, "cz white_noise quasistatic_noise control_flow mid_circuit reset"),
+        *random_cases([3, 4, 5, 6, 8, 9, 10], never="crosstalk"),
+        *random_cases(range(20, 23), always="crosstalk"),
+        # A noisy pair is slow to solve as one waveform, so a pair's features are chosen for cost.
+        case(30, "coupled cx turns cz readout_error control_flow mid_circuit reset", marks=()),
+        case(31, "coupled cx turns cz white_noise quasistatic_noise detuned_frame control_flow"),
+        case(32, "coupled cx turns line converter crosstalk cancellation mid_circuit"),
+        case(33, "coupled cx cz white_noise x_as_two_sx transpiled"),
+        case(34, "coupled quasistatic_noise_on_one detuned_frame"),
+        case(35, "coupled line predistortion white_noise mid_circuit"),
     ],
 )
 def test_run_probabilities_and_operator_agree_with_the_reference(seed, features):
@@ -261,10 +231,12 @@ def test_run_probabilities_and_operator_agree_with_the_reference(seed, features)
 @pytest.mark.parametrize(
     ("seed", "features"),
     [
-        case(100, ["cz", "white_noise", "detuned_frame", "control_flow"]),
-        *random_cases(range(101, 104), always=["cz"]),
+        case(100, "cz white_noise detuned_frame control_flow", marks=()),
+        case(101, "cz line converter predistortion white_noise mid_circuit"),
+        case(102, "crosstalk quasistatic_noise mid_circuit"),
+        case(103, "coupled cx turns control_flow"),
     ],
 )
 def test_joined_qubits_average_over_one_carrier_phase(seed, features):
-    # On two levels, every result repeats after half a turn of the carrier phase.
+    # On two levels or at half flux, every result repeats after half a turn of the carrier phase.
     Case(seed, features).check_outcomes(None, np.arange(10) * np.pi / 10)
