@@ -15,7 +15,7 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.metrics.fidelity import coherence_limit, rx, unitary_error
 from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, averaging_phases, default_phases
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
-from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
+from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets, t2_during
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations, played_as
@@ -129,7 +129,7 @@ def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
 
 def noise_error(qubit: Qubit, gates: GateSet, name: str, duration: float) -> float:
     """What T1, T2 and quasi-static noise add to a gate that takes `duration` seconds, padded."""
-    limit = coherence_limit(duration, qubit.t1, qubit.t2)
+    limit = coherence_limit(duration, qubit.t1, t2_during(qubit, duration))
     return limit + quasistatic_noise_error(qubit, gates, name)
 
 

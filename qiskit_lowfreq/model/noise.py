@@ -10,6 +10,7 @@ partner, and decays into it at 1 / T1.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -19,6 +20,7 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.quasistatic import t2_during
 from qiskit_lowfreq.model.qubit import Qubit
 
 
@@ -50,15 +52,19 @@ class Noise:
     partners: tuple[int, ...]
 
     @classmethod
-    def of(cls, qubit: Qubit, hamiltonian: Hamiltonian) -> Noise:
-        """What a qubit's T1, T2 and thermal population mean on a Hamiltonian's levels."""
+    def of(cls, qubit: Qubit, hamiltonian: Hamiltonian, duration: float = math.inf) -> Noise:
+        """What a qubit's T1, T2 and thermal population mean on a Hamiltonian's levels.
+
+        Give the `duration` of a single pulse, in seconds, for the T2 of `t2_during`.
+        """
         if hamiltonian.labels is not None or hamiltonian.ports > 1:
             raise ValueError(
                 f"hamiltonian must be that of one qubit with one port, got {hamiltonian.ports} "
                 f"ports and the labels {hamiltonian.labels}; use JointNoise"
             )
         relaxation = 1 / qubit.t1 if qubit.t1 else 0.0
-        dephasing = max(1 / qubit.t2 - relaxation / 2, 0.0) if qubit.t2 else 0.0
+        t2 = t2_during(qubit, duration)
+        dephasing = max(1 / t2 - relaxation / 2, 0.0) if t2 else 0.0
         upper_partners = np.argmax(np.abs(hamiltonian.couplings[0, :2, 2:]), axis=0).tolist()
         return cls(relaxation, dephasing, qubit.thermal_population, (0, 1, *upper_partners))
 

@@ -110,7 +110,7 @@ def packed_channels(
 ) -> Array:
     """As `propagators` with T1 and T2, on the solved levels: (phases, levels^2, levels^2)."""
     hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
-    noise = Noise.of(qubit, hamiltonian)
+    noise = Noise.of(qubit, hamiltonian, pulse.duration)
     return batch_channels(hamiltonian, noise, played, tolerance, solver)
 
 

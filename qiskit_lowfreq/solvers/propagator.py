@@ -207,7 +207,7 @@ class Propagator:
 
         Only the columns for inputs in the qubit block are sure to be filled.
         """
-        noise = Noise.of(self.qubit, self.hamiltonian)
+        noise = Noise.of(self.qubit, self.hamiltonian, rotation.pulse.duration)
         if self.engine is not None:
             return gate_channels_through(self.engine, noise, rotation, phases)
         played = play(rotation.played, phases, rotation.frame_frequency)

@@ -30,6 +30,7 @@ from qiskit_lowfreq.metrics.fidelity import coherence_limit, rx, unitary_error
 from qiskit_lowfreq.metrics.gate_set_error import gate_columns, quasistatic_noise_error
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
+from qiskit_lowfreq.model.quasistatic import t2_during
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 from qiskit_lowfreq.pulses.methods import checked_method
@@ -170,7 +171,7 @@ def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None
     two_level_method = "quadrature" if method == "chirp" else method
     rotating = _errors(Qubit.two_level(qubit.frequency), duration, two_level_method)[0].mean(axis=1)
     higher = full.mean(axis=1) - leaked - rotating
-    decoherence = np.full(2, coherence_limit(duration, qubit.t1, qubit.t2))
+    decoherence = np.full(2, coherence_limit(duration, qubit.t1, t2_during(qubit, duration)))
     played = _errors(qubit, duration, method, chain)[0] if chain else full
     columns = [rotating, higher, leaked, decoherence, played.min(axis=1), played.max(axis=1)]
     if chain or qubit.t2_star:

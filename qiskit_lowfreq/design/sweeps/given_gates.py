@@ -17,6 +17,7 @@ from qiskit_lowfreq.metrics.fidelity import coherence_limit
 from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, quasistatic_noise_error
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.quasistatic import t2_during
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
@@ -119,9 +120,10 @@ def _budget(qubit: Qubit, gates: GateSet, chain: SignalChain, gain: float) -> Er
     def of_gate(name: str) -> GivenGateBudget:
         parts = error_parts(qubit, arriving, name, chain)._asdict()
         del parts["overrotation"]
+        duration = gate_duration(gates, name)
         return GivenGateBudget(
             **parts,
-            decoherence=coherence_limit(gate_duration(gates, name), qubit.t1, qubit.t2),
+            decoherence=coherence_limit(duration, qubit.t1, t2_during(qubit, duration)),
             slow_noise=quasistatic_noise_error(qubit, arriving, name),
             without_line=gate_set_error(qubit, bare, name) if chain else None,
         )

@@ -117,7 +117,7 @@ class Model:
         tables = [
             Source(
                 hamiltonian,
-                noise,
+                Noise.of(self.qubit, hamiltonian, rotation.pulse.duration),
                 rotation.pulse,
                 rotation.frame_frequency,
                 phase_period(self.qubit.phase_period, rotation.played),
