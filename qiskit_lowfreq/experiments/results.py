@@ -14,7 +14,6 @@ from uncertainties import ufloat
 
 from qiskit_lowfreq._utils.types import Array
 
-LEAST_CONTRAST = 0.1
 SIGNIFICANT = 4  # Standard errors. A smaller signal may be noise alone.
 _WANTED_SIGNAL = 20  # The signal-to-noise ratio that `shortfall` asks for.
 # A signal that does not show at all is looked for with this many times the shots, until a circuit

@@ -23,7 +23,7 @@ from qiskit_lowfreq.experiments.base import (
 )
 from qiskit_lowfreq.experiments.randomized.cliffords import clifford_gates, random_sequence
 from qiskit_lowfreq.experiments.randomized.purity import fit_decay
-from qiskit_lowfreq.experiments.results import LEAST_CONTRAST, result, signals
+from qiskit_lowfreq.experiments.results import contrast_fault, result, signals
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.pulse_gate import read_rotation
 
@@ -158,7 +158,7 @@ class SimultaneousAnalysis(BaseAnalysis):
         correction = np.sqrt(min(sizes) / (min(sizes) - 1))
         spreads = correction * np.std([errors(means(*picks)) for picks in draws], axis=0)
         measured = means(slice(None), slice(None))
-        found = errors(measured)
+        found = np.maximum(errors(measured), 0.0)  # Noise can make a flat signal rise.
 
         reason = None
         fine = np.linspace(0, lengths[-1], 200)
@@ -166,8 +166,8 @@ class SimultaneousAnalysis(BaseAnalysis):
             scale, rate = fit_decay(lengths, mean, noise)
             (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=f"{mode}: {error:.2e}")
             axes.plot(lengths, mean, "o", color=line.get_color())
-            if scale < LEAST_CONTRAST:
-                reason = "the signal has no contrast; check the readout, or use shorter sequences"
+            if fault := contrast_fault(scale, noise / np.sqrt(values.shape[-1])):
+                reason = fault
             elif spread > error / 2:
                 reason = "the decay is not resolved; use longer sequences or more samples"
         axes.legend(title="error per Clifford")

@@ -36,7 +36,7 @@ from qiskit_lowfreq.experiments.randomized.cliffords import (
     clifford_gates,
     random_sequence,
 )
-from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.experiments.results import contrast_fault, result, signals
 from qiskit_lowfreq.metrics.fidelity import coherence_limit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.pulse_gate import PulseGate
@@ -152,17 +152,17 @@ class PurityAnalysis(BaseAnalysis):
                 for pick in picks
             ]
         )
-        errors = _errors_per_pulse(fits[:, 1], experiment_data)
+        # Noise can make a flat signal rise, but no error is negative.
+        errors = np.maximum(_errors_per_pulse(fits[:, 1], experiment_data), 0.0)
+        coherent = max(errors[0] - errors[1], 0.0)
         spreads = _errors_per_pulse(resampled, experiment_data)
-        reason = None
-        if fits[:, 0].min() < 0.1:
-            reason = "the signal has no contrast; check the readout, or use shorter sequences"
-        elif spreads[:, 0].std() > errors[0] / 2:
+        reason = contrast_fault(fits[:, 0].min(), noise / math.sqrt(len(samples)))
+        if not reason and spreads[:, 0].std() > errors[0] / 2:
             reason = "the decay is not resolved; use longer sequences or more samples"
         results = [
             result("total_error", errors[0], spreads[:, 0].std(), reason),
             result("incoherent_error", errors[1], spreads[:, 1].std(), reason),
-            result("coherent_error", errors[0] - errors[1], np.diff(spreads).std(), reason),
+            result("coherent_error", coherent, np.diff(spreads).std(), reason),
         ]
         if (limit := experiment_data.metadata["coherence_limit"]) is not None:
             results.append(AnalysisResultData("coherence_limit", limit, quality="good"))
@@ -177,7 +177,7 @@ def plot_decays(data: ExperimentData, axes: Any) -> None:
     means, fits = _decays(lengths, values, noise)
     fine = np.linspace(0, lengths[-1], 200)
     for name, mean, (scale, rate) in zip(("<Z>", "purity"), means, fits, strict=True):
-        label = f"{name}: {_errors_per_pulse(rate, data):.2e}"
+        label = f"{name}: {_errors_per_pulse(rate, data):.2e}" if rate > 0 else f"{name}: no decay"
         (line,) = axes.plot(fine, scale * np.exp(-rate * fine), label=label)
         axes.plot(lengths, mean, "o", color=line.get_color())
     if (limit := data.metadata["coherence_limit"]) is not None:
@@ -221,7 +221,7 @@ def fit_decay(lengths: NDArray[Any], mean: Array, noise: float) -> Array:
     x = lengths / lengths[-1]
     # The scatter between sequences grows with the loss, so the early points count for more.
     weights = 1 / (noise + 0.3 * np.maximum.accumulate(mean[0] - mean))
-    guess = math.log(max(mean[0], 0.02) / max(mean[-1], 0.02))
+    guess = math.log(max(mean[0], noise) / max(mean[-1], noise))
     fit = least_squares(
         lambda p: (p[0] * np.exp(-p[1] * x) - mean) * weights, [mean[0], guess], method="lm"
     )
