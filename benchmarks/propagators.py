@@ -16,8 +16,8 @@ from qiskit_lowfreq._utils.lanes import LANES, lane_array, load, store
 from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.solvers.convergence import truncate
 from qiskit_lowfreq.solvers.dyson import kernel, stepping
-from qiskit_lowfreq.solvers.interface import PortSignals
-from qiskit_lowfreq.solvers.pair import lab_unitaries
+from qiskit_lowfreq.solvers.dyson.native import NativeSolver
+from qiskit_lowfreq.solvers.interface import Drives, PortSignals
 from qiskit_lowfreq.solvers.playing import PulseSignal, play
 
 PHASES, ACCURACY = np.arange(96) * np.pi / 96, 5e-7
@@ -105,13 +105,14 @@ def compare_pair(levels=16, count=32):
     """The example pair's CX on both ports, in the lab frame, beside dynamiqs."""
     chip = lf.presets.example_pair()
     pair = chip.pairs[0, 1]
-    hamiltonian = pair._hamiltonian.truncated(levels)
+    hamiltonian = pair._cluster.hamiltonian.truncated(levels)
     cx = gate_rotation(lf.design_gates(chip)[1], "cx")
     pulses = cx.partner_drive.pulse, cx.pulse
     signals = PortSignals(tuple(PulseSignal(each, cx.frame_frequency) for each in pulses))
     phases = np.arange(count) * np.pi / count
-    exact = lab_unitaries(hamiltonian, signals, phases, 1e-11, levels)
-    solve = partial(lab_unitaries, hamiltonian, signals, phases, ACCURACY, levels)
+    drives = Drives([signals], phases[None])
+    (exact,) = NativeSolver().unitaries(hamiltonian, drives, 1e-11, levels)
+    solve = partial(NativeSolver().unitaries, hamiltonian, drives, ACCURACY, levels)
     error, ours = np.abs(solve() - exact).max(), best_time(solve) / count
     print(f"\nA pair's CX on {levels} levels and two ports, at {count} phases")
     print(f"{'qiskit-lowfreq':<26}{ours * 1e3:9.3f} ms{error:10.1e}")

@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.metrics.error_spread import gate_error_spread as gate_error_spread
     from qiskit_lowfreq.metrics.gate_error import gate_error as gate_error
     from qiskit_lowfreq.model.chip.chip import Chip as Chip
-    from qiskit_lowfreq.model.chip.pair import Coupling as Coupling
+    from qiskit_lowfreq.model.chip.coupling import Coupling as Coupling
     from qiskit_lowfreq.model.line import DriveLine as DriveLine
     from qiskit_lowfreq.model.line.amplifier import Amplifier as Amplifier
     from qiskit_lowfreq.model.line.signal_chain import Converter as Converter
@@ -82,7 +82,7 @@ _HOMES = {
     "Calibration": "calibration.report",
     "CalibrationError": "calibration.calibrate",
     "Chip": "model.chip.chip",
-    "Coupling": "model.chip.pair",
+    "Coupling": "model.chip.coupling",
     "Envelope": "pulses.envelope",
     "Converter": "model.line.signal_chain",
     "DriveLine": "model.line.drive_line",

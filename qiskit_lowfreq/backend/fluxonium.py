@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -31,8 +30,8 @@ from qiskit_lowfreq.backend.assignment import warn_if_fixed
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.design.gates import with_default_gates
-from qiskit_lowfreq.metrics.crosstalk_error import error_on_chip
-from qiskit_lowfreq.model.chip.chip import Chip, as_chip, pair_of, routes_to
+from qiskit_lowfreq.metrics.gate_set_error import error_on_chip
+from qiskit_lowfreq.model.chip.chip import Chip, as_chip, clusters, routes_to
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -43,7 +42,6 @@ from qiskit_lowfreq.scheduling.target_data import use_alap
 from qiskit_lowfreq.scheduling.timeline import BranchingError, Timeline, lay_out, lay_out_unmeasured
 from qiskit_lowfreq.simulation.operator import qubit_operator
 from qiskit_lowfreq.simulation.propagation.model import Model
-from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
 from qiskit_lowfreq.simulation.sampling import execution
 from qiskit_lowfreq.simulation.sampling.feedback import DynamicCircuit
 from qiskit_lowfreq.simulation.sampling.groups import MeasurementPlan, Settings, check_work
@@ -317,9 +315,7 @@ class FluxoniumBackend(PulseBackend):
         try:
             return lay_out(circuit, self._target, width=self._width)
         except BranchingError:
-            shared = self._shares_signals or any(
-                each.cancellation or each.partner_drives for each in self.gate_sets
-            )
+            shared = self._shares_signals or any(each._uses_other_ports for each in self.gate_sets)
             timing = self._latency, shared, self._width
             return DynamicCircuit(
                 circuit,
@@ -345,22 +341,16 @@ class FluxoniumBackend(PulseBackend):
     def _signal_chain(self, qubit: int) -> SignalChain:
         return self._paths[qubit] if self._paths else SignalChain(self._qubits[qubit].frequency)
 
-    def _models(self, noise: bool, unseen: float = 0.0) -> list[Model | PairModel]:
-        qubits = self._qubits if noise else [qubit.without_noise() for qubit in self._qubits]
+    def _models(self, noise: bool, allowed_error: float = 0.0) -> list[Model]:
+        """The model of each qubit. The qubits of a cluster share one."""
         chains = self._chains
-        accuracy = self._solver, self._tolerance, unseen
-
-        def model(index: int) -> Model | PairModel:
-            pair = pair_of(self._chip, index)
-            if pair is None:
-                return Model(qubits[index], routes_to(self._chip, chains, index), *accuracy)
-            first, second = pair.indices
-            routes = routes_to(self._chip, chains, first, second)
-            return PairModel(
-                replace(pair, qubits=(qubits[first], qubits[second])), routes, *accuracy
-            )
-
-        return list(map(model, range(len(qubits))))
+        models: dict[int, Model] = {}
+        for cluster in clusters(self._chip):
+            routes = routes_to(self._chip, chains, *cluster.indices)
+            solved = cluster if noise else cluster.without_noise()
+            model = Model(solved, routes, self._solver, self._tolerance, allowed_error)
+            models |= dict.fromkeys(cluster.indices, model)
+        return [models[index] for index in sorted(models)]
 
     def _settings(
         self, options: dict[str, Any], shots: int | None

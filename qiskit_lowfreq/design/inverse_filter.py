@@ -20,6 +20,7 @@ from qiskit_lowfreq.metrics.gate_set_error import CHECK_ANGLES, family_rotations
 from qiskit_lowfreq.model.line.amplifier import Amplifier, largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
+from qiskit_lowfreq.pulses.gate_definition import alone
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.predistortion import Predistortion
@@ -170,7 +171,7 @@ def spectrum_weights(
     rate = 2 * (frequencies[0] + frequencies[-1])
     power = np.zeros(len(frequencies))
     for rotation in gate_set_rotations(gates, _WEIGHED_ANGLES):
-        plain = rotation._replace(predistortion=None, cancellation=None, partner_drive=None)
+        plain = alone(rotation).wanted[0].rotation
         signals = template(plain, Sampling(rate)).at(_PHASES)[..., 0].real
         waves = np.exp(-2j * np.pi * np.outer(np.arange(signals.shape[1]) / rate, frequencies))
         # During a pulse a qubit feels about the pulse's own band, and little beyond it.

@@ -12,15 +12,17 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_definition import alone
 from qiskit_lowfreq.pulses.phase_resolved import peak_drive
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.convergence import PROBE_PHASES
-from qiskit_lowfreq.solvers.line.through_line import gate_columns_through, quiet_engine
+from qiskit_lowfreq.solvers.line.through_line import columns_through, quiet_engine
 
 _SPOILT = 1e-3  # The added error at which a gate counts as poor.
 _AIM = 2e-3  # For the amplitudes, which is enough to tell.
@@ -39,7 +41,7 @@ def warn_of_hold(schedule: Schedule, rate: float, qubit: int) -> None:
     strongest = sorted(rotations, key=lambda each: -peak_drive(each.played, each.frame_frequency))
     for rotation in strongest[:_CHECKED_GATES]:
         device = model or Qubit.two_level(rotation.frame_frequency)
-        own_half = rotation._replace(partner_drive=None)
+        own_half = alone(rotation).rotation
         added, leaked = _added_errors(device.without_noise(), line, own_half, rate)
         # Half of a pair's gate is far from its rotation, so only its leakage can be judged.
         added = max(added, leaked)
@@ -65,7 +67,9 @@ def _added_errors(
     for converter in (None, Converter(rate)):
         chain = SignalChain(qubit.frequency, line, converter)
         engine = quiet_engine(qubit, chain, rotation, rate, _AIM)
-        columns = gate_columns_through(engine, rotation, PROBE_PHASES)
+        columns = columns_through(
+            Cluster.alone(qubit), engine, [alone(rotation)], PROBE_PHASES[None]
+        )
         figures.append([unitary_error(columns, rx(rotation.angle)).mean(), leakage(columns).mean()])
     (smooth_error, smooth_leakage), (held_error, held_leakage) = np.array(figures).tolist()
     return held_error - 2 * smooth_error, held_leakage - smooth_leakage

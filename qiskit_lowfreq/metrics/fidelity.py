@@ -6,6 +6,8 @@ These are formulas on arrays. They solve nothing, and serve the reports and the 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -19,6 +21,21 @@ def rx(angle: float) -> ComplexArray:
     cosine = math.cos(angle / 2)
     sine = math.sin(angle / 2)
     return np.array([[cosine, -1j * sine], [-1j * sine, cosine]])
+
+
+def ideal_gate(qubits: Sequence[int], gate_qubits: Sequence[int], angle: float) -> ComplexArray:
+    """A gate's matrix on the computational states of some qubits, the first as the lowest bit.
+
+    Args:
+        qubits: The indices of all the qubits.
+        gate_qubits: Any controls, and last the qubit that is rotated about x.
+        angle: In radians. With controls, the rotation has the phase that makes pi a CX.
+    """
+    *controls, target = gate_qubits
+    change = rx(angle) * (np.exp(0.5j * angle) if controls else 1) - np.eye(2)
+    factors = dict.fromkeys(controls, np.diag([0j, 1])) | {target: change}
+    on_all = reduce(np.kron, [factors.get(qubit, np.eye(2)) for qubit in reversed(qubits)])
+    return np.eye(len(on_all), dtype=complex) + on_all
 
 
 def unitary_error(unitaries: ComplexArray, target: ComplexArray) -> Array:

@@ -7,21 +7,25 @@ Without the rotating-wave approximation a gate depends on the carrier phase at w
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.metrics.fidelity import channel_error, rx, unitary_error
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.series import fourier
+from qiskit_lowfreq.solvers.line.through_line import gate_rate
 from qiskit_lowfreq.solvers.propagator import Propagator
 
 ERROR_TOLERANCE = 1e-8  # The solver's, wherever a gate error is reported.
@@ -33,7 +37,7 @@ def averaging_phases(period: float) -> Array:
     return fourier.grid(round(_PHASES_IN_PI * period / math.pi), period)
 
 
-def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
+def default_phases(qubit: Qubit | Cluster, pulse: AnyPulse) -> Array:
     """The carrier phases, in radians, that a pulse's error is averaged over."""
     if isinstance(pulse, Pulse):
         return averaging_phases(qubit.phase_period)
@@ -43,6 +47,25 @@ def default_phases(qubit: Qubit, pulse: AnyPulse) -> Array:
     per_pulse_period = 2 * max(_PHASES_IN_PI, 2 * len(pulse.amplitude))
     count = per_pulse_period * round(period / pulse.period) + 1
     return fourier.grid(count, period) + 0.1
+
+
+def propagator_for(
+    cluster: Cluster,
+    routes: tuple[Route, ...],
+    gates: Sequence[GateDefinition],
+    padding: float = 0.0,
+    overlapping: bool = False,
+) -> Propagator:
+    """The `Propagator` on which gates' errors are reported.
+
+    Its sample grid is one that the longest gate fills, with `padding` seconds after it.
+    """
+    longest = max(gates, key=lambda gate: gate.duration)
+    route = next((each for each in routes if each.port == longest.qubit), routes[0])
+    rate = gate_rate(route.chain, longest.duration + padding)
+    return Propagator.for_gates(
+        cluster, routes, gates, ERROR_TOLERANCE, rate, overlapping=overlapping
+    )
 
 
 def gate_error(
@@ -100,11 +123,11 @@ def gate_error(
     chain = SignalChain.of(qubit.frequency, line, converter)
 
     def error_in(frame: float) -> float:
-        rotation = Rotation(pulse, angle, frame, predistortion=predistortion)
-        propagator = Propagator.for_gate(qubit, rotation, chain, ERROR_TOLERANCE)
+        gate = alone(Rotation(pulse, angle, frame, predistortion=predistortion))
+        propagator = propagator_for(Cluster.alone(qubit), (Route(0, 0, chain),), [gate])
         if noise:
-            return float(channel_error(propagator.gate_channels(rotation, phases), target).mean())
-        return float(unitary_error(propagator.gate_columns(rotation, phases), target).mean())
+            return float(channel_error(propagator.gate_channels(gate, phases), target).mean())
+        return float(unitary_error(propagator.gate_columns(gate, phases), target).mean())
 
     if noise and qubit.t2_star is not None:
         return mean_over_offsets(qubit, pulse.duration, frame_frequency, error_in)

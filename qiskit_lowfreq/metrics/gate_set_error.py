@@ -12,15 +12,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.metrics.fidelity import coherence_limit, rx, unitary_error
-from qiskit_lowfreq.metrics.gate_error import ERROR_TOLERANCE, averaging_phases, default_phases
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
-from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets, t2_during
+from qiskit_lowfreq.metrics.fidelity import coherence_limit, ideal_gate, unitary_error
+from qiskit_lowfreq.metrics.gate_error import averaging_phases, default_phases, propagator_for
+from qiskit_lowfreq.model.chip.chip import Chip, clusters, routes_to
+from qiskit_lowfreq.model.chip.cluster import Cluster
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
+from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_duration
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone, define
+from qiskit_lowfreq.pulses.gate_set import GateSet, gate_duration
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations, played_as
-from qiskit_lowfreq.solvers.line.through_line import gate_rate
-from qiskit_lowfreq.solvers.propagator import Propagator
 
 # The angles at which a family is judged, in radians. No design is fitted at any of them. They crowd
 # towards pi, where a polynomial in the angle can turn fastest.
@@ -49,9 +50,58 @@ def gate_columns(
         An array of shape (phases, solved levels, 2), up to a global phase.
     """
     rotations = gate_rotations(gates, name)
-    chain = chain or SignalChain(qubit.frequency)
-    propagator = Propagator.for_gate(qubit, rotations[0], chain, ERROR_TOLERANCE, padding)
-    return propagator.gate_columns(rotations[0], phases, len(rotations), padding)
+    gate = alone(rotations[0])
+    propagator = propagator_for(*on_its_own(qubit, chain), [gate], padding)
+    return propagator.gate_columns(gate, phases, len(rotations), padding)
+
+
+def errors_by_phase(
+    cluster: Cluster,
+    routes: tuple[Route, ...],
+    gates: Sequence[GateDefinition],
+    phases: Array,
+    repeats: int = 1,
+    padding: float = 0.0,
+) -> Array:
+    """The coherent errors of a cluster as a whole under some gates, each played on its own.
+
+    Args:
+        cluster: The qubits. Their leakage and their ZZ count as error.
+        routes: Every way by which a port's signal reaches them, their own ports' first.
+        gates: One gate, or a family's gates at several angles. The gate of a qubit outside the
+            cluster is meant to leave it as if it had idled.
+        phases: The carrier phases at which each gate starts, in radians.
+        repeats: How often each gate is played.
+        padding: The idle time between two repeats, in seconds.
+
+    Returns:
+        An array of shape (gates, phases).
+    """
+    # A family is smooth in the angle, so a few of its gates settle the levels and the step for all.
+    probes = sorted(gates, key=lambda gate: -abs(gate.rotation.angle))[:: max(len(gates) // 2, 1)]
+    propagator = propagator_for(cluster, routes, probes, padding)
+    errors = []
+    for gate in gates:
+        if gate.qubit in cluster.indices:
+            target = ideal_gate(cluster.indices, gate.qubits, repeats * gate.rotation.angle)
+        else:
+            target = _idling(cluster, repeats * (gate.duration + padding))
+        errors.append(
+            unitary_error(propagator.gate_columns(gate, phases, repeats, padding), target)
+        )
+    return np.array(errors)
+
+
+def _idling(cluster: Cluster, duration: float) -> ComplexArray:
+    """What a wait does to the computational states in the logical frame, which is only ZZ."""
+    hamiltonian = cluster.hamiltonian.truncated(cluster.states)
+    detunings = hamiltonian.energies - np.dot(cluster.frequencies, hamiltonian.excitations)
+    return np.diag(np.exp(-2j * np.pi * detunings * duration))
+
+
+def on_its_own(qubit: Qubit, chain: SignalChain | None) -> tuple[Cluster, tuple[Route, ...]]:
+    """The cluster and the route of a lone qubit. With no `chain`, it is on a perfect wire."""
+    return Cluster.alone(qubit), (Route(0, 0, chain or SignalChain(qubit.frequency)),)
 
 
 def family_rotations(gates: GateSet, angles: Array) -> list[Rotation]:
@@ -69,15 +119,8 @@ def family_errors_by_phase(
     angles: Array = CHECK_ANGLES,
 ) -> Array:
     """The errors of the family `gates.rx` without noise, in the shape (angles, phases)."""
-    members = family_rotations(gates, angles)
-    chain = chain or SignalChain(qubit.frequency)
-    # The pulses are smooth in the angle, so a few of them settle the levels and the step for all.
-    probes = sorted(members, key=lambda each: -abs(each.angle))[:: max(len(members) // 2, 1)]
-    rate = gate_rate(chain, members[0].pulse.duration)
-    propagator = Propagator.for_gates(qubit, probes, chain, ERROR_TOLERANCE, rate)
-    return np.array(
-        [unitary_error(propagator.gate_columns(each, phases), rx(each.angle)) for each in members]
-    )
+    members = list(map(alone, family_rotations(gates, angles)))
+    return errors_by_phase(*on_its_own(qubit, chain), members, phases)
 
 
 def family_errors(
@@ -98,13 +141,61 @@ def gate_set_error(
 
     The arguments are those of `gate_columns`.
     """
-    if name == "rx":
-        return float(family_errors(qubit, gates, chain).max())
-    played = gates.spelling(name)
-    phases = default_phases(qubit, gates.pulse(played[0]))
-    between_pulses = padding if len(played) > 1 else 0.0
-    columns = gate_columns(qubit, gates, name, phases, chain, between_pulses)
-    return float(unitary_error(columns, rx(GATE_ANGLES[name])).mean())
+    played = list(map(alone, gate_rotations(gates, name)))
+    return _coherent_error(*on_its_own(qubit, chain), played, padding)
+
+
+def error_on_chip(
+    chip: Chip,
+    chains: Sequence[SignalChain],
+    source: int,
+    gates: GateSet,
+    name: str,
+    duration: float,
+    padding: float = 0.0,
+) -> float:
+    """The whole error of a gate: its coherent error on all that feel it, and its own qubits' noise.
+
+    The noise in a gate of coupled qubits is taken to be that of a wait. That is right for T1 and
+    T2, and overstates quasi-static noise, which a rotation partly undoes.
+
+    Args:
+        chip: The device.
+        chains: Each port's DAC and line.
+        source: The index of the qubit that plays the gate, while all others idle.
+        gates: Its gate set.
+        name: "x", "sx", "rx" or "cx". For "rx", the other qubits are judged at its largest angle.
+        duration: The time that the gate takes, in seconds.
+        padding: The idle time between two pulses, in seconds.
+    """
+    (own,) = (cluster for cluster in clusters(chip) if source in cluster.indices)
+    for partner in gates._partners.difference(own.indices):
+        raise ValueError(
+            f"gates of the coupled pair {source, partner} need a Chip with that coupling, got "
+            f"couplings of {list(chip.couplings)}"
+        )
+    played = [define(rotation, source) for rotation in gate_rotations(gates, name)]
+    coherent = 0.0
+    for cluster in clusters(chip):
+        routes = routes_to(chip, chains, *cluster.indices)
+        if not played[0].ports.isdisjoint(route.port for route in routes):
+            coherent += _coherent_error(cluster, routes, played, padding)
+    if not own.couplings:
+        return coherent + noise_error(chip.qubits[source], gates, name, duration)
+    return coherent + joint_idle_error([chip.qubits[each] for each in played[0].qubits], duration)
+
+
+def _coherent_error(
+    cluster: Cluster, routes: tuple[Route, ...], played: list[GateDefinition], padding: float
+) -> float:
+    """The mean error over the carrier phase of equal gates in a row; a family's at its worst."""
+    gate, repeats = played[0], len(played)
+    angles = CHECK_ANGLES if gate.qubit in cluster.indices else CHECK_ANGLES[-1:]
+    members = list(dict.fromkeys(gate.at(angle) for angle in angles.tolist()))
+    phases = default_phases(cluster, gate.rotation.played)
+    between_pulses = padding if repeats > 1 else 0.0
+    errors = errors_by_phase(cluster, routes, members, phases, repeats, between_pulses)
+    return float(errors.mean(axis=1).max())
 
 
 def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:

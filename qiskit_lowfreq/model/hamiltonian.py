@@ -101,6 +101,11 @@ class Hamiltonian:
         return tuple(self.labels.index(bits) for bits in _computational(len(self.labels[0])))
 
     @property
+    def states(self) -> int:
+        """The number of computational states."""
+        return len(self.qubit_states)
+
+    @property
     def frequency(self) -> float:
         """The 0-1 transition frequency of the first qubit, in Hz."""
         ground, excited = self.qubit_states[:2]
@@ -128,9 +133,9 @@ class Hamiltonian:
         labels = None if self.labels is None else self.labels[kept]
         return Hamiltonian(self.energies[kept], coupling, self.gauge[kept], self.shift, labels)
 
-    def detuned(self, offset: float, qubit: int = 0) -> Hamiltonian:
-        """The same Hamiltonian with level 1 of one qubit raised by `offset` Hz."""
-        return replace(self, energies=self.energies + offset * (self.excitations[qubit] == 1))
+    def detuned(self, *offsets: float) -> Hamiltonian:
+        """The same Hamiltonian with level 1 of each qubit raised by its offset, in Hz."""
+        return replace(self, energies=self.energies + np.dot(offsets, self.excitations == 1))
 
     def change_of_form(self, drive: Array) -> ComplexArray:
         """The unitary exp(i D C / w01), which takes states from the charge form to the flux form.

@@ -111,14 +111,14 @@ class Noise:
 
 @dataclass(frozen=True)
 class JointNoise:
-    """The `Dissipator` of coupled qubits, each of which decoheres on its own.
+    """The `Dissipator` of a cluster, each of whose qubits decoheres on its own.
 
     A qubit's collapse operators act on its own label of the dressed levels, and leave the other
     labels as they are. It is false if there is no noise.
 
     Attributes:
         qubits: Each qubit's noise, on at least as many levels as its labels reach.
-        labels: Those of the `Hamiltonian`.
+        labels: For each level of the `Hamiltonian`, the level of each qubit that it stands for.
     """
 
     qubits: tuple[Noise, ...]
@@ -138,9 +138,13 @@ class JointNoise:
         """See `Dissipator`."""
         return sum(noise.rate for noise in self.qubits)
 
-    def scaled(self, factor: float) -> JointNoise:
-        """The same noise with its rates multiplied by a factor."""
-        return replace(self, qubits=tuple(noise.scaled(factor) for noise in self.qubits))
+    def scaled(self, factors: Sequence[float]) -> JointNoise:
+        """The same noise with each qubit's rates multiplied by its own factor."""
+        return replace(self, qubits=tuple(map(Noise.scaled, self.qubits, factors)))
+
+    def truncated(self, levels: int) -> JointNoise:
+        """The same noise on the first `levels` levels."""
+        return replace(self, labels=self.labels[:levels])
 
     def collapse_operators(self) -> list[Array]:
         """Each qubit's operators times the identity on the others, in 1/sqrt(s)."""

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from qiskit_lowfreq.model.chip.chip import Chip
-from qiskit_lowfreq.model.chip.pair import Coupling
+from qiskit_lowfreq.model.chip.coupling import Coupling
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.preset_cache import cached_fluxonium
 from qiskit_lowfreq.model.qubit import Qubit

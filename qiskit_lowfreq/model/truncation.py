@@ -5,7 +5,8 @@ estimates the truncation error of a candidate:
 
 - `slow_drive_error`, here, needs no time evolution. It sets the levels that a `Qubit` shows.
 - `solvers/convergence.py` bounds the error of given pulses by perturbation theory.
-- `solvers/line/resolution.py` solves a short waveform again on more levels.
+- `solvers/convergence.py` can also solve a gate again on more levels. That serves several ports,
+  and the waveforms of `solvers/line/resolution.py`.
 """
 
 from __future__ import annotations
@@ -51,7 +52,8 @@ def choose_levels(
 ) -> Truncation:
     """Truncate a Hamiltonian to the fewest levels on which a probe finds it converged.
 
-    Levels are added in pairs, since at half flux a qubit level couples only to every other level.
+    Levels are added as many at a time as there are computational states, since at half flux each of
+    those couples to upper levels of its own.
 
     Args:
         hamiltonian: On all the levels that are known.
@@ -64,7 +66,7 @@ def choose_levels(
         The first candidate within the tolerance, or else the largest, with its error estimate.
     """
     most = min(most, hamiltonian.levels)
-    for levels in [*range(fewest, most, 2), most]:
+    for levels in [*range(fewest, most, hamiltonian.states), most]:
         candidate = hamiltonian.truncated(levels)
         error = probe(candidate)
         if error <= tolerance:

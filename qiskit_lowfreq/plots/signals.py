@@ -90,14 +90,14 @@ def schedule(schedule: Schedule) -> Figure:
 
 
 def _draw_pulses(schedule: Schedule, qubit: int, axes: Any) -> None:
-    played = [each for pulses in schedule._wanted_on(qubit) for each in schedule._resolve(pulses)]
-    for rotation, play in played:
+    own, *from_others = schedule._wanted_on(qubit)
+    colours = {"X": "C0", "SX": "C1"}
+    played = [(play, colours.get(_name(each), "C2")) for each, play in schedule._resolve(own)]
+    played += [(play, "C7") for pulses in from_others for _, play in schedule._resolve(pulses)]
+    for play, colour in played:
         own_times = _times(play.pulse, play.frame_frequency)
         envelope = np.abs(play.pulse.analytic_signal(own_times, play.frame_frequency)) / 1e6
         times = play.start + own_times
-        colour = {"X": "C0", "SX": "C1"}.get(_name(rotation), "C2")
-        if rotation.partner_drive is not None and rotation.partner_drive.qubit != qubit:
-            colour = "C7"
         axes.fill_between(times * 1e9, -envelope, envelope, color=colour, alpha=0.25, linewidth=0)
         axes.plot(times * 1e9, schedule.drive(times, qubit) / 1e6, colour, linewidth=1)
 

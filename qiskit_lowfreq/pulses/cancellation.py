@@ -1,7 +1,6 @@
 """`Cancellation`: the copies of a qubit's pulses that other ports play, to undo its crosstalk.
 
-A gate set carries it, and so does each of its pulse gates. `ports` applies it wherever a port's
-signal is rendered.
+A gate set carries it, and so does each of its pulse gates. `gate_definition` reads it.
 """
 
 from __future__ import annotations

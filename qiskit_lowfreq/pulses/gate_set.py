@@ -138,6 +138,20 @@ class GateSet:
         """A dictionary of the pulses by name, with the keys "x" and "sx", or "sx" alone."""
         return {"sx": self.sx} if self.x is None else {"x": self.x, "sx": self.sx}
 
+    @property
+    def _names(self) -> list[str]:
+        """The gates that the set can play: "x" and "sx", and "rx" and "cx" if it has them."""
+        return [*GATE_ANGLES, *(name for name in ("rx", "cx") if getattr(self, name) is not None)]
+
+    @property
+    def _partners(self) -> set[int]:
+        """The qubits to which this one is coupled, as far as its gates know."""
+        return {drive.partner for drive in self.partner_drives}
+
+    @property
+    def _uses_other_ports(self) -> bool:
+        return bool(self.partner_drives) or self.cancellation is not None
+
     def spelling(self, name: str) -> tuple[str, ...]:
         """The names of the pulses that are played for the gate "x" or "sx".
 

@@ -1,7 +1,7 @@
 """`PartnerDrive`: what a coupled qubit's gate plays on its partner's port.
 
 Either port of a coupled pair moves both qubits, so each gate takes a pulse on both. A gate set
-carries these, and so does each of its pulse gates. `ports` applies them.
+carries these, and so does each of its pulse gates. `gate_definition` reads them.
 """
 
 from __future__ import annotations

@@ -62,6 +62,13 @@ class Rotation(NamedTuple):
         return self.partner_drive is not None and self.partner_drive.gate == "cx"
 
     @property
+    def made_for(self) -> tuple[int, ...]:
+        """The qubits on which alone it can be played, any control first; none if it suits any."""
+        if (drive := self.partner_drive) is not None:
+            return (drive.partner, drive.qubit) if self.is_cx else (drive.qubit,)
+        return () if self.cancellation is None else (self.cancellation.qubit,)
+
+    @property
     def amplifier(self) -> Amplifier | None:
         """The amplifier that the predistortion undoes, if any."""
         return None if self.predistortion is None else self.predistortion.amplifier
@@ -110,9 +117,10 @@ def played_as(gates: GateSet, pulse: AnyPulse | PulseFamily, angle: float) -> Ro
 
 
 def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
-    """The rotations that a gate set plays for "x" or "sx": one, or two SX for an X."""
+    """The rotations that a gate set plays for one of its gates: one, or two SX for an X."""
     checks.instance("gates", gates, GateSet)
-    return [gate_rotation(gates, each) for each in gates.spelling(name)]
+    spelling = gates.spelling(name) if name in GATE_ANGLES else [name]
+    return [gate_rotation(gates, each) for each in spelling]
 
 
 @lru_cache(maxsize=1024)

@@ -90,13 +90,15 @@ def _column(pulses: Sequence[AnyPulse]) -> dict[str, str]:
 def _peaks(gates: GateSet, name: str, pulses: Sequence[AnyPulse]) -> dict[str, str]:
     """The entries for the largest signal that a gate sends on any port, and on each of several."""
     # These modules import GateSet, which imports this one.
-    from qiskit_lowfreq.pulses.ports import sent
+    from qiskit_lowfreq.pulses.gate_definition import define
     from qiskit_lowfreq.pulses.rotation import gate_rotation
     from qiskit_lowfreq.pulses.templates import peak_in_a_train
 
     rotation = gate_rotation(gates, name)
     try:
-        signals = [sent(rotation._replace(pulse=pulse), _own_port(gates)) for pulse in pulses]
+        signals = [
+            define(rotation._replace(pulse=pulse), _own_port(gates)).sent for pulse in pulses
+        ]
     except ValueError:  # Gates whose filters do not fit together must still print.
         return {"peak drive (MHz)": "unplayable"}
     by_port: dict[int, list[float]] = defaultdict(lambda: [0.0] * len(pulses))

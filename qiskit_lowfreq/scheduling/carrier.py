@@ -40,7 +40,7 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
     terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
     advances = np.zeros((len(track.rotations), terms))
     harmonics = np.ones(len(track.rotations))
-    gaps = 2 * math.pi * (track.frames * track.waits % 1) + track.turns
+    gaps = idle_advances(track)
     for index, (pulse, _, frame, *_) in enumerate(track.rotations):
         if isinstance(pulse, PulseFamily):
             # Its advance differs from row to row, so it joins the gap of the next row.
@@ -52,6 +52,11 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
             advances[index, : len(pulse.amplitude)] += np.add(pulse.z_before, pulse.z_after)
             harmonics[index] = 2 * math.pi / pulse.period
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
+
+
+def idle_advances(track: Track) -> Array:
+    """What each row's wait and virtual Z add to the carrier phase, in radians."""
+    return 2 * math.pi * (track.frames * track.waits % 1) + track.turns
 
 
 class Carriers:
@@ -69,6 +74,10 @@ class Carriers:
             later = carrier_phases(self._tracks[qubit], self._first_phases)
             self._known[qubit] = np.vstack([self._first_phases, later])
         return self._known[qubit]
+
+    def at(self, qubits: Sequence[int], rows: Sequence[int]) -> Array:
+        """One row of `phases` for each qubit, as an array of shape (qubits, first phases)."""
+        return np.array([self.phases(qubit)[row] for qubit, row in zip(qubits, rows, strict=True)])
 
     def pulses(self, qubit: int, start: float = 0, end: float = math.inf) -> Pulses:
         """A qubit's pulses that start from the sample `start` to before `end`."""

@@ -17,8 +17,8 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_definition import on_port
 from qiskit_lowfreq.pulses.phase_resolved import resolve
-from qiskit_lowfreq.pulses.ports import for_partner, on_port
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
@@ -183,8 +183,8 @@ class Schedule:
     def _wanted_on(self, port: int) -> list[Pulses]:
         """A qubit's own pulses, and then what other qubits' gates want on its port."""
         others = [each for each in self._timeline.sources({port}) if each != port]
-        from_partner = [for_partner(self._own_pulses(each), port) for each in others]
-        return [self._own_pulses(port), *from_partner]
+        from_others = [on_port({q: self._own_pulses(q)}, port, filtered=False) for q in others]
+        return [self._own_pulses(port), *from_others]
 
     def _resolve(self, pulses: Pulses) -> Iterator[tuple[Rotation, Play]]:
         rotations, indices, starts, phases, _ = pulses.expanded()

@@ -12,6 +12,7 @@ from typing import Any
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.rotation import gate_rotations
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 
@@ -45,9 +46,7 @@ class GateSetProperties(InstructionProperties):
 
 def gate_samples(gates: GateSet, name: str, grid: SampleGrid) -> int:
     """The samples that "x", "sx", "rx" or "cx" takes, padding included."""
-    if (pulse := {"rx": gates.rx, "cx": gates.cx}.get(name)) is not None:
-        return grid.pulse_samples(pulse.duration)
-    return sum(grid.pulse_samples(gates.pulse(each).duration) for each in gates.spelling(name))
+    return sum(grid.pulse_samples(each.pulse.duration) for each in gate_rotations(gates, name))
 
 
 def gate_sets_of(target: Target) -> list[GateSet | None]:

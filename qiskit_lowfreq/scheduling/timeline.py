@@ -7,6 +7,7 @@ a measurement, a reset or a CZ. Between two of its events, a qubit evolves indep
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,8 +17,7 @@ from qiskit.transpiler import Target
 
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.pulses.ports import ports_of
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, define
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW, Branch, follow, loop_parameters
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES
 from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES
@@ -39,24 +39,29 @@ class BranchingError(ValueError):
 
 
 class Segment(NamedTuple):
-    """The rows of a track from one of the qubit's events to the next. Times are in samples.
+    """The time from one event on any of some qubits to the next. Times are in samples.
 
     Attributes:
-        rows: The rows of the track. Only the last has no pulse.
+        qubits: The qubits, which evolve together.
         start: The start of the event before the segment, or 0 for the first segment.
         end: The start of the event after it, or the circuit's end.
-        noise_free: The time at the segment's start during which T1 and T2 do not act. It is the
-            length of a preceding CZ, whose error already includes them.
+        entering: For each qubit, the row of `Carriers.phases` that is its logical frame at the
+            start. A qubit that is not in that event already has the frame of its own next one.
+        leaving: The same at the end.
+        czs: The qubits of each CZ that is under way at the start, and how long it goes on.
     """
 
-    rows: slice
+    qubits: tuple[int, ...]
     start: int
     end: int
-    noise_free: int
+    entering: tuple[int, ...]
+    leaving: tuple[int, ...]
+    czs: tuple[tuple[tuple[int, ...], int], ...]
 
-    def own_phases(self, phases: Array) -> Array:
-        """The rows of `Carriers.phases` at this segment's start and at each of its rows."""
-        return phases[self.rows.start : self.rows.stop + 1]
+    @property
+    def noise_free(self) -> tuple[int, ...]:
+        """For each qubit, how long it is still in a CZ, whose error already includes all noise."""
+        return tuple(sum(time for both, time in self.czs if q in both) for q in self.qubits)
 
 
 @dataclass(frozen=True)
@@ -77,23 +82,40 @@ class Timeline:
     samples: int
     grid: SampleGrid
 
+    def gates_on(self, ports: set[int]) -> list[GateDefinition]:
+        """The circuit's distinct gates that send something on any of these ports, by qubit."""
+        gates = [define(r, qubit) for qubit, own in enumerate(self.tracks) for r in own.rotations]
+        return [gate for gate in gates if not ports.isdisjoint(gate.ports)]
+
     def sources(self, ports: set[int]) -> list[int]:
         """The qubits whose gates send something on any of these ports."""
-        return [
-            qubit
-            for qubit, track in enumerate(self.tracks)
-            if any(ports & ports_of(rotation, qubit) for rotation in track.rotations)
-        ]
+        return sorted({gate.qubit for gate in self.gates_on(ports)})
 
-    def segments(self, qubit: int) -> list[Segment]:
-        """The qubit's segments in order: one before each of its events, and one after the last."""
-        track = self.tracks[qubit]
-        stops = (np.flatnonzero(track.plays == NO_PULSE) + 1).tolist()
-        ends = [int(track.starts[stop - 1]) for stop in stops]
-        events = [event for event in self.events if qubit in event.qubits]
-        quiet = [event.samples if event.name == "cz" else 0 for event in events]
-        rows = map(slice, [0, *stops], stops)
-        return list(map(Segment, rows, [0, *ends], ends, [0, *quiet]))
+    def events_on(self, qubits: Collection[int]) -> list[Event]:
+        """The events that involve any of these qubits, in time order."""
+        own = [event for event in self.events if any(qubit in qubits for qubit in event.qubits)]
+        return sorted(own, key=lambda event: event.start)
+
+    def segments(self, qubits: tuple[int, ...]) -> list[Segment]:
+        """The segments of some qubits: one before each of their events, and one after the last."""
+        # The rows of `Carriers.phases` at each qubit's events, and at the circuit's end.
+        rows = {q: iter(1 + np.flatnonzero(self.tracks[q].plays == NO_PULSE)) for q in qubits}
+        next_rows = {qubit: int(next(own)) for qubit, own in rows.items()}
+        segments = []
+        start = 0
+        entering = (0,) * len(qubits)
+        czs: list[Event] = []
+        for event in [*self.events_on(qubits), None]:
+            end = self.samples if event is None else event.start
+            leaving = tuple(next_rows.values())
+            czs = [cz for cz in czs if cz.start + cz.samples > start]
+            under_way = tuple((cz.qubits, min(cz.start + cz.samples, end) - start) for cz in czs)
+            segments.append(Segment(qubits, start, end, entering, leaving, under_way))
+            if event is not None:
+                start, entering = end, leaving
+                next_rows |= {q: int(next(rows[q])) for q in event.qubits if q in rows}
+                czs += [event] if event.name == "cz" else []
+        return segments
 
 
 def lay_out(
@@ -139,7 +161,7 @@ def lay_out(
             UserWarning,
         )
     recorders = scheduler.recorders.values()
-    ports = [max(ports_of(r, each.qubit)) for each in recorders for r in each.rotations]
+    ports = [max(define(r, each.qubit).ports) for each in recorders for r in each.rotations]
     scheduler.widen(max(width, 1 + max(ports, default=0)))
     end = scheduler.settle()
     tracks = tuple(recorder.finish(end) for recorder in scheduler.recorders.values())

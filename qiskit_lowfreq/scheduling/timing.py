@@ -106,7 +106,7 @@ class Scheduler:
                     self._refuse_rx(instruction)
                 recorder.rotate(recorder.family, float(instruction.params[0]))
             elif name in CX_NAMES:
-                self._write_cx(instruction)
+                self._write_controlled(instruction)
             elif is_pulse_gate(name):
                 rotation = read_rotation(instruction.operation)
                 recorder = only or recorders[instruction.qubits[0]]
@@ -248,35 +248,32 @@ class Scheduler:
     def _clear_of_partners(self, involved: list[Recorder], samples: int) -> int:
         """The start of an event. For so many samples, no partner's gate may disturb its qubits."""
         start = _settle(involved)
-        drives = [each.gates.partner_drives[0] for each in involved if each.gates.partner_drives]
-        while True:
-            gaps = [self.turn_taking.first_gap(each.partner, start, samples) for each in drives]
-            if max(gaps, default=start) == start:
-                break
-            start = max(gaps)
-        for drive in drives:
-            self.turn_taking.book(drive.qubit, start, samples)
+        partners = {partner for each in involved for partner in each.gates._partners}
+        start = self.turn_taking.first_gap(partners, start, samples)
+        for recorder in involved:
+            if recorder.gates._partners:
+                self.turn_taking.book(recorder.qubit, start, samples)
         return _synchronise(involved, start)
 
-    def _write_cx(self, instruction: Item) -> None:
-        """Play a CX on its target's track, while its control waits."""
-        control, target = (self.recorders[bit] for bit in instruction.qubits)
-        qubits = control.qubit, target.qubit
-        _synchronise([control, target])
-        if instruction.name == "cx":
-            if not self._target.instruction_supported("cx", qubits) or target.gates.cx is None:
-                _refuse("cx", qubits, self._target)
-            target.play("cx", "cx")
+    def _write_controlled(self, instruction: Item) -> None:
+        """Play a controlled gate on its target's track, while its controls wait."""
+        involved = [self.recorders[bit] for bit in instruction.qubits]
+        qubits = tuple(recorder.qubit for recorder in involved)
+        target, name = involved[-1], instruction.name
+        _synchronise(involved)
+        if name == "cx":
+            if not self._target.instruction_supported(name, qubits) or target.gates.cx is None:
+                _refuse(name, qubits, self._target)
+            target.play(name, name)
         else:
             rotation = read_rotation(instruction.operation)
-            drive = rotation.partner_drive
-            if drive is None or (drive.partner, drive.qubit) != qubits:
+            if rotation.made_for != qubits:
                 raise ValueError(
-                    f"a cx_pulse must stay on the qubits that it was made for, got it on {qubits}; "
+                    f"a {name} must stay on the qubits that it was made for, got it on {qubits}; "
                     "call transpile(circuit, backend) again"
                 )
             target.play(id(rotation), rotation)
-        control.clock = target.clock
+        _synchronise(involved)
 
     def _refuse_rx(self, instruction: Item) -> NoReturn:
         qubit = self._circuit.find_bit(instruction.qubits[0]).index

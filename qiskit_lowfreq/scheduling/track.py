@@ -14,9 +14,8 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, IndexArray
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, define
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
-from qiskit_lowfreq.pulses.ports import sent
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
@@ -60,6 +59,10 @@ class Track:
         starts = self.starts[rows]
         return Pulses(self.rotations, self.plays[rows], starts, phases, self.angles[rows])
 
+    def uses(self, rotation: Rotation) -> int:
+        """How many rows play one of the `rotations`."""
+        return int(np.count_nonzero(self.plays == self.rotations.index(rotation)))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickles from releases 0.1 and 0.2 have no angles.
         vars(self).update({"angles": np.zeros(len(state["plays"])), **state})
@@ -70,14 +73,13 @@ class _CachedGate(NamedTuple):
 
     `position` is its index in the track's rotations. `margins` holds the samples by which a
     predistortion makes it start early and end late. `gate` is held so that its id is not reused.
-    `partner_drive` is the gate's, on a coupled pair.
     """
 
     position: int
     samples: int
     margins: tuple[int, int] | None
     gate: str | Rotation
-    partner_drive: PartnerDrive | None
+    definition: GateDefinition
 
 
 @dataclass(slots=True)
@@ -116,16 +118,16 @@ class Recorder:
     ) -> None:
         """Add a row with a pulse about the azimuth `axis`, and advance the clock.
 
-        `gate` is "x", "sx" or a rotation. `key` stands for it, and is quicker to hash than a
-        rotation. `angle` picks the pulse of a family.
+        `gate` is a rotation, or the name of one in the gate set. `key` stands for it, and is
+        quicker to hash than a rotation. `angle` picks the pulse of a family.
         """
         if key not in self.cached:
             self.cached[key] = self._register(gate)
-        index, samples, margins, _, partner_drive = self.cached[key]
+        index, samples, margins, _, definition = self.cached[key]
         if margins:
             self.clock = max(self.clock, self.free_from + margins[0])
-        if partner_drive is not None:
-            self.clock = self.turn_taking.place_gate(partner_drive, self.clock, samples)
+        if definition.virtual_zs or definition.blocks:
+            self.clock = self.turn_taking.place_gate(definition, self.clock, samples)
         if margins:
             self.ringing_until = max(self.ringing_until, self.clock + samples + margins[1])
         self.plays.append(index)
@@ -150,11 +152,9 @@ class Recorder:
         if size < _SAME_ANGLE:
             return
         axis = family.axis if wrapped > 0 else family.axis + math.pi
-        key = family.pulse, family.frame_frequency, family.predistortion, family.cancellation
+        key = family._replace(angle=math.pi, axis=0.0, qubit=None)
         name = _standard_gate(size)
-        gates = self.gates
-        own = gates.rx, gates.frame_frequency, gates.predistortion, gates.cancellation
-        if name is not None and name in gates.pulses and key == own:
+        if name is not None and name in self.gates.pulses and key == self.family:
             self.play(name, name, axis)
         else:
             self.play(key, family, axis, size)
@@ -176,14 +176,15 @@ class Recorder:
         index = self.rotations.setdefault(played, len(self.rotations))
         samples = self.grid.pulse_samples(rotation.pulse.duration)
         margins = None
-        filters = [each.predistortion for _, each in sent(played, self.qubit)]
+        definition = define(played, self.qubit)
+        filters = [each.rotation.predistortion for each in definition.sent]
         if delays := [each.delays for each in filters if each is not None]:
             earliest = min(float(each[0]) for each in delays)
             latest = max(float(each[-1]) for each in delays)
             if self.backwards:
                 earliest, latest = -latest, -earliest
             margins = self.grid.delay_samples(-earliest), self.grid.delay_samples(latest)
-        return _CachedGate(index, samples, margins, gate, rotation.partner_drive)
+        return _CachedGate(index, samples, margins, gate, definition)
 
     def finish(self, end: int) -> Track:
         """Return the track of a circuit that ends at the time `end`, in samples."""

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, IndexArray
-from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition
 
 
 class TurnTaking:
@@ -28,25 +29,28 @@ class TurnTaking:
         self._stops: dict[int, list[int]] = defaultdict(list)
         self._owed: dict[int, list[tuple[int, float]]] = defaultdict(list)
 
-    def place_gate(self, drive: PartnerDrive, earliest: int, samples: int) -> int:
+    def place_gate(self, gate: GateDefinition, earliest: int, samples: int) -> int:
         """Book a gate of so many samples at the first time that it may start, and return that."""
-        start = earliest
-        if drive.takes_turns:
-            start = self.first_gap(drive.partner, earliest, samples)
-            self.has_delayed |= start > earliest
-            self.book(drive.qubit, start, samples)
-        self._owed[drive.partner].append((start, drive.virtual_z))
+        start = self.first_gap(gate.blocks, earliest, samples)
+        self.has_delayed |= start > earliest
+        if gate.blocks:
+            self.book(gate.qubit, start, samples)
+        for qubit, angle in gate.virtual_zs:
+            self._owed[qubit].append((start, angle))
         return start
 
-    def first_gap(self, qubit: int, earliest: int, samples: int) -> int:
-        """The first time from which a qubit is free for so many samples, which may be 0."""
-        starts, stops = self._starts[qubit], self._stops[qubit]
-        start = earliest
-        for index in range(bisect_right(stops, earliest), len(stops)):
-            if starts[index] >= start + samples:
-                break
-            start = stops[index]
-        return start
+    def first_gap(self, qubits: Collection[int], earliest: int, samples: int) -> int:
+        """The first time from which all the qubits are free for so many samples, which may be 0."""
+        for qubit in qubits:
+            starts, stops = self._starts[qubit], self._stops[qubit]
+            start = earliest
+            for index in range(bisect_right(stops, earliest), len(stops)):
+                if starts[index] >= start + samples:
+                    break
+                start = stops[index]
+            if start > earliest:
+                return self.first_gap(qubits, start, samples)
+        return earliest
 
     def book(self, qubit: int, start: int, samples: int) -> None:
         """Mark a qubit as busy. With 0 samples, a gate of its partner only may not span `start`."""

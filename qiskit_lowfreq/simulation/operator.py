@@ -1,6 +1,6 @@
 """The noise-free operator of a circuit, which `FluxoniumBackend.operator` returns.
 
-`simulation.propagation` gives each qubit's or pair's propagator from one CZ to the next. This
+`simulation.propagation` gives each cluster's propagator from one CZ to the next. This
 module multiplies those propagators and the ideal CZs in time order.
 """
 
@@ -13,17 +13,13 @@ import numpy as np
 from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.simulation.propagation.model import Model
-from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
-from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
-from qiskit_lowfreq.simulation.propagation.segment_maps import unitary_segments
+from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 
 MOST_OPERATOR_QUBITS = 8
 _CZ = np.diag([1.0 + 0j, 1, 1, -1])
 
 
-def qubit_operator(
-    timeline: Timeline, models: Sequence[Model | PairModel], first_phase: float
-) -> ComplexArray:
+def qubit_operator(timeline: Timeline, models: Sequence[Model], first_phase: float) -> ComplexArray:
     """Multiply a timeline's segments and CZs into one matrix, in the logical frame.
 
     Each segment is cut down to the qubit levels, so population that has leaked when a CZ starts
@@ -42,7 +38,8 @@ def qubit_operator(
         raise ValueError(f"circuit must have at most {MOST_OPERATOR_QUBITS} qubits, got {count}")
     distinct = {model.indices: model for model in models}
     segments = {
-        indices: iter(_blocks(model, timeline, first_phase)) for indices, model in distinct.items()
+        indices: iter(Evolution(model, timeline).unitaries(first_phase))
+        for indices, model in distinct.items()
     }
     # The operator has an axis for each qubit, the lowest bit last, and then one for its columns.
     axes = sorted({qubit for indices in distinct for qubit in indices}, reverse=True)
@@ -61,9 +58,3 @@ def qubit_operator(
     for indices, rest in segments.items():
         operator = applied(next(rest), indices)
     return operator.reshape(-1, 2**count)[: 2**count]
-
-
-def _blocks(model: Model | PairModel, timeline: Timeline, first_phase: float) -> list[ComplexArray]:
-    if isinstance(model, PairModel):
-        return PairEvolution(model, timeline).unitaries(first_phase)
-    return [each[:2, :2] for each in unitary_segments(model, timeline, first_phase)]

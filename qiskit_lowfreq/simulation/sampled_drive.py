@@ -14,8 +14,8 @@ import numpy as np
 
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.line.signal_chain import Converter, Route
-from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.quasistatic import offset_rule
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.solvers.line import resolution
@@ -44,7 +44,7 @@ class DrivenQubit:
         qubit = self._qubit
         engine = self._engine(drives)
         levels = engine.hamiltonian.levels
-        noise = Noise.of(qubit, engine.hamiltonian)
+        noise = Cluster.alone(qubit).noise(engine.hamiltonian)
         populations = np.zeros(levels)
         length = drives.shape[1]
         waveform = self._waveform(drives, LANES)
@@ -53,7 +53,7 @@ class DrivenQubit:
             states = lane_array(1, levels**2)
             states[0, 0] = 1 - qubit.thermal_population
             states[0, levels + 1] = qubit.thermal_population
-            engine.detuned(offset).advance(waveform, noise, (0, 0, length), states)
+            engine.detuned(offset).advance(waveform, noise, 0, length, states)
             populations += weight * np.maximum(states[0, :: levels + 1, 0], 0.0)
         return np.array([populations[0], populations[1], populations[2:].sum()])
 
@@ -62,8 +62,7 @@ class DrivenQubit:
         return self._columns(drives, self._engine(drives))[0, :2]
 
     def _columns(self, drives: Array, engine: Engine) -> ComplexArray:
-        routed = replace(engine, routes=self._routes)
-        return routed.kets(self._waveform(drives), 0, drives.shape[1], 2)
+        return engine.kets(self._waveform(drives), 0, drives.shape[1], 2)
 
     def _engine(self, drives: Array) -> Engine:
         """An engine with enough levels and short enough steps for these signals.
@@ -91,15 +90,15 @@ class DrivenQubit:
 
     def _converged(self, probe: Array, peak: float) -> tuple[Engine, float]:
         engine, error = resolution.converged_engine(
-            self._qubit,
-            self._routes[0].chain,
+            Cluster.alone(self._qubit),
+            self._routes,
             self._rate,
             partial(self._columns, probe),
             peak=peak,
             aim=_AIM,
             tolerance=_AIM / 10,
         )
-        return replace(engine, tolerance=_AIM / 100, routes=self._routes), error
+        return replace(engine, tolerance=_AIM / 100), error
 
     def _waveform(self, drives: Array, copies: int = 1) -> Waveform:
         ports = list(self._converters)

@@ -4,24 +4,31 @@ This is the probe that `model/truncation.py` takes for such pulses. A solve on t
 the state psi(t). To second order in the drive s(t) C, a level j that is left out shifts its energy
 by |<j| s C |psi>|^2 / detuning_j. The sum of those shifts, all taken as positive and integrated
 over the pulse, bounds the truncation error of each entry in the propagator's qubit block.
+
+That bound knows one port, and a pulse's own band. Anything else is solved again on more levels.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.presets import is_as_published
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.truncation import MOST_LEVELS, TOLERABLE_ERROR, Truncation, choose_levels
-from qiskit_lowfreq.solvers.comparison import leakage, phase_aligned_difference
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition
+from qiskit_lowfreq.solvers.comparison import distance, leakage, phase_aligned_difference
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver, paths
 from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
 from qiskit_lowfreq.solvers.interface import Drives
-from qiskit_lowfreq.solvers.playing import Played
+from qiskit_lowfreq.solvers.playing import Played, play_gate
 
 # The truncation error that is aimed for follows the solver's tolerance, within this range.
 _LEAST_AIM = 6e-8
@@ -30,30 +37,18 @@ _MOST_AIM = 1e-6
 # within 5% of e plus 2e-9.
 TOLERABLE_AMPLITUDE_ERROR = 1e-5
 _FEWEST_LEVELS = 4
+_MOST_COMPARED_LEVELS = 8  # For each computational state, where gates are solved to compare them.
+_PROBE_TOLERANCE = 4e-8
 _PROBED_SIGNALS = 8
 _PROBE_TIMES = 32  # In each Larmor period, for the estimate that needs no solve.
 PROBE_PHASES = np.array([0.3, 1.1, 1.9, 2.7 + np.pi])
 
 
-def available_levels(qubit: Qubit) -> tuple[Hamiltonian, int]:
-    """The Hamiltonian on all the levels that a solver may use, and the fewest that it must keep.
-
-    Levels that the user gave are the model itself, so all of them are kept.
-    """
-    if qubit._circuit is None or not qubit._untruncated:
-        return Hamiltonian.direct(qubit.energies, qubit.drive_matrix), qubit.levels
-    return qubit._circuit.hamiltonian, _FEWEST_LEVELS
-
-
 def checked_hamiltonian(qubit: Qubit, played: Played, tolerance: float) -> Hamiltonian:
     """The Hamiltonian of `truncate`, with a warning if its results may not be the device's."""
-    hamiltonian, error = truncate(qubit, played.drives, tolerance)
-    if error > TOLERABLE_AMPLITUDE_ERROR:
-        checks.warn(
-            f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
-            f"be off by {error:.0e}, and a gate error by {error**2:.0e} or more; use a gentler or "
-            "longer pulse"
-        )
+    truncation = truncate(qubit, played.drives, tolerance)
+    warn_if_truncated(truncation)
+    hamiltonian = truncation.hamiltonian
     if qubit._circuit is not None and not qubit._untruncated:
         _warn_of_given_levels(hamiltonian, qubit._circuit.hamiltonian, played)
     # Two levels, and the paper's four, are models in their own right and stand for no device.
@@ -74,10 +69,69 @@ def truncate(qubit: Qubit, drives: Drives, tolerance: float) -> Truncation:
     Returns:
         The Hamiltonian, and a bound on the error in any entry of its propagators' qubit block.
     """
-    full, fewest = available_levels(qubit)
-    if fewest >= full.levels:
+    cluster = Cluster.alone(qubit)
+    full = cluster.hamiltonian
+    if cluster.fewest_levels >= full.levels:
         return Truncation(full, 0.0)
     return _truncate(full, drives, tolerance)
+
+
+def truncate_by_comparison(
+    cluster: Cluster,
+    solve: Callable[[Hamiltonian], ComplexArray],
+    aim: float,
+    fewest: int = 0,
+    may_skip_levels: bool = True,
+) -> Truncation:
+    """The fewest levels on which some propagators agree with those on more levels.
+
+    Args:
+        cluster: The model. Levels that the user gave are kept as they are.
+        solve: Gives the propagators' columns for the computational states, on some levels.
+        aim: The change in an amplitude to accept.
+        fewest: A number of levels that is known to be needed, from which to start.
+        may_skip_levels: Whether the next levels may matter less than those after them, as where a
+            DAC's image is resonant with one. The comparison then looks twice as far ahead.
+
+    Returns:
+        The Hamiltonian, and the change that the further levels make.
+    """
+    full = cluster.hamiltonian
+    further = cluster.states * (2 if may_skip_levels else 1)
+
+    def probe(candidate: Hamiltonian) -> float:
+        columns = solve(candidate)
+        if candidate.levels == full.levels:
+            return 0.0
+        return distance(columns, solve(full.truncated(candidate.levels + further)), cluster.states)
+
+    fewest = max(fewest, cluster.fewest_levels)
+    most = max(fewest, _MOST_COMPARED_LEVELS * cluster.states)
+    return choose_levels(full, probe, aim, fewest, most)
+
+
+@lru_cache(maxsize=256)
+@one_blas_thread()
+def truncate_for_gate(cluster: Cluster, gate: GateDefinition, aim: float) -> Truncation:
+    """`truncate_by_comparison` for a gate of fixed pulses, on perfect wires to several ports."""
+    return truncate_by_comparison(cluster, lambda each: _solved(cluster, gate, each), aim)
+
+
+@lru_cache(maxsize=1024)
+def _solved(cluster: Cluster, gate: GateDefinition, hamiltonian: Hamiltonian) -> ComplexArray:
+    drives = play_gate(cluster, gate, PROBE_PHASES).drives
+    return NativeSolver().unitaries(hamiltonian, drives, _PROBE_TOLERANCE, cluster.states)
+
+
+def warn_if_truncated(truncation: Truncation) -> None:
+    """Warn if a truncation's error is too large for results to be trusted."""
+    hamiltonian, error = truncation
+    if error > TOLERABLE_AMPLITUDE_ERROR:
+        checks.warn(
+            f"this drive reaches past {hamiltonian.levels} levels of the circuit: amplitudes may "
+            f"be off by {error:.0e}, and a gate error by {error**2:.0e} or more; use a gentler or "
+            "longer pulse"
+        )
 
 
 def _truncate(full: Hamiltonian, drives: Drives, tolerance: float) -> Truncation:

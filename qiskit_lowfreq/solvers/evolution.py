@@ -14,7 +14,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import Dissipator, Noise
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse
 from qiskit_lowfreq.solvers import packing
@@ -94,8 +94,8 @@ def propagators(
 
 
 def batch_columns(hamiltonian: Hamiltonian, played: Played, tolerance: float) -> ComplexArray:
-    """The first two columns of propagators, up to a global phase: (signals, phases, levels, 2)."""
-    return drive_frame_unitaries(NativeSolver(), hamiltonian, played, tolerance, columns=2)
+    """The computational states' images, up to a global phase: (signals, phases, levels, states)."""
+    return drive_frame_unitaries(NativeSolver(), hamiltonian, played, tolerance, hamiltonian.states)
 
 
 @one_blas_thread()
@@ -115,7 +115,11 @@ def packed_channels(
 
 
 def batch_channels(
-    hamiltonian: Hamiltonian, noise: Noise, played: Played, tolerance: float, solver: str = "native"
+    hamiltonian: Hamiltonian,
+    noise: Dissipator,
+    played: Played,
+    tolerance: float,
+    solver: str = "native",
 ) -> Array:
     """Packed channels on levels that are already chosen: (signals * phases, levels^2, levels^2)."""
     unitaries, decays = drive_frame_channels(

@@ -2,8 +2,9 @@
 
     U = V(T) U_lab V(0)^+,    V(t) = exp(i sum_q c_q(t) n_q)
 
-Here c_q is the carrier phase of qubit q, and n_q its level; see `Hamiltonian.excitations`. For
-several qubits, the first and last phases of a `Played` have a last axis with one for each qubit.
+Here c_q is the carrier phase of qubit q, and n_q its level; see `Hamiltonian.excitations`. The
+first and last phases of a `Played` turn all qubits' frames alike, unless they have a last axis with
+one phase for each qubit.
 """
 
 from __future__ import annotations
@@ -71,7 +72,7 @@ def drive_frame_channels(
 
 def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> Array:
     """The global phase shift * integral D^2 dt that the flux form leaves out: (signals, phases)."""
-    if hamiltonian.shift is None:
+    if not hamiltonian.shift:
         return np.zeros(drives.phases.shape)
     panels = max(_FEWEST_PANELS, math.ceil(2 * drives.frequency * drives.duration))
     edges = np.union1d(np.linspace(0, drives.duration, panels + 1), drives.edges)
@@ -88,11 +89,22 @@ def shift_phases(hamiltonian: Hamiltonian, drives: Drives) -> Array:
 
 def frame_rotations(hamiltonian: Hamiltonian, played: Played) -> tuple[ComplexArray, ComplexArray]:
     """The diagonals of g^+ V(0)^+ and V(T) g, of shape (signals, phases, levels)."""
-    first_angles = np.atleast_3d(played.first_phases) @ hamiltonian.excitations
-    last_angles = np.atleast_3d(played.last_phases) @ hamiltonian.excitations
-    entering = np.exp(-1j * first_angles) * hamiltonian.gauge.conj()
-    leaving = np.exp(1j * last_angles) * hamiltonian.gauge
-    return entering, leaving
+    entering = frame_factors(hamiltonian, np.atleast_3d(played.first_phases)).conj()
+    return entering, frame_factors(hamiltonian, np.atleast_3d(played.last_phases))
+
+
+def frame_factors(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
+    """The diagonal of V g, which leads from a solver's lab frame to the logical one: (..., levels).
+
+    `phases` has a last axis with each qubit's carrier phase, or with one for all of them.
+    """
+    return hamiltonian.gauge * frame_turns(hamiltonian, phases)
+
+
+def frame_turns(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
+    """The diagonal of V alone, for phases as in `frame_factors`."""
+    for_each = np.broadcast_to(phases, (*phases.shape[:-1], len(hamiltonian.excitations)))
+    return np.exp(1j * (for_each @ hamiltonian.excitations))
 
 
 def changes_of_form(

@@ -9,14 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.chip.cluster import Cluster
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.solvers.interface import Drives
+from qiskit_lowfreq.solvers.interface import Drives, PortSignals
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,70 @@ class Played(NamedTuple):
     last_phases: Array
 
 
-def play(pulse: AnyPulse, phases: Array, frequency: float) -> Played:
-    """A fixed or phase-resolved gate at each carrier phase, in a frame at `frequency` Hz."""
-    if isinstance(pulse, Pulse):
-        return play_fixed([pulse], phases, frequency)
-    return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)
+def play(
+    pulse: AnyPulse, phases: Array, frequency: float, on_ports: tuple[Pulse, ...] = ()
+) -> Played:
+    """A fixed or phase-resolved gate at each carrier phase, in a frame at `frequency` Hz.
+
+    With several ports, `on_ports` holds each one's pulse, and `pulse` only advances the carrier.
+    """
+    if not isinstance(pulse, Pulse):
+        return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)
+    played = play_fixed([pulse], phases, frequency)
+    if not on_ports:
+        return played
+    signals = PortSignals(tuple(PulseSignal(each, frequency) for each in on_ports))
+    return played._replace(drives=Drives([signals], played.drives.phases))
+
+
+def pulses_on_ports(cluster: Cluster, gate: GateDefinition) -> tuple[Pulse, ...]:
+    """The `on_ports` of `play` for a gate of fixed pulses. It is empty if there is one port."""
+    if len(cluster.indices) == 1:
+        return ()
+    pulses = {port: cast(Pulse, rotation.pulse) for port, rotation in gate.wanted}
+    return tuple(pulses.get(port, Pulse(gate.duration, 0.0)) for port in cluster.indices)
+
+
+def play_gate(cluster: Cluster, gate: GateDefinition, phases: Array) -> Played:
+    """A gate on a cluster's ports at each carrier phase, as it is wanted there."""
+    rotation = gate.rotation
+    return play(rotation.played, phases, rotation.frame_frequency, pulses_on_ports(cluster, gate))
+
+
+def logical_phases(
+    cluster: Cluster,
+    gates: Sequence[GateDefinition],
+    first: Array,
+    last: Array,
+    duration: float,
+    repeats: int,
+) -> tuple[Array, Array]:
+    """Each qubit's carrier phase before and after gates that start together.
+
+    A qubit that plays no gate starts at the first gate's phase. Its carrier runs at its dressed
+    frequency, and gains the gates' virtual Zs.
+
+    Args:
+        cluster: The qubits.
+        gates: Gates of different qubits, inside the cluster or not.
+        first: The phase of each gate's own carrier before it, of shape (gates, phases).
+        last: The same at the end of `duration`.
+        duration: In seconds.
+        repeats: How often each gate is played in that time.
+
+    Returns:
+        Two arrays of shape (phases, qubits), in radians.
+    """
+    entering = dict.fromkeys(cluster.indices, first[0])
+    idle_turns = 2 * math.pi * duration * np.array(cluster.frequencies)
+    leaving = dict(zip(cluster.indices, first[0] + idle_turns[:, None], strict=True))
+    for gate, before, after in zip(gates, first, last, strict=True):
+        if gate.qubit in entering:
+            entering[gate.qubit], leaving[gate.qubit] = before, after
+    for qubit, angle in (each for gate in gates for each in gate.virtual_zs):
+        if qubit in leaving:
+            leaving[qubit] = leaving[qubit] + repeats * angle
+    return np.transpose(list(entering.values())), np.transpose(list(leaving.values()))
 
 
 def play_fixed(pulses: Sequence[Pulse], phases: Array, frequency: float) -> Played:

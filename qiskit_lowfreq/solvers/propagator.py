@@ -1,4 +1,4 @@
-"""Propagates gates on one qubit, on a perfect wire or through its signal chain.
+"""Propagates gates on a cluster of qubits, on perfect wires or through their signal chains.
 
 On a perfect wire a pulse ends when its duration does, and is solved on its own. A line, a DAC or a
 predistortion gives it tails, and then the waveform that reaches the qubit is solved instead. Gate
@@ -15,30 +15,44 @@ import numpy as np
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
-from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, ResolvedPulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
+from qiskit_lowfreq.solvers.convergence import (
+    PROBE_PHASES,
+    checked_hamiltonian,
+    truncate,
+    truncate_for_gate,
+    warn_if_truncated,
+)
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver
 from qiskit_lowfreq.solvers.evolution import batch_channels, batch_columns
-from qiskit_lowfreq.solvers.frames import drive_frame_unitaries
+from qiskit_lowfreq.solvers.frames import drive_frame_unitaries, frame_turns
 from qiskit_lowfreq.solvers.gradients.drive_frame import Gradient
 from qiskit_lowfreq.solvers.gradients.gates import fixed_gradient, line_gradient, resolved_gradient
+from qiskit_lowfreq.solvers.line.resolution import AIM, fewest_substeps
 from qiskit_lowfreq.solvers.line.through_line import (
+    channels_through,
     checked_engine,
-    gate_channels_through,
-    gate_columns_through,
+    columns_through,
     gate_rate,
-    neighbour_engine,
     quiet_engine,
+    wanted_peak,
 )
 from qiskit_lowfreq.solvers.line.trains import train_columns
 from qiskit_lowfreq.solvers.line.waveform import Engine
-from qiskit_lowfreq.solvers.playing import play, play_fixed, play_resolved
+from qiskit_lowfreq.solvers.playing import (
+    logical_phases,
+    play,
+    play_fixed,
+    play_gate,
+    play_resolved,
+)
 
 TOLERANCE = 1e-6
 _COARSE = 1e-6  # A tolerance that often takes two levels fewer, and so half the time.
@@ -46,22 +60,22 @@ _COARSE = 1e-6  # A tolerance that often takes two levels fewer, and so half the
 
 @dataclass(frozen=True)
 class Propagator:
-    """A qubit and its signal chain, on enough levels and short enough steps for some pulses.
+    """A cluster and its signal chains, on enough levels and short enough steps for some pulses.
 
     Make one with `for_gates` for results that are reported, or with `for_pulses` for a search. The
     levels and the step then stay fixed, so that results are smooth in a pulse's parameters.
 
-    All results are in the drive frame and up to a global phase. "Columns" are the first two of a
-    propagator: the states that levels 0 and 1 become. Carrier phases are in radians.
+    All results are in the logical frame and up to a global phase. "Columns" are the first ones of a
+    propagator: the states that the computational states become. Carrier phases are in radians.
 
     Attributes:
-        qubit: The model.
-        hamiltonian: The qubit on the levels that are solved.
+        cluster: The qubits.
+        hamiltonian: The cluster on the levels that are solved.
         tolerance: The solver's largest error in an amplitude, on a perfect wire.
         engine: What solves the waveform at the qubit. It is None on a perfect wire.
     """
 
-    qubit: Qubit
+    cluster: Cluster
     hamiltonian: Hamiltonian
     tolerance: float = TOLERANCE
     engine: Engine | None = None
@@ -69,67 +83,56 @@ class Propagator:
     @classmethod
     def for_gates(
         cls,
-        qubit: Qubit,
-        rotations: Sequence[Rotation],
-        chain: SignalChain,
+        cluster: Cluster,
+        routes: tuple[Route, ...],
+        gates: Sequence[GateDefinition],
         tolerance: float,
         rate: float,
         *,
+        overlapping: bool = False,
         negligible: float = 0.0,
         cache: dict[Any, Any] | None = None,
-        routes: tuple[Route, ...] = (),
     ) -> Propagator:
         """Converged for each of these gates, with warnings where results may not be the device's.
 
         Args:
-            qubit: The model.
-            rotations: The gates.
-            chain: The DAC and the line.
+            cluster: The qubits.
+            routes: Every way by which a port's signal reaches them, their own ports' first.
+            gates: The gates that reach them, whether theirs or a neighbour's.
             tolerance: The solver's. A waveform is solved to 1e-7 at best.
             rate: Samples per second of the grid on which pulses start.
+            overlapping: Whether the gates must be solved as a waveform, even if they have no tails.
             negligible: A truncation error for each pulse that the caller could not see. On a
                 perfect wire, fewer levels than the tolerance asks for are kept if they meet it.
-            cache: Keeps what each gate needs, between calls that differ only in `rotations` and
-                `negligible`. Each gate is then probed, and warned of, only once.
-            routes: Where signals are shared, every way by which a port reaches the qubit, its own
-                first. Each gate's `qubit` must then say whose it is.
+            cache: Keeps what each gate needs, between calls for one cluster and its routes. Each
+                gate is then probed, and warned of, only once.
 
         Returns:
             The propagator, with the most levels and the shortest step that any of the gates needs.
         """
         known = {} if cache is None else cache
-        if not routes and not _have_tails(rotations, chain):
-            needed = [_levels_for(qubit, each, tolerance, negligible, known) for each in rotations]
-            undriven = Hamiltonian.direct(qubit.energies, qubit.drive_matrix).truncated(2)
+        playing = {port for gate in gates for port in gate.ports}
+        routes = tuple(each for each in routes if each.port in playing or not each.chain.leak)
+        if not overlapping and all(_is_on_a_wire(cluster, routes, gate) for gate in gates):
+            needed = [_levels_for(cluster, gate, tolerance, negligible, known) for gate in gates]
+            undriven = cluster.hamiltonian.truncated(cluster.states)
             hamiltonian = max(needed, key=lambda each: each.levels, default=undriven)
-            return cls(qubit, hamiltonian, tolerance)
+            return cls(cluster, hamiltonian, tolerance)
 
-        for rotation in rotations:
-            if ("engine", rotation) in known:
-                continue
-            if routes and rotation.qubit != routes[0].port:
-                known["engine", rotation] = neighbour_engine(qubit, routes, rotation, rate)
-            else:
-                known["engine", rotation] = checked_engine(qubit, chain, rotation, rate)
-        engines = [known["engine", rotation] for rotation in rotations]
+        for gate in gates:
+            if ("engine", gate) not in known:
+                known["engine", gate] = checked_engine(cluster, routes, gate, rate)
+        engines = [known["engine", gate] for gate in gates]
         tallest = max(engines, key=lambda each: each.hamiltonian.levels)
         substeps = max(each.substeps for each in engines)
+        # Where gates of several qubits are played at once, their drives add up.
+        players = {gate.qubit for gate in gates}.intersection(cluster.indices)
+        if len(players) > 1:
+            peak = sum(max(wanted_peak(g) for g in gates if g.qubit == each) for each in players)
+            substeps = max(substeps, fewest_substeps(tallest.hamiltonian, tallest.path, rate, peak))
         step_tolerance = max(tolerance, tallest.tolerance)
         engine = replace(tallest, substeps=substeps, tolerance=step_tolerance, routes=routes)
-        return cls(qubit, engine.hamiltonian, tolerance, engine)
-
-    @classmethod
-    def for_gate(
-        cls,
-        qubit: Qubit,
-        rotation: Rotation,
-        chain: SignalChain,
-        tolerance: float,
-        padding: float = 0.0,
-    ) -> Propagator:
-        """`for_gates` for one gate and `padding` seconds after it, on a grid that they fill."""
-        rate = gate_rate(chain, rotation.pulse.duration + padding)
-        return cls.for_gates(qubit, [rotation], chain, tolerance, rate)
+        return cls(cluster, engine.hamiltonian, tolerance, engine)
 
     @classmethod
     def for_pulses(
@@ -158,12 +161,13 @@ class Propagator:
             rotation = Rotation(strongest, 0.0, qubit.frequency)
             rate = gate_rate(chain, strongest.duration)
             engine = quiet_engine(qubit, chain, rotation, rate, tolerance)
-            return cls(qubit, engine.hamiltonian, tolerance, engine)
+            return cls(Cluster.alone(qubit), engine.hamiltonian, tolerance, engine)
         if fixed:
             played = play_fixed(fixed, PROBE_PHASES, qubit.frequency)
         else:
             played = play(pulses[0], PROBE_PHASES, qubit.frequency)
-        return cls(qubit, truncate(qubit, played.drives, tolerance).hamiltonian, tolerance)
+        hamiltonian = truncate(qubit, played.drives, tolerance).hamiltonian
+        return cls(Cluster.alone(qubit), hamiltonian, tolerance)
 
     @property
     def frequency(self) -> float:
@@ -173,51 +177,54 @@ class Propagator:
     @property
     def period(self) -> float:
         """The period of a fixed pulse's gate in the carrier phase: pi at half flux, else 2 pi."""
-        return self.qubit.phase_period
+        return self.cluster.phase_period
 
     @one_blas_thread()
     def gate_columns(
-        self, rotation: Rotation, phases: Array, repeats: int = 1, padding: float = 0.0
+        self, gate: GateDefinition, phases: Array, repeats: int = 1, padding: float = 0.0
     ) -> ComplexArray:
-        """The columns of one gate at each starting carrier phase: (phases, levels, 2).
+        """The columns of one gate at each starting carrier phase: (phases, levels, states).
 
         The gate is played `repeats` times, with `padding` seconds of idling between each two.
         """
-        pulse = rotation.played
+        cluster, hamiltonian = self.cluster, self.hamiltonian
         if self.engine is not None:
-            slot = pulse.duration + padding
-            return gate_columns_through(self.engine, rotation, phases, repeats, slot)
+            slot = gate.duration + padding
+            return columns_through(cluster, self.engine, [gate], phases[None], repeats, slot)
 
-        hamiltonian = self.hamiltonian
-        frame = rotation.frame_frequency
-        levels = hamiltonian.levels
-        played = play(pulse, phases, frame)
-        columns = batch_columns(hamiltonian, played, self.tolerance).reshape(-1, levels, 2)
+        played = play_gate(cluster, gate, phases)
+        columns = batch_columns(hamiltonian, played, self.tolerance)
         for _ in range(repeats - 1):
-            detunings = hamiltonian.energies - frame * np.arange(levels)
-            idling = np.exp(-2j * np.pi * detunings * padding)[:, None]
-            played = play(pulse, played.last_phases.ravel() + 2 * np.pi * frame * padding, frame)
+            turn = 2 * np.pi * gate.rotation.frame_frequency * padding
+            idling = frame_turns(hamiltonian, np.array([turn]))
+            idling *= np.exp(-2j * np.pi * hamiltonian.energies * padding)
+            played = play_gate(cluster, gate, played.last_phases.ravel() + turn)
             unitaries = drive_frame_unitaries(NativeSolver(), hamiltonian, played, self.tolerance)
-            columns = unitaries.reshape(-1, levels, levels) @ (idling * columns)
-        return columns
+            columns = unitaries.reshape(*columns.shape[:-1], -1) @ (idling[:, None] * columns)
+        # So far all qubits' frames have followed the gate's carrier. Give the others their own.
+        last = played.last_phases.reshape(1, -1)
+        duration = repeats * (gate.duration + padding) - padding
+        _, leaving = logical_phases(cluster, [gate], phases[None], last, duration, repeats)
+        turns = frame_turns(hamiltonian, leaving - last.T)
+        return turns[..., None] * columns.reshape(len(phases), hamiltonian.levels, -1)
 
     @one_blas_thread()
-    def gate_channels(self, rotation: Rotation, phases: Array) -> Array:
-        """One gate with T1 and T2, as packed channels: (phases, levels^2, levels^2).
+    def gate_channels(self, gate: GateDefinition, phases: Array) -> Array:
+        """A lone qubit's gate with T1 and T2, as packed channels: (phases, levels^2, levels^2).
 
         Only the columns for inputs in the qubit block are sure to be filled.
         """
-        noise = Noise.of(self.qubit, self.hamiltonian, rotation.pulse.duration)
         if self.engine is not None:
-            return gate_channels_through(self.engine, noise, rotation, phases)
-        played = play(rotation.played, phases, rotation.frame_frequency)
+            return channels_through(self.cluster, self.engine, gate, phases)
+        noise = self.cluster.noise(self.hamiltonian, gate.duration)
+        played = play_gate(self.cluster, gate, phases)
         return batch_channels(self.hamiltonian, noise, played, self.tolerance)
 
     def columns(self, pulses: Sequence[Pulse], phases: Array) -> ComplexArray:
         """The columns of pulses of one duration, each on its own: (pulses, phases, levels, 2)."""
         if self.engine is not None:
-            rotations = [Rotation(pulse, 0.0, self.frequency) for pulse in pulses]
-            return np.array([gate_columns_through(self.engine, each, phases) for each in rotations])
+            gates = [alone(Rotation(pulse, 0.0, self.frequency)) for pulse in pulses]
+            return np.array([self.gate_columns(gate, phases) for gate in gates])
         played = play_fixed(pulses, phases, self.frequency)
         return batch_columns(self.hamiltonian, played, self.tolerance)
 
@@ -245,25 +252,38 @@ class Propagator:
         return batch_columns(self.hamiltonian, played, self.tolerance)[:, 0]
 
 
-def _have_tails(rotations: Sequence[Rotation], chain: SignalChain) -> bool:
-    """Whether any of these gates reaches the qubit outside its own duration."""
-    return any(chain or rotation.predistortion is not None for rotation in rotations)
+def _is_on_a_wire(cluster: Cluster, routes: tuple[Route, ...], gate: GateDefinition) -> bool:
+    """Whether a gate reaches the cluster just as it is wanted, and so can be solved on its own."""
+    if gate.qubit not in cluster.indices or gate.sent != gate.wanted:
+        return False
+    if any(route.chain for route in routes if route.port in gate.ports):
+        return False
+    # A pulse that follows the carrier's phase would move the qubits' frames apart by that phase.
+    return len(cluster.indices) == 1 or isinstance(gate.rotation.pulse, Pulse)
 
 
 def _levels_for(
-    qubit: Qubit, rotation: Rotation, tolerance: float, negligible: float, known: dict[Any, Any]
+    cluster: Cluster,
+    gate: GateDefinition,
+    tolerance: float,
+    negligible: float,
+    known: dict[Any, Any],
 ) -> Hamiltonian:
     """The Hamiltonian for one gate on a perfect wire. See `Propagator.for_gates`."""
-    pulse = rotation.played
-    frame = rotation.frame_frequency
+    if len(cluster.qubits) > 1:
+        aim = _COARSE if negligible >= _COARSE else AIM
+        truncation = truncate_for_gate(cluster.without_noise(), gate, aim)
+        warn_if_truncated(truncation)
+        return truncation.hamiltonian
+    (qubit,) = cluster.qubits
     if negligible and qubit._untruncated:
-        if ("coarse", rotation) not in known:
-            drives = play(pulse, PROBE_PHASES, frame).drives
-            known["coarse", rotation] = truncate(qubit, drives, _COARSE)
-        hamiltonian, error = known["coarse", rotation]
+        if ("coarse", gate) not in known:
+            drives = play_gate(cluster, gate, PROBE_PHASES).drives
+            known["coarse", gate] = truncate(qubit, drives, _COARSE)
+        hamiltonian, error = known["coarse", gate]
         if error < min(negligible, _COARSE):
             return hamiltonian
-    if ("fine", rotation) not in known:
-        played = play(pulse, PROBE_PHASES, frame)
-        known["fine", rotation] = checked_hamiltonian(qubit, played, tolerance)
-    return known["fine", rotation]
+    if ("fine", gate) not in known:
+        played = play_gate(cluster, gate, PROBE_PHASES)
+        known["fine", gate] = checked_hamiltonian(qubit, played, tolerance)
+    return known["fine", gate]

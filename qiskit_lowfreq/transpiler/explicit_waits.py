@@ -33,9 +33,7 @@ def passes_before_qiskits_scheduler(config: PassManagerConfig, level: int | None
     if target is None or config.scheduling_method not in ("asap", "alap"):
         return []
     gate_sets = [gates for gates in gate_sets_of(target) if gates is not None]
-    if not any(
-        each.partner_drives or each.predistortion or each.cancellation for each in gate_sets
-    ):
+    if not any(each._uses_other_ports or each.predistortion for each in gate_sets):
         return []
     unscheduled = copy.copy(config)
     unscheduled.scheduling_method = None

@@ -124,7 +124,7 @@ class LowerToPulses(TransformationPass):
         for node in dag.op_nodes():
             name = node.name
             if name in CX_NAMES:
-                self._lower_cx(dag, node, [indices[bit] for bit in node.qargs])
+                self._lower_cx(dag, node, tuple(indices[bit] for bit in node.qargs))
             if node.num_qubits != 1:
                 continue
             qubit = indices[node.qargs[0]]
@@ -145,13 +145,13 @@ class LowerToPulses(TransformationPass):
                 dag.substitute_node(node, self._lowered_delay(node.op, grid))
         dag.global_phase += global_phase
 
-    def _lower_cx(self, dag: DAGCircuit, node: DAGOpNode, qubits: list[int]) -> None:
+    def _lower_cx(self, dag: DAGCircuit, node: DAGOpNode, qubits: tuple[int, ...]) -> None:
         """Give a cx the pulses of its qubits, and so too a cx_pulse that was made for others."""
         rotation = None if node.name == "cx" else read_rotation(node.op)
-        if rotation is None or not _is_on(rotation, qubits):
+        if rotation is None or rotation.made_for != qubits:
             gates = gate_sets_of(self._target)[qubits[1]]
             rotation = gate_rotation(gates, "cx") if gates and gates.cx else None
-        if rotation is not None and _is_on(rotation, qubits):
+        if rotation is not None and rotation.made_for == qubits:
             dag.substitute_node(node, gate_for(rotation))
 
     def _only_others_have_rx(self, qubit: int) -> bool:
@@ -197,12 +197,6 @@ class RestorePulseGates(TransformationPass):
     def _restore(self, dag: DAGCircuit, indices: dict[Qubit, int]) -> None:
         for node in dag.named_nodes(*RENAMED_PULSE_GATES):
             dag.substitute_node(node, gate_for(read_rotation(node.op)))
-
-
-def _is_on(cx: Rotation, qubits: list[int]) -> bool:
-    """Whether a CX was made for this control and this target."""
-    drive = cx.partner_drive
-    return drive is not None and [drive.partner, drive.qubit] == qubits
 
 
 def _has_moved(rotation: Rotation, qubit: int, gate_sets: list[GateSet | None]) -> bool:

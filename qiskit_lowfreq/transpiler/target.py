@@ -20,9 +20,9 @@ from qiskit_lowfreq.metrics.gate_set_error import gate_set_error, idle_error, no
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
-from qiskit_lowfreq.pulses.ports import ports_of
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.gate_definition import define
+from qiskit_lowfreq.pulses.gate_set import GateSet, check_lone_gates
+from qiskit_lowfreq.pulses.rotation import gate_rotation, gate_rotations
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
 from qiskit_lowfreq.scheduling.pulse_gate import (
     CX_PULSE,
@@ -117,9 +117,8 @@ def enter_gate_set(
     grid = grid_of(target)
     alap = uses_alap(target)
     entries: dict[str, InstructionProperties | None] = {}
-    samples = {name: gate_samples(gates, name, grid) for name in GATE_ANGLES}
-    if gates.rx is not None:
-        samples["rx"] = gate_samples(gates, "rx", grid)
+    samples = {name: gate_samples(gates, name, grid) for name in gates._names}
+    cx_entries = {}
     padding = samples["sx"] / grid.rate - gates.sx.duration
     if gate_error is None and model is not None:
         check_lone_gates(gates)
@@ -127,21 +126,18 @@ def enter_gate_set(
     for name in samples:
         duration = samples[name] / grid.rate
         error = None if gate_error is None else gate_error(gates, name, duration, padding)
-        entries[name] = InstructionProperties(duration, error)
-        entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
+        gate = define(gate_rotations(gates, name)[0], qubit)
+        if gate.controls:
+            cx_entries[gate.qubits] = InstructionProperties(duration, error)
+        else:
+            entries[name] = InstructionProperties(duration, error)
+            entries[f"{name}_pulse"] = GateSetProperties(duration, error, gates, full_scale, alap)
     # Other rotations bring their own lengths; the X gate's stands in for Qiskit's schedulers.
     length = samples["x"] / grid.rate
     for name in PULSE_GATE_NAMES:
         entries.setdefault(name, InstructionProperties(length))
     entries["id"] = InstructionProperties(length, model and idle_error(model, length))
     entries["rz"] = InstructionProperties(0.0, 0.0)
-
-    cx_entries = {}
-    for drive in gates.partner_drives:
-        if drive.gate == "cx":
-            duration = gate_samples(gates, "cx", grid) / grid.rate
-            error = None if gate_error is None else gate_error(gates, "cx", duration, 0.0)
-            cx_entries[drive.partner, qubit] = InstructionProperties(duration, error)
 
     former = target.get("x_pulse", {}).get((qubit,))
     _list(target, _basis(), [qubit])
@@ -161,7 +157,7 @@ def _lone_error(
     return coherent + noise_error(model, gates, name, duration)
 
 
-def _replace_cx(target: Target, qubit: int, entries: dict[tuple[int, int], Any]) -> None:
+def _replace_cx(target: Target, qubit: int, entries: dict[tuple[int, ...], Any]) -> None:
     """Make these the Target's only CX with pulses that has this qubit as its target."""
     former = [qubits for qubits in target.get(CX_PULSE, {}) if qubits[1] == qubit]
     if not (former or entries):
@@ -205,7 +201,7 @@ def with_renamed_gates(target: Target) -> Target:
 
 def _check_ports(gates: GateSet, qubit: int, target: Target) -> None:
     """Refuse gates that were made for another qubit's index, or for ports that do not exist."""
-    last_port = max(ports_of(gate_rotation(gates, "sx"), qubit))
+    last_port = max(define(gate_rotation(gates, "sx"), qubit).ports)
     if target.num_qubits and last_port >= target.num_qubits:
         raise ValueError(
             f"gates must use only the backend's {target.num_qubits} port(s), got ones that also "

@@ -1,7 +1,6 @@
 """A gate under 1/f flux noise, against the filter function of its rotation."""
 
 import numpy as np
-import pytest
 from scipy import integrate
 
 import qiskit_lowfreq as lf

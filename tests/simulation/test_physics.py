@@ -237,8 +237,9 @@ def test_a_sampled_run_takes_fewer_levels_only_where_shot_noise_hides_it(backend
 
     def solved(shots):
         (model,) = backend._settings(dict(backend.options.items()), shots)[0].models
-        (final,) = Evolution(model, timeline, False).maps(np.array([0.3]))
-        return model.propagation(timeline).hamiltonian.levels, final[0, :4, 0]
+        evolution = Evolution(model, timeline, False)
+        (final,) = evolution.maps(np.array([0.3]))
+        return evolution._propagation.hamiltonian.levels, final[0, :4, 0]
 
     (few, coarse), (many, fine) = solved(8192), solved(None)
     assert few < many == solved(10**6)[0]

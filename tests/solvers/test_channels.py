@@ -8,6 +8,7 @@ from qiskit.quantum_info import SuperOp, random_density_matrix
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import packing
@@ -116,8 +117,8 @@ def test_undriven_steps_agree_with_the_closed_form_of_a_wait():
     stepped[:] = waited[:] = np.eye(16)[..., None]
     silence = np.zeros((LANES, steps, 6))
     NativeSolver().step_densities(hamiltonian, noise, silence, step, stepped, 1e-10)
-    idling = tuple(density.Idling.of(hamiltonian, noise))
-    density.idle(waited, idling, steps * step, steps * step, 0.0, 0.0, np.empty(4, dtype=complex))
+    idling = tuple(density.Idling.of(hamiltonian, Cluster.alone(qubit).noise(hamiltonian)))
+    density.idle(waited, idling, steps * step, 0.0, np.empty(4, dtype=complex))
     np.testing.assert_allclose(stepped, waited, atol=1e-11)
 
 

@@ -7,8 +7,10 @@ import pytest
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.metrics.gate_set_error import on_its_own
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.pulses.gate_definition import alone
 from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
@@ -60,14 +62,12 @@ def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, s
     timeline = backend.schedule(long_circuit(200))._timeline
     chain = SignalChain.of(qubit.frequency, LINE, converter)
     exact, cheap = (
-        Evolution(
-            Model(qubit, (Route(0, 0, chain),), "native", 1e-7, unseen), timeline, lumped=True
-        )
+        Evolution(Model(*on_its_own(qubit, chain), "native", 1e-7, unseen), timeline, lumped=True)
         for unseen in (0.0, HIDDEN)
     )
     assert exact._propagation.hamiltonian.levels > 4
     assert cheap._propagation.hamiltonian.levels == 4
-    assert cheap._propagation._engine.substeps == substeps
+    assert cheap._propagation.engine.substeps == substeps
     phases = np.array([0.3, 1.1, 2.9])
     (right,), (found,) = exact.maps(phases), cheap.maps(phases)
     assert np.abs(found - right).max() < HIDDEN / 10
@@ -81,23 +81,22 @@ def test_t1_acts_for_the_right_time_where_a_step_holds_several_samples():
     assert timeline.events[0].start % 2
     chain = SignalChain.of(qubit.frequency, LINE)
     right, found = (
-        Evolution(
-            Model(qubit, (Route(0, 0, chain),), "native", 1e-7, unseen), timeline, lumped=True
-        )
+        Evolution(Model(*on_its_own(qubit, chain), "native", 1e-7, unseen), timeline, lumped=True)
         for unseen in (0.0, HIDDEN)
     )
-    assert found._propagation._engine.substeps < 1
+    assert found._propagation.engine.substeps < 1
     # One sample more or less of T1 would change a population by about 1e-4.
     assert found.maps(np.zeros(1))[0] == pytest.approx(right.maps(np.zeros(1))[0], abs=1e-5)
 
 
 def test_the_levels_stay_where_errors_or_leakage_could_show(delft):
-    rotation = gate_rotation(lf.design_gates(delft), "x")
+    gate = alone(gate_rotation(lf.design_gates(delft), "x"))
     chain = SignalChain.of(delft.frequency, LINE)
-    engine = checked_engine(delft, chain, rotation, 1 / DT)
-    assert cheapest_engine(engine, delft, {rotation: 1000}, HIDDEN).hamiltonian.levels == 4
-    assert cheapest_engine(engine, delft, {rotation: 1000}, 0.0) is engine
-    assert cheapest_engine(engine, delft, {rotation: 1e7}, HIDDEN) is engine
+    cluster, routes = on_its_own(delft, chain)
+    engine = checked_engine(cluster, routes, gate, 1 / DT)
+    assert cheapest_engine(engine, cluster, {gate: 1000}, HIDDEN).hamiltonian.levels == 4
+    assert cheapest_engine(engine, cluster, {gate: 1000}, 0.0) is engine
+    assert cheapest_engine(engine, cluster, {gate: 1e7}, HIDDEN) is engine
 
     # Without a filter, the DAC's image below four times its rate is made resonant with level 5.
     energies = engine.hamiltonian.energies.copy()
@@ -106,6 +105,7 @@ def test_the_levels_stay_where_errors_or_leakage_could_show(delft):
         engine,
         hamiltonian=replace(engine.hamiltonian, energies=energies),
         path=SignalChain.of(delft.frequency, None, lf.Converter()),
+        routes=(),
         substeps=4,
     )
-    assert cheapest_engine(resonant, delft, {rotation: 20}, HIDDEN) is resonant
+    assert cheapest_engine(resonant, cluster, {gate: 20}, HIDDEN) is resonant

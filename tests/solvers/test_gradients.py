@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.design.least_squares import mean_error_residuals
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
@@ -101,7 +102,7 @@ def test_a_pulse_through_a_line(delft, converter, first):
     chain = SignalChain.of(delft.frequency, line, converter)
     hamiltonian = delft._circuit.hamiltonian.truncated(4)
     engine = Engine(hamiltonian, chain, 2.4e9, 1, tolerance=1e-10)
-    propagator = Propagator(delft, hamiltonian, engine=engine)
+    propagator = Propagator(Cluster.alone(delft), hamiltonian, engine=engine)
 
     def columns(point):
         return propagator.columns([pulse_at(point)], PHASES)[0]
@@ -113,13 +114,13 @@ def test_a_dac_that_rounds_has_no_gradient(delft):
     chain = SignalChain.of(delft.frequency, None, lf.Converter(2.4e9, bits=8, full_scale=2e8))
     engine = Engine(delft._circuit.hamiltonian.truncated(4), chain, 2.4e9, 1)
     with pytest.raises(ValueError, match="must have a linear signal chain"):
-        Propagator(delft, engine.hamiltonian, engine=engine).gradient(
+        Propagator(Cluster.alone(delft), engine.hamiltonian, engine=engine).gradient(
             pulse_at(POINT), NAMES, PHASES
         )
 
 
 def test_resolved_pulses_by_each_row_of_their_table(delft):
-    propagator = Propagator(delft, delft._circuit.hamiltonian.truncated(6), 1e-10)
+    propagator = Propagator(Cluster.alone(delft), delft._circuit.hamiltonian.truncated(6), 1e-10)
     phases = np.linspace(0, 3, 17)  # More than one block of SIMD lanes.
     scales = np.array([1, 1, 5e7, 1e-9, 1, 1])
 
@@ -170,7 +171,7 @@ def test_two_ports_with_qubit_states_anywhere(second):
 
 
 def test_the_residuals_are_the_gate_error_and_give_its_slope(delft):
-    propagator = Propagator(delft, delft._circuit.hamiltonian.truncated(6), 1e-10)
+    propagator = Propagator(Cluster.alone(delft), delft._circuit.hamiltonian.truncated(6), 1e-10)
     target = rx(np.pi / 2)
     point = POINT * [3, 1, 1, 0.1, 1, 1, 1, 1]
 

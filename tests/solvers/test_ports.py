@@ -138,7 +138,7 @@ def test_the_qubit_states_are_found_by_their_labels():
     assert (ground, a, b) == pytest.approx((0, 148.2249e6, 227.6519e6), abs=2e3)
     assert both - a - b == pytest.approx(3355, abs=2)
     assert hamiltonian.frequency == a
-    raised = hamiltonian.detuned(1e3, qubit=1).energies - hamiltonian.energies
+    raised = hamiltonian.detuned(0.0, 1e3).energies - hamiltonian.energies
     assert raised[list(hamiltonian.qubit_states)] == pytest.approx([0, 0, 1e3, 1e3], abs=1e-3)
 
 

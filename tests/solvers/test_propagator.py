@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.metrics.gate_error import propagator_for
+from qiskit_lowfreq.metrics.gate_set_error import on_its_own
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.pulses.gate_definition import alone
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.solvers.propagator import Propagator
 from tests import reference
@@ -31,9 +34,9 @@ def test_two_padded_pulses_in_a_detuned_frame(published, predistortion):
 
     rotation = Rotation(PULSE, np.pi / 2, frame, predistortion=predistortion)
     wire = SignalChain(published.frequency)
-    propagator = Propagator.for_gate(published, rotation, wire, 1e-8, padding)
+    propagator = propagator_for(*on_its_own(published, wire), [alone(rotation)], padding)
     assert (propagator.engine is None) == (predistortion is None)
-    (columns,) = propagator.gate_columns(rotation, np.array([0.7]), 2, padding)
+    (columns,) = propagator.gate_columns(alone(rotation), np.array([0.7]), 2, padding)
     np.testing.assert_allclose(columns[:2], expected, atol=2e-6)
 
 
@@ -44,12 +47,16 @@ def test_one_predistorted_gate_sends_all_through_the_waveform_on_the_most_levels
     cache = {}
 
     def made_for(*rotations):
-        return Propagator.for_gates(delft, rotations, wire, 1e-8, 1 / DT, cache=cache)
+        return Propagator.for_gates(
+            *on_its_own(delft, wire), list(map(alone, rotations)), 1e-8, 1 / DT, cache=cache
+        )
 
-    alone, both = made_for(strong), made_for(weak, strong)
-    assert alone.engine is None and both.engine is not None
+    single, both = made_for(strong), made_for(weak, strong)
+    assert single.engine is None and both.engine is not None
     assert both.hamiltonian.levels > made_for(weak).hamiltonian.levels
-    on_wire, as_waveform = (each.gate_columns(strong, np.array([0.4]))[0] for each in (alone, both))
+    on_wire, as_waveform = (
+        each.gate_columns(alone(strong), np.array([0.4]))[0] for each in (single, both)
+    )
     np.testing.assert_allclose(as_waveform[:2], on_wire[:2], atol=1e-6)
 
 
@@ -57,7 +64,12 @@ def test_one_predistorted_gate_sends_all_through_the_waveform_on_the_most_levels
 def test_too_few_given_levels_are_warned_of_once_for_each_cache(delft, line):
     four = lf.Qubit(delft.energies[:4], delft.drive_matrix[:4, :4])
     chain = SignalChain.of(four.frequency, line)
-    arguments = four, [Rotation(PULSE, np.pi / 2, four.frequency)], chain, 1e-7, 1 / DT
+    arguments = (
+        *on_its_own(four, chain),
+        [alone(Rotation(PULSE, np.pi / 2, four.frequency))],
+        1e-7,
+        1 / DT,
+    )
     cache = {}
     with pytest.warns(lf.AccuracyWarning, match="given levels may be too few"):
         first = Propagator.for_gates(*arguments, cache=cache)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.solvers import tables
 from qiskit_lowfreq.solvers.dyson import kernel, stepping
 from qiskit_lowfreq.solvers.dyson.step_polynomial import step_polynomial
@@ -150,7 +150,7 @@ def test_a_table_matches_direct_solves_between_its_phases(case):
     qubit, pulse = CASES[case][0](), CASES[case][1]
     phases = np.random.default_rng(0).uniform(-7, 7, 9)
     hamiltonian = Hamiltonian.direct(qubit.energies, qubit.drive_matrix)
-    noise = Noise.of(qubit.without_noise(), hamiltonian)
+    noise = Cluster.alone(qubit.without_noise()).noise(hamiltonian)
     source = tables.Source(
         hamiltonian, noise, pulse, qubit.frequency, qubit.phase_period, "native", 1e-8
     )

@@ -25,8 +25,8 @@ from qiskit_lowfreq.design.inverse_filter import tap_spacing as default_spacing
 from qiskit_lowfreq.model.line.amplifier import largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.pulses.cancellation import Cancellation
+from qiskit_lowfreq.pulses.gate_definition import define
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.pulses.ports import sent
 from qiskit_lowfreq.pulses.predistortion import Predistortion, in_series
 from qiskit_lowfreq.pulses.templates import filtered_peak
 
@@ -122,7 +122,7 @@ def check_full_scale(gate_sets: dict[int, GateSet], full_scales: dict[int, float
 def _peak_on(port: int, gates: GateSet, qubit: int) -> float:
     """A bound on what one qubit's gates send on a port, in Hz."""
     return max(
-        sum(filtered_peak(plain) for own, plain in sent(rotation, qubit) if own == port)
+        sum(filtered_peak(plain) for own, plain in define(rotation, qubit).sent if own == port)
         for rotation in gate_set_rotations(gates)
     )
 

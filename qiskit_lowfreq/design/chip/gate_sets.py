@@ -12,7 +12,7 @@ from qiskit_lowfreq.design.chip.cancellation import (
     with_cancellation,
 )
 from qiskit_lowfreq.design.chip.pair_gates import design_pair
-from qiskit_lowfreq.model.chip.chip import Chip, leak_lines, pair_of
+from qiskit_lowfreq.model.chip.chip import Chip, leak_lines
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -36,7 +36,7 @@ def design_chip(
     gate_sets = {
         index: design_alone(qubit, durations[index], line=lines[index])
         for index, qubit in enumerate(chip.qubits)
-        if pair_of(chip, index) is None
+        if not any(index in both for both in chip.couplings)
     }
     for pair in chip.pairs.values():
         gate_sets |= design_pair(pair, [durations[index] for index in pair.indices], cx_duration)

@@ -17,7 +17,7 @@ from scipy.linalg import solve_triangular
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
-from qiskit_lowfreq.metrics.pair_error import ideal_gate
+from qiskit_lowfreq.metrics.fidelity import ideal_gate
 from qiskit_lowfreq.model.chip.pair import Pair
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
@@ -27,7 +27,6 @@ from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.gradients.drive_frame import Tangents, drive_frame_gradient
 from qiskit_lowfreq.solvers.interface import Drives, PortSignals
-from qiskit_lowfreq.solvers.pair import STATES
 from qiskit_lowfreq.solvers.playing import Played, PulseSignal
 
 _TERMS = 10  # Of each cosine series.
@@ -55,7 +54,7 @@ def fit_pair_gate(gate: PairGate) -> Rotation | None:
     point = fit.start()
     if point is None:
         return None
-    point, error = fit.minimised(STATES, point, evaluations=60)
+    point, error = fit.minimised(gate.pair._cluster.states, point, evaluations=60)
     if error < _PROMISING:
         point, _ = fit.minimised(_UPPER_LEVELS, point, evaluations=6)
     return fit.rotation(point)
@@ -72,9 +71,10 @@ class _Fit:
         pair = gate.pair
         self._frequency = pair.frequencies[gate.position]
         self._angle = GATE_ANGLES.get(gate.name, math.pi)
-        self._target = ideal_gate(gate.position, self._angle, gate.name == "cx")
+        controls = [1 - gate.position] if gate.name == "cx" else []
+        self._target = ideal_gate((0, 1), [*controls, gate.position], self._angle)
         self._amplitude = rwa_amplitude(gate.duration, math.pi)
-        period = pair._phase_period
+        period = pair._cluster.phase_period
         self._phases = fourier.grid(round(period / math.pi) * _PHASES_IN_PI, period)
 
         cosines = self._cosines(np.linspace(0, gate.duration, 16 * _TERMS))
@@ -89,7 +89,7 @@ class _Fit:
         """
         position = self._gate.position
         own, other = 1 + position, 2 - position
-        hamiltonian = self._gate.pair._hamiltonian
+        hamiltonian = self._gate.pair._cluster.hamiltonian
         gauge = hamiltonian.gauge
         elements = gauge[:, None] * hamiltonian.couplings * gauge.conj()
         if hamiltonian.in_flux_form:
@@ -106,7 +106,7 @@ class _Fit:
 
     def minimised(self, levels: int, start: Array, evaluations: int) -> tuple[Array, float]:
         """The nearest minimum on so many levels, and its error without the penalty."""
-        hamiltonian = self._gate.pair._hamiltonian.truncated(levels)
+        hamiltonian = self._gate.pair._cluster.hamiltonian.truncated(levels)
         penalty = _POWER_PENALTY * np.eye(len(start))[:-1]
 
         def linearised(point: Array) -> Linearised:

@@ -6,6 +6,7 @@ than those of the fit.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,15 +18,18 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.compiled import thread_map
 from qiskit_lowfreq.design.chip.pair_fit import PairGate, fit_pair_gate
-from qiskit_lowfreq.metrics.gate_set_error import joint_idle_error
-from qiskit_lowfreq.metrics.pair_error import pair_errors
+from qiskit_lowfreq.metrics.fidelity import ideal_gate, unitary_error
+from qiskit_lowfreq.metrics.gate_error import propagator_for
+from qiskit_lowfreq.metrics.gate_set_error import errors_by_phase, joint_idle_error
 from qiskit_lowfreq.model.chip.pair import Pair
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
-from qiskit_lowfreq.model.timing import SAMPLE_RATE, default_duration, in_whole_blocks
+from qiskit_lowfreq.model.timing import default_duration, in_whole_blocks
+from qiskit_lowfreq.pulses.gate_definition import define
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.solvers.pair import PairPropagator
+from qiskit_lowfreq.pulses.series import fourier
+from qiskit_lowfreq.solvers.line.through_line import columns_through
 
 _USUAL_CX = 4 / 3  # Its length, over the default length of the slower qubit's gates.
 _LENGTHS = 2 ** (np.arange(-6, 9) / 4)  # Those that may be tried, over the usual one.
@@ -37,6 +41,7 @@ _AIM = 1e-6  # A coherent error that is not worth lowering by a longer gate.
 _POOR = 1e-5
 _POOR_CX = 1e-3  # No CX is kept beyond this.
 _HARMLESS_OVERLAP = 2e-5
+_PHASES = fourier.grid(15, 2 * math.pi)  # An odd number stays distinct where the period is pi.
 
 
 class _Fitted(NamedTuple):
@@ -155,13 +160,13 @@ def _fitted(gate: PairGate) -> _Fitted | None:
     rotation = fit_pair_gate(gate)
     if rotation is None:
         return None
-    qubit = gate.pair.indices[gate.position]
-    return _Fitted(rotation, float(pair_errors(_on_a_wire(gate.pair), (qubit, rotation)).max()))
+    played = define(rotation, gate.pair.indices[gate.position])
+    errors = errors_by_phase(gate.pair._cluster, _wires(gate.pair), [played], _PHASES)
+    return _Fitted(rotation, float(errors.max()))
 
 
-def _on_a_wire(pair: Pair) -> PairPropagator:
-    routes = map(Route, pair.indices, range(2), map(SignalChain, pair.frequencies))
-    return PairPropagator(pair, tuple(routes), SAMPLE_RATE)
+def _wires(pair: Pair) -> tuple[Route, ...]:
+    return tuple(map(Route, pair.indices, range(2), map(SignalChain, pair.frequencies)))
 
 
 def _drop_the_poorer_cx(both: list[dict[str, _Fitted]]) -> None:
@@ -199,14 +204,20 @@ def _warn_of_poor_gates(pair: Pair, both: list[dict[str, _Fitted]]) -> None:
 
 def _spoil_each_other(pair: Pair, both: list[dict[str, _Fitted]]) -> bool:
     """Whether the two qubits' gates are much worse where they play at once."""
-    propagator = _on_a_wire(pair)
-    for first in GATE_ANGLES:
-        for second in GATE_ANGLES:
-            gates = both[0][first], both[1][second]
-            played = zip(pair.indices, (each.rotation for each in gates), strict=True)
-            together = pair_errors(propagator, *played).mean()
-            if together - gates[0].error - gates[1].error > _HARMLESS_OVERLAP:
-                return True
+    cluster = pair._cluster
+    # The two carriers run through their phases at different paces, so their difference varies too.
+    phases = np.array([_PHASES, 2 * _PHASES])
+    for first, second in itertools.product(GATE_ANGLES, repeat=2):
+        fitted = both[0][first], both[1][second]
+        gates = list(map(define, [each.rotation for each in fitted], pair.indices))
+        engine = propagator_for(cluster, _wires(pair), gates, overlapping=True).engine
+        assert engine is not None
+        one, other = (ideal_gate(pair.indices, each.qubits, each.rotation.angle) for each in gates)
+        together = unitary_error(
+            columns_through(cluster, engine, gates, phases), one @ other
+        ).mean()
+        if together - fitted[0].error - fitted[1].error > _HARMLESS_OVERLAP:
+            return True
     return False
 
 

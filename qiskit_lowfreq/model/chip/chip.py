@@ -1,6 +1,7 @@
 """`Chip`: several qubits, and what each one's drive does to the others.
 
-A chip only describes the device. `routes_to` tells the solvers which signals reach a qubit.
+A chip only describes the device. `clusters` divides it into the systems that are simulated, and
+`routes_to` tells the solvers which signals reach each of them.
 """
 
 from __future__ import annotations
@@ -14,7 +15,9 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq.model.chip import chip_file
-from qiskit_lowfreq.model.chip.pair import Coupling, Pair, check_can_couple
+from qiskit_lowfreq.model.chip.cluster import Cluster
+from qiskit_lowfreq.model.chip.coupling import Coupling, check_can_couple
+from qiskit_lowfreq.model.chip.pair import Pair
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
@@ -134,9 +137,12 @@ def as_chip(name: str, qubits: Qubit | Sequence[Qubit] | Chip) -> Chip:
     return qubits if isinstance(qubits, Chip) else Chip(checks.one_or_many(name, qubits, Qubit))
 
 
-def pair_of(chip: Chip, qubit: int) -> Pair | None:
-    """The pair that a qubit is in, if any."""
-    return next((pair for pair in chip._pairs if qubit in pair.indices), None)
+def clusters(chip: Chip) -> list[Cluster]:
+    """The chip's qubits as the systems that are simulated, in the order of their first qubits."""
+    coupled = [pair._cluster for pair in chip._pairs]
+    joined = {index for cluster in coupled for index in cluster.indices}
+    lone = [Cluster.alone(qubit, k) for k, qubit in enumerate(chip.qubits) if k not in joined]
+    return sorted(coupled + lone, key=lambda cluster: cluster.indices)
 
 
 def leak_lines(chip: Chip) -> dict[Indices, DriveLine]:

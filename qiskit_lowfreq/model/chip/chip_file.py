@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version
-from qiskit_lowfreq.model.chip.pair import Coupling
+from qiskit_lowfreq.model.chip.coupling import Coupling
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 

@@ -1,23 +1,28 @@
-"""One qubit's evolution between its measurements, resets and CZs.
+"""A cluster's evolution between the measurements, resets and CZs on any of its qubits.
 
 Each segment between two such events becomes a real matrix, from which `sampling` builds the
-circuit. The events see only the *visible* components of a state: the packed qubit block, and then
-the populations of the upper levels.
+circuit. The events see only the *visible* components of each qubit: its packed 2 x 2 block, and
+then the populations of its upper levels. A cluster's components are the products of its qubits',
+with the last qubit's running fastest.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import lru_cache, reduce
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
+from qiskit_lowfreq.model.hamiltonian import Labels
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.pulses.phase_resolved import phase_period
 from qiskit_lowfreq.scheduling.carrier import Carriers
-from qiskit_lowfreq.scheduling.timeline import Timeline
+from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 from qiskit_lowfreq.simulation.propagation.model import Model, Propagation
 from qiskit_lowfreq.solvers import packing
@@ -27,43 +32,45 @@ COMPONENTS = 5  # A joined qubit's state is its packed 2 x 2 block and its leake
 
 
 class Evolution:
-    """The maps on visible components that take a qubit from each event to the next.
+    """The maps on visible components that take a cluster from each event to the next.
 
     Args:
-        model: The qubit.
+        model: The cluster.
         timeline: The circuit.
-        lumped: Whether to count all leaked population as level 2 at each event.
+        lumped: Whether to count all of a qubit's leaked population as level 2 at each event.
+
+    Attributes:
+        qubits: The models of the cluster's qubits.
+        period: Of the maps in the starting carrier phase, in radians.
+        duration: The time in seconds until the last measurement, or else the circuit's end.
+        has_events: Whether an event comes before that time.
+        rounding_noise: The standard deviation of the rotation that a DAC's rounding adds up to.
     """
 
-    def __init__(self, model: Model, timeline: Timeline, lumped: bool) -> None:
-        index = model.index
-        self.indices = model.indices
-        self.qubits = (model.qubit,)
-        self.rounding_noise = rounding_noise(timeline.tracks[index], model.chain)
-        self.period = model.period(timeline)
-        self._model = model
-        self._rate = timeline.grid.rate
+    def __init__(self, model: Model, timeline: Timeline, lumped: bool = True) -> None:
+        self._cluster = cluster = model.cluster
         self._timeline = timeline
-        self._propagation = model.propagation(timeline)
-        self._segments = timeline.segments(index)
-        events = [event for event in timeline.events if index in event.qubits]
-        if events and events[-1].name == "measure":
-            self._segments.pop()  # Nothing sees what follows.
-        self.duration = self._segments[-1].end / self._rate
-        self._row_count = sum(len(timeline.tracks[k].plays) for k in model.sources(timeline))
-        self.has_events = len(self._segments) > 1
+        self._segments = timeline.segments(cluster.indices)
+        self._propagation = model.propagation(timeline, self._segments)
+        self._seen = self._segments[: len(self._segments) - self._count_last_measurements()]
+        self._show, self._inputs = _visible(self._propagation.noise.labels, lumped)
 
-        levels = self._propagation.hamiltonian.levels
-        visible = np.append(packing.qubit_entries(levels), packing.leaked_entries(levels))
-        self._show = np.eye(levels**2)[visible]
-        self._inputs = self._show[:COMPONENTS].copy() if lumped else self._show
-        if lumped and levels > 2:
-            self._show = np.vstack([self._show[:4], self._show[4:].sum(axis=0)])
-        excited = model.qubit.thermal_population
-        self._start = (1 - excited) * self._inputs[:1] + excited * self._inputs[3:4]
+        gates = model.gates(timeline)
+        players = {*cluster.indices, *(gate.qubit for gate in gates)}
+        self._row_count = sum(len(timeline.tracks[qubit].plays) for qubit in players)
+        own = cluster.phase_period
+        self.qubits = cluster.qubits
+        self.period = max([own, *(phase_period(own, gate.rotation.played) for gate in gates)])
+        self.duration = self._seen[-1].end / timeline.grid.rate
+        self.has_events = len(self._seen) > 1
+        self.rounding_noise = max(
+            rounding_noise(timeline.tracks[route.port], route.chain)
+            for route in model.routes[: len(cluster.indices)]
+        )
 
-    def maps(self, first_phases: Array, offsets: Sequence[float] = (0.0,)) -> list[Array]:
-        """The map of each segment, with T1 and T2.
+    @one_blas_thread()
+    def maps(self, first_phases: Array, offsets: Sequence[float] = ()) -> list[Array]:
+        """The map of each segment that a measurement could see, with T1 and T2.
 
         Args:
             first_phases: Carrier phases at the start of the circuit, in radians.
@@ -71,39 +78,97 @@ class Evolution:
 
         Returns:
             An array of shape (phases, outputs, inputs) for each segment. The first segment has
-                only one input, the thermal state in which the qubit starts.
+                only one input, the thermal state in which the qubits start.
         """
-        (offset,) = offsets
-        propagation = self._propagation
-        if offset:
-            propagation = self._model.propagation(self._timeline, offset)
-        return in_lanes(lambda phases: self._lane_maps(propagation, phases, offset), first_phases)
+        propagation = self._propagation.detuned(*offsets) if any(offsets) else self._propagation
+        in_lanes = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
+        blocks = [self._lane_maps(propagation, phases, offsets) for phases in in_lanes]
+        return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+
+    @one_blas_thread()
+    def unitaries(self, first_phase: float) -> list[ComplexArray]:
+        """Each segment's noise-free propagator on the computational states, in Qiskit's order."""
+        carriers = Carriers(self._timeline.tracks, np.array([first_phase]))
+        states = self._cluster.states
+        return [
+            self._propagation.columns(each, carriers)[:states] * self._undone(each, ())[:states]
+            for each in self._segments
+        ]
 
     def _lane_maps(
-        self, propagation: Propagation, first_phases: Array, offset: float
+        self, propagation: Propagation, first_phases: Array, offsets: Sequence[float]
     ) -> list[Array]:
         carriers = Carriers(self._timeline.tracks, first_phases)
         maps = []
-        for segment in self._segments:
-            inputs = self._inputs if segment.rows.start else self._start
+        for number, segment in enumerate(self._seen):
+            inputs = self._inputs if number else self._thermal_state() @ self._inputs
             states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]
-            if offset and segment.noise_free:
-                # A CZ's error already includes all noise, so undo the offset's turn during it.
-                factors = np.ones((propagation.hamiltonian.levels, LANES), dtype=complex)
-                factors[1] = np.exp(2j * np.pi * offset * segment.noise_free / self._rate)
-                packing.rephase(states, factors)
+            if segment.czs:
+                packing.rephase(states, self._undone(segment, offsets)[:, None])
             propagation.advance(segment, carriers, states)
             check_trace(inputs, states, propagation.tolerance * self._row_count)
-            maps.append((self._show @ states).T)
+            visible = (self._show @ states).T
+            # A leaked state that the kept levels cannot hold stays as it is.
+            absent = np.flatnonzero(~inputs.any(axis=1))
+            visible[:, absent, absent] = 1.0
+            maps.append(visible)
         return maps
 
+    def _undone(self, segment: Segment, offsets: Sequence[float]) -> ComplexArray:
+        """Factors on the levels that undo what the CZs at a segment's start already account for.
 
-def in_lanes(lane_maps: Callable[[Array], list[Array]], first_phases: Array) -> list[Array]:
-    """Each segment's maps at any number of phases, from a function that takes LANES of them."""
-    padded = np.resize(first_phases, (math.ceil(len(first_phases) / LANES), LANES))
-    blocks = map(lane_maps, padded)
-    return [np.concatenate(parts)[: len(first_phases)] for parts in zip(*blocks, strict=True)]
+        A CZ's error is its whole error. So quasi-static noise does not act on its qubits meanwhile,
+        and nor does the ZZ between them.
+        """
+        is_excited = self._propagation.hamiltonian.excitations == 1
+        cycles = np.zeros(is_excited.shape[1])
+        if any(offsets):
+            cycles += np.multiply(offsets, segment.noise_free) @ is_excited
+        for both, samples in segment.czs:
+            if set(both) <= set(segment.qubits):
+                first, second = (is_excited[segment.qubits.index(qubit)] for qubit in both)
+                cycles += self._cluster.zz(*both) * samples * (first & second)
+        return np.exp(2j * np.pi * cycles / self._timeline.grid.rate)
+
+    def _thermal_state(self) -> Array:
+        """The state in which the qubits start, as one row of visible components."""
+        each = np.zeros((len(self.qubits), round(len(self._inputs) ** (1 / len(self.qubits)))))
+        each[:, 3] = [qubit.thermal_population for qubit in self.qubits]
+        each[:, 0] = 1 - each[:, 3]
+        return reduce(np.kron, each)[None]
+
+    def _count_last_measurements(self) -> int:
+        """How many measurements end the cluster's events together. Nothing sees what follows."""
+        events = self._timeline.events_on(self._cluster.indices)
+        is_last = [each.name == "measure" and each.start == events[-1].start for each in events]
+        return [*reversed(is_last), False].index(False)
+
+
+@lru_cache(maxsize=32)
+def _visible(labels: Labels, lumped: bool) -> tuple[Array, Array]:
+    """The matrix from a packed state to its visible components, and a packed state for each.
+
+    With `lumped`, a qubit that has leaked goes on from its level 2.
+    """
+    of_qubits = np.transpose(labels)
+    # Aer and the CZ take all coupled qubits to have a leaked component, driven or not.
+    size = max(of_qubits.max() + 1, 3 if len(of_qubits) > 1 else 2)
+    block = np.pad(packing.hermitian_basis(2), [(0, 0), (0, size - 2), (0, size - 2)])
+    leaked = np.eye(size)[2:, None] * np.eye(size)
+    states = np.concatenate([block, leaked[:1] if lumped else leaked])
+    observables = states.copy()
+    if lumped:
+        observables[4:] = leaked.sum(axis=0)
+
+    def packed(on_one: NDArray) -> Array:
+        product: NDArray = np.ones((1, len(labels), len(labels)))
+        for levels in of_qubits:
+            factor = on_one[:, levels[:, None], levels]
+            product = (product[:, None] * factor).reshape(-1, *factor.shape[1:])
+        return (product.real + product.imag).reshape(len(product), -1)
+
+    return packed(observables), packed(states)
 
 
 def rounding_noise(track: Track, chain: SignalChain) -> float:
@@ -127,11 +192,3 @@ def check_trace(before: Array, after: Array, tolerance: float) -> None:
             f"the simulation must conserve probability within {allowed:.0e}, but changed it by "
             f"{np.abs(change).max():.1e}; please report this circuit"
         )
-
-
-@one_blas_thread()
-def unitary_segments(model: Model, timeline: Timeline, first_phase: float) -> list[ComplexArray]:
-    """A qubit's noise-free propagator from each event to the next, each (levels, levels)."""
-    propagation = model.propagation(timeline)
-    carriers = Carriers(timeline.tracks, np.array([first_phase]))
-    return [propagation.unitary(each, carriers) for each in timeline.segments(model.index)]

@@ -1,6 +1,7 @@
 """Carries density matrices through a run of waits, virtual Zs and tabulated pulses.
 
-Each SIMD lane holds one starting carrier phase. States are packed, and in the logical frame.
+Each SIMD lane holds one starting carrier phase. States are packed, and in a frame that follows the
+carrier of the latest pulse.
 """
 
 from __future__ import annotations
@@ -20,26 +21,21 @@ def advance(rows: Any, phases: Any, tables: Any, idling: Any, states: Any, scrat
     """Apply the rows to `states`, of shape (inputs, levels^2, LANES), in place.
 
     Args:
-        rows: Arrays of a `Track`: plays, waits, the waits' noisy part, turns and frames.
-        phases: The carrier phase at each row: (rows, LANES).
+        rows: For each row, the index of its table or a negative number for none; the wait in
+            seconds and the turn of the frame in radians before it; and its row of `phases`.
+        phases: Carrier phases, of shape (any number, LANES).
         tables: See `JoinedTables`.
         idling: See `Idling`.
         states: The packed density matrices.
         scratch: See `new_scratch`.
     """
-    plays, waits, noisy_waits, turns, frames = rows
+    plays, waits, turns, phase_rows = rows
     rotors = np.empty(len(idling[0]), np.complex128)
     for row in range(len(plays)):
-        idle(states, idling, waits[row], noisy_waits[row], turns[row], frames[row], rotors)
+        if waits[row] != 0 or turns[row] != 0:
+            idle(states, idling, waits[row], turns[row], rotors)
         if plays[row] >= 0:
-            _play(plays[row], load(phases, row), tables, states, scratch)
-
-
-@compiled
-def play_all(plays: Any, phases: Any, tables: Any, states: Any, scratch: Any) -> None:
-    """As `advance`, where each row is only the index of a table."""
-    for row in range(len(plays)):
-        _play(plays[row], load(phases, row), tables, states, scratch)
+            _play(plays[row], load(phases, phase_rows[row]), tables, states, scratch)
 
 
 @compiled
@@ -50,6 +46,8 @@ def _play(play: int, phases: Any, tables: Any, states: Any, scratch: Any) -> Non
     _fill_basis(basis, phases, harmonics[play], terms)
     used = _fill_unitary(unitary, entries[first:middle], values[first_value:], basis)
     _decay(entries[middle:last], values[first_value + used :], basis, states, spare)
+    if middle == first:  # The table of a wait has only a decay.
+        return
     for state in range(len(states)):
         conjugate(states[state], unitary, products, spare[0])
 

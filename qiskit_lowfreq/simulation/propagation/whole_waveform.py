@@ -1,57 +1,75 @@
-"""Plays a qubit's drive as one waveform from each event to the next, so that pulses may overlap.
+"""Plays all that reaches a cluster as one waveform from each event to the next.
 
-This serves pulses that a line, a DAC or a predistortion spreads out, and those that leak in from
-other qubits; `tabulated` serves the rest. A pulse that starts before a measurement, a reset or a CZ
-acts before it in full, with its tail.
+This serves pulses that overlap: those that a line, a DAC or a predistortion spreads out, those that
+leak in from other qubits, and those that coupled qubits play at once. `tabulated` serves the rest.
+A pulse that starts before a measurement, a reset or a CZ acts before it in full, with its tail.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.noise import JointNoise
 from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.timeline import Segment
-from qiskit_lowfreq.solvers.line.through_line import from_lab, to_lab
+from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.frames import frame_factors, frame_turns
 from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
 
 
+@dataclass(frozen=True)
 class WholeWaveform:
-    """Evolves one qubit through its segments. It has the methods of `TabulatedPulses`.
+    """Evolves a cluster through its segments. It has the methods of `TabulatedPulses`.
 
-    `sources` are the qubits whose pulses reach it, where the engine has routes.
+    Attributes:
+        engine: What solves the waveform.
+        noise: On the engine's levels.
+        sources: The qubits whose pulses reach the cluster.
     """
 
-    def __init__(self, engine: Engine, noise: Noise, qubit: int, sources: Sequence[int]) -> None:
-        self.hamiltonian = engine.hamiltonian
-        self.tolerance = engine.tolerance
-        self._engine = engine
-        self._noise = noise
-        self._qubit = qubit
-        self._sources = sources
+    engine: Engine
+    noise: JointNoise
+    sources: list[int]
+
+    @property
+    def hamiltonian(self) -> Hamiltonian:
+        """The cluster on the levels that are solved."""
+        return self.engine.hamiltonian
+
+    @property
+    def tolerance(self) -> float:
+        """The largest error that one pulse may add to an entry."""
+        return self.engine.tolerance
+
+    def detuned(self, *offsets: float) -> WholeWaveform:
+        """The same with each qubit's frequency raised by its offset, in Hz."""
+        return replace(self, engine=self.engine.detuned(*offsets))
 
     def advance(self, segment: Segment, carriers: Carriers, states: Array) -> None:
         """See `TabulatedPulses.advance`."""
-        phases = segment.own_phases(carriers.phases(self._qubit))
-        times = segment.start, segment.start + segment.noise_free, segment.end
-        to_lab(self.hamiltonian, states, phases[0])
-        self._engine.advance(self._waveform(segment, carriers), self._noise, times, states)
-        from_lab(self.hamiltonian, states, phases[-1])
-
-    def unitary(self, segment: Segment, carriers: Carriers) -> ComplexArray:
-        """See `TabulatedPulses.unitary`."""
-        phases = segment.own_phases(carriers.phases(self._qubit))
-        levels = self.hamiltonian.levels
+        entering, leaving = _logical_phases(segment, carriers)
         waveform = self._waveform(segment, carriers)
-        (lab,) = self._engine.kets(waveform, segment.start, segment.end, levels)
-        ladder = 1j * np.arange(levels)
-        return np.exp(ladder * phases[-1])[:, None] * lab * np.exp(-ladder * phases[0])
+        span = segment.start, segment.end
+        packing.rephase(states, frame_factors(self.hamiltonian, entering).T.conj())
+        self.engine.advance(waveform, self.noise, *span, states, segment.noise_free)
+        packing.rephase(states, frame_factors(self.hamiltonian, leaving).T)
+
+    def columns(self, segment: Segment, carriers: Carriers) -> ComplexArray:
+        """See `TabulatedPulses.columns`."""
+        phases = _logical_phases(segment, carriers)
+        (before,), (after,) = (frame_turns(self.hamiltonian, each) for each in phases)
+        states = self.hamiltonian.states
+        waveform = self._waveform(segment, carriers)
+        (lab,) = self.engine.kets(waveform, segment.start, segment.end, states)
+        return after[:, None] * lab * before[:states].conj()
 
     def _waveform(self, segment: Segment, carriers: Carriers) -> Waveform:
         span = segment.start, segment.end
-        if not self._engine.routes:
-            return self._engine.waveform({0: carriers.pulses(self._qubit, *span)})
-        return self._engine.waveform({each: carriers.pulses(each, *span) for each in self._sources})
+        return self.engine.waveform({each: carriers.pulses(each, *span) for each in self.sources})
+
+
+def _logical_phases(segment: Segment, carriers: Carriers) -> list[Array]:
+    """The qubits' carrier phases at a segment's start and at its end: (first phases, qubits)."""
+    return [carriers.at(segment.qubits, rows).T for rows in (segment.entering, segment.leaving)]

@@ -26,7 +26,6 @@ from qiskit_lowfreq._utils.quadrature import Rule
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.model.quasistatic import offset_rule, shorter_offset_rules
 from qiskit_lowfreq.pulses.series import fourier
-from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 
 T = TypeVar("T")
@@ -78,7 +77,7 @@ class Average:
     """The ensembles for one group of qubits.
 
     Args:
-        evolutions: One for each lone qubit, and one for each coupled pair.
+        evolutions: One for each cluster.
         phase: The starting carrier phase, or None to average over it.
         tolerance: Of the mean of any probability.
         rng: Scrambles a quasi-random sample.
@@ -88,7 +87,7 @@ class Average:
 
     def __init__(
         self,
-        evolutions: Sequence[Evolution | PairEvolution],
+        evolutions: Sequence[Evolution],
         phase: float | None,
         tolerance: float,
         rng: np.random.Generator,
@@ -234,12 +233,12 @@ class Average:
         return Ensemble(members, np.full(_DRAWS, 1 / _DRAWS), np.zeros((0, _DRAWS)), [_SAMPLED])
 
 
-def _forgets(evolution: Evolution | PairEvolution) -> bool:
+def _forgets(evolution: Evolution) -> bool:
     """Whether a qubit's own T1 and T2 erase its early evolution, of which nothing has a record."""
     return not evolution.has_events and len(evolution.qubits) == 1
 
 
-def _over_offsets(evolution: Evolution | PairEvolution, rules: list[Rule]) -> fourier.Sampler:
+def _over_offsets(evolution: Evolution, rules: list[Rule]) -> fourier.Sampler:
     """From phases to each segment's maps, of shape (phases, offsets, outputs, inputs)."""
     combinations = list(itertools.product(*(rule.points.tolist() for rule in rules)))
 

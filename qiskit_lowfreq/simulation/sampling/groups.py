@@ -22,8 +22,6 @@ from qiskit_lowfreq._utils.lanes import LANES
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.scheduling.timeline import Event, Timeline
 from qiskit_lowfreq.simulation.propagation.model import Model
-from qiskit_lowfreq.simulation.propagation.pair_maps import PairEvolution
-from qiskit_lowfreq.simulation.propagation.pair_model import PairModel
 from qiskit_lowfreq.simulation.propagation.segment_maps import COMPONENTS, Evolution
 from qiskit_lowfreq.simulation.sampling import averaging, wide
 from qiskit_lowfreq.simulation.sampling.outcomes import LEAKED, Outcomes, Splitter
@@ -52,7 +50,7 @@ class Settings:
     """The simulation settings that all circuits of a job share.
 
     Attributes:
-        models: The model of each qubit. The two of a coupled pair share one.
+        models: The model of each qubit. Those of a cluster share one.
         cz_error: The average gate error of a CZ.
         carrier_phase: The starting carrier phase in radians, or None to average over it.
         averaging_tolerance: The error allowed in the average over carrier phases and quasi-static
@@ -61,7 +59,7 @@ class Settings:
         shots: Of each circuit, or None for exact probabilities.
     """
 
-    models: Sequence[Model | PairModel]
+    models: Sequence[Model]
     cz_error: float
     carrier_phase: float | None
     averaging_tolerance: float
@@ -188,12 +186,7 @@ class Group:
         lumped = len(qubits) > 1
         models = {settings.models[qubit].indices: settings.models[qubit] for qubit in qubits}
         self._evolving: list[tuple[int, ...]] = list(models)
-        self._evolutions = [
-            Evolution(each, timeline, lumped)
-            if isinstance(each, Model)
-            else PairEvolution(each, timeline)
-            for each in models.values()
-        ]
+        self._evolutions = [Evolution(each, timeline, lumped) for each in models.values()]
         self._events = settings.events(timeline, qubits)
         self.period = max(each.period for each in self._evolutions)
 

@@ -1,7 +1,7 @@
 """Exact operations on packed density matrices, of shape (inputs, levels^2, LANES).
 
-`conjugate` applies a unitary, and `idle` is the closed form for one undriven qubit. Circuits use
-both between and for their pulses. Noise under a drive is the job of `lindblad`.
+`conjugate` applies a unitary, and `idle` turns an undriven state, with one qubit's decay. Circuits
+use both between and for their pulses. Noise under a drive is the job of `lindblad`.
 """
 
 from __future__ import annotations
@@ -14,80 +14,72 @@ from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.lanes import load, splat, store
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
+from qiskit_lowfreq.model.noise import JointNoise
 
 # The fields of an `Idling`, in a plain tuple.
 IdlingFields = tuple[Any, ...]
 
 
 class Idling(NamedTuple):
-    """An undriven qubit's energies and decay rates. Compiled code takes them as a plain tuple."""
+    """An undriven system's energies and decay rates. Compiled code takes them as a plain tuple.
+
+    Only one qubit's decay has a closed form. For several, the rates here are 0; see `idling`.
+    """
 
     energies: Array
+    excitations: IndexArray
     coherence_decay: Array
     partners: IndexArray
     relaxation: float
     thermal_population: float
 
     @classmethod
-    def of(cls, hamiltonian: Hamiltonian, noise: Noise) -> Idling:
-        """On a Hamiltonian's levels."""
+    def of(cls, hamiltonian: Hamiltonian, noise: JointNoise) -> Idling:
+        """The energies and the rates on a Hamiltonian's levels."""
         energies = np.array(hamiltonian.energies)
-        partners = np.array(noise.partners)
-        return cls(
-            energies, noise.coherence_decay(), partners, noise.relaxation, noise.thermal_population
-        )
+        excitations = hamiltonian.excitations.sum(axis=0)
+        if len(noise.qubits) > 1:
+            return cls(energies, excitations, np.zeros((len(energies),) * 2), excitations, 0.0, 0.0)
+        (own,) = noise.qubits
+        decay = own.coherence_decay(), np.array(own.partners)
+        return cls(energies, excitations, *decay, own.relaxation, own.thermal_population)
 
 
 @compiled
 def idle(
-    states: Array,
-    idling: IdlingFields,
-    wait: float,
-    noisy_wait: float,
-    turn: float,
-    frame: float,
-    rotors: ComplexArray,
+    states: Array, idling: IdlingFields, wait: float, turn: float, rotors: ComplexArray
 ) -> None:
-    """Wait for `wait` seconds in a frame that runs at `frame` Hz, and turn by a virtual Z.
+    """Wait for `wait` seconds in the lab frame, and turn all qubits' frames by `turn` radians.
 
-    `turn` is in radians, and T1 and T2 act for `noisy_wait` seconds. `rotors` is scratch, with one
-    entry a level.
+    `rotors` is scratch, with one entry a level.
     """
-    _turn(states, idling, wait, noisy_wait, turn, frame, rotors)
-    if noisy_wait > 0:
-        _relax(states, idling, noisy_wait)
+    _turn(states, idling, wait, turn, rotors)
+    if wait > 0 and idling[4] > 0:
+        _relax(states, idling, wait)
 
 
 @compiled
 def _turn(
-    states: Array,
-    idling: IdlingFields,
-    wait: float,
-    noisy_wait: float,
-    turn: float,
-    frame: float,
-    rotors: ComplexArray,
+    states: Array, idling: IdlingFields, wait: float, turn: float, rotors: ComplexArray
 ) -> None:
-    """rho_jk -> r_j rho_jk conj(r_k) exp(-decay_jk noisy_wait), for j != k.
+    """rho_jk -> r_j rho_jk conj(r_k) exp(-decay_jk wait), for j != k.
 
-    The rotors are r_j = exp(i j turn - 2 pi i (f_j - j frame) wait), with the energies f_j in Hz.
+    The rotors are r_j = exp(i n_j turn - 2 pi i f_j wait), with the energies f_j in Hz and the sum
+    n_j of the qubits' levels.
     """
-    energies, decay, _, _, _ = idling
+    energies, excitations, decay, _, _, _ = idling
     levels = len(energies)
-    rotors[0] = 1
     one_level = complex(np.cos(turn), np.sin(turn))
-    for j in range(1, levels):
-        rotors[j] = rotors[j - 1] * one_level
-    if wait != 0:
-        for j in range(1, levels):
-            cycles = (energies[j] - j * frame) * wait % 1
-            rotors[j] *= np.exp(-2j * np.pi * cycles)
+    for j in range(levels):
+        rotor = np.exp(-2j * np.pi * (energies[j] * wait % 1)) if wait != 0 else 1 + 0j
+        for _ in range(excitations[j]):
+            rotor *= one_level
+        rotors[j] = rotor
     for j in range(levels):
         for k in range(j):
             factor = rotors[j] * rotors[k].conjugate()
-            if noisy_wait > 0:
-                factor *= np.exp(-decay[j, k] * noisy_wait)
+            if wait > 0 and decay[j, k] > 0:
+                factor *= np.exp(-decay[j, k] * wait)
             for state in range(len(states)):
                 here = (state, j * levels + k)
                 there = (state, k * levels + j)
@@ -105,7 +97,7 @@ def _relax(states: Array, idling: IdlingFields, wait: float) -> None:
 
         p_1 -> (p_1 + x sum_(j > 1) (partner_j - n) p_j) exp(-x) + n (1 - exp(-x)) Tr rho.
     """
-    _, _, partners, rate, thermal = idling
+    _, _, _, partners, rate, thermal = idling
     diagonal = len(partners) + 1  # From one population to the next, in a packed matrix.
     kept = np.exp(-rate * wait)
     for state in range(len(states)):

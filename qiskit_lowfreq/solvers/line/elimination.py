@@ -16,12 +16,10 @@ from functools import lru_cache
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.noise import Noise
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.pulses.phase_resolved import peak_drive
-from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.solvers.line.through_line import gate_channels_through, gate_columns_through
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition
+from qiskit_lowfreq.solvers.line.through_line import channels_through, columns_through, wanted_peak
 from qiskit_lowfreq.solvers.line.waveform import Engine
 from qiskit_lowfreq.solvers.packing import qubit_entries
 
@@ -36,7 +34,7 @@ _ROUNDING = 1e-12  # Relative to the largest coupling.
 
 
 def cheapest_engine(
-    engine: Engine, qubit: Qubit, uses: Mapping[Rotation, float], allowed: float
+    engine: Engine, cluster: Cluster, uses: Mapping[GateDefinition, float], allowed: float
 ) -> Engine:
     """A coarser engine if one is close enough to the given engine, and otherwise that engine.
 
@@ -46,28 +44,28 @@ def cheapest_engine(
 
     Args:
         engine: One on which each of the gates has converged.
-        qubit: Gives T1 and T2.
+        cluster: The qubits that it solves. Only a lone qubit has a coarser engine.
         uses: For each gate, the number of its uses whose errors can add up.
         allowed: The change in the circuit's final amplitudes that the caller can tolerate.
     """
     counts = np.array(list(uses.values()))
-    if not allowed or counts.mean() < _WORTHWHILE_USES:
+    if not allowed or len(cluster.qubits) > 1 or counts.mean() < _WORTHWHILE_USES:
         return engine
     for cheaper in _candidates(engine, uses):
-        errors = [_compare(engine, cheaper, qubit, rotation) for rotation in uses]
+        errors = [_compare(engine, cheaper, cluster, gate) for gate in uses]
         difference, leaked = counts @ errors
         if difference + leaked**2 <= allowed:
             return cheaper
     return engine
 
 
-def _candidates(engine: Engine, rotations: Iterable[Rotation]) -> Iterator[Engine]:
+def _candidates(engine: Engine, gates: Iterable[GateDefinition]) -> Iterator[Engine]:
     """Engines on four levels, the cheapest first."""
     hamiltonian = four_levels(engine.hamiltonian)
     choices = [engine.substeps]
     # A DAC's output jumps at the end of each sample, which a step must not straddle.
     if engine.path.converter is None and engine.substeps == 1:
-        peak = max(_peak(rotation) for rotation in rotations) * hamiltonian.coupling_norm
+        peak = max(map(wanted_peak, gates)) * hamiltonian.coupling_norm
         rate = 2 * np.pi * max(hamiltonian.frequency / _CARRIER_TURN, peak / _DRIVE_TURN)
         choices = [each for each in (0.25, 0.5) if each * engine.sample_rate >= rate] + choices
     for substeps, tolerance in itertools.product(choices, _TOLERANCES):
@@ -100,24 +98,22 @@ def four_levels(hamiltonian: Hamiltonian) -> Hamiltonian:
     return replace(hamiltonian.truncated(4), coupling=coupling)
 
 
-@lru_cache(maxsize=256)
-def _peak(rotation: Rotation) -> float:
-    return peak_drive(rotation.played, rotation.frame_frequency)
-
-
-def _compare(engine: Engine, other: Engine, qubit: Qubit, gate: Rotation) -> tuple[float, float]:
+def _compare(
+    engine: Engine, other: Engine, cluster: Cluster, gate: GateDefinition
+) -> tuple[float, float]:
     """The difference between a gate's amplitudes on two engines, and the most that either leaks."""
-    channels, leaked = _probe(engine, qubit, gate)
-    other_channels, other_leaked = _probe(other, qubit, gate)
+    channels, leaked = _probe(engine, cluster, gate)
+    other_channels, other_leaked = _probe(other, cluster, gate)
     # An extra rotation by x changes a channel by x, and an amplitude by x / 2.
     difference = np.linalg.norm(channels - other_channels, ord=2, axis=(1, 2)).max() / 2
     return float(difference), max(leaked, other_leaked)
 
 
 @lru_cache(maxsize=256)
-def _probe(engine: Engine, qubit: Qubit, gate: Rotation) -> tuple[Array, float]:
+def _probe(engine: Engine, cluster: Cluster, gate: GateDefinition) -> tuple[Array, float]:
     """A gate's noisy channels on the qubit block, (phases, 4, 4), and its leaked amplitude."""
     block = qubit_entries(engine.hamiltonian.levels)
-    channels = gate_channels_through(engine, Noise.of(qubit, engine.hamiltonian), gate, _PHASES)
-    leaked = np.linalg.norm(gate_columns_through(engine, gate, _PHASES)[:, 2:], axis=(1, 2))
+    channels = channels_through(cluster, engine, gate, _PHASES)
+    columns = columns_through(cluster, engine, [gate], _PHASES[None])
+    leaked = np.linalg.norm(columns[:, 2:], axis=(1, 2))
     return channels[:, block][:, :, block], float(leaked.max())

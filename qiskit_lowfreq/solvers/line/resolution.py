@@ -13,16 +13,14 @@ from functools import cache
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
-from qiskit_lowfreq.model.qubit import Qubit
-from qiskit_lowfreq.model.truncation import choose_levels
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.solvers.comparison import distance
-from qiskit_lowfreq.solvers.convergence import TOLERABLE_AMPLITUDE_ERROR, available_levels
+from qiskit_lowfreq.solvers.convergence import TOLERABLE_AMPLITUDE_ERROR, truncate_by_comparison
 from qiskit_lowfreq.solvers.line.waveform import Engine
 
 AIM = 4e-7  # For the change in the qubit block under more levels or shorter steps.
-_MOST_LEVELS = 16
 _MOST_HALVINGS = 4
 # The radians by which the drive, the carrier and the highest level may turn in the first step that
 # is tried. They are generous, so that one step for each sample is often enough.
@@ -32,8 +30,8 @@ _STATIC_TURN = 60.0
 
 
 def converged_engine(
-    qubit: Qubit,
-    chain: SignalChain,
+    cluster: Cluster,
+    routes: tuple[Route, ...],
     rate: float,
     solve: Callable[[Engine], ComplexArray],
     *,
@@ -45,10 +43,10 @@ def converged_engine(
     """Halve the time step and add levels until a trial waveform's propagators stop changing.
 
     Args:
-        qubit: The model. Levels that the user gave are kept as they are.
-        chain: The DAC and the line.
+        cluster: The model. Levels that the user gave are kept as they are.
+        routes: The ways by which the ports' signals reach it, its own ports' first.
         rate: Samples per second.
-        solve: Returns the first two columns of the trial waveform's propagators on an engine.
+        solve: Returns the trial propagators' columns for the computational states, on an engine.
         peak: Roughly the largest drive D / 2 pi, in Hz.
         aim: The change in an amplitude to accept, from the step and from the levels each.
         tolerance: The solver's, which must be well below the aim.
@@ -57,46 +55,37 @@ def converged_engine(
     Returns:
         The engine, and the estimated error of its amplitudes from the step and the levels together.
     """
-    full, fewest = available_levels(qubit)
-    fewest = max(fewest, fewest_levels)
-    coarsest = full.truncated(fewest)
+    chain = routes[0].chain
+    coarsest = cluster.hamiltonian.truncated(max(cluster.fewest_levels, fewest_levels))
     substeps = fewest_substeps(coarsest, chain, rate, peak)
-    most_substeps = substeps * 2**_MOST_HALVINGS
-    engine = Engine(coarsest, chain, rate, substeps, tolerance=tolerance)
-    step_error = 0.0
-    # An image can skip a pair of levels and be resonant with the next.
-    more_levels = 2 if chain.converter is None else 4
+    engine = Engine(coarsest, chain, rate, substeps, tolerance=tolerance, routes=routes)
     solve = cache(solve)
 
-    def probe(candidate: Hamiltonian) -> float:
-        # More levels never allow a longer step, so each candidate starts from the last one's.
-        nonlocal engine, step_error
-        engine = replace(engine, hamiltonian=candidate)
-        engine, step_error = halved_until_converged(engine, solve, aim, 2, most_substeps)
-        if candidate.levels == full.levels:
-            return 0.0
-        taller = replace(engine, hamiltonian=full.truncated(candidate.levels + more_levels))
-        return distance(solve(engine), solve(taller))
+    def with_short_steps(engine: Engine) -> tuple[Engine, float]:
+        while True:
+            halved = replace(engine, substeps=2 * engine.substeps)
+            change = distance(solve(engine), solve(halved), cluster.states)
+            if change <= aim or engine.substeps >= substeps * 2**_MOST_HALVINGS:
+                return engine, change
+            engine = halved
 
-    truncation = choose_levels(full, probe, aim, fewest, max(fewest, _MOST_LEVELS))
-    return engine, step_error + truncation.error
+    def with_enough_levels(engine: Engine) -> tuple[Engine, float]:
+        hamiltonian, change = truncate_by_comparison(
+            cluster,
+            lambda each: solve(replace(engine, hamiltonian=each)),
+            aim,
+            engine.hamiltonian.levels,
+            may_skip_levels=chain.converter is not None or len(cluster.qubits) > 1,
+        )
+        return replace(engine, hamiltonian=hamiltonian), change
 
-
-def halved_until_converged(
-    engine: Engine,
-    solve: Callable[[Engine], ComplexArray],
-    aim: float,
-    states: int,
-    most_substeps: float | None = None,
-) -> tuple[Engine, float]:
-    """The engine with a step short enough for `aim`, and the change that one more halving makes."""
-    most_substeps = most_substeps or engine.substeps * 2**_MOST_HALVINGS
+    # More levels may need a shorter step, and a shorter step may show that more levels matter.
+    engine, _ = with_short_steps(engine)
     while True:
-        halved = replace(engine, substeps=2 * engine.substeps)
-        change = distance(solve(engine), solve(halved), states)
-        if change <= aim or engine.substeps >= most_substeps:
-            return engine, change
-        engine = halved
+        taller, level_error = with_enough_levels(engine)
+        engine, step_error = with_short_steps(taller)
+        if engine == taller:
+            return engine, step_error + level_error
 
 
 def warn_if_unresolved(engine: Engine, error: float) -> None:
@@ -112,7 +101,8 @@ def warn_if_unresolved(engine: Engine, error: float) -> None:
 def fewest_substeps(hamiltonian: Hamiltonian, chain: SignalChain, rate: float, peak: float) -> int:
     """The steps in a sample at which to start, for a signal of about `peak` Hz."""
     needed = max(
-        peak * hamiltonian.coupling_norm / _DRIVE_TURN,
+        # Each further port multiplies the terms of a step's polynomial, unless the step is shorter.
+        peak * hamiltonian.coupling_norm * hamiltonian.ports / _DRIVE_TURN,
         chain.frequency / _CARRIER_TURN,
         hamiltonian.energies[-1] / _STATIC_TURN,
     )

@@ -6,27 +6,35 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
-from qiskit_lowfreq.model.noise import Noise
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
+from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import Sampling, pointwise, template
 from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.convergence import PROBE_PHASES, checked_hamiltonian, truncate
+from qiskit_lowfreq.solvers.convergence import (
+    PROBE_PHASES,
+    checked_hamiltonian,
+    truncate,
+    truncate_for_gate,
+)
+from qiskit_lowfreq.solvers.frames import frame_factors, frame_turns
 from qiskit_lowfreq.solvers.line import resolution
 from qiskit_lowfreq.solvers.line.waveform import Engine, Waveform
-from qiskit_lowfreq.solvers.playing import play
+from qiskit_lowfreq.solvers.playing import logical_phases, play, play_gate
 
 _SAMPLES_IN_A_PERIOD = 20  # Of the grid for a single gate, where no DAC sets one.
 _TOLERABLE_TAIL = 1e-5  # Radians.
@@ -39,153 +47,160 @@ def gate_rate(chain: SignalChain, duration: float) -> float:
     return math.ceil(_SAMPLES_IN_A_PERIOD * chain.frequency * duration) / duration
 
 
-def checked_engine(qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float) -> Engine:
-    """An engine on which this gate has converged, with warnings if it may not be the device's."""
-    engine, error = _engine(qubit.without_noise(), chain, rotation, rate, resolution.AIM)
-    if not qubit._untruncated:
-        played = play(rotation.played, PROBE_PHASES, rotation.frame_frequency)
-        checked_hamiltonian(qubit, played, resolution.AIM)
-    resolution.warn_if_unresolved(engine, error)
-    chain.warn_of_poor_sweeps(bandwidth(rotation.played))
-    _warn_of_clipping(chain, rotation, rate)
-    _warn_of_slow_tail(engine, rotation)
-    return engine
-
-
-def neighbour_engine(
-    qubit: Qubit, routes: tuple[Route, ...], rotation: Rotation, rate: float
+def checked_engine(
+    cluster: Cluster, routes: tuple[Route, ...], gate: GateDefinition, rate: float
 ) -> Engine:
-    """An engine that has converged on what `routes` bring of a gate on `rotation.qubit`."""
-    engine, error = _neighbour_engine(qubit.without_noise(), routes, rotation, rate)
+    """An engine on which this gate has converged, with warnings if it may not be the device's."""
+    if cluster.indices == (gate.qubit,):
+        # A lone qubit's leaks are weak beside its own gate. Without them, equal qubits share this.
+        cluster, gate = Cluster.alone(cluster.qubits[0]), alone(gate.rotation)
+        routes = (Route(0, 0, routes[0].chain),)
+    engine, error = converged_for_gate(cluster.without_noise(), routes, gate, rate, resolution.AIM)
     resolution.warn_if_unresolved(engine, error)
+    if gate.qubit not in cluster.indices:
+        return engine
+    if not cluster.qubits[0]._untruncated:
+        played = play_gate(cluster, gate, PROBE_PHASES)
+        checked_hamiltonian(cluster.qubits[0], played, resolution.AIM)
+    chains = {route.port: route.chain for route in routes[: len(cluster.indices)]}
+    for port, rotation in gate.sent:
+        if port in chains:
+            chains[port].warn_of_poor_sweeps(bandwidth(rotation.played))
+            _warn_of_clipping(chains[port], rotation, rate)
+    if len(cluster.indices) == 1:
+        _warn_of_slow_tail(cluster, engine, gate)
     return engine
 
 
 def quiet_engine(
     qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
 ) -> Engine:
-    """An engine on which the gate's amplitudes have converged to `aim`, without any warning."""
-    return _engine(qubit.without_noise(), chain, rotation, rate, aim)[0]
+    """An engine on which a lone qubit's gate has converged to `aim`, without any warning."""
+    cluster = Cluster.alone(qubit.without_noise())
+    return converged_for_gate(cluster, (Route(0, 0, chain),), alone(rotation), rate, aim)[0]
 
 
-def gate_columns_through(
-    engine: Engine,
-    rotation: Rotation,
-    phases: Array,
-    repeats: int = 1,
-    slot: float = 0.0,
-) -> ComplexArray:
-    """The first two columns of the drive-frame propagators, with all tails: (phases, levels, 2).
-
-    The gate is played `repeats` times, each padded to whole samples and to at least `slot` seconds.
-    """
-    waveform, samples, last_phases = _gate_waveform(engine, rotation, phases, repeats, slot)
-    ladder = 1j * np.arange(engine.hamiltonian.levels)
-    entering = np.exp(-np.outer(phases, ladder[:2]))[:, None]
-    leaving = np.exp(np.outer(last_phases, ladder))[..., None]
-    return leaving * engine.kets(waveform, 0, samples, 2) * entering
-
-
-def idle_columns_through(
-    engine: Engine, rotation: Rotation, phases: Array, repeats: int = 1, slot: float = 0.0
-) -> ComplexArray:
-    """As `gate_columns_through`, for another qubit's gate, and in the idle qubit's own frame."""
-    waveform, samples, _ = _gate_waveform(engine, rotation, phases, repeats, slot)
-    cycles = engine.hamiltonian.energies * samples / engine.sample_rate
-    return np.exp(2j * np.pi * cycles)[:, None] * engine.kets(waveform, 0, samples, 2)
-
-
-def gate_channels_through(engine: Engine, noise: Noise, rotation: Rotation, phases: Array) -> Array:
-    """One gate with T1 and T2, as packed channels: (phases, levels^2, levels^2).
-
-    Only inputs in the qubit block are solved for, and the other columns are 0.
-    """
-    hamiltonian = engine.hamiltonian
-    size = hamiltonian.levels**2
-    inputs = packing.qubit_entries(hamiltonian.levels)
-    channels = np.zeros((len(phases), size, size))
-    for first in range(0, len(phases), LANES):
-        lanes = np.resize(phases[first : first + LANES], LANES)
-        waveform, samples, last_phases = _gate_waveform(engine, rotation, lanes, 1)
-        states = lane_array(len(inputs), size)
-        states[:] = np.eye(size)[inputs, :, None]
-        to_lab(hamiltonian, states, lanes)
-        engine.advance(waveform, noise, (0, 0, samples), states)
-        from_lab(hamiltonian, states, last_phases)
-        channels[first : first + LANES][..., inputs] = states.T[: len(phases) - first]
-    return channels
-
-
-def to_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
-    """Take packed states from the logical frame, at each lane's carrier phase, to the solver's."""
-    packing.rephase(states, _logical_factors(hamiltonian, phases).conj())
-
-
-def from_lab(hamiltonian: Hamiltonian, states: Array, phases: Array) -> None:
-    """The inverse of `to_lab`."""
-    packing.rephase(states, _logical_factors(hamiltonian, phases))
-
-
-def _logical_factors(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
-    return hamiltonian.gauge[:, None] * np.exp(1j * np.outer(range(hamiltonian.levels), phases))
-
-
-def _gate_waveform(
-    engine: Engine, rotation: Rotation, phases: Array, repeats: int, slot: float = 0.0
-) -> tuple[Waveform, int, Array]:
-    """A gate that is padded to whole samples and repeated; its samples; and the phases after it."""
-    pulse = rotation.played
-    frame = rotation.frame_frequency
-    samples = math.ceil(max(pulse.duration, slot) * engine.sample_rate - 1e-6)
-    padding = 2 * math.pi * frame * (samples / engine.sample_rate - pulse.duration)
-    running = [phases]
-    for _ in range(repeats):
-        running.append(play(pulse, running[-1], frame).last_phases.ravel() + padding)
-    indices = np.zeros(repeats, dtype=int)
-    starts = samples * np.arange(repeats)
-    gate = rotation._replace(pulse=pulse)
-    source = (rotation.qubit or 0) if engine.routes else 0
-    if not engine.routes:  # A lone qubit has no crosstalk to cancel.
-        gate = gate._replace(cancellation=None)
-    pulses = Pulses((gate,), indices, starts, np.array(running[:-1]), np.zeros(repeats))
-    return engine.waveform({source: pulses}), samples * repeats, running[-1]
-
-
-@lru_cache(maxsize=256)
-def _engine(
-    qubit: Qubit, chain: SignalChain, rotation: Rotation, rate: float, aim: float
+@lru_cache(maxsize=1024)
+@one_blas_thread()
+def converged_for_gate(
+    cluster: Cluster, routes: tuple[Route, ...], gate: GateDefinition, rate: float, aim: float
 ) -> tuple[Engine, float]:
-    chain.check_band(bandwidth(rotation.played))
-    drives = play(rotation.played, PROBE_PHASES, rotation.frame_frequency).drives
+    """The result of `converged_engine` for one gate, of the cluster's qubits or of another."""
+    for route in routes:
+        if route.port == gate.qubit:
+            route.chain.check_band(bandwidth(gate.rotation.played))
+    # A neighbour's gate is weak here, and the search shortens the step if it must.
+    peak, fewest_levels = 0.0, 0
+    if gate.qubit in cluster.indices:
+        peak = wanted_peak(gate)
+        # The levels for a perfect wire are chosen cautiously, so the search starts from fewer.
+        fewest_levels = _levels_on_a_wire(cluster, gate, 4 * aim)
+
+    def solve(engine: Engine) -> ComplexArray:
+        return columns_through(cluster, engine, [gate], PROBE_PHASES[None])
+
+    accuracy = {"peak": peak, "aim": aim, "tolerance": aim / 4}
     return resolution.converged_engine(
-        qubit,
-        chain,
-        rate,
-        lambda engine: gate_columns_through(engine, rotation, PROBE_PHASES),
-        peak=peak_drive(rotation.played, rotation.frame_frequency),
-        aim=aim,
-        tolerance=aim / 4,
-        # The bound for a perfect wire is cautious, so it is relaxed; the search then checks it.
-        fewest_levels=truncate(qubit, drives, 4 * aim).hamiltonian.levels,
+        cluster, routes, rate, solve, **accuracy, fewest_levels=fewest_levels
     )
 
 
 @lru_cache(maxsize=1024)
-def _neighbour_engine(
-    qubit: Qubit, routes: tuple[Route, ...], rotation: Rotation, rate: float
-) -> tuple[Engine, float]:
-    for route in routes:
-        if route.port == rotation.qubit:
-            route.chain.check_band(bandwidth(rotation.played))
-    return resolution.converged_engine(
-        qubit,
-        routes[0].chain,
-        rate,
-        lambda engine: idle_columns_through(replace(engine, routes=routes), rotation, PROBE_PHASES),
-        peak=0.0,  # A leak is weak, and the search shortens the step if it must.
-        aim=resolution.AIM,
-        tolerance=resolution.AIM / 4,
+def wanted_peak(gate: GateDefinition) -> float:
+    """The largest drive that a gate wants on any port, in Hz."""
+    return max(peak_drive(each.played, each.frame_frequency) for _, each in gate.wanted)
+
+
+def columns_through(
+    cluster: Cluster,
+    engine: Engine,
+    gates: Sequence[GateDefinition],
+    phases: Array,
+    repeats: int = 1,
+    slot: float = 0.0,
+) -> ComplexArray:
+    """What gates that start together make of the computational states, with all their tails.
+
+    Args:
+        cluster: The qubits that the engine solves.
+        engine: It must have a route for each port that reaches them.
+        gates: Gates of different qubits, inside the cluster or not.
+        phases: Each gate's starting carrier phases, of shape (gates, phases).
+        repeats: How often the gates are played.
+        slot: The least time in seconds that each repeat takes. It is padded to whole samples.
+
+    Returns:
+        The columns in the logical frame, of shape (phases, levels, states).
+    """
+    waveform, samples, entering, leaving = _played(cluster, engine, gates, phases, repeats, slot)
+    before, after = (frame_turns(engine.hamiltonian, each) for each in (entering, leaving))
+    lab = engine.kets(waveform, 0, samples, cluster.states)
+    return after[..., None] * lab * before[:, None, : cluster.states].conj()
+
+
+def channels_through(
+    cluster: Cluster, engine: Engine, gate: GateDefinition, phases: Array
+) -> Array:
+    """One gate with T1 and T2, as packed channels: (phases, levels^2, levels^2).
+
+    Only inputs on levels 0 and 1 are solved for, and the other columns are 0.
+    """
+    hamiltonian = engine.hamiltonian
+    noise = cluster.noise(hamiltonian, gate.duration)
+    size = hamiltonian.levels**2
+    inputs = packing.qubit_entries(hamiltonian.levels)
+    channels = np.zeros((len(phases), size, size))
+    for first in range(0, len(phases), LANES):
+        lanes = np.resize(phases[first : first + LANES], (1, LANES))
+        waveform, samples, entering, leaving = _played(cluster, engine, [gate], lanes)
+        states = lane_array(len(inputs), size)
+        states[:] = np.eye(size)[inputs, :, None]
+        packing.rephase(states, frame_factors(hamiltonian, entering).T.conj())
+        engine.advance(waveform, noise, 0, samples, states)
+        packing.rephase(states, frame_factors(hamiltonian, leaving).T)
+        channels[first : first + LANES][..., inputs] = states.T[: len(phases) - first]
+    return channels
+
+
+def _played(
+    cluster: Cluster,
+    engine: Engine,
+    gates: Sequence[GateDefinition],
+    phases: Array,
+    repeats: int = 1,
+    slot: float = 0.0,
+) -> tuple[Waveform, int, Array, Array]:
+    """The waveform of `columns_through`, its length in samples, and its `logical_phases`."""
+    longest = max(slot, *(gate.duration for gate in gates))
+    samples = math.ceil(longest * engine.sample_rate - 1e-6)
+    slot = samples / engine.sample_rate
+    indices, starts, angles = (
+        np.zeros(repeats, int),
+        samples * np.arange(repeats),
+        np.zeros(repeats),
     )
+    pulses = {}
+    last_phases = []
+    for gate, own_phases in zip(gates, phases, strict=True):
+        rotation = gate.rotation.at(gate.rotation.angle)
+        frame = rotation.frame_frequency
+        padding = 2 * math.pi * frame * (slot - gate.duration)
+        running = [own_phases]
+        for _ in range(repeats):
+            running.append(play(rotation.played, running[-1], frame).last_phases.ravel() + padding)
+        pulses[gate.qubit] = Pulses((rotation,), indices, starts, np.array(running[:-1]), angles)
+        last_phases.append(running[-1])
+    frames = logical_phases(cluster, gates, phases, np.array(last_phases), repeats * slot, repeats)
+    return engine.waveform(pulses), repeats * samples, *frames
+
+
+def _levels_on_a_wire(cluster: Cluster, gate: GateDefinition, tolerance: float) -> int:
+    if len(cluster.qubits) == 1:
+        drives = play_gate(cluster, gate, PROBE_PHASES).drives
+        return truncate(cluster.qubits[0], drives, tolerance).hamiltonian.levels
+    if not isinstance(gate.rotation.pulse, Pulse):
+        return 0
+    return truncate_for_gate(cluster, gate, tolerance).hamiltonian.levels
 
 
 def _warn_of_clipping(chain: SignalChain, rotation: Rotation, rate: float) -> None:
@@ -209,7 +224,7 @@ def _warn_of_clipping(chain: SignalChain, rotation: Rotation, rate: float) -> No
         )
 
 
-def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
+def _warn_of_slow_tail(cluster: Cluster, engine: Engine, gate: GateDefinition) -> None:
     """Warn if the part of a line's tail that is not simulated would still turn the qubit.
 
     Off half flux, a flux drive shifts the frequency to first order, however slow it is. The phase
@@ -219,7 +234,7 @@ def _warn_of_slow_tail(engine: Engine, rotation: Rotation) -> None:
     sensitivity = abs(coupling[1, 1] - coupling[0, 0])
     if engine.hamiltonian.in_flux_form or not sensitivity:
         return
-    waveform = _gate_waveform(engine, rotation, PROBE_PHASES, 1)[0]
+    waveform = _played(cluster, engine, [gate], PROBE_PHASES[None])[0]
     signals = waveform.renders[0](waveform.firsts[0], waveform.stops[0])
     if (amplifier := engine.path.amplifier) is not None:
         signals = pointwise(amplifier.output, signals)

@@ -22,15 +22,13 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
-from qiskit_lowfreq.model.noise import JointNoise, Noise
+from qiskit_lowfreq.model.noise import JointNoise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
+from qiskit_lowfreq.pulses.gate_definition import on_port
 from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
-from qiskit_lowfreq.pulses.ports import on_port
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling, pointwise
-from qiskit_lowfreq.solvers import packing
-from qiskit_lowfreq.solvers.dyson import density
-from qiskit_lowfreq.solvers.dyson.joint_idling import joint_idling
+from qiskit_lowfreq.solvers.dyson.idling import idle_states
 from qiskit_lowfreq.solvers.dyson.stepping import COEFFICIENTS
 from qiskit_lowfreq.solvers.evolution import get_solver
 from qiskit_lowfreq.solvers.line.filtering import Filter, Render
@@ -78,7 +76,7 @@ class Engine:
         substeps: Time steps in one sample. Without a DAC it may also be 1/2 or 1/4.
         solver: "native" or "dynamics".
         tolerance: The solver's, for each gate's length.
-        routes: Where other ports matter too, every way by which a port's signal arrives.
+        routes: Every way by which a port's signal arrives. With none, port 0 arrives by `path`.
     """
 
     hamiltonian: Hamiltonian
@@ -97,10 +95,7 @@ class Engine:
         return Sampling(self.sample_rate)
 
     def waveform(self, by_qubit: Mapping[int, Pulses]) -> Waveform:
-        """The waveform of some qubits' pulses, whose phases have the shape (pulses, drives).
-
-        An engine without `routes` stands for a lone qubit, whose index is 0.
-        """
+        """The waveform of some qubits' pulses, whose phases have the shape (pulses, drives)."""
         drives = next(iter(by_qubit.values())).phases.shape[1]
         on_ports = {route.port: on_port(by_qubit, route.port) for route in self._routes}
         sent = {port: pulses for port, pulses in on_ports.items() if len(pulses.starts)}
@@ -126,9 +121,9 @@ class Engine:
         renders = {port: signal.render for port, signal in signals.items()}
         return Waveform.of(renders, [(s.earliest, s.stops) for s in signals.values()], mixing)
 
-    def detuned(self, offset: float, qubit: int = 0) -> Engine:
-        """The same engine with level 1 of one of its qubits raised by `offset` Hz."""
-        hamiltonian = self.hamiltonian.detuned(offset, qubit)
+    def detuned(self, *offsets: float) -> Engine:
+        """The same engine with level 1 of each of its qubits raised by its offset, in Hz."""
+        hamiltonian = self.hamiltonian.detuned(*offsets)
         if hamiltonian.in_flux_form:
             # The filter divides the slope by the chain's frequency, not by the new one.
             ratio = self.hamiltonian.frequency / hamiltonian.frequency
@@ -154,24 +149,33 @@ class Engine:
 
     @one_blas_thread()
     def advance(
-        self, waveform: Waveform, noise: Noise | JointNoise, times: Sequence[int], states: Array
+        self,
+        waveform: Waveform,
+        noise: JointNoise,
+        start: int,
+        end: int,
+        states: Array,
+        noise_free: Sequence[int] = (0,),
     ) -> None:
-        """Evolve packed lab-frame states of shape (inputs, levels^2, LANES), in place.
+        """Evolve packed states from one sample to another, in place and with T1 and T2.
 
-        `times` are the samples at which the evolution starts, T1 and T2 start, and both end. The
-        states are in the Hamiltonian's own gauge.
+        Args:
+            waveform: The signals, with one drive for each lane.
+            noise: The cluster's noise, on the engine's levels.
+            start: The first sample.
+            end: The sample after the last.
+            states: In the lab frame and the Hamiltonian's own gauge: (inputs, levels^2, LANES).
+            noise_free: For each qubit, the samples at the start in which its noise does not act.
         """
-        start, noise_start, end = times
-        noisy_first = noise_start * self.substeps
+        noisy_firsts = [(start + samples) * self.substeps for samples in noise_free]
         noisy_stop = end * self.substeps
         solver = get_solver(self.solver)
-        for first, stop, drives in self._pieces(waveform, start, end, (noisy_first, noisy_stop)):
-            noisy_steps = max(min(stop, noisy_stop) - max(first, noisy_first), 0)
+        for first, stop, drives in self._pieces(waveform, start, end, [*noisy_firsts, noisy_stop]):
+            noisy_steps = [max(min(stop, noisy_stop) - max(first, own), 0) for own in noisy_firsts]
+            acting = noise.scaled([each / abs(stop - first) for each in noisy_steps])
             if drives is None:
-                wait = (stop - first) * self._step
-                _idle(self.hamiltonian, noise, wait, noisy_steps * self._step, states)
+                idle_states(self.hamiltonian, acting, (stop - first) * self._step, states)
             else:
-                acting = noise.scaled(noisy_steps / (stop - first))
                 solver.step_densities(
                     self.hamiltonian, acting, drives, self._step, states, self._step_tolerance
                 )
@@ -212,8 +216,7 @@ class Engine:
         clock = start * self.substeps
         unmixed = np.array_equal(waveform.mixing, np.eye(len(waveform.mixing)))
         for first, block in self.responses(waveform):
-            if first != clock:
-                yield clock, first, None
+            yield from _waits(clock, first, cuts)
             clock = first + block.shape[1]
             # A cut within a step makes that step a run of its own.
             near = [edge for cut in cuts for edge in (math.floor(cut), math.ceil(cut))]
@@ -221,7 +224,7 @@ class Engine:
             for left, right in itertools.pairwise(edges):
                 signals = block[:, left - first : right - first]
                 yield left, right, signals if unmixed else np.tensordot(waveform.mixing, signals, 1)
-        yield clock, end * self.substeps, None
+        yield from _waits(clock, end * self.substeps, cuts)
 
     @property
     def _routes(self) -> tuple[Route, ...]:
@@ -243,17 +246,10 @@ class Engine:
         return self.tolerance * self._step * self.path.frequency / GATE_PERIODS
 
 
-def _idle(
-    hamiltonian: Hamiltonian, noise: Noise | JointNoise, wait: float, noisy: float, states: Array
-) -> None:
-    """Let packed lab-frame states wait in place, with noise for `noisy` of those seconds."""
-    if isinstance(noise, JointNoise):
-        factors, decay = joint_idling(hamiltonian, noise, wait, noisy)
-        states[:] = decay @ states
-        packing.rephase(states, factors[:, None])
-    else:
-        idling = tuple(density.Idling.of(hamiltonian, noise))
-        density.idle(states, idling, wait, noisy, 0.0, 0.0, np.empty(hamiltonian.levels, complex))
+def _waits(first: float, stop: float, cuts: Sequence[float]) -> list[tuple[float, float, None]]:
+    """The pieces of a wait from one step to another, split at the `cuts` if it runs forwards."""
+    edges = [first, *sorted({cut for cut in cuts if first < cut < stop}), stop]
+    return [(left, right, None) for left, right in itertools.pairwise(edges) if left != right]
 
 
 def _converted(render: Render, converter: Converter | None, substeps: int) -> Render:

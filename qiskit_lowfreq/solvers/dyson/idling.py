@@ -1,8 +1,8 @@
-"""The exact evolution of coupled qubits that are not driven, with T1 and T2.
+"""The exact evolution of a cluster that is not driven, with T1 and T2.
 
-The energies are split into a sum over the qubits, which commutes with the dissipator, and a small
-rest such as ZZ, which does not. Only that rest is exponentiated together with the dissipator, so
-the fast phases cost no precision. `density.idle` is the closed form for one qubit.
+One qubit has the closed form of `density.idle`. For several, the energies are split into a sum over
+the qubits, which commutes with the dissipator, and a small rest such as ZZ, which does not. Only
+that rest is exponentiated together with the dissipator, so the fast phases cost no precision.
 """
 
 from __future__ import annotations
@@ -18,32 +18,31 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.noise import JointNoise
 from qiskit_lowfreq.solvers import packing
+from qiskit_lowfreq.solvers.dyson import density
 
 
-def joint_idling(
-    hamiltonian: Hamiltonian, noise: JointNoise, wait: float, noisy_wait: float
-) -> tuple[ComplexArray, Array]:
-    """A wait in the lab frame, as a decay that is followed by a phase factor on each level.
+def idle_states(hamiltonian: Hamiltonian, noise: JointNoise, wait: float, states: Array) -> None:
+    """Let packed lab-frame states wait in place. A negative `wait`, in seconds, has no noise."""
+    if has_joint_decay(noise) and wait > 0:
+        states[:] = joint_decay(hamiltonian, noise, wait) @ states
+    idling = tuple(density.Idling.of(hamiltonian, noise))
+    density.idle(states, idling, wait, 0.0, np.empty(hamiltonian.levels, complex))
 
-    Args:
-        hamiltonian: With labels.
-        noise: On the same levels.
-        wait: In seconds. It may be negative.
-        noisy_wait: The part of it, at its start, during which the noise acts.
 
-    Returns:
-        The factors, of shape (levels,), and the packed decay, of shape (levels^2, levels^2).
-    """
-    factors = np.exp(-2j * np.pi * (hamiltonian.energies * wait % 1))
-    if not noise or noisy_wait <= 0:
-        return factors, np.eye(hamiltonian.levels**2)
+def has_joint_decay(noise: JointNoise) -> bool:
+    """Whether a wait needs `joint_decay`, since `density.idle` leaves its noise out."""
+    return len(noise.qubits) > 1 and bool(noise)
+
+
+def joint_decay(hamiltonian: Hamiltonian, noise: JointNoise, wait: float) -> Array:
+    """The packed channel, (levels^2, levels^2), that makes a wait noisy if it is applied first."""
     rest, generator, blocks = _generator(hamiltonian, noise)
     channel = np.zeros_like(generator)
     for block in blocks:  # One entry for each row of the array, and all of one size.
         entries = block[:, :, None], block[:, None, :]
-        channel[entries] = expm(noisy_wait * generator[entries])
-    undone = np.exp(2j * np.pi * (rest * noisy_wait % 1))
-    return factors, packing.pack_channel(np.outer(undone, undone.conj()).reshape(-1, 1) * channel)
+        channel[entries] = expm(wait * generator[entries])
+    undone = np.exp(2j * np.pi * (rest * wait % 1))
+    return packing.pack_channel(np.outer(undone, undone.conj()).reshape(-1, 1) * channel)
 
 
 @lru_cache(maxsize=32)
