@@ -13,7 +13,7 @@ import qiskit_lowfreq as lf
 from benchmarks.peers import BASELINES, PEERS, pair_with_dynamiqs
 from benchmarks.timing import timed
 from qiskit_lowfreq._utils.lanes import LANES, lane_array, load, store
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.gate_set import gate_rotation
 from qiskit_lowfreq.solvers.convergence import truncate
 from qiskit_lowfreq.solvers.dyson import kernel, stepping
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver

@@ -44,17 +44,6 @@ def _import_legacy(module: str, feature: str) -> ModuleType:
         ) from error
 
 
-def warn_if_runtime_bypasses_backends() -> None:
-    """Warn if stock experiments would not run on the backend that they are given."""
-    if version("qiskit-ibm-runtime") >= (0, 52):
-        warnings.warn(
-            "with qiskit-ibm-runtime 0.52 or later, experiment.run(backend) silently runs Aer in "
-            'place of this backend; install "qiskit-ibm-runtime<0.52", or pass backend_run=True',
-            RuntimeWarning,
-            stacklevel=4,
-        )
-
-
 def avoid_parallel_transpiling_fault() -> None:
     """Keep Qiskit 1.3.0 from transpiling lists of circuits in worker processes.
 

@@ -18,7 +18,6 @@ from qiskit_lowfreq.calibration.cable import Cable
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.rough_circuit import knows_circuit
 from qiskit_lowfreq.experiments.randomized.error_check import is_resolved, upper_bound
-from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
 
 if TYPE_CHECKING:
     from qiskit_lowfreq.calibration.report import Calibration
@@ -133,7 +132,7 @@ def _pulses(result: Calibration) -> str | None:
         return None
     gates = result.gates
     lengths = [f"{name} of {pulse.duration * 1e9:.3g} ns" for name, pulse in gates.pulses.items()]
-    follows_phase = any(isinstance(pulse, PhaseResolvedPulse) for pulse in gates.pulses.values())
+    follows_phase = any(pulse._follows_phase for pulse in gates.pulses.values())
     kind = "phase-resolved" if follows_phase else "fixed"
     text = f"{' and '.join(lengths)}, {kind}"
     if gates.rx is not None:

@@ -20,10 +20,8 @@ from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.parameters import (
-    get_parameter,
     headroom,
     least_headroom,
-    with_parameter,
 )
 from qiskit_lowfreq.experiments.ramsey import SignedRamsey
 from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
@@ -152,7 +150,7 @@ class Protocol(ABC):
             found = find((yield step), "optimum")
             if found.quality != "good" and not found.outside:
                 raise BadFit(f"{step.name}: {found.reason}")
-            nominal = get_parameter(self.gates.pulse(gate), "amplitude")
+            nominal = self.gates.pulse(gate)._parameter("amplitude")
             gain = min(found.value.nominal_value / nominal, 2.5)
             room = headroom(self.gates.pulse(gate), self.gates, self.full_scale)
             if gain > room and not (found.outside and room > 1.5):
@@ -230,5 +228,5 @@ class Protocol(ABC):
         self.gates = gates
 
     def _set(self, gate: str, parameter: str, value: float) -> None:
-        pulse = with_parameter(self.gates.pulse(gate), parameter, value)
+        pulse = self.gates.pulse(gate)._with_parameter(parameter, value)
         self.gates = self.gates.replace(**{gate: pulse})

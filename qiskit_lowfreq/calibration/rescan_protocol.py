@@ -16,11 +16,9 @@ from uncertainties import UFloat
 from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Step, Steps
 from qiskit_lowfreq.calibration.scan_protocol import PHASE_PARAMETERS, ScanProtocol, repetitions
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS
-from qiskit_lowfreq.experiments.parameters import get_parameter
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
-from qiskit_lowfreq.pulses.phase_resolved import scaled
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 # These three are in radians per gate. The angle is proportional to the gain to about a tenth, so a
@@ -58,8 +56,8 @@ class RescanProtocol(ScanProtocol):
         start = self.settings.start
         self.gates = self.gates.replace(**start.pulses)
         amplitude = yield from self._find_qubit(self._shots)
-        factor = amplitude / get_parameter(start.sx, "amplitude")
-        pulses = {name: scaled(pulse, factor) for name, pulse in start.pulses.items()}
+        factor = amplitude / start.sx._parameter("amplitude")
+        pulses = {name: pulse._scaled(factor) for name, pulse in start.pulses.items()}
         self._adopt(self.gates.replace(**pulses), "gain")
         if abs(1 / factor - 1) > _LARGEST_GAIN_DRIFT:
             self.note(f"the gain is {1 / factor:.2g} times what it was, and was found again")
@@ -79,7 +77,7 @@ class RescanProtocol(ScanProtocol):
             if not is_near and (has_jumped or was_faint):
                 raise BadFit(f"{gate} amplitude: the gain has changed by more than a drift")
             factor = angle / (angle + excess.nominal_value)
-            pulses = {name: scaled(self.gates.pulse(name), factor) for name in scaled_gates}
+            pulses = {name: self.gates.pulse(name)._scaled(factor) for name in scaled_gates}
             self._adopt(self.gates.replace(**pulses), f"{gate} amplitude")
             if not _exceeds(excess, _LAST_CORRECTION):
                 return

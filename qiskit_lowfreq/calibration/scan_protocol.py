@@ -16,10 +16,8 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Protocol, Step, Steps
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.parameters import (
-    get_parameter,
     headroom,
     one_radian,
-    with_parameter,
 )
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.randomized.error_check import Verdict
@@ -159,10 +157,10 @@ class ScanProtocol(Protocol):
             The size of the correction in radians per gate, and the number of gates in the longest
             sequence that gave a usable signal.
         """
-        first = get_parameter(self.gates.pulse(gate), parameter)
+        first = self.gates.pulse(gate)._parameter(parameter)
         radian = one_radian(self.gates.pulse(gate), parameter, GATE_ANGLES[gate])
         for _ in range(MOST_MOVES):
-            centre = get_parameter(self.gates.pulse(gate), parameter)
+            centre = self.gates.pulse(gate)._parameter(parameter)
             step = self._scan_step(gate, parameter, length)
             found = find((yield step), "optimum")
             if found.quality != "good" and not found.outside:
@@ -180,7 +178,7 @@ class ScanProtocol(Protocol):
         kind = AmplitudeError if parameter == "amplitude" else PhaseError
         radians = min(0.5 / length, 0.1) * (1 if kind is AmplitudeError else 2)
         half = radians * one_radian(pulse, parameter, GATE_ANGLES[gate])
-        values = self._scan(gate, parameter, get_parameter(pulse, parameter), half)
+        values = self._scan(gate, parameter, pulse._parameter(parameter), half)
         counts = repetitions(gate, parameter, length)
         experiment = kind(self.qubits, gate, self.gates, counts, parameter, values)
         return Step(f"{gate} {parameter}, {length} gates", experiment, self._shots)
@@ -190,7 +188,7 @@ class ScanProtocol(Protocol):
         pulse = getattr(self.gates, gate)
 
         def fits(value: float) -> bool:
-            candidate = with_parameter(pulse, parameter, value)
+            candidate = pulse._with_parameter(parameter, value)
             return headroom(candidate, self.gates, self.full_scale) >= 1
 
         if not fits(centre):

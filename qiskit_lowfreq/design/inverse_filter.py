@@ -21,10 +21,10 @@ from qiskit_lowfreq.model.line.amplifier import Amplifier, largest_output
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.timing import SAMPLE_RATE
 from qiskit_lowfreq.pulses.gate_definition import alone
-from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.gate_set import GateSet, gate_rotation
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth
 from qiskit_lowfreq.pulses.predistortion import Predistortion
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.pulses.templates import Sampling, peak_in_a_train, template
 

@@ -18,9 +18,8 @@ from qiskit.providers import BackendV2, JobV1, Options
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentConfig
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotation
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
-from qiskit_lowfreq.pulses.rotation import gate_rotation
 from qiskit_lowfreq.scheduling.pulse_gate import PulseGate, gate_for, gates_for
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, grid_of

@@ -1,40 +1,17 @@
-"""Reads and changes the pulse parameters that experiments scan and calibrations tune.
-
-A `Pulse` has one number for each parameter, and a `PhaseResolvedPulse` has a Fourier series in the
-carrier phase. These functions let an experiment treat both alike. `UNITS` lists the parameters.
-"""
+"""The pulse parameters that experiments scan and calibrations tune, with their units and scales."""
 
 from __future__ import annotations
 
 import math
 
-from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, peak_drive
-from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.templates import headroom_in_a_train
 
 UNITS = {"amplitude": "Hz", "quadrature": "s", "detuning": "Hz", "chirp": "s"}
 _MARGIN = 0.995  # The true peak may lie between the times at which the signal is evaluated.
-
-
-def get_parameter(pulse: AnyPulse, name: str) -> float:
-    """Return a parameter in its unit. For a phase-resolved pulse it is the mean over the phase."""
-    if isinstance(pulse, Pulse):
-        return getattr(pulse, checks.choice("parameter", name, UNITS))
-    name = checks.choice("a phase-resolved pulse's parameter", name, ("amplitude", "quadrature"))
-    return getattr(pulse, name)[0]
-
-
-def with_parameter(pulse: AnyPulse, name: str, value: float) -> AnyPulse:
-    """Return a copy of the pulse for which `get_parameter` gives `value`."""
-    current = get_parameter(pulse, name)
-    if isinstance(pulse, Pulse):
-        return pulse.replace(**{name: value})
-    if name == "amplitude":
-        return pulse.trimmed(gain=value / current)
-    return pulse.trimmed(quadrature_offset=value - current)
 
 
 def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
@@ -44,7 +21,7 @@ def one_radian(pulse: AnyPulse, name: str, angle: float) -> float:
     the width of a scan.
     """
     if name == "amplitude":
-        return abs(get_parameter(pulse, name)) / angle
+        return abs(pulse._parameter(name)) / angle
     if name == "detuning":
         return 1 / (2 * math.pi * pulse.duration)
     # Quadrature and chirp both add a phase of their size times the integral of I^2.

@@ -24,7 +24,7 @@ from qiskit_lowfreq.experiments.base import (
     counts_list,
     sequence,
 )
-from qiskit_lowfreq.experiments.parameters import UNITS, with_parameter
+from qiskit_lowfreq.experiments.parameters import UNITS
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import PseudoIdentityAnalysis
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
@@ -100,7 +100,7 @@ class _PseudoIdentity(SequenceExperiment):
         pulse = gates.pulse(self._gate)
         circuits = []
         for value in self._values:
-            candidate = with_parameter(pulse, self._parameter, value) if self._parameter else pulse
+            candidate = pulse._with_parameter(self._parameter, value) if self._parameter else pulse
             circuits += pseudo_identity_circuits(
                 geometry, candidate, gates, self._repetitions, value=value
             )

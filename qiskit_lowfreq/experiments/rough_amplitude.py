@@ -18,7 +18,7 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.experiments.base import SequenceExperiment, candidate_gate, sequence
-from qiskit_lowfreq.experiments.parameters import get_parameter, headroom, with_parameter
+from qiskit_lowfreq.experiments.parameters import headroom
 from qiskit_lowfreq.experiments.results import SIGNIFICANT, result, shortfall, signals
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 
@@ -62,13 +62,13 @@ class RoughAmplitude(SequenceExperiment):
         """Return one circuit for each gain."""
         pulse = self.gates.pulse(self._gate)
         angle = GATE_ANGLES[self._gate]
-        nominal = get_parameter(pulse, "amplitude")
+        nominal = pulse._parameter("amplitude")
         circuits = []
         if not nominal:
             raise ValueError(f"the {self._gate} gate must have an amplitude to scale, got 0")
         largest = min(1.5, headroom(pulse, self.gates, self._full_scale()))
         for gain in self._gains or np.linspace(largest / 15, largest, 13).tolist():
-            candidate = with_parameter(pulse, "amplitude", gain * nominal)
+            candidate = pulse._with_parameter("amplitude", gain * nominal)
             gate = candidate_gate(candidate, angle, self.gates)
             circuits.append(sequence([gate] * round(math.pi / angle), amplitude=gain * nominal))
         return circuits

@@ -20,16 +20,17 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
-from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.gate_set import GateSet, gate_rotation
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope
 from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.pulses.rotation import Rotation
+from qiskit_lowfreq.pulses.templates import Sampling, template
 from qiskit_lowfreq.scheduling.pulse_gate import gate_for
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.sampling import (
-    MIDDLE,
     busy_spans,
     check_nyquist,
+    demodulated,
     sample_envelope,
     scaled,
 )
@@ -43,7 +44,7 @@ FULL_SCALE = 1e9  # A sample of 1 is a drive of 1 GHz, unless the user says othe
 _Piece = tuple[int, float, ComplexArray]  # A first sample, a frame phase and an envelope.
 
 
-class Step(NamedTuple):
+class FrameStep(NamedTuple):
     """A wait, then a shift of the frame's phase, and then a waveform.
 
     Attributes:
@@ -57,7 +58,9 @@ class Step(NamedTuple):
     envelope: ComplexArray | None
 
 
-def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: float) -> list[Step]:
+def frame_steps(
+    schedule: Schedule, qubit: int, full_scale: float, carrier_at: float
+) -> list[FrameStep]:
     """Return all the steps of one port, for a frame at `schedule.frame_frequency`.
 
     All ports end together, when the last measurement starts and the last pulse has ended.
@@ -79,12 +82,12 @@ def frame_steps(schedule: Schedule, qubit: int, full_scale: float, carrier_at: f
         schedule, qubit, full_scale, checks.carrier_at(carrier_at)
     ):
         shift = math.remainder(wanted_phase - phase, math.tau)
-        steps.append(Step(start - clock, shift, envelope))
+        steps.append(FrameStep(start - clock, shift, envelope))
         clock = start + len(envelope)
         phase = math.remainder(phase + shift, math.tau)
     last_phase = schedule.final_phase(qubit) - 2 * math.pi * (frequency * schedule.duration % 1)
     last_wait = max(end - clock, 0)  # The last waveform may be padded to the grid's minimum.
-    return [*steps, Step(last_wait, math.remainder(last_phase - phase, math.tau), None)]
+    return [*steps, FrameStep(last_wait, math.remainder(last_phase - phase, math.tau), None)]
 
 
 def _single_pulses(
@@ -96,11 +99,14 @@ def _single_pulses(
     envelopes: dict[tuple[Pulse, float], ComplexArray] = {}
     for start, pulse, frame, carrier_phase, angle in schedule.plays(qubit):
         if (pulse, frame) not in envelopes:
-            check_nyquist(Rotation(pulse, angle, frame), rate, frequency)
-            indices = np.arange(schedule.grid.pulse_samples(pulse.duration))
-            carrier = np.exp(2j * np.pi * frequency * (indices + carrier_at) / rate)
-            values = pulse.analytic_signal((indices + MIDDLE) / rate, frame) / carrier
-            envelopes[pulse, frame] = scaled(values, full_scale)
+            rotation = Rotation(pulse, angle, frame)
+            check_nyquist(rotation, rate, frequency)
+            length = schedule.grid.pulse_samples(pulse.duration)
+            signal = template(rotation, Sampling(rate)).values[0, :length, 0]
+            envelope = demodulated(
+                np.pad(signal, (0, length - len(signal))), frequency, rate, carrier_at
+            )
+            envelopes[pulse, frame] = scaled(envelope, full_scale)
         phase = carrier_phase - 2 * math.pi * (frequency * start % 1)
         yield round(start * rate), phase, envelopes[pulse, frame]
 
@@ -132,26 +138,22 @@ def check_single_gates(gates: GateSet) -> None:
 
 def check_one_port(rotation: Rotation) -> None:
     """Refuse a gate that also plays on other qubits' ports, where it is to be defined alone."""
-    if rotation.partner_drive is not None:
+    if rotation.made_for:
         raise ValueError(
             "gates must use only their own port to be defined one by one, got ones of a coupled "
-            "pair; export the circuit's schedule, once for each port"
-        )
-    if rotation.cancellation is not None:
-        raise ValueError(
-            "gates must use only their own port to be defined one by one, got ones that cancel "
-            "crosstalk; export the circuit's schedule, or use gates.replace(cancellation=None)"
+            "pair or ones that cancel crosstalk; export the circuit's schedule, once for each "
+            "port, or drop a cancellation with gates.replace(cancellation=None)"
         )
 
 
 def gate_steps(
     rotations: list[Rotation], grid: SampleGrid | None, full_scale: float, carrier_at: float
-) -> list[Step]:
+) -> list[FrameStep]:
     """Return the steps of one gate's pulses, which are valid at any phase of the frame."""
     for rotation in rotations:
         check_has_envelope(rotation.amplifier)
         check_one_port(rotation)
-    if not all(isinstance(rotation.pulse, Pulse) for rotation in rotations):
+    if any(rotation.pulse._takes_angle or rotation.pulse._follows_phase for rotation in rotations):
         raise ValueError(
             "gates must be fixed pulses to be defined one by one, got phase-resolved ones, which "
             "differ at each carrier phase; export the circuit's schedule instead"

@@ -16,13 +16,12 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.export.frame_steps import (
     FULL_SCALE,
-    Step,
+    FrameStep,
     check_single_gates,
     frame_steps,
     gate_steps,
 )
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import gate_rotations
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotations
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.sampling import MIDDLE
 from qiskit_lowfreq.scheduling.schedule import Schedule
@@ -231,7 +230,7 @@ class _Program:
             ast.CalibrationDefinition(ast.Identifier(name), arguments, wires, None, body)
         )
 
-    def statements(self, qubit: int, steps: list[Step]) -> list[Any]:
+    def statements(self, qubit: int, steps: list[FrameStep]) -> list[Any]:
         ast = self.ast
         statements = []
         for wait, shift, envelope in steps:

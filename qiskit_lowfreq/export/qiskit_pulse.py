@@ -17,13 +17,13 @@ from qiskit_lowfreq._compat import import_pulse
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.export.frame_steps import (
     FULL_SCALE,
-    Step,
+    FrameStep,
     check_single_gates,
     frame_steps,
     gate_steps,
 )
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.rotation import gate_rotations, rotation_text
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotations
+from qiskit_lowfreq.pulses.rotation import rotation_text
 from qiskit_lowfreq.scheduling.control_flow import CONTROL_FLOW
 from qiskit_lowfreq.scheduling.pulse_gate import PULSE_GATE_NAMES, gate_for, read_rotation
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -93,7 +93,7 @@ def gate_blocks(
         name: gate_steps(gate_rotations(gates, name), grid, full_scale, carrier_at)
         for name in GATE_ANGLES
     }
-    steps["rz"] = [Step(0, Parameter("angle"), None)]
+    steps["rz"] = [FrameStep(0, Parameter("angle"), None)]
     return {name: _block(name, each, qubit) for name, each in steps.items()}
 
 
@@ -141,9 +141,11 @@ class LowerToCalibrations(LowerToPulses):
                 continue
             qubit = dag.find_bit(node.qargs[0]).index
             if node.name == "rz":
-                steps = [Step(0, node.op.params[0], None)]
+                steps = [FrameStep(0, node.op.params[0], None)]
             elif node.name == "id":
-                steps = [Step(grid.pulse_samples(self._target["id"][qubit,].duration), 0.0, None)]
+                steps = [
+                    FrameStep(grid.pulse_samples(self._target["id"][qubit,].duration), 0.0, None)
+                ]
             else:
                 rotation = read_rotation(node.op)
                 if frames.setdefault(qubit, rotation.frame_frequency) != rotation.frame_frequency:
@@ -161,13 +163,13 @@ class LowerToCalibrations(LowerToPulses):
         return delay if delay.is_parameterized() else super()._lowered_delay(delay, grid)
 
 
-def _block(name: str, steps: list[Step], qubit: int) -> Any:
+def _block(name: str, steps: list[FrameStep], qubit: int) -> Any:
     block = import_pulse(name).ScheduleBlock(name=name)
     _append(block, steps, qubit)
     return block
 
 
-def _append(block: Any, steps: list[Step], qubit: int) -> None:
+def _append(block: Any, steps: list[FrameStep], qubit: int) -> None:
     pulse = import_pulse("a ScheduleBlock")
     channel = pulse.DriveChannel(qubit)
     for wait, shift, envelope in steps:

@@ -35,7 +35,6 @@ from qiskit_lowfreq.instruments._q1asm import (
     sequence_for,
 )
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope
-from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import rotation_text
 from qiskit_lowfreq.pulses.templates import Sampling, template
 from qiskit_lowfreq.scheduling.sampling import (
@@ -176,7 +175,7 @@ def program(
 
     shared = assign_sequencers(_shared_envelopes(schedule, qubit, frequency, carrier_at))
     pulses = schedule._pulses(qubit)
-    fixed = all(isinstance(each.played, Pulse) for each in pulses.rotations)
+    fixed = not any(each.pulse._follows_phase for each in pulses.rotations)
     can_share = fixed and len(shared) <= most_lanes
     fair_share = _qcm.SEQUENCERS // min(max(len(stops), 1), _qcm.OUTPUTS)
     if not can_share or len(shared) > fair_share:

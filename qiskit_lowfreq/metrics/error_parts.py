@@ -19,8 +19,7 @@ from qiskit_lowfreq.metrics.gate_set_error import gate_columns
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.phase_resolved import phase_period, scaled
-from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
+from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.comparison import leakage
 
@@ -53,7 +52,7 @@ def budget_phases(period: float) -> Array:
 def error_parts(qubit: Qubit, gates: GateSet, name: str, chain: SignalChain) -> ErrorParts:
     """The parts of the error of "x" or "sx", played as its gate set does, through the chain."""
     pulse = gates.pulse(gates.spelling(name)[0])
-    phases = budget_phases(phase_period(qubit.phase_period, pulse))
+    phases = budget_phases(max(qubit.phase_period, pulse._phase_period))
     columns = gate_columns(qubit, gates, name, phases, chain)
     target = rx(GATE_ANGLES[name])
     misses = target.conj().T @ columns[:, :2, :2]
@@ -75,7 +74,7 @@ def error_parts(qubit: Qubit, gates: GateSet, name: str, chain: SignalChain) -> 
 
 def amplified(gates: GateSet, gain: float) -> GateSet:
     """The gates whose whole signal is `gain` times as large."""
-    pulses = {name: scaled(pulse, gain) for name, pulse in gates.pulses.items()}
+    pulses = {name: pulse._scaled(gain) for name, pulse in gates.pulses.items()}
     predistortion = gates.predistortion
     if predistortion is not None and predistortion.amplifier is not None:
         amplifier = replace(predistortion.amplifier, at=gain * predistortion.amplifier.at)
@@ -90,7 +89,7 @@ def best_gain(qubit: Qubit, gates: GateSet, chain: SignalChain) -> float:
     Each step takes the angles to be proportional to the gain, which they nearly are.
     """
     sx = gates.sx
-    amplitude = sx.amplitude if isinstance(sx, Pulse) else sx.amplitude[0]
+    amplitude = sx._parameter("amplitude")
     gain = abs(rwa_amplitude(sx.duration, math.pi / 2, sx.envelope) / amplitude)
     angles = np.array([GATE_ANGLES[name] for name in gates.pulses])
     for _ in range(_GAIN_STEPS):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
@@ -20,9 +21,8 @@ from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
 from qiskit_lowfreq.model.quasistatic import mean_over_offsets
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, phase_period
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
-from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.line.through_line import gate_rate
@@ -39,13 +39,13 @@ def averaging_phases(period: float) -> Array:
 
 def default_phases(qubit: Qubit | Cluster, pulse: AnyPulse) -> Array:
     """The carrier phases, in radians, that a pulse's error is averaged over."""
-    if isinstance(pulse, Pulse):
+    if not pulse._follows_phase:
         return averaging_phases(qubit.phase_period)
     # The error has twice the harmonics of the pulse's series. An odd number of phases, off the
     # origin, shares none with the grid that the series were fitted on.
-    period = phase_period(qubit.phase_period, pulse)
-    per_pulse_period = 2 * max(_PHASES_IN_PI, 2 * len(pulse.amplitude))
-    count = per_pulse_period * round(period / pulse.period) + 1
+    period = max(qubit.phase_period, pulse._phase_period)
+    per_pulse_period = 2 * max(_PHASES_IN_PI, 2 * np.size(pulse.amplitude))
+    count = per_pulse_period * round(period / pulse._phase_period) + 1
     return fourier.grid(count, period) + 0.1
 
 

@@ -17,11 +17,11 @@ from qiskit_lowfreq.metrics.gate_error import averaging_phases, default_phases, 
 from qiskit_lowfreq.model.chip.chip import Chip, clusters, routes_to
 from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
-from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets
+from qiskit_lowfreq.model.quasistatic import frequency_spread, mean_over_offsets, t2_during
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone, define
-from qiskit_lowfreq.pulses.gate_set import GateSet, gate_duration
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotations, played_as
+from qiskit_lowfreq.pulses.gate_set import GateSet, gate_duration, gate_rotations, played_as
+from qiskit_lowfreq.pulses.rotation import Rotation
 
 # The angles at which a family is judged, in radians. No design is fitted at any of them. They crowd
 # towards pi, where a polynomial in the angle can turn fastest.

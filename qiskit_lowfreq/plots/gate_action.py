@@ -15,7 +15,7 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse
 from qiskit_lowfreq.solvers.comparison import leakage
 from qiskit_lowfreq.solvers.trajectory import trajectory
 
@@ -76,7 +76,7 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     checks.instance("qubit", qubit, Qubit)
     check_pulse("pulse", pulse)
     phase = checks.real("carrier_phase", carrier_phase)
-    z_before, played, _ = resolve(pulse, phase)
+    z_before, played, _ = pulse._at_phase(phase)
     times, states = trajectory(qubit, played, phase + z_before)
     populations = np.abs(states) ** 2
     coherence = 2 * states[:, 0].conj() * states[:, 1]

@@ -62,12 +62,11 @@ def calibration_history(results: Sequence[ResultOrPath]) -> Figure:
 def _drifting_values(result: Calibration) -> dict[str, Any]:
     """The value for each panel, by its label, or None where the result has none."""
     # Importing `plots` should not load qiskit-experiments.
-    from qiskit_lowfreq.experiments.parameters import get_parameter
 
     frequency = result.gates.frame_frequency if result.frequency is None else result.frequency
     line = result.line_fit
     offset = result.flux_offset
-    amplitude = get_parameter(result.gates.sx, "amplitude")
+    amplitude = result.gates.sx._parameter("amplitude")
     return {
         "frequency (MHz)": frequency / 1e6,
         "gain of the line": None if line is None else line.gain,

@@ -10,7 +10,7 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.display import gate_name
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse, resolve
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_pulse
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 
@@ -44,7 +44,7 @@ def pulse(pulse: AnyPulse, frequency: float, carrier_phase: float = 0.0) -> Figu
     """
     check_pulse("pulse", pulse)
     phase = checks.real("carrier_phase", carrier_phase)
-    z_before, played, _ = resolve(pulse, phase)
+    z_before, played, _ = pulse._at_phase(phase)
     times = _times(played, checks.frequency("frequency", frequency))
     in_phase, quadrature = played.envelopes(times, frequency)
     figure, axes = new_figure()

@@ -8,7 +8,8 @@ cancellation of crosstalk, and the gates of a coupled pair.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys, check_version, decode_kind, encode_kind
@@ -21,9 +22,6 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
-
-if TYPE_CHECKING:
-    from qiskit_lowfreq.pulses.gate_set import GateSet
 
 FORMAT = "qiskit-lowfreq gate set"
 VERSION = 3
@@ -60,26 +58,25 @@ _KEYS = {
 }
 
 
-def encode(gates: GateSet) -> dict[str, Any]:
-    """The document for a gate set, in the oldest version that can hold it."""
-    predistortion = gates.predistortion
-    entries: dict[str, Any] = {"x": None if gates.x is None else encode_pulse(gates.x)}
-    entries["sx"] = encode_pulse(gates.sx)
+def encode(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The document for the arguments of a `GateSet`, in the oldest version that can hold them."""
+    x, predistortion = arguments["x"], arguments["predistortion"]
+    entries: dict[str, Any] = {"x": x and encode_pulse(x), "sx": encode_pulse(arguments["sx"])}
     plain = all(entry is not None and "envelope" not in entry for entry in entries.values())
     if predistortion is not None:
         entries["predistortion"] = encode_predistortion(predistortion)
     version = 1 if plain and predistortion is None else 2
     if predistortion is not None and predistortion.amplifier is not None:
         version = 3
-    if gates.rx is not None:
-        entries["rx"], version = encode_pulse(gates.rx), 3
-    if gates.cancellation is not None:
-        entries["cancellation"], version = encode_cancellation(gates.cancellation), 3
-    if gates.partner_drives:
-        entries["cx"] = gates.cx and encode_pulse(gates.cx)
-        entries["partner_drives"] = list(map(encode_partner_drive, gates.partner_drives))
+    if (rx := arguments["rx"]) is not None:
+        entries["rx"], version = encode_pulse(rx), 3
+    if (cancellation := arguments["cancellation"]) is not None:
+        entries["cancellation"], version = encode_cancellation(cancellation), 3
+    if partner_drives := arguments["partner_drives"]:
+        entries["cx"] = arguments["cx"] and encode_pulse(arguments["cx"])
+        entries["partner_drives"] = list(map(encode_partner_drive, partner_drives))
         version = 3
-    frame = gates.frame_frequency
+    frame = arguments["frame_frequency"]
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame, **entries}
 
 

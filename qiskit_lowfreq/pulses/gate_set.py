@@ -22,6 +22,7 @@ from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily, check_family
+from qiskit_lowfreq.pulses.rotation import Rotation
 
 GATE_ANGLES = {"x": math.pi, "sx": math.pi / 2}
 
@@ -144,6 +145,12 @@ class GateSet:
         return [*GATE_ANGLES, *(name for name in ("rx", "cx") if getattr(self, name) is not None)]
 
     @property
+    def _rotations(self) -> dict[str, Rotation]:
+        """Each gate that has a pulse of its own, by its name."""
+        own = [name for name in self._names if getattr(self, name) is not None]
+        return {name: gate_rotation(self, name) for name in own}
+
+    @property
     def _partners(self) -> set[int]:
         """The qubits to which this one is coupled, as far as its gates know."""
         return {drive.partner for drive in self.partner_drives}
@@ -186,24 +193,50 @@ class GateSet:
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.
     def __json_encode__(self) -> dict[str, Any]:
-        return codec.encode(self)
+        return codec.encode(
+            {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        )
 
     @classmethod
     def __json_decode__(cls, document: Any) -> GateSet:
         return cls(**codec.decode(document))
 
     def __str__(self) -> str:
-        return summary.as_text(self)
+        return summary.as_text(self._rotations)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_html(self._rotations)
+
+
+def gate_rotation(gates: GateSet, name: str) -> Rotation:
+    """The rotation that is a gate set's "x", "sx" or "cx", or its family "rx" at the angle pi."""
+    checks.instance("gates", gates, GateSet)
+    if name == "rx" and gates.rx is not None:
+        return played_as(gates, gates.rx, math.pi)
+    if name == "cx" and gates.cx is not None:
+        own_half = played_as(gates, gates.cx, math.pi)
+    else:
+        own_half = played_as(gates, gates.pulse(name), GATE_ANGLES[name])
+    drives = {drive.gate: drive for drive in gates.partner_drives}
+    return own_half._replace(partner_drive=drives.get(name))
+
+
+def played_as(gates: GateSet, pulse: AnyPulse | PulseFamily, angle: float) -> Rotation:
+    """The rotation that plays any pulse in a gate set's frame, and through its filters."""
+    frame = gates.frame_frequency
+    return Rotation(pulse, angle, frame, 0.0, None, gates.predistortion, gates.cancellation)
+
+
+def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
+    """The rotations that a gate set plays for one of its gates: one, or two SX for an X."""
+    checks.instance("gates", gates, GateSet)
+    spelling = gates.spelling(name) if name in GATE_ANGLES else [name]
+    return [gate_rotation(gates, each) for each in spelling]
 
 
 def gate_duration(gates: GateSet, name: str) -> float:
     """The length in seconds of the one or two pulses that are played for "x", "sx" or "rx"."""
-    if name == "rx" and gates.rx is not None:
-        return gates.rx.duration
-    return sum(gates.pulse(played).duration for played in gates.spelling(name))
+    return sum(rotation.pulse.duration for rotation in gate_rotations(gates, name))
 
 
 def check_lone_gates(gates: GateSet) -> None:

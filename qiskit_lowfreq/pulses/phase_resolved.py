@@ -10,29 +10,21 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
-from qiskit_lowfreq.pulses.pulse import Pulse
+from qiskit_lowfreq.pulses.kind import PulseKind
+from qiskit_lowfreq.pulses.pulse import Pulse, ResolvedPulse
 from qiskit_lowfreq.pulses.series import fourier
 
 Series = tuple[float, ...]
 
 
-class ResolvedPulse(NamedTuple):
-    """What is played at one carrier phase: rz(z_before), the pulse, and rz(z_after), in radians."""
-
-    z_before: float
-    pulse: Pulse
-    z_after: float
-
-
 @dataclass(frozen=True, repr=False)
-class PhaseResolvedPulse:
+class PhaseResolvedPulse(PulseKind):
     r"""A family of pulses and virtual Z corrections, periodic in the running carrier phase c.
 
     ``design_gates(..., method="phase_resolved")`` makes these. Each parameter p is a Fourier
@@ -72,6 +64,8 @@ class PhaseResolvedPulse:
     shape: tuple[Series, ...] = ()
     _: KW_ONLY
     envelope: Envelope = SINE_SQUARED
+
+    _follows_phase = True
 
     def __post_init__(self) -> None:
         terms = len(checks.vector("amplitude", self.amplitude))
@@ -158,6 +152,36 @@ class PhaseResolvedPulse:
             quadrature=(self.quadrature[0] + offset, *self.quadrature[1:]),
         )
 
+    @property
+    def _phase_period(self) -> float:
+        return self.period
+
+    def _at_phase(self, carrier_phase: float) -> ResolvedPulse:
+        return self.at(carrier_phase)
+
+    def _over_phases(self, count: int) -> list[ResolvedPulse]:
+        return [self.at(phase) for phase in fourier.grid(count, self.period).tolist()]
+
+    def _advance_series(self, frequency: float) -> list[float]:
+        series = np.add(self.z_before, self.z_after)
+        series[0] += self.at(0.0).pulse.carrier_advance(frequency)
+        return series.tolist()
+
+    def _scaled(self, factor: float) -> PhaseResolvedPulse:
+        return self.trimmed(gain=factor)
+
+    def _parameter(self, name: str) -> float:
+        name = checks.choice(
+            "a phase-resolved pulse's parameter", name, ("amplitude", "quadrature")
+        )
+        return getattr(self, name)[0]
+
+    def _with_parameter(self, name: str, value: float) -> PhaseResolvedPulse:
+        current = self._parameter(name)
+        if name == "amplitude":
+            return self.trimmed(gain=value / current)
+        return self.trimmed(quadrature_offset=value - current)
+
     def __repr__(self) -> str:
         return (
             f"PhaseResolvedPulse(duration={self.duration:.6g}, mean amplitude "
@@ -178,27 +202,6 @@ def resolved_from_values(
     return ResolvedPulse(z_before, pulse, z_after)
 
 
-def resolve(pulse: AnyPulse, carrier_phase: float) -> ResolvedPulse:
-    """The fixed pulse and the virtual Zs that either kind of pulse plays at a carrier phase."""
-    return ResolvedPulse(0.0, pulse, 0.0) if isinstance(pulse, Pulse) else pulse.at(carrier_phase)
-
-
-def phase_period(qubit_period: float, pulse: AnyPulse) -> float:
-    """The period of a gate in the carrier phase: the longer of the qubit's and the pulse's."""
-    return qubit_period if isinstance(pulse, Pulse) else max(qubit_period, pulse.period)
-
-
-def scaled(pulse: AnyPulse, factor: float) -> AnyPulse:
-    """Return a pulse whose signal is `factor` times as large.
-
-    The chirp's phase is proportional to the power, so its coefficient is divided by the square of
-    the factor, which leaves the carrier as it was.
-    """
-    if isinstance(pulse, Pulse):
-        return pulse.replace(amplitude=factor * pulse.amplitude, chirp=pulse.chirp / factor**2)
-    return pulse.trimmed(gain=factor)
-
-
 def check_pulse(name: str, pulse: AnyPulse) -> None:
     """Refuse anything but the two kinds of pulse."""
     checks.instance(name, pulse, Pulse, PhaseResolvedPulse)
@@ -207,7 +210,7 @@ def check_pulse(name: str, pulse: AnyPulse) -> None:
 def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:
     """Refuse a pulse that a circuit or a file could not hold, or that this frame cannot play."""
     check_pulse(name, pulse)
-    kind = Pulse if isinstance(pulse, Pulse) else PhaseResolvedPulse
+    kind = PhaseResolvedPulse if pulse._follows_phase else Pulse
     ancestry = type(pulse).__mro__
     subclasses = ancestry[: ancestry.index(kind)]
     defined = [key for subclass in subclasses for key in vars(subclass)]
@@ -218,15 +221,14 @@ def check_playable(name: str, pulse: AnyPulse, frame_frequency: float) -> None:
             f"got a {type(pulse).__name__} that overrides {changed[0]}"
         )
     # Evaluating the carrier refuses a detuning or chirp that would stop it.
-    resolve(pulse, 0.0).pulse.carrier_advance(frame_frequency)
+    pulse._at_phase(0.0).pulse.carrier_advance(frame_frequency)
 
 
 def peak_drive(pulse: AnyPulse, frame_frequency: float) -> float:
     """The largest ``|D| / 2 pi`` in Hz, over a grid of times and at any carrier phase."""
-    phases = [0.0] if isinstance(pulse, Pulse) else fourier.grid(32, pulse.period).tolist()
     times = np.linspace(0, pulse.duration, 257)
     signals = [
-        resolve(pulse, phase).pulse.analytic_signal(times, frame_frequency) for phase in phases
+        each.pulse.analytic_signal(times, frame_frequency) for each in pulse._over_phases(32)
     ]
     return float(np.abs(signals).max())
 
@@ -236,6 +238,6 @@ def bandwidth(pulse: AnyPulse) -> float:
 
     The envelope's main lobe ends at 2 / T, and each further pair of shape terms adds 1 / 2T.
     """
-    played = resolve(pulse, 0.0).pulse
+    played = pulse._at_phase(0.0).pulse
     further_pairs = max(len(played.shape) - 1, 0)
     return abs(played.detuning) + (4 + further_pairs) / (2 * pulse.duration)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,19 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope, check_envelope
+from qiskit_lowfreq.pulses.kind import PulseKind
 
 # The chirp may not slow the carrier to less than this fraction of w_d, since Q diverges at zero.
 _SLOWEST_CARRIER = 0.05
+_TUNABLE = ("amplitude", "quadrature", "detuning", "chirp")
+
+
+class ResolvedPulse(NamedTuple):
+    """What is played at one carrier phase: rz(z_before), the pulse, and rz(z_after), in radians."""
+
+    z_before: float
+    pulse: Pulse
+    z_after: float
 
 
 def rwa_amplitude(duration: float, angle: float, envelope: Envelope = SINE_SQUARED) -> float:
@@ -28,7 +38,7 @@ def rwa_amplitude(duration: float, angle: float, envelope: Envelope = SINE_SQUAR
 
 
 @dataclass(frozen=True, repr=False)
-class Pulse:
+class Pulse(PulseKind):
     r"""An immutable drive pulse. Its signal D(t) lasts from t = 0 to T, and is in rad/s.
 
     .. math::
@@ -178,6 +188,30 @@ class Pulse:
         """
         phase = checks.real("carrier_phase", carrier_phase)
         return (self.analytic_signal(times, frequency) * np.exp(1j * phase)).real
+
+    def _at_phase(self, carrier_phase: float) -> ResolvedPulse:
+        """The fixed pulse and the virtual Zs that are played at a carrier phase, in radians."""
+        return ResolvedPulse(0.0, self, 0.0)
+
+    def _over_phases(self, count: int) -> list[ResolvedPulse]:
+        """`_at_phase` at up to `count` phases, to show the range of the parameters."""
+        return [self._at_phase(0.0)]
+
+    def _advance_series(self, frequency: float) -> list[float]:
+        return [self.carrier_advance(frequency)]
+
+    def _scaled(self, factor: float) -> Pulse:
+        """A pulse whose signal is `factor` times as large, on the same carrier."""
+        # The chirp's phase is proportional to the power.
+        return self.replace(amplitude=factor * self.amplitude, chirp=self.chirp / factor**2)
+
+    def _parameter(self, name: str) -> float:
+        """A parameter that a calibration can tune, as its mean over the carrier phase."""
+        return getattr(self, checks.choice("parameter", name, _TUNABLE))
+
+    def _with_parameter(self, name: str, value: float) -> Pulse:
+        """A copy for which `_parameter` gives `value`."""
+        return self.replace(**{checks.choice("parameter", name, _TUNABLE): value})
 
     def _evaluate(self, times: ArrayLike, frequency: float) -> tuple[Array, Array, Array]:
         """I / 2 pi and Q / 2 pi in Hz, and c(t) - c(0)."""

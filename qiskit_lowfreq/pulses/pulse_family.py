@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED, Envelope
+from qiskit_lowfreq.pulses.kind import PulseKind
 from qiskit_lowfreq.pulses.pulse import Pulse
 
 Series = tuple[float, ...]
@@ -29,7 +30,7 @@ _SURVEY = np.linspace(0, math.pi, 17)[1:]  # The angles at which a whole family 
 
 
 @dataclass(frozen=True, repr=False)
-class PulseFamily:
+class PulseFamily(PulseKind):
     r"""An immutable family of pulses that rotates about x by any angle from -pi to pi.
 
     ``design_gates(..., any_angle=True)`` makes one, as `GateSet.rx`. Each parameter p of `Pulse` is
@@ -64,6 +65,8 @@ class PulseFamily:
     taper: float = 0.0
     shape: tuple[tuple[Series, Series], ...] = ()
     envelope: Envelope = SINE_SQUARED
+
+    _takes_angle = True
 
     def __post_init__(self) -> None:
         series = {name: _checked_series(name, getattr(self, name)) for name in _SERIES}
@@ -125,6 +128,12 @@ class PulseFamily:
             amplitude=tuple(gain * term for term in self.amplitude),
             chirp=tuple(term / gain**2 for term in self.chirp),
         )
+
+    def _at_angle(self, angle: float) -> Pulse:
+        return self.at(angle)
+
+    def _advances_by_angle(self, angles: Array, frequency: float) -> Array:
+        return self.carrier_advances(angles, frequency)
 
     def _members(self) -> list[Pulse]:
         """Pulses at evenly spaced angles up to pi, for questions about the whole family."""

@@ -17,7 +17,6 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.pulses import codec
 from qiskit_lowfreq.pulses.cancellation import Cancellation
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, PhaseResolvedPulse
 from qiskit_lowfreq.pulses.predistortion import Predistortion
@@ -76,18 +75,17 @@ class Rotation(NamedTuple):
     @property
     def played(self) -> AnyPulse:
         """The pulse itself, or the family's pulse at this rotation's angle."""
-        return self.pulse.at(self.angle) if isinstance(self.pulse, PulseFamily) else self.pulse
+        return self.pulse._at_angle(self.angle)
 
     def at(self, angle: float) -> Rotation:
         """A family's fixed pulse for this angle. Any other rotation is returned as it is."""
-        if not isinstance(self.pulse, PulseFamily):
+        if not self.pulse._takes_angle:
             return self
-        return self._replace(pulse=self.pulse.at(angle), angle=angle)
+        return self._replace(pulse=self.pulse._at_angle(angle), angle=angle)
 
     def members(self, count: int = 16) -> list[Rotation]:
         """This rotation, or a family's fixed pulses at `count` evenly spaced angles up to pi."""
-        if not isinstance(self.pulse, PulseFamily):
-            return [self]
+        count = count if self.pulse._takes_angle else 1
         return [self.at(math.pi * step / count) for step in range(1, count + 1)]
 
     def inverse(self) -> Rotation:
@@ -97,37 +95,11 @@ class Rotation(NamedTuple):
         return self._replace(axis=self.axis - math.pi if self.axis > 0 else self.axis + math.pi)
 
 
-def gate_rotation(gates: GateSet, name: str) -> Rotation:
-    """The rotation that is a gate set's "x", "sx" or "cx", or its family "rx" at the angle pi."""
-    checks.instance("gates", gates, GateSet)
-    if name == "rx" and gates.rx is not None:
-        return played_as(gates, gates.rx, math.pi)
-    if name == "cx" and gates.cx is not None:
-        own_half = played_as(gates, gates.cx, math.pi)
-    else:
-        own_half = played_as(gates, gates.pulse(name), GATE_ANGLES[name])
-    drives = {drive.gate: drive for drive in gates.partner_drives}
-    return own_half._replace(partner_drive=drives.get(name))
-
-
-def played_as(gates: GateSet, pulse: AnyPulse | PulseFamily, angle: float) -> Rotation:
-    """The rotation that plays any pulse in a gate set's frame, and through its filters."""
-    frame = gates.frame_frequency
-    return Rotation(pulse, angle, frame, 0.0, None, gates.predistortion, gates.cancellation)
-
-
-def gate_rotations(gates: GateSet, name: str) -> list[Rotation]:
-    """The rotations that a gate set plays for one of its gates: one, or two SX for an X."""
-    checks.instance("gates", gates, GateSet)
-    spelling = gates.spelling(name) if name in GATE_ANGLES else [name]
-    return [gate_rotation(gates, each) for each in spelling]
-
-
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
     """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
     extras = rotation.amplifier, rotation.cancellation, rotation.partner_drive
-    plain = not any(extras) and not isinstance(rotation.pulse, PulseFamily)
+    plain = not any(extras) and not rotation.pulse._takes_angle
     document = {
         "layout": _TEXT if plain else _EXTENDED,
         "pulse": codec.encode_pulse(rotation.pulse),

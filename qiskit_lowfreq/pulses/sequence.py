@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
-from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.rotation import Rotation
 
 
@@ -64,7 +63,7 @@ def gate_signal(rotation: Rotation, phase: float) -> Callable[[Array], ComplexAr
 
     `phase` is the running carrier phase at that start. The predistortion is left out.
     """
-    z_before, pulse, _ = resolve(rotation.played, phase)
+    z_before, pulse, _ = rotation.played._at_phase(phase)
     carrier = np.exp(1j * (phase + z_before))
 
     def signal(times: Array) -> ComplexArray:

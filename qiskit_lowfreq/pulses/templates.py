@@ -22,8 +22,6 @@ from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line.amplifier import largest_output
 from qiskit_lowfreq.pulses.predistortion import check_has_envelope, copies, undone_amplifier
-from qiskit_lowfreq.pulses.pulse import Pulse
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses, gate_signal
 from qiskit_lowfreq.pulses.series import chebyshev, fourier
@@ -94,7 +92,7 @@ class GridSignal:
             rotations, indices, starts, phases, angles = pulses
             starts = starts * steps_per_sample
             templates = [_template(_key(rotation, sampling)) for rotation in rotations]
-            families = [isinstance(rotation.pulse, PulseFamily) for rotation in rotations]
+            families = [rotation.pulse._takes_angle for rotation in rotations]
         else:
             # Pulses then start between steps, and each such offset has a template of its own.
             rotations, indices, starts, phases, angles = pulses.expanded()
@@ -248,11 +246,11 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
             total += np.array([np.convolve(column, comb) for column in values.T]).T
         return total * np.exp(-1j * phase)
 
-    if isinstance(pulse, Pulse):
+    if not (pulse._takes_angle or pulse._follows_phase):
         return Template(signal_at(0.0)[None], np.ones(1, dtype=np.int64), shifts[0])
 
     peak = np.abs(signal_at(0.0)).max() or 1.0
-    if isinstance(pulse, PulseFamily):
+    if pulse._takes_angle:
         series = chebyshev.converged_series(
             lambda angle: signal_at(0.0, angle)[None], _TOLERANCE * peak
         )[:, 0]
@@ -263,12 +261,13 @@ def _template(key: tuple[Rotation, Sampling]) -> Template:
     def sample(phases: Array) -> list[ComplexArray]:
         return [np.array([signal_at(phase) for phase in phases])]
 
-    (samples,) = fourier.converged_samples(sample, pulse.period, [_TOLERANCE * peak], _MOST_PHASES)
+    period = pulse._phase_period
+    (samples,) = fourier.converged_samples(sample, period, [_TOLERANCE * peak], _MOST_PHASES)
     count = len(samples)
     series = np.fft.fft(samples, axis=0) / count
     matters = np.abs(series).max(axis=(1, 2)) >= _TOLERANCE * peak / 10
     matters[0] = True
-    orders = np.rint(np.fft.fftfreq(count, 1 / count) * 2 * math.pi / pulse.period).astype(np.int64)
+    orders = np.rint(np.fft.fftfreq(count, 1 / count) * 2 * math.pi / period).astype(np.int64)
     # The carrier itself adds one to each harmonic of the parameters.
     return Template(series[matters], 1 + orders[matters], shifts[0])
 

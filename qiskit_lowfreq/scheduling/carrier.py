@@ -19,8 +19,6 @@ import numpy as np
 
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, IndexArray
-from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse, resolve
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 
@@ -36,21 +34,16 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
     Returns:
         The phases in radians, from -pi to pi, as an array of shape (rows, first phases).
     """
-    resolved = [r.pulse for r in track.rotations if isinstance(r.pulse, PhaseResolvedPulse)]
-    terms = max((len(pulse.amplitude) for pulse in resolved), default=1)
-    advances = np.zeros((len(track.rotations), terms))
-    harmonics = np.ones(len(track.rotations))
+    series = [each.pulse._advance_series(each.frame_frequency) for each in track.rotations]
+    advances = np.zeros((len(series), max(map(len, series), default=1)))
+    harmonics = np.array([2 * math.pi / each.pulse._phase_period for each in track.rotations])
     gaps = idle_advances(track)
     for index, (pulse, _, frame, *_) in enumerate(track.rotations):
-        if isinstance(pulse, PulseFamily):
+        advances[index, : len(series[index])] = series[index]
+        if pulse._takes_angle:
             # Its advance differs from row to row, so it joins the gap of the next row.
             rows = np.flatnonzero(track.plays == index)
-            gaps[rows + 1] += pulse.carrier_advances(track.angles[rows], frame)
-            continue
-        advances[index, 0] = resolve(pulse, 0.0).pulse.carrier_advance(frame)
-        if isinstance(pulse, PhaseResolvedPulse):
-            advances[index, : len(pulse.amplitude)] += np.add(pulse.z_before, pulse.z_after)
-            harmonics[index] = 2 * math.pi / pulse.period
+            gaps[rows + 1] += pulse._advances_by_angle(track.angles[rows], frame)
     return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
 
 

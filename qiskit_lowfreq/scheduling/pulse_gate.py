@@ -17,15 +17,12 @@ from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import ComplexArray
 from qiskit_lowfreq.pulses.cancellation import Cancellation
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotation, gate_rotations
 from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, check_playable
 from qiskit_lowfreq.pulses.predistortion import Predistortion, check_predistortion
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import (
     TEXT_PREFIX,
     Rotation,
-    gate_rotation,
-    gate_rotations,
     rotation_from_parameters,
     rotation_from_text,
     rotation_text,
@@ -139,7 +136,7 @@ class PulseGate(_Base):
         )
 
     def _hold(self, rotation: Rotation) -> None:
-        if isinstance(rotation.pulse, PulseFamily):
+        if rotation.pulse._takes_angle:
             # Qiskit binds the parameter, so that is the only place where the angle is kept.
             Instruction.__init__(self, RX_PULSE, 1, 0, [rotation.angle])
             self._rotation = rotation._replace(angle=math.pi)
@@ -206,7 +203,7 @@ def read_rotation(operation: Instruction) -> Rotation:
     be unbound or beyond pi.
     """
     rotation = _held_rotation(operation)
-    if isinstance(rotation.pulse, PulseFamily):
+    if rotation.pulse._takes_angle:
         angle = operation.params[0]
         rotation = rotation._replace(angle=angle if operation.is_parameterized() else float(angle))
     return _inverse(rotation) if "_dg" in operation.name else rotation
@@ -225,6 +222,6 @@ def _held_rotation(operation: Instruction) -> Rotation:
 
 def _inverse(rotation: Rotation) -> Rotation:
     """The inverse rotation. A family negates its angle, so that a drawing shows the change."""
-    if isinstance(rotation.pulse, PulseFamily):
+    if rotation.pulse._takes_angle:
         return rotation._replace(angle=-rotation.angle)
     return rotation.inverse()

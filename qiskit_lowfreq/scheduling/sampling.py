@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
-from qiskit_lowfreq.pulses.phase_resolved import resolve
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -122,6 +120,13 @@ def sample_envelope(
     """
     count = _sample_count(schedule, rate)
     signal = _signal(schedule, rate, qubit, oscillator).render(0, count, analytic=True).ravel()
+    return demodulated(signal, oscillator, rate, carrier_at)
+
+
+def demodulated(
+    signal: ComplexArray, oscillator: float, rate: float, carrier_at: float
+) -> ComplexArray:
+    """Divide an analytic signal by an oscillator, in place. See `sample_envelope`."""
     playing = np.flatnonzero(signal)
     cycles = oscillator / rate * (playing + checks.carrier_at(carrier_at))
     signal[playing] *= np.exp(-2j * np.pi * (cycles % 1))
@@ -152,9 +157,9 @@ def check_nyquist(rotation: Rotation, rate: float, oscillator: float) -> None:
 
 @lru_cache(maxsize=256)
 def _highest_frequency(rotation: Rotation, oscillator: float) -> float:
-    if isinstance(rotation.pulse, PulseFamily):
+    if rotation.pulse._takes_angle:
         return max(_highest_frequency(each, oscillator) for each in rotation.members())
-    pulse = resolve(rotation.pulse, 0.0).pulse
+    pulse = rotation.played._at_phase(0.0).pulse
     chirps = pulse.chirp_detunings(np.linspace(0, pulse.duration, 65))[1]
     carriers = rotation.frame_frequency - pulse.detuning - chirps
     # The envelope's sidebands lie 1 / T to either side, and each shape term adds 1 / 2T.

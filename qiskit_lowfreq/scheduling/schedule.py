@@ -18,7 +18,6 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_definition import on_port
-from qiskit_lowfreq.pulses.phase_resolved import resolve
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
@@ -190,7 +189,7 @@ class Schedule:
         rotations, indices, starts, phases, _ = pulses.expanded()
         for index, start, phase in zip(indices, starts.tolist(), phases.tolist(), strict=True):
             rotation = rotations[index]
-            z_before, pulse, _ = resolve(rotation.played, phase)
+            z_before, pulse, _ = rotation.played._at_phase(phase)
             frame = rotation.frame_frequency
             seconds = start / self.grid.rate
             yield rotation, Play(seconds, pulse, frame, phase + z_before, rotation.angle)

@@ -11,8 +11,7 @@ from typing import Any
 
 from qiskit.transpiler import InstructionProperties, Target
 
-from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.pulses.rotation import gate_rotations
+from qiskit_lowfreq.pulses.gate_set import GateSet, gate_rotations
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
 

@@ -13,7 +13,6 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import Target
 
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.control_flow import BOX_EDGE, CONTROL_FLOW, FEEDBACK, Item
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, delay_seconds, duration_seconds
 from qiskit_lowfreq.scheduling.pulse_gate import (
@@ -110,7 +109,7 @@ class Scheduler:
             elif is_pulse_gate(name):
                 rotation = read_rotation(instruction.operation)
                 recorder = only or recorders[instruction.qubits[0]]
-                if isinstance(rotation.pulse, PulseFamily):
+                if rotation.pulse._takes_angle:
                     recorder.rotate(rotation, float(rotation.angle))
                 else:
                     recorder.play(id(rotation), rotation, rotation.axis)

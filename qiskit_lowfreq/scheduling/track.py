@@ -15,9 +15,8 @@ import numpy as np
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array, IndexArray
 from qiskit_lowfreq.pulses.gate_definition import GateDefinition, define
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotation
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 from qiskit_lowfreq.scheduling.turn_taking import TurnTaking
@@ -171,7 +170,7 @@ class Recorder:
         rotation = gate_rotation(self.gates, gate) if isinstance(gate, str) else gate
         # Gates that differ only in their axis or their origin share one table.
         played = rotation._replace(axis=0.0, qubit=None)
-        if isinstance(rotation.pulse, PulseFamily):
+        if rotation.pulse._takes_angle:
             played = played._replace(angle=math.pi)
         index = self.rotations.setdefault(played, len(self.rotations))
         samples = self.grid.pulse_samples(rotation.pulse.duration)

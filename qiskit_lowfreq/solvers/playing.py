@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -71,9 +71,9 @@ def play(
 
     With several ports, `on_ports` holds each one's pulse, and `pulse` only advances the carrier.
     """
-    if not isinstance(pulse, Pulse):
-        return play_resolved([pulse.at(phase) for phase in phases], phases, frequency)
-    played = play_fixed([pulse], phases, frequency)
+    if pulse._follows_phase:
+        return play_resolved([pulse._at_phase(phase) for phase in phases], phases, frequency)
+    played = play_fixed([pulse._at_phase(0.0).pulse], phases, frequency)
     if not on_ports:
         return played
     signals = PortSignals(tuple(PulseSignal(each, frequency) for each in on_ports))
@@ -84,7 +84,7 @@ def pulses_on_ports(cluster: Cluster, gate: GateDefinition) -> tuple[Pulse, ...]
     """The `on_ports` of `play` for a gate of fixed pulses. It is empty if there is one port."""
     if len(cluster.indices) == 1:
         return ()
-    pulses = {port: cast(Pulse, rotation.pulse) for port, rotation in gate.wanted}
+    pulses = {port: rotation.played._at_phase(0.0).pulse for port, rotation in gate.wanted}
     return tuple(pulses.get(port, Pulse(gate.duration, 0.0)) for port in cluster.indices)
 
 

@@ -259,7 +259,7 @@ def _is_on_a_wire(cluster: Cluster, routes: tuple[Route, ...], gate: GateDefinit
     if any(route.chain for route in routes if route.port in gate.ports):
         return False
     # A pulse that follows the carrier's phase would move the qubits' frames apart by that phase.
-    return len(cluster.indices) == 1 or isinstance(gate.rotation.pulse, Pulse)
+    return len(cluster.indices) == 1 or not gate.rotation.pulse._follows_phase
 
 
 def _levels_for(

@@ -73,8 +73,9 @@ class Source(NamedTuple):
 
     def at(self, angle: float) -> Source:
         """The source of a family's pulse at one angle."""
-        assert isinstance(self.pulse, PulseFamily)
-        return self._replace(pulse=self.pulse.at(angle), tolerance=_NODE_SHARE * self.tolerance)
+        return self._replace(
+            pulse=self.pulse._at_angle(angle), tolerance=_NODE_SHARE * self.tolerance
+        )
 
     def detuned(self, *offsets: float) -> Source:
         """The source for a sample of quasi-static noise, with each qubit's offset in Hz.
@@ -87,9 +88,8 @@ class Source(NamedTuple):
         return self._replace(offsets=offsets)
 
     def played(self, phases: Array) -> Played:
-        """The pulse, which must not be a family, at these carrier phases."""
-        assert not isinstance(self.pulse, PulseFamily)
-        return play(self.pulse, phases, self.frame_frequency, self.on_ports)
+        """The pulse at these carrier phases. A family's angle must be chosen first, with `at`."""
+        return play(self.pulse._at_angle(np.pi), phases, self.frame_frequency, self.on_ports)
 
 
 class Table(NamedTuple):
@@ -114,7 +114,7 @@ class Table(NamedTuple):
 def pulse_table(source: Source) -> Table:
     """The sparse series of a pulse's propagator and decay, which circuits apply."""
     hamiltonian = source.hamiltonian
-    is_family = isinstance(source.pulse, PulseFamily)
+    is_family = source.pulse._takes_angle
     if source.noise and not (is_family or source.decay_levels or source.offsets):
         # One solve of the Lindblad equation gives both.
         both = _converged(source, partial(_channels, source), slacks(hamiltonian))
@@ -179,7 +179,7 @@ def unitary_series(source: Source) -> tuple[ComplexArray, Array]:
         angles, vectors = np.linalg.eigh(np.tensordot(source.offsets, generators, axes=1))
         turns = (vectors * np.exp(-1j * angles)[:, None]) @ vectors.conj().swapaxes(1, 2)
         return fourier.series(samples @ turns)[None], shifts
-    if not isinstance(source.pulse, PulseFamily):
+    if not source.pulse._takes_angle:
         unitaries, shifts = _unitary_series(source)
         return unitaries[None], shifts[None]
     solved = cache(lambda angle: _unitary_series(source.at(angle)))

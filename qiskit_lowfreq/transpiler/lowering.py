@@ -18,9 +18,8 @@ from qiskit.transpiler import Target, TransformationPass, TranspilerError
 
 from qiskit_lowfreq import _compat
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
-from qiskit_lowfreq.pulses.rotation import Rotation, gate_rotation, gate_rotations
+from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, gate_rotation, gate_rotations
+from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.scheduling.delays import DELAY_NAMES, savable_delay
 from qiskit_lowfreq.scheduling.pulse_gate import (
     CX_NAMES,
@@ -173,7 +172,7 @@ class LowerToPulses(TransformationPass):
 
     def _in_place_of(self, rotation: Rotation, gates: GateSet, qubit: int) -> Sequence[Instruction]:
         """This qubit's X, SX or RX in place of another's, about the same axis."""
-        if isinstance(rotation.pulse, PulseFamily):
+        if rotation.pulse._takes_angle:
             return self._own_rx(gates, rotation.angle, qubit)
         name = next(name for name, angle in GATE_ANGLES.items() if angle == rotation.angle)
         return self._own(gates, name, qubit, axis=rotation.axis)

@@ -32,7 +32,7 @@ _PULSES = ("x", "sx", "rx")
 _GENERAL_GATES = ("ry", "r", "u", "u2", "u3", "unitary", "h", "y", "sxdg")
 
 
-class _Step(NamedTuple):
+class _AxisRotation(NamedTuple):
     """An "rx" or an "rz" by an angle in radians, which may hold unbound parameters."""
 
     name: str
@@ -97,7 +97,7 @@ def fewest_pulses(gates: Iterable[Gate]) -> tuple[list[Gate], Any]:
 
     Gates without unbound parameters give at most one x, sx or rx.
     """
-    steps: list[_Step] = []
+    steps: list[_AxisRotation] = []
     phase = 0.0
     for unbound, group in groupby(gates, key=lambda gate: gate.is_parameterized()):
         run = list(group)
@@ -121,13 +121,17 @@ def _cost(gates: Sequence[Gate | DAGOpNode]) -> tuple[int, int]:
     return sum(name in _PULSES for name in names), names.count("rx")
 
 
-def _euler_steps(gates: Iterable[Gate]) -> tuple[list[_Step], float]:
+def _euler_steps(gates: Iterable[Gate]) -> tuple[list[_AxisRotation], float]:
     """The steps and the global phase of a product of gates whose parameters are all bound."""
     matrix = reduce(np.matmul, [_matrix(gate) for gate in gates][::-1])
     angle, after, before, phase = OneQubitEulerDecomposer("ZXZ").angles_and_phase(matrix)
     if _equals(angle, math.pi):  # A half turn reverses the rz before it.
         before, after = 0.0, after - before
-    return [_Step("rz", before), _Step("rx", angle), _Step("rz", after)], phase
+    return [
+        _AxisRotation("rz", before),
+        _AxisRotation("rx", angle),
+        _AxisRotation("rz", after),
+    ], phase
 
 
 def _matrix(gate: Gate) -> ComplexArray:
@@ -135,35 +139,47 @@ def _matrix(gate: Gate) -> ComplexArray:
     return gate.to_matrix() if hasattr(gate, "__array__") else Operator(gate).data
 
 
-def _unbound_steps(gate: Gate) -> tuple[list[_Step], Any]:
+def _unbound_steps(gate: Gate) -> tuple[list[_AxisRotation], Any]:
     """The steps and the global phase of a standard gate that has unbound parameters."""
     if gate.name in ("rx", "rz"):
-        return [_Step(gate.name, gate.params[0])], 0.0
+        return [_AxisRotation(gate.name, gate.params[0])], 0.0
     if gate.name in ("r", "ry"):
         angle, axis = gate.params if gate.name == "r" else (gate.params[0], _QUARTER)
-        return [_Step("rz", -axis), _Step("rx", angle), _Step("rz", axis)], 0.0
+        return [
+            _AxisRotation("rz", -axis),
+            _AxisRotation("rx", angle),
+            _AxisRotation("rz", axis),
+        ], 0.0
     angle, after, before = (_QUARTER, *gate.params) if gate.name == "u2" else gate.params
-    steps = [_Step("rz", before - _QUARTER), _Step("rx", angle), _Step("rz", after + _QUARTER)]
+    steps = [
+        _AxisRotation("rz", before - _QUARTER),
+        _AxisRotation("rx", angle),
+        _AxisRotation("rz", after + _QUARTER),
+    ]
     return steps, (before + after) / 2
 
 
-def _append(steps: list[_Step], step: _Step) -> None:
+def _append(steps: list[_AxisRotation], step: _AxisRotation) -> None:
     """Append a step to a list in which rx and rz alternate, and merge it where that is exact."""
     if _equals(step.angle, 0.0):
         return
     if steps and steps[-1].name == step.name:
-        _append(steps, _Step(step.name, steps.pop().angle + step.angle))
+        _append(steps, _AxisRotation(step.name, steps.pop().angle + step.angle))
     elif len(steps) > 1 and _is_sx(step) and _is_sx(steps[-2]):
         # Rx(pi/2) Rz(t) Rx(pi/2) = Rz(pi/2) Rx(pi - t) Rz(pi/2), which holds for an unbound t too.
         turn = steps.pop().angle
         steps.pop()
-        for each in (_Step("rz", _QUARTER), _Step("rx", math.pi - turn), _Step("rz", _QUARTER)):
+        for each in (
+            _AxisRotation("rz", _QUARTER),
+            _AxisRotation("rx", math.pi - turn),
+            _AxisRotation("rz", _QUARTER),
+        ):
             _append(steps, each)
     else:
         steps.append(step)
 
 
-def _as_gate(step: _Step) -> tuple[Gate | None, float]:
+def _as_gate(step: _AxisRotation) -> tuple[Gate | None, float]:
     """The gate for a step, or None if it does nothing, and the global phase that it leaves out."""
     angle, phase = step.angle, 0.0
     if not _is_unbound(angle):
@@ -180,7 +196,7 @@ def _as_gate(step: _Step) -> tuple[Gate | None, float]:
     return RXGate(angle), phase
 
 
-def _is_sx(step: _Step) -> bool:
+def _is_sx(step: _AxisRotation) -> bool:
     return step.name == "rx" and _equals(step.angle, _QUARTER)
 
 

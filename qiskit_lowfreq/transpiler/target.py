@@ -21,8 +21,7 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_definition import define
-from qiskit_lowfreq.pulses.gate_set import GateSet, check_lone_gates
-from qiskit_lowfreq.pulses.rotation import gate_rotation, gate_rotations
+from qiskit_lowfreq.pulses.gate_set import GateSet, check_lone_gates, gate_rotation, gate_rotations
 from qiskit_lowfreq.scheduling.delays import SecondsDelay
 from qiskit_lowfreq.scheduling.pulse_gate import (
     CX_PULSE,

@@ -3,7 +3,6 @@ import pytest
 from qiskit.providers import BackendV2, Options
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.pulses.phase_resolved import scaled as with_gain
 from tests.reference import DT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")
@@ -119,7 +118,7 @@ def test_a_phase_resolved_set_is_trimmed(delft):
 )
 def test_tuning_keeps_what_it_does_not_tune(delft, design, method):
     good = lf.design_gates(delft, 32 * DT, design)
-    start = good.replace(**{name: with_gain(pulse, 1.02) for name, pulse in good.pulses.items()})
+    start = good.replace(**{name: pulse._scaled(1.02) for name, pulse in good.pulses.items()})
     result = lf.calibrate(lf.FluxoniumBackend(delft, start), method, seed=1, longest_sequence=64)
     assert errors(delft, start).min() > 1e-4 and errors(delft, result.gates).max() < 1e-6
 

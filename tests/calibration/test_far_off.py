@@ -10,7 +10,6 @@ from uncertainties import ufloat
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.randomized.error_check import Verdict
 from qiskit_lowfreq.experiments.results import find
-from qiskit_lowfreq.pulses.phase_resolved import scaled
 from tests.calibration.test_calibration import errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:a pulse gate made for")
@@ -68,7 +67,7 @@ def test_a_frequency_that_is_not_found_is_named(offset, measures):
 
 @pytest.mark.parametrize("gain", [0.5, pytest.param(1.85, marks=pytest.mark.long)])
 def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(yesterday, gain):
-    pulses = {name: scaled(pulse, gain) for name, pulse in yesterday.gates.pulses.items()}
+    pulses = {name: pulse._scaled(gain) for name, pulse in yesterday.gates.pulses.items()}
     earlier = replace(yesterday, gates=yesterday.gates.replace(**pulses))
     result = lf.recalibrate(lf.FluxoniumBackend(QUBIT, START), earlier, shots=2048, seed=1)
     assert result.good and errors(QUBIT, result.gates).max() < 1e-5

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.pulses.phase_resolved import scaled
 from tests.calibration.test_calibration import Opaque, errors
 from tests.lab_bench import connect, true_error
 from tests.lines import Line
@@ -139,7 +138,7 @@ def test_a_phase_error_is_tuned_away(yesterday, factor, is_noted):
 @pytest.mark.parametrize("method", ["amplitude", "full", "phase_resolved"])
 def test_the_other_scan_methods_return_to_their_error(yesterday, method):
     gates = lf.design_gates(QUBIT, 2e-8, method)
-    pulses = {name: scaled(pulse, 1.02) for name, pulse in gates.pulses.items()}
+    pulses = {name: pulse._scaled(1.02) for name, pulse in gates.pulses.items()}
     earlier = replace(yesterday, method=method, gates=gates.replace(**pulses))
     with warnings.catch_warnings():  # The amplitude alone leaves gates that are not good.
         warnings.simplefilter("ignore", lf.AccuracyWarning)

@@ -10,7 +10,7 @@ import pytest
 from qiskit import QuantumCircuit, qpy
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.gate_set import gate_rotation
 from qiskit_lowfreq.pulses.templates import headroom_in_a_train, peak_in_a_train
 from qiskit_lowfreq.scheduling.sampling import sample_bursts, sample_drive
 

@@ -11,7 +11,7 @@ from qiskit_lowfreq.metrics.gate_set_error import on_its_own
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
 from qiskit_lowfreq.pulses.gate_definition import alone
-from qiskit_lowfreq.pulses.rotation import gate_rotation
+from qiskit_lowfreq.pulses.gate_set import gate_rotation
 from qiskit_lowfreq.simulation.propagation.model import Model
 from qiskit_lowfreq.simulation.propagation.segment_maps import Evolution
 from qiskit_lowfreq.solvers.line.elimination import cheapest_engine, four_levels

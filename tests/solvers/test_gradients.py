@@ -84,7 +84,7 @@ def check(gradient, columns, point, scales, atol):
 )
 def test_a_pulse_by_each_of_its_parameters(circuit, options):
     hamiltonian = lf.Qubit.fluxonium(*DELFT, **circuit)._circuit.hamiltonian.truncated(6)
-    propagator = Propagator(lf.presets.delft(), hamiltonian, 1e-10)
+    propagator = Propagator(Cluster.alone(lf.presets.delft()), hamiltonian, 1e-10)
 
     def columns(point):
         return propagator.columns([pulse_at(point, **options)], PHASES)[0]

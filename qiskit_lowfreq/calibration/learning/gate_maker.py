@@ -19,7 +19,7 @@ from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.line.amplifier import Amplifier
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
-from qiskit_lowfreq.pulses.phase_resolved import AnyPulse, scaled
+from qiskit_lowfreq.pulses.phase_resolved import AnyPulse
 from qiskit_lowfreq.pulses.pulse import rwa_amplitude
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
 
@@ -65,7 +65,7 @@ def is_significant(value: UFloat) -> bool:
 
 def over_gain(gates: GateSet, gain: float) -> GateSet:
     """The gates that arrive as these through a line with this gain."""
-    pulses = {name: scaled(pulse, 1 / gain) for name, pulse in gates.pulses.items()}
+    pulses = {name: pulse._scaled(1 / gain) for name, pulse in gates.pulses.items()}
     return gates.replace(**pulses, rx=gates.rx and gates.rx.scaled(1 / gain))
 
 

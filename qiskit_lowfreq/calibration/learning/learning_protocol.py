@@ -31,7 +31,6 @@ from qiskit_lowfreq.design.gates import checked_duration
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.experiments.learning.line_scan import SEQUENCES, LineScan
 from qiskit_lowfreq.experiments.learning.rough_circuit import drive_of
-from qiskit_lowfreq.experiments.parameters import get_parameter
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
@@ -97,7 +96,7 @@ class LearningProtocol(Protocol):
     def _learn_from_scratch(self, optimum: float) -> Steps[None]:
         """Learn the line from uncorrected pulses, given the amplitude of their SX in Hz."""
         self.line_fit = None
-        self._rough_gain = get_parameter(self._plain.sx, "amplitude") / optimum
+        self._rough_gain = self._plain.sx._parameter("amplitude") / optimum
         plain = self._plain.replace(frame_frequency=self.gates.frame_frequency)
         self._adopt(over_gain(plain, self._rough_gain), "gain")
         yield from self._learn_and_check()

@@ -18,7 +18,7 @@ from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.experiments.learning.line_model import LineModel, Parameters
 from qiskit_lowfreq.experiments.learning.probes import Probe, send
-from qiskit_lowfreq.experiments.parameters import get_parameter, one_radian, with_parameter
+from qiskit_lowfreq.experiments.parameters import one_radian
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.predistortion import Predistortion
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
@@ -99,8 +99,8 @@ def with_fitted_parameters(
         for gate, moves in zip(gates.pulses, of_pulses, strict=True):
             for name, move in zip(names, moves, strict=True):
                 unit = one_radian(gates.pulse(gate), name, GATE_ANGLES[gate])
-                value = get_parameter(pulses[gate], name) + move * unit
-                pulses[gate] = with_parameter(pulses[gate], name, value)
+                value = pulses[gate]._parameter(name) + move * unit
+                pulses[gate] = pulses[gate]._with_parameter(name, value)
         return gates.replace(**pulses, rx=gates.rx and _moved_family(gates.rx, names, of_family))
 
     def residuals(radians: Array) -> Array:

@@ -14,7 +14,7 @@ from qiskit_lowfreq.calibration.protocol import BadFit, Steps
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS, Settings
 from qiskit_lowfreq.experiments.learning.priors import changed_line_prior, next_day_prior
 from qiskit_lowfreq.experiments.learning.rough_circuit import LATEST_ECHO
-from qiskit_lowfreq.experiments.parameters import get_parameter, sent_peak
+from qiskit_lowfreq.experiments.parameters import sent_peak
 
 # The factors on the shots that were asked for.
 _DRIFT_SHOTS = 2
@@ -87,7 +87,7 @@ class RelearningProtocol(LearningProtocol):
             yield from self._learn_from_scratch(optimum)
             return
 
-        gain = get_parameter(self._plain.sx, "amplitude") / optimum
+        gain = self._plain.sx._parameter("amplitude") / optimum
         self.note(
             "the line has changed since the last calibration, and was learnt again; its gain is "
             f"about {gain / self._earlier.gain:.2g} times what it was"

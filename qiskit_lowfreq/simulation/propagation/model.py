@@ -16,8 +16,6 @@ from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
 from qiskit_lowfreq.model.line.signal_chain import Route
 from qiskit_lowfreq.pulses.gate_definition import GateDefinition
-from qiskit_lowfreq.pulses.phase_resolved import phase_period
-from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
 from qiskit_lowfreq.simulation.propagation.tabulated import PulseOrder, TabulatedPulses
 from qiskit_lowfreq.simulation.propagation.whole_waveform import WholeWaveform
@@ -121,7 +119,7 @@ class Model:
         noise = self.cluster.noise(hamiltonian, gate.duration)
         is_coupled = len(self.indices) > 1
         tolerance = self.tolerance
-        if is_coupled or isinstance(rotation.pulse, PulseFamily):
+        if is_coupled or rotation.pulse._takes_angle:
             tolerance = max([tolerance, *(each for each in _COARSER if each <= negligible)])
         decay_levels = 0
         if is_coupled and noise:
@@ -129,7 +127,7 @@ class Model:
             path_aim = min(max(AIM, tolerance) / (noise.rate * gate.duration), _COARSEST_PATH)
             needed = truncate_for_gate(self.cluster.without_noise(), gate, path_aim).hamiltonian
             decay_levels = min(needed.levels, hamiltonian.levels)
-        period = phase_period(self.cluster.phase_period, rotation.played)
+        period = max(self.cluster.phase_period, rotation.played._phase_period)
         pulse = rotation.pulse, rotation.frame_frequency, period
         on_ports = pulses_on_ports(self.cluster, gate)
         return Source(hamiltonian, noise, *pulse, self.solver, tolerance, on_ports, decay_levels)

@@ -20,7 +20,6 @@ from qiskit_lowfreq._utils.lanes import LANES, lane_array
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.model.hamiltonian import Labels
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
-from qiskit_lowfreq.pulses.phase_resolved import phase_period
 from qiskit_lowfreq.scheduling.carrier import Carriers
 from qiskit_lowfreq.scheduling.timeline import Segment, Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
@@ -60,7 +59,7 @@ class Evolution:
         self._row_count = sum(len(timeline.tracks[qubit].plays) for qubit in players)
         own = cluster.phase_period
         self.qubits = cluster.qubits
-        self.period = max([own, *(phase_period(own, gate.rotation.played) for gate in gates)])
+        self.period = max([own, *(max(own, gate.rotation.played._phase_period) for gate in gates)])
         self.duration = self._seen[-1].end / timeline.grid.rate
         self.has_events = len(self._seen) > 1
         self.rounding_noise = max(

@@ -286,4 +286,4 @@ class _Rows(NamedTuple):
     angles: Array
 
     def part(self, first: int, count: int) -> _Rows:
-        return self._make(column[first : first + count] for column in self)
+        return _Rows._make(column[first : first + count] for column in self)

@@ -29,7 +29,7 @@ from qiskit_lowfreq.simulation.sampling.states import (
 SegmentMaps = dict[tuple[int, ...], list[Array]]
 
 
-class Step(NamedTuple):
+class GroupStep(NamedTuple):
     """A "map" on one axis or two, a "measure" on one, or a "cz". See `with_likelihoods` too."""
 
     name: str
@@ -61,7 +61,7 @@ def program(
     maps: SegmentMaps,
     read: set[int],
     given: dict[int, Array],
-) -> tuple[list[Step], list[Event], list[Event]]:
+) -> tuple[list[GroupStep], list[Event], list[Event]]:
     """Return the steps, the mid-circuit measurements in time order, and the final ones by qubit.
 
     `read` and `given` are those of a `MeasurementPlan`.
@@ -75,7 +75,7 @@ def program(
     def evolve(qubits: tuple[int, ...]) -> None:
         # A pair has no segment between its two last measurements.
         if (segment := next(segments[qubits], None)) is not None:
-            steps.append(Step("map", tuple(map(group.index, qubits)), segment))
+            steps.append(GroupStep("map", tuple(map(group.index, qubits)), segment))
 
     for event in events:
         axes = tuple(group.index(qubit) for qubit in event.qubits)
@@ -85,16 +85,16 @@ def program(
                 size = components(maps[qubits][0], qubits)
         if event.name == "reset":
             to_ground = np.outer(np.eye(size)[0], outcome_masks(size).sum(axis=0))
-            steps.append(Step("map", axes, to_ground[None]))
+            steps.append(GroupStep("map", axes, to_ground[None]))
         elif event.name == "measure" and id(event) not in read:
             # Nobody learns the outcome, so it only destroys the coherence, and needs no branch.
             # A report that is already known weights each level by its chance.
             chances = given.get(id(event), np.ones(LEAKED + 1))
-            steps.append(Step("map", axes, np.diag(chances @ outcome_masks(size))[None]))
+            steps.append(GroupStep("map", axes, np.diag(chances @ outcome_masks(size))[None]))
         if event.name == "cz":
-            steps.append(Step("cz", axes))
+            steps.append(GroupStep("cz", axes))
         elif id(event) in branching:
-            steps.append(Step("measure", axes))
+            steps.append(GroupStep("measure", axes))
             midway.append(event)
         elif id(event) in read:
             final[event.qubits[0]] = event
@@ -103,7 +103,7 @@ def program(
     return steps, midway, [final[qubit] for qubit in group if qubit in final]
 
 
-def with_likelihoods(steps: list[Step], sizes: list[int], cz_error: float) -> list[Step]:
+def with_likelihoods(steps: list[GroupStep], sizes: list[int], cz_error: float) -> list[GroupStep]:
     """Return the steps with the likelihood of the later, known reports added to each measurement.
 
     A later report is evidence about an earlier outcome, so that outcome must be drawn conditioned
@@ -129,7 +129,7 @@ def with_likelihoods(steps: list[Step], sizes: list[int], cz_error: float) -> li
 
 
 def run_steps(
-    steps: list[Step],
+    steps: list[GroupStep],
     start: Array,
     weights: Array,
     splitter: Splitter,
@@ -168,7 +168,7 @@ def _measure(
     states: Array,
     weights: Array,
     branches: Outcomes,
-    step: Step,
+    step: GroupStep,
     splitter: Splitter,
     batch: int,
 ) -> Iterator[tuple[int, Array, Outcomes]]:

@@ -20,7 +20,6 @@ from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_definition import GateDefinition, alone
 from qiskit_lowfreq.pulses.phase_resolved import bandwidth, peak_drive
-from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import Sampling, pointwise, template
@@ -198,7 +197,7 @@ def _levels_on_a_wire(cluster: Cluster, gate: GateDefinition, tolerance: float) 
     if len(cluster.qubits) == 1:
         drives = play_gate(cluster, gate, PROBE_PHASES).drives
         return truncate(cluster.qubits[0], drives, tolerance).hamiltonian.levels
-    if not isinstance(gate.rotation.pulse, Pulse):
+    if gate.rotation.pulse._follows_phase:
         return 0
     return truncate_for_gate(cluster, gate, tolerance).hamiltonian.levels
 

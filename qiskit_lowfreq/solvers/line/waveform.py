@@ -25,7 +25,6 @@ from qiskit_lowfreq.model.line.signal_chain import Converter, Route, SignalChain
 from qiskit_lowfreq.model.noise import JointNoise
 from qiskit_lowfreq.model.timing import GATE_PERIODS
 from qiskit_lowfreq.pulses.gate_definition import on_port
-from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.pulses.templates import GridSignal, Sampling, pointwise
 from qiskit_lowfreq.solvers.dyson.idling import idle_states
@@ -100,7 +99,7 @@ class Engine:
         on_ports = {route.port: on_port(by_qubit, route.port) for route in self._routes}
         sent = {port: pulses for port, pulses in on_ports.items() if len(pulses.starts)}
         rotations = [each for pulses in sent.values() for each in pulses.rotations]
-        fixed = not any(isinstance(each.pulse, PhaseResolvedPulse) for each in rotations)
+        fixed = not any(each.pulse._follows_phase for each in rotations)
         linear = all(route.chain.is_linear for route in self._routes)
         mixing = np.eye(drives)
         is_mixable = fixed and linear and not any(each.amplifier for each in rotations)
