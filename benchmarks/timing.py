@@ -5,8 +5,7 @@ import time
 from qiskit_lowfreq._utils.cache import BoundedCache
 from qiskit_lowfreq.design import gates
 from qiskit_lowfreq.design.chip import pair_gates
-from qiskit_lowfreq.simulation.propagation import pair_tables
-from qiskit_lowfreq.solvers import dynamics, pair, tables
+from qiskit_lowfreq.solvers import convergence, dynamics, tables
 from qiskit_lowfreq.solvers.dyson import step_polynomial
 from qiskit_lowfreq.solvers.gradients import dyson
 from qiskit_lowfreq.solvers.line import elimination
@@ -19,17 +18,10 @@ def forget():
     elimination._probe.cache_clear()
     gates._fitted.cache_clear()
     gates._fitted_family.cache_clear()
-    tables.unitary_series.clear()
-    tables.pulse_table.clear()
-    for cached in (
-        pair_gates._fitted,
-        pair.plain_signals,
-        pair.levels_for,
-        pair._probe,
-        pair.engine_for,
-    ):
-        cached.cache_clear()
-    for cached in vars(pair_tables).values():
+    pair_gates._fitted.cache_clear()
+    convergence.truncate_for_gate.cache_clear()
+    convergence._solved.cache_clear()
+    for cached in vars(tables).values():
         if isinstance(cached, BoundedCache):
             cached.clear()
 
