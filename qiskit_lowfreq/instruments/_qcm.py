@@ -7,13 +7,10 @@ signal. Only the other ports of the same schedule stay, since a gate may need th
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 from qiskit_lowfreq._utils import checks
-
-if TYPE_CHECKING:
-    from qiskit_lowfreq.instruments.qblox import Program
 
 OUTPUTS = 4
 SEQUENCERS = 6
@@ -45,6 +42,22 @@ _OUTPUT_SETTINGS = {
     "exp2_config": "bypassed",
     "exp3_config": "bypassed",
 }
+
+
+class Program(Protocol):
+    """The attributes of a `qblox.Program` that an upload reads."""
+
+    @property
+    def sequences(self) -> list[dict[str, Any]]: ...
+    @property
+    def frequency(self) -> float: ...
+    @property
+    def port(self) -> int: ...
+    @property
+    def shots(self) -> int: ...
+    @property
+    def schedule_id(self) -> str: ...
+
 
 # The program on each output of a module. The module itself cannot say what its sequences are for.
 _UPLOADED: WeakKeyDictionary[Any, dict[int, Program]] = WeakKeyDictionary()

@@ -9,8 +9,8 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import qblox, zurich
-from tests.chip.pairs import mixed_circuit
 from tests.export.test_openqasm import Player
+from tests.pairs import mixed_circuit
 from tests.reference import needs_dynamics
 
 # No filter removes the images of held samples here.

@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.instruments import qblox
-from tests.chip.pairs import measured, mixed_circuit
 from tests.instruments.common import FULL_SCALE, long_circuit, rig
+from tests.pairs import measured, mixed_circuit
 from tests.reference import circuit_of
 
 # Importing the simulator's package would need Qt, which its simulator does not.

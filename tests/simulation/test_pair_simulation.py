@@ -6,8 +6,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Operator, Statevector
 
 import qiskit_lowfreq as lf
-from tests.chip.pairs import as_array, chip_of, measured, mixed_circuit
 from tests.pair_reference import CAPACITIVE, MIXING, ReferencePair
+from tests.pairs import as_array, chip_of, measured, mixed_circuit
 from tests.reference import error, needs_dynamics
 
 GATES = [("x", [0]), ("sx", [0]), ("x", [1]), ("sx", [1]), ("cx", [0, 1]), ("cx", [1, 0])]

@@ -14,8 +14,8 @@ from qiskit.quantum_info import Operator, random_unitary
 from qiskit_experiments.library import ProcessTomography, StandardRB, ZZRamsey
 
 import qiskit_lowfreq as lf
-from tests.chip.pairs import chip_of, measured, mixed_circuit
 from tests.pair_reference import MIXING, ReferencePair
+from tests.pairs import chip_of, measured, mixed_circuit
 from tests.reference import band_limited, error
 
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qiskit_lowfreq as lf
-from tests.chip.pairs import chip_of
 from tests.pair_reference import CAPACITIVE, MIXING, ReferencePair
+from tests.pairs import chip_of
 
 
 @pytest.mark.parametrize("parameters", [MIXING, CAPACITIVE], ids=["mixing", "capacitive"])
