@@ -8,14 +8,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.providers import BackendV2
 from qiskit_experiments.framework import ExperimentData
 from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
@@ -102,7 +101,7 @@ class Protocol(ABC):
         self.shots = 0
         self.line_fit: LineFit | None = None
         self.coherent_error: UFloat | None = None
-        self.crosstalk: dict[int, Leak] | None = None
+        self.crosstalk: Any = None
         self._ramsey_time = 0  # The value of `shots` after the latest Ramsey experiment.
         self._ramsey_contrast = 0.0  # That of the latest Ramsey fringe.
         self._t2 = known_property(backend, settings.qubit, "t2")

@@ -176,7 +176,7 @@ class Calibration:
 
     def plot(self) -> Figure:
         """The account, below the learnt line (or how the parameters settled) and the benchmark."""
-        lines = account.as_lines(self)
+        lines = account.as_lines(self._rows())
         text_height = 0.175 * len(lines) + 0.2  # Inches.
         height = _CHART_HEIGHT + text_height
         figure, placeholder = new_figure(size=(10.5, height))
@@ -198,7 +198,7 @@ class Calibration:
         if self.check is not None:
             plot_decays(self.check, benchmark)
         benchmark.set(title="closing benchmark")
-        figure.suptitle(account.title(self))
+        figure.suptitle(self._title())
         return figure
 
     def _cable(self) -> Cable | None:
@@ -248,11 +248,43 @@ class Calibration:
         datasets = self.data if self.check is None else [*self.data, self.check]
         return [record for data in datasets for record in data.data()]
 
+    def _title(self) -> str:
+        size = f"{len(self._records())} circuits, {self.shots} shots"
+        ended = "" if self.time is None else f", {self.time:%Y-%m-%d %H:%M %Z}"
+        return f"Calibration of qubit {self.qubit} by {self.method!r}: {size}{ended}"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        """Return the account as labels and texts. A row with no figure is left out."""
+        cable, fit = self._cable(), self.line_fit
+        part, frequency, lost = self.coherent_error, self.frequency, self.compression
+        if self.check is None:
+            verdict, pulses = account.unfinished(self.steps, self.data), None
+        else:
+            verdict, pulses = account.verdict(self.good, self.error), account.pulses(self.gates)
+        rows = [
+            ("verdict", verdict),
+            ("error", account.total_error(self.error, self.coherence_limit)),
+            ("coherent part", part is not None and f"{account.error_text(part, 1)} per pulse"),
+            ("pulses", pulses),
+            ("frequency", frequency is not None and f"{frequency / 1e6:.1uS} MHz"),
+            ("drive", fit and f"{fit.drive}, gain {fit.gain:.4g}"),
+            ("flux offset", account.flux_offset(self.flux_offset, self._rough_model)),
+            ("cable loss", cable and account.loss(cable)),
+            ("echoes", cable and account.echoes(cable)),
+            ("compression", lost is not None and f"{account.percent(lost)} at the peak"),
+            ("crosstalk", account.crosstalk(self.crosstalk or {})),
+            ("drift", account.drift(self.gain_drift, self.frequency_drift)),
+            ("caution", account.caution(self.data)),
+            *(("note", note) for note in self.notes),
+            *(("problem", problem) for problem in self.problems),
+        ]
+        return [(label, text) for label, text in rows if text]
+
     def __repr__(self) -> str:
-        return "\n  ".join([account.title(self), *account.as_lines(self)])
+        return "\n  ".join([self._title(), *account.as_lines(self._rows())])
 
     def _repr_html_(self) -> str:
-        return html_table(account.title(self), ["", "result"], account.rows(self))
+        return html_table(self._title(), ["", "result"], self._rows())
 
 
 def _if_known(value: UFloat, vaguest: float) -> UFloat | None:
