@@ -1,4 +1,4 @@
-"""What all the fits share: a gate's error as residuals, and the search that minimises them."""
+"""A gate's error as least-squares residuals, and the local search that minimises their squares."""
 
 from __future__ import annotations
 
@@ -25,6 +25,10 @@ def error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
     matrices, the error is leakage + d |m|^2 / (d + 1), as in `unitary_error`. The residuals are
     the parts of m and of every leaked amplitude. They are nearly linear in the drive, so
     Gauss-Newton steps on them converge in a few iterations.
+
+    Args:
+        gradient: What each drive makes of the computational states, with derivatives.
+        target: The wanted unitary, of shape (d, d).
 
     Returns:
         The residuals, of shape (drives, rows), and the Jacobian, (drives, rows, parameters).
@@ -64,7 +68,7 @@ def _paulis(states: int) -> ComplexArray:
 
 
 def mean_error_residuals(gradient: Gradient, target: ComplexArray) -> Linearised:
-    """The same as one flat list, whose squares add up to the mean error of the drives."""
+    """`error_residuals` as one flat list, whose squares add up to the drives' mean error."""
     residuals, jacobian = error_residuals(gradient, target)
     weight = 1 / math.sqrt(len(residuals))
     return weight * residuals.ravel(), weight * jacobian.reshape(residuals.size, -1)
@@ -77,11 +81,20 @@ def excess_residuals(signal: ComplexArray, moves: ComplexArray, limit: float) ->
         signal: The analytic signal in Hz, of shape (times,).
         moves: Its derivatives, of shape (parameters, times).
         limit: In Hz.
+
+    Returns:
+        The shares, of shape (times,), and their Jacobian, (times, parameters).
     """
     sizes = np.abs(signal)
     excess = np.maximum(sizes / limit - 1, 0)
     of_sizes = (moves * signal.conj()).real / np.maximum(sizes, limit)
     return excess, ((excess > 0) * of_sizes / limit).T
+
+
+def stacked(*parts: Linearised) -> Linearised:
+    """Join the residuals of several costs, and their Jacobians, into those of their sum."""
+    residuals, jacobians = zip(*parts, strict=True)
+    return np.concatenate(residuals), np.vstack(jacobians)
 
 
 def minimise(

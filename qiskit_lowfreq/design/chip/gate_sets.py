@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.design.chip.cancellation import (
@@ -14,8 +15,10 @@ from qiskit_lowfreq.design.chip.cancellation import (
 from qiskit_lowfreq.design.chip.pair_gates import design_pair
 from qiskit_lowfreq.model.chip.chip import Chip, leak_lines
 from qiskit_lowfreq.model.line import DriveLine
-from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
+from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.gate_set import GateSet
+from qiskit_lowfreq.pulses.methods import checked_method
 
 
 def design_chip(
@@ -23,18 +26,30 @@ def design_chip(
     duration: float | Sequence[float | None] | None,
     cx_duration: float | None,
     line: DriveLine | Sequence[DriveLine | None] | None,
-    converter: Converter | None,
+    options: dict[str, Any],
     design_alone: Callable[..., GateSet],
 ) -> list[GateSet]:
     """A gate set for each qubit, which also cancels that qubit's crosstalk.
 
-    `design_alone(qubit, duration, line=line)` designs the gates of a lone qubit.
+    Args:
+        chip: The model.
+        duration: Of X and SX in seconds, for all qubits or for each. None takes the default.
+        cx_duration: Of each coupled pair's CX in seconds, or None for the default.
+        line: The drive line, for all qubits or for each.
+        options: The other keyword arguments of `design_gates`.
+        design_alone: `design_gates` itself, for each qubit that is not coupled.
+
+    Returns:
+        The gate sets, in the order of the chip's qubits.
     """
+    if chip.couplings:
+        _check_options_of_a_pair({"line": line, **options})
+    converter = options["converter"]
     count = len(chip.qubits)
     durations = checks.for_each_qubit("duration", duration, count, object)
     lines = checks.for_each_qubit("line", line, count, DriveLine, type(None))
     gate_sets = {
-        index: design_alone(qubit, durations[index], line=lines[index])
+        index: design_alone(qubit, durations[index], line=lines[index], **options)
         for index, qubit in enumerate(chip.qubits)
         if not any(index in both for both in chip.couplings)
     }
@@ -51,3 +66,16 @@ def design_chip(
         full_scale = (converter and converter.full_scale) or math.inf
         check_full_scale(gate_sets, dict.fromkeys(gate_sets, full_scale))
     return list(gate_sets.values())
+
+
+def _check_options_of_a_pair(options: dict[str, Any]) -> None:
+    """Refuse the arguments of `design_gates` that a coupled pair's design would ignore."""
+    for name, value in options.items():
+        if name == "method":
+            is_default = checked_method(value) in ("full", "shaped")
+        else:
+            is_default = value == SINE_SQUARED if name == "envelope" else value is None
+        if not is_default and value is not False:
+            raise ValueError(
+                f"{name} must keep its default for a chip with a coupled pair, got {value}"
+            )

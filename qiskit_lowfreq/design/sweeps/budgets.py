@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.gates import checked_duration, fitted, predistorted, through
-from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.design.fits.methods import fitted
+from qiskit_lowfreq.design.gates import predistorted
+from qiskit_lowfreq.design.request import Request, checked_duration
 from qiskit_lowfreq.design.sweeps.budget_reports import BudgetSweep, ErrorBudget, GateBudget
 from qiskit_lowfreq.design.sweeps.chunks import Directory, run_chunks
 from qiskit_lowfreq.design.sweeps.given_gates import (
@@ -185,7 +186,7 @@ def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None
 
 
 def _gates(qubit: Qubit, duration: float, method: str, chain: SignalChain) -> GateSet:
-    requests = [through(Request(duration, angle, method), chain) for angle in GATE_ANGLES.values()]
+    requests = [Request(duration, angle, method).through(chain) for angle in GATE_ANGLES.values()]
     x, sx = (fitted(qubit, request)[0] for request in requests)
     return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, chain)
 
