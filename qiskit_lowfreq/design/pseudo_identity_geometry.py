@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_lowfreq._utils.types import Array
 
-_FADED = 0.25  # Of the first repetition's contrast.
+_FADED = 0.25  # A point is dropped below this share of the first repetition's contrast.
 # A point is placed only if the line's prediction for it is this sure and this near, in radians.
 _LARGEST_UNCERTAINTY = 0.6
 _LARGEST_MISS = 2
@@ -87,7 +87,7 @@ def fit_slope(repetitions: ArrayLike, turns: Array, lengths: Array, noise: float
     Args:
         repetitions: The number of repetitions in each sequence, ascending.
         turns: The angle of each sequence in radians, from `Geometry.turn`.
-        lengths: The lengths that came with them.
+        lengths: The length that `Geometry.turn` gave with each angle.
         noise: The standard deviation of a Bloch component.
 
     Returns:

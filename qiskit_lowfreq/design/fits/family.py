@@ -50,7 +50,7 @@ _DETUNED = [(quadrature, cycles) for cycles in (0.35, -0.35) for quadrature in (
 
 
 def fit_family(propagator: Propagator, request: Request) -> Candidate:
-    """The best `PulseFamily` found, ranked by its error at the worst of `CHECK_ANGLES`.
+    """The best `PulseFamily` found, with its error at the worst of `CHECK_ANGLES`.
 
     The request is for an X, by "shaped" or by one of the paper's methods. At each angle the error
     is taken over the carrier phase as for a single pulse of that method.

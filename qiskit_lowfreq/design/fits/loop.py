@@ -105,9 +105,9 @@ class Problem(ABC):
             ValueError: If the values give a pulse that cannot be played. The fit then steps back.
         """
 
-    @abstractmethod
     def refinement(self, step: int, error: float) -> Stage | None:
         """Stage 0, 1, ... of refining a trial fit, given the error so far. None after the last."""
+        return None
 
     def basis(self, rows: int, terms: int) -> Array:
         """What multiplies each entry of a table at each fitted point: (points, rows, terms).

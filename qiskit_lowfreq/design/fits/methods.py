@@ -51,6 +51,5 @@ def _fitted(
         pulses = gate._members() if isinstance(gate, PulseFamily) else [gate]
         needed = Propagator.for_pulses(qubit, pulses, request.chain)
         if needed.hamiltonian.levels <= propagator.hamiltonian.levels:
-            # The paper's protocols rank by a cost that includes their penalties.
-            return gate, best.problem.error(gate) if fit is fit_protocol else best.error
+            return gate, best.error
         propagator = needed

@@ -50,12 +50,14 @@ _MILD_ERRORS = np.array([1e-12, 1e-7])
 
 
 def fit_protocol(propagator: Propagator, request: Request) -> Candidate:
-    """The best `Pulse` of the request's protocol. It is ranked by its cost, penalties included."""
+    """The best `Pulse` of the request's protocol, with its mean error over the carrier phase."""
     problem = ProtocolProblem(propagator, request)
-    if request.method != "full":
-        return _fit_simple(problem, request.method)
-    is_long = request.duration * propagator.frequency > _LONG_PERIODS
-    return search(_trials(problem, is_long), _GOOD_ENOUGH)
+    if request.method == "full":
+        is_long = request.duration * propagator.frequency > _LONG_PERIODS
+        best = search(_trials(problem, is_long), _GOOD_ENOUGH)
+    else:
+        best = _fit_simple(problem, request.method)
+    return best._replace(error=problem.error(best.gate))
 
 
 def _stage(free: list[int], evaluations: int = 60) -> Stage:

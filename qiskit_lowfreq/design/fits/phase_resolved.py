@@ -52,7 +52,7 @@ _TAPERS = (0.2, 0.05)
 
 
 def fit_phase_resolved(propagator: Propagator, request: Request) -> Candidate:
-    """The best `PhaseResolvedPulse` found, ranked by its error at the worst carrier phase."""
+    """The best `PhaseResolvedPulse` found, with its error at the worst carrier phase."""
     # A smaller rotation is easy in less time; the power is empirical.
     easy_periods = _EASY_PERIODS * (abs(request.angle) / math.pi) ** 0.6
     is_brief = request.duration * propagator.frequency < easy_periods

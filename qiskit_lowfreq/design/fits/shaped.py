@@ -60,7 +60,7 @@ _A_0 = 3  # The index of a_0 among those. It would only repeat the amplitude, an
 
 
 def fit_shaped(propagator: Propagator, request: Request) -> Candidate:
-    """The best shaped `Pulse` found, ranked by its error at the worst carrier phase."""
+    """The best shaped `Pulse` found, with its error at the worst carrier phase."""
     problem = ShapedProblem(propagator, request)
     plain = lowest(descend(problem, [1, q], _stage(0, _LEAST_PENALTY)) for q in CROSSINGS)
     if plain.error < problem.aim:

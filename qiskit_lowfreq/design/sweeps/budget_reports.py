@@ -38,7 +38,7 @@ class GateBudget(_Fields):
 
     Attributes:
         counter_rotating: The method's error on two levels. For "chirp", which needs higher levels,
-            it is that of "quadrature".
+            it is the error of "quadrature".
         higher_levels: The error that the full model adds to that, apart from leakage. It is
             negative where the higher levels happen to help.
         leakage: The population that leaves levels 0 and 1, Eq. (21) of the paper.
@@ -48,6 +48,11 @@ class GateBudget(_Fields):
         line: The coherent error that the drive line and the DAC add, after the design has allowed
             for them. It can be negative.
         slow_noise: The error that quasi-static noise, set by `Qubit.t2_star`, adds to the total.
+
+    Example:
+        >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
+        >>> f"{budget.x.counter_rotating:.1e} of {budget.x.total:.1e}"
+        '9.7e-07 of 3.0e-04'
     """
 
     line: float = 0.0
@@ -71,18 +76,24 @@ class GivenGateBudget(NamedTuple):
 
     Attributes:
         rotation_angle: From turning too far or not far enough, on average over the carrier phase.
-        rotation_axis: From the rest of the mean miss: a tilted axis, or an extra Z rotation.
+        rotation_axis: From the rest of the mean rotation error: a tilted axis, or an extra Z rotation.
         phase_dependence: From the gate's variation with the carrier phase, which the
             counter-rotating terms cause.
         leakage: The population that leaves levels 0 and 1.
         best_phase: The modelled coherent error at the best carrier phase.
-        worst_phase: The same at the worst.
+        worst_phase: The modelled coherent error at the worst carrier phase.
         decoherence: The error from T1 and T2.
         slow_noise: The error that quasi-static noise adds.
         without_line: For comparison, the coherent error of the same pulses on a perfect wire and
             without their predistortion. It is None if there is no line and no DAC.
-        unexplained: What a calibration measured of the coherent error beyond the modelled parts.
+        unexplained: The coherent error that a calibration measured beyond the modelled parts.
             It was measured as a mean over the pulses, so each pulse is given the same.
+
+    Example:
+        >>> qubit = lf.presets.delft()
+        >>> gates = lf.design_gates(qubit, 26.7e-9, "chirp")
+        >>> f"{lf.error_budget(qubit, gates=gates, gain=1.01).x.rotation_angle:.1e}"
+        '1.3e-04'
     """
 
     rotation_angle: float
@@ -115,6 +126,11 @@ class ErrorBudget:
     `qubit`, `duration` in seconds and `method` say what the gates were designed for. For gates that
     were given, `x` and `sx` are each a `GivenGateBudget`, `duration` is that of SX, `method` is
     "given" or "calibrated", and `gain` is the gain with which they were played.
+
+    Example:
+        >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
+        >>> f"{budget.coherent:.1e} of {budget.total:.1e}"
+        '7.4e-07 of 3.0e-04'
     """
 
     qubit: Qubit
@@ -189,6 +205,11 @@ class BudgetSweep:
 
     ``budgets[i][j]`` is the `ErrorBudget` of the i-th qubit at the j-th duration. The table has
     a column for each of EJ, EC, EL and flux in which the qubits differ.
+
+    Example:
+        >>> sweep = lf.budget_sweep(lf.presets.delft(), [20e-9, 30e-9, 40e-9], "chirp")
+        >>> [f"{budget.total:.1e}" for budget in sweep.budgets[0]]
+        ['2.5e-04', '3.4e-04', '4.5e-04']
     """
 
     budgets: tuple[tuple[ErrorBudget, ...], ...]
@@ -206,6 +227,9 @@ class BudgetSweep:
             against: With "duration", each qubit has a curve over the gate length. With "EJ", "EC",
                 "EL" or "flux", each qubit is a point, at the length that is best for it. Qubits
                 that differ in another of these four lie on separate curves.
+
+        Returns:
+            The Matplotlib figure, in which a star marks the lowest total error.
         """
         checks.choice("against", against, ["duration", *_CIRCUIT_LABELS])
         if against != "duration" and against not in self._varied():

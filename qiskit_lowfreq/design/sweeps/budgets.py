@@ -72,7 +72,7 @@ def error_budget(
         ValueError: If no `gain` is given and the gates seem scaled for another than 1, or if a
             calibration measured a much lower error than its gates have on `qubit`.
 
-    Examples:
+    Example:
         >>> budget = lf.error_budget(lf.presets.delft(), 26.7e-9, "chirp")
         >>> f"{budget.x.coherent:.1e} {budget.x.decoherence:.1e}"
         '1.2e-06 3.0e-04'
@@ -132,6 +132,11 @@ def budget_sweep(
 
     Returns:
         A `BudgetSweep`, with an `ErrorBudget` for each qubit and length. It prints as a table.
+
+    Example:
+        >>> sweep = lf.budget_sweep(lf.presets.delft(), [20e-9, 30e-9, 40e-9], "chirp")
+        >>> f"{sweep.best.duration * 1e9:.0f} ns"
+        '20 ns'
     """
     qubits = checks.one_or_many("qubit", qubit, Qubit)
     method = checked_method(method)
@@ -160,7 +165,7 @@ def budget_sweep(
 
 
 def _gate_budget(row: Array) -> GateBudget:
-    """The budget in one row of the array that `_parts` returns."""
+    """The `GateBudget` for one row of the array that `_parts` returns."""
     budget = GateBudget(*row[:6].tolist())
     vars(budget).update(zip(("line", "slow_noise"), row[6:].tolist(), strict=False))
     return budget
@@ -186,6 +191,7 @@ def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None
 
 
 def _gates(qubit: Qubit, duration: float, method: str, chain: SignalChain) -> GateSet:
+    """The gates of `design_gates`, without its warnings and refusals."""
     requests = [Request(duration, angle, method).through(chain) for angle in GATE_ANGLES.values()]
     x, sx = (fitted(qubit, request)[0] for request in requests)
     return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, chain)

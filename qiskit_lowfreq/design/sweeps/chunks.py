@@ -41,7 +41,7 @@ def run_chunks(
         executor: A `concurrent.futures.Executor`, a Dask client, or None for local threads.
         checkpoint: The directory of a `Checkpoint`, or None.
         progress: Whether to show a progress bar. None shows it on a terminal or in a notebook.
-        corrected: As for `Checkpoint`.
+        corrected: Whether saved chunks of format 1 hold values that have since been corrected.
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")

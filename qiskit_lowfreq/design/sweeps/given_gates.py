@@ -28,7 +28,7 @@ _NOTABLE_SHARE = 0.2  # Of the coherent error.
 
 @runtime_checkable
 class CalibrationResult(Protocol):
-    """What a budget reads of a `Calibration`, which this layer may not import."""
+    """The attributes of a `Calibration` that a budget reads. This layer may not import it."""
 
     gates: GateSet
     line_fit: Any
@@ -38,14 +38,18 @@ class CalibrationResult(Protocol):
 def gate_set_budget(
     qubit: Qubit, gates: GateSet, chain: SignalChain, gain: float | str | None
 ) -> ErrorBudget:
-    """The budget of a gate set. The arguments are as for `error_budget`."""
+    """The budget of a gate set that is played through `chain`, with `gain` as for `error_budget`.
+
+    Raises:
+        ValueError: If `gain` is None, and the rotation angles suggest that it is not 1.
+    """
     if isinstance(gain, str):
         checks.choice("gain", gain, ["fit"])
         factor = best_gain(qubit, gates, chain)
     else:
         factor = 1.0 if gain is None else checks.between("gain", gain, 1e-3, 1e3)
     budget = _budget(qubit, gates, chain, factor)
-    x, sx = _of_both(budget)
+    x, sx = _x_and_sx(budget)
     angle_error = (x.rotation_angle + sx.rotation_angle) / 2
     if gain is None and angle_error > max(_NEGLIGIBLE, _NOTABLE_SHARE * budget.coherent):
         raise ValueError(
@@ -68,7 +72,16 @@ def gate_set_budget(
 def calibration_budget(
     qubit: Qubit, result: CalibrationResult, others: tuple[Any, ...]
 ) -> ErrorBudget:
-    """The budget of a calibration's gates through its learnt line. `others` must all be None."""
+    """The budget of a calibration's gates, through the line and at the gain that it learnt.
+
+    Args:
+        qubit: The model of the calibrated device.
+        result: A finished calibration that learnt the line.
+        others: The `line`, `converter` and `gain` of `error_budget`, which must all be None.
+
+    Raises:
+        ValueError: If the gates are much worse on `qubit` than the calibration measured.
+    """
     fit, measured, gates = result.line_fit, result.coherent_error, result.gates
     if fit is None or measured is None:
         raise ValueError(
@@ -82,7 +95,7 @@ def calibration_budget(
         )
     chain = SignalChain.of(qubit.frequency, _learnt_line(fit, gates))
     budget = _budget(qubit, gates, chain, fit.gain)
-    x, sx = _of_both(budget)
+    x, sx = _x_and_sx(budget)
     modelled = sx.coherent if gates.x is None else budget.coherent
     if modelled > 2 * (max(measured.nominal_value, 0.0) + 3 * measured.std_dev) + _NEGLIGIBLE:
         raise ValueError(
@@ -108,7 +121,7 @@ def _learnt_line(fit: Any, gates: GateSet) -> DriveLine:
     return DriveLine.amplifier(compression.nominal_value, arriving_peak) * fit.line
 
 
-def _of_both(budget: ErrorBudget) -> tuple[GivenGateBudget, GivenGateBudget]:
+def _x_and_sx(budget: ErrorBudget) -> tuple[GivenGateBudget, GivenGateBudget]:
     assert isinstance(budget.x, GivenGateBudget) and isinstance(budget.sx, GivenGateBudget)
     return budget.x, budget.sx
 

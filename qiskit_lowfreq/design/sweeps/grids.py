@@ -36,6 +36,12 @@ class GateErrorMap:
         values: The lowest error over the amplitude, averaged over the carrier phase. Its shape is
             (quadratures, detunings).
         amplitudes: The amplitude that gives each of those errors, in Hz and in the same shape.
+
+    Example:
+        >>> qubit, pulse = lf.Qubit.two_level(80e6), lf.Pulse(40e-9, 25e6)
+        >>> errors = lf.gate_error_map(qubit, pulse, np.pi, [0, 5e-10], [0, 5e5, 1e6])
+        >>> errors.values.shape
+        (2, 3)
     """
 
     quadratures: Array
@@ -71,6 +77,13 @@ class PhaseErrorMap:
             radians.
         transfers: The population of level 1 after as many gates as come nearest to a pi rotation,
             divided by the population that perfect gates would give.
+
+    Example:
+        >>> qubit, pulse = lf.Qubit.two_level(80e6), lf.Pulse(40e-9, 25e6)
+        >>> errors = lf.phase_error_map(qubit, pulse, np.pi, [0, 1e-9], [-5e5, 0, 5e5])
+        >>> quadrature, detuning = errors.contour()[1]
+        >>> f"{quadrature * 1e9:.1f} ns at {detuning / 1e6:.1f} MHz"
+        '0.5 ns at 0.0 MHz'
     """
 
     quadratures: Array

@@ -65,12 +65,12 @@ def phase_error_map(
         detunings: In Hz.
         executor: Any `concurrent.futures.Executor` to spread the work over.
         line: The drive line. Each gate then carries its neighbours' tails, as in a long train.
-        repetitions: The metric spans 0 to this many.
+        repetitions: The sequence is read after each number of repetitions up to this one.
         checkpoint: A directory in which to keep finished chunks, and from which to resume.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
 
     Returns:
-        The map, whose arrays have the shape (quadratures, detunings).
+        A `PhaseErrorMap`, whose arrays have the shape (quadratures, detunings).
 
     Example:
         >>> pulse = lf.Pulse(40e-9, 25e6)
@@ -109,10 +109,26 @@ def gate_error_map(
 ) -> GateErrorMap:
     """The lowest gate error in each cell, over amplitudes near that of `pulse`.
 
-    The error is that of `gate_error`, and the arguments are those of `phase_error_map`.
+    The error is the mean over the carrier phase, as from `gate_error`.
+
+    Args:
+        qubit: The model.
+        pulse: Gives the duration and the chirp, and the amplitude to start from.
+        angle: The gate's rotation in radians.
+        quadratures: In seconds.
+        detunings: In Hz.
+        executor: Any `concurrent.futures.Executor` to spread the work over.
+        line: The drive line.
+        checkpoint: A directory in which to keep finished chunks, and from which to resume.
+        progress: Whether to show a progress bar; by default on a terminal or in a notebook.
 
     Returns:
-        The map, whose arrays have the shape (quadratures, detunings).
+        A `GateErrorMap`, whose arrays have the shape (quadratures, detunings).
+
+    Example:
+        >>> qubit, pulse = lf.Qubit.two_level(80e6), lf.Pulse(40e-9, 25e6)
+        >>> lf.gate_error_map(qubit, pulse, np.pi, [0, 5e-10], [0, 1e6])
+        GateErrorMap(2 quadratures x 2 detunings; lowest 3.20e-07 at 0.5 ns, 0 MHz)
     """
     axes = checked_axes(quadratures, detunings)
     angle = _checked_angle(angle)
@@ -212,7 +228,7 @@ def _gates_in_a_flip(angle: float) -> int:
 
 
 def _ideal_transfer(angle: float) -> float:
-    """The population that so many perfect gates move."""
+    """The population of level 1 after `_gates_in_a_flip` perfect gates."""
     return math.sin(_gates_in_a_flip(angle) * angle / 2) ** 2
 
 

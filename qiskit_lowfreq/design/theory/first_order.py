@@ -48,7 +48,7 @@ def magnus_pulse(frequency: float, duration: float, angle: float, order: int = 1
     Warns:
         AccuracyWarning: At order 1 below five Magnus periods, where the theory fails.
 
-    Examples:
+    Example:
         >>> round(lf.magnus_pulse(80e6, 40e-9, np.pi).detuning / 1e6, 2)
         0.73
     """
@@ -93,6 +93,11 @@ def beta_contour(
         An array of shape (betas, 3), whose columns are the quadrature in seconds, the detuning
         in Hz and the amplitude in Hz. A row is NaN where there is no solution near the algebraic
         one.
+
+    Example:
+        >>> rows = lf.theory.beta_contour(80e6, 40e-9, np.pi, [0, np.pi / 2])
+        >>> (rows[:, 1] / 1e6).round(2).tolist()  # The detunings in MHz.
+        [0.11, -0.02]
     """
     fitting = math.floor(magnus_periods(frequency, duration, fewest=3) + 1e-9)
     count = fitting if periods is None else checks.integer("periods", periods, 1, fitting)

@@ -26,9 +26,14 @@ class TwoLevelMatch(NamedTuple):
     Attributes:
         omega_delta: The fitted chirp, in units of `Qubit.chirp_unit`.
         epsilon: The fitted factor on the amplitude.
-        error: That of the fitted pulse.
-        uncorrected_error: That of the pulse as it was given.
-        leakage: That of the fitted pulse: Eq. (21) of the paper.
+        error: The gate error of the fitted pulse.
+        uncorrected_error: The gate error of the pulse as it was given.
+        leakage: The population that the fitted pulse leaks: Eq. (21) of the paper.
+
+    Example:
+        >>> match = lf.theory.match_two_levels(lf.presets.delft(), lf.Pulse(40e-9, 25e6))
+        >>> f"{match.omega_delta:.2f} {match.epsilon:.3f}"
+        '1.30 1.010'
     """
 
     omega_delta: float
@@ -48,11 +53,19 @@ def adiabaticity(qubit: Qubit, pulse: Pulse) -> float:
 
     The chirp in Eq. (19) of the paper is derived for values well below 1.
 
+    Args:
+        qubit: The model.
+        pulse: The pulse, of which only the amplitude matters.
+
     Returns:
-        That ratio, which has no unit. It is 0 for two levels.
+        The ratio above, which has no unit. It is 0 for two levels.
 
     Warns:
         AccuracyWarning: Above 0.5.
+
+    Example:
+        >>> round(lf.theory.adiabaticity(lf.presets.delft(), lf.Pulse(40e-9, 25e6)), 2)
+        0.09
     """
     checks.instance("qubit", qubit, Qubit)
     checks.instance("pulse", pulse, Pulse)
@@ -79,6 +92,11 @@ def match_two_levels(qubit: Qubit, pulse: Pulse, carrier_phase: float = 0.0) -> 
         The named tuple `(omega_delta, epsilon, error, uncorrected_error, leakage)`. The errors are
         those of the fitted and of the given pulse against the two-level evolution, and the leakage
         is the fitted pulse's, from Eq. (21) of the paper.
+
+    Example:
+        >>> match = lf.theory.match_two_levels(lf.presets.delft(), lf.Pulse(40e-9, 25e6))
+        >>> f"{match.uncorrected_error:.0e}", match.error < 1e-9
+        ('3e-02', True)
     """
     checks.instance("qubit", qubit, Qubit)
     checks.instance("pulse", pulse, Pulse)
@@ -121,6 +139,10 @@ def crossing_quadrature(frequency: float, drive: str = "charge") -> float:
 
     Returns:
         The value for `Pulse.quadrature`, in seconds.
+
+    Example:
+        >>> round(lf.theory.crossing_quadrature(100e6, "flux") * 1e9, 3)
+        0.398
     """
     quarters = {"charge": -3, "flux": 1}[checks.choice("drive", drive, ("charge", "flux"))]
     return quarters / (8 * math.pi * checks.frequency("frequency", frequency))

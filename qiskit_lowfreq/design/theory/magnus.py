@@ -104,7 +104,7 @@ def magnus_propagators(
     Returns:
         The unitaries in the drive frame, as a complex array of shape (phases, 2, 2).
 
-    Examples:
+    Example:
         >>> lf.theory.magnus_propagators(100e6, lf.Pulse(20e-9, 50e6), [0, 0.5, 1]).shape
         (3, 2, 2)
     """

@@ -61,6 +61,11 @@ def series_pulse(
     Raises:
         ValueError: If the pulse is shorter than one Magnus period, or `beta` lies at a pole of the
             series.
+
+    Example:
+        >>> pulse = lf.theory.series_pulse(80e6, 40e-9, np.pi)
+        >>> f"{pulse.amplitude / 1e6:.2f} MHz, {pulse.quadrature * 1e9:.3f} ns"
+        '25.00 MHz, 0.995 ns'
     """
     length = magnus_periods(frequency, duration, fewest=1)
     angle = checks.angle("angle", angle)
