@@ -116,7 +116,7 @@ def design_gates(  # type: ignore[misc]
     if cx_duration is not None and not (isinstance(qubit, Chip) and qubit.couplings):
         raise ValueError(f"cx_duration needs a Chip with couplings, got {cx_duration} without one")
     if isinstance(qubit, Chip):
-        options = {"method": method, "converter": converter, "envelope": envelope}
+        options: dict[str, Any] = {"method": method, "converter": converter, "envelope": envelope}
         options |= {"max_peak": max_peak, "max_bandwidth": max_bandwidth}
         options |= {"x_as_two_sx": x_as_two_sx, "any_angle": any_angle}
         return design_chip(qubit, duration, cx_duration, line, options, design_gates)

@@ -115,7 +115,7 @@ class FamilyProblem(Problem):
         return basis
 
     def regularisation(self, stage: Stage) -> Array:
-        return _SMOOTHING * np.arange(stage.terms) ** 2
+        return _SMOOTHING * np.arange(stage.terms, dtype=float) ** 2
 
     def residuals(self, values: Array, stage: Stage) -> Iterator[Linearised]:
         for fraction, own in zip(_fractions(stage.terms), values, strict=True):

@@ -5,7 +5,7 @@ error and penalties depend on them, and which of them to free next. The loop doe
 
 - `descend` goes from a start to the nearest local minimum, by Gauss-Newton steps. The gate is then
   judged at carrier phases that were not fitted.
-- `most_promising` ranks short trial fits from several starts, and keeps one for each minimum.
+- `most_promising` ranks short trial fits from several starts, and keeps the best few.
 - `search` refines trial fits, with more parameters at each stage, until one is good enough.
 
 A *table* has a row for each parameter, scaled to be of order 1. A fixed pulse has one column. Where
@@ -22,7 +22,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.least_squares import Linearised, minimise, stacked
@@ -116,7 +116,7 @@ class Problem(ABC):
         """
         return np.ones((1, rows, terms))
 
-    def regularisation(self, stage: Stage) -> ArrayLike:
+    def regularisation(self, stage: Stage) -> NDArray | float:
         """The weights that pull a table's free rows towards zero. They broadcast to that shape."""
         return 0.0
 
@@ -174,19 +174,20 @@ def local_minimum(problem: Problem, start: ArrayLike, stage: Stage) -> tuple[Arr
 
 
 def most_promising(
-    trials: Iterable[Candidate], row: int, refined: Sequence[Candidate] = ()
+    trials: Iterable[Candidate], row: int | None = None, refined: Sequence[Candidate] = ()
 ) -> list[Candidate]:
-    """The best three trial fits that lie in different local minima, the best first.
+    """The best three of some short trial fits from different starts, the best first.
 
     Args:
-        trials: Short fits from different starts.
-        row: The parameter that tells the minima apart, such as the detuning.
+        trials: The trial fits.
+        row: A parameter that tells local minima apart, such as the detuning. Where refining is
+            slow, give it to keep only one trial for each minimum.
         refined: Earlier trials, whose minima need no second visit.
     """
     kept = list(refined)
     for trial in sorted(trials, key=lambda each: each.error):
-        value = trial.table[row].sum()
-        if all(abs(value - other.table[row].sum()) > _DISTINCT for other in kept):
+        distances = (abs(trial.table[row].sum() - other.table[row].sum()) for other in kept)
+        if row is None or all(distance > _DISTINCT for distance in distances):
             kept.append(trial)
     return kept[len(refined) :][:_MOST_REFINED]
 

@@ -86,7 +86,7 @@ def _trials(problem: Problem, is_long: bool) -> Iterator[list[Candidate]]:
         for cycles in (-0.6, -0.2, 0.2, 0.6)
     ]
     trials = [descend(problem, start, _stage(FREE["full"], 15)) for start in starts]
-    yield most_promising(trials, DETUNING)
+    yield most_promising(trials)
 
 
 class ProtocolProblem(Problem):

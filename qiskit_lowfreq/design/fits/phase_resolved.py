@@ -116,7 +116,7 @@ class ResolvedProblem(Problem):
         return waves[:, None] * np.ones((rows, 1))
 
     def regularisation(self, stage: Stage) -> Array:
-        harmonics = (np.arange(stage.terms) + 1) // 2
+        harmonics = (np.arange(stage.terms, dtype=float) + 1) // 2
         return stage.penalty * (1 + harmonics)
 
     def residuals(self, values: Array, stage: Stage) -> list[Linearised]:

@@ -76,7 +76,7 @@ class GivenGateBudget(NamedTuple):
 
     Attributes:
         rotation_angle: From turning too far or not far enough, on average over the carrier phase.
-        rotation_axis: From the rest of the mean rotation error: a tilted axis, or an extra Z rotation.
+        rotation_axis: From a tilted axis or an extra Z rotation, on average over that phase.
         phase_dependence: From the gate's variation with the carrier phase, which the
             counter-rotating terms cause.
         leakage: The population that leaves levels 0 and 1.
