@@ -70,12 +70,12 @@ def design_chip(
 
 def _check_options_of_a_pair(options: dict[str, Any]) -> None:
     """Refuse the arguments of `design_gates` that a coupled pair's design would ignore."""
+    is_allowed = {
+        "method": checked_method(options["method"]) in ("full", "shaped"),
+        "envelope": options["envelope"] == SINE_SQUARED,
+    }
     for name, value in options.items():
-        if name == "method":
-            is_default = checked_method(value) in ("full", "shaped")
-        else:
-            is_default = value == SINE_SQUARED if name == "envelope" else value is None
-        if not is_default and value is not False:
+        if not is_allowed.get(name, value is None or value is False):
             raise ValueError(
                 f"{name} must keep its default for a chip with a coupled pair, got {value}"
             )

@@ -14,20 +14,12 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.fits.loop import (
-    Candidate,
-    Problem,
-    Stage,
-    descend,
-    lowest,
-    most_promising,
-    search,
-)
+from qiskit_lowfreq.design.fits import loop
+from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.fits.paper_protocols import (
     AMPLITUDE,
     CROSSINGS,
     DETUNING,
-    FREE,
     QUADRATURES,
     ProtocolProblem,
 )
@@ -59,19 +51,13 @@ def fit_family(propagator: Propagator, request: Request) -> Candidate:
     starts = [(quadrature, 0.0) for quadrature in QUADRATURES.get(method, [])]
     if method in ("full", "shaped"):
         starts += [(quadrature, 0.0) for quadrature in CROSSINGS] + _DETUNED
-    single: ShapedProblem | ProtocolProblem
-    if method == "shaped":
-        single = ShapedProblem(propagator, request)
-        stage = single.trial_stage
-    else:
-        single = ProtocolProblem(propagator, request)
-        stage = Stage(FREE[method], 15)
+    single = (ShapedProblem if method == "shaped" else ProtocolProblem)(propagator, request)
     problem = FamilyProblem(single)
-    stage = _of_series(stage, _TRIAL_TERMS)
+    stage = _of_series(single.trial_stage, _TRIAL_TERMS)
     rest = [0.0] * (len(single.scales) - 3)  # The chirp, if there is one.
-    trials = [descend(problem, [1, *start, *rest], stage) for start in starts]
-    rounds = [[trial] for trial in most_promising(trials, DETUNING)]
-    return lowest([*rounds[0], search(rounds, _GOOD_ENOUGH)])
+    trials = [loop.descend(problem, [1, *start, *rest], stage) for start in starts]
+    rounds = [[trial] for trial in loop.most_promising(trials, DETUNING)]
+    return loop.lowest([*rounds[0], loop.search(rounds, _GOOD_ENOUGH)])
 
 
 def _of_series(stage: Stage, terms: int) -> Stage:

@@ -79,12 +79,12 @@ class Problem(ABC):
         slack: An earlier, simpler stage is preferred if its error is within this factor.
     """
 
-    propagator: Propagator
-    target: ComplexArray
     check_phases = 48
     aim = 0.0
     patience = 1
     slack = 1.0
+    propagator: Propagator
+    target: ComplexArray
 
     @abstractmethod
     def gate(self, table: Array) -> Any:

@@ -13,15 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.fits.loop import (
-    Candidate,
-    Problem,
-    Stage,
-    descend,
-    lowest,
-    most_promising,
-    search,
-)
+from qiskit_lowfreq.design.fits import loop
+from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, stacked
 from qiskit_lowfreq.design.request import Request
 from qiskit_lowfreq.metrics.fidelity import rx
@@ -54,7 +47,7 @@ def fit_protocol(propagator: Propagator, request: Request) -> Candidate:
     problem = ProtocolProblem(propagator, request)
     if request.method == "full":
         is_long = request.duration * propagator.frequency > _LONG_PERIODS
-        best = search(_trials(problem, is_long), _GOOD_ENOUGH)
+        best = loop.search(_trials(problem, is_long), _GOOD_ENOUGH)
     else:
         best = _fit_simple(problem, request.method)
     return best._replace(error=problem.error(best.gate))
@@ -66,12 +59,13 @@ def _stage(free: list[int], evaluations: int = 60) -> Stage:
 
 def _fit_simple(problem: Problem, method: str) -> Candidate:
     """The best fit of "amplitude", "quadrature" or "chirp", whose starts need no trial."""
-    return lowest(descend(problem, [1, q, 0, 0], _stage(FREE[method])) for q in QUADRATURES[method])
+    stage = _stage(FREE[method])
+    return loop.lowest(loop.descend(problem, [1, q, 0, 0], stage) for q in QUADRATURES[method])
 
 
-def _trials(problem: Problem, is_long: bool) -> Iterator[list[Candidate]]:
+def _trials(problem: ProtocolProblem, is_long: bool) -> Iterator[list[Candidate]]:
     """The rounds of trial fits for "full"."""
-    magnus = descend(problem, [1, *QUADRATURES["full"], 0, 0], _stage([AMPLITUDE, DETUNING]))
+    magnus = loop.descend(problem, [1, *QUADRATURES["full"], 0, 0], _stage([AMPLITUDE, DETUNING]))
     simpler = (_fit_simple(problem, method) for method in ("chirp", "quadrature"))
     # A long gate hardly depends on the carrier phase anyway, so a milder pulse may do as well.
     if is_long:
@@ -81,12 +75,12 @@ def _trials(problem: Problem, is_long: bool) -> Iterator[list[Candidate]]:
         yield list(simpler)
     # A short gate has several local minima, each at its own quadrature and detuning.
     starts = [
-        descend(problem, [1, quadrature, cycles, 0], _stage(FREE["chirp"], 8)).table
+        loop.descend(problem, [1, quadrature, cycles, 0], _stage(FREE["chirp"], 8)).table
         for quadrature in (-6, -2, 2)
         for cycles in (-0.6, -0.2, 0.2, 0.6)
     ]
-    trials = [descend(problem, start, _stage(FREE["full"], 15)) for start in starts]
-    yield most_promising(trials)
+    trials = [loop.descend(problem, start, problem.trial_stage) for start in starts]
+    yield loop.most_promising(trials)
 
 
 class ProtocolProblem(Problem):
@@ -108,6 +102,7 @@ class ProtocolProblem(Problem):
         quadrature = 1 / (8 * math.pi * propagator.frequency)
         self.scales = np.array([request.rwa_amplitude, quadrature, 1 / duration, chirp])
         self.taper = 0.0 if envelope.ends_flat else min(_TAPER / propagator.frequency, duration / 4)
+        self.trial_stage = _stage(FREE[request.method], evaluations=15)
 
     def gate(self, table: Array) -> Pulse:
         parameters = (table.ravel() * self.scales).tolist()

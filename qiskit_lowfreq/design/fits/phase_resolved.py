@@ -13,7 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage, local_minimum, search
+from qiskit_lowfreq.design.fits import loop
+from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.fits.paper_protocols import fit_protocol
 from qiskit_lowfreq.design.least_squares import (
     Linearised,
@@ -57,7 +58,7 @@ def fit_phase_resolved(propagator: Propagator, request: Request) -> Candidate:
     easy_periods = _EASY_PERIODS * (abs(request.angle) / math.pi) ** 0.6
     is_brief = request.duration * propagator.frequency < easy_periods
     tapers = [periods / propagator.frequency for periods in (_TAPERS[1:] if is_brief else _TAPERS)]
-    return search(([_trial(propagator, request, taper)] for taper in tapers), _GOOD_ENOUGH)
+    return loop.search(([_trial(propagator, request, taper)] for taper in tapers), _GOOD_ENOUGH)
 
 
 def _trial(propagator: Propagator, request: Request, taper: float) -> Candidate:
@@ -71,7 +72,7 @@ def _trial(propagator: Propagator, request: Request, taper: float) -> Candidate:
     table = np.zeros_like(origin)
     while True:
         problem = ResolvedProblem(propagator, longer, taper, origin)
-        table, cost = local_minimum(problem, table, problem.stage(*_TRIAL))
+        table, cost = loop.local_minimum(problem, table, problem.stage(*_TRIAL))
         if longer == request:
             return problem.judged(table, cost)
         longer = replace(request, duration=max(request.duration, _SHORTENING * longer.duration))

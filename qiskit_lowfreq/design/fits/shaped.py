@@ -15,15 +15,8 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_lowfreq._utils.types import Array
-from qiskit_lowfreq.design.fits.loop import (
-    Candidate,
-    Problem,
-    Stage,
-    descend,
-    lowest,
-    most_promising,
-    search,
-)
+from qiskit_lowfreq.design.fits import loop
+from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.fits.paper_protocols import AMPLITUDE, CROSSINGS, DETUNING
 from qiskit_lowfreq.design.least_squares import (
     Linearised,
@@ -62,10 +55,10 @@ _A_0 = 3  # The index of a_0 among those. It would only repeat the amplitude, an
 def fit_shaped(propagator: Propagator, request: Request) -> Candidate:
     """The best shaped `Pulse` found, with its error at the worst carrier phase."""
     problem = ShapedProblem(propagator, request)
-    plain = lowest(descend(problem, [1, q], _stage(0, _LEAST_PENALTY)) for q in CROSSINGS)
+    plain = loop.lowest(loop.descend(problem, [1, q], _stage(0, _LEAST_PENALTY)) for q in CROSSINGS)
     if plain.error < problem.aim:
         return plain
-    best = lowest([plain, search(_trials(problem, plain), problem.aim)])
+    best = loop.lowest([plain, loop.search(_trials(problem, plain), problem.aim)])
     return _pruned(best) if best.error < problem.aim else best
 
 
@@ -77,7 +70,7 @@ def _stage(pairs: int, penalty: float) -> Stage:
 def _trials(problem: ShapedProblem, plain: Candidate) -> Iterator[list[Candidate]]:
     """The rounds of trial fits, with one in each."""
     # The minimum near the best pulse without a shape usually serves, and spares the wide search.
-    first = descend(problem, plain.table, problem.trial_stage)
+    first = loop.descend(problem, plain.table, problem.trial_stage)
     promising = [first] if first.error < _PROMISING else []
     if promising:
         yield promising
@@ -86,8 +79,8 @@ def _trials(problem: ShapedProblem, plain: Candidate) -> Iterator[list[Candidate
     periods = problem.request.duration * problem.propagator.frequency
     detunings = [cycles for cycles in _TRIAL_DETUNINGS if abs(cycles) < _MOST_DETUNING * periods]
     starts = [[1, quadrature, cycles] for cycles in detunings for quadrature in CROSSINGS]
-    trials = [descend(problem, start, problem.trial_stage) for start in starts]
-    yield from ([trial] for trial in most_promising(trials, DETUNING, promising))
+    trials = [loop.descend(problem, start, problem.trial_stage) for start in starts]
+    yield from ([trial] for trial in loop.most_promising(trials, DETUNING, promising))
 
 
 def _pruned(best: Candidate) -> Candidate:
@@ -95,7 +88,7 @@ def _pruned(best: Candidate) -> Candidate:
     for pairs in range(len(best.gate.shape) - 1, 0, -1):
         # Near the aim the error falls slowly, so smaller gains than usual are worth following.
         stage = _stage(pairs, _LEAST_PENALTY)._replace(least_gain=1e-3)
-        shorter = descend(best.problem, best.table[: len(stage.free)], stage)
+        shorter = loop.descend(best.problem, best.table[: len(stage.free)], stage)
         if shorter.error >= best.problem.aim:
             break
         best = shorter
