@@ -64,7 +64,7 @@ def design_predistortion(
     """
     for rotation in gate_set_rotations(gates):
         chain.check_band(bandwidth(rotation.played))
-    problem = _Problem(chain, gates.replace(predistortion=None), by_slope)
+    problem = _FilterFit(chain, gates.replace(predistortion=None), by_slope)
     # Where even the longest tail misses the aim, settle for nearly what that one reaches.
     _, least_mismatch = problem.solve(problem.longest_tail, _REGULARISATION)
     aim = max(_AIM, 1.2 * least_mismatch)
@@ -107,7 +107,9 @@ def _no_room(needed: float, amplifier: Amplifier | None, full_scale: float | Non
     )
 
 
-class _Problem:
+class _FilterFit:
+    """The linear least-squares problem for the taps, on a fixed grid of frequencies."""
+
     def __init__(self, chain: SignalChain, gates: GateSet, by_slope: bool) -> None:
         self.gates = gates
         self.period = 1 / chain.frequency
@@ -167,6 +169,9 @@ def spectrum_weights(
         frequencies: In Hz: the middles of equal bins from 0 to the filter's Nyquist frequency.
         feeling: The frequencies in Hz of the qubits that the pulses may reach.
         by_slope: Whether those qubits feel the drive's slope.
+
+    Returns:
+        A weight for each frequency: the pulses' spectrum, times the qubits' sensitivity to it.
     """
     rate = 2 * (frequencies[0] + frequencies[-1])
     power = np.zeros(len(frequencies))

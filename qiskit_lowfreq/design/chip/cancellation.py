@@ -44,13 +44,16 @@ _FREQUENCIES_FOR_A_TAP = 2
 def with_cancellation(
     gate_sets: dict[int, GateSet], crosstalk: Crosstalk, chains: dict[int, SignalChain] | None
 ) -> dict[int, GateSet]:
-    """The gate sets, each with the `Cancellation` of its crosstalk.
+    """Give each gate set the filters that cancel its crosstalk. The lines are assumed linear.
 
     Args:
         gate_sets: By qubit. Their order is that of the crosstalk matrix.
-        crosstalk: The leaks.
+        crosstalk: Gives the crosstalk matrix C at any frequencies.
         chains: Each port's DAC and line. With None, every T_k is 1, as for leaks that were
             measured against the qubits' own gates.
+
+    Returns:
+        The gate sets by qubit, each with a `Cancellation` unless its leaks are negligible.
     """
     qubits = list(gate_sets)
     lone = {qubit: gates.replace(cancellation=None) for qubit, gates in gate_sets.items()}
@@ -135,7 +138,7 @@ def _spacing(gates: GateSet, chain: SignalChain | None) -> float:
 
 
 def _response(gates: GateSet, chain: SignalChain | None, frequencies: Array) -> ComplexArray:
-    """T_k, at frequencies in Hz."""
+    """The response T_k of a port's predistortion and line, at frequencies in Hz."""
     if chain is None:
         return np.ones(len(frequencies), dtype=complex)
     undoing = 1.0 if gates.predistortion is None else gates.predistortion.response(frequencies)
@@ -152,8 +155,9 @@ def _shortest_filter(
 ) -> tuple[Predistortion | None, float]:
     """The shortest filter F with F response = wanted, and the share of a pulse that it misses.
 
-    Both arguments are weighted. For a qubit's own port, 1 + F is returned. The filter is None if
-    none is needed.
+    `response` and `wanted` hold weighted values at `frequencies` in Hz. The taps lie `spacing`
+    seconds apart, and reach some periods of `frequency` to either side. For a qubit's own port,
+    1 + F is returned. The filter is None if none is needed.
     """
     if np.linalg.norm(wanted) < _AIM:
         return None, 0.0

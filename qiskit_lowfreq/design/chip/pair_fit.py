@@ -16,10 +16,13 @@ from scipy.linalg import solve_triangular
 
 from qiskit_lowfreq._utils.blas import one_blas_thread
 from qiskit_lowfreq._utils.types import Array, ComplexArray
-from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals, minimise
+from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage, descend
+from qiskit_lowfreq.design.least_squares import Linearised, mean_error_residuals
 from qiskit_lowfreq.metrics.fidelity import ideal_gate
+from qiskit_lowfreq.metrics.gate_set_error import errors_by_phase
 from qiskit_lowfreq.model.chip.pair import Pair
-from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
+from qiskit_lowfreq.pulses.gate_definition import define
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
 from qiskit_lowfreq.pulses.pulse import Pulse, rwa_amplitude
@@ -29,6 +32,7 @@ from qiskit_lowfreq.solvers.gradients.drive_frame import Tangents, drive_frame_g
 from qiskit_lowfreq.solvers.interface import Drives, PortSignals
 from qiskit_lowfreq.solvers.playing import Played, PulseSignal
 
+CHECK_PHASES = fourier.grid(15, 2 * math.pi)  # An odd number stays distinct where the period is pi.
 _TERMS = 10  # Of each cosine series.
 _PHASES_IN_PI = 7
 _POWER_PENALTY = 3e-4  # The energy of an uncorrected pi pulse costs the square of this as an error.
@@ -48,33 +52,43 @@ class PairGate(NamedTuple):
 
 
 @one_blas_thread()
-def fit_pair_gate(gate: PairGate) -> Rotation | None:
-    """The fitted gate, or None if it is a CX that would need too strong a drive."""
-    fit = _Fit(gate)
-    point = fit.start()
-    if point is None:
+def fit_pair_gate(gate: PairGate) -> Candidate | None:
+    """The best `Rotation` found, with its error at the worst carrier phase on converged levels.
+
+    It is None for a CX that would need too strong a drive.
+    """
+    problem = PairProblem(gate, gate.pair._cluster.states)
+    start = problem.start()
+    if start is None:
         return None
-    point, error = fit.minimised(gate.pair._cluster.states, point, evaluations=60)
-    if error < _PROMISING:
-        point, _ = fit.minimised(_UPPER_LEVELS, point, evaluations=6)
-    return fit.rotation(point)
+    free = range(len(start))
+    best = descend(problem, start, Stage(free, 60))
+    if best.error < _PROMISING:
+        best = descend(PairProblem(gate, _UPPER_LEVELS), best.table, Stage(free, 6))
+    return best._replace(error=problem.error(best.gate))
 
 
-class _Fit:
-    """A point holds the coefficients by port, term and quadrature, and then the virtual Z.
+def wires(pair: Pair) -> tuple[Route, ...]:
+    """The routes from a pair's two ports to its qubits, with no line, DAC or crosstalk."""
+    return tuple(map(Route, pair.indices, range(2), map(SignalChain, pair.frequencies)))
+
+
+class PairProblem(Problem):
+    """The rows are the coefficients by port, term and quadrature, and then the virtual Z.
 
     The terms are orthonormal combinations of the cosines, so that their squares are the energy.
     """
 
-    def __init__(self, gate: PairGate) -> None:
+    def __init__(self, gate: PairGate, levels: int) -> None:
         self._gate = gate
-        pair = gate.pair
-        self._frequency = pair.frequencies[gate.position]
+        self._cluster = cluster = gate.pair._cluster
+        self._hamiltonian = cluster.hamiltonian.truncated(levels)
+        self._frequency = cluster.frequencies[gate.position]
         self._angle = GATE_ANGLES.get(gate.name, math.pi)
         controls = [1 - gate.position] if gate.name == "cx" else []
-        self._target = ideal_gate((0, 1), [*controls, gate.position], self._angle)
+        self.target = ideal_gate((0, 1), [*controls, gate.position], self._angle)
         self._amplitude = rwa_amplitude(gate.duration, math.pi)
-        period = pair._cluster.phase_period
+        period = cluster.phase_period
         self._phases = fourier.grid(round(period / math.pi) * _PHASES_IN_PI, period)
 
         cosines = self._cosines(np.linspace(0, gate.duration, 16 * _TERMS))
@@ -82,14 +96,14 @@ class _Fit:
         self._to_cosines = solve_triangular(triangle / triangle[0, 0], np.eye(_TERMS))
 
     def start(self) -> Array | None:
-        """Plain pulses that would be right if the qubit were driven slowly.
+        """The rows for plain pulses that would be right in a slow gate, or None if too strong.
 
         For a CX they cancel the target's transition where the control is in level 0, which is known
         as selective darkening. That takes two ports that tell the control's levels apart.
         """
         position = self._gate.position
         own, other = 1 + position, 2 - position
-        hamiltonian = self._gate.pair._cluster.hamiltonian
+        hamiltonian = self._cluster.hamiltonian
         gauge = hamiltonian.gauge
         elements = gauge[:, None] * hamiltonian.couplings * gauge.conj()
         if hamiltonian.in_flux_form:
@@ -104,24 +118,24 @@ class _Fit:
             return None
         return np.append(coefficients, math.pi / 2)  # X is i Rx(pi).
 
-    def minimised(self, levels: int, start: Array, evaluations: int) -> tuple[Array, float]:
-        """The nearest minimum on so many levels, and its error without the penalty."""
-        hamiltonian = self._gate.pair._cluster.hamiltonian.truncated(levels)
-        penalty = _POWER_PENALTY * np.eye(len(start))[:-1]
+    def regularisation(self, stage: Stage) -> Array:
+        """A penalty on the pulses' energy. The virtual Z costs nothing."""
+        return np.append(np.full(len(stage.free) - 1, _POWER_PENALTY), 0.0)[:, None]
 
-        def linearised(point: Array) -> Linearised:
-            residuals, jacobian = self._errors(hamiltonian, point)
-            return np.append(residuals, penalty @ point), np.vstack([jacobian, penalty])
+    def judged(self, table: Array, cost: float) -> Candidate:
+        """Rank by the mean error on the fit's own levels, since converged ones are slow."""
+        return Candidate(self, table, cost - float(np.sum((_POWER_PENALTY * table[:-1]) ** 2)))
 
-        point, cost = minimise(linearised, start, evaluations, least_gain=1e-2)
-        return point, cost - float(np.sum((penalty @ point) ** 2))
+    def errors(self, gate: Rotation) -> Array:
+        """The errors at `CHECK_PHASES`, on as many levels as the gate needs."""
+        played = define(gate, self._cluster.indices[self._gate.position])
+        return errors_by_phase(self._cluster, wires(self._gate.pair), [played], CHECK_PHASES)
 
-    def rotation(self, point: Array) -> Rotation:
-        """The gate at a point."""
+    def gate(self, table: Array) -> Rotation:
         pair, position, name, _ = self._gate
-        pulses = self._pulses(point)
+        pulses = self._pulses(table.ravel())
         indices = pair.indices[position], pair.indices[1 - position]
-        drive = PartnerDrive(name, *indices, pulses[1 - position], float(point[-1]))
+        drive = PartnerDrive(name, *indices, pulses[1 - position], float(table[-1, 0]))
         return Rotation(pulses[position], self._angle, self._frequency, partner_drive=drive)
 
     def _pulses(self, point: Array) -> list[Pulse]:
@@ -129,7 +143,8 @@ class _Fit:
         shapes[:, 0, 0] -= 1  # A `shape` is added to the plain pulse.
         return [Pulse(self._gate.duration, self._amplitude, shape=shape) for shape in shapes]
 
-    def _errors(self, hamiltonian: Hamiltonian, point: Array) -> Linearised:
+    def residuals(self, values: Array, stage: Stage) -> list[Linearised]:
+        (point,) = values
         pair, position, _, duration = self._gate
         signals = [PulseSignal(pulse, self._frequency) for pulse in self._pulses(point)]
         drives = Drives([PortSignals(tuple(signals))], self._phases[None])
@@ -142,12 +157,12 @@ class _Fit:
         of_last[0, -1, 1 - position] = 1.0
         tangents = Tangents(self._signal_tangents, of_first, of_last)
         gradient = drive_frame_gradient(
-            hamiltonian, Played(drives, first, last), tangents, _TOLERANCE
+            self._hamiltonian, Played(drives, first, last), tangents, _TOLERANCE
         )
-        return mean_error_residuals(gradient, self._target)
+        return [mean_error_residuals(gradient, self.target)]
 
     def _signal_tangents(self, times: Array) -> ComplexArray:
-        """The derivatives of both ports' signals by a point: (1, parameters, 2, *times.shape)."""
+        """The derivatives of both ports' signals by each row: (1, rows, 2, *times.shape)."""
         carrier = self._amplitude * np.exp(2j * np.pi * self._frequency * times)
         terms = np.tensordot(self._to_cosines.T, self._cosines(times), axes=1) * carrier
         in_phase_and_quadrature = np.stack([terms, -1j * terms], axis=1).reshape(-1, *times.shape)

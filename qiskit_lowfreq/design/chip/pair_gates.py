@@ -1,7 +1,6 @@
 """The gate sets of a coupled pair: chooses the gates' lengths, and whether they may overlap.
 
-`pair_fit` fits each gate. Its error is then judged on converged levels, and at other carrier phases
-than those of the fit.
+`pair_fit` fits each gate at one length, and judges it on converged levels.
 """
 
 from __future__ import annotations
@@ -17,22 +16,20 @@ import numpy as np
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.compiled import thread_map
-from qiskit_lowfreq.design.chip.pair_fit import PairGate, fit_pair_gate
+from qiskit_lowfreq.design.chip.pair_fit import CHECK_PHASES, PairGate, fit_pair_gate, wires
 from qiskit_lowfreq.metrics.fidelity import ideal_gate, unitary_error
 from qiskit_lowfreq.metrics.gate_error import propagator_for
-from qiskit_lowfreq.metrics.gate_set_error import errors_by_phase, joint_idle_error
+from qiskit_lowfreq.metrics.gate_set_error import joint_idle_error
 from qiskit_lowfreq.model.chip.pair import Pair
-from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.model.timing import default_duration, in_whole_blocks
 from qiskit_lowfreq.pulses.gate_definition import define
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet
 from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.rotation import Rotation
-from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.line.through_line import columns_through
 
-_USUAL_CX = 4 / 3  # Its length, over the default length of the slower qubit's gates.
-_LENGTHS = 2 ** (np.arange(-6, 9) / 4)  # Those that may be tried, over the usual one.
+_USUAL_CX = 4 / 3  # The usual length of a CX, over the default length of the slower qubit's gates.
+_LENGTHS = 2 ** (np.arange(-6, 9) / 4)  # The lengths to try, over the usual one.
 # The usual length is kept unless another lowers the total error to less than this share. A shorter
 # gate needs a stronger drive, and is less tolerant of a device that differs from its model.
 _WORTH_A_CHANGE = 0.75
@@ -41,7 +38,6 @@ _AIM = 1e-6  # A coherent error that is not worth lowering by a longer gate.
 _POOR = 1e-5
 _POOR_CX = 1e-3  # No CX is kept beyond this.
 _HARMLESS_OVERLAP = 2e-5
-_PHASES = fourier.grid(15, 2 * math.pi)  # An odd number stays distinct where the period is pi.
 
 
 class _Fitted(NamedTuple):
@@ -59,12 +55,15 @@ class _Fitted(NamedTuple):
 def design_pair(
     pair: Pair, durations: Sequence[float | None], cx_duration: float | None
 ) -> dict[int, GateSet]:
-    """The two qubits' gate sets, by their indices.
+    """Design the X, SX and CX of a coupled pair on perfect wires, and warn of poor ones.
 
     Args:
         pair: The device. Its noise matters only where a length is to be chosen.
         durations: Of each qubit's X and SX in seconds, or None for nearly the least total error.
-        cx_duration: Likewise for the CX.
+        cx_duration: Of the CX in seconds, or None for nearly the least total error.
+
+    Returns:
+        The two qubits' gate sets, by their indices on the chip. A CX is in its target's set.
     """
     for name, given in [*(("duration", each) for each in durations), ("cx_duration", cx_duration)]:
         if given is not None:
@@ -157,16 +156,8 @@ def _without_noise(pair: Pair) -> Pair:
 
 @lru_cache(maxsize=256)
 def _fitted(gate: PairGate) -> _Fitted | None:
-    rotation = fit_pair_gate(gate)
-    if rotation is None:
-        return None
-    played = define(rotation, gate.pair.indices[gate.position])
-    errors = errors_by_phase(gate.pair._cluster, _wires(gate.pair), [played], _PHASES)
-    return _Fitted(rotation, float(errors.max()))
-
-
-def _wires(pair: Pair) -> tuple[Route, ...]:
-    return tuple(map(Route, pair.indices, range(2), map(SignalChain, pair.frequencies)))
+    best = fit_pair_gate(gate)
+    return None if best is None else _Fitted(best.gate, best.error)
 
 
 def _drop_the_poorer_cx(both: list[dict[str, _Fitted]]) -> None:
@@ -206,11 +197,11 @@ def _spoil_each_other(pair: Pair, both: list[dict[str, _Fitted]]) -> bool:
     """Whether the two qubits' gates are much worse where they play at once."""
     cluster = pair._cluster
     # The two carriers run through their phases at different paces, so their difference varies too.
-    phases = np.array([_PHASES, 2 * _PHASES])
+    phases = np.array([CHECK_PHASES, 2 * CHECK_PHASES])
     for first, second in itertools.product(GATE_ANGLES, repeat=2):
         fitted = both[0][first], both[1][second]
         gates = list(map(define, [each.rotation for each in fitted], pair.indices))
-        engine = propagator_for(cluster, _wires(pair), gates, overlapping=True).engine
+        engine = propagator_for(cluster, wires(pair), gates, overlapping=True).engine
         assert engine is not None
         one, other = (ideal_gate(pair.indices, each.qubits, each.rotation.angle) for each in gates)
         together = unitary_error(
