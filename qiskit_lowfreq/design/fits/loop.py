@@ -27,8 +27,6 @@ from numpy.typing import ArrayLike, NDArray
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.least_squares import Linearised, minimise, stacked
 from qiskit_lowfreq.metrics.fidelity import unitary_error
-from qiskit_lowfreq.pulses.gate_definition import alone
-from qiskit_lowfreq.pulses.rotation import Rotation
 from qiskit_lowfreq.pulses.series import fourier
 from qiskit_lowfreq.solvers.propagator import Propagator
 
@@ -121,11 +119,14 @@ class Problem(ABC):
         """The weights that pull a table's free rows towards zero. They broadcast to that shape."""
         return 0.0
 
+    def columns(self, gate: Any, phases: Array) -> ComplexArray:
+        """What a gate makes of the qubit states at each carrier phase: (phases, levels, states)."""
+        return self.propagator.columns([gate], phases)[0]
+
     def errors(self, gate: Any) -> Array:
         """A gate's error at each of `check_phases` carrier phases, of which no fit uses any."""
         phases = fourier.grid(self.check_phases, self.propagator.period) + _CHECK_OFFSET
-        played = alone(Rotation(gate, 0.0, self.propagator.frequency))
-        return unitary_error(self.propagator.gate_columns(played, phases), self.target)
+        return unitary_error(self.columns(gate, phases), self.target)
 
     def error(self, gate: Any) -> float:
         """The error that is reported for a gate. By default it is that at the worst phase."""

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_lowfreq._utils.types import Array
+from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.fits import loop
 from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.fits.paper_protocols import fit_protocol
@@ -123,15 +123,21 @@ class ResolvedProblem(Problem):
     def residuals(self, values: Array, stage: Stage) -> list[Linearised]:
         request = self.request
         phases = self._phases(stage.terms)
-        resolved = [
-            resolved_from_values(request.duration, self.taper, request.envelope, row)
-            for row in (self.origin + values) * self.scales
-        ]
+        resolved = self._resolved((self.origin + values) * self.scales)
         gradient = self.propagator.resolved_gradient(resolved, phases)
         parts: list[Linearised] = list(zip(*error_residuals(gradient, self.target), strict=True))
         if request.max_peak is not None or request.zero_area:
             parts = list(map(stacked, parts, map(self._penalties, resolved, phases)))
         return [(own, (by_row * self.scales)[:, stage.free]) for own, by_row in parts]
+
+    def columns(self, gate: PhaseResolvedPulse, phases: Array) -> ComplexArray:
+        values = fourier.basis(phases, len(gate.amplitude), gate.period) @ gate.table().T
+        return self.propagator.resolved_columns(self._resolved(values), phases)
+
+    def _resolved(self, values: Array) -> list[ResolvedPulse]:
+        """The pulse and virtual Zs for each row of values in SI units."""
+        duration, envelope = self.request.duration, self.request.envelope
+        return [resolved_from_values(duration, self.taper, envelope, row) for row in values]
 
     def _phases(self, terms: int) -> Array:
         """The fitted carrier phases. The error has twice the harmonics of the series."""
