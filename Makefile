@@ -50,7 +50,7 @@ ONE_CORE = NUMBA_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(if $(shell command -v ta
 
 bench: .venv-bench/ready .venv-qiskit2/ready
 	$(ONE_CORE) .venv-bench/bin/python -m benchmarks propagators dynamics
-	$(QISKIT2)/python -m benchmarks circuits workflows calibration crosstalk pairs scaling
+	$(QISKIT2)/python -m benchmarks lindblad circuits workflows calibration crosstalk pairs scaling
 
 # Each build starts afresh, since Sphinx cannot tell that a tutorial's output depends on the package.
 SPHINX = $(QISKIT2)/python -m sphinx --quiet --fail-on-warning --doctree-dir build/$@

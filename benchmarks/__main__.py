@@ -14,6 +14,7 @@ from qiskit_lowfreq._utils.compiled import thread_count
 CASES = [
     "propagators",
     "dynamics",
+    "lindblad",
     "circuits",
     "workflows",
     "calibration",
