@@ -3,8 +3,8 @@
 import time
 
 from qiskit_lowfreq._utils.cache import BoundedCache
-from qiskit_lowfreq.design import gates
 from qiskit_lowfreq.design.chip import pair_gates
+from qiskit_lowfreq.design.fits import methods
 from qiskit_lowfreq.solvers import convergence, dynamics, tables
 from qiskit_lowfreq.solvers.dyson import step_polynomial
 from qiskit_lowfreq.solvers.gradients import dyson
@@ -16,8 +16,7 @@ def forget():
     dyson._with_derivatives.cache_clear()
     dynamics._dyson_solver.cache_clear()
     elimination._probe.cache_clear()
-    gates._fitted.cache_clear()
-    gates._fitted_family.cache_clear()
+    methods._fitted.cache_clear()
     pair_gates._fitted.cache_clear()
     convergence.truncate_for_gate.cache_clear()
     convergence._solved.cache_clear()

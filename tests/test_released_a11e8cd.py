@@ -88,6 +88,8 @@ def test_a_pickled_backend_gives_the_released_probabilities_and_errors(name, bac
     probabilities = backend.probabilities(saved_circuit(name), carrier_phase=0.3)
     # Amplitudes are documented to 2e-6, and two releases may each be that far off.
     assert probabilities == pytest.approx(FIGURES["probabilities"][name], abs=4e-6)
+    # That release took a T2 from flux noise for white noise, as a T2 that is typed in still is.
+    backend._chip = backend.chip.replace(qubits=[q.replace(t2=q.t2) for q in backend.qubits])
     for qubit, gates in enumerate(backend.gate_sets):
         backend.set_gates(gates, qubit)
     for gate, errors in FIGURES["errors"][name].items():
