@@ -6,6 +6,7 @@ CONTRIBUTING.md says how a page is written. To check one page, use `-k` with its
 
 import doctest
 import importlib.util
+import inspect
 import pkgutil
 import re
 import runpy
@@ -31,6 +32,21 @@ FENCE = re.compile(
 )
 HEADING = re.compile(r"^#+ (.*)", re.MULTILINE)
 CELL_OPTIONS = re.compile(r"\A(?:---\n.*?\n---\n|(?::[^\n]*\n)+)", re.DOTALL)
+# The docstrings whose examples need an extra. Qiskit Pulse comes with the Qiskit 1.3 of "dynamics".
+EXAMPLE_NEEDS = {
+    "export.openqasm.defcals": "openpulse",
+    "export.qiskit_pulse.LowerToCalibrations": "qiskit_dynamics",
+    "export.qiskit_pulse.gate_blocks": "qiskit_dynamics",
+    "export.qiskit_pulse.schedule_block": "qiskit_dynamics",
+    "export.stock_dynamics.dynamics_backend": "qiskit_dynamics",
+    "instruments._laboneq.sample_grid": "laboneq",
+    "instruments.qblox.emulate": "q1simulator",
+    "instruments.zurich.EmulatedSession": "laboneq",
+    "instruments.zurich.backend": "laboneq",
+    "instruments.zurich.experiment": "laboneq",
+}
+# Modules whose names in the reference may still lack an example or a Returns section.
+NOT_YET_HELD_TO_THE_RULE = ("design.", "calibration.", "experiments.", "plots.history")
 
 
 class Block(NamedTuple):
@@ -150,17 +166,67 @@ def test_stale_output_is_noticed(shown, agrees, capsys):
         run_page(page, capsys)
 
 
-def test_the_docstrings_examples():
+def docstring_examples():
     names = {"lf": lf, "np": np, "QuantumCircuit": QuantumCircuit, "transpile": transpile}
-    results = [
-        doctest.testmod(
-            importlib.import_module(module.name), extraglobs=names, optionflags=doctest.ELLIPSIS
-        )
-        for module in pkgutil.walk_packages(lf.__path__, "qiskit_lowfreq.")
+    for found in pkgutil.walk_packages(lf.__path__, "qiskit_lowfreq."):
+        module = importlib.import_module(found.name)
+        yield from doctest.DocTestFinder().find(module, extraglobs=names)
+
+
+@pytest.mark.parametrize(
+    "needs",
+    [
+        None,
+        "openpulse",
+        "laboneq",
+        "q1simulator",
+        pytest.param("qiskit_dynamics", marks=needs_dynamics),
+    ],
+)
+def test_the_docstrings_examples(needs):
+    if needs and not importlib.util.find_spec(needs):
+        pytest.skip(f"needs {needs}")
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
+    for example in docstring_examples():
+        if EXAMPLE_NEEDS.get(example.name.removeprefix("qiskit_lowfreq.")) == needs:
+            runner.run(example)
+    assert runner.failures == 0 < runner.tries
+
+
+def reference_entries():
+    """Each function and class that docs/reference lists."""
+    for page in sorted(ROOT.glob("docs/reference/*.md")):
+        for module, name in re.findall(r"\.\. auto\w+:: (\S+)\.(\w+)", page.read_text()):
+            yield getattr(pkgutil.resolve_name(module), name)
+
+
+def public_functions(entry):
+    """A function itself, or those public methods of a class that we wrote and the manual shows."""
+    if not inspect.isclass(entry):
+        return [entry]
+    return [
+        method
+        for name, method in inspect.getmembers(entry, inspect.isroutine)
+        if not name.startswith("_")
+        and (getattr(method, "__module__", None) or "").startswith("qiskit_lowfreq")
+        and ":meta private:" not in (method.__doc__ or "")
     ]
-    assert (
-        sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
-    )
+
+
+def test_the_reference_has_an_example_for_each_name_and_says_what_is_returned():
+    entries = list(reference_entries())
+    assert lf.Qubit in entries
+    missing = []
+    for entry in entries:
+        if entry.__module__.removeprefix("qiskit_lowfreq.").startswith(NOT_YET_HELD_TO_THE_RULE):
+            continue
+        if not doctest.DocTestParser().get_examples(entry.__doc__):
+            missing.append(f"{entry.__qualname__} has no example")
+        for function in public_functions(entry):
+            returns_something = inspect.signature(function).return_annotation not in (None, "None")
+            if returns_something and not re.search(r"\n *(Returns|Yields):", function.__doc__ or ""):
+                missing.append(f"{function.__qualname__} has no Returns")
+    assert not missing, "\n".join(missing)
 
 
 @pytest.mark.parametrize(

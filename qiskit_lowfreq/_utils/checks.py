@@ -31,6 +31,15 @@ class AccuracyWarning(UserWarning):
 
     Its message gives the cause, such as too few levels or too coarse a measurement of the drive
     line. To make it an error, call ``warnings.simplefilter("error", lf.AccuracyWarning)``.
+
+    Examples:
+        >>> import warnings
+        >>> qubit = lf.Qubit.fluxonium(EJ=4.92, EC=0.88, EL=0.50, levels=4)
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", lf.AccuracyWarning)
+        ...     lf.gate_error(qubit, lf.Pulse(20e-9, 50e6), np.pi)
+        Traceback (most recent call last):
+        qiskit_lowfreq...AccuracyWarning: the given levels may be too few...
     """
 
 

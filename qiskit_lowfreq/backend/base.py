@@ -133,11 +133,20 @@ class PulseBackend(BackendV2):
         return Schedule(timeline, carrier_phase, devices=devices)
 
     def get_scheduling_stage_plugin(self) -> str:
-        """Makes plain `transpile` lower to pulses."""
+        """Tell Qiskit which scheduling stage to use, so that `transpile` lowers to pulses.
+
+        Returns:
+            The name of our scheduling plugin.
+        """
         return "lowfreq"
 
     def get_translation_stage_plugin(self) -> str:
-        """Qiskit's translation, guarded against its faults with control flow."""
+        """Tell Qiskit which translation stage to use.
+
+        Returns:
+            The name of our translation plugin, which guards Qiskit's own against its faults with
+            control flow.
+        """
         return "lowfreq"
 
     def _model(self, qubit: int) -> Qubit | None:

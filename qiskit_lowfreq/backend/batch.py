@@ -27,6 +27,18 @@ class LabSequence(NamedTuple):
             Between the waveforms the output is zero.
         length: The time of the measurement, in samples from the sequence's start.
         shots: How often to repeat the sequence.
+
+    Examples:
+        >>> def play_batch(batch):
+        ...     print(batch.sequences[0])
+        ...     return [{"1": sequence.shots} for sequence in batch.sequences]
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> lab = lf.LabBackend(100e6, 2.4e9, gates=gates, play_batch=play_batch)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> counts = lab.run(circuit, shots=70).result().get_counts()
+        LabSequence(plays=((0, 0),), length=48, shots=10)
     """
 
     plays: tuple[tuple[int, int], ...]
@@ -49,6 +61,17 @@ class Batch:
         options: The run options that the lab must act on. These are "rep_delay" if it is set,
             "post_select" if it is true, "meas_level" if it is 1, and all of `lab_options`.
         channels: The number of qubits, if the lab was given a list of frequencies, or else None.
+
+    Examples:
+        >>> def play_batch(batch):
+        ...     print(len(batch.sequences), "sequences at", batch.sample_rate / 1e9, "GS/s")
+        ...     return [{"1": sequence.shots} for sequence in batch.sequences]
+        >>> lab = lf.LabBackend(100e6, 2.4e9, play_batch=play_batch)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> counts = lab.run(circuit, shots=70).result().get_counts()
+        7 sequences at 2.4 GS/s
     """
 
     sample_rate: float
@@ -85,6 +108,19 @@ class UploadLimits:
         sequences: The most sequences. A circuit is one sequence for each starting carrier phase.
         plays: The most waveform plays in all sequences together.
         shots: The most shots of all sequences together, for a lab that stores each shot's result.
+
+    Examples:
+        >>> def play_batch(batch):
+        ...     print(len(batch.sequences), "sequences")
+        ...     return [{"1": sequence.shots} for sequence in batch.sequences]
+        >>> limits = lf.UploadLimits(sequences=4)
+        >>> lab = lf.LabBackend(100e6, 2.4e9, play_batch=play_batch, limits=limits)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> counts = lab.run(circuit, shots=70).result().get_counts()
+        4 sequences
+        3 sequences
     """
 
     samples: int = 2**26

@@ -47,6 +47,18 @@ class LabError(RuntimeError):
     Attributes:
         job: A job with the data that were measured before the failure, including any sequences of
             the circuit that failed. Its status is ERROR, and its result's `success` is false.
+
+    Examples:
+        >>> def play(samples, shots):
+        ...     raise TimeoutError("the instrument does not answer")
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> try:
+        ...     lf.LabBackend(100e6, 2.4e9, play).run(circuit)
+        ... except lf.LabError as error:
+        ...     print(error.job.status().name)
+        ERROR
     """
 
     def __init__(self, message: str, job: JobV1 | None = None) -> None:

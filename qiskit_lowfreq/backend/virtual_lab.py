@@ -119,7 +119,11 @@ class VirtualLab:
         return counts
 
     def play_batch(self, batch: Batch) -> list[dict[str, int]]:
-        """The counts of each sequence, for the `play_batch` of a `LabBackend`."""
+        """Play a `Batch` and measure. Give this method to a `LabBackend` as its `play_batch`.
+
+        Returns:
+            A dictionary of counts for each of the batch's sequences, in their order.
+        """
         checks.instance("batch", batch, Batch)
         checks.choice("the batch's sample rate", batch.sample_rate, [self._rate])
         return [self.play(batch.samples(sequence), sequence.shots) for sequence in batch.sequences]
@@ -139,9 +143,11 @@ class VirtualLab:
         return found[0] if isinstance(self.qubit, Qubit) else found
 
     def operator(self, samples: ArrayLike) -> ComplexArray:
-        """The noise-free propagator on levels 0 and 1 in the lab frame, of shape (2, 2).
+        """The noise-free lab-frame propagator on levels 0 and 1, for samples as `play` takes.
 
-        For several channels there is one for each qubit, in the shape (qubits, 2, 2).
+        Returns:
+            A complex array of shape (2, 2). For several channels there is one for each qubit, in
+            the shape (qubits, 2, 2).
         """
         drives = self._in_hertz(samples)
         found = np.array([each.operator(drives) for each in self._driven])

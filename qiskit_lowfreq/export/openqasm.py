@@ -130,6 +130,11 @@ def defcals(
     Returns:
         The text of a program that declares the ports, frames and waveforms, and has one defcal for
         each gate on each qubit.
+
+    Examples:
+        >>> text = lf.export.defcals(lf.GateSet.rwa(100e6, 20e-9))
+        >>> "defcal sx $0" in text
+        True
     """
     gate_sets = checks.one_or_many("gates", gates, GateSet)
     listed = np.atleast_1d(qubit).tolist()

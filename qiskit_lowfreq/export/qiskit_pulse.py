@@ -51,6 +51,14 @@ def schedule_block(
         One block with the waits, phase shifts and waveforms of all qubits. The waveforms are I -
         iQ, as fractions of `full_scale`. Each final measurement is an acquisition, and all of these
         start at the time of the latest measurement.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> lf.export.schedule_block(backend.schedule(circuit)).duration
+        48
     """
     pulse = import_pulse("schedule_block")
     checks.instance("schedule", schedule, Schedule)
@@ -85,6 +93,11 @@ def gate_blocks(
     Returns:
         A dictionary with a block under each of the keys "x", "sx" and "rz". The block of rz has a
         parameter "angle", in radians.
+
+    Examples:
+        >>> blocks = lf.export.gate_blocks(lf.GateSet.rwa(100e6, 20e-9))
+        >>> sorted(blocks), blocks["x"].duration
+        (['rz', 'sx', 'x'], 48)
     """
     import_pulse("gate_blocks")
     check_single_gates(gates)
@@ -105,6 +118,14 @@ class LowerToCalibrations(LowerToPulses):
             Target to use another sample grid than the default.
         full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes.
         carrier_at: Where in a sample the instrument takes its frame's phase; see `envelopes`.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> lowered = lf.export.LowerToCalibrations(gates)(circuit)
+        >>> "x_pulse" in lowered.calibrations
+        True
     """
 
     def __init__(
@@ -122,7 +143,11 @@ class LowerToCalibrations(LowerToPulses):
         self._carrier_at = checks.carrier_at(carrier_at)
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Return the lowered circuit, with a `ScheduleBlock` for each pulse gate, rz and id."""
+        """Lower a circuit's DAG to pulse gates, and attach their calibrations.
+
+        Returns:
+            The lowered DAG, with a `ScheduleBlock` for each pulse gate, rz and id.
+        """
         dag = super().run(dag)
         grid = grid_of(self._target)
         if found := CONTROL_FLOW & dag.count_ops(recurse=False).keys():

@@ -45,6 +45,11 @@ def dynamics_backend(
     Raises:
         ImportError: If qiskit-dynamics is not installed.
         ValueError: If `noise` is set and the qubit has a `t2_star`.
+
+    Examples:
+        >>> backend = lf.export.dynamics_backend(lf.Qubit.two_level(100e6), 2e9)
+        >>> backend.dt
+        5e-10
     """
     dynamics = import_dynamics("dynamics_backend")
     checks.instance("qubit", qubit, Qubit)

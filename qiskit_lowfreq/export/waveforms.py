@@ -155,6 +155,16 @@ def save_samples(
         iq: Whether to write the `envelopes` in place of the `samples`.
         **options: Further arguments of `samples` or `envelopes`. `full_scale` and `oscillator` may
             be lists, with an entry for each port that is written.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> lf.export.save_samples("x.npz", backend.schedule(circuit))
+        >>> with np.load("x.npz") as saved:
+        ...     saved["drive"].shape
+        (48,)
     """
     checks.instance("path", path, str, os.PathLike)
     suffix = checks.choice("path's suffix", Path(path).suffix.lower(), (".npz", ".csv"))

@@ -34,6 +34,16 @@ def sample_grid(setup: Any) -> SampleGrid:
     Returns:
         A grid with the HDAWG's length rules. Its rate is 2.4 GS/s, or 2.0 GS/s if the setup also
         has an SHF instrument.
+
+    Examples:
+        >>> from laboneq.simple import HDAWG, DeviceSetup, create_connection
+        >>> setup = DeviceSetup("lab")
+        >>> setup.add_dataserver(host="localhost", port="8004")
+        >>> setup.add_instruments(HDAWG("awg", address="dev8001", device_options="HDAWG8/MF/ME"))
+        >>> drive = create_connection(to_signal="q0/drive", ports="SIGOUTS/0", type="rf")
+        >>> setup.add_connections("awg", drive)
+        >>> lf.instruments.zurich.sample_grid(setup) == lf.SampleGrid.hdawg()
+        True
     """
     laboneq = import_laboneq()
     checks.instance("setup", setup, laboneq.DeviceSetup)

@@ -69,6 +69,16 @@ class Program:
         port: The index of the port that the program plays.
         shots: How often it plays.
         schedule_id: A hash that the programs of one schedule's ports have in common.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> schedule = backend.schedule(circuit, grid=lf.SampleGrid.qblox())
+        >>> program = lf.instruments.qblox.program(schedule, full_scale=100e6)
+        >>> program.frequency, program.measure - program.start
+        (100000000.0, 20)
     """
 
     sequences: list[dict[str, Any]]
@@ -203,6 +213,19 @@ def emulate(program: Program | Sequence[Program]) -> Array:
         The first shot's output as fractions of full scale, with one sample for each ns from the
         schedule's start to the program's end, which is usually the measurement. A list gives one
         row for each program. `VirtualLab.play` takes this array.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> schedule = backend.schedule(circuit, grid=lf.SampleGrid.qblox())
+        >>> program = lf.instruments.qblox.program(schedule, full_scale=100e6)
+        >>> import contextlib, io
+        >>> with contextlib.redirect_stdout(io.StringIO()):  # The simulator prints its own notes.
+        ...     samples = lf.instruments.qblox.emulate(program)
+        >>> samples.shape
+        (20,)
     """
     programs = checks.one_or_many("program", program, Program)
     checks.integer("the number of programs", len(programs), 1, _qcm.OUTPUTS)

@@ -80,6 +80,22 @@ def experiment(
 
     Returns:
         The experiment, with its signals mapped, for `session.run`.
+
+    Examples:
+        >>> from laboneq.simple import HDAWG, DeviceSetup, create_connection
+        >>> setup = DeviceSetup("lab")
+        >>> setup.add_dataserver(host="localhost", port="8004")
+        >>> setup.add_instruments(HDAWG("awg", address="dev8001", device_options="HDAWG8/MF/ME"))
+        >>> drive = create_connection(to_signal="q0/drive", ports="SIGOUTS/0", type="rf")
+        >>> setup.add_connections("awg", drive)
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> schedule = backend.schedule(circuit, grid=lf.instruments.zurich.sample_grid(setup))
+        >>> experiment = lf.instruments.zurich.experiment(schedule, setup, "q0/drive", 100e6)
+        >>> type(experiment).__name__
+        'Experiment'
     """
     grid = sample_grid(setup)
     shots = checks.integer("shots", shots, 1)
@@ -124,13 +140,15 @@ def backend(
 
     Args:
         session: A LabOne Q `Session`, or an `EmulatedSession`.
-        drive: As for `experiment`.
+        drive: The logical signal of the qubit's line, such as "q0/drive", or a list for qubits 0,
+            1, ... It must meet the rules of `experiment`.
         frequency: The qubit frequency in Hz, or for a list of drives one for each.
-        full_scale: As for `experiment`.
-        readout: As for `experiment`.
-        signals: As for `experiment`.
-        acquisition: As for `experiment`.
-        gates: As for `LabBackend`.
+        full_scale: The drive D / 2 pi, in Hz, that a sample of 1 makes; for a list of drives, one
+            number or a list.
+        readout: ``readout(experiment, handle)`` adds your measurement, as for `experiment`.
+        signals: A map from each signal name that `readout` uses to its logical signal.
+        acquisition: The `AcquisitionType`, as "DISCRIMINATION", "INTEGRATION" or "SPECTROSCOPY".
+        gates: The gate sets to play, as for `LabBackend`.
         rep_delay: The default wait after each measurement, in seconds.
         limits: The `UploadLimits` of one LabOne Q experiment. An experiment that the compiler still
             finds too large for an instrument is split further.
@@ -138,6 +156,29 @@ def backend(
 
     Returns:
         A `LabBackend` on the setup's `sample_grid`, with one qubit for each drive.
+
+    Examples:
+        >>> from laboneq.simple import HDAWG, UHFQA, DeviceSetup, create_connection
+        >>> setup = DeviceSetup("lab")
+        >>> setup.add_dataserver(host="localhost", port="8004")
+        >>> setup.add_instruments(
+        ...     HDAWG("awg", address="dev8001", device_options="HDAWG8/MF/ME"),
+        ...     UHFQA("qa", address="dev2001", device_options="UHFQA/AWG/QA"),
+        ... )
+        >>> drive = create_connection(to_signal="q0/drive", ports="SIGOUTS/0", type="rf")
+        >>> trigger = create_connection(to_instrument="qa", ports="DIOS/0")
+        >>> setup.add_connections("awg", drive, trigger)
+        >>> setup.add_connections("qa", create_connection(to_signal="q0/acquire"))
+        >>> lab = lf.VirtualLab(lf.Qubit.two_level(100e6), 2.4e9, full_scale=100e6)
+        >>> session = lf.instruments.zurich.EmulatedSession(setup, lab, "q0/drive", "q0/acquire")
+        >>> def readout(experiment, handle):
+        ...     experiment.acquire("acquire", handle, length=256e-9)
+        >>> signals = {"acquire": "q0/acquire"}
+        >>> backend = lf.instruments.zurich.backend(
+        ...     session, "q0/drive", 100e6, full_scale=100e6, readout=readout, signals=signals
+        ... )
+        >>> backend.num_qubits, round(1e-9 / backend.dt, 1)
+        (1, 2.4)
     """
     setup = getattr(session, "device_setup", None)
     adapter = Adapter(session, setup, drive, readout, signals, acquisition)
@@ -177,6 +218,21 @@ class EmulatedSession:
             channels, a list of them.
         acquire: The logical signal on which the qubit is acquired. With several, that of qubit 0;
             the others are taken to be measured at the same time.
+
+    Examples:
+        >>> from laboneq.simple import HDAWG, UHFQA, DeviceSetup, create_connection
+        >>> setup = DeviceSetup("lab")
+        >>> setup.add_dataserver(host="localhost", port="8004")
+        >>> setup.add_instruments(
+        ...     HDAWG("awg", address="dev8001", device_options="HDAWG8/MF/ME"),
+        ...     UHFQA("qa", address="dev2001", device_options="UHFQA/AWG/QA"),
+        ... )
+        >>> drive = create_connection(to_signal="q0/drive", ports="SIGOUTS/0", type="rf")
+        >>> trigger = create_connection(to_instrument="qa", ports="DIOS/0")
+        >>> setup.add_connections("awg", drive, trigger)
+        >>> setup.add_connections("qa", create_connection(to_signal="q0/acquire"))
+        >>> lab = lf.VirtualLab(lf.Qubit.two_level(100e6), 2.4e9, full_scale=100e6)
+        >>> session = lf.instruments.zurich.EmulatedSession(setup, lab, "q0/drive", "q0/acquire")
     """
 
     def __init__(

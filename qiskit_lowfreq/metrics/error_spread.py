@@ -35,8 +35,16 @@ class GateErrorSpread:
     Attributes:
         fitted: The error on the fitted qubit itself.
         as_loaded: The error on each drawn device, of shape (draws,), with the gates unchanged.
-        frequency_calibrated: The same, with the gates' `frame_frequency` set to each device's own
-            frequency, as a Ramsey experiment would set it.
+        frequency_calibrated: The error on each drawn device, with the gates' `frame_frequency` set
+            to that device's own frequency, as a Ramsey experiment would set it.
+
+    Examples:
+        >>> known = {(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9}
+        >>> fit = lf.fit_spectrum(known, uncertainty=0.5e6)
+        >>> gates = lf.GateSet.rwa(fit.qubit.frequency, 20e-9)
+        >>> spread = lf.gate_error_spread(fit, gates, draws=16)
+        >>> sorted(spread.fitted), spread.frequency_calibrated["sx"].shape
+        (['sx', 'x'], (16,))
     """
 
     fitted: dict[str, float]
@@ -99,6 +107,14 @@ def gate_error_spread(
 
     Warns:
         AccuracyWarning: If the fit has any other of its `warnings`.
+
+    Examples:
+        >>> known = {(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9}
+        >>> fit = lf.fit_spectrum(known, uncertainty=0.5e6)
+        >>> gates = lf.GateSet.rwa(fit.qubit.frequency, 20e-9)
+        >>> spread = lf.gate_error_spread(fit, gates, draws=16)
+        >>> spread.as_loaded["x"].shape
+        (16,)
     """
     checks.instance("fit", fit, SpectrumFit)
     check_lone_gates(gates)

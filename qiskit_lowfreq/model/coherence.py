@@ -39,11 +39,16 @@ class NoiseCauses(NamedTuple):
     """What a fluxonium's coherence is worked out from. A cause that was not given is None.
 
     Attributes:
-        loss_tangent: That of the capacitor, 1 / Q.
-        temperature: In kelvin.
+        loss_tangent: The capacitor's loss tangent, 1 / Q.
+        temperature: The temperature of the qubit's environment, in kelvin.
         flux_noise: The amplitude of 1/f flux noise, in flux quanta.
         given: The names of those of `t1`, `t2`, `t2_star` and `thermal_population` that were given,
             and so are not worked out.
+
+    Examples:
+        >>> qubit = lf.presets.heavy().replace(loss_tangent=3e-6, temperature=0.02)
+        >>> qubit.noise_causes
+        NoiseCauses(loss_tangent=3e-06, temperature=0.02, flux_noise=None, given=())
     """
 
     loss_tangent: float | None

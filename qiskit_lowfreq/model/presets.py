@@ -41,6 +41,11 @@ def delft_as_published() -> Qubit:
     Returns:
         A `Qubit` with four levels and the magnitudes of the matrix elements, as in Eq. (17) of the
         paper. Its 0-1 frequency is the measured 98.97419 MHz.
+
+    Examples:
+        >>> qubit = lf.presets.delft_as_published()
+        >>> qubit.levels, round(qubit.frequency / 1e6, 3)
+        (4, 98.974)
     """
     device = delft()
     energies = [0.0, _DELFT_FREQUENCY, *device.energies[2:4]]
@@ -64,6 +69,10 @@ def heavy() -> Qubit:
     Returns:
         A charge-driven `Qubit` at half flux, with EJ, EC, EL = 3.395, 0.479, 0.132 GHz and no
         decoherence.
+
+    Examples:
+        >>> round(lf.presets.heavy().frequency / 1e6, 3)
+        13.882
     """
     return Qubit._from_circuit(cached_fluxonium(3.395, 0.479, 0.132))
 
@@ -94,5 +103,10 @@ def delft_line() -> DriveLine:
 
     Returns:
         A `DriveLine.cable` that loses 3.02 dB at 98.97 MHz.
+
+    Examples:
+        >>> gain = abs(lf.presets.delft_line().response(98.97e6))
+        >>> round(float(20 * np.log10(gain)), 2)
+        -3.02
     """
     return DriveLine.cable(loss_db=3.02, at=_DELFT_FREQUENCY)

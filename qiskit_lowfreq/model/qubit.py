@@ -162,6 +162,10 @@ class Qubit:
         The object is read in scqubits' current units, and is not changed. Its own cutoff is used,
         with a warning if that is too small, and its ``truncated_dim`` is ignored. The other
         arguments are those of `Qubit.fluxonium`.
+
+        Returns:
+            A `Qubit` with the circuit's energies, and the matrix of the operator that `drive`
+            names.
         """
         levels = truncation.checked_levels(levels)
         qubit = cls._from_circuit(circuits.object_circuit(obj, drive, levels), levels)
@@ -189,6 +193,9 @@ class Qubit:
         """A qubit of two levels, `frequency` Hz apart, with N = sigma_x: Eq. (2) of the paper.
 
         The other arguments are those of `Qubit`.
+
+        Returns:
+            A `Qubit` with exactly two levels, which therefore cannot leak.
         """
         energies = [0.0, checks.frequency("frequency", frequency)]
         qubit = cls(energies, [[0, 1], [1, 0]])
@@ -204,6 +211,9 @@ class Qubit:
 
         If `energies` or `drive_matrix` changes, the copy has exactly the given levels and the
         present times. It is not untruncated, and has no `circuit` and no `noise_causes`.
+
+        Returns:
+            A new `Qubit`. This one stays as it is.
         """
         if changes.keys() & set(CircuitParameters._fields):
             return self._solved_again(changes)
@@ -240,7 +250,11 @@ class Qubit:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Qubit:
-        """Return the qubit in a file that `save` wrote. It equals the saved one to the last bit."""
+        """Read a file that `save` wrote.
+
+        Returns:
+            A `Qubit` that equals the saved one to the last bit.
+        """
         return documents.load(path, "Qubit", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:
@@ -254,7 +268,11 @@ class Qubit:
         return qubit
 
     def without_noise(self) -> Qubit:
-        """A copy with no T1, T2, quasi-static noise or thermal population."""
+        """A copy with no T1, T2, quasi-static noise or thermal population.
+
+        Returns:
+            A `Qubit` with the same energies and drive matrix.
+        """
         quiet = copy.copy(self)
         quiet._set_origin(t1=None, t2=None, t2_star=None, thermal_population=0.0, _causes=None)
         return quiet

@@ -23,7 +23,13 @@ _IDENTITY_TOLERANCE = 1e-5
 
 
 class CircuitParameters(NamedTuple):
-    """The arguments of `Qubit.fluxonium` that define a circuit, in GHz and in flux quanta."""
+    """The arguments of `Qubit.fluxonium` that define a circuit, in GHz and in flux quanta.
+
+    Examples:
+        >>> circuit = lf.presets.delft().circuit
+        >>> circuit.EJ, circuit.flux, circuit.drive
+        (4.92281, 0.5, 'charge')
+    """
 
     EJ: float
     EC: float

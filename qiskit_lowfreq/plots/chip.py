@@ -31,6 +31,10 @@ def crosstalk(source: Chip | Sequence[Calibration]) -> Figure:
 
     Returns:
         A matplotlib figure. For up to 8 qubits, each cell also states its size and its delay.
+
+    Examples:
+        >>> qubits = [lf.Qubit.two_level(100e6), lf.Qubit.two_level(130e6)]
+        >>> figure = lf.plots.crosstalk(lf.Chip(qubits, crosstalk={(0, 1): 0.05}))
     """
     qubits, entries = _of_chip(source) if isinstance(source, Chip) else _of_results(source)
     count = len(qubits)

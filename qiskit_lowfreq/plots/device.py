@@ -26,6 +26,11 @@ def potential(EJ: float, EC: float, EL: float, flux: float = 0.5, levels: int = 
 
     Returns:
         A matplotlib figure. The wavefunctions' heights are scaled to fit, and have no unit.
+
+    Examples:
+        >>> figure = lf.plots.potential(EJ=4.92, EC=0.88, EL=0.50)
+        >>> len(figure.axes)
+        1
     """
     parameters = fluxonium_parameters(EJ, EC, EL, flux)
     levels = checks.integer("levels", levels, 1, 24)

@@ -35,6 +35,12 @@ def error_against_phase(qubit: Qubit, gates: GateSet, *, line: DriveLine | None 
         A matplotlib figure over phases from 0 to 2 pi. If the qubit has more than two levels,
         dotted curves show the leakage. If the gate set has a family `rx`, a further curve shows the
         error of its worst angle at each phase.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> figure = lf.plots.error_against_phase(lf.Qubit.two_level(100e6), gates)
+        >>> figure.axes[0].get_yscale()
+        'log'
     """
     checks.instance("qubit", qubit, Qubit)
     check_lone_gates(gates)
@@ -72,6 +78,12 @@ def bloch_path(qubit: Qubit, pulse: AnyPulse, carrier_phase: float = 0.0) -> Fig
     Returns:
         A matplotlib figure with the Bloch sphere on the left, and the populations of up to six
         levels against time on the right.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> figure = lf.plots.bloch_path(lf.Qubit.two_level(100e6), gates.x)
+        >>> len(figure.axes)
+        2
     """
     checks.instance("qubit", qubit, Qubit)
     check_pulse("pulse", pulse)

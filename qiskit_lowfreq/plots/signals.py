@@ -70,6 +70,15 @@ def schedule(schedule: Schedule) -> Figure:
 
     Returns:
         A matplotlib figure with one row for each qubit, of D / 2 pi in MHz against the time in ns.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> figure = lf.plots.schedule(backend.schedule(circuit))
+        >>> len(figure.axes)
+        1
     """
     from qiskit_lowfreq.scheduling.schedule import Schedule
 

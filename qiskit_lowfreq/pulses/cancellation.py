@@ -23,6 +23,13 @@ class Cancellation:
         own: The filter on that qubit's own port, ahead of the gate's predistortion. It makes up for
             what leaks back from the other ports.
         others: Pairs of another port's index and its whole filter, with that port's predistortion.
+
+    Examples:
+        >>> qubits = [lf.Qubit.two_level(100e6), lf.Qubit.two_level(130e6)]
+        >>> chip = lf.Chip(qubits, crosstalk={(0, 1): 0.05, (1, 0): 0.05})
+        >>> cancellation = lf.design_gates(chip, 40e-9)[0].cancellation
+        >>> cancellation.qubit, [port for port, _ in cancellation.others]
+        (0, [1])
     """
 
     qubit: int

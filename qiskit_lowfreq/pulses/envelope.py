@@ -46,6 +46,9 @@ class Envelope(ABC):
             e(u) = \sin^2(\pi u) = \tfrac{1}{2} (1 - \cos 2 \pi u)
 
         Its value and its slope are zero at both ends.
+
+        Returns:
+            An `Envelope` with an area of 1/2.
         """
         return SineSquared()
 
@@ -59,6 +62,9 @@ class Envelope(ABC):
 
         Args:
             sigma: The standard deviation as a fraction of the pulse's length, from 0.02 to 2.
+
+        Returns:
+            An `Envelope` with its peak of 1 at u = 1/2. Its slope is not zero at the ends.
         """
         return Gaussian(sigma)
 
@@ -72,6 +78,9 @@ class Envelope(ABC):
 
         Args:
             ramp: The fraction of the pulse's length that each ramp takes, from 0.001 to 0.5.
+
+        Returns:
+            An `Envelope` with an area of 1 - `ramp`.
         """
         return FlatTop(ramp)
 
@@ -85,6 +94,9 @@ class Envelope(ABC):
 
         Args:
             samples: From 4 to 4096 real or complex values, equally spaced from u = 0 to u = 1.
+
+        Returns:
+            An `Envelope` that passes through the scaled values.
         """
         values = np.asarray(samples)
         if values.dtype.kind not in "fiuc" or values.ndim != 1:
@@ -93,11 +105,19 @@ class Envelope(ABC):
 
     @abstractmethod
     def values(self, fractions: Array) -> NDArray[Any]:
-        """The values e(u), in the shape of `fractions`, which are values of u from 0 to 1."""
+        """Evaluate the envelope at `fractions`, an array of values of u from 0 to 1.
+
+        Returns:
+            The real or complex values e(u), in the shape of `fractions`.
+        """
 
     @abstractmethod
     def slopes(self, fractions: Array) -> NDArray[Any]:
-        """The derivatives de/du, in the shape of `fractions`, which are values of u from 0 to 1."""
+        """Evaluate the envelope's slope at `fractions`, an array of values of u from 0 to 1.
+
+        Returns:
+            The real or complex derivatives de/du, in the shape of `fractions`.
+        """
 
     @property
     def breakpoints(self) -> tuple[float, ...]:

@@ -171,6 +171,9 @@ class GateSet:
     def pulse(self, name: str) -> AnyPulse:
         """The pulse named "x" or "sx".
 
+        Returns:
+            The gate's `Pulse` or `PhaseResolvedPulse`.
+
         Raises:
             ValueError: If "x" is asked of a set that plays X as two SX.
         """
@@ -179,7 +182,11 @@ class GateSet:
         return self.pulses[name]
 
     def replace(self, **changes: Any) -> GateSet:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Returns:
+            A new `GateSet`. This one stays as it is.
+        """
         return dataclasses.replace(self, **changes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -188,7 +195,11 @@ class GateSet:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> GateSet:
-        """Return the gate set in a file that `save` wrote, in this release or an earlier one."""
+        """Read a file that `save` wrote, in this release or an earlier one.
+
+        Returns:
+            The saved `GateSet`.
+        """
         return documents.load(path, "GateSet", cls.__json_decode__)
 
     # qiskit-experiments looks for these two names when it serialises an experiment's arguments.

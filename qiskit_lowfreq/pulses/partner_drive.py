@@ -27,7 +27,15 @@ class PartnerDrive:
         pulse: What the partner's port plays.
         virtual_z: The angle in radians of a virtual Z on the partner, after the gate.
         takes_turns: Whether the partner's own gates must wait while this one plays.
-        cancellation: That of the partner's port, if the chip has crosstalk.
+        cancellation: The filters that cancel the crosstalk of the partner's port, if the chip has
+            any.
+
+    Examples:
+        >>> from qiskit_lowfreq.pulses.partner_drive import PartnerDrive
+        >>> pulse = lf.GateSet.rwa(100e6, 60e-9).x
+        >>> drive = PartnerDrive("cx", qubit=1, partner=0, pulse=pulse, virtual_z=0.2)
+        >>> drive.partner, drive.takes_turns
+        (0, True)
     """
 
     gate: str

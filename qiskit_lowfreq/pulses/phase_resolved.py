@@ -103,6 +103,9 @@ class PhaseResolvedPulse(PulseKind):
         """The pulse whose series are the rows of `table`, in the order of the method `table`.
 
         The other arguments are those of the constructor.
+
+        Returns:
+            A `PhaseResolvedPulse` with these Fourier coefficients.
         """
         z_before, z_after, amplitude, quadrature, *shape = map(tuple, table)
         return cls(
@@ -143,6 +146,9 @@ class PhaseResolvedPulse(PulseKind):
         Args:
             gain: The factor by which the amplitude is multiplied at every phase.
             quadrature_offset: The amount added to the quadrature at every phase, in seconds.
+
+        Returns:
+            A new `PhaseResolvedPulse`. This one stays as it is.
         """
         gain = checks.real("gain", gain)
         offset = checks.seconds("quadrature_offset", quadrature_offset, longest=1e-4)

@@ -25,7 +25,20 @@ _TUNABLE = ("amplitude", "quadrature", "detuning", "chirp")
 
 
 class ResolvedPulse(NamedTuple):
-    """What is played at one carrier phase: rz(z_before), the pulse, and rz(z_after), in radians."""
+    """The fixed pulse and the virtual Zs that a phase-resolved pulse plays at one carrier phase.
+
+    Attributes:
+        z_before: The angle in radians of the rz before the pulse.
+        pulse: The `Pulse` that is played.
+        z_after: The angle in radians of the rz after the pulse.
+
+    Examples:
+        >>> zero = (0, 0, 0)
+        >>> series = lf.PhaseResolvedPulse(20e-9, 0, np.pi, zero, zero, (50e6, 1e6, 0), zero)
+        >>> z_before, pulse, z_after = series.at(0.0)
+        >>> z_before, pulse.amplitude / 1e6, z_after
+        (0.0, 51.0, 0.0)
+    """
 
     z_before: float
     pulse: Pulse
@@ -101,7 +114,11 @@ class Pulse(PulseKind):
         )
 
     def replace(self, **changes: Any) -> Pulse:
-        """A copy with some of the constructor's arguments changed, such as ``detuning=1e6``."""
+        """A copy with some of the constructor's arguments changed, such as ``detuning=1e6``.
+
+        Returns:
+            A new `Pulse`. This one stays as it is.
+        """
         return dataclasses.replace(self, **changes)
 
     def envelopes(self, times: ArrayLike, frequency: float) -> tuple[Array, Array]:
@@ -130,9 +147,12 @@ class Pulse(PulseKind):
         return self._evaluate(times, frequency)[2]
 
     def carrier_advance(self, frequency: float) -> float:
-        """The carrier's phase gain c(T) - c(0) in radians, for a qubit at `frequency` Hz.
+        """The phase that the carrier gains during the pulse, for a qubit at `frequency` Hz.
 
         It includes the chirp. A schedule adds it to the running carrier phase after the pulse.
+
+        Returns:
+            The difference c(T) - c(0) of the carrier phase, in radians.
         """
         shift = float(self._chirp_rate(self.envelope._total_powers)) if self.chirp else 0.0
         return (self._drive_frequency(frequency) - shift) * self.duration

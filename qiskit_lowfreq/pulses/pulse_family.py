@@ -78,7 +78,11 @@ class PulseFamily(PulseKind):
         vars(self).update(duration=largest.duration, taper=largest.taper)
 
     def at(self, angle: float) -> Pulse:
-        """The fixed `Pulse` that rotates by `angle`, in radians from -pi to pi."""
+        """Evaluate the family's series at `angle`, in radians from -pi to pi.
+
+        Returns:
+            The fixed `Pulse` that makes this rotation.
+        """
         angle = checks.real("angle", angle)
         amplitude, quadrature, detuning, chirp, *rest = self._values(angle).tolist()
         pulse = Pulse(
@@ -116,11 +120,19 @@ class PulseFamily(PulseKind):
         return rate * self.duration
 
     def replace(self, **changes: Any) -> PulseFamily:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Returns:
+            A new `PulseFamily`. This one stays as it is.
+        """
         return dataclasses.replace(self, **changes)
 
     def scaled(self, gain: float) -> PulseFamily:
-        """A copy whose signal is `gain` times as large at every angle, on the same carrier."""
+        """A copy whose signal is `gain` times as large at every angle, on the same carrier.
+
+        Returns:
+            A new `PulseFamily`. This one stays as it is.
+        """
         gain = checks.real("gain", gain)
         if gain == 0:
             raise ValueError("gain must not be zero, got 0")

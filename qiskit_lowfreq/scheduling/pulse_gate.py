@@ -58,7 +58,8 @@ class PulseGate(_Base):
         axis: The azimuth of the rotation axis in radians: 0 for X, pi / 2 for Y.
         predistortion: The filter through which the pulse is sent, if any. The predistortion of
             the backend's gate set is never applied to this gate.
-        cancellation: That of a gate set, if other ports are to cancel this pulse's crosstalk.
+        cancellation: A gate set's `Cancellation`, if other ports are to cancel this pulse's
+            crosstalk.
 
     Examples:
         >>> lf.PulseGate(lf.Pulse(20e-9, 50e6), np.pi, 100e6).name
@@ -93,6 +94,10 @@ class PulseGate(_Base):
             gates: The gate set.
             name: "x" or "sx"; or "rx" or "cx", if the set has that gate.
             angle: For "rx" only: the angle in radians, or a Qiskit parameter.
+
+        Returns:
+            A `PulseGate` to append to a circuit. It acts on two qubits for "cx", and otherwise on
+            one.
         """
         checks.instance("gates", gates, GateSet)
         names = (*GATE_ANGLES, "rx", "cx") if gates.cx else (*GATE_ANGLES, "rx")
@@ -114,15 +119,28 @@ class PulseGate(_Base):
         return Instruction
 
     def to_matrix(self) -> ComplexArray:
-        """The matrix of the ideal gate, which Qiskit's dynamical decoupling asks for."""
+        """The matrix of the ideal gate, which Qiskit's dynamical decoupling asks for.
+
+        Returns:
+            A unitary of shape (2, 2), or (4, 4) for a CX.
+        """
         return self._ideal().to_matrix()
 
     def inverse(self, annotated: bool = False) -> PulseGate:
-        """A new gate that plays the same pulse about the opposite axis."""
+        """Invert the ideal rotation, as `QuantumCircuit.inverse` asks.
+
+        Returns:
+            A `PulseGate` that plays the same pulse about the opposite axis. A CX is its own
+            inverse.
+        """
         return gate_for(_inverse(read_rotation(self)))
 
     def reverse_ops(self) -> PulseGate:
-        """This same gate, since a single pulse has no order to reverse."""
+        """Reverse the order of operations, as `QuantumCircuit.reverse_ops` asks.
+
+        Returns:
+            This same gate, since a single pulse has no order to reverse.
+        """
         return self
 
     def control(self, *args: Any, **kwargs: Any) -> NoReturn:

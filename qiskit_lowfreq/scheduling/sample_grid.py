@@ -39,28 +39,47 @@ class SampleGrid:
 
     @classmethod
     def hdawg(cls) -> SampleGrid:
-        """The grid of a Zurich Instruments HDAWG: 2.4 GS/s, multiples of 16, at least 32."""
+        """The grid of a Zurich Instruments HDAWG.
+
+        Returns:
+            A `SampleGrid` of 2.4 GS/s, whose lengths are multiples of 16 samples, and at least 32.
+        """
         return cls(2.4e9, 16, 32)
 
     @classmethod
     def quantum_machines(cls) -> SampleGrid:
-        """The grid of a Quantum Machines controller: 1 GS/s, multiples of 4, at least 16."""
+        """The grid of a Quantum Machines controller.
+
+        Returns:
+            A `SampleGrid` of 1 GS/s, whose lengths are multiples of 4 samples, and at least 16.
+        """
         return cls(1e9, 4, 16)
 
     @classmethod
     def qblox(cls) -> SampleGrid:
-        """The grid of a Qblox QCM: 1 GS/s, multiples of 4, at least 4."""
+        """The grid of a Qblox QCM.
+
+        Returns:
+            A `SampleGrid` of 1 GS/s, whose lengths are multiples of 4 samples, and at least 4.
+        """
         return cls(1e9, 4, 4)
 
     def delay_samples(self, seconds: float) -> int:
-        """The number of samples that a delay of `seconds` takes, rounded up to `multiple`.
+        """The length on this grid of a delay of `seconds`.
 
         A length that exceeds an allowed one only by a floating-point error is not rounded up.
+
+        Returns:
+            The number of samples, rounded up to a multiple of `multiple`.
         """
         blocks = seconds * self.rate / self.multiple
         rounding_error = max(1e-6, 1e-15 * blocks)  # The second is a few units in the last place.
         return self.multiple * math.ceil(blocks - rounding_error)
 
     def pulse_samples(self, seconds: float) -> int:
-        """The number of samples that a pulse takes: as for a delay, but at least `minimum`."""
+        """The length on this grid of a pulse that lasts `seconds`.
+
+        Returns:
+            The number of samples, rounded up as for a delay, and at least `minimum`.
+        """
         return self.delay_samples(max(seconds, self.minimum / self.rate))

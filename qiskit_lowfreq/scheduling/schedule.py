@@ -34,6 +34,15 @@ class Play(NamedTuple):
     """One pulse in a schedule: `pulse.signal(t - start, frame_frequency, carrier_phase)`.
 
     `start` is in seconds, and `angle` is the rotation that the pulse is meant to make.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> (play,) = backend.schedule(circuit, carrier_phase=0.3).plays(0)
+        >>> play.start, round(play.carrier_phase, 3), round(play.angle, 3)
+        (0.0, 0.3, 3.142)
     """
 
     start: float
@@ -89,7 +98,11 @@ class Schedule:
         return self._timeline.events
 
     def frame_frequency(self, qubit: int = 0) -> float:
-        """The frequency of the qubit's carrier at time 0, in Hz."""
+        """The frequency of a qubit's carrier at time 0.
+
+        Returns:
+            The frequency in Hz.
+        """
         return float(self._timeline.tracks[self._checked(qubit)].frames[0])
 
     def plays(self, qubit: int = 0) -> tuple[Play, ...]:
@@ -108,9 +121,12 @@ class Schedule:
         return self._plays[qubit]
 
     def final_phase(self, qubit: int = 0) -> float:
-        """The carrier phase c at the end, pending rz included, in radians from -pi to pi.
+        """A qubit's carrier phase c at the end of the schedule, pending rz included.
 
         The logical state is exp(i j c) times the lab-frame state's level j.
+
+        Returns:
+            The phase in radians, from -pi to pi.
         """
         return float(self._carriers.phases(self._checked(qubit))[-1, 0])
 

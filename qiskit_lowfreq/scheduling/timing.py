@@ -36,6 +36,16 @@ class Event(NamedTuple):
         start: Its start time, in samples.
         samples: Its length, in samples.
         clbit: The index of the bit that a measurement writes, or None for the others.
+
+    Examples:
+        >>> gates = lf.GateSet.rwa(100e6, 20e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> circuit = QuantumCircuit(1)
+        >>> _ = circuit.x(0)
+        >>> circuit.measure_all()
+        >>> (event,) = backend.schedule(circuit).events
+        >>> event.name, event.qubits, event.start
+        ('measure', (0,), 48)
     """
 
     name: str

@@ -91,7 +91,11 @@ class LowerToPulses(TransformationPass):
             self._target.add_instruction(Measure(), {(q,): None for q in range(len(gate_sets))})
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
-        """Lower the circuit, and return its DAG. The given DAG may be changed in place."""
+        """Lower a circuit's DAG, which may be changed in place.
+
+        Returns:
+            The DAG with pulse gates in place of the gates that the gate sets define.
+        """
         gate_sets = gate_sets_of(self._target)
         if dag.num_qubits() > len(gate_sets):
             raise TranspilerError(

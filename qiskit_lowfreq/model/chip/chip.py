@@ -102,7 +102,11 @@ class Chip:
         return tuple(found.values())
 
     def replace(self, **changes: Any) -> Chip:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Returns:
+            A new `Chip`. This one stays as it is.
+        """
         return type(self)(**{**self._arguments(), **changes})
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -111,7 +115,11 @@ class Chip:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Chip:
-        """Return the chip in a file that `save` wrote."""
+        """Read a file that `save` wrote.
+
+        Returns:
+            The saved `Chip`.
+        """
         return documents.load(path, "Chip", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:

@@ -42,6 +42,12 @@ class Coupling:
     Args:
         inductive: In GHz, as EJ, EC and EL are.
         capacitive: In GHz.
+
+    Examples:
+        >>> qubits = [lf.presets.delft(), lf.presets.heavy()]
+        >>> chip = lf.Chip(qubits, couplings={(0, 1): lf.Coupling(inductive=0.002)})
+        >>> chip.couplings[0, 1].inductive
+        0.002
     """
 
     inductive: float = 0.0

@@ -30,7 +30,7 @@ class Amplifier:
     Args:
         compression: The share by which the output falls short when the input is `at`, from -0.1 to
             0.3. A negative value expands the signal.
-        at: That input, in Hz.
+        at: The input at which `compression` holds, in Hz.
 
     Example:
         >>> amplifier = lf.Amplifier(0.05, at=80e6)
@@ -52,21 +52,32 @@ class Amplifier:
         return 2 / 3 * self._scale if self.compression > 0 else math.inf
 
     def output(self, inputs: ArrayLike) -> Array:
-        """The output for each input. Both are in Hz, and of one shape."""
+        """Amplify instantaneous values of the drive D / 2 pi, in Hz.
+
+        Returns:
+            The output for each input, in Hz and in the shape of `inputs`.
+        """
         limit = 1.5 * self.saturation  # The turning point.
         limited = np.clip(np.asarray(inputs, dtype=float), -limit, limit)
         return limited * (1 - self.compression * (limited / self.at) ** 2)
 
     def slope(self, inputs: ArrayLike) -> Array:
-        """The derivative of `output` at each input in Hz, in the shape of `inputs`."""
+        """The differential gain at each input, which is a value of the drive D / 2 pi in Hz.
+
+        Returns:
+            The derivative of `output`, which has no unit, in the shape of `inputs`.
+        """
         relative = np.asarray(inputs, dtype=float) / self.at
         return np.maximum(1 - 3 * self.compression * relative**2, 0.0)
 
     def inverse(self, outputs: ArrayLike) -> Array:
-        """The input that gives each output. Both are in Hz, and of one shape.
+        """Undo the compression, for wanted values of the drive D / 2 pi in Hz.
 
         With s = at / sqrt(3 compression), the triple-angle formula solves the cubic:
         x = 2 s sin(arcsin(3 y / 2 s) / 3). A negative compression makes the functions hyperbolic.
+
+        Returns:
+            The input that gives each output, in Hz and in the shape of `outputs`.
 
         Raises:
             ValueError: If an output is beyond `saturation`.

@@ -72,7 +72,11 @@ class DriveLine:
 
         Args:
             compression: The share c by which the output falls short at the input `at`.
-            at: That input, :math:`x_0`, in Hz. It is a strength of the drive, not a frequency.
+            at: The input :math:`x_0` at which `compression` holds, in Hz. It is a strength of the
+                drive, not a frequency.
+
+        Returns:
+            A `DriveLine` with this amplifier as its only element.
         """
         return cls((elements.Compression(compression, at),))
 
@@ -86,7 +90,10 @@ class DriveLine:
 
         Args:
             loss_db: The loss L at the frequency `at`, in dB.
-            at: That frequency, :math:`f_0`, in Hz.
+            at: The frequency :math:`f_0` at which the loss is `loss_db`, in Hz.
+
+        Returns:
+            A `DriveLine` with this cable as its only element.
         """
         return cls((elements.Cable(loss_db, at),))
 
@@ -101,6 +108,9 @@ class DriveLine:
         Args:
             cutoff: The frequency :math:`f_c` at which the gain is 3 dB down, in Hz.
             order: The number of poles n, from 1 to 16.
+
+        Returns:
+            A `DriveLine` with this filter as its only element.
         """
         return cls((elements.Lowpass(cutoff, order),))
 
@@ -115,6 +125,9 @@ class DriveLine:
         Args:
             cutoff: The frequency :math:`f_c` at which the gain is 3 dB down, in Hz.
             order: The number of poles n, from 1 to 16.
+
+        Returns:
+            A `DriveLine` with this filter as its only element.
         """
         return cls((elements.Highpass(cutoff, order),))
 
@@ -129,6 +142,9 @@ class DriveLine:
         Args:
             amplitude: The ratio r of the echo's voltage to the signal's, from -1 to 1.
             delay: The time :math:`\tau` by which the echo follows the signal, in seconds.
+
+        Returns:
+            A `DriveLine` with this echo as its only element.
         """
         return cls((elements.Reflection(amplitude, delay),))
 
@@ -143,6 +159,9 @@ class DriveLine:
         Args:
             taps: The real weights :math:`a_k`, starting with that of the undelayed copy.
             spacing: The delay :math:`\tau` between two copies, in seconds.
+
+        Returns:
+            A `DriveLine` with this filter as its only element.
         """
         return cls((elements.Fir(tuple(checks.vector("taps", taps)), spacing),))
 
@@ -158,6 +177,9 @@ class DriveLine:
         Args:
             frequencies: At least four frequencies in Hz, ascending.
             response: The complex voltage ratio at each frequency, not in decibels.
+
+        Returns:
+            A `DriveLine` that interpolates the response.
         """
         values = np.asarray(response)
         if values.dtype.kind not in "fiuc" or values.ndim != 1:
@@ -175,6 +197,9 @@ class DriveLine:
             path: A Touchstone file of version 1, 2.0 or 2.1, such as an ``.s2p`` file.
             ports: The input and the output, counted from 1, so (1, 3) reads S31. A two-port
                 file gives S21 by default.
+
+        Returns:
+            A `DriveLine` that interpolates the transmission between the two ports.
 
         Raises:
             ValueError: If the file is malformed, or does not have these ports.
@@ -236,7 +261,11 @@ class DriveLine:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> DriveLine:
-        """Return the line in a file that `save` wrote."""
+        """Read a file that `save` wrote.
+
+        Returns:
+            The saved `DriveLine`.
+        """
         return documents.load(path, "DriveLine", cls.__json_decode__)
 
     def __json_encode__(self) -> dict[str, Any]:

@@ -42,6 +42,11 @@ class Converter:
         rate: Samples per second.
         bits: The resolution. It needs a `full_scale`.
         full_scale: The drive D / 2 pi, in Hz, at which the output clips.
+
+    Examples:
+        >>> converter = lf.Converter(1e9, bits=3, full_scale=90e6)
+        >>> converter.convert(np.array([10e6, 50e6, 200e6])) / 1e6
+        array([ 0., 60., 90.])
     """
 
     rate: float = SAMPLE_RATE
@@ -59,10 +64,13 @@ class Converter:
                 raise ValueError(f"bits must come with a full_scale, got bits={self.bits} alone")
 
     def convert(self, samples: Array) -> Array:
-        """The levels that the DAC holds for these samples. Both are in Hz, and of one shape.
+        """Clip and round samples of the drive D / 2 pi, in Hz, as the DAC does.
 
         With a `full_scale`, a sample is clipped to it. With `bits`, it is then rounded to one of
         2^bits - 1 equally spaced levels, of which the middle one is 0.
+
+        Returns:
+            The levels that the DAC holds, in Hz and in the shape of `samples`.
         """
         if self.full_scale is None:
             return samples

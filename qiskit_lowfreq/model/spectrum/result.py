@@ -49,8 +49,8 @@ class SpectrumFit:
             transitions given at half flux alone.
         period: The change of bias per flux quantum at `half_flux`, or None likewise. It is
             positive.
-        covariance: That of EJ, EC, EL, half_flux and period, in this order and in their units,
-            with shape (5, 5). Without a bias its shape is (3, 3).
+        covariance: The covariance matrix of EJ, EC, EL, half_flux and period, in this order and in
+            their units, with shape (5, 5). Without a bias its shape is (3, 3).
         qubit: The `Qubit` at half flux. It has the f01 that the points show there.
         strays: The points that were set aside, each with its `bias` and its `frequency` in Hz.
         scatter: The standard deviation of a typical point in Hz, as the uncertainties assume it.
@@ -59,6 +59,12 @@ class SpectrumFit:
         alternatives: Other circuits that fit as well, each a dictionary of the parameters.
         warnings: Sentences on what the data leave open, and on what to measure next. A fit that
             can be taken at face value has none.
+
+    Examples:
+        >>> known = {(0, 1): 99.0e6, (1, 2): 4.290e9, (0, 3): 5.559e9}
+        >>> fit = lf.fit_spectrum(known, uncertainty=0.5e6)
+        >>> round(fit.EC.n, 1), round(fit.qubit.frequency / 1e6)
+        (0.9, 99)
     """
 
     EJ: UFloat

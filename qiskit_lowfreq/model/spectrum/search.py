@@ -216,7 +216,7 @@ def _rough_round(guesses: Array, points: Points) -> tuple[Array, Array]:
     """Descend on tabulated levels from the best guesses. Return the results and their losses."""
     misses, _ = _linearised(guesses, points, tabulated_levels)
     order = np.argsort(width_and_loss(misses, points, _TABLE_ERROR)[1])
-    # The first are taken whatever their loss, because the best can all lie in one wrong valley.
+    # The first are taken whatever their loss: the best may all lead to one wrong local minimum.
     chosen = np.union1d(order[:_DESCENTS], np.arange(_DESCENTS // 2))
     found, losses = descend(guesses[chosen], points, tabulated_levels, _TABLE_ERROR, steps=25)
     if points.pairs.shape[1] > 1:
