@@ -224,7 +224,9 @@ def test_the_reference_has_an_example_for_each_name_and_says_what_is_returned():
             missing.append(f"{entry.__qualname__} has no example")
         for function in public_functions(entry):
             returns_something = inspect.signature(function).return_annotation not in (None, "None")
-            if returns_something and not re.search(r"\n *(Returns|Yields):", function.__doc__ or ""):
+            if returns_something and not re.search(
+                r"\n *(Returns|Yields):", function.__doc__ or ""
+            ):
                 missing.append(f"{function.__qualname__} has no Returns")
     assert not missing, "\n".join(missing)
 

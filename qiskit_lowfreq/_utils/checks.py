@@ -34,12 +34,11 @@ class AccuracyWarning(UserWarning):
 
     Examples:
         >>> import warnings
-        >>> qubit = lf.Qubit.fluxonium(EJ=4.92, EC=0.88, EL=0.50, levels=4)
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("error", lf.AccuracyWarning)
-        ...     lf.gate_error(qubit, lf.Pulse(20e-9, 50e6), np.pi)
+        ...     lf.Qubit.fluxonium(EJ=4.92, EC=0.88, EL=0.50, levels=4)
         Traceback (most recent call last):
-        qiskit_lowfreq...AccuracyWarning: the given levels may be too few...
+        qiskit_lowfreq...AccuracyWarning: levels=4 is not converged: ...
     """
 
 

@@ -119,7 +119,7 @@ class PulseBackend(BackendV2):
 
         Args:
             circuit: Lowered to pulses or not. It may hold for loops, but no conditions.
-            carrier_phase: That of every qubit at time 0, in radians.
+            carrier_phase: The carrier phase of every qubit at time 0, in radians.
             grid: Pads for another instrument's length rules than the backend's. Delays in dt keep
                 their length in seconds.
 
@@ -154,7 +154,10 @@ class PulseBackend(BackendV2):
         return None
 
     def _gate_error(self, qubit: int) -> Callable[[GateSet, str, float, float], float] | None:
-        """What gives a gate's error, if the lone `_model` does not; see `enter_gate_set`."""
+        """The function that gives the Target a qubit's gate errors, or None to use `_model`.
+
+        It is called as ``gate_error(gates, name, duration, padding)``, by `enter_gate_set`.
+        """
         return None
 
     @property

@@ -86,9 +86,9 @@ def coherence_limit(duration: float, t1: float | None, t2: float | None) -> floa
     It is 1 - F_decoh, with F_decoh from Eq. (24) of the paper.
 
     Args:
-        duration: The gate's, in seconds.
-        t1: In seconds, or None for no relaxation.
-        t2: In seconds, or None for 2 T1.
+        duration: The gate's length, in seconds.
+        t1: The relaxation time in seconds, or None for no relaxation.
+        t2: The coherence time in seconds, or None for 2 T1.
 
     Returns:
         The error, from 0 to 1/2.

@@ -93,7 +93,7 @@ def errors_by_phase(
 
 
 def _idling(cluster: Cluster, duration: float) -> ComplexArray:
-    """What a wait does to the computational states in the logical frame, which is only ZZ."""
+    """A wait's propagator on the computational states in the logical frame, which is only ZZ."""
     hamiltonian = cluster.hamiltonian.truncated(cluster.states)
     detunings = hamiltonian.energies - np.dot(cluster.frequencies, hamiltonian.excitations)
     return np.diag(np.exp(-2j * np.pi * detunings * duration))
@@ -219,7 +219,10 @@ def quasistatic_noise_error(qubit: Qubit, gates: GateSet, name: str) -> float:
 
 
 def noise_error(qubit: Qubit, gates: GateSet, name: str, duration: float) -> float:
-    """What T1, T2 and quasi-static noise add to a gate that takes `duration` seconds, padded."""
+    """The error that T1, T2 and quasi-static noise add to the gate `name` of a lone qubit.
+
+    `duration` is the gate's length in seconds, with its padding to the sample grid.
+    """
     limit = coherence_limit(duration, qubit.t1, t2_during(qubit, duration))
     return limit + quasistatic_noise_error(qubit, gates, name)
 

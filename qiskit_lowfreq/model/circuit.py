@@ -82,7 +82,10 @@ class Operators(NamedTuple):
 @lru_cache(maxsize=64)
 @one_blas_thread()
 def fluxonium_operators(parameters: CircuitParameters) -> Operators:
-    """What a coupling needs. A `Qubit` keeps only the one operator that drives it, rescaled."""
+    """Diagonalise a fluxonium, for its energies in Hz and its matrices of phi and n.
+
+    A coupling needs both matrices, whereas a `Qubit` keeps only the one that drives it, rescaled.
+    """
     import scqubits
 
     circuit = scqubits.Fluxonium(*parameters[:4], cutoff=_COUPLED_CUTOFF)

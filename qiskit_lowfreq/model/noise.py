@@ -53,9 +53,10 @@ class Noise:
 
     @classmethod
     def of(cls, qubit: Qubit, hamiltonian: Hamiltonian, duration: float = math.inf) -> Noise:
-        """What a qubit's T1, T2 and thermal population mean on a Hamiltonian's levels.
+        """The `Noise` that a qubit's T1, T2 and thermal population give on a Hamiltonian.
 
-        Give the `duration` of a single pulse, in seconds, for the T2 of `t2_during`.
+        The Hamiltonian must be of one qubit with one port. Give the `duration` of a single pulse,
+        in seconds, for the T2 of `t2_during`.
         """
         if hamiltonian.labels is not None or hamiltonian.ports > 1:
             raise ValueError(
@@ -73,7 +74,7 @@ class Noise:
 
     @property
     def rate(self) -> float:
-        """See `Dissipator`."""
+        """The sum of the relaxation and dephasing rates, in 1/s, which guides the time step."""
         return self.relaxation + self.dephasing
 
     def scaled(self, factor: float) -> Noise:
@@ -135,7 +136,7 @@ class JointNoise:
 
     @property
     def rate(self) -> float:
-        """See `Dissipator`."""
+        """The sum of all the qubits' decay rates, in 1/s, which guides the time step."""
         return sum(noise.rate for noise in self.qubits)
 
     def scaled(self, factors: Sequence[float]) -> JointNoise:

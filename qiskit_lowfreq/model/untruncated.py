@@ -46,7 +46,7 @@ class UntruncatedModel:
         energies: In Hz, from 0.
         drive_matrix: N, with N[0, 1] = 1.
         flux_matrix: X with N = i [H0, X] / w01, if the drive is a charge drive that has one.
-        parameters: Those of the fluxonium that was diagonalised, if it was one.
+        parameters: The `CircuitParameters` that were diagonalised, if the circuit is a fluxonium.
     """
 
     energies: Array

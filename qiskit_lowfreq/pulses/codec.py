@@ -133,7 +133,7 @@ def encode_predistortion(predistortion: Predistortion) -> dict[str, Any]:
 
 
 def decode_predistortion(entry: Any) -> Any:
-    """The inverse of `encode_predistortion`. An entry of None gives None."""
+    """Rebuild the `Predistortion` that `encode_predistortion` wrote. None gives None."""
     if entry is None:
         return None
     check_keys("predistortion", entry, _PREDISTORTION, optional=["amplifier"])
@@ -152,7 +152,7 @@ def encode_cancellation(cancellation: Cancellation) -> dict[str, Any]:
 
 
 def decode_cancellation(entry: Any) -> Cancellation | None:
-    """The inverse of `encode_cancellation`. An entry of None gives None."""
+    """Rebuild the `Cancellation` that `encode_cancellation` wrote. None gives None."""
     if entry is None:
         return None
     check_keys("cancellation", entry, ["qubit", "own", "others"])
@@ -171,7 +171,7 @@ def encode_partner_drive(drive: PartnerDrive) -> dict[str, Any]:
 
 
 def decode_partner_drive(entry: Any) -> PartnerDrive:
-    """The inverse of `encode_partner_drive`."""
+    """Rebuild the `PartnerDrive` that `encode_partner_drive` wrote."""
     check_keys("a partner drive", entry, [*_PARTNER_DRIVE, "pulse", "cancellation"])
     return PartnerDrive(
         **{field: entry[key] for key, field in _PARTNER_DRIVE.items()},

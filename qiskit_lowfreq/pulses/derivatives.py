@@ -66,7 +66,11 @@ def signal_derivatives(
 
 
 def advance_derivatives(pulse: Pulse, parameters: Sequence[str]) -> Array:
-    """The same for `Pulse.carrier_advance`, in radians for each SI unit: (parameters,)."""
+    """The derivatives of `Pulse.carrier_advance`, in radians for each SI unit of a parameter.
+
+    `parameters` holds names, as for `signal_derivatives`. The result has the shape (parameters,),
+    with "shape" counted as its terms.
+    """
     _, changes = _detunings(pulse, parameters, np.array(1.0))
     rows: list[float] = []
     for name in parameters:

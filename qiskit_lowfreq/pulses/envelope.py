@@ -195,16 +195,16 @@ class Envelope(ABC):
 
 @dataclass(frozen=True, repr=False)
 class SineSquared(Envelope):
-    """See `Envelope.sine_squared`."""
+    """The envelope sin^2(pi u), which `Envelope.sine_squared` makes."""
 
     area = 0.5
 
     def values(self, fractions: Array) -> Array:
-        """See `Envelope.values`."""
+        """The values e(u), at values of u from 0 to 1."""
         return np.sin(np.pi * fractions) ** 2
 
     def slopes(self, fractions: Array) -> Array:
-        """See `Envelope.slopes`."""
+        """The derivatives de/du, at values of u from 0 to 1."""
         return np.pi * np.sin(2 * np.pi * fractions)
 
     def _mean_powers(self, fractions: Array) -> Array:
@@ -222,7 +222,7 @@ class SineSquared(Envelope):
 
 @dataclass(frozen=True, repr=False)
 class Gaussian(Envelope):
-    """See `Envelope.gaussian`."""
+    """A Gaussian that starts and ends at zero, which `Envelope.gaussian` makes."""
 
     sigma: float
 
@@ -230,11 +230,11 @@ class Gaussian(Envelope):
         vars(self).update(sigma=checks.between("sigma (a fraction of T)", self.sigma, 0.02, 2))
 
     def values(self, fractions: Array) -> Array:
-        """See `Envelope.values`."""
+        """The values e(u), at values of u from 0 to 1."""
         return (self._bell(fractions) - self._bell(0.0)) / (1 - self._bell(0.0))
 
     def slopes(self, fractions: Array) -> Array:
-        """See `Envelope.slopes`."""
+        """The derivatives de/du, at values of u from 0 to 1."""
         return (0.5 - fractions) / self.sigma**2 * self._bell(fractions) / (1 - self._bell(0.0))
 
     def _bell(self, fractions: Array | float) -> Any:
@@ -246,7 +246,7 @@ class Gaussian(Envelope):
 
 @dataclass(frozen=True, repr=False)
 class FlatTop(Envelope):
-    """See `Envelope.flat_top`."""
+    """A plateau between two cosine ramps, which `Envelope.flat_top` makes."""
 
     ramp: float
 
@@ -255,15 +255,15 @@ class FlatTop(Envelope):
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """See `Envelope.breakpoints`."""
+        """The values of u at which the ramps meet the plateau, if there is one."""
         return (self.ramp, 1 - self.ramp) if self.ramp < 0.5 else ()
 
     def values(self, fractions: Array) -> Array:
-        """See `Envelope.values`."""
+        """The values e(u), at values of u from 0 to 1."""
         return np.sin(np.pi / 2 * self._climbed(fractions)) ** 2
 
     def slopes(self, fractions: Array) -> Array:
-        """See `Envelope.slopes`."""
+        """The derivatives de/du, at values of u from 0 to 1."""
         rising = np.sign(0.5 - fractions)
         return rising * np.pi / (2 * self.ramp) * np.sin(np.pi * self._climbed(fractions))
 
@@ -277,7 +277,7 @@ class FlatTop(Envelope):
 
 @dataclass(frozen=True, repr=False)
 class Sampled(Envelope):
-    """See `Envelope.from_samples`. It keeps the samples as they were given."""
+    """The cubic spline that `Envelope.from_samples` makes. It keeps the samples as given."""
 
     real: tuple[float, ...]
     imag: tuple[float, ...]
@@ -292,15 +292,15 @@ class Sampled(Envelope):
 
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:
-        """See `Envelope.breakpoints`."""
+        """The values of u at the spline's inner knots, where its third derivative jumps."""
         return tuple(np.linspace(0, 1, len(self.real))[1:-1].tolist())
 
     def values(self, fractions: Array) -> NDArray[Any]:
-        """See `Envelope.values`."""
+        """The values e(u), at values of u from 0 to 1."""
         return self._spline(fractions)
 
     def slopes(self, fractions: Array) -> NDArray[Any]:
-        """See `Envelope.slopes`."""
+        """The derivatives de/du, at values of u from 0 to 1."""
         return self._spline(fractions, 1)
 
     @cached_property

@@ -41,5 +41,5 @@ class PulseKind:
         return [0.0]
 
     def _advances_by_angle(self, angles: Array, frequency: float) -> Array | float:
-        """What it adds to the carrier phase beyond `_advance_series`, at each of some angles."""
+        """The carrier's phase gain beyond `_advance_series`, in radians, at each rotation angle."""
         return 0.0

@@ -119,7 +119,7 @@ def rotation_text(rotation: Rotation) -> str:
 
 @lru_cache(maxsize=1024)
 def rotation_from_text(text: str) -> Rotation:
-    """The inverse of `rotation_text`."""
+    """Rebuild the `Rotation` that `rotation_text` wrote. A newer layout raises a ValueError."""
     document = json.loads(text.removeprefix(TEXT_PREFIX))
     if document["layout"] not in (_TEXT, _EXTENDED):
         raise ValueError(

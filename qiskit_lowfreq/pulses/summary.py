@@ -30,7 +30,7 @@ def as_text(gates: Gates) -> str:
 
 
 def as_html(gates: Gates) -> str:
-    """The same as `as_text`, for a notebook."""
+    """A gate set's parameters as an HTML table, with its notes below, for a notebook."""
     notes = "".join(f"<p>{escape(note)}</p>" for note in _notes(gates))
     return html_table(_title(gates), _header(gates), _rows(gates)) + notes
 

@@ -51,7 +51,7 @@ class Template(NamedTuple):
     For a family, term n is also multiplied by term n of `chebyshev.basis` at the angle.
 
     Attributes:
-        values: Of shape (terms, steps, coefficients).
+        values: Each term's coefficients in each time step, of shape (terms, steps, coefficients).
         harmonics: Each term's k.
         first: The step of the first value, which is negative where a predistortion leads.
     """

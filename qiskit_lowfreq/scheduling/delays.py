@@ -36,11 +36,11 @@ class SecondsDelay(Instruction):
         super().__init__(SECONDS_DELAY, 1, 0, [seconds, dt])
 
     def inverse(self, annotated: bool = False) -> SecondsDelay:
-        """The same delay."""
+        """A copy of this delay, since an ideal wait is its own inverse."""
         return self.copy()
 
     def reverse_ops(self) -> SecondsDelay:
-        """The same delay."""
+        """A copy of this delay, which has no order to reverse."""
         return self.copy()
 
     def _define(self) -> None:

@@ -37,7 +37,7 @@ class Burst(NamedTuple):
 
     Attributes:
         first: The index of its first sample.
-        samples: Of shape (ports, samples).
+        samples: The run's samples on each port, of shape (ports, samples).
     """
 
     first: int

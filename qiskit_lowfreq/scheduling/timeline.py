@@ -47,7 +47,7 @@ class Segment(NamedTuple):
         end: The start of the event after it, or the circuit's end.
         entering: For each qubit, the row of `Carriers.phases` that is its logical frame at the
             start. A qubit that is not in that event already has the frame of its own next one.
-        leaving: The same at the end.
+        leaving: For each qubit, the row of `Carriers.phases` that is its logical frame at the end.
         czs: The qubits of each CZ that is under way at the start, and how long it goes on.
     """
 

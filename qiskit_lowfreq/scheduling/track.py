@@ -54,7 +54,7 @@ class Track:
     angles: Array
 
     def pulses(self, rows: IndexArray, phases: Array) -> Pulses:
-        """These rows, which must each have a pulse, played at the given carrier phases."""
+        """The `Pulses` of the given rows, at the given carrier phases. Each row must have one."""
         starts = self.starts[rows]
         return Pulses(self.rotations, self.plays[rows], starts, phases, self.angles[rows])
 

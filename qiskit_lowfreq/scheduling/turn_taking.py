@@ -58,7 +58,7 @@ class TurnTaking:
         self._stops[qubit].append(start + samples)
 
     def virtual_zs(self, qubit: int, row_starts: IndexArray) -> Array:
-        """What the partner's gates add to the virtual Z before each row of a qubit's track."""
+        """The virtual Z, in radians, that the partner's gates add before each of a qubit's rows."""
         turns = np.zeros(len(row_starts))
         if self._owed[qubit]:
             times, angles = zip(*self._owed[qubit], strict=True)

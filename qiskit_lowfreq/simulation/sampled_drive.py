@@ -40,7 +40,10 @@ class DrivenQubit:
         self._engines: dict[tuple[int, ...], tuple[Engine, float]] = {}
 
     def populations(self, drives: Array) -> Array:
-        """Those of level 0, level 1 and all others, from thermal equilibrium and with noise."""
+        """The populations of level 0, of level 1 and of all others together, after the drives.
+
+        The qubit starts in thermal equilibrium, and its noise acts.
+        """
         qubit = self._qubit
         engine = self._engine(drives)
         levels = engine.hamiltonian.levels

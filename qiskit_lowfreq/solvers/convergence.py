@@ -64,7 +64,8 @@ def truncate(qubit: Qubit, drives: Drives, tolerance: float) -> Truncation:
     Args:
         qubit: The model.
         drives: The signals, of which a few stand for all.
-        tolerance: The solver's. The truncation error is held to half of it, within 6e-8 to 1e-6.
+        tolerance: The solver's tolerance. The truncation error is held to half of it, within 6e-8
+            to 1e-6.
 
     Returns:
         The Hamiltonian, and a bound on the error in any entry of its propagators' qubit block.

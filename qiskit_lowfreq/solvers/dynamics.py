@@ -41,7 +41,7 @@ class DynamicsSolver:
     def unitaries(
         self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: Columns
     ) -> ComplexArray:
-        """See `Solver.unitaries`."""
+        """The wanted columns of each lab-frame propagator: (signals, phases, levels, columns)."""
         start = np.eye(hamiltonian.levels)[:, column_levels(columns)]
         return _solve(hamiltonian, None, drives, start, tolerance)
 
@@ -49,7 +49,7 @@ class DynamicsSolver:
     def channels(
         self, hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
     ) -> Channels:
-        """See `Solver.channels`."""
+        """Solve the Lindblad equation for each drive, as a decay and a noise-free propagator."""
         stacked = _solve(hamiltonian, noise, drives, np.eye(hamiltonian.levels**2), tolerance)
         channels = packing.pack_channel(packing.restack(stacked))
         unitaries = self.unitaries(hamiltonian, drives, tolerance, hamiltonian.levels)
@@ -64,7 +64,7 @@ class DynamicsSolver:
         kets: ComplexArray,
         tolerance: float,
     ) -> ComplexArray:
-        """See `Solver.step_kets`."""
+        """Evolve kets (drives, levels, columns) through equal steps; see `Solver.step_kets`."""
         return _evolve_steps(hamiltonian, None, drives, step, kets, tolerance)
 
     def step_densities(
@@ -76,7 +76,10 @@ class DynamicsSolver:
         states: Array,
         tolerance: float,
     ) -> None:
-        """See `Solver.step_densities`."""
+        """Evolve packed density matrices in place through equal steps, with noise.
+
+        The arguments are those of `Solver.step_densities`.
+        """
         basis = packing.hermitian_basis(hamiltonian.levels)
         stacked = np.einsum("ipd,pjk->dkji", states, basis).reshape(len(drives), len(basis), -1)
         evolved = _evolve_steps(hamiltonian, noise, drives, step, stacked, tolerance)

@@ -108,7 +108,11 @@ def packed_channels(
     tolerance: float = 1e-6,
     frame_frequency: float | None = None,
 ) -> Array:
-    """As `propagators` with T1 and T2, on the solved levels: (phases, levels^2, levels^2)."""
+    """A pulse's channel with T1 and T2, at each carrier phase.
+
+    The arguments are those of `propagators`. The channels are packed and act on the solved levels,
+    so the shape is (phases, levels^2, levels^2).
+    """
     hamiltonian, played = _prepare(qubit, pulse, carrier_phases, frame_frequency, tolerance)
     noise = Noise.of(qubit, hamiltonian, pulse.duration)
     return batch_channels(hamiltonian, noise, played, tolerance, solver)

@@ -54,7 +54,7 @@ class Signal(Protocol):
         """Roughly its largest size, in Hz."""
 
     def __call__(self, times: Array) -> ComplexArray:
-        """Its values at times from 0 to the duration, both included.
+        """The signal's values at times from 0 to the duration, both included.
 
         They have the shape of `times`, with an axis of ports in front if there are several.
         """
@@ -75,22 +75,22 @@ class PortSignals:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The signals' duration in seconds."""
         return self.signals[0].duration
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """Those of all the ports."""
+        """The breakpoints of all the ports' signals, in seconds and in order."""
         return tuple(sorted({time for signal in self.signals for time in signal.breakpoints}))
 
     @property
     def frequency(self) -> float:
-        """That of the fastest carrier, in Hz."""
+        """The frequency of the fastest carrier, in Hz."""
         return max(signal.frequency for signal in self.signals)
 
     @property
     def peak(self) -> float:
-        """That of the strongest signal, in Hz."""
+        """The peak of the strongest signal, in Hz."""
         return max(signal.peak for signal in self.signals)
 
     def __call__(self, times: Array) -> ComplexArray:
@@ -154,7 +154,7 @@ class Channels(NamedTuple):
     """Noisy evolution, as a weak decay that is followed by the noise-free propagator.
 
     Attributes:
-        unitaries: Of shape (..., levels, levels).
+        unitaries: The noise-free propagators, of shape (..., levels, levels).
         decays: Packed channels near the identity: (..., levels^2, levels^2). See `packing`.
     """
 
@@ -204,4 +204,8 @@ class Solver(Protocol):
         states: Array,
         tolerance: float,
     ) -> None:
-        """As `step_kets` with noise, in place on packed states (inputs, levels^2, drives)."""
+        """Evolve packed density matrices in place through equal steps, with noise.
+
+        `states` has the shape (inputs, levels^2, drives). `drives`, `step` and `tolerance` are as
+        for `step_kets`.
+        """

@@ -34,7 +34,7 @@ def pack_channel(superoperator: ComplexArray) -> Array:
 
 
 def unpack_channel(channel: NDArray[Any]) -> ComplexArray:
-    """The inverse of `pack_channel`."""
+    """Superoperators on row-stacked states from packed channels: (..., levels^2, levels^2)."""
     swap = _transposed(math.isqrt(channel.shape[-1]))
     swapped_rows = channel[..., swap, :]
     return (channel + swapped_rows[..., swap] + 1j * (channel[..., swap] - swapped_rows)) / 2

@@ -54,9 +54,9 @@ class Played(NamedTuple):
     """A batch of gates.
 
     Attributes:
-        drives: Their signals.
+        drives: The gates' signals, with their carrier phases.
         first_phases: The running carrier phase before each gate: (signals, phases).
-        last_phases: The same after it, virtual Zs included.
+        last_phases: The running carrier phase after each gate, virtual Zs included.
     """
 
     drives: Drives
@@ -111,8 +111,8 @@ def logical_phases(
         cluster: The qubits.
         gates: Gates of different qubits, inside the cluster or not.
         first: The phase of each gate's own carrier before it, of shape (gates, phases).
-        last: The same at the end of `duration`.
-        duration: In seconds.
+        last: The phase of each gate's own carrier at the end of `duration`, of the same shape.
+        duration: The time from the first phases to the last, in seconds.
         repeats: How often each gate is played in that time.
 
     Returns:

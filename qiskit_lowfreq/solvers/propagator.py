@@ -93,13 +93,15 @@ class Propagator:
         negligible: float = 0.0,
         cache: dict[Any, Any] | None = None,
     ) -> Propagator:
-        """Converged for each of these gates, with warnings where results may not be the device's.
+        """A `Propagator` with enough levels, and short enough steps, for each of these gates.
+
+        It warns where its results may not be the device's.
 
         Args:
             cluster: The qubits.
             routes: Every way by which a port's signal reaches them, their own ports' first.
             gates: The gates that reach them, whether theirs or a neighbour's.
-            tolerance: The solver's. A waveform is solved to 1e-7 at best.
+            tolerance: The solver's tolerance. A waveform is solved to 1e-7 at best.
             rate: Samples per second of the grid on which pulses start.
             overlapping: Whether the gates must be solved as a waveform, even if they have no tails.
             negligible: A truncation error for each pulse that the caller could not see. On a
@@ -241,7 +243,11 @@ class Propagator:
     def columns_in_a_train(
         self, pulses: Sequence[Pulse], phases: Array, turn: float
     ) -> ComplexArray:
-        """As `columns`, for each pulse in a long train with virtual Zs of `turn` radians."""
+        """The propagator's first two columns for each pulse, in a long train of its repeats.
+
+        A virtual Z of `turn` radians lies between each two pulses. The result has the shape
+        (pulses, phases, levels, 2), as for `columns`.
+        """
         if self.engine is None:
             return self.columns(pulses, phases)
         return train_columns(self.engine, pulses, phases, turn)

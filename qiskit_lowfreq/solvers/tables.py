@@ -47,13 +47,13 @@ class Source(NamedTuple):
     """Everything that a table depends on, and so its key in the cache.
 
     Attributes:
-        hamiltonian: On the levels that are solved.
-        noise: On the same levels.
+        hamiltonian: The Hamiltonian, on the levels that are solved.
+        noise: The noise, on the same levels.
         pulse: The pulse of the gate's own qubit, whose carrier all qubits' frames follow.
-        frame_frequency: In Hz.
-        period: Of the table in the carrier phase, in radians.
+        frame_frequency: The frequency of the gate's frame, in Hz.
+        period: The period of the table in the carrier phase, in radians.
         solver: "native" or "dynamics".
-        tolerance: Of each entry.
+        tolerance: The error allowed in each entry.
         on_ports: With several ports, the pulse on each.
         decay_levels: How many levels the decay is solved on, or 0 for all. It is small, so fewer
             may do.

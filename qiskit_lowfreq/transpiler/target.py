@@ -209,7 +209,7 @@ def _check_ports(gates: GateSet, qubit: int, target: Target) -> None:
 
 
 def _basis() -> list[Instruction]:
-    """What every qubit with a gate set takes. A saved rx_pulse brings its own family."""
+    """The instructions of every qubit with a gate set. A saved rx_pulse brings its own family."""
     return [
         XGate(),
         SXGate(),

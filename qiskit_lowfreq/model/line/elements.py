@@ -31,7 +31,7 @@ class Element(Protocol):
 
 @dataclass(frozen=True)
 class Compression:
-    """See `DriveLine.amplifier`."""
+    """An amplifier's cubic compression, as an element of a line; see `DriveLine.amplifier`."""
 
     compression: float
     at_hz: float
@@ -42,17 +42,17 @@ class Compression:
 
     @property
     def amplifier(self) -> Amplifier:
-        """What it does to a large signal."""
+        """The `Amplifier` that applies this compression to a signal."""
         return Amplifier(self.compression, self.at_hz)
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`. This is the gain for small signals."""
+        """The gain for small signals, which is 1 at each of the frequencies."""
         return np.ones(frequencies.shape, dtype=complex)
 
 
 @dataclass(frozen=True)
 class Cable:
-    """See `DriveLine.cable`."""
+    """A cable with skin-effect loss. `DriveLine.cable` describes its fields."""
 
     loss_db: float
     at_hz: float
@@ -62,14 +62,14 @@ class Cable:
         vars(self).update(loss_db=loss, at_hz=checks.frequency("at", self.at_hz))
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The cable's complex H(f), at frequencies in Hz that are not negative."""
         nepers = self.loss_db / _DECIBELS_PER_NEPER * np.sqrt(frequencies / self.at_hz)
         return np.exp(-(1 + 1j) * nepers)
 
 
 @dataclass(frozen=True)
 class Lowpass:
-    """See `DriveLine.lowpass`."""
+    """An analogue Butterworth low-pass filter. `DriveLine.lowpass` describes its fields."""
 
     cutoff_hz: float
     order: int
@@ -80,7 +80,7 @@ class Lowpass:
         vars(self).update(cutoff_hz=cutoff, order=checks.integer("order", self.order, 1, 16))
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The filter's complex H(f), at frequencies in Hz that are not negative."""
         s = 1j * frequencies[..., None] / self.cutoff_hz
         return np.prod(1 / (s - self._poles()), axis=-1)
 
@@ -91,17 +91,17 @@ class Lowpass:
 
 @dataclass(frozen=True)
 class Highpass(Lowpass):
-    """See `DriveLine.highpass`."""
+    """An analogue Butterworth high-pass filter. `DriveLine.highpass` describes its fields."""
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The filter's complex H(f), at frequencies in Hz that are not negative."""
         s = 1j * frequencies[..., None] / self.cutoff_hz
         return np.prod(s / (s - self._poles()), axis=-1)
 
 
 @dataclass(frozen=True)
 class Reflection:
-    """See `DriveLine.reflection`."""
+    """One delayed echo, added to the signal. `DriveLine.reflection` describes its fields."""
 
     amplitude: float
     delay_s: float
@@ -112,14 +112,14 @@ class Reflection:
         vars(self).update(amplitude=amplitude, delay_s=delay)
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The complex H(f), at frequencies in Hz that are not negative."""
         echo = self.amplitude * np.exp(-2j * np.pi * frequencies * self.delay_s)
         return np.asarray(1 + echo, dtype=complex)
 
 
 @dataclass(frozen=True)
 class Fir:
-    """See `DriveLine.fir`."""
+    """A weighted sum of delayed copies. `DriveLine.fir` describes its fields."""
 
     taps: tuple[float, ...]
     spacing_s: float
@@ -133,14 +133,14 @@ class Fir:
         vars(self).update(taps=tuple(taps.tolist()), spacing_s=spacing)
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The filter's complex H(f), at frequencies in Hz that are not negative."""
         one_delay = np.exp(-2j * np.pi * frequencies * self.spacing_s)
         return np.asarray(np.polynomial.polynomial.polyval(one_delay, self.taps), dtype=complex)
 
 
 @dataclass(frozen=True, repr=False)
 class Measured:
-    """See `DriveLine.measured`."""
+    """A response interpolated between measured values. `DriveLine.measured` describes its fields."""
 
     frequencies_hz: tuple[float, ...]
     real: tuple[float, ...]
@@ -172,7 +172,7 @@ class Measured:
         _ = self._without_delay
 
     def response(self, frequencies: Array) -> ComplexArray:
-        """See `Element`."""
+        """The interpolated complex H(f), at frequencies in Hz that are not negative."""
         delay, sweep = self._without_delay
         lowest = self.frequencies_hz[0]
         highest = self.frequencies_hz[-1]

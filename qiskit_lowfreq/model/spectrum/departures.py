@@ -84,7 +84,7 @@ def shifted_levels(heights: Array) -> int:
 
 
 def shifts(offsets: Array, pairs: NDArray[np.intp], heights: Array) -> Array:
-    """What bumps of the given heights add to each point's frequency, in GHz."""
+    """The shift of each point's frequency, in GHz, by bumps of the given heights."""
     if not heights.any():
         return np.zeros(len(offsets))
     return bumps(offsets, pairs, shifted_levels(heights)) @ heights

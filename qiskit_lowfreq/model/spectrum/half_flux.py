@@ -29,10 +29,11 @@ class HalfFlux(NamedTuple):
     """A fitted device at half flux.
 
     Attributes:
-        parameters: The five of the bare fluxonium that stands for it.
-        covariance: That of the first three or all five, as they describe the device at half flux.
-        frequency: Its f01, in GHz.
-        variance: That of `frequency`.
+        parameters: The five parameters of the bare fluxonium that stands for the device.
+        covariance: The covariance matrix of the first three parameters or of all five, as they
+            describe the device at half flux.
+        frequency: The device's f01, in GHz.
+        variance: The variance of `frequency`, in GHz^2.
     """
 
     parameters: Array

@@ -77,7 +77,11 @@ def exact_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Arra
 
 
 def tabulated_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, Array]:
-    """As `exact_levels`, to a few percent, by trilinear interpolation of log(E - E0)."""
+    """The lowest levels in units of EC and their derivatives, from a table, to a few percent.
+
+    It interpolates log(E - E0) trilinearly. The arguments and results have the shapes of those of
+    `exact_levels`.
+    """
     last = np.array(_TABLE_SHAPE) - 1
     per_ratio = last[:2] / (UPPER - LOWER)[:2]
     root = np.sqrt(2 * offsets + 1e-12)
@@ -104,7 +108,11 @@ def tabulated_levels(ratios: Array, offsets: Array, count: int) -> tuple[Array, 
 
 
 def predict(parameters: Array, points: Points, levels: Levels = exact_levels) -> Prediction:
-    """What circuits with parameters of shape (circuits, 5) or (circuits, 8) give for the points."""
+    """The transition nearest to each point, and its derivatives, for each of several circuits.
+
+    `parameters` has the shape (circuits, 5), or (circuits, 8) with the departures from a bare
+    fluxonium. `levels` is `exact_levels` or `tabulated_levels`.
+    """
     is_extended = parameters.shape[1] == EXTENDED
     EC = np.exp(parameters[:, 2:3])
     rate = np.exp(parameters[:, 4:5])

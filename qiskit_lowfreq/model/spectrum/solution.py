@@ -46,15 +46,17 @@ class Solution:
     """One local least-squares fit.
 
     Attributes:
-        parameters: The five of a bare fluxonium, which `levels.py` describes.
-        covariance: That of the fitted parameters, which are the first three or all five.
+        parameters: The five parameters of a bare fluxonium, which `levels.py` describes.
+        covariance: The covariance matrix of the fitted parameters, which are the first three or all
+            five.
         misses: Each point's frequency less the fitted one, in GHz.
         pairs: The transition that each point is nearest to, with shape (points, 2).
         kept: Whether each point was fitted, and not set aside as a stray.
         scatter: The standard deviation of a point of weight one, in GHz.
-        correlation: That between the misses of neighbouring points, or zero if it may be chance.
+        correlation: The correlation between the misses of neighbouring points, or zero if it may be
+            chance.
         departure: The further unknowns of `departures.py`. It is None in an older pickle.
-        joint_covariance: That of the five parameters and the `departure`.
+        joint_covariance: The covariance matrix of the five parameters and the `departure`.
         cost: -2 log of how much likelier the points are under this fit than as strays.
         converged: Whether the fit came to rest.
     """

@@ -22,7 +22,7 @@ def close_points(points: Points, misses: Array, pairs: NDArray[np.intp], limit: 
     Args:
         points: All the points.
         misses: Each point's frequency less that of the nearest transition, in GHz.
-        pairs: That transition, with shape (points, 2).
+        pairs: The two levels of each point's nearest transition, with shape (points, 2).
         limit: The largest miss of a point of weight one, in GHz.
     """
     close = np.abs(misses * points.weight) < limit

@@ -44,7 +44,7 @@ class Model:
         cluster: The qubits.
         routes: Every way by which a port's signal reaches them, their own ports' first.
         solver: "native" or "dynamics".
-        tolerance: The solver's, for each pulse.
+        tolerance: The error that the solver may make in each pulse.
         allowed_error: The change in the final amplitudes that the job's shot noise would hide.
             Fewer levels are used where the truncation error of a circuit stays below it.
     """
@@ -66,10 +66,10 @@ class Model:
         return timeline.gates_on({route.port for route in self.routes})
 
     def propagation(self, timeline: Timeline, segments: list[Segment]) -> Propagation:
-        """What takes the cluster through its segments of a circuit.
+        """Choose the levels and the method that evolve the cluster through a circuit's segments.
 
         Returns:
-            Tables where the pulses do not overlap, and otherwise the whole waveform.
+            `TabulatedPulses` where each pulse can be solved alone, and otherwise `WholeWaveform`.
         """
         cluster = self.cluster
         gates = self.gates(timeline)

@@ -34,13 +34,13 @@ class Evolution:
     """The maps on visible components that take a cluster from each event to the next.
 
     Args:
-        model: The cluster.
-        timeline: The circuit.
+        model: The cluster, with its signal chains and its solver.
+        timeline: The scheduled circuit.
         lumped: Whether to count all of a qubit's leaked population as level 2 at each event.
 
     Attributes:
         qubits: The models of the cluster's qubits.
-        period: Of the maps in the starting carrier phase, in radians.
+        period: The period of the maps in the starting carrier phase, in radians.
         duration: The time in seconds until the last measurement, or else the circuit's end.
         has_events: Whether an event comes before that time.
         rounding_noise: The standard deviation of the rotation that a DAC's rounding adds up to.

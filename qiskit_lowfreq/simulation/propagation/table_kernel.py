@@ -24,10 +24,10 @@ def advance(rows: Any, phases: Any, tables: Any, idling: Any, states: Any, scrat
         rows: For each row, the index of its table or a negative number for none; the wait in
             seconds and the turn of the frame in radians before it; and its row of `phases`.
         phases: Carrier phases, of shape (any number, LANES).
-        tables: See `JoinedTables`.
-        idling: See `Idling`.
+        tables: The gates' Fourier series, as the flat arrays of `JoinedTables`.
+        idling: The undriven system's energies and decay rates, as the tuple of `Idling`.
         states: The packed density matrices.
-        scratch: See `new_scratch`.
+        scratch: Working arrays from `new_scratch`, which are overwritten.
     """
     plays, waits, turns, phase_rows = rows
     rotors = np.empty(len(idling[0]), np.complex128)

@@ -45,7 +45,7 @@ class JoinedTables(NamedTuple):
     """The tables of some gates and waits, in the flat arrays that the kernel takes.
 
     Attributes:
-        entries: Those of every `Table`.
+        entries: The `entries` of every `Table`, one table after another.
         values: The first row of every `Table`'s values.
         spans: For each table: its first entry, its first of the decay, the entry after its last,
             its first value, and the most terms in any of its series.
@@ -175,7 +175,7 @@ class TabulatedPulses:
     order: PulseOrder
 
     def detuned(self, *offsets: float) -> TabulatedPulses:
-        """The same with each qubit's frequency raised by its offset, in Hz."""
+        """A copy in which each qubit's frequency is raised by its offset, in Hz."""
         sources = [source.detuned(*offsets) for source in self.sources]
         return replace(self, hamiltonian=self.hamiltonian.detuned(*offsets), sources=sources)
 
@@ -205,9 +205,9 @@ class TabulatedPulses:
         self._turn_other_frames(states, self._other_frames(segment, segment.leaving, carriers))
 
     def columns(self, segment: Segment, carriers: Carriers) -> ComplexArray:
-        """What a segment makes of the computational states without noise: (levels, states).
+        """A segment's noise-free propagator on the computational states, in the logical frame.
 
-        `carriers` has one first phase.
+        It has the shape (levels, states). `carriers` must have one first phase.
         """
         rows, phases = self._rows(segment, carriers)
         rows.waits[0] += max(segment.noise_free) / self.order.rate

@@ -44,11 +44,15 @@ class WholeWaveform:
         return self.engine.tolerance
 
     def detuned(self, *offsets: float) -> WholeWaveform:
-        """The same with each qubit's frequency raised by its offset, in Hz."""
+        """A copy in which each qubit's frequency is raised by its offset, in Hz."""
         return replace(self, engine=self.engine.detuned(*offsets))
 
     def advance(self, segment: Segment, carriers: Carriers, states: Array) -> None:
-        """See `TabulatedPulses.advance`."""
+        """Evolve packed states through a segment in place, with T1 and T2.
+
+        `states` has the shape (inputs, levels^2, LANES), and `carriers` a first phase for each
+        lane.
+        """
         entering, leaving = _logical_phases(segment, carriers)
         waveform = self._waveform(segment, carriers)
         span = segment.start, segment.end
@@ -57,7 +61,10 @@ class WholeWaveform:
         packing.rephase(states, frame_factors(self.hamiltonian, leaving).T)
 
     def columns(self, segment: Segment, carriers: Carriers) -> ComplexArray:
-        """See `TabulatedPulses.columns`."""
+        """A segment's noise-free propagator on the computational states, in the logical frame.
+
+        It has the shape (levels, states). `carriers` must have one first phase.
+        """
         phases = _logical_phases(segment, carriers)
         (before,), (after,) = (frame_turns(self.hamiltonian, each) for each in phases)
         states = self.hamiltonian.states

@@ -46,7 +46,7 @@ class Ensemble(NamedTuple):
 
     Attributes:
         maps: For each evolution and segment, an array (members, outputs, inputs).
-        weights: Of the members.
+        weights: Each member's weight in the average.
         check: As `Rule.check`, of shape (probes, members). The phase's probes come first.
         approximations: What is not exact, as sentences.
         coherence_share: How much a coherence counts in that check, against a population.
@@ -77,12 +77,13 @@ class Average:
     """The ensembles for one group of qubits.
 
     Args:
-        evolutions: One for each cluster.
+        evolutions: The `Evolution` of each of the group's clusters.
         phase: The starting carrier phase, or None to average over it.
-        tolerance: Of the mean of any probability.
+        tolerance: The error allowed in the mean of any probability.
         rng: Scrambles a quasi-random sample.
-        period: Of the grid of phases, where other groups need a longer one than this group.
-        least_nodes: Likewise, where they need a finer grid.
+        period: The period of the grid of phases in radians, where other groups need a longer one
+            than this group.
+        least_nodes: The fewest nodes of that grid, where other groups need a finer one.
     """
 
     def __init__(

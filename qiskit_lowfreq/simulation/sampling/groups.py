@@ -56,7 +56,7 @@ class Settings:
         averaging_tolerance: The error allowed in the average over carrier phases and quasi-static
             noise.
         engine: "auto", "exact" or "aer", as for `FluxoniumBackend.run`.
-        shots: Of each circuit, or None for exact probabilities.
+        shots: The number of shots of each circuit, or None for exact probabilities.
     """
 
     models: Sequence[Model]

@@ -69,7 +69,11 @@ def step_states(
 def channels(
     hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
 ) -> Channels:
-    """See `Solver.channels`."""
+    """Solve the Lindblad equation in the lab frame, for each signal at each of its phases.
+
+    Each result is a weak decay followed by the noise-free propagator, with every entry within
+    `tolerance`.
+    """
     levels = hamiltonian.levels
     terms = dissipator.terms(noise, levels)
     segment_count, steps = _resolution(hamiltonian, noise, drives, tolerance)

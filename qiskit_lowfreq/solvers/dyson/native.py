@@ -24,7 +24,7 @@ class NativeSolver:
     def unitaries(
         self, hamiltonian: Hamiltonian, drives: Drives, tolerance: float, columns: Columns
     ) -> ComplexArray:
-        """See `Solver.unitaries`."""
+        """The wanted columns of each lab-frame propagator: (signals, phases, levels, columns)."""
         steps = stepping.economic_steps(hamiltonian, drives)
         batch_size = max(1, _MOST_SIGNAL_STEPS // steps)
         rows = range(len(drives.signals))
@@ -41,7 +41,7 @@ class NativeSolver:
     def channels(
         self, hamiltonian: Hamiltonian, noise: Dissipator, drives: Drives, tolerance: float
     ) -> Channels:
-        """See `Solver.channels`."""
+        """Solve the Lindblad equation for each drive, as a decay and a noise-free propagator."""
         return lindblad.channels(hamiltonian, noise, drives, tolerance)
 
     def step_kets(
@@ -52,7 +52,7 @@ class NativeSolver:
         kets: ComplexArray,
         tolerance: float,
     ) -> ComplexArray:
-        """See `Solver.step_kets`."""
+        """Evolve kets (drives, levels, columns) through equal steps; see `Solver.step_kets`."""
         polynomial = _polynomial(hamiltonian, drives, step, tolerance)
         no_phases = np.zeros((len(drives), 1))
         steps = drives.shape[1]
@@ -68,7 +68,10 @@ class NativeSolver:
         states: Array,
         tolerance: float,
     ) -> None:
-        """See `Solver.step_densities`. It takes one drive for each lane."""
+        """Evolve packed density matrices in place through equal steps, with noise.
+
+        The arguments are those of `Solver.step_densities`. It takes one drive for each lane.
+        """
         polynomial = _polynomial(hamiltonian, drives, step, tolerance)
         lindblad.step_states(polynomial, drives, noise, step, states)
 

@@ -41,8 +41,9 @@ class StepPolynomial(NamedTuple):
     Attributes:
         recipe: Rows (t, s, v) that say monomial[t] = monomial[s] * c[v], each after the row that
             makes its monomial[s]. monomial[0] is 1.
-        coefficients: Of shape (levels, levels, terms, 2), real and imaginary parts last. On and
-            above the diagonal they give (U + U^T) / 2, and below it (U - U^T) / 2.
+        coefficients: The factor of each monomial, of shape (levels, levels, terms, 2), with real
+            and imaginary parts last. On and above the diagonal they give (U + U^T) / 2, and below
+            it (U - U^T) / 2.
         spans: Entry (j, k) needs only the terms in range(*spans[j, k]). See `_sort_by_symmetry`.
     """
 

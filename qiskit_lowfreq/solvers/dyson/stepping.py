@@ -164,7 +164,7 @@ def gauss_transform(count: int) -> tuple[Array, Array]:
 
 @cache
 def _slope_transform(count: int) -> tuple[Array, Array]:
-    """The same for the coefficients of the slope.
+    """Nodes between 0 and 1, and the matrix from values there to the slope's coefficients.
 
     Lobatto's nodes include both ends of a step, so the slope integrates to the exact change of
     the signal, and the order stays twice the number of coefficients.

@@ -23,11 +23,12 @@ class Tangents(NamedTuple):
     """The derivatives of a `Played` by some parameters.
 
     Attributes:
-        signals: Gives those of the complex signals in Hz, at an array of times. The shape is
+        signals: Maps an array of times to the derivatives of the complex signals in Hz, of shape
             (signals, parameters, *times.shape), with an axis of ports before the times if there
             are several.
-        first_phases: Those of the frame's phases before the gate: (signals, parameters, qubits).
-        last_phases: The same after the gate.
+        first_phases: The derivatives of the frame's phases before the gate, of shape (signals,
+            parameters, qubits).
+        last_phases: The derivatives of the frame's phases after the gate, of the same shape.
     """
 
     signals: Callable[[Array], ComplexArray]
@@ -39,7 +40,8 @@ class Gradient(NamedTuple):
     """What the qubit states become under a batch of drives, up to a global phase.
 
     Attributes:
-        columns: Those columns of the propagators, of shape (drives, levels, qubit states).
+        columns: The propagators' columns for the qubit states, of shape (drives, levels, qubit
+            states).
         derivatives: Their derivatives, of shape (drives, parameters, levels, qubit states).
     """
 

@@ -49,7 +49,7 @@ def converged_engine(
         solve: Returns the trial propagators' columns for the computational states, on an engine.
         peak: Roughly the largest drive D / 2 pi, in Hz.
         aim: The change in an amplitude to accept, from the step and from the levels each.
-        tolerance: The solver's, which must be well below the aim.
+        tolerance: The solver's tolerance, which must be well below the aim.
         fewest_levels: A number that is known to be needed, from which to start.
 
     Returns:

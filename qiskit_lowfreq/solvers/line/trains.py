@@ -27,7 +27,7 @@ def train_columns(
 
     Args:
         engine: Its signal chain must be linear, and a pulse must fill whole samples of it.
-        pulses: Of one duration. Each is in a train of its own.
+        pulses: The pulses, all of one duration. Each is in a train of its own.
         phases: The carrier phases at the pulse's start, in radians.
         turn: The virtual Z between each two pulses, in radians.
 

@@ -69,12 +69,12 @@ class Engine:
     """A model, a signal chain and a time step. See `resolution` for how they are chosen.
 
     Attributes:
-        hamiltonian: What is solved.
+        hamiltonian: The Hamiltonian, on the levels that are solved.
         path: The signal chain. Saved labs hold the attribute under this name.
-        sample_rate: Of the grid on which pulses start.
+        sample_rate: Samples per second of the grid on which pulses start.
         substeps: Time steps in one sample. Without a DAC it may also be 1/2 or 1/4.
         solver: "native" or "dynamics".
-        tolerance: The solver's, for each gate's length.
+        tolerance: The error that the solver may make in each gate's length.
         routes: Every way by which a port's signal arrives. With none, port 0 arrives by `path`.
     """
 
