@@ -223,10 +223,9 @@ def test_the_reference_has_an_example_for_each_name_and_says_what_is_returned():
         if not doctest.DocTestParser().get_examples(entry.__doc__):
             missing.append(f"{entry.__qualname__} has no example")
         for function in public_functions(entry):
-            returns_something = inspect.signature(function).return_annotation not in (None, "None")
-            if returns_something and not re.search(
-                r"\n *(Returns|Yields):", function.__doc__ or ""
-            ):
+            returned = inspect.signature(function).return_annotation
+            says_so = re.search(r"\n *(Returns|Yields):", function.__doc__ or "")
+            if returned not in (None, "None", "NoReturn") and not says_so:
                 missing.append(f"{function.__qualname__} has no Returns")
     assert not missing, "\n".join(missing)
 

@@ -125,7 +125,7 @@ def decode_pulse(name: str, entry: Any) -> Any:
 
 
 def encode_predistortion(predistortion: Predistortion) -> dict[str, Any]:
-    """The entry for a predistortion."""
+    """The JSON dictionary that stands for a `Predistortion` in a saved file."""
     entry = {key: getattr(predistortion, field) for key, field in _PREDISTORTION.items()}
     if (amplifier := predistortion.amplifier) is not None:
         entry["amplifier"] = {"compression": amplifier.compression, "at_hz": amplifier.at}
@@ -145,7 +145,7 @@ def decode_predistortion(entry: Any) -> Any:
 
 
 def encode_cancellation(cancellation: Cancellation) -> dict[str, Any]:
-    """The entry for a cancellation."""
+    """The JSON dictionary that stands for a `Cancellation` in a saved file."""
     others = [{"port": k, "filter": encode_predistortion(each)} for k, each in cancellation.others]
     own = encode_predistortion(cancellation.own)
     return {"qubit": cancellation.qubit, "own": own, "others": others}
@@ -164,7 +164,7 @@ def decode_cancellation(entry: Any) -> Cancellation | None:
 
 
 def encode_partner_drive(drive: PartnerDrive) -> dict[str, Any]:
-    """The entry for a partner drive."""
+    """The JSON dictionary that stands for a `PartnerDrive` in a saved file."""
     entry = {key: getattr(drive, field) for key, field in _PARTNER_DRIVE.items()}
     cancellation = drive.cancellation and encode_cancellation(drive.cancellation)
     return {**entry, "pulse": encode_pulse(drive.pulse), "cancellation": cancellation}

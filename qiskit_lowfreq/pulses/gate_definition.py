@@ -59,7 +59,7 @@ class GateDefinition:
 
     @property
     def ports(self) -> set[int]:
-        """The ports that play anything for it."""
+        """The indices of the ports that play any signal for this gate."""
         return {each.port for each in self.sent}
 
     @property

@@ -14,7 +14,7 @@ from qiskit_lowfreq._utils.types import Array
 
 
 class PulseKind:
-    """The base of the three kinds of pulse. Its answers are those of a fixed one."""
+    """The base of the three kinds of pulse. Its default methods are right for a fixed pulse."""
 
     _takes_angle: ClassVar[bool] = False  # Whether its signal depends on the gate's angle.
     _follows_phase: ClassVar[bool] = False  # Whether its envelopes depend on the carrier phase.

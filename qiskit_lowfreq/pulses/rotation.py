@@ -62,7 +62,7 @@ class Rotation(NamedTuple):
 
     @property
     def made_for(self) -> tuple[int, ...]:
-        """The qubits on which alone it can be played, any control first; none if it suits any."""
+        """The only qubits that can play this rotation, any control first; empty if any qubit can."""
         if (drive := self.partner_drive) is not None:
             return (drive.partner, drive.qubit) if self.is_cx else (drive.qubit,)
         return () if self.cancellation is None else (self.cancellation.qubit,)

@@ -199,5 +199,5 @@ def _sample_count(schedule: Schedule, rate: float) -> int:
 
 
 def checked_count(count: int) -> int:
-    """The number of samples, refused if it is more than an array should hold."""
+    """Return a number of samples unchanged, or raise if an array should not hold so many."""
     return checks.integer("the number of samples", count, 0, MOST_SAMPLES)

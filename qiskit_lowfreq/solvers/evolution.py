@@ -29,7 +29,7 @@ SOLVERS: dict[str, Callable[[], Solver]] = {"native": NativeSolver, "dynamics": 
 
 
 def get_solver(name: str) -> Solver:
-    """The solver of this name."""
+    """The `Solver` that `SOLVERS` lists under this name, such as "native"."""
     return SOLVERS[checks.choice("solver", name, SOLVERS)]()
 
 

@@ -39,19 +39,19 @@ class Signal(Protocol):
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The signal's length in seconds."""
 
     @property
     def breakpoints(self) -> tuple[float, ...]:
-        """The times within it at which a derivative jumps, ascending."""
+        """The times in seconds at which a derivative of the signal jumps, ascending."""
 
     @property
     def frequency(self) -> float:
-        """Roughly that of its carrier, in Hz."""
+        """Roughly the frequency of the signal's carrier, in Hz."""
 
     @property
     def peak(self) -> float:
-        """Roughly its largest size, in Hz."""
+        """Roughly the signal's largest magnitude, in Hz."""
 
     def __call__(self, times: Array) -> ComplexArray:
         """The signal's values at times from 0 to the duration, both included.
@@ -136,7 +136,7 @@ class Drives:
 
     @property
     def edges(self) -> Array:
-        """The start, the breakpoints and the end."""
+        """The times in seconds of the signals' start, their breakpoints and their end."""
         return np.array([0.0, *self.signals[0].breakpoints, self.duration])
 
     def subset(self, rows: Sequence[int], columns: slice = slice(None)) -> Drives:

@@ -253,7 +253,10 @@ class Propagator:
         return train_columns(self.engine, pulses, phases, turn)
 
     def resolved_columns(self, resolved: Sequence[ResolvedPulse], phases: Array) -> ComplexArray:
-        """For pulses with virtual Zs, each at one phase, on a perfect wire: (pulses, levels, 2)."""
+        """The propagator's first two columns for pulses with virtual Zs, each at its one phase.
+
+        It assumes a perfect wire. The result has the shape (pulses, levels, 2).
+        """
         played = play_resolved(resolved, phases, self.frequency)
         return batch_columns(self.hamiltonian, played, self.tolerance)[:, 0]
 

@@ -140,7 +140,7 @@ class Fir:
 
 @dataclass(frozen=True, repr=False)
 class Measured:
-    """A response interpolated between measured values. `DriveLine.measured` describes its fields."""
+    """An interpolated, measured response. `DriveLine.measured` describes its fields."""
 
     frequencies_hz: tuple[float, ...]
     real: tuple[float, ...]

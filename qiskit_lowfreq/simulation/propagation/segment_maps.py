@@ -51,7 +51,7 @@ class Evolution:
         self._timeline = timeline
         self._segments = timeline.segments(cluster.indices)
         self._propagation = model.propagation(timeline, self._segments)
-        self._seen = self._segments[: len(self._segments) - self._count_last_measurements()]
+        self._observable = self._segments[: len(self._segments) - self._count_last_measurements()]
         self._show, self._inputs = _visible(self._propagation.noise.labels, lumped)
 
         gates = model.gates(timeline)
@@ -60,8 +60,8 @@ class Evolution:
         own = cluster.phase_period
         self.qubits = cluster.qubits
         self.period = max([own, *(max(own, gate.rotation.played._phase_period) for gate in gates)])
-        self.duration = self._seen[-1].end / timeline.grid.rate
-        self.has_events = len(self._seen) > 1
+        self.duration = self._observable[-1].end / timeline.grid.rate
+        self.has_events = len(self._observable) > 1
         self.rounding_noise = max(
             rounding_noise(timeline.tracks[route.port], route.chain)
             for route in model.routes[: len(cluster.indices)]
@@ -99,7 +99,7 @@ class Evolution:
     ) -> list[Array]:
         carriers = Carriers(self._timeline.tracks, first_phases)
         maps = []
-        for number, segment in enumerate(self._seen):
+        for number, segment in enumerate(self._observable):
             inputs = self._inputs if number else self._thermal_state() @ self._inputs
             states = lane_array(*inputs.shape)
             states[:] = inputs[..., None]

@@ -121,7 +121,10 @@ def in_drive_frame(
     evolved: ComplexArray,
     generators: ComplexArray,
 ) -> Gradient:
-    """From the `entering_states` as `sweep` left them, and their generators, to a `Gradient`."""
+    """The `Gradient` of a batch of gates in the drive frame, from a lab-frame sweep.
+
+    `evolved` holds the `entering_states` as `sweep` left them, and `generators` their generators.
+    """
     qubit_states = list(hamiltonian.qubit_states)
     leaving = frame_rotations(hamiltonian, played)[1].reshape(len(evolved), -1, 1)
     unitaries = leaving * evolved
