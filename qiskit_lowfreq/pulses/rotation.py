@@ -62,7 +62,7 @@ class Rotation(NamedTuple):
 
     @property
     def made_for(self) -> tuple[int, ...]:
-        """The only qubits that can play this rotation, any control first; empty if any qubit can."""
+        """The only qubits that can play this rotation, any control first; empty if all can."""
         if (drive := self.partner_drive) is not None:
             return (drive.partner, drive.qubit) if self.is_cx else (drive.qubit,)
         return () if self.cancellation is None else (self.cancellation.qubit,)

@@ -110,7 +110,10 @@ def frame_turns(hamiltonian: Hamiltonian, phases: Array) -> ComplexArray:
 def changes_of_form(
     hamiltonian: Hamiltonian, drives: Drives
 ) -> tuple[ComplexArray, ComplexArray] | None:
-    """Into the flux form at the start and out of it at the end, unless the drive is 0 there."""
+    """The matrices that change into the flux form at the drives' start, and out at their end.
+
+    It returns None if the Hamiltonian is not in the flux form, or the drives are 0 at both ends.
+    """
     if not hamiltonian.in_flux_form:
         return None
     ends = drives.values(np.array([0.0, drives.duration]))
