@@ -72,6 +72,11 @@ class PulseBackend(BackendV2):
         return CouplingMap() if coupling is None else coupling
 
     @property
+    def may_have_crosstalk(self) -> bool:
+        """Whether one qubit's pulses may disturb another. If so, `calibrate` takes them in turn."""
+        return self._shares_signals
+
+    @property
     def gate_sets(self) -> tuple[GateSet, ...]:
         """The gate set of each qubit."""
         return tuple(gates for gates in gate_sets_of(self._target) if gates is not None)

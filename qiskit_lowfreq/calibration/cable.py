@@ -50,7 +50,16 @@ class Echo(NamedTuple):
 
     Attributes:
         amplitude: Its size over the signal's at the qubit's frequency. It is negative if inverted.
-        delay: In seconds.
+        delay: How much later than the signal it arrives, in seconds.
+
+    Examples:
+        `calibrate` gives these in `Calibration.echoes`. Each can be put into a simulated line.
+
+        >>> from uncertainties import ufloat
+        >>> echo = Echo(ufloat(0.03, 0.002), ufloat(45e-9, 0.5e-9))
+        >>> line = lf.DriveLine.reflection(echo.amplitude.n, echo.delay.n)
+        >>> round(float(abs(line.response(1 / 45e-9))), 2)
+        1.03
     """
 
     amplitude: UFloat

@@ -19,18 +19,18 @@ from qiskit_experiments.framework import ExperimentData
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.progress import progress_bar
-from qiskit_lowfreq.calibration.crosstalk.protocol import CrosstalkProtocol, Neighbours
-from qiskit_lowfreq.calibration.driver import drive, replay
+from qiskit_lowfreq.calibration.crosstalk.protocol import CrosstalkProtocol
+from qiskit_lowfreq.calibration.driver import drive, jobs
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol
 from qiskit_lowfreq.calibration.learning.relearning_protocol import RelearningProtocol
-from qiskit_lowfreq.calibration.protocol import BadFit, Protocol
+from qiskit_lowfreq.calibration.protocol import BadFit, Hardware, Protocol
+from qiskit_lowfreq.calibration.qubit_protocol import QubitProtocol
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.rescan_protocol import RescanProtocol
 from qiskit_lowfreq.calibration.run import Run
 from qiskit_lowfreq.calibration.scan_protocol import ScanProtocol
 from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, warn_of_dropped_family
-from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
@@ -41,6 +41,15 @@ class CalibrationError(RuntimeError):
     Attributes:
         results: For each qubit, a `Calibration` with the data so far, the starting `gates`, and the
             `latest_gates`. Pass them to `calibrate` or `recalibrate` as `resume`.
+
+    Examples:
+        >>> def play(samples, shots):
+        ...     raise OSError("the cable is out")
+        >>> try:
+        ...     lf.calibrate(lf.LabBackend(100e6, 2.4e9, play))
+        ... except lf.CalibrationError as error:
+        ...     print([result.good for result in error.results])
+        [False]
     """
 
     def __init__(self, message: str, results: Sequence[Calibration] = ()) -> None:
@@ -100,7 +109,9 @@ def calibrate(  # type: ignore[misc]
     """Calibrate X and SX from measured counts alone. The backend is not changed.
 
     Args:
-        backend: Any backend that plays pulse gates. Only its `target` and `run` are used.
+        backend: Any backend that plays pulse gates. Only its `target`, `options` and `run` are
+            used,
+            and its `may_have_crosstalk` if it has one.
         method: The protocol. Each starts with a rough amplitude scan, and ends with a benchmark.
             P1 to P4 first reset the corrections of a plain pulse to the paper's. Shaped, tapered
             and predistorted gates keep all that the method does not tune.
@@ -162,6 +173,16 @@ def calibrate(  # type: ignore[misc]
     Raises:
         CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
             `results`, and so does a KeyboardInterrupt.
+
+    Examples:
+        The sequences are short here, so that it runs quickly.
+
+        >>> start = lf.GateSet.rwa(100e6, 80e-9).replace(x=None)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6, 20e-6, 20e-6), start)
+        >>> result = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=4)
+        >>> result.good
+        True
+        >>> backend.set_gates(result.gates)
     """
     settings = checked_settings(
         backend,
@@ -179,7 +200,7 @@ def calibrate(  # type: ignore[misc]
         reach=reach,
         any_angle=any_angle,
     )
-    if any(each.start.partner_drives for each in settings):
+    if any(each.start._partners for each in settings):
         raise ValueError(
             "start must be the gates of a lone qubit, got those of a coupled pair, which cannot "
             "be calibrated from counts yet"
@@ -207,9 +228,10 @@ def run_protocols(
     paths = _checkpoint_paths(checkpoint, settings)
     earlier = _earlier_runs(resume, paths, settings)
     settings = _with_drawn_seeds(settings, earlier)
-    runs = list(map(Run, protocols_for(settings, backend)))
-    replay(runs, earlier)
-    results = [run.result for run in runs]
+    runs = list(map(Run, _protocols(settings, Hardware.of(backend))))
+    for run in runs:
+        run.resume(earlier)
+    results = [log.result for run in runs for log in run.logs]
 
     def save() -> None:
         for path, result in zip(paths, results, strict=False):
@@ -226,7 +248,7 @@ def run_protocols(
         with bar, warnings.catch_warnings():
             if settings[0].measure_frequency:  # The frame is then meant to leave the Target's.
                 warnings.filterwarnings("ignore", "a pulse gate made for")
-            drive(backend, runs, settings[0].seed, save, after_step)
+            drive(backend, jobs(runs, save, after_step))
     except KeyboardInterrupt as interrupt:
         vars(interrupt)["results"] = results
         raise
@@ -242,18 +264,18 @@ def run_protocols(
     return results
 
 
-def protocols_for(settings: list[Settings], backend: BackendV2) -> list[Protocol]:
-    """The protocol of each qubit that these settings ask for."""
+def _protocols(settings: list[Settings], hardware: Hardware) -> Sequence[Protocol]:
+    """Return one protocol for all the qubits if their crosstalk is asked for, or else one each."""
     if settings[0].method == CROSSTALK:
-        neighbours = Neighbours(settings, backend)
-        return [CrosstalkProtocol(each, backend, neighbours) for each in settings]
-    return [_lone_protocol(each, backend) for each in settings]
+        return [CrosstalkProtocol(settings, hardware)]
+    return [qubit_protocol(each, hardware) for each in settings]
 
 
-def _lone_protocol(settings: Settings, backend: BackendV2) -> Protocol:
+def qubit_protocol(settings: Settings, hardware: Hardware) -> QubitProtocol:
+    """Return the protocol that calibrates or recalibrates one qubit's own gates."""
     if settings.is_recalibration:
-        return (RelearningProtocol if settings.learn_line else RescanProtocol)(settings, backend)
-    return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, backend)
+        return (RelearningProtocol if settings.learn_line else RescanProtocol)(settings, hardware)
+    return (LearningProtocol if settings.learn_line else ScanProtocol)(settings, hardware)
 
 
 def _checkpoint_paths(
@@ -271,7 +293,7 @@ def _checkpoint_paths(
 def _earlier_runs(
     resume: Calibration | Sequence[Calibration] | None, paths: list[Path], settings: list[Settings]
 ) -> dict[int, Calibration]:
-    """The runs to go on with, by qubit."""
+    """Return the given or saved results to go on from, by qubit. Their settings must be these."""
     saved = [Calibration.load(path) for path in paths if path.exists()]
     if saved and all(each.check is not None for each in saved):
         raise ValueError(
@@ -307,9 +329,5 @@ def _check_same_settings(earlier: Settings, wanted: Settings) -> None:
         raise ValueError(f"a run must resume in the function that started it, which is {function}")
     for field in dataclasses.fields(Settings):
         then, now = getattr(earlier, field.name), getattr(wanted, field.name)
-        if isinstance(then, LineFit) and isinstance(now, LineFit):
-            is_same = then.__json_encode__() == now.__json_encode__()
-        else:
-            is_same = then == now
-        if not is_same and field.name != "drawn_seed":
+        if then != now and field.name != "drawn_seed":
             raise ValueError(f"{field.name} must be {then!r} as in the run to resume, got {now!r}")

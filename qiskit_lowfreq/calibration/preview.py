@@ -11,10 +11,10 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.calibration.calibrate import protocols_for
+from qiskit_lowfreq.calibration.calibrate import qubit_protocol
+from qiskit_lowfreq.calibration.protocol import Hardware
 from qiskit_lowfreq.calibration.settings import CROSSTALK, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, known_property
-from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.timeline import lay_out
 
@@ -32,6 +32,10 @@ class Preview:
         shots: The total number of shots.
         seconds: The time on the qubit, in seconds. It includes the wait between shots, but not the
             time for uploads and fits.
+
+    Examples:
+        >>> print(Preview(jobs=12, circuits=900, shots=1_200_000, seconds=480.0))
+        about 12 jobs, 900 circuits, 1.20 million shots and 8.0 minutes in the lab
     """
 
     jobs: int
@@ -87,20 +91,18 @@ def preview_calibration(
     qubit = checks.integer("qubit", qubit)
     (settings,) = checked_settings(backend, method, start, qubit, shots, **options)
     if rep_delay is None:
-        rep_delay = _RELAXATION_TIMES * (known_property(backend, qubit, "t1") or _USUAL_T1)
+        rep_delay = _RELAXATION_TIMES * (known_property(backend.target, qubit, "t1") or _USUAL_T1)
     rep_delay = checks.between("rep_delay (in seconds)", rep_delay, 0, 1)
 
     jobs = circuit_count = shot_count = 0
     seconds = 0.0
-    for step in protocols_for([settings], backend)[0].usual_steps():
-        experiment = step.experiment
+    for step in qubit_protocol(settings, Hardware.of(backend)).usual_steps():
+        (experiment,) = step.experiments
         experiment.backend = backend
         circuits = experiment._transpiled_circuits()
         timelines = [lay_out(circuit, backend.target) for circuit in circuits]
         length = sum(each.samples / each.grid.rate for each in timelines) / len(timelines)
-        own_jobs, count = (
-            experiment._size() if isinstance(experiment, Orbit) else (1, len(circuits))
-        )
+        own_jobs, count = step.orbit._size() if step.orbit else (1, len(circuits))
         jobs += own_jobs
         circuit_count += count
         shot_count += count * step.shots

@@ -1,65 +1,81 @@
-"""What every calibration protocol shares.
+"""`Protocol`: the calibration of a tuple of qubits, as a generator that holds no backend.
 
-A protocol is a generator: it yields a step, is sent its analysed data, and keeps its working gates.
-So one driver can run several qubits side by side, and a run resumes by being sent its old data.
+A protocol yields a `CalibrationStep`, and is sent the analysed data of each of its qubits. Its next
+step follows from its settings and those data alone. So its saved state is just the counts, and it
+resumes by being sent them again.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Generator, Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 from qiskit_experiments.framework import ExperimentData
-from uncertainties import UFloat
 
+from qiskit_lowfreq.calibration.findings import Findings, Progress
 from qiskit_lowfreq.calibration.settings import Settings
-from qiskit_lowfreq.experiments.base import SequenceExperiment, known_property
-from qiskit_lowfreq.experiments.learning.line_fit import LineFit
-from qiskit_lowfreq.experiments.parameters import (
-    headroom,
-    least_headroom,
-)
-from qiskit_lowfreq.experiments.ramsey import SignedRamsey
-from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
-from qiskit_lowfreq.experiments.results import find
-from qiskit_lowfreq.experiments.rough_amplitude import RoughAmplitude
+from qiskit_lowfreq.experiments.base import SequenceExperiment
+from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck
+from qiskit_lowfreq.experiments.randomized.orbit import Orbit
 from qiskit_lowfreq.pulses.gate_set import GateSet
-from qiskit_lowfreq.scheduling.target_data import full_scale_of, grid_of
+from qiskit_lowfreq.scheduling.target_data import grid_of
 
 T = TypeVar("T")
 
-MOST_MOVES = 5
 CLOSING_STEP = "error check"
 # Where the sequences are random, more of them tell more than repeating each does.
 RANDOM_SEQUENCE_SHOTS = 2048
-_LONGEST_DELAY = 15e-6
-# A Rabi scan holds if the frequency was off by less than this many turns in one pulse.
-_HARMLESS_TURNS = 0.15
 
 
-class Step(NamedTuple):
-    """One experiment of a protocol.
+class Hardware(NamedTuple):
+    """All that a calibration knows of a backend.
 
     Attributes:
-        name: What the summary calls it.
-        experiment: The experiment.
-        shots: For each circuit, before the driver adds any for a faint signal.
+        target: The backend's Target, with its sample grid, full scales and coherence times.
+        can_fix_phase: Whether a job can start every shot at one carrier phase.
+        may_have_crosstalk: Whether one qubit's pulses may disturb another.
+    """
+
+    target: Target
+    can_fix_phase: bool
+    may_have_crosstalk: bool
+
+    @classmethod
+    def of(cls, backend: BackendV2) -> Hardware:
+        """Describe any backend. One that does not declare crosstalk is taken to have none."""
+        can_fix_phase = "carrier_phase" in dict(backend.options.items())
+        return cls(backend.target, can_fix_phase, getattr(backend, "may_have_crosstalk", False))
+
+
+class CalibrationStep(NamedTuple):
+    """The experiments that a protocol's qubits play at the same time.
+
+    Attributes:
+        name: The step's name in `Calibration.steps`.
+        experiments: One for each of the protocol's qubits, in their order.
+        shots: The shots of each circuit, before the driver adds any for a faint signal.
         fixed_phase: Whether every shot starts at a carrier phase of 0.
         may_be_detuned: Whether a faint signal may be due to a frequency that is yet to be measured.
             The driver then adds few shots, and later steps do not start with them.
     """
 
     name: str
-    experiment: SequenceExperiment
+    experiments: Sequence[SequenceExperiment]
     shots: int
     fixed_phase: bool = False
     may_be_detuned: bool = False
 
+    @property
+    def orbit(self) -> Orbit | None:
+        """The step's experiment if it is ORBIT, whose circuits depend on its earlier counts."""
+        return self.experiments[0] if isinstance(self.experiments[0], Orbit) else None
 
-Steps = Generator[Step, ExperimentData, T]
+
+Steps = Generator[CalibrationStep, Sequence[ExperimentData], T]
 
 
 class BadFit(Exception):
@@ -67,165 +83,50 @@ class BadFit(Exception):
 
 
 class Protocol(ABC):
-    """One qubit's calibration.
+    """The calibration of a tuple of qubits. Every sequence here has an entry for each, in order.
 
     Attributes:
-        gates: The working copy.
-        verdict: The closing measurement of the error.
-        problems: Why the result is not good.
-        notes: What the protocol decided by itself, and why.
-        frequency: The measured frequency in Hz.
-        frequency_drift: Its change in a million shots, in Hz.
-        shots: All that the run has taken so far. They are the clock for drift.
-        line_fit: The learnt line.
-        coherent_error: Of the final gates, where the line or the crosstalk was learnt.
-        crosstalk: The leak from each other qubit.
+        all_settings: The `Settings` of each qubit.
+        qubits: The indices of the qubits.
+        notes: For each qubit, what the calibration decided by itself, and why.
+        shots: The shots that each qubit has taken so far. They are the clock for drift.
     """
 
-    is_joint = False  # Whether each step needs the data of all the run's qubits.
-
-    def __init__(self, settings: Settings, backend: BackendV2) -> None:
-        self.settings = settings
-        self.qubits = [settings.qubit]
-        self.full_scale = full_scale_of(backend.target, settings.qubit)
-        self.grid = grid_of(backend.target)
-        # The start's family and cancellation would keep the errors that are tuned out of X and SX.
-        self.gates = settings.start.replace(
-            frame_frequency=settings.frame_frequency, rx=None, cancellation=None
-        )
-        self.verdict: Verdict | None = None
-        self.problems: list[str] = []
-        self.notes: list[str] = []
-        self.frequency: UFloat | None = None
-        self.frequency_drift: UFloat | None = None
+    def __init__(self, all_settings: Sequence[Settings], hardware: Hardware) -> None:
+        self.all_settings = all_settings
+        self.hardware = hardware
+        self.qubits = tuple(each.qubit for each in all_settings)
+        self.grid = grid_of(hardware.target)
+        self.notes: list[list[str]] = [[] for _ in all_settings]
         self.shots = 0
-        self.line_fit: LineFit | None = None
-        self.coherent_error: UFloat | None = None
-        self.crosstalk: Any = None
-        self._ramsey_time = 0  # The value of `shots` after the latest Ramsey experiment.
-        self._ramsey_contrast = 0.0  # That of the latest Ramsey fringe.
-        self._t2 = known_property(backend, settings.qubit, "t2")
-        self._can_fix_phase = "carrier_phase" in dict(backend.options.items())
-        self._rng = np.random.default_rng(settings.sequence_seed)
+        self._rngs = [np.random.default_rng(each.sequence_seed) for each in all_settings]
 
     @abstractmethod
-    def steps(self) -> Steps[None]:
-        """All experiments in turn."""
+    def steps(self) -> Steps[Sequence[Findings]]:
+        """Yield each step in turn, ending with `_check_step`, and return each qubit's findings.
+
+        Raises:
+            BadFit: If the data of a step cannot be used.
+        """
 
     @abstractmethod
-    def usual_steps(self) -> list[Step]:
-        """What `steps` yields if nothing has to be repeated, for a preview."""
+    def progress(self) -> Sequence[Progress]:
+        """Return what is known of each qubit by now. After the last step, it is final."""
 
-    def share(self, data: ExperimentData) -> None:  # noqa: B027
-        """Tell the other qubits' protocols of a step's data, before any of them goes on."""
+    def explain(self, error: BadFit) -> str:
+        """Return the message for a `BadFit` that `steps` raised. It must name the qubit."""
+        return str(error)
 
-    @property
-    def advice(self) -> str:
-        """What to add to the message of a failure: a wrong frequency can cause any of them."""
-        if self.settings.measure_frequency or self.is_joint:
-            return ""
-        return ". If the frequency may be off, pass measure_frequency=True"
+    def note(self, sentence: str, position: int = 0) -> None:
+        """Add a sentence to the notes of `qubits[position]`, unless it is there already."""
+        if sentence not in self.notes[position]:
+            self.notes[position].append(sentence)
 
-    def note(self, sentence: str) -> None:
-        """Add a sentence to the `notes`, unless it is there already."""
-        if sentence not in self.notes:
-            self.notes.append(sentence)
-
-    def _seed(self) -> int:
-        return int(self._rng.integers(2**31))
-
-    def _rough_step(self, gate: str, shots: int) -> Step:
-        scan = RoughAmplitude(self.qubits, gate, self.gates)
-        may_be_detuned = self.settings.measure_frequency and self.frequency is None
-        return Step(f"{gate} rough amplitude", scan, shots, may_be_detuned=may_be_detuned)
-
-    def _rough(self, gate: str, shots: int) -> Steps[float]:
-        """Only a scan can tell a start that is far off: a full turn too looks like no error.
-
-        Returns the amplitude of the first maximum, in Hz.
-        """
-        for _ in range(MOST_MOVES):
-            step = self._rough_step(gate, shots)
-            found = find((yield step), "optimum")
-            if found.quality != "good" and not found.outside:
-                raise BadFit(f"{step.name}: {found.reason}")
-            nominal = self.gates.pulse(gate)._parameter("amplitude")
-            gain = min(found.value.nominal_value / nominal, 2.5)
-            room = headroom(self.gates.pulse(gate), self.gates, self.full_scale)
-            if gain > room and not (found.outside and room > 1.5):
-                raise BadFit(
-                    f"{step.name}: the gate needs {gain / room:.0%} of full scale or more; "
-                    "check the frequency, or lengthen the gate"
-                )
-            gain = min(gain, room)
-            if abs(gain - 1) > 0.1:
-                self._set(gate, "amplitude", gain * nominal)
-            if 0.6 < gain < 1.4:
-                return found.value.nominal_value
-        raise BadFit(
-            f"{gate} rough amplitude: no first maximum found; check the frequency and full_scale"
-        )
-
-    def _find_qubit(self, shots: int) -> Steps[float]:
-        """Find SX's amplitude and, if asked to, the frequency. Returns the amplitude in Hz.
-
-        A Rabi scan needs the frequency roughly, and a Ramsey experiment needs an SX that reaches
-        somewhere between the poles. The second is the weaker demand, so Ramsey is tried even if the
-        scan fails. Both are then repeated on resonance.
-        """
-        if not self.settings.measure_frequency:
-            return (yield from self._rough("sx", shots))
-        start = self.gates
-        try:
-            amplitude = yield from self._rough("sx", shots)
-        except BadFit as failed_scan:
-            self.gates = start
-            try:
-                yield from self._follow_frequency()
-            except BadFit:
-                raise failed_scan from None
-        else:
-            yield from self._follow_frequency()
-            offset = self.gates.frame_frequency - start.frame_frequency
-            if abs(offset) * start.sx.duration < _HARMLESS_TURNS:
-                return amplitude
-        self.gates = start.replace(frame_frequency=self.gates.frame_frequency)
-        amplitude = yield from self._rough("sx", shots)
-        yield from self._follow_frequency()
-        return amplitude
-
-    def _ramsey_step(self, name: str = "frequency") -> Step:
-        longest = min(self._t2 or _LONGEST_DELAY, _LONGEST_DELAY)
-        ramsey = SignedRamsey(self.qubits, self.gates, longest_delay=longest)
-        return Step(name, ramsey, min(self.settings.shots, RANDOM_SEQUENCE_SHOTS))
-
-    def _ramsey(self, name: str = "frequency") -> Steps[UFloat]:
-        found = find((yield self._ramsey_step(name)), "frequency")
-        self._ramsey_contrast = found.contrast
-        self._ramsey_time = self.shots
-        if found.quality != "good":
-            raise BadFit(f"{name}: {found.reason}")
-        return found.value
-
-    def _follow_frequency(self) -> Steps[None]:
-        self.frequency = yield from self._ramsey()
-        self.gates = self.gates.replace(frame_frequency=self.frequency.nominal_value)
-
-    def _check_step(self) -> Step:
-        check = ErrorCheck(self.qubits, self.gates, self.settings.longest_sequence, self._seed())
-        shots = min(self.settings.shots, RANDOM_SEQUENCE_SHOTS)
-        return Step(CLOSING_STEP, check, shots, self._can_fix_phase)
-
-    def _check(self) -> Steps[Verdict]:
-        self.verdict = Verdict.of((yield self._check_step()))
-        return self.verdict
-
-    def _adopt(self, gates: GateSet, step: str) -> None:
-        room = least_headroom(gates, self.full_scale)
-        if room < 1:
-            raise BadFit(f"{step}: the gates need {1 / room:.0%} of full scale; lengthen them")
-        self.gates = gates
-
-    def _set(self, gate: str, parameter: str, value: float) -> None:
-        pulse = self.gates.pulse(gate)._with_parameter(parameter, value)
-        self.gates = self.gates.replace(**{gate: pulse})
+    def _check_step(self, gate_sets: Iterable[GateSet]) -> CalibrationStep:
+        """Return the closing benchmark of each qubit's gates, on new random sequences."""
+        checks = [
+            ErrorCheck([own.qubit], gates, own.longest_sequence, int(rng.integers(2**31)))
+            for own, gates, rng in zip(self.all_settings, gate_sets, self._rngs, strict=True)
+        ]
+        shots = min(self.all_settings[0].shots, RANDOM_SEQUENCE_SHOTS)
+        return CalibrationStep(CLOSING_STEP, checks, shots, self.hardware.can_fix_phase)

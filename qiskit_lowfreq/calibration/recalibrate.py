@@ -83,6 +83,16 @@ def recalibrate(  # type: ignore[misc]
         ValueError: If an earlier result is unfinished.
         CalibrationError: If a fit is bad or the backend fails. It holds the run so far as
             `results`, and so does a KeyboardInterrupt.
+
+    Examples:
+        The qubit moves by 200 kHz after its calibration.
+
+        >>> start = lf.GateSet.rwa(100e6, 80e-9).replace(x=None)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6, 20e-6, 20e-6), start)
+        >>> result = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=4)
+        >>> moved = lf.FluxoniumBackend(lf.Qubit.two_level(100.2e6, 20e-6, 20e-6), start)
+        >>> round(lf.recalibrate(moved, result, seed=1).gates.frame_frequency / 1e6, 1)
+        100.2
     """
     earlier = finished_results("result", result)
     qubits = [each.qubit for each in earlier]

@@ -67,6 +67,15 @@ class Calibration:
         frequency_drift: The change of `frequency` in a million shots, if it was measured twice.
         crosstalk: For the method "crosstalk", the `Leak` from each other qubit into this one, by
             that qubit's index. The errors are then those of gates that all qubits play at once.
+
+    Examples:
+        >>> start = lf.GateSet.rwa(100e6, 80e-9).replace(x=None)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6, 20e-6, 20e-6), start)
+        >>> result = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=4)
+        >>> result.steps[:2]
+        ['sx rough amplitude', 'sx amplitude, 4 gates']
+        >>> print(result)
+        Calibration of qubit 0 by 'amplitude': ...
     """
 
     gates: GateSet
@@ -153,29 +162,50 @@ class Calibration:
 
     @property
     def shots(self) -> int:
-        """All that were measured."""
+        """The number of shots that were measured, the closing benchmark's included."""
         return sum(sum(record["counts"].values()) for record in self._records())
 
     def step_table(self) -> str:
-        """A text with one line for each step: its name, its main result and that one's quality."""
+        """List the steps that were measured.
+
+        Returns:
+            A text with one line for each step: its name, its main result and that result's
+            quality.
+        """
         steps = zip(self.steps, self.data, strict=True)
         rows = [(step, *account.step_outcome(data)) for step, data in steps]
         lines = [f"{step:<29} {found:<25} {state}" for step, found, state in rows]
         return "\n".join(line.rstrip() for line in lines)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON, with every count. A file is replaced whole or not at all."""
+        """Write versioned JSON, with every count. A file is replaced whole or not at all.
+
+        Args:
+            path: The file to write.
+        """
         documents.save(
             path, file_format.encode({each.name: getattr(self, each.name) for each in fields(self)})
         )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:
-        """Read a file written by `save`. The steps' data are analysed again."""
+        """Read a file written by `save`.
+
+        Args:
+            path: The file to read.
+
+        Returns:
+            The `Calibration`, with the data of its steps analysed again.
+        """
         return cls(**documents.load(path, "Calibration", file_format.decode))
 
     def plot(self) -> Figure:
-        """The account, below the learnt line (or how the parameters settled) and the benchmark."""
+        """Draw the result on one page.
+
+        Returns:
+            A figure with the learnt line or the course of the tuning, the closing benchmark,
+            and the printed account below them.
+        """
         lines = account.as_lines(self._rows())
         text_height = 0.175 * len(lines) + 0.2  # Inches.
         height = _CHART_HEIGHT + text_height

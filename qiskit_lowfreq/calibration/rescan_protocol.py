@@ -13,13 +13,14 @@ from typing import Any
 
 from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Step, Steps
+from qiskit_lowfreq.calibration.findings import Findings
+from qiskit_lowfreq.calibration.protocol import BadFit, CalibrationStep, Steps
+from qiskit_lowfreq.calibration.qubit_protocol import MOST_MOVES
 from qiskit_lowfreq.calibration.scan_protocol import PHASE_PARAMETERS, ScanProtocol, repetitions
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.results import find
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
-from qiskit_lowfreq.pulses.pulse import Pulse
 
 # These three are in radians per gate. The angle is proportional to the gain to about a tenth, so a
 # correction of the first size leaves an error below 1e-7.
@@ -35,7 +36,7 @@ _SIGNIFICANT = 3  # Standard deviations.
 class RescanProtocol(ScanProtocol):
     """Follows the frequency, trims each pulse's gain, and tunes its phase only if that is off."""
 
-    def steps(self) -> Steps[None]:
+    def steps(self) -> Steps[list[Findings]]:
         """Yield each experiment in turn. SX comes first, since it reads out every sequence."""
         # The pulses share one gain, so what SX shows of it brings X close too.
         pulses = list(self.gates.pulses)
@@ -49,7 +50,7 @@ class RescanProtocol(ScanProtocol):
         if self.gates.x is not None:
             yield from self._trim("x", ["x"])
             yield from self._follow_phase("x")
-        self._judge((yield from self._check()))
+        return self._findings((yield from self._check()))
 
     def _find_gain(self) -> Steps[None]:
         """Scale the earlier pulses by what a Rabi scan finds, at today's frequency."""
@@ -86,14 +87,13 @@ class RescanProtocol(ScanProtocol):
     def _follow_phase(self, gate: str) -> Steps[None]:
         """Tune the method's phase parameter again, if the gate's axis has tilted."""
         parameter = PHASE_PARAMETERS[self.method]
-        pulse = self.gates.pulse(gate)
-        # ORBIT has balanced these against the quadrature, and its optimum need not be untilted.
-        is_from_orbit = self.method == "full" and isinstance(pulse, Pulse) and pulse.detuning != 0
+        # ORBIT has balanced a detuning against the quadrature, and its optimum may be tilted.
+        is_from_orbit = self.method == "full" and self.gates.pulse(gate)._parameter("detuning")
         if parameter is None or is_from_orbit:
             return
         tilt = (yield from self._signed_error(gate, "phase")).value
         if _exceeds(tilt, _LARGEST_DRIFT_TILT):
-            self.notes.append(
+            self.note(
                 f"the axis of {gate} has tilted by {tilt.nominal_value:.2g} rad, so the line has "
                 f"changed since the last calibration, and its {parameter} was found again"
             )
@@ -114,7 +114,8 @@ class RescanProtocol(ScanProtocol):
         while True:
             name = f"{gate} {kind} error, {length} gates"
             unscanned = experiment(self.qubits, gate, self.gates, repetitions(gate, kind, length))
-            found = find((yield Step(name, unscanned, self._shots)), "signed_error")
+            (data,) = yield CalibrationStep(name, [unscanned], self._shots)
+            found = find(data, "signed_error")
             if found.quality == "good":
                 return found
             length //= 8  # The long sequences of a poor gate fade.

@@ -8,17 +8,16 @@ turn, with sequences that grow as the estimates settle. `driver` runs the steps.
 from __future__ import annotations
 
 import math
+from typing import cast
 
 import numpy as np
-from qiskit.providers import BackendV2
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.calibration.protocol import MOST_MOVES, BadFit, Protocol, Step, Steps
+from qiskit_lowfreq.calibration.findings import Findings
+from qiskit_lowfreq.calibration.protocol import BadFit, CalibrationStep, Hardware, Steps
+from qiskit_lowfreq.calibration.qubit_protocol import MOST_MOVES, QubitProtocol
 from qiskit_lowfreq.calibration.settings import Settings
-from qiskit_lowfreq.experiments.parameters import (
-    headroom,
-    one_radian,
-)
+from qiskit_lowfreq.experiments.parameters import headroom, one_radian
 from qiskit_lowfreq.experiments.pseudo_identity import AmplitudeError, PhaseError
 from qiskit_lowfreq.experiments.randomized.error_check import Verdict
 from qiskit_lowfreq.experiments.randomized.orbit import Orbit
@@ -44,11 +43,11 @@ _SETTLED = 0.3
 _LARGEST_MOVE = 0.7  # A scan's linear fit is extrapolated by at most this, in radians per gate.
 
 
-class ScanProtocol(Protocol):
+class ScanProtocol(QubitProtocol):
     """Finds each gate's rough amplitude, and then scans its amplitude and its phase in turn."""
 
-    def __init__(self, settings: Settings, backend: BackendV2) -> None:
-        super().__init__(settings, backend)
+    def __init__(self, settings: Settings, hardware: Hardware) -> None:
+        super().__init__(settings, hardware)
         self.method = settings.method
         kind = PhaseResolvedPulse if self.method == "phase_resolved" else Pulse
         if self.method != "amplitude":  # Every kind of pulse has an amplitude.
@@ -56,7 +55,7 @@ class ScanProtocol(Protocol):
                 checks.instance(f"for method {self.method!r}, start.{name}", pulse, kind)
         self._shots = settings.shots
 
-    def steps(self) -> Steps[None]:
+    def steps(self) -> Steps[list[Findings]]:
         """Yield each experiment in turn. SX comes first, since it reads out every sequence."""
         self._restrict()
         yield from self._find_qubit(self.settings.shots)
@@ -67,19 +66,19 @@ class ScanProtocol(Protocol):
             yield from self._refine("x")
         verdict = yield from self._check()
         if self.method == "full" and verdict.has_room:
-            tuned = find((yield self._orbit_step()), "gates")
+            (data,) = yield self._orbit_step()
+            tuned = find(data, "gates")
             if tuned.quality == "good":
                 self.gates = tuned.value
             verdict = yield from self._check()
-        self._judge(verdict)
+        return self._findings(verdict)
 
-    def _judge(self, verdict: Verdict) -> None:
-        if verdict.problem:
-            self.problems.append(
-                f'{verdict.problem}; try longer gates, or method="auto"{self.advice}'
-            )
+    def _findings(self, verdict: Verdict) -> list[Findings]:
+        """Return the closing benchmark's result, with a remedy if it shows a problem."""
+        problem = f'{verdict.problem}; try longer gates, or method="auto"{self.advice}'
+        return [Findings(verdict.total, verdict.limit, (problem,) if verdict.problem else ())]
 
-    def usual_steps(self) -> list[Step]:
+    def usual_steps(self) -> list[CalibrationStep]:
         """Return the steps of a run in which nothing has to be repeated, for a preview."""
         longest = self.settings.longest_sequence
         rounds = math.ceil(math.log(longest / _FIRST_LENGTH, _GROWTH))
@@ -93,13 +92,13 @@ class ScanProtocol(Protocol):
             steps.append(self._rough_step(gate, self.settings.shots))
             steps += [self._scan_step(gate, parameter, length) for parameter, length in scans]
         if self.method == "full":
-            steps += [self._check_step(), self._orbit_step()]
-        return [*steps, self._check_step()]
+            steps += [self._check_step([self.gates]), self._orbit_step()]
+        return [*steps, self._check_step([self.gates])]
 
-    def _orbit_step(self) -> Step:
+    def _orbit_step(self) -> CalibrationStep:
         settings = self.settings
         orbit = Orbit(self.qubits, self.gates, budget=settings.budget, seed=settings.sequence_seed)
-        return Step("ORBIT", orbit, settings.shots)
+        return CalibrationStep("ORBIT", [orbit], settings.shots)
 
     def _restrict(self) -> None:
         pulses = {name: self._restricted(pulse) for name, pulse in self.gates.pulses.items()}
@@ -111,8 +110,9 @@ class ScanProtocol(Protocol):
         Corrections that were fitted together with a shape, a taper or a predistortion are kept,
         since no scan could find them again.
         """
-        if isinstance(pulse, PhaseResolvedPulse) or pulse.shape:
+        if pulse._follows_phase or pulse.shape:
             return pulse
+        pulse = cast(Pulse, pulse)
         corrected = pulse.quadrature or pulse.detuning or pulse.chirp
         if corrected and (pulse.taper or self.gates.predistortion is not None):
             return pulse
@@ -162,7 +162,8 @@ class ScanProtocol(Protocol):
         for _ in range(MOST_MOVES):
             centre = self.gates.pulse(gate)._parameter(parameter)
             step = self._scan_step(gate, parameter, length)
-            found = find((yield step), "optimum")
+            (data,) = yield step
+            found = find(data, "optimum")
             if found.quality != "good" and not found.outside:
                 break
             farthest = _LARGEST_MOVE * radian
@@ -173,7 +174,7 @@ class ScanProtocol(Protocol):
                 return abs(centre + move - first) / radian, int(usable)
         raise BadFit(f"{step.name}: {found.reason}")
 
-    def _scan_step(self, gate: str, parameter: str, length: int) -> Step:
+    def _scan_step(self, gate: str, parameter: str, length: int) -> CalibrationStep:
         pulse = self.gates.pulse(gate)
         kind = AmplitudeError if parameter == "amplitude" else PhaseError
         radians = min(0.5 / length, 0.1) * (1 if kind is AmplitudeError else 2)
@@ -181,7 +182,7 @@ class ScanProtocol(Protocol):
         values = self._scan(gate, parameter, pulse._parameter(parameter), half)
         counts = repetitions(gate, parameter, length)
         experiment = kind(self.qubits, gate, self.gates, counts, parameter, values)
-        return Step(f"{gate} {parameter}, {length} gates", experiment, self._shots)
+        return CalibrationStep(f"{gate} {parameter}, {length} gates", [experiment], self._shots)
 
     def _scan(self, gate: str, parameter: str, centre: float, half: float) -> list[float]:
         """Return three values within `half` of `centre`, or closer where the pulse would clip."""

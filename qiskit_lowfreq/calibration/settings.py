@@ -121,10 +121,10 @@ def checked_settings(
     for index, gates, own_model in zip(qubits, starts, models, strict=True):
         frame = gates.frame_frequency if is_crosstalk else frame_frequency
         if frame is None:
-            frame = known_property(backend, index, "frequency") or gates.frame_frequency
+            frame = known_property(backend.target, index, "frequency") or gates.frame_frequency
         longest = longest_sequence
         if longest is None:
-            longest = _coherent_gates(gates, known_property(backend, index, "t2"))
+            longest = _coherent_gates(gates, known_property(backend.target, index, "t2"))
         keeps_family = (can_give_family or is_crosstalk) and gates.rx is not None
         own = Settings(
             qubit=index,

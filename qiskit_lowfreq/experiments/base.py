@@ -15,6 +15,7 @@ import numpy as np
 from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.primitives import PrimitiveResult
 from qiskit.providers import BackendV2, JobV1, Options
+from qiskit.transpiler import Target
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentConfig
 
 from qiskit_lowfreq._utils import checks
@@ -51,7 +52,11 @@ class PulseExperiment(BaseExperiment):
             stored.update({name: value for name, value in arguments.items() if name in stored})
 
     def config(self) -> ExperimentConfig:
-        """Return the arguments and options from which `from_config` makes the experiment again."""
+        """Describe the experiment, so that it can be saved.
+
+        Returns:
+            The arguments and options from which `from_config` makes it again.
+        """
         config = super().config()
         args = tuple(map(_savable, config.args))
         kwargs = {name: _savable(value) for name, value in config.kwargs.items()}
@@ -180,9 +185,9 @@ def backend_gates(backend: BackendV2 | None, qubit: int) -> GateSet:
     return gates
 
 
-def known_property(backend: BackendV2, qubit: int, name: str) -> float | None:
+def known_property(target: Target, qubit: int, name: str) -> float | None:
     """Return a qubit's "frequency" in Hz, or its "t1" or "t2" in seconds, or None if unknown."""
-    properties = backend.target.qubit_properties
+    properties = target.qubit_properties
     return getattr(properties[qubit] if properties else None, name, None)
 
 

@@ -53,6 +53,16 @@ class PhaseErrorScan(SequenceExperiment):
         gates: The gate set, of fixed pulses; by default the backend's.
         repetitions: As for `PhaseError`.
         backend: The backend to run on.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6, t1=20e-6, t2=20e-6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 40e-9, "quadrature"))
+        >>> grid = [-0.5e-9, 0.5e-9, 1.5e-9], [-3e6, 0, 3e6]
+        >>> experiment = lf.experiments.PhaseErrorScan([0], *grid, repetitions=[1])
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("quadrature", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value * 1e9, 1)  # Near 1 / (4 w), in ns.
+        0.4
     """
 
     def __init__(
@@ -72,7 +82,11 @@ class PhaseErrorScan(SequenceExperiment):
         self._store_arguments(repetitions=self._repetitions)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return an empty circuit as the readout's reference, then the circuits of each cell."""
+        """Build the experiment's circuits.
+
+        Returns:
+            An empty circuit as the readout's reference, and then the circuits of each cell.
+        """
         gates = self.gates
         circuits = [sequence([], basis="ground")]
         for name, angle in GATE_ANGLES.items():

@@ -94,7 +94,11 @@ class _PseudoIdentity(SequenceExperiment):
             checks.integer("the number of different values", len(self._values), 3)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return three circuits for each number of repetitions and each scanned value."""
+        """Build the experiment's circuits.
+
+        Returns:
+            Three circuits for each number of repetitions and each scanned value.
+        """
         gates = self.gates
         geometry = Geometry(self._kind, GATE_ANGLES[self._gate])
         pulse = gates.pulse(self._gate)
@@ -168,6 +172,17 @@ class PhaseError(_PseudoIdentity):
 
     The arguments and results are those of `AmplitudeError`. Here "signed_error" is
     :math:`\epsilon`, in radians.
+
+    Examples:
+        The axis of an uncorrected X of four Larmor periods is tilted.
+
+        >>> gates = lf.GateSet.rwa(100e6, 40e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6), gates)
+        >>> experiment = lf.experiments.PhaseError([0], "x", repetitions=[1, 2, 4])
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("signed_error", dataframe=True).iloc[0].value
+        >>> round(abs(found.nominal_value), 2)
+        0.05
     """
 
     _kind = "phase"

@@ -55,6 +55,17 @@ class SignedRamsey(SequenceExperiment):
         longest_delay: The longest delay, in seconds, unless the span needs longer ones. Delays at
             which the fringe has faded are left out of the fit.
         backend: The backend to run on.
+
+    Examples:
+        The qubit lies 250 kHz above the gates' frame.
+
+        >>> gates = lf.GateSet.rwa(100e6, 40e-9)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100.25e6), gates)
+        >>> experiment = lf.experiments.SignedRamsey([0])
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("offset", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value / 1e3, -1)
+        250.0
     """
 
     def __init__(
@@ -70,7 +81,11 @@ class SignedRamsey(SequenceExperiment):
         self._longest = checks.duration("longest_delay", longest_delay, 1.0, "e-6")
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return three circuits for each delay, in ascending order from a delay of zero."""
+        """Build the experiment's circuits.
+
+        Returns:
+            Three circuits for each delay, in ascending order from a delay of zero.
+        """
         grid = self._grid()
         doublings = max(2, math.floor(math.log2(self._longest / self._shortest)))
         halvings = max(0, math.ceil(math.log2(4 * self._shortest / self.gates.sx.duration)))

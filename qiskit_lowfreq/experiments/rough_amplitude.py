@@ -40,6 +40,15 @@ class RoughAmplitude(SequenceExperiment):
         gains: At least five amplitudes to try, as multiples of the gate's. By default there are 13
             from 0.1 to 1.5, scaled down if the instrument's full scale requires it.
         backend: The backend to run on.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6, t1=20e-6, t2=20e-6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 40e-9, "chirp"))
+        >>> experiment = lf.experiments.RoughAmplitude([0], "x")
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("optimum", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value / 1e6)  # MHz.
+        25
     """
 
     def __init__(
@@ -59,7 +68,11 @@ class RoughAmplitude(SequenceExperiment):
             checks.integer("the number of different gains", len(self._gains), 5)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return one circuit for each gain."""
+        """Build the experiment's circuits.
+
+        Returns:
+            One circuit for each gain.
+        """
         pulse = self.gates.pulse(self._gate)
         angle = GATE_ANGLES[self._gate]
         nominal = pulse._parameter("amplitude")

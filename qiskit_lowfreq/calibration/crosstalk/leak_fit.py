@@ -33,6 +33,14 @@ class Leak(NamedTuple):
     Attributes:
         amplitude: The signed ratio to what the source's own qubit feels, with its uncertainty.
         delay: How much later it arrives than the victim's own pulses would, in seconds.
+
+    Examples:
+        `calibrate` gives these in `Calibration.crosstalk`. This one is 5% strong and 3 ns late.
+
+        >>> from uncertainties import ufloat
+        >>> leak = Leak(ufloat(0.05, 0.001), ufloat(3e-9, 0.1e-9))
+        >>> print(f"{100 * leak.amplitude:.1uS}% after {1e9 * leak.delay:.1uS} ns")
+        5.0(1)% after 3.0(1) ns
     """
 
     amplitude: UFloat
@@ -44,7 +52,7 @@ class LeakFit:
 
     Args:
         sources: The indices of the other qubits.
-        delays: Those of each leak's taps, in seconds.
+        delays: The delays of each leak's taps, in seconds.
     """
 
     def __init__(self, sources: list[int], delays: Array) -> None:
@@ -68,11 +76,11 @@ class LeakFit:
         self.taps = np.reshape(linalg.solve(precision, self._projection), self.taps.shape)
 
     def response(self, source: int, frequencies: Array) -> ComplexArray:
-        """That of one source's leak, at frequencies in Hz."""
+        """Return the complex response of one source's leak, at frequencies in Hz."""
         return self._waves(frequencies, self._delays) @ self.taps[self.sources.index(source)]
 
     def leaks(self) -> dict[int, Leak]:
-        """Each source's leak as one size and one delay."""
+        """Return each source's leak as one size and one delay, by the source's index."""
         delays = np.arange(self._delays[0], self._delays[-1], _DELAY_STEP)
         # The taps that make each delay, up to two thirds of their Nyquist frequency.
         band = np.linspace(0, 1 / (3 * (self._delays[1] - self._delays[0])), _BAND_POINTS)

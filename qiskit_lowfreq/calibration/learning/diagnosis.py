@@ -61,11 +61,11 @@ def likeliest_cause(
     """The largest share of an error per pulse, as a sentence with its remedy.
 
     Args:
-        fit: What was learnt.
-        maker: What made the gates.
+        fit: The learnt line.
+        maker: The `GateMaker` that made the gates.
         gates: The final gates.
-        grid: The instrument's.
-        error: What has to be explained.
+        grid: The instrument's sample grid.
+        error: The measured coherent error per pulse.
         unexplained: The error per pulse that the model could not find in the counts.
     """
     design = maker.design

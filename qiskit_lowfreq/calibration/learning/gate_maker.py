@@ -64,7 +64,7 @@ def is_significant(value: UFloat) -> bool:
 
 
 def over_gain(gates: GateSet, gain: float) -> GateSet:
-    """The gates that arrive as these through a line with this gain."""
+    """Return the gates divided by a line's gain, so that they arrive at their present size."""
     pulses = {name: pulse._scaled(1 / gain) for name, pulse in gates.pulses.items()}
     return gates.replace(**pulses, rx=gates.rx and gates.rx.scaled(1 / gain))
 
@@ -73,9 +73,9 @@ class GateMaker:
     """Keeps a design for as long as it serves, since making one takes seconds.
 
     Attributes:
-        design: The one behind the latest gates.
-        error_at_half_flux: That of the first method's design, had the qubit been at half flux.
-        family_error: That of the latest gates' family at its worst angle, or 0 if they have none.
+        design: The design from which the latest gates were made.
+        error_at_half_flux: The error of the first method's design, for a qubit at half flux.
+        family_error: The error of the latest family `rx` at its worst angle, or 0 without one.
         converged: Whether the fits that tuned the latest gates on the learnt line converged.
     """
 

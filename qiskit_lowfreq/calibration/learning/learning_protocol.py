@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.providers import BackendV2
 from uncertainties import UFloat, ufloat
 
 from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq.calibration.findings import LineFindings, Progress
 from qiskit_lowfreq.calibration.learning import diagnosis
 from qiskit_lowfreq.calibration.learning.gate_maker import (
     FITTED_PARAMETERS,
@@ -22,10 +22,11 @@ from qiskit_lowfreq.calibration.learning.polishing import model_errors
 from qiskit_lowfreq.calibration.protocol import (
     RANDOM_SEQUENCE_SHOTS,
     BadFit,
-    Protocol,
-    Step,
+    CalibrationStep,
+    Hardware,
     Steps,
 )
+from qiskit_lowfreq.calibration.qubit_protocol import QubitProtocol
 from qiskit_lowfreq.calibration.settings import AUTO, Settings
 from qiskit_lowfreq.design.gates import checked_duration
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
@@ -50,7 +51,7 @@ class Trial(NamedTuple):
     """What a scan showed of the gates that it played. They were not fitted on its sequences.
 
     Attributes:
-        gates: Those gates.
+        gates: The gates that were played.
         error: Their coherent error per pulse.
         unexplained: The part of it that the model cannot explain, or 0 if that is not significant.
         middle: The run's shots when the scan was half done.
@@ -62,11 +63,18 @@ class Trial(NamedTuple):
     middle: float
 
 
-class LearningProtocol(Protocol):
-    """Gain, frequency, ever longer `LineScan`s with ever better gates, and then the checks."""
+class LearningProtocol(QubitProtocol):
+    """Finds the gain and the frequency, learns the line by `LineScan`s, and checks the gates.
 
-    def __init__(self, settings: Settings, backend: BackendV2) -> None:
-        super().__init__(settings, backend)
+    After each scan the gates are made anew from the fit, so the next scan can be longer.
+
+    Attributes:
+        line_fit: The line as it is learnt so far, or None before the first scan.
+        frequency_drift: The frequency's change in Hz for a million shots, once measured twice.
+    """
+
+    def __init__(self, settings: Settings, hardware: Hardware) -> None:
+        super().__init__(settings, hardware)
         start = settings.start
         frame = settings.frame_frequency
         duration = checked_duration(Qubit.two_level(frame), start.sx.duration)
@@ -82,31 +90,38 @@ class LearningProtocol(Protocol):
         self._plain = plain.replace(x=None) if start.x is None else plain
         self._shots = min(settings.shots, RANDOM_SEQUENCE_SHOTS)
         self._maker = GateMaker(settings, self._plain, self.grid)
+        self.line_fit: LineFit | None = None
+        self.frequency_drift: UFloat | None = None
         self._rough_gain = 1.0
         self._trials: list[Trial] = []
         self._is_fit_converged = True
         self._fitted_until = 0  # The run's shots at the end of the latest scan.
         self.gates = self._plain
 
-    def steps(self) -> Steps[None]:
-        """See `Protocol`."""
+    def steps(self) -> Steps[list[LineFindings]]:
+        """Yield each step in turn, and return what the closing checks found."""
         optimum = yield from self._find_qubit(self._shots)
-        yield from self._learn_from_scratch(optimum)
+        return (yield from self._learn_from_scratch(optimum))
 
-    def _learn_from_scratch(self, optimum: float) -> Steps[None]:
+    def progress(self) -> list[Progress]:
+        """Return the gates so far, with the frequency and the line as far as they are known."""
+        return [Progress(self.gates, self.frequency, self.line_fit)]
+
+    def _learn_from_scratch(self, optimum: float) -> Steps[list[LineFindings]]:
         """Learn the line from uncorrected pulses, given the amplitude of their SX in Hz."""
         self.line_fit = None
         self._rough_gain = self._plain.sx._parameter("amplitude") / optimum
         plain = self._plain.replace(frame_frequency=self.gates.frame_frequency)
         self._adopt(over_gain(plain, self._rough_gain), "gain")
-        yield from self._learn_and_check()
+        return (yield from self._learn_and_check())
 
-    def usual_steps(self) -> list[Step]:
-        """See `Protocol`."""
+    def usual_steps(self) -> list[CalibrationStep]:
+        """Return the steps of a run in which nothing has to be repeated, for a preview."""
         lengths = [*self._learning_lengths(), self.settings.longest_sequence]
         scans = [self._scan_step(f"line, {length} pulses", length) for length in lengths]
         ramseys = [self._ramsey_step()] * (2 * self.settings.measure_frequency)
-        return [self._rough_step("sx", self._shots), *ramseys, *scans, self._check_step()]
+        check = self._check_step([self.gates])
+        return [self._rough_step("sx", self._shots), *ramseys, *scans, check]
 
     @property
     def _fit(self) -> LineFit:
@@ -114,16 +129,16 @@ class LearningProtocol(Protocol):
         return self.line_fit
 
     def _lengths(self, first: int, growth: float) -> list[int]:
-        """A geometric series up to the longest sequence, whose ratio is at most `growth`."""
+        """Return lengths up to the longest sequence, each at most `growth` times the last."""
         longest = self.settings.longest_sequence
         rounds = max(math.ceil(math.log(longest / first, growth) - 1e-9), 0)
         return [round(length) for length in np.geomspace(longest, first, rounds + 1)[::-1]]
 
     def _learning_lengths(self) -> list[int]:
-        """Two pulses that may be far off, and then from four tuned ones up."""
+        """Return each scan's length in pulses. The first is 2, since its gates may be far off."""
         return [2, *self._lengths(4, _GROWTH)]
 
-    def _learn_and_check(self) -> Steps[None]:
+    def _learn_and_check(self) -> Steps[list[LineFindings]]:
         length = yield from self._learn()
         if self.frequency is None:
             self._tune("line")
@@ -131,7 +146,7 @@ class LearningProtocol(Protocol):
             yield from self._follow_frequency_again()
         trial = yield from self._scan("fresh sequences", length)
         trial = yield from self._better_of_earlier_gates(trial, length)
-        yield from self._close(trial)
+        return (yield from self._close(trial))
 
     def _learn(self) -> Steps[int]:
         """Scan and tune in turn. Returns the longest sequence that the model could follow."""
@@ -159,25 +174,25 @@ class LearningProtocol(Protocol):
                 return lengths[index]
             self._tune(name, with_family=index >= len(lengths) - _SCANS_WITH_FAMILY)
 
-    def _scan_step(self, name: str, length: int, sequences: int = SEQUENCES) -> Step:
+    def _scan_step(self, name: str, length: int, sequences: int = SEQUENCES) -> CalibrationStep:
         scan = LineScan(
             self.qubits,
             self.gates,
             length,
             sequences,
-            self._seed(),
+            int(self._rngs[0].integers(2**31)),
             earlier=self.line_fit,
             model=self.settings.model,
             gain=self._rough_gain,
             reach=self.settings.reach,
             shots_before=self.shots - self._fitted_until,
         )
-        return Step(name, scan, self._shots, fixed_phase=True)
+        return CalibrationStep(name, [scan], self._shots, fixed_phase=True)
 
     def _scan(self, name: str, length: int, sequences: int = SEQUENCES) -> Steps[Trial]:
         """Play the present gates, and add the counts to the fit."""
         started = self.shots
-        data = yield self._scan_step(name, length, sequences)
+        (data,) = yield self._scan_step(name, length, sequences)
         line = find(data, "line")
         error = find(data, "coherent_error")
         if error.quality != "good":
@@ -233,7 +248,7 @@ class LearningProtocol(Protocol):
         self.gates = better.gates
         return better
 
-    def _close(self, trial: Trial) -> Steps[None]:
+    def _close(self, trial: Trial) -> Steps[list[LineFindings]]:
         """Benchmark the gates, and judge them as they are when the run ends."""
         verdict = yield from self._check()
         fit = self.line_fit = self._fit._without_scans()
@@ -243,9 +258,9 @@ class LearningProtocol(Protocol):
             why = "stay poor at this length"
             if is_significant(fit._measured("longitudinal")):
                 why = "cannot cancel the offset from half flux"
-            self.notes.append(f"the pulses are phase-resolved, because fixed ones {why}")
+            self.note(f"the pulses are phase-resolved, because fixed ones {why}")
         if self.settings.any_angle and self.gates.rx is None:
-            self.notes.append(
+            self.note(
                 "phase-resolved pulses have no family, so other angles take two SX; move the bias "
                 "to half flux or lengthen the gates, and calibrate again"
             )
@@ -254,27 +269,28 @@ class LearningProtocol(Protocol):
         if not self._maker.converged:
             self.note("the tuning on the learnt line did not converge, so better gates may exist")
         if drive_of(self.settings.model) not in (None, fit.drive):
-            self.notes.append(f"the counts show a {fit.drive} drive, unlike the given model")
+            self.note(f"the counts show a {fit.drive} drive, unlike the given model")
 
         times = [trial.middle, self.shots]
         cases = [diagnosis.drifted(fit._parameters, time - self._fitted_until) for time in times]
         then, now = model_errors(fit._model, cases, self.gates, self.grid)
         since = max(now - then, 0.0)
-        error = self.coherent_error = trial.error + ufloat(since, max(since / 2, 1e-30))
+        error = trial.error + ufloat(since, max(since / 2, 1e-30))
 
         frequency_drift = self.frequency_drift or fit._measured("frequency_drift")
-        self.problems += diagnosis.drift_problems(self.gates, fit.gain_drift, frequency_drift)
+        problems = diagnosis.drift_problems(self.gates, fit.gain_drift, frequency_drift)
         # The paper's methods have an error of their own, which the closing check judges.
         allowed = _GOOD_ERROR + (3 * then if design.method in FITTED_PARAMETERS else 0.0)
+        finding = verdict.problem
         if error.nominal_value - error.std_dev > allowed:
             finding = f"the coherent error per pulse is {error:.1ueS}"
-        elif verdict.problem:
-            finding = verdict.problem
-        else:
-            return
-        if not self.problems and error.nominal_value > _GOOD_ERROR:
+        if finding and not problems and error.nominal_value > _GOOD_ERROR:
             cause = diagnosis.likeliest_cause(
                 fit, self._maker, self.gates, self.grid, error.nominal_value, trial.unexplained
             )
             finding += f". The likeliest cause is that {cause}"
-        self.problems.append(finding)
+        if finding:
+            problems.append(finding)
+        return [
+            LineFindings(verdict.total, verdict.limit, tuple(problems), error, self.frequency_drift)
+        ]

@@ -30,7 +30,7 @@ _FEWEST_PULSES = 2  # Beyond those that the line's memory spans.
 _LEAD = 1.0  # Larmor periods before a predistortion's undelayed tap.
 _TAP_PENALTY = 1e-3  # Taps with a norm of 1 cost as much as an error of its square.
 _FAMILY_TERMS = 3  # Of each series. What a line changes in a family varies slowly with the angle.
-_PARAMETER_PENALTY = 1e-4  # Likewise for one radian, which keeps a fit out of the flat valleys.
+_PARAMETER_PENALTY = 1e-4  # Likewise for one radian, which fixes what the error does not.
 
 
 class Polished(NamedTuple):

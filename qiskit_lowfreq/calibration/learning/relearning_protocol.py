@@ -7,10 +7,9 @@ again.
 
 from __future__ import annotations
 
-from qiskit.providers import BackendV2
-
+from qiskit_lowfreq.calibration.findings import LineFindings
 from qiskit_lowfreq.calibration.learning.learning_protocol import LearningProtocol, Trial
-from qiskit_lowfreq.calibration.protocol import BadFit, Steps
+from qiskit_lowfreq.calibration.protocol import BadFit, Hardware, Steps
 from qiskit_lowfreq.calibration.settings import CHANGED_LINE_SHOTS, Settings
 from qiskit_lowfreq.experiments.learning.priors import changed_line_prior, next_day_prior
 from qiskit_lowfreq.experiments.learning.rough_circuit import LATEST_ECHO
@@ -29,18 +28,18 @@ _FARTHEST_FREQUENCY = 0.08
 
 
 class RelearningProtocol(LearningProtocol):
-    """Frequency, a few `LineScan`s from the earlier fit, and the checks."""
+    """Measures the frequency, updates the earlier fit by a few scans, and checks the gates."""
 
-    def __init__(self, settings: Settings, backend: BackendV2) -> None:
-        super().__init__(settings, backend)
+    def __init__(self, settings: Settings, hardware: Hardware) -> None:
+        super().__init__(settings, hardware)
         assert settings.earlier_line is not None
         self._latest_echo = settings.reach or LATEST_ECHO
         self._earlier = settings.earlier_line._reaching(self._latest_echo)
         self._peak = sent_peak(settings.start)
         self.gates = settings.start
 
-    def steps(self) -> Steps[None]:
-        """See `Protocol`."""
+    def steps(self) -> Steps[list[LineFindings]]:
+        """Yield each step in turn, and return what the closing checks found."""
         try:
             yield from self._follow_frequency()
             trial = None if self._has_moved() else (yield from self._follow_drift())
@@ -48,7 +47,7 @@ class RelearningProtocol(LearningProtocol):
             # Yesterday's gates may be too far off to give a signal. If the fault is the readout's,
             # the Rabi scan that comes next says so.
             trial = None
-        yield from self._learn_again() if trial is None else self._close(trial)
+        return (yield from self._learn_again() if trial is None else self._close(trial))
 
     def _has_moved(self) -> bool:
         """Whether the qubit is too far from the frequency at which the line was learnt."""
@@ -72,7 +71,7 @@ class RelearningProtocol(LearningProtocol):
         excess = trial.error.nominal_value - 2 * trial.error.std_dev - self._expected_error()
         return None if trial.unexplained or excess > _RESTORED_ERROR else trial
 
-    def _learn_again(self) -> Steps[None]:
+    def _learn_again(self) -> Steps[list[LineFindings]]:
         """Learn the line as on the first day, but start from the earlier one at today's gain."""
         self._shots = CHANGED_LINE_SHOTS * self.settings.shots
         self._trials.clear()
@@ -84,8 +83,7 @@ class RelearningProtocol(LearningProtocol):
         frequency = self.gates.frame_frequency
         if self._has_moved():
             self.note(f"the qubit has moved to {frequency / 1e6:.4g} MHz, so all was learnt again")
-            yield from self._learn_from_scratch(optimum)
-            return
+            return (yield from self._learn_from_scratch(optimum))
 
         gain = self._plain.sx._parameter("amplitude") / optimum
         self.note(
@@ -95,4 +93,4 @@ class RelearningProtocol(LearningProtocol):
         peak = self._peak * self._earlier.gain / gain
         self.line_fit = changed_line_prior(self._earlier, frequency, peak, gain, self._latest_echo)
         self._tune("gain", with_family=False)
-        yield from self._learn_and_check()
+        return (yield from self._learn_and_check())

@@ -15,13 +15,15 @@ import math
 
 import numpy as np
 
-from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, ComplexArray, IndexArray
 from qiskit_lowfreq.metrics.fidelity import rx
 from qiskit_lowfreq.scheduling.carrier import carrier_phases
 from qiskit_lowfreq.scheduling.schedule import Schedule
 from qiskit_lowfreq.scheduling.timeline import Timeline
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
+from qiskit_lowfreq.solvers.gradients.split_operator import Couplings, two_level_gradient
+
+_PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 def leak_responses(
@@ -31,8 +33,8 @@ def leak_responses(
 
     Args:
         timeline: Fixed or phase-resolved pulses on all the qubits, from a carrier phase of 0.
-        qubits: Their indices.
-        substeps: The model's time steps in one sample.
+        qubits: The indices of those qubits.
+        substeps: The number of the model's time steps in one sample.
         shifts: Each tap's delay, in those steps.
 
     Returns:
@@ -88,30 +90,24 @@ def _rz(angle: float) -> ComplexArray:
     return np.diag([1, np.exp(1j * angle)])
 
 
-@compiled
 def _elements(
     kicks: Array, turn: float, resets: IndexArray, unitaries: ComplexArray
 ) -> tuple[ComplexArray, float]:
-    """<1|U^+ sigma_x U|0> in the middle of each step, and how far the model misses the resets.
+    """Return <1|U^+ sigma_x U|0> in the middle of each step, and how far U misses the resets.
 
     Each step turns the qubit by `turn` radians about z, with its kick about x in the middle. At the
     step `resets[n]`, U is replaced by `unitaries[n]`.
     """
-    elements = np.empty(len(kicks), np.complex128)
-    half = np.exp(-0.5j * turn)
-    a, b, c, d = unitaries[0].ravel()
-    miss = 0.0
-    reset = 1
-    for step in range(len(kicks)):
-        while reset < len(resets) and resets[reset] <= step:
-            overlap = np.vdot(unitaries[reset].ravel(), np.array([a, b, c, d]))
-            miss += 1 - abs(overlap) ** 2 / 4
-            a, b, c, d = unitaries[reset].ravel()
-            reset += 1
-        c, d = half * c, half * d
-        elements[step] = b.conjugate() * c + d.conjugate() * a
-        stay = math.cos(kicks[step])
-        flip = -1j * math.sin(kicks[step])
-        a, c = stay * a + flip * c, half * (flip * a + stay * c)
-        b, d = stay * b + flip * d, half * (flip * b + stay * d)
-    return elements, miss
+    # This Stark shift leaves plain kicks, without the solver's correction for their images.
+    couplings = Couplings(turn, azimuth=-turn / 2, stark=-(turn**2) / 6, longitudinal=0.0)
+    segments = [two_level_gradient(part, couplings) for part in np.split(kicks, resets[1:])]
+    lengths = np.diff(resets, append=len(kicks))
+    # The generator of a kick is U^+ sigma_x U, with U counted from the start of its segment.
+    generators = np.hstack([each.by_signal for each in segments]) / 2
+    paulis = np.einsum("ni,kij,nj->kn", unitaries[:, :, 1].conj(), _PAULIS, unitaries[:, :, 0])
+    elements = np.sum(generators * np.repeat(paulis, lengths, axis=1), axis=0)
+
+    ends = np.array([each.unitary for each in segments]) @ unitaries
+    ends[:, 1] *= np.exp(-1j * turn * lengths)[:, None]  # From the idle qubit's frame to the lab's.
+    overlaps = np.sum(unitaries[1:].conj() * ends[:-1], axis=(1, 2))
+    return elements, float(np.sum(1 - np.abs(overlaps) ** 2 / 4))

@@ -70,7 +70,7 @@ class CrosstalkScan(SequenceExperiment):
         self._circuits = circuits
 
     def circuits(self) -> list[QuantumCircuit]:
-        """The circuits that were given."""
+        """Return the circuits that were given."""
         return self._circuits
 
 
@@ -80,7 +80,7 @@ class Deviations(NamedTuple):
     Attributes:
         values: Each one's <Z>, with the readout's offset and contrast taken out.
         variance: The mean variance of a value from shot noise.
-        metadata: That of each one's circuit.
+        metadata: The metadata of each sequence's circuit.
         contrast: Half the difference in the measured <Z> between the poles.
         noise: An upper bound on the shot noise of one circuit's measured <Z>.
     """
@@ -93,7 +93,7 @@ class Deviations(NamedTuple):
 
     @classmethod
     def of(cls, data: ExperimentData) -> Deviations:
-        """From the counts of a `CrosstalkScan`."""
+        """Return the deviations that the counts of a `CrosstalkScan` show."""
         records = data.data()
         (numbers,), zeros, shots = tallies(records, "number")
         by_number = {record["metadata"]["number"]: record["metadata"] for record in records}

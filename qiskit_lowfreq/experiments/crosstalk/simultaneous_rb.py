@@ -49,6 +49,14 @@ class SimultaneousRB(PulseExperiment):
         num_samples: The number of independent random sequences of each length, at least four.
         seed: The seed of the random sequences.
         backend: The backend to run on.
+
+    Examples:
+        Each of four sequences at three lengths is played by either qubit alone, and by both.
+
+        >>> gates = [lf.GateSet.rwa(frequency, 40e-9) for frequency in (100e6, 140e6)]
+        >>> experiment = lf.experiments.SimultaneousRB([0, 1], [1, 4, 16], gates, 4, seed=1)
+        >>> len(experiment.circuits())
+        36
     """
 
     def __init__(
@@ -72,7 +80,11 @@ class SimultaneousRB(PulseExperiment):
         self._seed = checked_seed(seed)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return each random sequence with each qubit alone, and then with all together."""
+        """Build the experiment's circuits.
+
+        Returns:
+            Each random sequence with each qubit alone, and then with all together.
+        """
         return self._circuits_on(range(self.num_qubits))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:

@@ -36,7 +36,7 @@ _SHORT_SEQUENCE = 8  # Pulses. Up to here a fit that starts from the prior finds
 
 
 class Fitted(NamedTuple):
-    """A fit, and how it meets the latest scan.
+    """A `LineFit`, and how well it explains the counts of the latest scan.
 
     Attributes:
         fit: The result.
@@ -57,7 +57,7 @@ class Fitted(NamedTuple):
 
 @one_blas_thread()
 def fit_scan(starts: Sequence[LineFit], scan: Scan) -> Fitted:
-    """Add a scan to what is known.
+    """Fit the line to a new scan together with the earlier ones.
 
     Args:
         starts: The fit of the earlier scans, or else a prior for each kind of drive.

@@ -35,6 +35,17 @@ class LineFit:
     The qubit shows the line only where the gates have power, and only up to an overall delay.
     Elsewhere the response is a guess, as `uncertainty` tells. All values are those at the end of
     the latest scan.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.GateSet.rwa(100e6, 20e-9))
+        >>> scan = lf.experiments.LineScan([0], length=2, num_samples=40, seed=1)
+        >>> data = scan.run(backend, seed_simulator=1).block_for_results()
+        >>> fit = data.analysis_results("line", dataframe=True).iloc[0].value
+        >>> round(float(abs(fit.response(100e6))), 2)
+        1.0
+        >>> bool(fit.uncertainty(100e6) < fit.uncertainty(400e6))
+        True
     """
 
     _model: LineModel
@@ -58,7 +69,7 @@ class LineFit:
 
     @property
     def line(self) -> DriveLine:
-        """The response over the `gain`. It holds the converter's droop too."""
+        """The learnt response divided by the `gain`. It includes the converter's droop."""
         return DriveLine.fir(np.trim_zeros(self._taps, "b") / self.gain, self._model.spacing)
 
     @property
@@ -67,21 +78,50 @@ class LineFit:
         return self._measured("gain_drift")
 
     def compression(self, peak: float) -> UFloat:
-        """The share of a sent signal of `peak` Hz that the amplifier loses."""
+        """Evaluate the amplifier's compression for a signal of one size.
+
+        Args:
+            peak: The drive D / 2 pi that is sent, in Hz.
+
+        Returns:
+            The share of that signal that the amplifier loses, with its uncertainty.
+        """
         peak = checks.frequency("peak", peak)
         return self._measured("compression") * (peak / self._model.frequency) ** 2
 
     def response(self, frequencies: ArrayLike) -> ComplexArray:
-        """That of `line` at frequencies in Hz, with the delay that makes it 1 at the qubit's."""
+        """Evaluate the learnt line's frequency response.
+
+        Args:
+            frequencies: One frequency or an array of them, in Hz.
+
+        Returns:
+            The complex response of `line`, with the delay that makes it 1 at the qubit's
+            frequency.
+        """
         return self._model.waves(checks.reals("frequencies", frequencies)) @ self._taps / self.gain
 
     def uncertainty(self, frequencies: ArrayLike) -> Array:
-        """The rms distance of the true `response` from the fitted one, in the complex plane."""
+        """Evaluate how well the counts fix the `response`.
+
+        Args:
+            frequencies: One frequency or an array of them, in Hz.
+
+        Returns:
+            The rms distance of the true response from the fitted one, in the complex plane.
+        """
         waves = self._model.waves(checks.reals("frequencies", frequencies))
         return np.linalg.norm(waves @ self._root[:-SCALARS], axis=-1) / self.gain
 
     def plot(self, axes: Any = None) -> Figure:
-        """The gain and the phase, in a band of two standard deviations, on new or given axes."""
+        """Draw the line's gain and phase, each in a band of two standard deviations.
+
+        Args:
+            axes: Two Matplotlib axes to draw on; by default those of a new figure.
+
+        Returns:
+            The figure.
+        """
         frequencies = np.linspace(0.2, 4, 300) * self._model.frequency
         response = self.response(frequencies)
         # Of one component, as a share of the response.
@@ -116,9 +156,9 @@ class LineFit:
         return ufloat(getattr(self._parameters, name), max(spread, 1e-30))
 
     def _given(self, name: str, value: float, spread: float = 0.0) -> LineFit:
-        """What follows if a scalar parameter is known to within `spread`: Potter's update.
+        """Return the fit, given that one scalar parameter is known to within `spread`.
 
-        The parameters that the counts cannot tell from that one move with it.
+        The parameters that are correlated with it move too. This is Potter's square-root update.
         """
         row = getattr(Parameters.from_vector(self._root), name)
         if not row.any():
@@ -130,11 +170,11 @@ class LineFit:
         return LineFit(self._model, mean, root)
 
     def _without_scans(self) -> LineFit:
-        """The same distribution, which later scans then take as their prior."""
+        """Return the same distribution without its counts, as a prior for later scans."""
         return LineFit(self._model, self._mean, self._root)
 
     def _reaching(self, latest_echo: float) -> LineFit:
-        """The same, with room for echoes up to this many seconds late."""
+        """Return the fit with further taps of zero, for echoes up to this many seconds late."""
         model = replace(self._model, latest_echo=max(latest_echo, self._model.latest_echo))
         added = [-SCALARS] * (len(model.delays) - len(self._taps))
         return replace(

@@ -34,8 +34,8 @@ class Parameters(NamedTuple):
 
     Attributes:
         taps: The line's impulse response at `LineModel.delays`.
-        stark: As for `Couplings`.
-        longitudinal: As for `Couplings`. It grows with the offset from half flux.
+        stark: The dimensionless Stark shift that stands for the upper levels.
+        longitudinal: The drive's coupling to |1><1|. It grows with the offset from half flux.
         compression: The share of a signal of D / 2 pi = f01 that the amplifier would lose.
         detuning: The qubit's frequency less `LineModel.frequency`, in Hz.
         frequency_drift: In Hz for a million shots.
@@ -66,7 +66,7 @@ class Parameters(NamedTuple):
         return np.append(self.taps, self[1:])
 
     def contrasts(self, periods: Array | float) -> Array:
-        """After so many Larmor periods. In a random sequence T1 and T2 only shrink the state."""
+        """Return the contrast after so many Larmor periods, in which T1 and T2 shrink the state."""
         return self.contrast * np.exp(-self.decay * periods)
 
 
@@ -80,8 +80,8 @@ class Signal(NamedTuple):
         areas: The drive that the qubit feels, times the time step, in radians.
         cubes: The same for the amplifier's term x^3 / f01^2.
         start: The time of the first step, in seconds.
-        duration: As for `Sent`.
-        carrier_phase: As for `Sent`.
+        duration: The length of the sequence, in seconds.
+        carrier_phase: The carrier's phase at the end of the sequence, in radians.
     """
 
     areas: Array
@@ -99,12 +99,12 @@ class LineModel:
     slope. One Stark shift stands for the rest of the upper levels.
 
     Attributes:
-        frequency: The qubit's when the calibration began, in Hz.
+        frequency: The qubit's frequency when the calibration began, in Hz.
         rate: The instrument's samples per second.
         reach: The delay up to which every tap is fitted, in seconds.
         drive: "charge" or "flux".
-        stark: As for `Couplings`, before the fit.
-        longitudinal: As for `Couplings`, before the fit.
+        stark: The first guess of `Parameters.stark`.
+        longitudinal: The first guess of `Parameters.longitudinal`.
         latest_echo: Between `reach` and this delay, taps are zero but where an echo shows.
     """
 

@@ -54,15 +54,25 @@ class LineScan(SequenceExperiment):
         physical_qubits: A list of one qubit.
         gates: The pulses to probe with; by default the backend's. If they have a family `rx`,
             half of the pulses are its own, at random angles.
-        length: Pulses in a sequence.
+        length: The number of pulses in a sequence.
         num_samples: The number of sequences.
-        seed: For the sequences.
-        earlier: What earlier scans have learnt. Without it, the next three set the start.
+        seed: The seed of the random sequences.
+        earlier: What earlier scans have learnt. Without it, `model`, `gain` and `reach` set
+            the prior.
         model: A rough `Qubit`, for the upper levels. The counts decide the kind of drive.
         gain: The drive that arrives over the drive that is asked for, to within a quarter.
         reach: The latest echo to allow for, in seconds; by default 100 ns.
-        shots_before: Those that other experiments took since `earlier`. Drift is timed in shots.
-        backend: The backend.
+        shots_before: The shots that other experiments took since `earlier`, which time the drift.
+        backend: The backend to run on.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.GateSet.rwa(100e6, 20e-9))
+        >>> experiment = lf.experiments.LineScan([0], length=2, num_samples=40, seed=1)
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("line", dataframe=True).iloc[0].value
+        >>> round(found.gain, 1)
+        1.0
     """
 
     _shots_before = 0  # For pickles of release 0.2.
@@ -101,7 +111,11 @@ class LineScan(SequenceExperiment):
         return options
 
     def circuits(self) -> list[QuantumCircuit]:
-        """One for each sequence. Its first virtual Z sets its carrier phase."""
+        """Build the experiment's circuits.
+
+        Returns:
+            One circuit for each sequence. Its first virtual Z sets its carrier phase.
+        """
         rng = np.random.default_rng(self._seed)
         gates = self.gates
         probes = [Probe.random(self._length, gates, rng) for _ in range(self._samples)]
@@ -138,7 +152,7 @@ class LineScan(SequenceExperiment):
 
 
 class LineAnalysis(BaseAnalysis):
-    """See `LineScan`."""
+    """Fits the line to the counts of all scans so far. `LineScan` lists the results."""
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         scan = _scan_of(experiment_data)

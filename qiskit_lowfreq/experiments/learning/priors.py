@@ -36,7 +36,7 @@ _ECHO_SPREAD = 0.02
 
 
 def first_prior(model: LineModel, gain: float, peak: float) -> LineFit:
-    """For an unknown line with about this gain, and pulses that are sent at `peak` Hz."""
+    """Return the prior for an unknown line of about this gain, and a sent peak of `peak` Hz."""
     periods = model.delays * model.frequency
     near = model.delays < model.reach + model.spacing * (1 - 1e-9)
     undelayed = (periods == 0).astype(float)
@@ -59,7 +59,7 @@ def first_prior(model: LineModel, gain: float, peak: float) -> LineFit:
 
 
 def next_day_prior(fit: LineFit, frequency: float, peak: float) -> LineFit:
-    """For the same line, after the gain, the flux and the qubit's frequency have drifted.
+    """Return the prior for the same line, after the gain, the flux and the frequency drifted.
 
     Args:
         fit: The earlier result.
@@ -79,7 +79,7 @@ def next_day_prior(fit: LineFit, frequency: float, peak: float) -> LineFit:
 def changed_line_prior(
     fit: LineFit, frequency: float, peak: float, gain: float, latest_echo: float
 ) -> LineFit:
-    """For a line that has changed: as wide as on the first day, but around the earlier result.
+    """Return the prior for a changed line: as wide as the first, but around the earlier fit.
 
     Late echoes are searched for anew, up to `latest_echo` seconds, since a new cable moves them.
     `gain` is the rough one of today, and the other arguments are those of `next_day_prior`.
@@ -93,7 +93,7 @@ def changed_line_prior(
 
 
 def echo_taps(prior: LineFit, centre: int) -> tuple[IndexArray, Array]:
-    """The indices of the taps that a late echo at this one frees, and the spread of each."""
+    """Return the indices of the taps that are fitted around a late echo, and each one's spread."""
     model = prior._model
     periods = (model.delays - model.delays[centre]) * model.frequency
     taps = np.flatnonzero(np.abs(periods) < _ECHO_END)

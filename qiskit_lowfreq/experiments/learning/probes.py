@@ -51,7 +51,7 @@ class Probe(NamedTuple):
 
     @classmethod
     def random(cls, length: int, gates: GateSet, rng: np.random.Generator) -> Probe:
-        """With X and SX equally often, if the gate set has both. A family plays half the pulses."""
+        """Draw a sequence with X and SX equally often. A family `rx` plays half of the pulses."""
         waits = rng.integers(256, size=length) * (rng.random(length) < _SHARE_WITH_GAPS)
         turns = rng.integers(256, size=length)
         pulses = rng.integers(len(gates.pulses), size=length)
@@ -66,11 +66,11 @@ class Probe(NamedTuple):
         return cls(np.frombuffer(bytes.fromhex(text), np.uint8).reshape(-1, 3))
 
     def text(self) -> str:
-        """The form that a circuit's metadata holds."""
+        """Return the sequence as text, for a circuit's metadata."""
         return self.rows.tobytes().hex()
 
     def instructions(self, gates: GateSet, grid: SampleGrid) -> list[Instruction]:
-        """What a circuit plays."""
+        """Return the sequence's delays, virtual Zs and pulse gates, for a circuit."""
         fixed = [PulseGate.from_gate_set(gates, name) for name in _NAMES[: len(gates.pulses)]]
         played = []
         for wait, turn, pulse in self.rows.tolist():
@@ -104,7 +104,7 @@ class Sent(NamedTuple):
 
 
 def send(probes: Sequence[Probe], gates: GateSet, grid: SampleGrid) -> list[Sent]:
-    """The signal of each probe."""
+    """Return the samples that an instrument would play for each probe."""
     target = empty_target(1, grid)
     add_to_target(target, gates)
     # A schedule waits for its predistortion's last copy, and that idle is no error of the gates.
@@ -145,7 +145,7 @@ class Scan(NamedTuple):
         return 2 * self.zeros / self.shots - 1
 
     def encode(self) -> dict[str, Any]:
-        """The form that JSON can hold."""
+        """Return the scan as a dictionary that JSON can hold."""
         return {
             "gates": self.gates.__json_encode__(),
             "grid": dataclasses.asdict(self.grid),

@@ -56,6 +56,15 @@ class StandardRB(_WithGateSet, library.StandardRB):
         backend: The backend to run on.
         full_sampling: Whether each length has sequences of its own. Otherwise a longer sequence
             continues a shorter one.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6, t1=2e-6, t2=2e-6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 40e-9, "chirp"))
+        >>> experiment = lf.experiments.StandardRB([0], [1, 30, 100], num_samples=3, seed=1)
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("EPG_sx", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value, 2)  # The coherence limit is 40 ns / (2 T1).
+        0.01
     """
 
     def __init__(
@@ -98,6 +107,15 @@ class InterleavedRB(_WithGateSet, library.InterleavedRB):
         backend: The backend to run on.
         full_sampling: As for `StandardRB`.
         circuit_order: "RIRIRI" to alternate reference and interleaved circuits, or "RRRIII".
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6, t1=2e-6, t2=2e-6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 40e-9, "chirp"))
+        >>> experiment = lf.experiments.InterleavedRB([0], [1, 30, 99], "x", num_samples=3, seed=1)
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("EPC", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value, 2)  # The coherence limit is 40 ns / (2 T1).
+        0.01
     """
 
     def __init__(

@@ -41,7 +41,7 @@ _POPULATION = 12
 _SEQUENCES = 10  # The random sequences that each candidate plays.
 _CHECKS = 60  # Fresh sequences on which the start and the result are compared.
 _AVERAGED = 3  # The last generations, whose means give the result.
-# The optimiser's first steps, in radians of error, across and along the valleys of `_directions`.
+# The optimiser's first steps, in radians of error, along the stiff and soft `_directions`.
 _STIFF = 0.03
 _SOFT = 0.4
 
@@ -68,6 +68,15 @@ class Orbit(SequenceExperiment):
         budget: The most circuits to run, at least 600.
         seed: The seed of the sequences and of the optimiser.
         backend: The backend to run on.
+
+    Examples:
+        A run takes seconds on a simulator. This builds only its first job, which measures the
+        start.
+
+        >>> orbit = lf.experiments.Orbit([0], lf.GateSet.rwa(100e6, 20e-9), length=10, seed=1)
+        >>> circuits = orbit.circuits()
+        >>> len(circuits), circuits[0].metadata["stage"]
+        (60, 'before')
     """
 
     def __init__(
@@ -85,7 +94,11 @@ class Orbit(SequenceExperiment):
         self._seed = None if seed is None else checks.integer("seed", seed)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return the circuits that measure the start. The rest are made as the counts come in."""
+        """Build the first job's circuits. The later ones depend on the counts.
+
+        Returns:
+            The circuits that measure the start.
+        """
         sequences = self._sequences(_CHECKS, np.random.default_rng(self._seed))
         return _circuits(self.gates, sequences, stage="before")
 
@@ -99,7 +112,7 @@ class Orbit(SequenceExperiment):
     ) -> Iterator[JobV1]:
         seeds = np.random.default_rng(run_options.get("seed_simulator"))
         counts: list[dict[str, int]] = []
-        for batch in self._batches(counts):
+        for batch in self._batches(counts, self._full_scale()):
             options = dict(run_options)
             if options.get("seed_simulator") is not None:
                 options["seed_simulator"] = int(seeds.integers(2**31))
@@ -108,12 +121,15 @@ class Orbit(SequenceExperiment):
                 yield job
                 counts += counts_of(job)
 
-    def _batches(self, counts: list[dict[str, int]]) -> Iterator[list[QuantumCircuit]]:
+    def _batches(
+        self, counts: list[dict[str, int]], full_scale: float
+    ) -> Iterator[list[QuantumCircuit]]:
         """Yield the circuits of each job in turn. The same seed and counts give the same circuits.
 
         Args:
             counts: A list to which the caller appends each circuit's counts, before it asks for
                 the next job.
+            full_scale: The largest drive that the port can play, in Hz.
         """
         start = self.gates
         rng = np.random.default_rng(self._seed)
@@ -136,7 +152,7 @@ class Orbit(SequenceExperiment):
                 except ValueError:  # The pulse cannot be played; draw another.
                     continue
                 pulses = candidate.pulses.values()
-                if min(headroom(pulse, start, self._full_scale()) for pulse in pulses) < 1:
+                if min(headroom(pulse, start, full_scale) for pulse in pulses) < 1:
                     clipped += 1
                     checks.integer("the number of candidates beyond full scale", clipped, 0, 10**4)
                     continue
@@ -197,8 +213,8 @@ def _directions(gates: GateSet) -> Array:
 
         tilt of the gate's axis is proportional to chirp - quadrature + kappa detuning
 
-    Steps that keep this sum lie along a valley of the error, and can be much longer than steps
-    across it.
+    Steps that keep this sum hardly change the error, and can be much longer than steps that change
+    it.
     """
     blocks = []
     fractions = np.linspace(0, 1, 101)

@@ -71,6 +71,15 @@ class PurityRB(SequenceExperiment):
         num_samples: The number of independent random sequences of each length, at least four.
         seed: The seed of the random sequences.
         backend: The backend to run on.
+
+    Examples:
+        >>> qubit = lf.Qubit.two_level(100e6, t1=2e-6, t2=2e-6)
+        >>> backend = lf.FluxoniumBackend(qubit, lf.design_gates(qubit, 40e-9, "chirp"))
+        >>> experiment = lf.experiments.PurityRB([0], [1, 30, 100], num_samples=4, seed=1)
+        >>> data = experiment.run(backend, seed_simulator=1).block_for_results()
+        >>> found = data.analysis_results("incoherent_error", dataframe=True).iloc[0].value
+        >>> round(found.nominal_value, 2)  # The coherence limit is 40 ns / (2 T1).
+        0.01
     """
 
     def __init__(
@@ -89,7 +98,11 @@ class PurityRB(SequenceExperiment):
         self._seed = checked_seed(seed)
 
     def circuits(self) -> list[QuantumCircuit]:
-        """Return three circuits for each random sequence. Every other sample ends in ``|1>``."""
+        """Build the experiment's circuits.
+
+        Returns:
+            Three circuits for each random sequence. Every other sample ends in ``|1>``.
+        """
         rng = np.random.default_rng(self._seed)
         cliffords = clifford_gates(self.gates)
         read = PulseGate.from_gate_set(self.gates, "sx")
@@ -125,7 +138,9 @@ class PurityRB(SequenceExperiment):
         shares = self._shares()
         pulses_in_an_x = len(self.gates.spelling("x"))
         pulses = sum(shares.values()) + shares["x"] * (pulses_in_an_x - 1)
-        t1, t2 = (known_property(self.backend, self.physical_qubits[0], n) for n in ("t1", "t2"))
+        t1, t2 = (
+            known_property(self.backend.target, self.physical_qubits[0], n) for n in ("t1", "t2")
+        )
         if t1 or t2:
             grid = grid_of(target)
             samples = sum(shares[name] * gate_samples(self.gates, name, grid) for name in shares)

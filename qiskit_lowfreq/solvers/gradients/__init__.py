@@ -11,5 +11,6 @@ all of them. The derivative by a parameter of a pulse or of a line is their weig
 chain rule.
 
 `dyson` evaluates the generators for the native solver's steps, on any levels and ports, and
-`split_operator` does so in closed form for the two-level model of the line fit.
+`split_operator` does so in closed form for the two-level models of the line fit and of the
+crosstalk scan.
 """

@@ -1,4 +1,4 @@
-"""Two levels under a sampled signal, with the generators that a fit of the drive line needs.
+"""Two levels under a sampled signal, with the generators for the line fit and the crosstalk scan.
 
     H(t) = w01 |1><1| + s(t) sigma + (stark s^2 / w01 + longitudinal s) |1><1|
 
