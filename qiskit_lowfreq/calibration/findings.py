@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak
 from qiskit_lowfreq.experiments.learning.line_fit import LineFit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
@@ -38,11 +37,3 @@ class LineFindings(Findings):
 
     coherent_error: UFloat
     frequency_drift: UFloat | None
-
-
-@dataclass(frozen=True)
-class CrosstalkFindings(Findings):
-    """What the crosstalk protocol ends with."""
-
-    coherent_error: UFloat
-    crosstalk: dict[int, Leak]

@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit_experiments.framework import ExperimentData
+from uncertainties import UFloat
 
-from qiskit_lowfreq.calibration.crosstalk.leak_fit import LeakFit
-from qiskit_lowfreq.calibration.findings import CrosstalkFindings, Progress
+from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak, LeakFit
+from qiskit_lowfreq.calibration.findings import Findings, Progress
 from qiskit_lowfreq.calibration.protocol import (
     RANDOM_SEQUENCE_SHOTS,
     BadFit,
@@ -47,6 +49,14 @@ _SCAN_SHOTS = 1024
 _REACH = 8e-9  # The earliest and the latest that a leak may come, by default.
 _STEPS_IN_A_PERIOD = 20
 _GOOD_ERROR = 1e-5
+
+
+@dataclass(frozen=True)
+class CrosstalkFindings(Findings):
+    """What the crosstalk protocol ends with, for one qubit."""
+
+    coherent_error: UFloat
+    crosstalk: dict[int, Leak]
 
 
 class CrosstalkProtocol(Protocol):
