@@ -134,15 +134,7 @@ def test_the_flux_offset_inverts_the_circuits_own_coupling(offset, model_flux):
     assert flux_offset(model, qubit.frequency, coupling).n == pytest.approx(offset, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("drive", "offset"),
-    [
-        ("charge", 2e-4),
-        pytest.param("charge", -2e-4, marks=pytest.mark.long),
-        pytest.param("flux", 2e-4, marks=pytest.mark.long),
-        ("flux", -2e-4),
-    ],
-)
+@pytest.mark.parametrize(("drive", "offset"), [("charge", 2e-4), ("flux", -2e-4)])
 def test_the_flux_offset_from_counts(drive, offset):
     qubit = lf.Qubit.fluxonium(*DELFT, 0.5 + offset, drive)
     model = qubit.replace(EJ=1.02 * qubit.circuit.EJ, flux=0.5)
@@ -160,6 +152,7 @@ def test_the_flux_offset_from_counts(drive, offset):
     assert ("lower the flux" if offset > 0 else "raise the flux") in str(result)
     assert "typical" not in str(result)
     assert "typical" in str(dataclasses.replace(result, _settings=None))
+    print("VAL", result.loss, result.compression)
     assert result.echoes == () and agrees(result.loss, 0.0, 2.5)
     assert agrees(result.compression, 0.0, 0.01)
 

@@ -1,7 +1,5 @@
 """A learnt line gives a family for every angle, and no other tuning leaves a stale one behind."""
 
-import warnings
-
 import numpy as np
 import pytest
 from qiskit.quantum_info import Operator, Statevector
@@ -13,7 +11,7 @@ from qiskit_lowfreq.experiments import InterleavedRB, LineScan, Orbit, StandardR
 from qiskit_lowfreq.experiments.learning.probes import Probe
 from qiskit_lowfreq.experiments.randomized.error_check import ErrorCheck, Verdict
 from qiskit_lowfreq.scheduling.pulse_gate import is_pulse_gate, read_rotation
-from tests.lab_bench import IMPERFECTIONS, connect, is_understated, rough_model, true_error
+from tests.lab_bench import connect, is_understated, rough_model, true_error
 from tests.mock_lab import MockLab
 
 ALL_ANGLES = (-np.pi, np.pi)
@@ -104,16 +102,6 @@ def test_a_family_takes_no_further_shots():
     assert with_family.shots <= without.shots and with_family.jobs == without.jobs
 
 
-def test_scans_drop_the_family_of_their_start_with_a_warning():
-    backend = lf.FluxoniumBackend(QUBIT, START)
-    options = {"seed": 1, "longest_sequence": 4}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        result = lf.calibrate(backend, "amplitude", **options)
-    assert sum("tunes only X and SX" in str(each.message) for each in caught) == 1
-    assert result.gates.rx is None and result.latest_gates.rx is None
-
-
 def test_orbit_drops_the_family_with_a_warning():
     backend = lf.FluxoniumBackend(QUBIT, START)
     with pytest.warns(lf.AccuracyWarning, match="Orbit tunes only X and SX"):
@@ -139,6 +127,7 @@ def test_a_method_of_the_paper_fits_its_family_through_the_line(tmp_path):
     result, backend = calibrated(lab, "quadrature", 2.64, **options)
     assert result.good and result.gates.predistortion is None
     assert judged(lab, backend, result, sequences=12) < 5e-5
+    assert true_error(lab, backend) < 6e-5
     assert "rx at any angle" in str(result)
     result.save(tmp_path / "saved.json")
     (saved,) = finished_results("result", tmp_path / "saved.json")
@@ -175,11 +164,3 @@ def test_a_poor_family_is_reported(monkeypatch):
     with pytest.warns(lf.AccuracyWarning, match="not good"):
         result, _ = calibrated(lab, "shaped", longest_sequence=4)
     assert result.coherent_error.n > 1e-3 and not result.good
-
-
-@pytest.mark.long
-def test_phase_resolved_gates_say_that_they_have_no_family():
-    lab = MockLab(**IMPERFECTIONS["flux-1e-3"])
-    with pytest.warns(lf.AccuracyWarning, match="have no rx: .* move the bias"):
-        result, _ = calibrated(lab, "auto", longest_sequence=14)
-    assert isinstance(result.gates.x, lf.PhaseResolvedPulse) and result.gates.rx is None

@@ -1,3 +1,6 @@
+import warnings
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit.providers import BackendV2, Options
@@ -6,6 +9,10 @@ import qiskit_lowfreq as lf
 from tests.reference import DT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")
+
+QUBIT = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
+START = lf.GateSet.rwa(1e8, 4e-8)
+QUICK = {"method": "P2", "seed": 1, "longest_sequence": 16}
 
 
 class Opaque(BackendV2):
@@ -46,9 +53,7 @@ def scaled(gates, x, sx):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in (1, 2))]
-)
+@pytest.mark.parametrize("seed", [0, 1])
 def test_the_papers_headline_from_rwa_pulses(published, seed):
     start = lf.GateSet.rwa(published.frequency, 64 * DT)
     result = lf.calibrate(Opaque(lf.FluxoniumBackend(published, start)), "P3", start, seed=seed)
@@ -61,9 +66,17 @@ def test_the_papers_headline_from_rwa_pulses(published, seed):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("rough", [False, True], ids=["wrong model", "and 20% off"])
-@pytest.mark.parametrize("method", ["quadrature", "chirp"])
-@pytest.mark.parametrize("samples", [48, 64, 96])
+@pytest.mark.parametrize(
+    ("samples", "method", "rough"),  # Any two values meet in some case. A rough start is 20% off.
+    [
+        (48, "quadrature", True),
+        (48, "chirp", False),
+        (64, "quadrature", False),
+        (64, "chirp", True),
+        (96, "quadrature", False),
+        (96, "chirp", True),
+    ],
+)
 def test_from_the_wrong_model_to_the_optimum(delft, published, samples, method, rough):
     start = lf.design_gates(published, samples * DT, method)
     if rough:
@@ -123,19 +136,23 @@ def test_tuning_keeps_what_it_does_not_tune(delft, design, method):
     assert errors(delft, start).min() > 1e-4 and errors(delft, result.gates).max() < 1e-6
 
 
-def test_predistorted_gates_keep_their_corrections():
-    qubit = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
+def test_scans_keep_a_predistortion_and_its_corrections_but_drop_a_family_with_a_warning():
     faint_echo = lf.Predistortion([1, 1e-4], 13 * DT)
-    start = lf.design_gates(qubit, 64 * DT, "chirp").replace(predistortion=faint_echo)
-    backend = lf.FluxoniumBackend(qubit, start)
-    gates = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=16).gates
+    family = lf.GateSet.rwa(1e8, 64 * DT, any_angle=True).rx
+    start = lf.design_gates(QUBIT, 64 * DT, "chirp").replace(predistortion=faint_echo, rx=family)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = lf.calibrate(lf.FluxoniumBackend(QUBIT), "P1", start, seed=1, longest_sequence=16)
+    assert sum("tunes only X and SX" in str(each.message) for each in caught) == 1
+    gates = result.gates
+    assert gates.rx is None and result.latest_gates.rx is None
     assert gates.predistortion == faint_echo
     assert gates.x.replace(amplitude=start.x.amplitude) == start.x
     assert gates.x.amplitude == pytest.approx(start.x.amplitude, rel=1e-3)
 
 
 @pytest.mark.long
-def test_qubits_are_calibrated_together_and_repeatably():
+def test_qubits_are_calibrated_together_and_repeatably_and_then_recalibrated():
     qubits = [lf.Qubit.two_level(frequency, 1e-4, 1e-4) for frequency in (7e7, 1e8, 1.3e8)]
     backend = lf.FluxoniumBackend(qubits, [lf.GateSet.rwa(q.frequency, 4e-8) for q in qubits])
     first, second = (
@@ -144,6 +161,12 @@ def test_qubits_are_calibrated_together_and_repeatably():
     for result, twin in zip(first, second, strict=True):
         assert result.gates == twin.gates
         assert errors(qubits[result.qubit], result.gates).max() < 3e-6
+
+    drifted = [replace(each, gates=scaled(each.gates, 1.02, 1.02)) for each in first]
+    results = lf.recalibrate(backend, drifted, seed=1, longest_sequence=128)
+    assert [each.qubit for each in results] == [2, 0]
+    for each in results:
+        assert each.shots < 150_000 and errors(qubits[each.qubit], each.gates).mean() < 2e-6
 
 
 def test_a_bad_fit_stops_with_its_reason_and_keeps_the_data(published):

@@ -10,18 +10,9 @@ from uncertainties import ufloat
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.randomized.error_check import Verdict
 from qiskit_lowfreq.experiments.results import find
-from tests.calibration.test_calibration import errors
+from tests.calibration.test_calibration import QUBIT, QUICK, START, errors
 
 pytestmark = pytest.mark.filterwarnings("ignore:a pulse gate made for")
-
-QUBIT = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
-START = lf.GateSet.rwa(1e8, 4e-8)
-QUICK = {"method": "P2", "seed": 1, "longest_sequence": 16}
-
-
-@pytest.fixture(scope="module")
-def yesterday():
-    return lf.calibrate(lf.FluxoniumBackend(QUBIT, START), **QUICK)
 
 
 def test_a_qubit_that_is_almost_half_excited_needs_only_more_shots():
@@ -50,12 +41,12 @@ def test_a_contrast_is_judged_against_its_standard_error(experiment, name, shots
 
 
 @pytest.mark.parametrize("offset", [12.5e6, pytest.param(-20e6, marks=pytest.mark.long)])
-def test_a_frequency_that_is_far_off_is_found(yesterday, offset):
+def test_a_frequency_that_is_far_off_is_found(scanned, offset):
     backend = lf.FluxoniumBackend(QUBIT, START)
     result = lf.calibrate(backend, frame_frequency=1e8 + offset, measure_frequency=True, **QUICK)
-    assert result.gates.frame_frequency == pytest.approx(1e8, abs=2e3)
+    assert result.gates.frame_frequency == result.frequency.n == pytest.approx(1e8, abs=1.5e3)
     assert errors(QUBIT, result.gates).max() < 3e-6
-    assert result.shots < 2 * yesterday.shots  # The faint signal off resonance costs little.
+    assert result.shots < 2 * scanned.shots  # The faint signal off resonance costs little.
 
 
 @pytest.mark.parametrize(("offset", "measures"), [(12.5e6, False), (50e6, True)])
@@ -66,9 +57,9 @@ def test_a_frequency_that_is_not_found_is_named(offset, measures):
 
 
 @pytest.mark.parametrize("gain", [0.5, pytest.param(1.85, marks=pytest.mark.long)])
-def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(yesterday, gain):
-    pulses = {name: pulse._scaled(gain) for name, pulse in yesterday.gates.pulses.items()}
-    earlier = replace(yesterday, gates=yesterday.gates.replace(**pulses))
+def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(scanned, gain):
+    pulses = {name: pulse._scaled(gain) for name, pulse in scanned.gates.pulses.items()}
+    earlier = replace(scanned, gates=scanned.gates.replace(**pulses))
     result = lf.recalibrate(lf.FluxoniumBackend(QUBIT, START), earlier, shots=2048, seed=1)
     assert result.good and errors(QUBIT, result.gates).max() < 1e-5
     (note,) = result.notes
@@ -76,9 +67,9 @@ def test_scanned_gates_are_recalibrated_after_the_gain_has_jumped(yesterday, gai
 
 
 @pytest.mark.parametrize("estimate", [-1.08e-4, 1e-4])
-def test_an_unresolved_error_is_shown_by_its_upper_bound(yesterday, estimate, tmp_path):
+def test_an_unresolved_error_is_shown_by_its_upper_bound(scanned, estimate, tmp_path):
     error = ufloat(estimate, 6.6e-5)
-    result = replace(yesterday, error=error, coherent_error=ufloat(0, 1e-6), coherence_limit=1e-4)
+    result = replace(scanned, error=error, coherent_error=ufloat(0, 1e-6), coherence_limit=1e-4)
     bound = max(estimate, 0) + 3 * 6.6e-5
     assert result.error_bound == pytest.approx(bound)
     for shown in (str(result), result._repr_html_()):

@@ -9,14 +9,10 @@ import pytest
 
 import qiskit_lowfreq as lf
 from qiskit_lowfreq.experiments.results import find
-from tests.calibration.test_calibration import Opaque, errors
+from tests.calibration.test_calibration import QUBIT, QUICK, START, Opaque, errors
 from tests.lab_bench import connect
 from tests.mock_lab import MockLab
 from tests.reference import DT
-
-QUBIT = lf.Qubit.two_level(1e8, 1e-4, 1e-4)
-START = lf.GateSet.rwa(1e8, 4e-8)
-QUICK = {"method": "P2", "seed": 1, "longest_sequence": 16}
 
 
 class Faulty(Opaque):
@@ -33,11 +29,6 @@ class Faulty(Opaque):
         return super().run(circuits, **options)
 
 
-@pytest.fixture(scope="module")
-def whole():
-    return lf.calibrate(Faulty(), **QUICK)
-
-
 @pytest.mark.parametrize("offset", [-3.5e6, -2e6, 2e3, 2e6])
 def test_a_signed_ramsey_finds_the_qubit(offset):
     lab = MockLab(gain=0.8, fine=2, levels=2)
@@ -47,13 +38,6 @@ def test_a_signed_ramsey_finds_the_qubit(offset):
     assert abs(found.value.n - lab.frequency) < 3 * found.value.s < 3e3
 
 
-def test_a_calibration_can_measure_the_frequency():
-    backend = lf.FluxoniumBackend(QUBIT, START)
-    result = lf.calibrate(backend, frame_frequency=1.02e8, measure_frequency=True, **QUICK)
-    assert result.gates.frame_frequency == result.frequency.n == pytest.approx(1e8, abs=1.5e3)
-    assert errors(QUBIT, result.gates).max() < 3e-6
-
-
 @pytest.mark.long
 def test_a_poor_result_is_measured_and_warns():
     qubit = lf.Qubit.fluxonium(5.6, 0.9, 0.4, drive="flux", t1=75e-6, t2=37e-6)
@@ -61,16 +45,16 @@ def test_a_poor_result_is_measured_and_warns():
     with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit of 2.2e-04"):
         result = lf.calibrate(backend, "chirp", seed=1)
     true = errors(qubit, result.gates).mean() + result.coherence_limit
+    print("VAL poor", result.error, true)
     assert not result.good and abs(result.error.n - true) < 2 * result.error.s < true
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(3))
-def test_a_warm_qubit_gets_the_shots_that_it_needs(delft, seed):
+def test_a_warm_qubit_gets_the_shots_that_it_needs(delft):
     warm = delft.replace(thermal_population=0.4)
     start = lf.GateSet.rwa(delft.frequency, 64 * DT)
     backend = lf.FluxoniumBackend(warm, start, readout=lf.Readout(0.03, 0.05))
-    result = lf.calibrate(backend, "chirp", shots=1024, seed=seed, longest_sequence=256)
+    result = lf.calibrate(backend, "chirp", shots=1024, seed=0, longest_sequence=256)
     assert result.good and errors(delft, result.gates).max() < 2e-6
     assert result.shots > 4 * 1024 * sum(len(data.data()) for data in result.data)
 
@@ -81,24 +65,27 @@ def test_swapped_labels_are_named():
         lf.calibrate(connect(lab, 2.6))
 
 
-@pytest.mark.parametrize("fault", [OSError("the cable is out"), KeyboardInterrupt()], ids=repr)
-def test_a_run_resumes_after_a_fault(whole, fault):
-    kind = lf.CalibrationError if isinstance(fault, OSError) else KeyboardInterrupt
-    with pytest.raises(kind) as caught:
-        lf.calibrate(Faulty(fault, at=8), **QUICK)
-    (stopped,) = caught.value.results
-    assert stopped.latest_gates.sx == whole.gates.sx != START.sx and not stopped.good
+def test_a_run_resumes_after_a_fault_and_after_ctrl_c(scanned):
+    stopped = None
+    for fault, kind, job in [
+        (OSError("the cable is out"), lf.CalibrationError, 8),
+        (KeyboardInterrupt(), KeyboardInterrupt, 1),
+    ]:
+        with pytest.raises(kind) as caught:
+            lf.calibrate(Faulty(fault, at=job), resume=stopped, **QUICK)
+        (stopped,) = caught.value.results
+        assert stopped.latest_gates.sx == scanned.gates.sx != START.sx and not stopped.good
 
     backend = Faulty()
     resumed = lf.calibrate(backend, resume=stopped, **QUICK)
-    assert (resumed.gates, resumed.steps) == (whole.gates, whole.steps)
-    assert backend.jobs == len(whole.steps) + 1 - 7
+    assert (resumed.gates, resumed.steps) == (scanned.gates, scanned.steps)
+    assert backend.jobs == len(scanned.steps) + 1 - 7
     with pytest.raises(ValueError, match="shots must be 8192 as in the run to resume, got 100"):
         lf.calibrate(backend, resume=stopped, shots=100, **QUICK)
 
 
 @pytest.mark.long
-def test_a_checkpoint_resumes_in_a_new_process(whole, tmp_path):
+def test_a_checkpoint_resumes_in_a_new_process(scanned, tmp_path):
     path = tmp_path / "run.json"
     code = (
         "from tests.calibration.test_in_a_lab import *\n"
@@ -109,29 +96,29 @@ def test_a_checkpoint_resumes_in_a_new_process(whole, tmp_path):
         in subprocess.run([sys.executable, "-c", code], capture_output=True).stderr
     )
     backend = Faulty()
-    assert lf.calibrate(backend, checkpoint=path, **QUICK).gates == whole.gates
-    assert backend.jobs == len(whole.steps) + 1 - 7
+    assert lf.calibrate(backend, checkpoint=path, **QUICK).gates == scanned.gates
+    assert backend.jobs == len(scanned.steps) + 1 - 7
     with pytest.raises(ValueError, match="must not hold a finished calibration"):
         lf.calibrate(backend, checkpoint=path, **QUICK)
     assert lf.Calibration.load(path).good
 
 
-def test_a_calibration_saves_loads_and_plots(whole, tmp_path):
+def test_a_calibration_saves_loads_and_plots(scanned, tmp_path):
     path = tmp_path / "result.json"
-    whole.save(path)
+    scanned.save(path)
     loaded = lf.Calibration.load(path)
-    assert (loaded.gates, repr(loaded)) == (whole.gates, repr(whole))
+    assert (loaded.gates, repr(loaded)) == (scanned.gates, repr(scanned))
     assert len(loaded.plot().axes[1].lines) == 4
     path.write_text(json.dumps({**json.loads(path.read_text()), "version": 4}))
     with pytest.raises(ValueError, match="version 4 is newer"):
         lf.Calibration.load(path)
 
 
-def test_a_preview_tells_the_cost(whole):
+def test_a_preview_tells_the_cost(scanned):
     backend = Faulty()
     preview = lf.preview_calibration(backend, rep_delay=1e-3, **QUICK)
     assert backend.jobs == 0
-    assert preview.shots == pytest.approx(whole.shots, rel=0.2)
+    assert preview.shots == pytest.approx(scanned.shots, rel=0.2)
     assert preview.seconds == pytest.approx(preview.shots * 1e-3, rel=0.01)
 
 

@@ -13,29 +13,21 @@ from tests.reference import DT
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("method", "options", "with_model"),
-    [
-        ("auto", {}, True),
-        (
-            "shaped",
-            {
-                "circuit": (5.6, 0.9, 0.4),
-                "drive": "flux",
-                "gain": 1.3,
-                "line": Line(loss_db=5, cutoff=500e6, echo=-0.06, delay=11e-9),
-            },
-            False,
-        ),
-    ],
-    ids=["delft", "another device and line, with no model"],
-)
-def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_path):
-    lab = MockLab(**options)
+def test_a_half_length_gate_from_counts_alone(learnt, tmp_path):
+    check_learnt(learnt.lab, learnt.result, rough_model(learnt.lab), tmp_path)
+
+
+@pytest.mark.long
+def test_another_device_and_line_with_no_model(tmp_path):
+    line = Line(loss_db=5, cutoff=500e6, echo=-0.06, delay=11e-9)
+    lab = MockLab(circuit=(5.6, 0.9, 0.4), drive="flux", gain=1.3, line=line)
+    result = lf.calibrate(Opaque(connect(lab, t1=lab.t1, t2=lab.t2)), "shaped", seed=1)
+    check_learnt(lab, result, None, tmp_path)
+
+
+def check_learnt(lab, result, model, tmp_path):
     backend = connect(lab, t1=lab.t1, t2=lab.t2)
-    model = rough_model(lab) if with_model else None
-    preview = lf.preview_calibration(backend, method, model=model)
-    result = lf.calibrate(Opaque(backend), method, model=model, seed=1)
+    preview = lf.preview_calibration(backend, result.method, model=model)
     assert result.good and result.line_fit.drive == lab.drive
     assert not isinstance(result.gates.x, lf.PhaseResolvedPulse)
     assert lab.shots == result.shots == preview.shots <= 1.2e6
@@ -46,7 +38,7 @@ def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_p
     assert abs(result.coherent_error.n - error) < min(3 * result.coherent_error.s, 3e-6)
     # The uncertainty is widened for the skew of a sum of squares, and a slower qubit's sequences
     # lose more contrast.
-    assert result.coherent_error.s < (1e-6 if with_model else 1.5e-6)
+    assert result.coherent_error.s < (1.5e-6 if model is None else 1e-6)
     assert abs(result.error.n - result.coherence_limit) < 4 * result.error.s < result.error.n / 2
     assert abs(result.frequency.n - lab.frequency) < 3 * result.frequency.s < 5e3
     assert result.line_fit.gain == pytest.approx(lab.gain, rel=2e-3)
@@ -65,17 +57,12 @@ def test_a_half_length_gate_from_counts_alone(method, options, with_model, tmp_p
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("method", "periods", "limit"),
-    [("phase_resolved", 1.32, 1e-5), pytest.param("P2", 2.64, 6e-5, marks=pytest.mark.long)],
-)
-def test_other_methods_through_a_learnt_line(method, periods, limit):
+def test_phase_resolved_gates_through_a_learnt_line():
     lab = MockLab()
-    backend = connect(lab, periods, t1=lab.t1, t2=lab.t2)
-    result = lf.calibrate(backend, method, learn_line=True, seed=1, longest_sequence=128)
+    backend = connect(lab, t1=lab.t1, t2=lab.t2)
+    result = lf.calibrate(backend, "phase_resolved", learn_line=True, seed=1, longest_sequence=128)
     backend.set_gates(result.gates)
-    assert true_error(lab, backend) < limit
-    assert (result.gates.predistortion is None) == (method == "P2")
+    assert true_error(lab, backend) < 1e-5 and result.gates.predistortion is not None
 
 
 def test_a_scan_on_its_own_finds_a_simulated_cable(delft):

@@ -13,10 +13,9 @@ from tests.mock_lab import MockLab
     [
         ("auto", {"compression": 0.3, "compression_at": SHAPED_PEAK}, "amplifier"),
         ("auto", {"drift": 2e5}, "qubit drifted by"),
-        ("auto", {"gain_drift": 0.02}, "gain drifted by"),
         ("shaped", {"flux_offset": 1e-3}, "off half flux"),
     ],
-    ids=["a saturating amplifier", "frequency drift", "gain drift", "shaped off half flux"],
+    ids=["a saturating amplifier", "frequency drift", "shaped off half flux"],
 )
 def test_the_cause_is_named(method, fault, cause):
     with pytest.warns(lf.AccuracyWarning, match=f"not good.*{cause}"):

@@ -74,12 +74,12 @@ def test_scanned_gates_return_to_their_error_and_keep_their_corrections(yesterda
     assert over_rotation == pytest.approx(0.02 * np.pi / 2, rel=0.1)
 
 
-@pytest.mark.parametrize("fault", [OSError("the cable is out"), KeyboardInterrupt()], ids=repr)
-def test_a_recalibration_resumes_after_a_fault(yesterday, today, fault, tmp_path):
+def test_a_recalibration_resumes_after_ctrl_c_and_after_a_fault(yesterday, today, tmp_path):
     path = tmp_path / "run.json"
-    is_interrupt = isinstance(fault, KeyboardInterrupt)
-    with pytest.raises(KeyboardInterrupt if is_interrupt else lf.CalibrationError) as caught:
-        lf.recalibrate(Morning(fault, at=4), yesterday, seed=1, checkpoint=path)
+    with pytest.raises(KeyboardInterrupt):
+        lf.recalibrate(Morning(KeyboardInterrupt(), at=4), yesterday, seed=1, checkpoint=path)
+    with pytest.raises(lf.CalibrationError) as caught:
+        lf.recalibrate(Morning(OSError("no cable"), at=1), yesterday, seed=1, checkpoint=path)
     (stopped,) = caught.value.results
     for unfinished in (stopped, path):
         with pytest.raises(ValueError, match=r"must be a finished calibration.*after 3 steps"):
@@ -88,8 +88,7 @@ def test_a_recalibration_resumes_after_a_fault(yesterday, today, fault, tmp_path
         lf.calibrate(Morning(), resume=stopped)
 
     backend = Morning()
-    earlier = {"checkpoint": path} if is_interrupt else {"resume": stopped}
-    assert lf.recalibrate(backend, yesterday, seed=1, **earlier).gates == today.gates
+    assert lf.recalibrate(backend, yesterday, seed=1, resume=stopped).gates == today.gates
     assert backend.jobs == len(today.steps) + 1 - 3
 
 
@@ -149,17 +148,6 @@ def test_the_other_scan_methods_return_to_their_error(yesterday, method):
 
 
 @pytest.mark.long
-def test_several_qubits_are_recalibrated_together():
-    qubits = [QUBIT, lf.Qubit.two_level(1.2e8, 1e-4, 1e-4)]
-    backend = lf.FluxoniumBackend(qubits, [lf.GateSet.rwa(q.frequency, 4e-8) for q in qubits])
-    first = lf.calibrate(backend, "P2", qubit=[1, 0], seed=1, longest_sequence=128)
-    results = lf.recalibrate(backend, [too_strong(each) for each in first], seed=1)
-    assert [each.qubit for each in results] == [1, 0]
-    for each in results:
-        assert each.shots < BUDGET and errors(qubits[each.qubit], each.gates).mean() < 2e-6
-
-
-@pytest.mark.long
 def test_the_files_of_release_0_2_are_recalibrated(tmp_path):
     qubit = lf.Qubit.two_level(100.2e6, t1=5e-5, t2=5e-5)
     result = lf.recalibrate(lf.FluxoniumBackend(qubit), released("scanned", tmp_path), seed=1)
@@ -194,13 +182,6 @@ def test_a_chirp_returns_to_its_error_behind_a_line():
     assert lab.shots < BUDGET and true_error(lab, backend) < 1.2 * then + 2e-7
 
 
-@pytest.fixture(scope="module")
-def learnt(tmp_path_factory):
-    path = tmp_path_factory.mktemp("learnt") / "first.json"
-    lf.calibrate(connect(MockLab()), "auto", seed=1).save(path)
-    return path
-
-
 def drifted(day, **options):
     """A lab whose gain has grown by 2% a day, and its qubit's frequency by 200 kHz."""
     circuit = tuple(1.002**day * energy for energy in DELFT)
@@ -217,7 +198,7 @@ def recalibrated(lab, earlier, **options):
 
 @pytest.mark.long
 def test_a_learnt_line_is_followed_day_after_day(learnt, tmp_path):
-    paths = [learnt, tmp_path / "second.json", tmp_path / "third.json"]
+    paths = [learnt.path, tmp_path / "second.json", tmp_path / "third.json"]
     for day in (1, 2):
         lab = drifted(day, flux_offset=2.4e-4 * (day == 2))
         result, error = recalibrated(lab, paths[day - 1])
@@ -243,16 +224,16 @@ def test_a_learnt_lines_recalibration_resumes_from_its_checkpoint(learnt, tmp_pa
 
     lab.play = play_until_interrupted
     with pytest.raises(KeyboardInterrupt):
-        recalibrated(lab, learnt, checkpoint=tmp_path / "run.json")
+        recalibrated(lab, learnt.path, checkpoint=tmp_path / "run.json")
     rest = MockLab()
-    result, error = recalibrated(rest, learnt, checkpoint=tmp_path / "run.json")
+    result, error = recalibrated(rest, learnt.path, checkpoint=tmp_path / "run.json")
     assert result.good and error < 3e-6 and rest.shots < result.shots - 25_000
 
 
 @pytest.mark.long
 def test_a_changed_line_is_named_and_learnt_again(learnt):
     lab = MockLab(gain=0.62, line=Line(loss_db=4, delay=10e-9))
-    result, error = recalibrated(lab, learnt)
+    result, error = recalibrated(lab, learnt.path)
     assert any("the line has changed" in note for note in result.notes)
     assert result.good and error < 3e-6
     np.testing.assert_allclose(result.line_fit.gain, lab.gain, rtol=5e-3)
@@ -261,7 +242,7 @@ def test_a_changed_line_is_named_and_learnt_again(learnt):
 @pytest.mark.long
 def test_a_learnt_line_is_learnt_again_after_the_gain_has_halved(learnt):
     lab = MockLab(gain=0.35, full_scale=400e6)
-    result, error = recalibrated(lab, learnt, longest_sequence=14)
+    result, error = recalibrated(lab, learnt.path, longest_sequence=14)
     assert any("was learnt again; its gain is about 0.5" in note for note in result.notes)
     assert result.good and error < 3e-5
     np.testing.assert_allclose(result.line_fit.gain, lab.gain, rtol=5e-3)

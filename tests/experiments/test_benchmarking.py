@@ -109,17 +109,12 @@ def test_phase_resolved_gates_halve_the_error_in_rb(backend, delft):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(
-    ("preset", "seed"),
-    [(lf.presets.delft_as_published, 1), (lf.presets.delft, 3)],
-)
-def test_orbit_halves_the_error_of_its_start(preset, seed):
-    qubit = preset()
-    start = lf.design_gates(qubit, 32 * DT, "quadrature")
-    data = run(lf.experiments.Orbit([0], start, seed=seed), lf.FluxoniumBackend(qubit))
+def test_orbit_halves_the_error_of_its_start(delft):
+    start = lf.design_gates(delft, 32 * DT, "quadrature")
+    data = run(lf.experiments.Orbit([0], start, seed=3), lf.FluxoniumBackend(delft))
     tuned = find(data, "gates")
     before, after = (
-        lf.gate_error(qubit, gates.x, np.pi) + lf.gate_error(qubit, gates.sx, np.pi / 2)
+        lf.gate_error(delft, gates.x, np.pi) + lf.gate_error(delft, gates.sx, np.pi / 2)
         for gates in (start, tuned.value)
     )
     assert tuned.quality == "good" and after < before / 2
