@@ -16,6 +16,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from benchmarks.timing import timed
+from qiskit_lowfreq.model.hamiltonian import Hamiltonian
+from qiskit_lowfreq.solvers.dyson.stepping import step_nodes
+from qiskit_lowfreq.solvers.gradients import dyson
+from qiskit_lowfreq.solvers.gradients.split_operator import Couplings, two_level_gradient
 from tests import lab_bench
 from tests.lines import Line
 from tests.mock_lab import MockLab
@@ -163,6 +168,37 @@ def run_any_angle(names):
         )
 
 
+def run_kernels(frequency=100e6, periods=200, sequences=16):
+    """Time the derivatives by every step's drive on two levels, by our two kernels.
+
+    The solver's gets its best case: full SIMD lanes, one tangent, and its best length of step.
+    """
+    hamiltonian = Hamiltonian.direct(np.array([0, frequency]), np.array([[0.0, 1], [1, 0]]))
+    duration = periods / frequency
+
+    def drive(times):  # Pulses of two Larmor periods, in Hz.
+        phases = 2 * np.pi * frequency * times
+        return 0.5 * frequency * np.sin(phases / 4) ** 2 * np.cos(phases)
+
+    def by_solver(steps):
+        times, transform = step_nodes(hamiltonian, np.linspace(0, duration, steps + 1))
+        drives = np.tile((drive(times) @ transform).real, (sequences, 1, 1))
+        start = np.tile(np.eye(2), (sequences, 1, 1))
+        arguments = hamiltonian, duration / steps, drives, drives[:, None], start, 1e-4
+        return timed(lambda: dyson.sweep(*arguments)[0][0], 5, cached=True)
+
+    step = 1 / (20 * frequency)
+    areas = 2 * np.pi * step * drive(step * np.arange(20 * periods))
+    couplings = Couplings(2 * np.pi * frequency * step, 0.0, 0.0, 0.0)
+    ours, found = timed(lambda: two_level_gradient(areas, couplings).unitary, 20, cached=True)
+    theirs, wanted = min((by_solver(n * periods) for n in (2, 3, 4, 6)), key=lambda each: each[0])
+    print(
+        f"A sequence of {periods} Larmor periods takes {1e3 * ours:.2f} ms by split operators, and "
+        f"{1e3 * theirs / sequences:.2f} ms by the solver. Their P(1) are "
+        f"{abs(found[1, 0]) ** 2:.4f} and {abs(wanted[1, 0]) ** 2:.4f}."
+    )
+
+
 def main(names=tuple(CASES), seeds=SEEDS, any_angle_names=ANY_ANGLE_CASES):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.AccuracyWarning)  # The rows print the problems.
@@ -181,10 +217,13 @@ if __name__ == "__main__":
         "--seeds", nargs=2, type=int, metavar=("FIRST", "STOP"), help="mixed labs, without STOP"
     )
     parser.add_argument("--any-angle", action="store_true", help="calibrate the cases with rx")
+    parser.add_argument("--kernels", action="store_true", help="time the two-level kernel")
     chosen = parser.parse_args()
     if unknown := set(chosen.cases) - set(CASES):
         parser.error(f"cases must be among {', '.join(CASES)}, got {sorted(unknown)}")
-    if chosen.any_angle:
+    if chosen.kernels:
+        run_kernels()
+    elif chosen.any_angle:
         main((), (), chosen.cases or ANY_ANGLE_CASES)
     elif chosen.cases or chosen.seeds:
         main(chosen.cases, range(*chosen.seeds) if chosen.seeds else (), ())

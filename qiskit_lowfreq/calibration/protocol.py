@@ -27,8 +27,6 @@ from qiskit_lowfreq.scheduling.target_data import grid_of
 T = TypeVar("T")
 
 CLOSING_STEP = "error check"
-# Where the sequences are random, more of them tell more than repeating each does.
-RANDOM_SEQUENCE_SHOTS = 2048
 
 
 class Hardware(NamedTuple):
@@ -128,5 +126,5 @@ class Protocol(ABC):
             ErrorCheck([own.qubit], gates, own.longest_sequence, int(rng.integers(2**31)))
             for own, gates, rng in zip(self.all_settings, gate_sets, self._rngs, strict=True)
         ]
-        shots = min(self.all_settings[0].shots, RANDOM_SEQUENCE_SHOTS)
+        shots = self.all_settings[0].sequence_shots
         return CalibrationStep(CLOSING_STEP, checks, shots, self.hardware.can_fix_phase)

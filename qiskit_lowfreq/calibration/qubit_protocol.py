@@ -7,14 +7,7 @@ from abc import abstractmethod
 from uncertainties import UFloat
 
 from qiskit_lowfreq.calibration.findings import Progress
-from qiskit_lowfreq.calibration.protocol import (
-    RANDOM_SEQUENCE_SHOTS,
-    BadFit,
-    CalibrationStep,
-    Hardware,
-    Protocol,
-    Steps,
-)
+from qiskit_lowfreq.calibration.protocol import BadFit, CalibrationStep, Hardware, Protocol, Steps
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.experiments.base import known_property
 from qiskit_lowfreq.experiments.parameters import headroom, least_headroom
@@ -138,7 +131,7 @@ class QubitProtocol(Protocol):
         t2 = known_property(self.hardware.target, self.settings.qubit, "t2")
         longest = min(t2 or _LONGEST_DELAY, _LONGEST_DELAY)
         ramsey = SignedRamsey(self.qubits, self.gates, longest_delay=longest)
-        return CalibrationStep(name, [ramsey], min(self.settings.shots, RANDOM_SEQUENCE_SHOTS))
+        return CalibrationStep(name, [ramsey], self.settings.sequence_shots)
 
     def _ramsey(self, name: str = "frequency") -> Steps[UFloat]:
         """Measure the qubit's frequency, and return it in Hz."""

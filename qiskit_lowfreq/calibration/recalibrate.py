@@ -138,20 +138,11 @@ def _settings_after(
             'result must be of one qubit\'s own gates, got one of "crosstalk"; recalibrate the '
             'results that it started from, and then calibrate "crosstalk" again'
         )
+    options = {name: getattr(then, name) for name in ("model", "learn_line", "reach", "any_angle")}
+    options["longest_sequence"] = then.longest_sequence if longest is None else longest
+    options.update(frame_frequency=earlier.gates.frame_frequency, measure_frequency=True)
     (settings,) = checked_settings(
-        backend,
-        earlier.method,
-        earlier.gates,
-        earlier.qubit,
-        shots,
-        seed,
-        frame_frequency=earlier.gates.frame_frequency,
-        longest_sequence=then.longest_sequence if longest is None else longest,
-        model=then.model,
-        measure_frequency=True,
-        learn_line=then.learn_line,
-        reach=then.reach,
-        any_angle=then.any_angle,
+        backend, earlier.method, earlier.gates, earlier.qubit, shots, seed, **options
     )
     line = earlier.line_fit
     rate = grid_of(backend.target).rate

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field, fields
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -238,13 +239,17 @@ class Calibration:
     def _rough_model(self) -> Qubit | None:
         return None if self._settings is None else self._settings.model
 
-    def _plot_settling(self, axes: Any) -> None:
-        found: dict[str, list[tuple[int, UFloat]]] = {}
+    def _main_results(self, name: str) -> Iterator[tuple[int, str, UFloat]]:
+        """Yield the number, the label and the value of each step whose main result is `name`."""
         for index, (step, data) in enumerate(zip(self.steps, self.data, strict=True), 1):
             row = account.headline(data)
-            if row is not None and row["name"] == "optimum":
-                name = step.split(",")[0].replace("rough ", "")
-                found.setdefault(name, []).append((index, row.value))
+            if row is not None and row["name"] == name:
+                yield index, step.split(",")[0], row.value
+
+    def _plot_settling(self, axes: Any) -> None:
+        found: dict[str, list[tuple[int, UFloat]]] = {}
+        for index, label, value in self._main_results("optimum"):
+            found.setdefault(label.replace("rough ", ""), []).append((index, value))
         for name, points in found.items():
             final = abs(points[-1][1].nominal_value)
             spreads = [value.std_dev / final for _, value in points]
@@ -255,10 +260,8 @@ class Calibration:
             axes.legend()
 
     def _plot_signed_errors(self, axes: Any) -> None:
-        for index, (step, data) in enumerate(zip(self.steps, self.data, strict=True), 1):
-            row = account.headline(data)
-            if row is not None and row["name"] == "signed_error":
-                axes.errorbar(index, row.value.n, row.value.s, fmt="o", label=step.split(",")[0])
+        for index, label, value in self._main_results("signed_error"):
+            axes.errorbar(index, value.n, value.s, fmt="o", label=label)
         axes.axhline(0, color="0.7", linewidth=0.8)
         axes.set(xlabel="step", ylabel="radians per gate", title="errors that were found")
         axes.locator_params(axis="x", integer=True)

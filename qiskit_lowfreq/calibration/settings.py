@@ -23,6 +23,7 @@ AUTO = "auto"
 CROSSTALK = "crosstalk"
 CHANGED_LINE_SHOTS = 8  # The factor on a recalibration's shots once the line has to be found again.
 _LONGEST_SEQUENCE = 512
+_RANDOM_SEQUENCE_SHOTS = 2048
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ class Settings:
     earlier_line: LineFit | None = None
     any_angle: bool = False
     drawn_seed: int | None = None
+
+    @property
+    def sequence_shots(self) -> int:
+        """The shots of a random sequence. More sequences tell more than repeating each does."""
+        return min(self.shots, _RANDOM_SEQUENCE_SHOTS)
 
     @property
     def sequence_seed(self) -> int | None:

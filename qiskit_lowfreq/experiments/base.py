@@ -28,7 +28,6 @@ from qiskit_lowfreq.scheduling.target_data import full_scale_of, gate_sets_of, g
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
 DEFAULT_SHOTS = 8192
-_FILTERS = ("predistortion", "cancellation")
 
 
 class PulseExperiment(BaseExperiment):
@@ -203,7 +202,7 @@ def sequence(gates: Iterable[Instruction], **metadata: Any) -> QuantumCircuit:
 
 def candidate_gate(pulse: AnyPulse, angle: float, gates: GateSet) -> PulseGate:
     """Return a gate that plays a trial pulse, with the frame and the filters of `gates`."""
-    filters: dict[str, Any] = {name: getattr(gates, name) for name in _FILTERS}
+    filters: Any = {"predistortion": gates.predistortion, "cancellation": gates.cancellation}
     return PulseGate(pulse, angle, gates.frame_frequency, **filters)
 
 

@@ -23,11 +23,7 @@ from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.pseudo_identity_geometry import Geometry
 from qiskit_lowfreq.design.sweeps.grids import PhaseErrorMap, checked_axes
-from qiskit_lowfreq.experiments.base import (
-    SequenceExperiment,
-    candidate_gate,
-    sequence,
-)
+from qiskit_lowfreq.experiments.base import SequenceExperiment, candidate_gate, sequence
 from qiskit_lowfreq.experiments.pseudo_identity import checked_repetitions, pseudo_identity_circuits
 from qiskit_lowfreq.experiments.pseudo_identity_analysis import trace
 from qiskit_lowfreq.experiments.results import contrast_fault, result, signals

@@ -91,10 +91,13 @@ def result(
 ) -> AnalysisResultData:
     """Return an analysis result with a standard error. It is "bad" if a `reason` is given."""
     number = ufloat(value, max(error, 1e-12 * abs(value), 1e-30) if np.isfinite(error) else np.nan)
+    return flagged(name, number, reason, **extra)
+
+
+def flagged(name: str, value: Any, reason: str | None, **extra: Any) -> AnalysisResultData:
+    """Return an analysis result that holds any object. It is "bad" if a `reason` is given."""
     quality = "bad" if reason else "good"
-    return AnalysisResultData(
-        name, number, quality=quality, extra={"reason": reason or "", **extra}
-    )
+    return AnalysisResultData(name, value, quality=quality, extra={"reason": reason or "", **extra})
 
 
 def find(data: ExperimentData, name: str) -> Any:

@@ -19,14 +19,7 @@ from uncertainties import UFloat
 
 from qiskit_lowfreq.calibration.crosstalk.leak_fit import Leak, LeakFit
 from qiskit_lowfreq.calibration.findings import Findings, Progress
-from qiskit_lowfreq.calibration.protocol import (
-    RANDOM_SEQUENCE_SHOTS,
-    BadFit,
-    CalibrationStep,
-    Hardware,
-    Protocol,
-    Steps,
-)
+from qiskit_lowfreq.calibration.protocol import BadFit, CalibrationStep, Hardware, Protocol, Steps
 from qiskit_lowfreq.calibration.settings import Settings
 from qiskit_lowfreq.design.chip.cancellation import (
     check_full_scale,
@@ -92,12 +85,14 @@ class CrosstalkProtocol(Protocol):
 
     def steps(self) -> Steps[list[CrosstalkFindings]]:
         """Yield the scans, the test and the closing benchmark, and return each qubit's leaks."""
+        shots = self.all_settings[0].sequence_shots
         for step in range(len(_SCAN_PULSES)):
-            scans = yield from self._scan(f"crosstalk scan {step + 1}", step, _SCAN_SHOTS)
+            name = f"crosstalk scan {step + 1}"
+            scans = yield from self._scan(name, step, min(shots, _SCAN_SHOTS))
             for fit, data in zip(self.fits.values(), scans, strict=True):
                 fit.update(Deviations.of(data))
             self._cancel_leaks()
-        tests = yield from self._scan("gates together", len(_SCAN_PULSES), RANDOM_SEQUENCE_SHOTS)
+        tests = yield from self._scan("gates together", len(_SCAN_PULSES), shots)
         checks = yield self._check_step(self.gates.values())
         return list(map(_findings, self.fits.values(), tests, checks))
 
@@ -105,11 +100,10 @@ class CrosstalkProtocol(Protocol):
         """Return each qubit's gates, with the cancellation so far."""
         return [Progress(gates) for gates in self.gates.values()]
 
-    def _scan(self, name: str, step: int, most_shots: int) -> Steps[Sequence[ExperimentData]]:
+    def _scan(self, name: str, step: int, shots: int) -> Steps[Sequence[ExperimentData]]:
         """Play a scan on all qubits, and return their data. The first has `step` 0."""
         circuits = self._circuits(step)
         scans = [CrosstalkScan([each], self.gates[each], circuits[each]) for each in self.qubits]
-        shots = min(self.all_settings[0].shots, most_shots)
         datasets = yield CalibrationStep(name, scans, shots, self.hardware.can_fix_phase)
         for qubit, data in zip(self.qubits, datasets, strict=True):
             if (found := find(data, "error_together")).quality != "good":

@@ -102,9 +102,9 @@ class GateMaker:
             fit = fit._given("longitudinal", 0.0)
         if not self._needs_zero_area and self._tail_does_harm(fit, frame):
             self._ask_for_zero_area(fit)
-        return self._polished(fit, frame, with_family)
+        return self._made(fit, frame, with_family)
 
-    def _polished(self, fit: LineFit, frame: float, with_family: bool) -> GateSet:
+    def _made(self, fit: LineFit, frame: float, with_family: bool) -> GateSet:
         self.design = self._design(fit, frame)
         self.converged = True
         family = None
@@ -114,11 +114,11 @@ class GateMaker:
             family, self.family_error = fitted_family(self.design.qubit, request)
         gates = over_gain(self.design.gates.replace(rx=family, frame_frequency=frame), fit.gain)
         if self.design.method in FITTED_PARAMETERS:
-            return self._with_fitted(fit, gates, FITTED_PARAMETERS[self.design.method])
+            return self._polish(fit, gates, FITTED_PARAMETERS[self.design.method])
         peak = sent_peak(gates)
         compression = fit.compression(peak)
         if not is_significant(compression) or abs(compression.nominal_value) < _LEAST_COMPRESSION:
-            return self._predistorted(fit._given("compression", 0.0), gates)
+            return self._polish(fit._given("compression", 0.0), gates)
         return self._through_amplifier(fit, gates, compression.nominal_value, peak)
 
     def _tail_does_harm(self, fit: LineFit, frame: float) -> bool:
@@ -132,7 +132,7 @@ class GateMaker:
         if self._methods != ["shaped"]:
             return True
         # Shaped pulses of zero area can peak so high that they cost more than a faint tail does.
-        gates = self._polished(fit, frame, with_family=False)
+        gates = self._made(fit, frame, with_family=False)
         (error,) = polishing.model_errors(fit._model, [fit._parameters], gates, self._grid)
         return bool(error > _HARMFUL_TAIL)
 
@@ -144,15 +144,13 @@ class GateMaker:
         if len(self._methods) > 1 and is_significant(fit._measured("compression")):
             self._too_poor.add("shaped")
 
-    def _predistorted(self, fit: LineFit, gates: GateSet) -> GateSet:
-        polished = polishing.with_predistortion(fit._model, fit._parameters, gates, self._grid)
-        self.converged &= polished.converged
-        return polished.gates
-
-    def _with_fitted(self, fit: LineFit, gates: GateSet, names: list[str]) -> GateSet:
-        polished = polishing.with_fitted_parameters(
-            fit._model, fit._parameters, gates, self._grid, names
-        )
+    def _polish(self, fit: LineFit, gates: GateSet, names: list[str] | None = None) -> GateSet:
+        """Tune the named pulse parameters on the learnt line, or with none a predistortion."""
+        case = fit._model, fit._parameters, gates, self._grid
+        if names is None:
+            polished = polishing.with_predistortion(*case)
+        else:
+            polished = polishing.with_fitted_parameters(*case, names)
         self.converged &= polished.converged
         return polished.gates
 
@@ -160,14 +158,14 @@ class GateMaker:
         self, fit: LineFit, gates: GateSet, compression: float, peak: float
     ) -> GateSet:
         """The gates with the compression undone, or with fitted amplitudes if it saturates."""
-        linear = self._predistorted(fit, gates)
+        linear = self._polish(fit, gates)
         assert linear.predistortion is not None
         if -_MOST_EXPANSION < compression < SATURATING:
             predistortion = replace(linear.predistortion, amplifier=Amplifier(compression, peak))
             undone = linear.replace(predistortion=predistortion)
             if least_headroom(undone, math.inf) >= 1:
                 return undone
-        return self._with_fitted(fit, linear, ["amplitude"])
+        return self._polish(fit, linear, ["amplitude"])
 
     def _design(self, fit: LineFit, frame: float) -> Design:
         """The simplest design that serves at the fitted offset from half flux."""

@@ -19,13 +19,7 @@ from qiskit_lowfreq.calibration.learning.gate_maker import (
     over_gain,
 )
 from qiskit_lowfreq.calibration.learning.polishing import model_errors
-from qiskit_lowfreq.calibration.protocol import (
-    RANDOM_SEQUENCE_SHOTS,
-    BadFit,
-    CalibrationStep,
-    Hardware,
-    Steps,
-)
+from qiskit_lowfreq.calibration.protocol import BadFit, CalibrationStep, Hardware, Steps
 from qiskit_lowfreq.calibration.qubit_protocol import QubitProtocol
 from qiskit_lowfreq.calibration.settings import AUTO, Settings
 from qiskit_lowfreq.design.gates import checked_duration
@@ -88,7 +82,7 @@ class LearningProtocol(QubitProtocol):
             checks.between("model.frequency (the qubit's)", settings.model.frequency, *bounds)
         plain = GateSet.rwa(frame, duration, envelope=start.sx.envelope)
         self._plain = plain.replace(x=None) if start.x is None else plain
-        self._shots = min(settings.shots, RANDOM_SEQUENCE_SHOTS)
+        self._shots = settings.sequence_shots
         self._maker = GateMaker(settings, self._plain, self.grid)
         self.line_fit: LineFit | None = None
         self.frequency_drift: UFloat | None = None

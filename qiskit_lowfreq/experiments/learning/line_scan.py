@@ -26,7 +26,7 @@ from qiskit_lowfreq.experiments.learning.priors import first_prior
 from qiskit_lowfreq.experiments.learning.probes import Probe, Scan
 from qiskit_lowfreq.experiments.learning.rough_circuit import line_models
 from qiskit_lowfreq.experiments.parameters import sent_peak
-from qiskit_lowfreq.experiments.results import contrast_fault, result, tallies
+from qiskit_lowfreq.experiments.results import contrast_fault, flagged, result, tallies
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.pulses.gate_set import GateSet
 from qiskit_lowfreq.scheduling.sample_grid import SampleGrid
@@ -179,10 +179,8 @@ class LineAnalysis(BaseAnalysis):
                 f"the model cannot explain the counts of {length} pulses (chi-squared "
                 f"{chi_squared:.1f} a circuit, or an error of {unexplained:.0e} per pulse)"
             )
-        quality = "bad" if reason else "good"
-        extra = {"reason": reason or "", "converged": fitted.converged}
         return [
-            AnalysisResultData("line", fitted.fit, quality=quality, extra=extra),
+            flagged("line", fitted.fit, reason, converged=fitted.converged),
             result("chi_squared", chi_squared, chi_squared_spread),
             AnalysisResultData("unexplained_error", unexplained),
             result("coherent_error", coherent, spread, faint),

@@ -10,11 +10,11 @@ import itertools
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData
+from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from qiskit_lowfreq._utils.figures import new_figure
 from qiskit_lowfreq.experiments.parameters import UNITS
-from qiskit_lowfreq.experiments.results import result, signals
+from qiskit_lowfreq.experiments.results import flagged, result, signals
 from qiskit_lowfreq.pulses.gate_set import GateSet
 
 
@@ -40,9 +40,8 @@ class OrbitAnalysis(BaseAnalysis):
 
         final = next(r["metadata"] for r in stages["after"] if "gates" in r["metadata"])
         gates = GateSet.__json_decode__(final["gates"])
-        quality = "bad" if reason else "good"
         results = [
-            AnalysisResultData("gates", gates, quality=quality, extra={"reason": reason or ""}),
+            flagged("gates", gates, reason),
             result("survival_before", before.mean(), before.std() / root),
             result("survival_after", after.mean(), after.std() / root),
         ]

@@ -138,9 +138,7 @@ class PurityRB(SequenceExperiment):
         shares = self._shares()
         pulses_in_an_x = len(self.gates.spelling("x"))
         pulses = sum(shares.values()) + shares["x"] * (pulses_in_an_x - 1)
-        t1, t2 = (
-            known_property(self.backend.target, self.physical_qubits[0], n) for n in ("t1", "t2")
-        )
+        t1, t2 = (known_property(target, self.physical_qubits[0], n) for n in ("t1", "t2"))
         if t1 or t2:
             grid = grid_of(target)
             samples = sum(shares[name] * gate_samples(self.gates, name, grid) for name in shares)

@@ -8,6 +8,9 @@ images at multiples of the step rate. The images only add a Stark shift, which i
 error that is left is of fourth order in the step.
 
 On two levels a generator is G = r . pauli / 2, and is given as its rotation vector r.
+
+This kernel stays beside the solver's because it is several times faster on two levels, as
+`python -m benchmarks.calibration --kernels` measures.
 """
 
 from __future__ import annotations
