@@ -55,6 +55,12 @@ def agrees(found, truth, within):
     return abs(found.nominal_value - truth) < 3 * found.std_dev < within
 
 
+def has_loss(result, decibels, within=0.5):
+    """Whether the loss is this one to so many dB, and its uncertainty is honest and small."""
+    miss = abs(result.loss.nominal_value - decibels)
+    return miss < min(within, 2 * result.loss.std_dev) and result.loss.std_dev < 0.8
+
+
 def bias_tee(frequencies, corner=5e6):
     return 1j * frequencies / (1j * frequencies + corner)
 
@@ -67,7 +73,7 @@ def test_the_loss_and_an_early_and_a_late_echo(amplitude, delay):
 
     result = learnt(response, delay)
     early, late = result.echoes
-    assert agrees(result.loss, 4.0, 2.5)
+    assert has_loss(result, 4.0)
     assert agrees(early.amplitude, 0.025, 0.006) and agrees(early.delay, 9e-9, 1e-9)
     assert agrees(late.amplitude, amplitude, 0.003) and agrees(late.delay, delay, 1.5e-9)
 
@@ -77,14 +83,14 @@ def test_the_loss_and_an_early_and_a_late_echo(amplitude, delay):
 def test_the_tail_of_a_cable_or_a_bias_tee_is_no_echo(loss, corner):
     line = Line(loss, cutoff=500e6, echo=0.0)
     result = learnt(lambda frequencies: line.response(frequencies) * bias_tee(frequencies, corner))
-    assert result.echoes == () and agrees(result.loss, loss, 2.5)
+    assert result.echoes == () and has_loss(result, loss)
     assert "none found from 4 to 100 ns" in str(result)
 
 
 @pytest.mark.parametrize("amplitude", [0.03, -0.03])
 def test_an_echo_too_early_to_resolve_stays_within_the_uncertainty_of_the_loss(amplitude):
     result = learnt(Line(3.0, echo=amplitude, delay=3.5e-9).response)
-    assert agrees(result.loss, 3.0, 3.0)
+    assert has_loss(result, 3.0, within=1.2)
 
 
 def test_two_echoes_that_hide_each_other():
@@ -152,8 +158,7 @@ def test_the_flux_offset_from_counts(drive, offset):
     assert ("lower the flux" if offset > 0 else "raise the flux") in str(result)
     assert "typical" not in str(result)
     assert "typical" in str(dataclasses.replace(result, _settings=None))
-    print("VAL", result.loss, result.compression)
-    assert result.echoes == () and agrees(result.loss, 0.0, 2.5)
+    assert result.echoes == () and has_loss(result, 0.0)
     assert agrees(result.compression, 0.0, 0.01)
 
 

@@ -10,12 +10,11 @@ pytestmark = pytest.mark.long
 
 
 def check_target(lab, result, error, limit=5e-6):
-    print("VAL", error, result.line_fit.gain_drift, lab.gain_drift)
     assert error < limit and not is_understated(result, error)
     assert lab.shots == result.shots <= 3e6
     assert result.line_fit.drive == lab.drive
     gain_drift = result.line_fit.gain_drift
-    assert abs(gain_drift.n - lab.gain_drift) < 4 * gain_drift.s < 0.005
+    assert abs(gain_drift.n - lab.gain_drift) < 2 * gain_drift.s < 0.002
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,6 @@ def test_a_poor_result_is_measured_and_warns():
     with pytest.warns(lf.AccuracyWarning, match="far above the coherence limit of 2.2e-04"):
         result = lf.calibrate(backend, "chirp", seed=1)
     true = errors(qubit, result.gates).mean() + result.coherence_limit
-    print("VAL poor", result.error, true)
     assert not result.good and abs(result.error.n - true) < 2 * result.error.s < true
 
 
