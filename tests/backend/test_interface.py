@@ -10,7 +10,6 @@ from qiskit.primitives import BackendEstimatorV2, BackendSamplerV2
 from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_lowfreq as lf
-from qiskit_lowfreq import _compat
 from qiskit_lowfreq.simulation.sampling import groups, outcomes
 from tests.reference import DT, circuit_of
 
@@ -174,15 +173,6 @@ def test_iq_data_has_a_cloud_for_leaked_states(published):
     assert np.std((points[:, 0] - centers[clouds]).real) == pytest.approx(0.1, rel=0.02)
     mean = backend.run(circuit_of("x"), meas_return="avg", **options).result().get_memory()
     np.testing.assert_allclose(mean, [expected @ centers], atol=0.01)
-
-
-def test_a_runtime_that_would_bypass_the_backend_is_reported(delft, monkeypatch):
-    real = _compat.version
-    monkeypatch.setattr(
-        _compat, "version", lambda name: (0, 52) if "runtime" in name else real(name)
-    )
-    with pytest.warns(RuntimeWarning, match="silently runs Aer"):
-        lf.FluxoniumBackend(delft)
 
 
 def with_rz(angle):

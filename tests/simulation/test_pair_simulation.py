@@ -70,7 +70,7 @@ def test_gates_made_for_lone_qubits_fail_on_the_pair_as_they_should():
 def test_t1_and_t2_agree_with_qutip(leak):
     noise = {"t1": [3e-6, 2e-6], "t2": [2e-6, 3e-6]}
     chip = chip_of(*MIXING, **noise).replace(crosstalk={(0, 1): leak})
-    backend = lf.FluxoniumBackend(chip, tolerance=1e-6)
+    backend = lf.FluxoniumBackend(chip, lf.design_gates(chip_of(*MIXING)), tolerance=1e-6)
     circuit = QuantumCircuit(2)
     circuit.x(0)
     circuit.delay(9, 0, unit="ns")

@@ -9,7 +9,7 @@ from qiskit_lowfreq.design.least_squares import mean_error_residuals
 from qiskit_lowfreq.metrics.fidelity import rx, unitary_error
 from qiskit_lowfreq.model.chip.cluster import Cluster
 from qiskit_lowfreq.model.hamiltonian import Hamiltonian
-from qiskit_lowfreq.model.line.signal_chain import SignalChain
+from qiskit_lowfreq.model.line.signal_chain import Route, SignalChain
 from qiskit_lowfreq.pulses.envelope import SINE_SQUARED
 from qiskit_lowfreq.pulses.phase_resolved import resolved_from_values
 from qiskit_lowfreq.solvers.dyson.native import NativeSolver
@@ -101,7 +101,7 @@ def test_a_pulse_through_a_line(delft, converter, first):
     line = first * lf.DriveLine.lowpass(400e6, 4) * lf.DriveLine.reflection(0.05, 7e-9)
     chain = SignalChain.of(delft.frequency, line, converter)
     hamiltonian = delft._circuit.hamiltonian.truncated(4)
-    engine = Engine(hamiltonian, chain, 2.4e9, 1, tolerance=1e-10)
+    engine = Engine(hamiltonian, chain, 2.4e9, 1, tolerance=1e-10, routes=(Route(0, 0, chain),))
     propagator = Propagator(Cluster.alone(delft), hamiltonian, engine=engine)
 
     def columns(point):

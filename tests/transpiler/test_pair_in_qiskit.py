@@ -159,7 +159,8 @@ def test_stock_benchmarking_finds_the_targets_errors(pair):
 
 @pytest.mark.long
 def test_stock_tomography_finds_the_targets_error():
-    noisy = lf.FluxoniumBackend(chip_of(*MIXING, t1=[4e-6, 4e-6], t2=[3e-6, 3e-6]))
+    chip = chip_of(*MIXING, t1=[4e-6, 4e-6], t2=[3e-6, 3e-6])
+    noisy = lf.FluxoniumBackend(chip, lf.design_gates(chip_of(*MIXING)))
     fidelities = []
     for count in (1, 5):
         circuit = QuantumCircuit(2)

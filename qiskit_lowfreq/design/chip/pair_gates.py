@@ -73,8 +73,7 @@ def design_pair(
 
     def design(position: int) -> dict[str, _Fitted]:
         gates = _designed(pair, position, list(GATE_ANGLES), durations[position])
-        cx = _designed(pair, position, ["cx"], cx_duration)
-        return gates | cx if cx and cx["cx"].error < _POOR_CX else gates
+        return gates | _designed(pair, position, ["cx"], cx_duration)
 
     both = thread_map(design, range(2))
     _drop_the_poorer_cx(both)
@@ -157,7 +156,9 @@ def _without_noise(pair: Pair) -> Pair:
 @lru_cache(maxsize=256)
 def _fitted(gate: PairGate) -> _Fitted | None:
     best = fit_pair_gate(gate)
-    return None if best is None else _Fitted(best.gate, best.error)
+    if best is None or (gate.name == "cx" and best.error >= _POOR_CX):
+        return None
+    return _Fitted(best.gate, best.error)
 
 
 def _drop_the_poorer_cx(both: list[dict[str, _Fitted]]) -> None:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -137,8 +136,7 @@ def _filtered(engine: Engine, signals: Array) -> tuple[int, Array]:
     firsts, stops = np.array([0]), np.array([flat.shape[1]])
     renders = {0: lambda first, stop: flat[:, first:stop]}
     waveform = Waveform(renders, firsts, stops, np.eye(len(flat)))
-    linear = replace(engine, path=engine.path.without_amplifier())
-    blocks = list(linear.responses(waveform))
+    blocks = list(engine.without_amplifiers().responses(waveform))
     responses = np.concatenate([block for _, block in blocks], axis=1)
     return blocks[0][0], responses.reshape(*signals.shape[:-2], *responses.shape[1:])
 

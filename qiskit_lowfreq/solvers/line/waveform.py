@@ -129,6 +129,11 @@ class Engine:
             hamiltonian = replace(hamiltonian, coupling=ratio * hamiltonian.coupling)
         return replace(self, hamiltonian=hamiltonian)
 
+    def without_amplifiers(self) -> Engine:
+        """The same engine, for signals that have already passed any amplifier."""
+        routes = tuple(each._replace(chain=each.chain.without_amplifier()) for each in self.routes)
+        return replace(self, path=self.path.without_amplifier(), routes=routes)
+
     @one_blas_thread()
     def kets(self, waveform: Waveform, start: int, end: int, columns: int) -> ComplexArray:
         """The lab-frame propagators from one sample to another: (drives, levels, columns)."""
