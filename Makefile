@@ -13,8 +13,8 @@ PYTEST = -m pytest -q -n auto --dist worksteal --disable-warnings --durations=12
 PYTEST2 = OPENBLAS_NUM_THREADS=1 NUMBA_NUM_THREADS=1 $(QISKIT2)/python $(PYTEST)
 PYTEST1 = OPENBLAS_NUM_THREADS=1 $(QISKIT1)/python $(PYTEST)
 
-.PHONY: demo test test-long lint test-qiskit2 test-qiskit1 test-install bench docs \
-	docs-quick pictures clean
+.PHONY: demo test test-long lint test-qiskit2 test-qiskit1 test-long-qiskit2 test-long-qiskit1 \
+	test-install bench docs docs-quick pictures clean
 
 demo: .venv/ready
 	.venv/bin/python examples/quickstart.py
@@ -23,11 +23,11 @@ test:
 	$(MAKE) --jobs=2 lint docs-quick .venv-qiskit1/ready
 	$(MAKE) test-qiskit2 test-qiskit1
 
-# All that `make test` leaves out. A long study runs on one stack only. The tutorials have
-# already run in `docs`.
-test-long: docs .venv-qiskit1/ready
-	$(PYTEST2) -m "long" -k "not tutorials/"
-	$(PYTEST1) -m "(long and dynamics) or (not long and not dynamics)"
+# All that `make test` leaves out. The tutorials run in `docs`, on one core, so the long tests
+# start beside them.
+test-long: .venv-qiskit2/ready .venv-qiskit1/ready
+	$(MAKE) --jobs=2 docs test-long-qiskit2
+	$(MAKE) test-long-qiskit1
 
 lint: .venv-qiskit2/ready
 	$(QISKIT2)/ruff check .
@@ -40,6 +40,16 @@ test-qiskit2: .venv-qiskit2/ready
 
 test-qiskit1: .venv-qiskit1/ready
 	$(PYTEST1) -m "dynamics and not long"
+
+# A long study runs on one stack only.
+test-long-qiskit2: .venv-qiskit2/ready
+	$(PYTEST2) -m "long" -k "not tutorials/"
+
+# These layers compute with NumPy alone, so a second Qiskit would only repeat their tests.
+WITHOUT_QISKIT = $(addprefix --ignore tests/,design metrics model)
+
+test-long-qiskit1: .venv-qiskit1/ready
+	$(PYTEST1) -m "(long and dynamics) or (not long and not dynamics)" $(WITHOUT_QISKIT)
 
 test-install: $(UV)
 	UV=$(abspath $(UV)) PYTHON=$(PYTHON) sh .ci/install

@@ -4,6 +4,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qiskit_lowfreq as lf
+from tests.pair_reference import MIXING
 
 
 def chip_of(first, second, inductive, capacitive, drive, **noise):
@@ -13,6 +14,11 @@ def chip_of(first, second, inductive, capacitive, drive, **noise):
         for k, each in enumerate([first, second])
     ]
     return lf.Chip(qubits, couplings={(0, 1): lf.Coupling(inductive, capacitive)})
+
+
+def quiet_gates():
+    """The usual gates of the mixing pair. Strong noise would start a search for shorter ones."""
+    return lf.design_gates(chip_of(*MIXING))
 
 
 def mixed_circuit(seed=1, cx=True):

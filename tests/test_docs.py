@@ -45,8 +45,6 @@ EXAMPLE_NEEDS = {
     "instruments.zurich.backend": "laboneq",
     "instruments.zurich.experiment": "laboneq",
 }
-# Modules whose names in the reference may still lack an example or a Returns section.
-NOT_YET_HELD_TO_THE_RULE = ("design.", "calibration.", "experiments.", "plots.history")
 
 
 class Block(NamedTuple):
@@ -218,8 +216,6 @@ def test_the_reference_has_an_example_for_each_name_and_says_what_is_returned():
     assert lf.Qubit in entries
     missing = []
     for entry in entries:
-        if entry.__module__.removeprefix("qiskit_lowfreq.").startswith(NOT_YET_HELD_TO_THE_RULE):
-            continue
         if not doctest.DocTestParser().get_examples(entry.__doc__):
             missing.append(f"{entry.__qualname__} has no example")
         for function in public_functions(entry):

@@ -33,6 +33,14 @@ def calibration_history(results: Sequence[ResultOrPath]) -> Figure:
 
     Returns:
         A matplotlib figure, with the panels one above another.
+
+    Example:
+        >>> start = lf.GateSet.rwa(100e6, 80e-9).replace(x=None)
+        >>> backend = lf.FluxoniumBackend(lf.Qubit.two_level(100e6, 20e-6, 20e-6), start)
+        >>> result = lf.calibrate(backend, "amplitude", seed=1, longest_sequence=4)
+        >>> figure = lf.plots.calibration_history([result])
+        >>> len(figure.axes)
+        3
     """
     # Imported here, so that the other plots do not have to load qiskit-experiments.
     from qiskit_lowfreq.calibration.recalibrate import finished_results

@@ -10,12 +10,12 @@ import qiskit_lowfreq as lf
 from tests import reference, untruncated
 from tests.reference import DT, circuit_of, needs_dynamics
 
-UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
+TEST_PHASES = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
 
 
 def errors(qubit, gates, name):
     target = Operator(circuit_of(name, measure=False)).data
-    unitaries = lf.propagators(qubit, getattr(gates, name), UNSEEN, tolerance=1e-11)
+    unitaries = lf.propagators(qubit, getattr(gates, name), TEST_PHASES, tolerance=1e-11)
     return np.array([reference.error(unitary, target) for unitary in unitaries])
 
 

@@ -9,15 +9,15 @@ from tests import reference, untruncated
 from tests.reference import DT
 from tests.untruncated import DELFT
 
-UNSEEN = np.random.default_rng(2).uniform(0, np.pi, 16)
+TEST_PHASES = np.random.default_rng(2).uniform(0, np.pi, 16)
 
 
 def worst_error(circuit, qubit, pulse, angle):
     device = untruncated.fluxonium(*circuit, levels=28)
-    drives = [lambda t, c=c: pulse.signal(t, qubit.frequency, c) for c in UNSEEN]
+    drives = [lambda t, c=c: pulse.signal(t, qubit.frequency, c) for c in TEST_PHASES]
     labs = untruncated.evolve(device, drives, pulse.duration, 0.15 / device.energies[-1])
     advance = pulse.carrier_advance(qubit.frequency)
-    blocks = [reference.logical(lab, c, c + advance) for lab, c in zip(labs, UNSEEN, strict=True)]
+    blocks = [reference.logical(lab, c, c + advance) for lab, c in zip(labs, TEST_PHASES, strict=True)]
     return max(reference.error(block, RXGate(angle).to_matrix()) for block in blocks)
 
 

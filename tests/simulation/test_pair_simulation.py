@@ -7,7 +7,7 @@ from qiskit.quantum_info import Operator, Statevector
 
 import qiskit_lowfreq as lf
 from tests.pair_reference import CAPACITIVE, MIXING, ReferencePair
-from tests.pairs import as_array, chip_of, measured, mixed_circuit
+from tests.pairs import as_array, chip_of, measured, mixed_circuit, quiet_gates
 from tests.reference import error, needs_dynamics
 
 GATES = [("x", [0]), ("sx", [0]), ("x", [1]), ("sx", [1]), ("cx", [0, 1]), ("cx", [1, 0])]
@@ -70,7 +70,7 @@ def test_gates_made_for_lone_qubits_fail_on_the_pair_as_they_should():
 def test_t1_and_t2_agree_with_qutip(leak):
     noise = {"t1": [3e-6, 2e-6], "t2": [2e-6, 3e-6]}
     chip = chip_of(*MIXING, **noise).replace(crosstalk={(0, 1): leak})
-    backend = lf.FluxoniumBackend(chip, lf.design_gates(chip_of(*MIXING)), tolerance=1e-6)
+    backend = lf.FluxoniumBackend(chip, quiet_gates(), tolerance=1e-6)
     circuit = QuantumCircuit(2)
     circuit.x(0)
     circuit.delay(9, 0, unit="ns")
@@ -86,7 +86,7 @@ def test_t1_and_t2_agree_with_qutip(leak):
 def test_noise_on_qiskit_dynamics():
     chip = chip_of(*MIXING, t1=[3e-6, 2e-6], t2=[2e-6, 3e-6])
     counts = [
-        lf.FluxoniumBackend(chip, solver=solver, tolerance=1e-5)
+        lf.FluxoniumBackend(chip, quiet_gates(), solver=solver, tolerance=1e-5)
         .run(measured(only("sx", [1])), shots=10**6, carrier_phase=0.4, seed_simulator=1)
         .result()
         .get_counts()
@@ -104,7 +104,7 @@ def test_zz_acts_while_the_qubits_idle(quiet):
 
 def test_a_qubit_decays_and_dephases_on_its_own_times():
     noise = {"t1": [30e-6, 50e-6], "t2": [20e-6, 40e-6], "t2_star": [None, 15e-6]}
-    backend = lf.FluxoniumBackend(chip_of(*MIXING, **noise))
+    backend = lf.FluxoniumBackend(chip_of(*MIXING, **noise), quiet_gates())
     wait = 6e-6
 
     def excited(qubit, first, last):
@@ -123,7 +123,9 @@ def test_a_qubit_decays_and_dephases_on_its_own_times():
 
 
 def test_a_measured_qubit_is_read_when_it_is_measured():
-    backend = lf.FluxoniumBackend(chip_of(*MIXING, t1=[10e-6, 10e-6]), tolerance=1e-6)
+    backend = lf.FluxoniumBackend(
+        chip_of(*MIXING, t1=[10e-6, 10e-6]), quiet_gates(), tolerance=1e-6
+    )
     circuit = QuantumCircuit(2, 2)
     circuit.x([0, 1])
     circuit.delay(10, 1, unit="us")

@@ -13,7 +13,7 @@ from tests.untruncated import DELFT
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*stays poor")
 
-UNSEEN = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
+TEST_PHASES = np.random.default_rng(1).uniform(0, 2 * np.pi, 200)
 
 
 def true_errors(device, backend, name, phases, step=2e-12):
@@ -27,7 +27,7 @@ def true_errors(device, backend, name, phases, step=2e-12):
 def test_phase_resolved_gates_on_delft_at_the_worst_phase(delft, duration, limit):
     backend = lf.FluxoniumBackend(delft, lf.design_gates(delft, duration, "phase_resolved"))
     for name in ("x", "sx"):
-        errors = true_errors(untruncated.fluxonium(*DELFT), backend, name, UNSEEN[:48])
+        errors = true_errors(untruncated.fluxonium(*DELFT), backend, name, TEST_PHASES[:48])
         assert errors.max() < limit
 
 
@@ -55,7 +55,7 @@ def test_reported_errors_are_true_from_14_mhz_to_1_ghz(circuit, periods, method)
     backend = lf.FluxoniumBackend(qubit, gates, grid=lf.SampleGrid(1000 / duration))
     step = min(duration / 3000, 0.08 / device.energies[-1])
     for phase, true in zip(
-        UNSEEN, true_errors(device, backend, "x", UNSEEN[:3], step), strict=False
+        TEST_PHASES, true_errors(device, backend, "x", TEST_PHASES[:3], step), strict=False
     ):
         reported = lf.gate_error(qubit, gates.x, np.pi, carrier_phases=[phase])
         assert reported == pytest.approx(true, rel=0.01, abs=4e-10)

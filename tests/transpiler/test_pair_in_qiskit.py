@@ -15,7 +15,7 @@ from qiskit_experiments.library import ProcessTomography, StandardRB, ZZRamsey
 
 import qiskit_lowfreq as lf
 from tests.pair_reference import MIXING, ReferencePair
-from tests.pairs import chip_of, measured, mixed_circuit
+from tests.pairs import chip_of, measured, mixed_circuit, quiet_gates
 from tests.reference import band_limited, error
 
 
@@ -160,7 +160,7 @@ def test_stock_benchmarking_finds_the_targets_errors(pair):
 @pytest.mark.long
 def test_stock_tomography_finds_the_targets_error():
     chip = chip_of(*MIXING, t1=[4e-6, 4e-6], t2=[3e-6, 3e-6])
-    noisy = lf.FluxoniumBackend(chip, lf.design_gates(chip_of(*MIXING)))
+    noisy = lf.FluxoniumBackend(chip, quiet_gates())
     fidelities = []
     for count in (1, 5):
         circuit = QuantumCircuit(2)

@@ -151,9 +151,12 @@ class ErrorBudget:
         return (self.x.total + self.sx.total) / 2
 
     def plot(self, axes: Any = None) -> Figure:
-        """Return a figure with a bar for each part, drawn on new axes or the given ones.
+        """Draw a bar for each part, on new axes or the given ones.
 
         Negative parts are hatched. A black line spans the coherent error over the carrier phase.
+
+        Returns:
+            The Matplotlib figure.
         """
         axes = new_figure()[1] if axes is None else axes
         parts = self._parts()

@@ -51,7 +51,11 @@ class GateErrorMap:
     amplitudes: Array
 
     def plot(self, axes: Any = None) -> Figure:
-        """Return a figure with a heat map of `values`, drawn on new axes or the given ones."""
+        """Draw a heat map of `values`, on new axes or the given ones.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return _heat_map(self, axes, "lowest gate error", norm="log").figure
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
@@ -123,7 +127,11 @@ class PhaseErrorMap:
         return zeros[np.argsort(zeros[:, 1])]
 
     def plot(self, axes: Any = None) -> Figure:
-        """Return a figure with a heat map and both contours, on new axes or the given ones."""
+        """Draw a heat map and both contours, on new axes or the given ones.
+
+        Returns:
+            The Matplotlib figure.
+        """
         axes = _heat_map(self, axes, "phase error (max - min)", vmin=0, vmax=1)
         for wrapped, colour, label in [(False, "red", "true contour"), (True, "white", "wrapped")]:
             points = self._joined(self.contour(wrapped))
