@@ -159,7 +159,7 @@ def test_the_flux_offset_from_counts(drive, offset):
     assert "typical" not in str(result)
     assert "typical" in str(dataclasses.replace(result, _settings=None))
     assert result.echoes == () and has_loss(result, 0.0)
-    assert agrees(result.compression, 0.0, 0.01)
+    assert agrees(result.compression, 0.0, 0.002)
 
 
 def test_the_text_the_table_and_the_plot_say_the_same(tmp_path):

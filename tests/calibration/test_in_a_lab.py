@@ -46,6 +46,7 @@ def test_a_poor_result_is_measured_and_warns():
         result = lf.calibrate(backend, "chirp", seed=1)
     true = errors(qubit, result.gates).mean() + result.coherence_limit
     assert not result.good and abs(result.error.n - true) < 2 * result.error.s < true
+    assert result.error.n - 2 * result.error.s > 5 * result.coherence_limit
 
 
 @pytest.mark.long
