@@ -18,7 +18,7 @@ from qiskit_lowfreq.design.chip.gate_sets import design_chip
 from qiskit_lowfreq.design.chip.pair_gates import design_pair
 from qiskit_lowfreq.design.fits.methods import fitted, fitted_family
 from qiskit_lowfreq.design.inverse_filter import design_predistortion
-from qiskit_lowfreq.design.request import PREDISTORTED_METHODS, checked_request
+from qiskit_lowfreq.design.request import PREDISTORTED_METHODS, checked_request, feels_slope
 from qiskit_lowfreq.design.request import checked_duration as checked_duration
 from qiskit_lowfreq.model.chip.chip import Chip
 from qiskit_lowfreq.model.line import DriveLine
@@ -55,6 +55,7 @@ def design_gates(  # type: ignore[misc]
     x_as_two_sx: bool = False,
     any_angle: bool = False,
     cx_duration: float | None = None,
+    zero_area: bool = False,
 ) -> GateSet | list[GateSet]:
     """The X and SX pulses with the lowest coherent error that a method allows, from the model.
 
@@ -68,7 +69,8 @@ def design_gates(  # type: ignore[misc]
             ports, and include a CX. For a chip with such a pair, only `duration` and `cx_duration`
             may be given, or a method of "shaped".
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6,
-            but no less than 13.3 ns.
+            but no less than 13.3 ns. "phase_resolved" goes down to about 0.31 periods with a flux
+            drive, and 0.7 with a charge drive.
         method: What is fitted. The paper's names are accepted too.
 
             - "amplitude" (P1): the amplitude alone, so an uncorrected pulse.
@@ -84,9 +86,11 @@ def design_gates(  # type: ignore[misc]
         converter: The DAC before the line. A predistortion stays within its full scale.
         envelope: The pulses' shape. One that does not end flat is given a taper, or the quadrature
             would make the signal jump.
-        max_peak: For "shaped", the largest magnitude of D / 2 pi, in Hz; by default 1.2 times the
-            RWA pulse's.
-        max_bandwidth: For "shaped", how far from the carrier its highest term may reach, in Hz.
+        max_peak: For the last two methods, the largest magnitude of D / 2 pi at the qubit, in Hz.
+            By default "shaped" takes 1.2 times the RWA pulse's, and "phase_resolved" has no limit.
+        max_bandwidth: For the same two, how far from the carrier the highest term may reach, in Hz.
+        zero_area: For the same two, whether D must integrate to zero. "phase_resolved" asks for
+            that by itself for a flux drive whose `line` passes no DC, as behind a bias tee.
         x_as_two_sx: Design only SX, and play it twice for X.
         any_angle: Also design `GateSet.rx`, a `PulseFamily` that plays any other angle as one
             pulse. It keeps to the limits of X. Every method but "phase_resolved" allows it.
@@ -104,8 +108,9 @@ def design_gates(  # type: ignore[misc]
             gates of a pair. A pair that gets no CX warns too.
 
     Raises:
-        ValueError: If "phase_resolved" finds no gate below 1e-4 at every carrier phase, or comes
-            with `any_angle`. Also if a chip's gates, played all at once, could pass full scale.
+        ValueError: If "phase_resolved" is asked for a length below a physical bound, finds no gate
+            below 1e-4 at every carrier phase, or comes with `any_angle`. Also if a chip's gates,
+            played all at once, could pass full scale.
 
     Example:
         >>> qubit = lf.presets.delft()
@@ -117,7 +122,7 @@ def design_gates(  # type: ignore[misc]
         raise ValueError(f"cx_duration needs a Chip with couplings, got {cx_duration} without one")
     if isinstance(qubit, Chip):
         options: dict[str, Any] = {"method": method, "converter": converter, "envelope": envelope}
-        options |= {"max_peak": max_peak, "max_bandwidth": max_bandwidth}
+        options |= {"max_peak": max_peak, "max_bandwidth": max_bandwidth, "zero_area": zero_area}
         options |= {"x_as_two_sx": x_as_two_sx, "any_angle": any_angle}
         return design_chip(qubit, duration, cx_duration, line, options, design_gates)
     names = ["sx"] if checks.flag("x_as_two_sx", x_as_two_sx) else list(GATE_ANGLES)
@@ -128,14 +133,14 @@ def design_gates(  # type: ignore[misc]
                 "family has one pulse for all carrier phases, got 'phase_resolved'"
             )
         names.insert(0, "rx")  # The slowest fit starts first.
-    limits = envelope, max_peak, max_bandwidth
+    checks.instance("qubit", qubit, Qubit)
+    chain = SignalChain.of(qubit.frequency, line, converter)
+    limits = envelope, max_peak, max_bandwidth, zero_area, chain
     requests = {
         name: checked_request(qubit, duration, GATE_ANGLES.get(name, math.pi), method, *limits)
         for name in names
     }
     method = requests["sx"].method
-    chain = SignalChain.of(qubit.frequency, line, converter)
-    requests = {name: request.through(chain) for name, request in requests.items()}
 
     def fit(name: str) -> tuple[Any, float]:
         return (fitted_family if name == "rx" else fitted)(qubit, requests[name])
@@ -175,6 +180,7 @@ def design_pulse(
     max_bandwidth: float | None = None,
     line: DriveLine | None = None,
     converter: Converter | None = None,
+    zero_area: bool = False,
 ) -> AnyPulse:
     """One pulse for Rx(angle). Corrections do not scale with the angle, so each needs its own.
 
@@ -190,14 +196,15 @@ def design_pulse(
         >>> lf.gate_error(qubit, pulse, np.pi / 4) < 1e-8
         True
     """
-    request = checked_request(qubit, duration, angle, method, envelope, max_peak, max_bandwidth)
+    limits = envelope, max_peak, max_bandwidth, zero_area
+    request = checked_request(qubit, duration, angle, method, *limits)
     chain = SignalChain.of(qubit.frequency, line, converter)
     if chain and request.method in PREDISTORTED_METHODS:
         raise ValueError(
             f"line and converter must go to design_gates for {method!r}, since its pulses stay as "
             "they are and the gate set's predistortion undoes the line"
         )
-    request = request.through(chain)
+    request = request.through(chain, qubit)
     pulse, error = fitted(qubit, request)
     quality.check_design(qubit, request, pulse, error)
     return pulse
@@ -210,6 +217,7 @@ def predistorted(qubit: Qubit, gates: GateSet, method: str, chain: SignalChain) 
     """
     if not chain or method not in PREDISTORTED_METHODS:
         return gates
-    by_slope = qubit._circuit is not None and qubit._circuit.flux_matrix is not None
     full_scale = None if chain.converter is None else chain.converter.full_scale
-    return gates.replace(predistortion=design_predistortion(chain, gates, by_slope, full_scale))
+    return gates.replace(
+        predistortion=design_predistortion(chain, gates, feels_slope(qubit), full_scale)
+    )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.design.request import Request
+from qiskit_lowfreq.design.request import Request, shortest_found
 from qiskit_lowfreq.metrics.gate_set_error import gate_set_error
 from qiskit_lowfreq.model.gauge import has_parity
 from qiskit_lowfreq.model.line.signal_chain import SignalChain
@@ -47,7 +47,8 @@ def check_design(
         f"({request.duration * qubit.frequency:.3g} Larmor periods)"
     )
     if method == "phase_resolved" and error > _USELESS_RESOLVED:
-        raise ValueError(f"duration must be long enough for a good gate, but {found}")
+        remedy = "allow a higher max_peak" if request.max_peak else shortest_found(qubit, request)
+        raise ValueError(f"duration must be long enough for a good gate, but {found}; {remedy}")
     if error > _POOR_ERRORS.get(method, _POOR_ERROR):
         other = others.get(method, ', or method="shaped"')
         checks.warn(f"{found}; try a longer duration{other}")

@@ -3,7 +3,8 @@
 `GateSet.save` writes these to files, and a `PulseGate` uses the same entry for its pulse when its
 circuit is saved. Version 2 added envelopes, predistortion and gate sets without an X pulse.
 Version 3 added the predistortion's amplifier, the family of pulses for any angle, the
-cancellation of crosstalk, and the gates of a coupled pair.
+cancellation of crosstalk, and the gates of a coupled pair. Version 4 added pulses that reflect the
+carrier phase.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from qiskit_lowfreq.pulses.pulse import Pulse
 from qiskit_lowfreq.pulses.pulse_family import PulseFamily
 
 FORMAT = "qiskit-lowfreq gate set"
-VERSION = 3
+VERSION = 4
 
 _KINDS: dict[str, type] = {
     "fixed": Pulse,
@@ -76,6 +77,8 @@ def encode(arguments: Mapping[str, Any]) -> dict[str, Any]:
         entries["cx"] = arguments["cx"] and encode_pulse(arguments["cx"])
         entries["partner_drives"] = list(map(encode_partner_drive, partner_drives))
         version = 3
+    if any(pulse and pulse._phase_multiple for pulse in (x, arguments["sx"])):
+        version = 4
     frame = arguments["frame_frequency"]
     return {"format": FORMAT, "version": version, "frame_frequency_hz": frame, **entries}
 
@@ -106,6 +109,8 @@ def encode_pulse(pulse: AnyPulse | PulseFamily) -> dict[str, Any]:
     entry = {"kind": kind, **{key: getattr(pulse, field) for key, field in _KEYS[kind].items()}}
     if pulse.envelope != SINE_SQUARED:
         entry["envelope"] = encode_kind(pulse.envelope, ENVELOPES)
+    if pulse._phase_multiple:
+        entry["reflects_phase"] = True
     return entry
 
 
@@ -113,10 +118,12 @@ def decode_pulse(name: str, entry: Any) -> Any:
     """Rebuild the pulse or family that `encode_pulse` wrote. Errors call the entry `name`."""
     check_keys(name, entry, ["kind"], optional=entry)
     kind = checks.choice(f"{name}.kind", entry["kind"], _KINDS)
-    check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope"])
+    flags = ["reflects_phase"] if kind == "phase_resolved" else []
+    check_keys(name, entry, ["kind", *_KEYS[kind]], optional=["envelope", *flags])
     checks.instance(f"{name}.shape", entry["shape"], list, tuple)
     try:
         fields = {field: entry[key] for key, field in _KEYS[kind].items()}
+        fields |= {flag: entry[flag] for flag in flags if flag in entry}
         if "envelope" in entry:
             fields["envelope"] = decode_kind("envelope", entry["envelope"], ENVELOPES)
         return _KINDS[kind](**fields)

@@ -67,6 +67,14 @@ class GateDefinition:
         """The length of its pulses in seconds, without the tails of their filters."""
         return self.rotation.pulse.duration
 
+    @property
+    def phase_multiple(self) -> int:
+        """The multiple of the starting carrier phase c that `qubit` gets as a virtual Z.
+
+        It is -2 for a gate that reflects the carrier phase, and otherwise 0.
+        """
+        return self.rotation.pulse._phase_multiple
+
     def at(self, angle: float) -> GateDefinition:
         """A family's gate at one angle, in radians. Any other gate stays as it is."""
         rotation = self.rotation.at(angle)

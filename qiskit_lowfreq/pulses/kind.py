@@ -24,6 +24,11 @@ class PulseKind:
         """A period of its envelopes in the carrier phase, in radians: pi or 2 pi."""
         return math.pi
 
+    @property
+    def _phase_multiple(self) -> int:
+        """The multiple of its starting carrier phase that is a part of its virtual Z after it."""
+        return 0
+
     def _at_angle(self, angle: float) -> Any:
         """The `Pulse` or `PhaseResolvedPulse` that it plays for an angle in radians."""
         return self
@@ -36,7 +41,8 @@ class PulseKind:
         """What it adds to the carrier phase at any angle, in a frame at `frequency` Hz.
 
         Returns:
-            A Fourier series in the phase at which it starts, in radians and virtual Zs included.
+            A Fourier series in the phase at which it starts, in radians. It includes the virtual
+            Zs, except for `_phase_multiple`.
         """
         return [0.0]
 

@@ -46,6 +46,8 @@ class PhaseResolvedPulse(PulseKind):
         quadrature: The series of the quadrature, in seconds.
         shape: One series for each of a_0, b_0, a_1, b_1, ... of `Pulse.shape`.
         envelope: The `Envelope`, as for `Pulse`.
+        reflects_phase: Whether the virtual Z after the pulse has the further angle -2c. The running
+            carrier phase after the gate is then a constant minus c. The shortest X gates do this.
 
     Examples:
         >>> zero = (0, 0, 0)
@@ -64,6 +66,7 @@ class PhaseResolvedPulse(PulseKind):
     shape: tuple[Series, ...] = ()
     _: KW_ONLY
     envelope: Envelope = SINE_SQUARED
+    reflects_phase: bool = False
 
     _follows_phase = True
 
@@ -85,6 +88,7 @@ class PhaseResolvedPulse(PulseKind):
         vars(self).update(
             {name: checked(name, getattr(self, name)) for name in names},
             shape=tuple(checked("shape", series) for series in self.shape),
+            reflects_phase=checks.flag("reflects_phase", self.reflects_phase),
             period=checks.choice("period", self.period, (math.pi, 2 * math.pi)),
         )
         checked_pulse = self.at(0.0).pulse
@@ -138,6 +142,7 @@ class PhaseResolvedPulse(PulseKind):
         """
         phase = checks.real("carrier_phase", carrier_phase)
         values = self.table() @ fourier.basis(phase, len(self.amplitude), self.period)
+        values[1] += self._phase_multiple * phase
         return resolved_from_values(self.duration, self.taper, self.envelope, values)
 
     def trimmed(self, gain: float = 1.0, quadrature_offset: float = 0.0) -> PhaseResolvedPulse:
@@ -161,6 +166,10 @@ class PhaseResolvedPulse(PulseKind):
     @property
     def _phase_period(self) -> float:
         return self.period
+
+    @property
+    def _phase_multiple(self) -> int:
+        return -2 if self.reflects_phase else 0
 
     def _at_phase(self, carrier_phase: float) -> ResolvedPulse:
         return self.at(carrier_phase)

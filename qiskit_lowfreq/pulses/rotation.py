@@ -29,6 +29,7 @@ _FIXED = 1.0  # ... amplitude, quadrature, detuning, chirp, and the pairs of `sh
 _PHASE_RESOLVED = 2.0  # ... period, terms in a series, and the rows of `table()`.
 _TEXT = 3  # JSON, with the pulse as in a gate-set file.
 _EXTENDED = 4  # The same, with any of the additions of a gate-set file's version 3.
+_REFLECTING = 5  # The same, with a pulse that reflects the carrier phase.
 TEXT_PREFIX = "lowfreq"
 
 
@@ -97,11 +98,12 @@ class Rotation(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def rotation_text(rotation: Rotation) -> str:
-    """The rotation as JSON text after `TEXT_PREFIX`, which is layout 3 or 4."""
+    """The rotation as JSON text after `TEXT_PREFIX`, in the oldest layout that holds it."""
     extras = rotation.amplifier, rotation.cancellation, rotation.partner_drive
     plain = not any(extras) and not rotation.pulse._takes_angle
+    layout = _TEXT if plain else _EXTENDED
     document = {
-        "layout": _TEXT if plain else _EXTENDED,
+        "layout": _REFLECTING if rotation.pulse._phase_multiple else layout,
         "pulse": codec.encode_pulse(rotation.pulse),
         "angle_rad": rotation.angle,
         "frame_frequency_hz": rotation.frame_frequency,
@@ -121,9 +123,9 @@ def rotation_text(rotation: Rotation) -> str:
 def rotation_from_text(text: str) -> Rotation:
     """Rebuild the `Rotation` that `rotation_text` wrote. A newer layout raises a ValueError."""
     document = json.loads(text.removeprefix(TEXT_PREFIX))
-    if document["layout"] not in (_TEXT, _EXTENDED):
+    if document["layout"] not in (_TEXT, _EXTENDED, _REFLECTING):
         raise ValueError(
-            f"a pulse gate must have a layout of at most {_EXTENDED}, got {document['layout']}; "
+            f"a pulse gate must have a layout of at most {_REFLECTING}, got {document['layout']}; "
             "upgrade qiskit-lowfreq"
         )
     return Rotation(

@@ -115,6 +115,8 @@ def _notes(gates: Gates) -> list[str]:
         notes.append("X is played as two SX.")
     if any(each.pulse._follows_phase for each in gates.values()):
         notes.append("A phase-resolved pulse shows each parameter's range over the carrier phase.")
+    for name in [name for name, each in gates.items() if each.pulse._phase_multiple]:
+        notes.append(f"{name.upper()} is one fixed waveform, which reflects the carrier phase.")
     if "rx" in gates:
         notes.append("RX plays any angle, and shows each parameter's range from 0 to pi.")
     if sx.predistortion is not None:

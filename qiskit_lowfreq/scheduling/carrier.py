@@ -7,7 +7,8 @@ advances c as follows, where w_d and theta are as for `Pulse`::
     rz(a)         c += a
     pulse         plays at c, then c += w_d T - theta(T)
 
-A phase-resolved pulse is evaluated at c, and its two virtual Zs then count as rz.
+A phase-resolved pulse is evaluated at c, and its two virtual Zs then count as rz. One that
+reflects the carrier phase has -2c among them, so that it leaves a constant minus c.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ import numpy as np
 
 from qiskit_lowfreq._utils.compiled import compiled
 from qiskit_lowfreq._utils.types import Array, IndexArray
+from qiskit_lowfreq.pulses.gate_definition import alone
 from qiskit_lowfreq.pulses.sequence import Pulses
 from qiskit_lowfreq.scheduling.track import NO_PULSE, Track
 
@@ -37,6 +39,7 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
     series = [each.pulse._advance_series(each.frame_frequency) for each in track.rotations]
     advances = np.zeros((len(series), max(map(len, series), default=1)))
     harmonics = np.array([2 * math.pi / each.pulse._phase_period for each in track.rotations])
+    multiples = np.array([alone(each).phase_multiple for each in track.rotations], dtype=float)
     gaps = idle_advances(track)
     for index, (pulse, _, frame, *_) in enumerate(track.rotations):
         advances[index, : len(series[index])] = series[index]
@@ -44,7 +47,7 @@ def carrier_phases(track: Track, first_phases: Array) -> Array:
             # Its advance differs from row to row, so it joins the gap of the next row.
             rows = np.flatnonzero(track.plays == index)
             gaps[rows + 1] += pulse._advances_by_angle(track.angles[rows], frame)
-    return _accumulate(track.plays, gaps, advances, harmonics, first_phases)
+    return _accumulate(track.plays, gaps, advances, harmonics, multiples, first_phases)
 
 
 def idle_advances(track: Track) -> Array:
@@ -82,12 +85,18 @@ class Carriers:
 
 @compiled
 def _accumulate(
-    plays: IndexArray, gaps: Array, advances: Array, harmonics: Array, first_phases: Array
+    plays: IndexArray,
+    gaps: Array,
+    advances: Array,
+    harmonics: Array,
+    multiples: Array,
+    first_phases: Array,
 ) -> Array:
     """Add up the phase row by row.
 
     `gaps` holds each row's advance before its pulse. `advances[play]` holds a pulse's own advance,
-    as a Fourier series in `harmonics[play]` times the phase at which it is played.
+    as a Fourier series in `harmonics[play]` times the phase at which it is played. It also adds
+    `multiples[play]` times that phase.
     """
     phases = np.empty((len(plays), len(first_phases)))
     running = first_phases.copy()
@@ -99,7 +108,7 @@ def _accumulate(
             phases[row, lane] = running[lane] = phase
             if play == NO_PULSE:
                 continue
-            running[lane] += advances[play, 0]
+            running[lane] += advances[play, 0] + multiples[play] * phase
             if advances.shape[1] > 1:
                 wave = first = np.exp(1j * harmonics[play] * phase)
                 for term in range(1, advances.shape[1], 2):

@@ -202,7 +202,7 @@ class GateMaker:
         request = self._request(qubit, method, name)
         if method == "phase_resolved":
             uncorrected_x = rwa_amplitude(request.duration, math.pi, request.envelope)
-            pulse, error = fitted(qubit, replace(request, max_peak=_LOW_PEAK * uncorrected_x))
+            pulse, error = fitted(qubit, replace(request, preferred_peak=_LOW_PEAK * uncorrected_x))
             if error < _HARMLESS:
                 return pulse
         return fitted(qubit, request)[0]

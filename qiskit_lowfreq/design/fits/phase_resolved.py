@@ -2,11 +2,13 @@
 
 The virtual Z before the pulse moves the pulse's own carrier phase. Since all the series are fitted
 at once, that needs no inversion. There is more freedom than a gate needs, and a small penalty picks
-the solution that is nearest to a plain corrected pulse.
+the solution that is nearest to a plain corrected pulse. Under about one Larmor period there is no
+such solution, and `waveforms` takes over.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -16,10 +18,10 @@ from qiskit_lowfreq._utils.types import Array, ComplexArray
 from qiskit_lowfreq.design.fits import loop
 from qiskit_lowfreq.design.fits.loop import Candidate, Problem, Stage
 from qiskit_lowfreq.design.fits.paper_protocols import fit_protocol
+from qiskit_lowfreq.design.fits.waveforms import trial_waveforms
 from qiskit_lowfreq.design.least_squares import (
     Linearised,
     error_residuals,
-    excess_residuals,
     stacked,
 )
 from qiskit_lowfreq.design.request import AREA_WEIGHT, Request
@@ -44,10 +46,11 @@ _FIRST_SHAPE_ROW = 4
 _TRIAL = (1, 1e-2)
 _REFINEMENTS = ((3, 1e-4), (5, 1e-5), (8, 1e-5))
 _EASY_PERIODS = 1.3  # From this length up, the plain corrected pulse is a good start.
+_CARRIER_PERIODS = 0.9  # Below this length, only the waveforms without a carrier are tried.
+_GOOD_WAVEFORM = 3e-7
 _SHORTENING = 0.9
 _PARAMETERS = ("amplitude", "quadrature", "shape")
 _PENALTY_TIMES = 35
-_PEAK_WEIGHT = 0.01
 # In Larmor periods. The long taper leaks less; the short one leaves more of a brief pulse usable.
 _TAPERS = (0.2, 0.05)
 
@@ -58,14 +61,24 @@ def fit_phase_resolved(propagator: Propagator, request: Request) -> Candidate:
     easy_periods = _EASY_PERIODS * (abs(request.angle) / math.pi) ** 0.6
     is_brief = request.duration * propagator.frequency < easy_periods
     tapers = [periods / propagator.frequency for periods in (_TAPERS[1:] if is_brief else _TAPERS)]
-    return loop.search(([_trial(propagator, request, taper)] for taper in tapers), _GOOD_ENOUGH)
+    with_carrier = ([_trial(propagator, request, taper)] for taper in tapers)
+    periods = request.duration * propagator.frequency
+    if periods > _EASY_PERIODS:
+        return loop.search(with_carrier, _GOOD_ENOUGH)
+    without_carrier = trial_waveforms(propagator, request)
+    if periods < _CARRIER_PERIODS:
+        return loop.search(without_carrier, _GOOD_WAVEFORM)
+    return loop.search(itertools.chain(with_carrier, without_carrier), _GOOD_ENOUGH)
 
 
 def _trial(propagator: Propagator, request: Request, taper: float) -> Candidate:
     """Follow a rough solution down from an easy length, past the local minima of short gates."""
     longer = replace(request, duration=max(request.duration, _EASY_PERIODS / propagator.frequency))
     plain = fit_protocol(propagator, replace(longer, method="quadrature")).gate
-    pairs = _CONSTRAINED_PAIRS if request.max_peak or request.zero_area else _SHAPE_PAIRS
+    is_constrained = request.max_peak or request.preferred_peak or request.zero_area
+    pairs = max(
+        min(_CONSTRAINED_PAIRS if is_constrained else _SHAPE_PAIRS, request.most_terms()), 1
+    )
     origin = np.zeros(_FIRST_SHAPE_ROW + 2 * pairs)
     origin[_AMPLITUDE_ROW] = plain.amplitude / longer.rwa_amplitude
     origin[_QUADRATURE_ROW] = 2 * math.pi * plain.quadrature / longer.duration
@@ -108,9 +121,10 @@ class ResolvedProblem(Problem):
         series = table * self.scales[:, None]
         series[:, 0] += self.origin * self.scales
         request, period = self.request, self.propagator.period
-        return PhaseResolvedPulse.from_table(
+        pulse = PhaseResolvedPulse.from_table(
             request.duration, self.taper, period, series, envelope=request.envelope
         )
+        return request.within_peak(pulse, self.propagator.frequency)
 
     def basis(self, rows: int, terms: int) -> Array:
         waves = fourier.basis(self._phases(terms), terms, self.propagator.period)
@@ -126,7 +140,7 @@ class ResolvedProblem(Problem):
         resolved = self._resolved((self.origin + values) * self.scales)
         gradient = self.propagator.resolved_gradient(resolved, phases)
         parts: list[Linearised] = list(zip(*error_residuals(gradient, self.target), strict=True))
-        if request.max_peak is not None or request.zero_area:
+        if request.max_peak or request.preferred_peak or request.zero_area:
             parts = list(map(stacked, parts, map(self._penalties, resolved, phases)))
         return [(own, (by_row * self.scales)[:, stage.free]) for own, by_row in parts]
 
@@ -152,9 +166,9 @@ class ResolvedProblem(Problem):
         signal = resolved.pulse.amplitude * moves[0]  # It is linear in the amplitude.
         by_rows = np.vstack([1j * signal, 0 * signal, moves])  # The virtual Zs come first.
 
-        excess, of_excess = excess_residuals(signal, by_rows, request.max_peak or math.inf)
+        excess, of_excess = request.peak_residuals(signal, by_rows)
         area_weight = AREA_WEIGHT * request.zero_area * 2 * math.pi * times[1]
         return (
-            np.append(_PEAK_WEIGHT * excess, area_weight * signal.real.sum()),
-            np.vstack([_PEAK_WEIGHT * of_excess, area_weight * by_rows.real.sum(axis=1)]),
+            np.append(excess, area_weight * signal.real.sum()),
+            np.vstack([of_excess, area_weight * by_rows.real.sum(axis=1)]),
         )

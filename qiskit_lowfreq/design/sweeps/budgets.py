@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.types import Array
 from qiskit_lowfreq.design.fits.methods import fitted
 from qiskit_lowfreq.design.gates import predistorted
-from qiskit_lowfreq.design.request import Request, checked_duration
+from qiskit_lowfreq.design.request import Request, checked_request
+from qiskit_lowfreq.design.sweeps.best_length import tried_lengths
 from qiskit_lowfreq.design.sweeps.budget_reports import BudgetSweep, ErrorBudget, GateBudget
 from qiskit_lowfreq.design.sweeps.chunks import Directory, run_chunks
 from qiskit_lowfreq.design.sweeps.given_gates import (
@@ -33,6 +35,7 @@ from qiskit_lowfreq.model.line import DriveLine
 from qiskit_lowfreq.model.line.signal_chain import Converter, SignalChain
 from qiskit_lowfreq.model.quasistatic import t2_during
 from qiskit_lowfreq.model.qubit import Qubit
+from qiskit_lowfreq.model.timing import default_duration, default_sample_rate
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES, GateSet, check_lone_gates
 from qiskit_lowfreq.pulses.methods import checked_method
 from qiskit_lowfreq.solvers.comparison import leakage
@@ -95,7 +98,11 @@ def error_budget(
         raise ValueError(f"gain must come with gates, got gain={gain!r} alone")
     sweep = budget_sweep(
         qubit,
-        [checked_duration(qubit, duration)],
+        [
+            default_duration(qubit.frequency)
+            if duration is None
+            else checks.duration("duration", duration)
+        ],
         method,
         line=line,
         converter=converter,
@@ -115,12 +122,16 @@ def budget_sweep(
     converter: Converter | None = None,
     checkpoint: Directory = None,
     progress: bool | None = None,
+    max_peak: float | None = None,
+    zero_area: bool = False,
 ) -> BudgetSweep:
     """Compute `error_budget` over gate lengths and devices, to find those with the lowest error.
 
     Args:
         qubit: A `Qubit`, or a list of them.
-        durations: The gate lengths, in seconds.
+        durations: The gate lengths, in seconds. With neither these nor `periods`, the sweep looks
+            for the length with the least total error, in whole samples. It then runs in this
+            process, and needs one qubit, with a T1 or a T2.
         method: The design method, as for `design_gates`.
         executor: Any `concurrent.futures.Executor` to spread the work over.
         periods: In place of `durations`, the lengths in Larmor periods of each qubit. This suits
@@ -129,6 +140,8 @@ def budget_sweep(
         converter: The DAC before the line.
         checkpoint: A directory in which to keep finished budgets, and from which to resume.
         progress: Whether to show a progress bar; by default on a terminal or in a notebook.
+        max_peak: The largest drive in Hz, as for `design_gates`.
+        zero_area: Whether the pulses must have zero area, as for `design_gates`.
 
     Returns:
         A `BudgetSweep`, with an `ErrorBudget` for each qubit and length. It prints as a table.
@@ -140,28 +153,60 @@ def budget_sweep(
     """
     qubits = checks.one_or_many("qubit", qubit, Qubit)
     method = checked_method(method)
-    if (durations is None) == (periods is None):
+    if durations is not None and periods is not None:
         raise ValueError(
-            f"exactly one of durations and periods must be given, got {durations!r} and {periods!r}"
+            f"at most one of durations and periods must be given, got {durations!r} and {periods!r}"
         )
+
+    def budgets_at(lengths: list[tuple[Qubit, float]], *running: Any) -> list[ErrorBudget]:
+        chunks = [_chunk(*each, method, line, converter, max_peak, zero_area) for each in lengths]
+        results = run_chunks("error budgets", _parts, chunks, *running)
+        return [
+            ErrorBudget(each, length, method, _gate_budget(x), _gate_budget(sx))
+            for (each, length), (x, sx) in zip(lengths, results, strict=True)
+        ]
+
+    if durations is None and periods is None:
+        if len(qubits) > 1 or executor is not None or checkpoint is not None:
+            raise ValueError(
+                "durations or periods must be given for several qubits, an executor or a "
+                "checkpoint, got neither"
+            )
+        (only,) = qubits
+        rate = default_sample_rate(only.frequency) if converter is None else converter.rate
+        tried = tried_lengths(
+            only, rate, lambda length: budgets_at([(only, length)], None, None, False)[0], progress
+        )
+        return BudgetSweep((tried,))
+
     if periods is None:
-        lengths = checks.vector("durations", durations)
+        given = checks.vector("durations", durations)
+        lengths = [(each, length) for each in qubits for length in given.tolist()]
     else:
-        lengths = checks.vector("periods", periods)
-    chunks: list[tuple[Any, ...]] = []
-    for each in qubits:
-        chain = SignalChain.of(each.frequency, line, converter)
-        # A perfect wire is left out of the chunk, so that older checkpoints still match.
-        extra = [chain] if chain else []
-        seconds = (lengths if periods is None else lengths / each.frequency).tolist()
-        chunks += [(each, checked_duration(each, length), method, *extra) for length in seconds]
-    results = run_chunks("error budgets", _parts, chunks, executor, checkpoint, progress)
-    budgets = [
-        ErrorBudget(chunk[0], chunk[1], method, _gate_budget(x), _gate_budget(sx))
-        for chunk, (x, sx) in zip(chunks, results, strict=True)
-    ]
-    starts = range(0, len(budgets), len(lengths))
-    return BudgetSweep(tuple(tuple(budgets[first : first + len(lengths)]) for first in starts))
+        given = checks.vector("periods", periods)
+        lengths = [(each, count / each.frequency) for each in qubits for count in given.tolist()]
+    budgets = budgets_at(lengths, executor, checkpoint, progress)
+    starts = range(0, len(budgets), len(given))
+    return BudgetSweep(tuple(tuple(budgets[first : first + len(given)]) for first in starts))
+
+
+def _chunk(
+    qubit: Qubit,
+    duration: float,
+    method: str,
+    line: DriveLine | None,
+    converter: Converter | None,
+    max_peak: float | None,
+    zero_area: bool,
+) -> tuple[Any, ...]:
+    """The checked arguments of `_parts`. Defaults are left out, so that old checkpoints match."""
+    chain = SignalChain.of(qubit.frequency, line, converter)
+    for angle in GATE_ANGLES.values():
+        limits: dict[str, Any] = {"max_peak": max_peak, "zero_area": zero_area, "chain": chain}
+        request = checked_request(qubit, duration, angle, method, **limits)
+    if request.max_peak or request.zero_area:
+        return qubit, request.duration, method, chain, request.max_peak, request.zero_area
+    return qubit, request.duration, method, *([chain] if chain else [])
 
 
 def _gate_budget(row: Array) -> GateBudget:
@@ -171,38 +216,48 @@ def _gate_budget(row: Array) -> GateBudget:
     return budget
 
 
-def _parts(qubit: Qubit, duration: float, method: str, chain: SignalChain | None = None) -> Array:
+def _parts(
+    qubit: Qubit,
+    duration: float,
+    method: str,
+    chain: SignalChain | None = None,
+    max_peak: float | None = None,
+    zero_area: bool = False,
+) -> Array:
     """A row for X and one for SX: the fields of `GateBudget`, then any line and slow noise."""
-    full, leaked = _errors(qubit, duration, method)
-    two_level_method = "quadrature" if method == "chirp" else method
-    rotating = _errors(Qubit.two_level(qubit.frequency), duration, two_level_method)[0].mean(axis=1)
+    x = Request(duration, np.pi, method, max_peak=max_peak, zero_area=zero_area)
+    full, leaked = _errors(qubit, x)
+    on_two_levels = replace(x, method="quadrature") if method == "chirp" else x
+    rotating = _errors(Qubit.two_level(qubit.frequency), on_two_levels)[0].mean(axis=1)
     higher = full.mean(axis=1) - leaked - rotating
     decoherence = np.full(2, coherence_limit(duration, qubit.t1, t2_during(qubit, duration)))
-    played = _errors(qubit, duration, method, chain)[0] if chain else full
+    played = _errors(qubit, x, chain)[0] if chain else full
     columns = [rotating, higher, leaked, decoherence, played.min(axis=1), played.max(axis=1)]
     if chain or qubit.t2_star:
         columns.append(played.mean(axis=1) - full.mean(axis=1))
     if qubit.t2_star:
-        gates = _gates(qubit, duration, method, SignalChain(qubit.frequency))
+        gates = _gates(qubit, x, SignalChain(qubit.frequency))
         columns.append(
             np.array([quasistatic_noise_error(qubit, gates, name) for name in GATE_ANGLES])
         )
     return np.array(columns).T
 
 
-def _gates(qubit: Qubit, duration: float, method: str, chain: SignalChain) -> GateSet:
-    """The gates of `design_gates`, without its warnings and refusals."""
-    requests = [Request(duration, angle, method).through(chain) for angle in GATE_ANGLES.values()]
-    x, sx = (fitted(qubit, request)[0] for request in requests)
-    return predistorted(qubit, GateSet(x, sx, qubit.frequency), method, chain)
+def _gates(qubit: Qubit, request: Request, chain: SignalChain) -> GateSet:
+    """The gates of `design_gates` for a request of any angle, without warnings and refusals."""
+    requests = [
+        replace(request, angle=angle).through(chain, qubit) for angle in GATE_ANGLES.values()
+    ]
+    x, sx = (fitted(qubit, each)[0] for each in requests)
+    return predistorted(qubit, GateSet(x, sx, qubit.frequency), request.method, chain)
 
 
 def _errors(
-    qubit: Qubit, duration: float, method: str, chain: SignalChain | None = None
+    qubit: Qubit, request: Request, chain: SignalChain | None = None
 ) -> tuple[Array, Array]:
     """The errors of X and SX, of shape (2, phases), and their mean leakages, of shape (2,)."""
     chain = chain or SignalChain(qubit.frequency)
-    gates = _gates(qubit, duration, method, chain)
+    gates = _gates(qubit, request, chain)
     phases = budget_phases(qubit.phase_period)
     errors = []
     leakages = []
