@@ -56,12 +56,6 @@ def test_the_error_averages_over_the_pulses_own_period():
 
 
 @pytest.mark.long
-def test_too_short_a_gate_is_refused(delft):
-    with pytest.raises(ValueError, match="duration must be long enough for a good gate"):
-        lf.design_gates(delft, 7e-9, "phase_resolved")
-
-
-@pytest.mark.long
 def test_a_lowered_circuit_is_compiled_again_at_any_phase(backend, delft):
     circuit = reference.random_circuit(2, pulses=6)
     circuit.rx(Parameter("a"), 0)

@@ -17,7 +17,9 @@ def worst_error(circuit, qubit, pulse, angle):
     drives = [lambda t, c=c: pulse.signal(t, qubit.frequency, c) for c in TEST_PHASES]
     labs = untruncated.evolve(device, drives, pulse.duration, 0.15 / device.energies[-1])
     advance = pulse.carrier_advance(qubit.frequency)
-    blocks = [reference.logical(lab, c, c + advance) for lab, c in zip(labs, TEST_PHASES, strict=True)]
+    blocks = [
+        reference.logical(lab, c, c + advance) for lab, c in zip(labs, TEST_PHASES, strict=True)
+    ]
     return max(reference.error(block, RXGate(angle).to_matrix()) for block in blocks)
 
 
