@@ -77,6 +77,7 @@ docs-quick: .venv-qiskit2/ready
 # A page's own code saves its pictures when it runs as a test, and they are copied from there.
 pictures: .venv/ready .venv-qiskit2/ready
 	.venv/bin/python docs/draw.py
+	.venv/bin/python docs/draw_short_gates.py
 	for example in calibration choose_a_device phase_resolved measured_data; do \
 		.venv/bin/python examples/$$example.py --output docs/images || exit 1; done
 	mkdir -p build

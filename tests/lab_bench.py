@@ -63,9 +63,9 @@ def connect_chip(chip, gates=None, duration=16e-9):
     return lf.LabBackend(frequencies, chip.rate, chip.play, gates, **options)
 
 
-def calibrated(lab, method="auto", sequences=100, **options):
+def calibrated(lab, method="auto", sequences=100, periods=1.32, **options):
     """The result of a calibration with a `rough_model`, and the `true_error` of its gates."""
-    backend = connect(lab, t1=lab.t1, t2=lab.t2)
+    backend = connect(lab, periods, t1=lab.t1, t2=lab.t2)
     result = lf.calibrate(backend, method, model=rough_model(lab), seed=1, **options)
     backend.set_gates(result.gates)
     return result, true_error(lab, backend, sequences=sequences)

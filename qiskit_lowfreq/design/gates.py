@@ -69,8 +69,8 @@ def design_gates(  # type: ignore[misc]
             ports, and include a CX. For a chip with such a pair, only `duration` and `cx_duration`
             may be given, or a method of "shaped".
         duration: Of each pulse, in seconds, from 0.5 to 500 Larmor periods. By default about 2.6,
-            but no less than 13.3 ns. "phase_resolved" goes down to about 0.31 periods with a flux
-            drive, and 0.7 with a charge drive.
+            but no less than 13.3 ns. "phase_resolved" goes down to about 0.29 periods with a flux
+            drive, and 0.66 with a charge drive.
         method: What is fitted. The paper's names are accepted too.
 
             - "amplitude" (P1): the amplitude alone, so an uncorrected pulse.

@@ -23,7 +23,7 @@ PREDISTORTED_METHODS = ("shaped", "phase_resolved")
 _PERIODS = (0.5, 500)
 # The shortest phase-resolved gates that the design finds, in Larmor periods, by how many of two
 # things are so: that the drive has zero area, and that the qubit feels its slope.
-_SHORTEST_FOUND = (0.31, 0.7, 1.1)
+_SHORTEST_FOUND = (0.29, 0.66, 1.0)
 _NO_DC = 1e-2  # A line whose gain at zero frequency is below this share of that at the qubit.
 _PREFERRED_PEAK_WEIGHT = 0.01
 _MAX_PEAK_WEIGHT = 0.1
@@ -194,7 +194,7 @@ def shortest_found(qubit: Qubit, request: Request) -> str:
     periods = _SHORTEST_FOUND[request.zero_area + feels_slope(qubit)]
     return (
         f"the shortest gates that work with this drive take about {periods} periods, or "
-        f"{periods / qubit.frequency:.3g} s"
+        f"{periods / qubit.frequency:.3g} s, and longer where the upper levels are near"
     )
 
 

@@ -36,6 +36,13 @@ def test_far_off_half_flux_the_gates_are_phase_resolved_and_say_that_they_have_n
     check_target(lab, result, error)
 
 
+def test_a_flux_drive_is_calibrated_at_three_quarters_of_a_larmor_period():
+    lab = MockLab(drive="flux", full_scale=1.2e9)
+    result, error = calibrated(lab, periods=0.76)
+    assert result.good and result.gates.x.reflects_phase
+    check_target(lab, result, error, limit=2e-5)
+
+
 def test_all_imperfections_together_are_learnt_and_named():
     lab = MockLab(**IMPERFECTIONS["together"])
     result, error = calibrated(lab)

@@ -140,5 +140,5 @@ def test_a_sweep_over_devices_shows_their_parameter(delft):
     assert curve.get_xydata().T.tolist() == [[4.0, 4.92281], lowest]
     with pytest.raises(ValueError, match="against must be a parameter in which"):
         sweep.plot(against="EL")
-    with pytest.raises(ValueError, match="exactly one of durations and periods"):
+    with pytest.raises(ValueError, match="durations or periods must be given for several"):
         lf.budget_sweep(devices)

@@ -11,7 +11,7 @@ from tests.untruncated import DELFT
 
 HEAVY = (3.395, 0.479, 0.132)
 TWO_LEVELS = lf.Qubit.two_level(100e6)
-BIAS_TEE = lf.DriveLine.highpass(5e6) * lf.DriveLine.cable(3.0, at=100e6)
+BIAS_TEE = lf.DriveLine.highpass(5e6) * lf.DriveLine.lowpass(650e6, order=4)
 long = pytest.mark.long
 
 
@@ -58,9 +58,9 @@ def test_the_x_is_one_waveform_and_the_sx_is_not():
 @pytest.mark.parametrize(
     ("drive", "periods", "zero_area", "message"),
     [
-        ("flux", 0.24, False, r"0\.25 Larmor periods.*second axis.*about 0\.31 periods"),
-        ("flux", 0.45, True, r"0\.5 Larmor periods.*zero area.*about 0\.7 periods"),
-        ("charge", 0.45, False, r"0\.5 Larmor periods.*charge drive.*about 0\.7 periods"),
+        ("flux", 0.24, False, r"0\.25 Larmor periods.*second axis.*about 0\.29 periods"),
+        ("flux", 0.45, True, r"0\.5 Larmor periods.*zero area.*about 0\.66 periods"),
+        ("charge", 0.45, False, r"0\.5 Larmor periods.*charge drive.*about 0\.66 periods"),
     ],
 )
 def test_a_length_below_a_physical_bound_is_refused(drive, periods, zero_area, message):
@@ -69,8 +69,9 @@ def test_a_length_below_a_physical_bound_is_refused(drive, periods, zero_area, m
         lf.design_gates(qubit, periods / qubit.frequency, "phase_resolved", zero_area=zero_area)
 
 
+@long
 def test_a_length_that_the_search_cannot_reach_is_refused():
-    with pytest.raises(ValueError, match=r"long enough for a good gate.*about 0\.31 periods"):
+    with pytest.raises(ValueError, match=r"long enough for a good gate.*about 0\.29 periods"):
         lf.design_gates(TWO_LEVELS, 2.6e-9, "phase_resolved")
 
 

@@ -136,7 +136,8 @@ def test_each_branch_of_a_condition_keeps_its_own_phase():
         branch.sx(0)
         schedule = alone.schedule(branch, 0.5)
         true = excitation(QUBIT, schedule.drive, schedule.duration)
-        assert 2 * found[f"{flips}1"] == pytest.approx(true, abs=1e-6)
+        ones, zeros = found[f"{flips}1"], found[f"{flips}0"]
+        assert ones / (ones + zeros) == pytest.approx(true, abs=1e-6)
 
 
 def test_a_neighbour_feels_it():

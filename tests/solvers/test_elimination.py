@@ -62,7 +62,9 @@ def test_a_long_noisy_circuit_changes_by_less_than_is_allowed(flux, converter, s
     timeline = backend.schedule(long_circuit(200))._timeline
     chain = SignalChain.of(qubit.frequency, LINE, converter)
     exact, cheap = (
-        Evolution(Model(*on_its_own(qubit, chain), "native", 1e-7, negligible), timeline, lumped=True)
+        Evolution(
+            Model(*on_its_own(qubit, chain), "native", 1e-7, negligible), timeline, lumped=True
+        )
         for negligible in (0.0, HIDDEN)
     )
     assert exact._propagation.hamiltonian.levels > 4
@@ -81,7 +83,9 @@ def test_t1_acts_for_the_right_time_where_a_step_holds_several_samples():
     assert timeline.events[0].start % 2
     chain = SignalChain.of(qubit.frequency, LINE)
     right, found = (
-        Evolution(Model(*on_its_own(qubit, chain), "native", 1e-7, negligible), timeline, lumped=True)
+        Evolution(
+            Model(*on_its_own(qubit, chain), "native", 1e-7, negligible), timeline, lumped=True
+        )
         for negligible in (0.0, HIDDEN)
     )
     assert found._propagation.engine.substeps < 1

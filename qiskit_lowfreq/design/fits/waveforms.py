@@ -45,8 +45,7 @@ from qiskit_lowfreq.solvers.gradients.drive_frame import Tangents, drive_frame_g
 from qiskit_lowfreq.solvers.playing import play_resolved
 from qiskit_lowfreq.solvers.propagator import Propagator
 
-_FUNCTIONS = 8
-_ROUNDS = 4
+_FUNCTIONS = (8, 8, 12, 12)  # In each round. More of them can steer clear of near upper levels.
 _STARTS = 4  # In each round.
 # The highest harmonic of the carrier phase and the weight of the penalty, at each stage.
 _TRIAL = ((1, 3e-2), (3, 1e-2))
@@ -62,19 +61,22 @@ def trial_waveforms(propagator: Propagator, request: Request) -> Iterator[list[C
     hamiltonian = propagator.hamiltonian
     # Two levels are quick, and nearly right, unless a charge drive borrows from the given levels.
     levels = 2 if propagator.cluster.qubits[0]._untruncated else hamiltonian.levels
-    rough = WaveformProblem(replace(propagator, hamiltonian=hamiltonian.truncated(levels)), request)
-    problem = WaveformProblem(propagator, request)
+    truncated = replace(propagator, hamiltonian=hamiltonian.truncated(levels))
     random = np.random.default_rng(0)
+    for functions in _FUNCTIONS:
+        rough = WaveformProblem(truncated, request, functions)
+        trials = [_through(_TRIAL, rough, rough.random_start(random)) for _ in range(_STARTS)]
+        best = _through(_FOLLOW_UP, rough, loop.lowest(trials).table)
+        yield [WaveformProblem(propagator, request, functions).judged(best.table, best.error)]
 
-    def through(stages: tuple[tuple[int, float], ...], table: Array) -> Candidate:
-        for harmonic, penalty in stages:
-            table, cost = loop.local_minimum(rough, table, rough.stage(harmonic, penalty))
-        return Candidate(rough, table, cost)
 
-    for _ in range(_ROUNDS):
-        trials = [through(_TRIAL, rough.random_start(random)) for _ in range(_STARTS)]
-        best = through(_FOLLOW_UP, loop.lowest(trials).table)
-        yield [problem.judged(best.table, best.error)]
+def _through(
+    stages: tuple[tuple[int, float], ...], problem: WaveformProblem, table: Array
+) -> Candidate:
+    """Fit a table at each stage in turn. The result is ranked by its cost."""
+    for harmonic, penalty in stages:
+        table, cost = loop.local_minimum(problem, table, problem.stage(harmonic, penalty))
+    return Candidate(problem, table, cost)
 
 
 class WaveformProblem(Problem):
@@ -83,7 +85,7 @@ class WaveformProblem(Problem):
     check_phases = 64
     aim = 2e-8
 
-    def __init__(self, propagator: Propagator, request: Request) -> None:
+    def __init__(self, propagator: Propagator, request: Request, functions: int) -> None:
         self.propagator = propagator
         self.request = request
         self.target = rx(request.angle)
@@ -91,7 +93,7 @@ class WaveformProblem(Problem):
         self.amplitude = 1 / request.duration
         self.taper = _CHARGE_TAPER * request.duration * propagator.hamiltonian.in_flux_form
         self.times = np.linspace(0, request.duration, _TIMES)
-        self.shapes = self._shapes()
+        self.shapes = self._shapes(min(functions, request.most_terms()))
 
     def stage(self, harmonic: int, penalty: float) -> Stage:
         """A fit of all rows, with the harmonics of the carrier phase up to this one."""
@@ -203,9 +205,8 @@ class WaveformProblem(Problem):
         functions = np.tensordot(self.shapes.conj(), terms, axes=1)
         return np.concatenate([np.zeros((1, *times.shape)), functions])
 
-    def _shapes(self) -> ComplexArray:
+    def _shapes(self, count: int) -> ComplexArray:
         """The terms a + ib of `Pulse.shape` that come nearest to each of the module's functions."""
-        count = min(_FUNCTIONS, self.request.most_terms())
         terms = self._shape_terms(self.times, count)
         fractions = self.times / self.request.duration
         # sin(k x) / sin(x), times the envelope sin^2(x) with its taper, or whichever is asked for.

@@ -253,6 +253,8 @@ class BudgetSweep:
             coherent = [budget.coherent for budget in curve]
             axes.plot(places, coherent, ".--", color=line.get_color(), label=f"{name}coherent")
         axes.plot(position(self.best), self.best.total, "k*", markersize=14, label="lowest")
+        # A negligible coherent error would otherwise flatten the curve of the total.
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 1e-4 * self.best.total))
         xlabel = _CIRCUIT_LABELS.get(against, "gate length (ns)")
         axes.set(xlabel=xlabel, ylabel="mean error of X and SX", title=self.best.method)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
