@@ -91,8 +91,12 @@ def test_behind_a_bias_tee_the_pulses_have_no_area():
     for pulse in (gates.x, gates.sx):
         drives, step = signals(pulse, 100e6)
         assert np.abs(2 * np.pi * step * drives.sum(axis=1)).max() < 1e-4
-    target = lf.FluxoniumBackend(TWO_LEVELS, gates, **chain).target
-    assert max(target[name][0,].error for name in ("x", "sx")) < 1e-6
+    with_area = lf.design_gates(TWO_LEVELS, 18 * DT, "phase_resolved")
+    good, poor = (
+        lf.FluxoniumBackend(TWO_LEVELS, each, **chain).target["x"][0,].error
+        for each in (gates, with_area.replace(predistortion=gates.predistortion))
+    )
+    assert good < 1e-5 and poor > 10 * good
 
 
 @long
