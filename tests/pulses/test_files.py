@@ -84,7 +84,7 @@ def test_a_file_loads_as_editors_save_it(tmp_path, encoding):
         (VERSION_1[:200], "truncated"),
         ("", "truncated"),
         ("[]", "JSON object"),
-        (VERSION_1.replace('"version": 1', '"version": 4'), "version 4 is newer"),
+        (VERSION_1.replace('"version": 1', '"version": 5'), "version 5 is newer"),
         (VERSION_1.replace("chirp_s", "chirp_ns"), "unknown key 'chirp_ns'.*missing key 'chirp_s'"),
         (VERSION_1.replace('"chirp_s"', '"detuning_hz"'), "'detuning_hz' appears twice"),
         (VERSION_1.replace("2e-08", "20"), "in x, duration must be in seconds"),
