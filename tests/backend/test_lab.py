@@ -73,6 +73,7 @@ def test_a_calibration_against_a_lab_that_knows_only_the_samples():
     assert lab.error(backend, "sx") < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "build",
     [

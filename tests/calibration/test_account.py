@@ -140,6 +140,7 @@ def test_the_flux_offset_inverts_the_circuits_own_coupling(offset, model_flux):
     assert flux_offset(model, qubit.frequency, coupling).n == pytest.approx(offset, rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("drive", "offset"), [("charge", 2e-4), ("flux", -2e-4)])
 def test_the_flux_offset_from_counts(drive, offset):
     qubit = lf.Qubit.fluxonium(*DELFT, 0.5 + offset, drive)

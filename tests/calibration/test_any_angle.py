@@ -102,6 +102,7 @@ def test_a_family_takes_no_further_shots():
     assert with_family.shots <= without.shots and with_family.jobs == without.jobs
 
 
+@pytest.mark.long
 def test_orbit_drops_the_family_with_a_warning():
     backend = lf.FluxoniumBackend(QUBIT, START)
     with pytest.warns(lf.AccuracyWarning, match="Orbit tunes only X and SX"):

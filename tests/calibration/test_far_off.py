@@ -15,6 +15,7 @@ from tests.calibration.test_calibration import QUBIT, QUICK, START, errors
 pytestmark = pytest.mark.filterwarnings("ignore:a pulse gate made for")
 
 
+@pytest.mark.long
 def test_a_qubit_that_is_almost_half_excited_needs_only_more_shots():
     backend = lf.FluxoniumBackend(QUBIT.replace(thermal_population=0.48), START)
     result = lf.calibrate(backend, measure_frequency=True, shots=10**6, **QUICK)

@@ -65,6 +65,7 @@ def test_swapped_labels_are_named():
         lf.calibrate(connect(lab, 2.6))
 
 
+@pytest.mark.long
 def test_a_run_resumes_after_a_fault_and_after_ctrl_c(scanned):
     stopped = None
     for fault, kind, job in [

@@ -42,6 +42,7 @@ def test_a_strong_pulse_matches_the_untruncated_model(drive, flux_offset):
     assert distance(MockLab(levels=2, **options).unitary(samples), wanted) < 1e-6
 
 
+@pytest.mark.long
 def test_true_error_finds_ideal_gates_ideal_and_a_drifted_gain_at_its_cost(delft):
     lab = MockLab(gain_drift=0.005, rate=9.6e9, **PERFECT)
     backend = connect(lab, offset=0)

@@ -74,6 +74,7 @@ def test_results_resume_like_a_checkpoint_and_end_as_an_unbroken_run():
     assert resumed.gates == lf.calibrate(backend, **options).gates
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("measure_frequency", [False, True])
 def test_counts_that_gave_a_bad_fit_are_measured_again(measure_frequency, tmp_path):
     start = START.replace(x=None)

@@ -44,6 +44,7 @@ def test_shaped_family_holds_at_every_angle_and_phase(delft):
     assert max(errors) < 3e-7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["amplitude", "quadrature", "chirp", "full"])
 def test_a_family_is_about_as_good_as_the_x_of_its_method(delft, method):
     gates = lf.design_gates(delft, 26.7e-9, method, any_angle=True)

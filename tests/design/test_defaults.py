@@ -40,6 +40,7 @@ def test_the_default_gates_can_be_exported(frequency, samples, rate):
     np.testing.assert_allclose(exported, schedule.drive(times), atol=1.0)
 
 
+@pytest.mark.long
 def test_the_example_pair_keeps_its_lengths():
     for gates in lf.design_gates(lf.presets.example_pair()):
         assert [round(each.duration / DT) for each in (gates.x, gates.sx, gates.cx)] == [48, 48, 64]

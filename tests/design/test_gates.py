@@ -53,6 +53,7 @@ def test_other_devices_get_good_and_mild_gates(build):
     assert abs(gates.x.detuning) < min(15e6, 0.15 * qubit.frequency)
 
 
+@pytest.mark.long
 def test_a_design_that_stays_poor_says_so_every_time(published):
     for _ in range(2):
         with pytest.warns(lf.AccuracyWarning, match="stays poor"):

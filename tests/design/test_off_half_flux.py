@@ -11,6 +11,7 @@ def qubit():
     return lf.presets.delft().replace(flux=0.499, drive="flux")
 
 
+@pytest.mark.long
 def test_default_gates_warn_with_their_error(qubit):
     with pytest.warns(lf.AccuracyWarning, match="off half flux.*phase_resolved") as caught:
         (gates,) = lf.FluxoniumBackend(qubit).gate_sets

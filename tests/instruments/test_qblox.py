@@ -29,6 +29,7 @@ def miss(schedule, played):
     return np.abs(played - wanted[: schedule.events[0].start]).max() / LEVEL
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("predistorted", [False, True], ids=["fixed", "predistorted"])
 def test_a_long_circuit_through_their_simulator(predistorted):
     lab, gates = rig(1e9, predistorted)

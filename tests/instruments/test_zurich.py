@@ -61,6 +61,7 @@ def connected(setup, lab, gates=None, session=None, **options):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("predistorted", [False, True], ids=["fixed", "predistorted"])
 @pytest.mark.parametrize("beside_shf", [False, True], ids=["2.4 GS/s", "2.0 GS/s"])
 def test_a_long_circuit_through_their_compiler_and_simulator(beside_shf, predistorted):
@@ -166,6 +167,7 @@ def spaced_pulses(count, first_wait=1000):
     return circuit.measure_all(inplace=False)
 
 
+@pytest.mark.long
 def test_a_job_is_split_to_the_uhfqas_instructions():
     setup = device_setup(False)
     session = Mock(device_setup=setup)
@@ -184,6 +186,7 @@ def test_a_job_is_split_to_the_uhfqas_instructions():
     assert session.run.call_count == 3  # The whole job, which is refused, and its halves.
 
 
+@pytest.mark.long
 def test_their_session_takes_more_waveforms_than_a_command_table_holds():
     setup = device_setup(True)
     session = laboneq.Session(setup, configure_logging=False)

@@ -22,6 +22,7 @@ def gates(fit):
     return lf.design_gates(fit.qubit, DURATION)
 
 
+@pytest.mark.long
 def test_an_uncertain_frequency_costs_what_a_detuning_does(fit, gates):
     spread = lf.gate_error_spread(fit, gates, draws=16)
 

@@ -73,6 +73,7 @@ def test_a_sweep_may_go_up_and_come_down_with_rounding():
     assert_right(fit, DELFT, lines(DELFT, [0.5])[0, 0])
 
 
+@pytest.mark.long
 def test_resonators_and_noise_may_be_most_of_the_peaks():
     true = lines(LIGHT, FLUXES)[:, 0]
     resonators = [np.full(61, 3.1e9), 6.8e9 + 4e6 * np.cos(2 * np.pi * FLUXES)]

@@ -9,6 +9,7 @@ from tests.models import delft_on_8_levels
 from tests.reference import DT, circuit_of
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("preset", "method", "duration", "phase"),
     [

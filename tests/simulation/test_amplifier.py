@@ -42,6 +42,7 @@ def with_stage(compression):
     return GATES.replace(predistortion=lf.Predistortion([1], DT, amplifier=amplifier))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("converter", [None, CONVERTER], ids=["smooth", "held"])
 def test_a_circuit_agrees_with_the_compressed_signal(converter):
     circuit = random_circuit(1, 4)

@@ -122,6 +122,7 @@ def test_a_qubit_decays_and_dephases_on_its_own_times():
     assert excited(1, "sx", "sx") == pytest.approx((1 + fringe) / 2, abs=2e-3)
 
 
+@pytest.mark.long
 def test_a_measured_qubit_is_read_when_it_is_measured():
     backend = lf.FluxoniumBackend(
         chip_of(*MIXING, t1=[10e-6, 10e-6]), quiet_gates(), tolerance=1e-6
@@ -211,6 +212,7 @@ def test_a_cz_within_a_pair_has_only_its_stated_error(capacitive):
     np.testing.assert_allclose(found, Statevector(circuit).probabilities(), atol=1e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("engine", ["exact", "aer"])
 def test_czs_join_pairs_and_lone_qubits(engine):
     if engine == "aer":

@@ -30,6 +30,7 @@ def fringe(backend, delay, flips=0):
     return abs(2 * backend.probabilities(circuit)["1"] - 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("delay", [1e-6, T2_STAR, 13e-6, 22.7e-6, 60e-6])
 def test_ramsey_and_decoupling(slow, delay):
     backend = lf.FluxoniumBackend(slow)

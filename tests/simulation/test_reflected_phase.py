@@ -140,6 +140,7 @@ def test_each_branch_of_a_condition_keeps_its_own_phase():
         assert ones / (ones + zeros) == pytest.approx(true, abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_neighbour_feels_it():
     qubits = two_qubits()
     backend = lf.FluxoniumBackend(chip_of(qubits), [short_gates(each) for each in qubits])

@@ -131,6 +131,7 @@ def test_given_levels_are_kept_and_warn_of_a_strong_gate():
         lf.gate_error(lf.Qubit(eight.energies, eight.drive_matrix), pulse, np.pi)
 
 
+@pytest.mark.long
 def test_a_step_that_does_not_converge_is_named_for_a_pair(monkeypatch):
     chip = lf.presets.example_pair()
     monkeypatch.setattr(resolution, "_MOST_HALVINGS", 0)

@@ -52,6 +52,7 @@ def test_four_levels_keep_the_static_shift_of_any_coupling(seed):
     assert miss(four_levels(full)) < 0.02 * miss(full.truncated(4))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flux", "converter", "substeps"), [(0.5, None, 0.25), (0.5, DAC, 1), (0.499, None, 0.25)]
 )
