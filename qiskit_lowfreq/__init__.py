@@ -6,7 +6,7 @@ The package is usually imported as ``lf``. The main steps and their entry points
 - `design_gates` finds its X and SX pulses from the model, and `gate_error` evaluates them.
 - `FluxoniumBackend` simulates Qiskit circuits at the level of these pulses.
 - `calibrate` finds the pulses from measured counts, on a simulator or through a `LabBackend`.
-  `recalibrate` mends their drift on a later day.
+  `recalibrate` mends their drift on a later day. `start_calibration` does either one job at a time.
 - `export` and `instruments` turn a circuit's `Schedule` into samples and instrument programs.
 
 Times are in seconds, frequencies and drive amplitudes in Hz, and angles in radians. The circuit
@@ -37,11 +37,11 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.backend.lab import LabBackend as LabBackend
     from qiskit_lowfreq.backend.lab import LabError as LabError
     from qiskit_lowfreq.backend.virtual_lab import VirtualLab as VirtualLab
-    from qiskit_lowfreq.calibration.calibrate import CalibrationError as CalibrationError
     from qiskit_lowfreq.calibration.calibrate import calibrate as calibrate
     from qiskit_lowfreq.calibration.preview import preview_calibration as preview_calibration
     from qiskit_lowfreq.calibration.recalibrate import recalibrate as recalibrate
     from qiskit_lowfreq.calibration.report import Calibration as Calibration
+    from qiskit_lowfreq.calibration.running import CalibrationError as CalibrationError
     from qiskit_lowfreq.design.gates import design_gates as design_gates
     from qiskit_lowfreq.design.gates import design_pulse as design_pulse
     from qiskit_lowfreq.design.sweeps.budgets import budget_sweep as budget_sweep
@@ -59,6 +59,8 @@ if TYPE_CHECKING:
     from qiskit_lowfreq.model.qubit import Qubit as Qubit
     from qiskit_lowfreq.model.spectrum.fit import fit_spectrum as fit_spectrum
     from qiskit_lowfreq.model.spectrum.result import SpectrumFit as SpectrumFit
+    from qiskit_lowfreq.offline.run import CalibrationRun as CalibrationRun
+    from qiskit_lowfreq.offline.run import start_calibration as start_calibration
     from qiskit_lowfreq.pulses.envelope import Envelope as Envelope
     from qiskit_lowfreq.pulses.gate_set import GateSet as GateSet
     from qiskit_lowfreq.pulses.phase_resolved import PhaseResolvedPulse as PhaseResolvedPulse
@@ -80,7 +82,8 @@ _HOMES = {
     "Batch": "backend.batch",
     "UploadLimits": "backend.batch",
     "Calibration": "calibration.report",
-    "CalibrationError": "calibration.calibrate",
+    "CalibrationError": "calibration.running",
+    "CalibrationRun": "offline.run",
     "Chip": "model.chip.chip",
     "Coupling": "model.chip.coupling",
     "Envelope": "pulses.envelope",
@@ -117,6 +120,7 @@ _HOMES = {
     "preview_calibration": "calibration.preview",
     "propagators": "solvers.evolution",
     "recalibrate": "calibration.recalibrate",
+    "start_calibration": "offline.run",
 }
 __all__ = sorted([*_HOMES, *_MODULES])
 

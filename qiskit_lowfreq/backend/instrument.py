@@ -49,6 +49,14 @@ class Instrument:
         return Instrument, (self.function,)
 
 
+def no_function(batch: Any) -> NoReturn:
+    """The function of a `LabBackend` that was given none."""
+    raise TypeError(
+        "play must be a function for a LabBackend to run circuits, got None; without one, "
+        "calibrate it with start_calibration"
+    )
+
+
 def _left_behind(*arguments: Any, **options: Any) -> NoReturn:
     raise RuntimeError(
         "this LabBackend was unpickled without its function, which could not be pickled; make a "

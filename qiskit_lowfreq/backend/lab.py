@@ -18,7 +18,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq.backend.base import Circuits, PulseBackend, as_circuits
 from qiskit_lowfreq.backend.batch import Batch, UploadLimits
-from qiskit_lowfreq.backend.instrument import Instrument
+from qiskit_lowfreq.backend.instrument import Instrument, no_function
 from qiskit_lowfreq.backend.job import FinishedJob
 from qiskit_lowfreq.backend.playback import Player, checked_timeline, share_shots
 from qiskit_lowfreq.backend.readings import (
@@ -86,7 +86,7 @@ class LabBackend(PulseBackend):
         sample_rate: Samples per second, or a `SampleGrid` with the instrument's length rules.
         play: ``play(samples, shots)`` starts from the ground state, plays the array, and measures
             at its end. The samples are those of `export.samples`. It also gets any `Batch.options`,
-            as keywords.
+            as keywords. With no function, the lab serves only `start_calibration`.
         gates: The `GateSet` to start with. By default it holds uncorrected pulses of about 2.6
             Larmor periods.
         full_scale: Roughly the drive D / 2 pi, in Hz, that a sample of 1 makes. With it the samples
@@ -95,7 +95,7 @@ class LabBackend(PulseBackend):
         t2: The qubit's T2 in seconds, if it is known. `calibrate` keeps its sequences shorter.
         play_batch: An alternative to `play`. ``play_batch(batch)`` gets many sequences as one
             `Batch`, and returns or yields one result for each.
-        limits: The `UploadLimits` of one batch, for `play_batch` only.
+        limits: The `UploadLimits` of one batch, for a lab without `play`.
         discriminate: A function that turns an array of IQ points into levels, for counts.
         lab_options: Run options of your own, with their defaults. They reach your function.
 
@@ -261,6 +261,8 @@ class LabBackend(PulseBackend):
         limits: UploadLimits | None,
     ) -> None:
         function = play if play_batch is None else play_batch
+        if function is None:
+            function = play_batch = no_function
         if not callable(function) or (play is not None and play_batch is not None):
             raise TypeError(
                 "play must be a function of (samples, shots), or else play_batch one of (batch), "
@@ -309,9 +311,6 @@ class LabBackend(PulseBackend):
         return passed
 
     def _player(self, options: dict[str, Any]) -> Player:
-        held = checks.for_each_qubit("discriminate", self._discriminate, self.num_qubits, object)
-        discriminators = [each and each.function for each in held]
-        wants_iq = options["meas_level"] == 1
         return Player(
             play=self._instrument.function,
             batched=self._batched,
@@ -319,8 +318,13 @@ class LabBackend(PulseBackend):
             rate=grid_of(self._target).rate,
             full_scales=self._full_scales,
             options=self._passed_on(options),
-            reader=Reader(self._channels, wants_iq, options["post_select"], discriminators),
+            reader=self._reader(options["meas_level"] == 1, options["post_select"]),
         )
+
+    def _reader(self, wants_iq: bool, post_select: bool) -> Reader:
+        held = checks.for_each_qubit("discriminate", self._discriminate, self.num_qubits, object)
+        discriminators = [each and each.function for each in held]
+        return Reader(self._channels, wants_iq, post_select, discriminators)
 
     def _job(
         self,

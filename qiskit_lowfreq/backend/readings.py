@@ -66,9 +66,11 @@ def missing_shots(readings: list[Reading], wanted: list[int]) -> dict[int, int]:
     return missing
 
 
-def one_for_each(results: object, sequences: int) -> Iterator[object]:
+def one_for_each(
+    results: object, sequences: int, rule: str = "play_batch must return"
+) -> Iterator[object]:
     """Yield the results of `play_batch`, and check that there is one for each sequence."""
-    rule = f"play_batch must return one result for each of {sequences} sequences"
+    rule = f"{rule} one result for each of {sequences} sequences"
     if isinstance(results, Mapping) or not isinstance(results, Iterable):
         raise TypeError(f"{rule}, got {results!r}")
     if isinstance(results, Sized) and len(results) != sequences:
@@ -98,12 +100,7 @@ class Reader(NamedTuple):
 
     def read(self, returned: object, watched: list[int]) -> Reading:
         """Check one sequence's result, and keep the shots in which the `watched` started in 0."""
-        if isinstance(returned, Mapping):
-            values, counts = self._from_counts(returned)
-        else:
-            values = self._from_array(returned)
-            counts = np.ones(len(values), dtype=np.int64)
-        checks.integer("the shots that play returns", int(counts.sum()), 1)
+        values, counts = self._shots(returned)
         if self.wants_iq and not np.iscomplexobj(values):
             raise ValueError(
                 "meas_level must be 2, since this lab's play returns no IQ points, got 1"
@@ -111,13 +108,35 @@ class Reader(NamedTuple):
         kept: Any = np.ones(len(values), dtype=bool)
         if values.shape[1] == 2:
             kept = ~self._levels(values[:, 0])[:, watched].any(axis=1)
-        elif self.post_select:
-            raise ValueError(
-                "play must return a first measurement too with post_select, but gave none"
-            )
         final = values[kept, -1] if self.wants_iq else self._levels(values[kept, -1])
         in_order = not isinstance(returned, Mapping)
         return Reading(final, counts[kept], in_order, int(counts[~kept].sum()))
+
+    def counts(self, returned: object) -> dict[str, int]:
+        """Check one sequence's result, and count its levels with no shot left out.
+
+        A key has a digit for each qubit. With a first measurement, it is "<first> <final>".
+        """
+        values, counts = self._shots(returned)
+        levels = np.stack([self._levels(each) for each in values.swapaxes(0, 1)], axis=1)
+        rows, indices = np.unique(levels, axis=0, return_inverse=True)
+        keys = [" ".join("".join(map(str, each[::-1])) for each in row) for row in rows]
+        totals = np.bincount(indices.ravel(), counts).astype(int)
+        return dict(zip(keys, totals.tolist(), strict=True))
+
+    def _shots(self, returned: object) -> tuple[NDArray[Any], IndexArray]:
+        """The outcomes, of shape (rows, measurements, qubits), and the shots in each row."""
+        if isinstance(returned, Mapping):
+            values, counts = self._from_counts(returned)
+        else:
+            values = self._from_array(returned)
+            counts = np.ones(len(values), dtype=np.int64)
+        checks.integer("the shots that play returns", int(counts.sum()), 1)
+        if self.post_select and values.shape[1] == 1:
+            raise ValueError(
+                "play must return a first measurement too with post_select, but gave none"
+            )
+        return values, counts
 
     def _from_array(self, returned: object) -> NDArray[Any]:
         """The shots, of shape (shots, measurements, qubits)."""
@@ -156,6 +175,11 @@ class Reader(NamedTuple):
                 f"levels or complex IQ points in the shape (shots, {self.channels})"
             )
         return TypeError(f"play must return {forms}, got {returned!r}")
+
+
+def as_returned(counts: Mapping[str, int]) -> dict[Any, int]:
+    """The counts of `Reader.counts`, in the form in which a lab's function returns them."""
+    return {tuple(key.split()) if " " in key else key: count for key, count in counts.items()}
 
 
 def result_data(

@@ -2,7 +2,7 @@
 
 `jobs` is a generator that yields each `Job` and is sent its data. It joins the steps of several
 protocols into one job, adds shots where a signal is too faint, and splits ORBIT into generations.
-Only `drive` touches a backend.
+Only `play` touches a backend.
 
 The next job follows from the recorded jobs and the seed alone, so a resumed run asks for the very
 job that was cut off.
@@ -44,13 +44,14 @@ def drive(backend: BackendV2, wanted: Jobs) -> None:
         job = next(wanted)
         while True:
             try:
-                datasets = _play(backend, job)
+                datasets = play(backend, job)
             except BaseException as error:
                 wanted.throw(error)  # It records any partial data, and raises the error again.
             job = wanted.send(datasets)
 
 
-def _play(backend: BackendV2, job: Job) -> Sequence[ExperimentData]:
+def play(backend: BackendV2, job: Job) -> Sequence[ExperimentData]:
+    """Run one job on a backend, and return the analysed data of each of its experiments."""
     if len(job.experiments) == 1:
         return [job.experiments[0].run(backend, **job.options).block_for_results()]
     parallel = ParallelExperiment(list(job.experiments), flatten_results=False)

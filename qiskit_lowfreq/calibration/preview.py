@@ -11,8 +11,8 @@ from typing import Any
 from qiskit.providers import BackendV2
 
 from qiskit_lowfreq._utils import checks
-from qiskit_lowfreq.calibration.calibrate import qubit_protocol
 from qiskit_lowfreq.calibration.protocol import Hardware
+from qiskit_lowfreq.calibration.running import qubit_protocol
 from qiskit_lowfreq.calibration.settings import CROSSTALK, checked_settings
 from qiskit_lowfreq.experiments.base import DEFAULT_SHOTS, known_property
 from qiskit_lowfreq.pulses.gate_set import GateSet

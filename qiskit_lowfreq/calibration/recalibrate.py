@@ -17,12 +17,14 @@ from qiskit.providers import BackendV2
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq._utils.documents import FilePath
 from qiskit_lowfreq.calibration import file_format
-from qiskit_lowfreq.calibration.calibrate import run_protocols
 from qiskit_lowfreq.calibration.report import Calibration
+from qiskit_lowfreq.calibration.running import run_protocols
 from qiskit_lowfreq.calibration.settings import CROSSTALK, Settings, checked_settings
 from qiskit_lowfreq.scheduling.target_data import grid_of
 
 ResultOrPath = Calibration | FilePath
+
+RECALIBRATION_SHOTS = 256
 
 
 @overload
@@ -39,7 +41,7 @@ def recalibrate(  # type: ignore[misc]
     backend: BackendV2,
     result: ResultOrPath | Sequence[ResultOrPath],
     *,
-    shots: int = 256,
+    shots: int = RECALIBRATION_SHOTS,
     seed: int | None = None,
     longest_sequence: int | None = None,
     progress: bool | None = None,
@@ -94,13 +96,25 @@ def recalibrate(  # type: ignore[misc]
         >>> round(lf.recalibrate(moved, result, seed=1).gates.frame_frequency / 1e6, 1)
         100.2
     """
-    earlier = finished_results("result", result)
-    qubits = [each.qubit for each in earlier]
-    if len(set(qubits)) < len(qubits):
-        raise ValueError(f"result must list one Calibration for each qubit, got qubits {qubits}")
-    settings = [_settings_after(each, backend, shots, seed, longest_sequence) for each in earlier]
+    settings = recalibration_settings("result", result, backend, shots, seed, longest_sequence)
     results = run_protocols(backend, settings, progress, resume, checkpoint)
     return results if isinstance(result, list | tuple) else results[0]
+
+
+def recalibration_settings(
+    name: str,
+    given: ResultOrPath | Sequence[ResultOrPath],
+    backend: BackendV2,
+    shots: int,
+    seed: int | None,
+    longest_sequence: int | None = None,
+) -> list[Settings]:
+    """The `Settings` of each qubit, from the earlier results that the argument `name` holds."""
+    earlier = finished_results(name, given)
+    qubits = [each.qubit for each in earlier]
+    if len(set(qubits)) < len(qubits):
+        raise ValueError(f"{name} must list one Calibration for each qubit, got qubits {qubits}")
+    return [_settings_after(each, backend, shots, seed, longest_sequence) for each in earlier]
 
 
 def finished_results(name: str, given: ResultOrPath | Sequence[ResultOrPath]) -> list[Calibration]:

@@ -184,9 +184,10 @@ class Calibration:
         Args:
             path: The file to write.
         """
-        documents.save(
-            path, file_format.encode({each.name: getattr(self, each.name) for each in fields(self)})
-        )
+        documents.save(path, self._document())
+
+    def _document(self) -> dict[str, Any]:
+        return file_format.encode({each.name: getattr(self, each.name) for each in fields(self)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Calibration:

@@ -183,7 +183,7 @@ def test_bad_counts_are_named(counts):
         (lambda play: lf.LabBackend(0.1, RATE, play), "frequency must be in Hz"),
         (lambda play: lf.LabBackend(FREQUENCY, 1.5e8, play), "Nyquist"),
         (lambda play: lf.LabBackend(FREQUENCY, RATE, play, full_scale=1e7), "would clip"),
-        (lambda play: lf.LabBackend(FREQUENCY, RATE, None), "play must be a function"),
+        (lambda play: lf.LabBackend(FREQUENCY, RATE, 5), "play must be a function"),
         (
             lambda play: lf.LabBackend(FREQUENCY, RATE, play).run(circuit_of(measure=False)),
             "must end in a measurement",
