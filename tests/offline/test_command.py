@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,6 +106,13 @@ def test_from_a_spectrum_to_designed_gates(path, delft):
     assert main(["fit-spectrum", str(path)]) == main(["design", str(path)]) == 0
     gates = lf.GateSet.load(path.with_name("lab-designed-gates.json"))
     assert lf.gate_error(delft, gates.x, np.pi, frame_frequency=gates.frame_frequency) < 1e-6
+
+
+def test_the_manuals_file_starts_a_run(path):
+    page = Path(__file__).parents[2] / "docs" / "how-to" / "calibrate-through-files.md"
+    path.write_text(page.read_text().split("```toml\n")[1].split("```")[0])
+    assert main(["calibrate", str(path)]) == 0
+    assert player.results_file(newest_job(path), ".csv").name.startswith("results-v1-001-")
 
 
 def test_its_help_loads_no_heavy_package():

@@ -38,6 +38,7 @@ def finished(run, play_batch, path=None, every=1):
     return run.result
 
 
+@pytest.mark.long
 def test_it_gives_the_gates_of_calibrate_and_of_recalibrate(tmp_path):
     limits = lf.UploadLimits(sequences=60)  # So that the run is also saved within a step.
     direct = lf.calibrate(lab_of(hardware(), limits=limits), "amplitude", **QUICK)
