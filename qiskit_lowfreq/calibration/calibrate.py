@@ -174,6 +174,13 @@ def check_start(settings: list[Settings], any_angle: bool | None) -> None:
             "start must be the gates of a lone qubit, got those of a coupled pair, which cannot "
             "be calibrated from counts yet"
         )
+    is_scanned = method != CROSSTALK and not settings[0].learn_line
+    pulses = [pulse for each in settings for pulse in each.start.pulses.values()]
+    if is_scanned and any(pulse._phase_multiple for pulse in pulses):
+        raise ValueError(
+            'method must learn the line, as "auto" does, for an X that reflects the carrier phase, '
+            f"since repeating that X does not amplify its errors, got {method!r}"
+        )
     loses_family = any(each.start.rx is not None and not each.any_angle for each in settings)
     if loses_family and any_angle is None:
         warn_of_dropped_family(f"the method {method!r}")

@@ -140,7 +140,7 @@ def checked_request(
     amplitude = abs(request.rwa_amplitude)
     if amplitude < 1e3:
         raise ValueError(f"angle must need an amplitude of at least 1 kHz, got {angle:g}")
-    has_limits = (max_peak, max_bandwidth) != (None, None) or checks.flag("zero_area", zero_area)
+    has_limits = checks.flag("zero_area", zero_area) or (max_peak, max_bandwidth) != (None, None)
     if has_limits and method not in PREDISTORTED_METHODS:
         raise ValueError(
             'max_peak, max_bandwidth and zero_area must come with "shaped" or "phase_resolved", '

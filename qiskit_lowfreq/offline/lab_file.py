@@ -55,6 +55,7 @@ class LabFile:
             for name, keys in _TABLES.items():
                 checks.instance(f"[{name}]", document.setdefault(name, {}), dict)
                 check_keys(f"[{name}]", document[name], [], optional=keys.split())
+            checks.choice("drive", document["qubit"].get("drive", "flux"), ("charge", "flux"))
         except (TypeError, ValueError) as error:
             raise ValueError(f"cannot read {path}: {error}") from None
         return cls(path, {name: document[name] for name in _TABLES})

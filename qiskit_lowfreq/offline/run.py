@@ -26,6 +26,7 @@ from qiskit_lowfreq.calibration.recalibrate import (
 )
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.running import (
+    CalibrationError,
     keeping,
     settings_of,
     start_protocols,
@@ -185,7 +186,13 @@ class CalibrationRun:
         self._told.append(list(map(self._reader.counts, each)))
         self._number += 1
         self._batch = None
-        if self._pending() is None:
+        try:
+            has_ended = self._pending() is None
+        except CalibrationError:
+            if _is_alike(self._pending(), _checksum(batch)):
+                self._number -= 1  # It is the same job, which mended results may still answer.
+            raise
+        if has_ended:
             warn_of_poor(self._results)
 
     def write_job(self, folder: FilePath, range_v: float | None = None) -> None:
@@ -247,9 +254,7 @@ class CalibrationRun:
         run = cls(lab, settings_of(saved.results), saved.is_list, saved.results)
         run._name, run._number, run._told = saved.name, saved.number, saved.told
         batch = run._pending()
-        if saved.checksum is None or batch is None:
-            return run
-        if abs(_checksum(batch) - saved.checksum) > _SAME_CHECKSUM:
+        if saved.checksum is not None and batch and not _is_alike(batch, saved.checksum):
             run._told, run._batch, run._has_changed = [], None, True
             run._number += 1
             checks.warn(f"the run in {path} now asks for other waveforms, as job {run.job_name}")
@@ -305,6 +310,10 @@ class CalibrationRun:
             self._batch = batch
             raise _NotTold
         return list(map(as_returned, told))
+
+
+def _is_alike(batch: Batch | None, checksum: float) -> bool:
+    return batch is not None and abs(_checksum(batch) - checksum) < _SAME_CHECKSUM
 
 
 def _checksum(batch: Batch) -> float:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import filecmp
 from pathlib import Path
 
 from qiskit_lowfreq._utils import checks, documents
 from qiskit_lowfreq.calibration.report import Calibration
 from qiskit_lowfreq.calibration.running import CalibrationError
 from qiskit_lowfreq.design.gates import design_gates
+from qiskit_lowfreq.experiments.parameters import least_headroom
 from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.spectrum import fit
 from qiskit_lowfreq.offline.lab_file import LabFile
+from qiskit_lowfreq.offline.result_files import file_stem
 from qiskit_lowfreq.offline.run import CalibrationRun, start_calibration
 from qiskit_lowfreq.pulses.gate_set import GATE_ANGLES
 
@@ -32,6 +35,9 @@ def design(lab: LabFile) -> None:
     qubit = lab.model()
     method = lab.tables["gates"].get("method", "full")
     gates = design_gates(qubit, lab.duration(qubit.frequency), method)
+    full_scale = checks.full_scale(lab.tables["instrument"].get("full_scale_hz", 1e12))
+    if (room := least_headroom(gates, full_scale)) < 1:
+        checks.warn(f"the gates need {1 / room:.0%} of full_scale_hz; give them more samples")
     gates.save(path := lab.path.with_name(f"{lab.path.stem}-designed-gates.json"))
     print(gates)
     for name, angle in GATE_ANGLES.items():
@@ -60,21 +66,28 @@ def calibrate(lab: LabFile) -> None:
         try:
             run.read_results(answer)
         except CalibrationError as error:
-            run.ask()
-            run.save(saved)
-            raise CalibrationError(f"{error}. Mend that, and run this command again") from None
+            _write_job(run, lab, folder)
+            advice = f"Mend that, and give new results for job {run.job_name}"
+            raise CalibrationError(f"{error}. {advice}") from None
         print(f"Read {answer}.")
-    batch = run.ask()
-    run.save(saved)
-    if batch is None:
+    if run.ask() is None:
         _finish(run, folder)
-        return
+    else:
+        _write_job(run, lab, folder)
+
+
+def _write_job(run: CalibrationRun, lab: LabFile, folder: Path) -> None:
+    """Save the run, write its job unless that is there already, and say what to do with it."""
+    batch = run.ask()
+    assert batch is not None
+    run.save(folder / "run.json")
     job = folder / f"job-{run.job_name}"
     if not job.exists():
         run.write_job(job, lab.needed("instrument", "range_v"))
     shots = sum(each.shots for each in batch.sequences)
     print(f"The job in {job} has {len(batch.sequences)} sequences and {shots} shots.")
-    print("Play it as its README.txt says, put the results there, and run this command again.")
+    print(f"Play it as its README.txt says, and put {file_stem(run.job_name)}.csv into it.")
+    print("Then run this command again.")
 
 
 def _started(lab: LabFile) -> CalibrationRun:
@@ -111,10 +124,16 @@ def _answer(job: Path) -> Path | None:
         raise ValueError(
             f"{job} must hold one file of results, got {[each.name for each in found]}"
         )
-    return found[0] if found else None
+    if not found:
+        return None
+    for other in job.parent.glob("job-*/[rR]esults*"):
+        if other != found[0] and filecmp.cmp(other, found[0], shallow=False):
+            raise ValueError(f"{found[0]} must hold its own job's results, got a copy of {other}")
+    return found[0]
 
 
 def _finish(run: CalibrationRun, folder: Path) -> None:
+    run.save(folder / "run.json")
     result = run.result
     assert isinstance(result, Calibration)
     result.gates.save(folder / "gates.json")

@@ -76,12 +76,22 @@ def test_it_waits_for_good_results(path, capsys):
     path.write_text(path.read_text().replace("0.6", "0.5"))
     assert calibrate()[0] == 0 and newest_job(path).name.startswith("job-002")
 
+    player.results_file(newest_job(path), ".csv").write_text(whole)
+    code, said = calibrate()
+    assert code == 1 and "got a copy of" in said
+
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
         ("range_v", "range", "[instrument] has the unknown key 'range'"),
         ("range_v = 0.5", "", "must give range_v under [instrument]"),
+        ("[qubit]", "[qubit]\ndrive = 'current'", "drive must be one of"),
+        (
+            "200000000.0\n[gates]\nsamples = 32",
+            "2e9\n[gates]\nsamples = 10",
+            "start must last at least 0.5 Larmor periods",
+        ),
         ("version = 1", "version = 2", "version must be"),
         ("= 32", "= 32 samples", "cannot read"),
         ("100000000.0", "100", "frequency_hz must be in Hz"),

@@ -53,24 +53,32 @@ def test_it_gives_the_gates_of_calibrate_and_of_recalibrate(tmp_path):
 
 
 @pytest.mark.long
-def test_crosstalk_and_a_list_of_qubits(tmp_path):
+def test_crosstalk_asks_for_the_jobs_of_calibrate(tmp_path):
     qubits = [lf.Qubit.two_level(each, 1e-4, 1e-4) for each in (99e6, 132e6)]
     gates = [lf.design_gates(each, 48 / 2.4e9) for each in qubits]
+    chip = lf.VirtualLab(lf.Chip(qubits, {(0, 1): 0.02}), seed=1)
+    batches, results = [], []
 
-    def chip():
-        return lf.VirtualLab(lf.Chip(qubits, {(0, 1): 0.02}), seed=1).play_batch
+    def play_only_the_first(batch):
+        batches.append(batch)
+        if results:
+            raise OSError("enough")
+        results.extend(chip.play_batch(batch))
+        return results
 
-    def lab(play_batch=None):
-        return lf.LabBackend([99e6, 132e6], 2.4e9, gates=gates, play_batch=play_batch)
-
+    lab = lf.LabBackend([99e6, 132e6], 2.4e9, gates=gates, play_batch=play_only_the_first)
     options = {"qubit": [0, 1], "shots": 256, **QUICK}
-    direct = lf.calibrate(lab(chip()), "crosstalk", **options)
-    run = lf.start_calibration(lab(), "crosstalk", **options)
-    told = finished(run, chip(), tmp_path / "run.json", every=2)
-    assert [each.gates for each in told] == [each.gates for each in direct]
-    assert told[0].gates.cancellation is not None
+    with pytest.raises(lf.CalibrationError, match="enough"):
+        lf.calibrate(lab, "crosstalk", **options)
+    run = lf.start_calibration(lab, "crosstalk", **options)
+    run.tell(results)
+    run.save(tmp_path / "run.json")
+    second = lf.CalibrationRun.load(tmp_path / "run.json").ask()
+    assert second.sequences == batches[1].sequences
+    np.testing.assert_array_equal(np.hstack(second.waveforms), np.hstack(batches[1].waveforms))
 
 
+@pytest.mark.long
 def test_heralded_iq_points_count_as_they_do_for_a_function(tmp_path):
     def heralding():
         play_batch, rng = hardware(), np.random.default_rng(0)
@@ -116,6 +124,16 @@ def test_counts_that_cannot_be_fitted_are_asked_for_again():
         finished(run, lambda batch: [{"0": each.shots} for each in batch.sequences])
     assert run.ask().sequences == first.sequences
     assert finished(run, hardware()).gates.sx.amplitude == pytest.approx(12.5e6, rel=0.03)
+
+
+def test_swapped_labels_can_be_mended_without_playing_again():
+    run = lf.start_calibration(lab_of(), "amplitude", **QUICK)
+    name, counts = run.job_name, hardware()(run.ask())
+    with pytest.raises(lf.CalibrationError, match="swapped"):
+        run.tell([{"0": each["1"], "1": each["0"]} for each in counts])
+    assert run.job_name == name
+    run.tell(counts)
+    assert run.job_name.startswith("002")
 
 
 def test_results_are_refused_if_loading_changed_the_job(tmp_path):

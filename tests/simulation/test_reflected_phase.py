@@ -197,6 +197,11 @@ def test_a_lab_is_sent_the_right_samples():
     np.testing.assert_allclose(chances, Statevector(CIRCUIT).probabilities()[1], atol=1e-3)
 
 
+def test_scans_of_repeated_gates_refuse_it():
+    with pytest.raises(ValueError, match=r"method must learn the line.*reflects the carrier phase"):
+        lf.calibrate(lf.FluxoniumBackend(QUBIT, short_gates()), "phase_resolved")
+
+
 def test_fixed_definitions_cannot_express_it():
     with pytest.raises(ValueError, match="phase-resolved"):
         lf.export.defcals(with_a_poor_sx())

@@ -32,6 +32,7 @@ from qiskit_lowfreq.pulses.gate_set import GateSet
 
 _GROWTH = 3.5  # At most, so that each fit predicts the next sequences to well within a turn.
 _GOOD_ERROR = 1e-5
+_FEWEST_PERIODS = 0.5  # The gates have zero area, and no X of that kind is shorter.
 _FARTHEST_MODEL = 1.5  # The ratio of its frequency to the qubit's, either way.
 _PREDICTABLE = 0.01  # The error of a whole sequence that the model may leave unexplained.
 _MOST_REPEATS = 4  # Of scans that the model could not explain.
@@ -71,6 +72,11 @@ class LearningProtocol(QubitProtocol):
         super().__init__(settings, hardware)
         start = settings.start
         frame = settings.frame_frequency
+        if start.sx.duration * frame < _FEWEST_PERIODS:
+            raise ValueError(
+                f"start must last at least {_FEWEST_PERIODS} Larmor periods to learn the line, and "
+                f"about 0.7 for good gates, got {start.sx.duration * frame:.3g}"
+            )
         duration = checked_duration(Qubit.two_level(frame), start.sx.duration)
         if start.x is not None and start.x.duration != duration:
             raise ValueError(
