@@ -1,7 +1,8 @@
-"""Atomic file writes, so that an interrupted save never leaves half a file."""
+"""Plain files: the encoding of one that is read, and writes that never leave half of one."""
 
 from __future__ import annotations
 
+import codecs
 import os
 import shutil
 import uuid
@@ -9,6 +10,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+
+def text_encoding(contents: bytes) -> str:
+    """UTF-16 if a file starts with that byte-order mark, and otherwise UTF-8 with any mark."""
+    is_utf16 = contents.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return "utf-16" if is_utf16 else "utf-8-sig"
 
 
 @contextmanager

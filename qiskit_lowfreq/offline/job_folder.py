@@ -41,7 +41,7 @@ def write(
     if range_v is not None:
         if not has_full_scale:
             raise ValueError(f"range_v must come with a lab that has a full_scale, got {range_v}")
-        unit, scale = "V", checks.between("range_v (in volts)", range_v, 1e-9, 1e3)
+        unit, scale = "V", checked_range(range_v)
 
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial", dir=target.parent) as scratch:
@@ -63,6 +63,11 @@ def write(
         (partial / "job.json").write_text(json.dumps(description, indent=2) + "\n")
         (partial / "README.txt").write_text(_instructions(name, batch, unit))
         partial.rename(target)
+
+
+def checked_range(range_v: float) -> float:
+    """An instrument's largest output in volts."""
+    return checks.between("range_v (in volts)", range_v, 1e-9, 1e3)
 
 
 def _write_tables(folder: Path, batch: Batch) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import check_keys
+from qiskit_lowfreq._utils.files import text_encoding
 from qiskit_lowfreq.backend.lab import LabBackend
 from qiskit_lowfreq.model.qubit import Qubit
 from qiskit_lowfreq.model.timing import default_duration
@@ -47,9 +48,8 @@ class LabFile:
     def load(cls, path: Path) -> LabFile:
         """Read a file, and refuse unknown tables and keys. Values are checked as they are used."""
         contents = path.read_bytes()
-        is_utf16 = contents[:2] in (b"\xff\xfe", b"\xfe\xff")
         try:
-            document = tomllib.loads(contents.decode("utf-16" if is_utf16 else "utf-8-sig"))
+            document = tomllib.loads(contents.decode(text_encoding(contents)))
             check_keys("it", document, ["version"], optional=_TABLES)
             checks.integer("version", document["version"], 1, VERSION)
             for name, keys in _TABLES.items():

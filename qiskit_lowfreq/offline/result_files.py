@@ -20,6 +20,7 @@ from scipy.io import loadmat
 
 from qiskit_lowfreq._utils import checks
 from qiskit_lowfreq._utils.documents import FilePath
+from qiskit_lowfreq._utils.files import text_encoding
 from qiskit_lowfreq.backend.batch import Batch
 
 VERSION = 1
@@ -67,8 +68,7 @@ def read(path: FilePath, job: str, batch: Batch) -> list[Any]:
 def _table(file: Path) -> pd.DataFrame:
     """The cells below the header as text, without empty rows and columns."""
     contents = file.read_bytes()
-    is_utf16 = contents[:2] in (b"\xff\xfe", b"\xfe\xff")
-    lines = contents.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace").splitlines()
+    lines = contents.decode(text_encoding(contents), errors="replace").splitlines()
     is_header = [bool(re.search("sequence.*count_|count_.*sequence", each, re.I)) for each in lines]
     if not any(is_header):
         raise ValueError("it must have a header with the columns sequence and count_..., got none")

@@ -12,6 +12,7 @@ from qiskit_lowfreq.design.gates import design_gates
 from qiskit_lowfreq.experiments.parameters import least_headroom
 from qiskit_lowfreq.metrics.gate_error import gate_error
 from qiskit_lowfreq.model.spectrum import fit
+from qiskit_lowfreq.offline.job_folder import checked_range
 from qiskit_lowfreq.offline.lab_file import LabFile
 from qiskit_lowfreq.offline.result_files import file_stem
 from qiskit_lowfreq.offline.run import CalibrationRun, start_calibration
@@ -91,7 +92,7 @@ def _write_job(run: CalibrationRun, lab: LabFile, folder: Path) -> None:
 
 
 def _started(lab: LabFile) -> CalibrationRun:
-    checks.between("range_v", lab.needed("instrument", "range_v"), 1e-9, 1e3)
+    checked_range(lab.needed("instrument", "range_v"))
     options = dict(lab.tables["calibration"])
     if "earlier" in options:
         options["earlier"] = lab.file("calibration", "earlier")

@@ -7,7 +7,6 @@ matrices and the admittances of version 1.
 
 from __future__ import annotations
 
-import codecs
 import math
 import os
 import re
@@ -17,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from qiskit_lowfreq._utils import checks
+from qiskit_lowfreq._utils.files import text_encoding
 from qiskit_lowfreq._utils.types import Array, ComplexArray
 
 # Analysers write a perfect match as -inf dB.
@@ -84,7 +84,7 @@ def read_transmission(
 
 
 def _text(contents: bytes) -> str:
-    if contents.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    if text_encoding(contents) == "utf-16":
         text = contents.decode("utf-16")
     else:
         text = contents.decode("utf-8-sig", errors="replace")  # Only comments go beyond ASCII.

@@ -6,7 +6,6 @@ the decimal mark. What the columns mean is for `csv_file.py`.
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -17,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_lowfreq._utils.files import text_encoding
 from qiskit_lowfreq._utils.types import Array
 
 # In order of preference: a file with tabs or semicolons may hold commas and spaces too.
@@ -121,9 +121,8 @@ def _value(cell: str, decimal: str) -> float:
 
 def _lines(path: Path) -> list[str]:
     data = path.read_bytes()
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        text = data.decode(text_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")  # As Excel saves it on Windows.
     if "\0" in text:
